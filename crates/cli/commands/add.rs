@@ -1,0 +1,92 @@
+//! `git wt-add`
+
+use git_wt_core::{AddOptions, Added, CreateOptions, Depth, Repository, Source};
+
+use crate::args::Args;
+use crate::failure::{Failure, Outcome};
+use crate::json;
+use crate::spec::{Flag, JSON, Live, Spec, Values};
+use crate::ui::Ui;
+
+const BRANCH: Flag =
+    Flag::new("branch", "Create the branch NEW, from START or the base").short('b').value("NEW", Values::Free);
+const DETACH: Flag = Flag::new("detach", "Check out COMMIT with no branch").short('d');
+const ORPHAN: Flag = Flag::new("orphan", "Create the branch NEW with no history");
+const FORCE: Flag = Flag::new("force", "Allow a branch's second checkout, or a missing worktree's path").short('f');
+const SPARSE: Flag = Flag::new("sparse", "Check out only this folder; may be repeated").value("DIR", Values::Folders);
+const FETCH: Flag = Flag::new("fetch", "Fetch from the remotes first");
+const NOTE: Flag = Flag::new("note", "Describe the branch; the list shows it").value("TEXT", Values::Free);
+pub(super) const PATH: Flag = Flag::new("path", "Put the worktree in this folder").value("DIR", Values::Folders);
+pub(super) const NO_CHECKOUT: Flag = Flag::new("no-checkout", "Leave the folder empty; copy nothing and run no hook");
+pub(super) const NO_HOOKS: Flag = Flag::new("no-hooks", "Do not run `wt.postAdd`");
+
+pub(crate) const SPEC: Spec = Spec {
+    name: "add",
+    summary: "Add a worktree, and print its path",
+    usage: &["[OPTIONS] BRANCH", "[OPTIONS] -b NEW [START]", "[OPTIONS] --detach COMMIT", "[OPTIONS] --orphan NEW"],
+    description: &[
+        "BRANCH is a local branch, or one that a remote has, which is then tracked. If several remotes have it, \
+         `checkout.defaultRemote` or a name such as `origin/topic` picks one. If the branch has a worktree already, \
+         that one's path is printed.",
+        "A new branch gets no upstream, so that a push cannot land on the base. If START is a local branch, it is \
+         recorded as the parent for `git wt-sync`. A branch wins over a tag of the same name.",
+        "The folder is named by `wt.format` and placed in `wt.dir`; a name that is taken gets a suffix. No file is \
+         ever overwritten, and an add that git cannot complete leaves nothing behind.",
+        "Ignored files that match `.worktreeinclude` in the main worktree are copied in, and then `wt.postAdd` runs.",
+    ],
+    flags: &[BRANCH, DETACH, ORPHAN, PATH, FORCE, NO_CHECKOUT, SPARSE, FETCH, NOTE, NO_HOOKS, JSON],
+    operands: Values::Live(Live::Branches),
+    examples: &[
+        ("cd \"$(git wt-add -b feature/login)\"", "Start a branch from the base, and go there."),
+        ("git wt-add -b feature/logout feature/login", "Stack a second branch on the first."),
+        ("git wt-add --fetch fix-typos", "Check out a branch that a colleague has just pushed."),
+    ],
+    fails_when: "Nothing was added; or the worktree was added and its path printed, but a hook failed.",
+};
+
+pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
+    args.at_most_operands(1)?;
+    crate::interrupt::allow_time_to_clean_up();
+    let source = source(args)?;
+    let mut options = AddOptions::default();
+    options.create = create_options(args);
+    options.force = args.has(&FORCE);
+    options.sparse = args.values(&SPARSE).map(Into::into).collect();
+    options.fetch = args.has(&FETCH);
+    options.note = args.value(&NOTE).map(Into::into);
+    let repo = Repository::discover(&ui.context()?)?;
+    report(args, ui, git_wt_core::add(&repo, &source, &options)?)
+}
+
+fn source(args: &Args) -> Outcome<Source> {
+    args.at_most_one(&[BRANCH, DETACH, ORPHAN])?;
+    args.forbid_with(&DETACH, &[NOTE])?;
+    Ok(match (args.value(&BRANCH), args.operands.first().cloned()) {
+        (Some(new), start) => Source::NewBranch(new.into(), start),
+        (None, Some(commit)) if args.has(&DETACH) => Source::Detached(commit),
+        (None, Some(new)) if args.has(&ORPHAN) => Source::Orphan(new),
+        (None, Some(branch)) => Source::Branch(branch),
+        (None, None) if args.has(&DETACH) => return Err(Failure::usage("--detach needs a commit")),
+        (None, None) => return Err(Failure::usage("a branch is needed")),
+    })
+}
+
+pub(super) fn create_options(args: &Args) -> CreateOptions {
+    let mut options = CreateOptions::default();
+    options.path = args.value(&PATH).map(Into::into);
+    options.no_checkout = args.has(&NO_CHECKOUT);
+    options.no_hooks = args.has(&NO_HOOKS);
+    options
+}
+
+/// Prints the worktree's path or row, even if setting it up failed.
+pub(super) fn report(args: &Args, ui: &Ui, added: Added) -> Outcome {
+    if args.has(&JSON) {
+        for row in git_wt_core::inspect(&[added.worktree], Depth::Full)? {
+            ui.print_json(json::OneWorktree { worktree: json::Worktree::new(&row, ui.context()?.now()) })?;
+        }
+    } else {
+        ui.print_path(&added.worktree.path)?;
+    }
+    added.setup_failure.map_or(Ok(()), |failure| Err(failure.into()))
+}

@@ -1,0 +1,117 @@
+//! `git wt-list`
+
+use std::cmp::Reverse;
+use std::sync::Arc;
+
+use git_wt_core::{Context, Depth, Repository, Row};
+use jiff::Timestamp;
+
+use crate::args::Args;
+use crate::failure::Outcome;
+use crate::spec::{Flag, JSON, Spec, Values};
+use crate::ui::Ui;
+use crate::{json, rows};
+
+const NO_STATUS: Flag = Flag::new("no-status", "Read no working files and no history");
+const GLOBAL: Flag = Flag::new("global", "List every repository that shares `wt.dir`");
+const REMOVED: Flag = Flag::new("removed", "List removed worktrees, and whether they can be restored");
+const MERGED: Flag = Flag::new("merged", "List only worktrees whose work has reached the base");
+const MOOD: Flag = Flag::new("mood", "List only worktrees in this mood; may be repeated")
+    .value("MOOD", Values::OneOf(&["active", "stable", "stale", "error"]));
+const SORT: Flag = Flag::new("sort", "Order by id, branch or age (newest first)")
+    .value("KEY", Values::OneOf(&["id", "branch", "age"]));
+
+pub(crate) const SPEC: Spec = Spec {
+    name: "list",
+    summary: "List worktrees with their IDs, changes and distance from the base",
+    usage: &["[OPTIONS]"],
+    description: &[
+        "Prints a row for each worktree; `*` marks the current one. On a terminal the table is cut to fit, and in a \
+         pipe it is whole. Empty columns are left out. A worktree that cannot be read gets an `error` row, and the \
+         rest are still listed.",
+        "MOOD is the first of these that applies: `error` (missing or unreadable), `active` (changes, or an operation \
+         under way), `stable` (on the base branch, no commit yet, or a commit within `wt.staleDays`), `stale`.",
+        "CHANGES counts files: `+` staged, `~` modified, `?` untracked, `!` in conflict. BASE and REMOTE count the \
+         commits ahead of and behind the base and the upstream; `=` is level, and `gone` a deleted upstream. AGE is \
+         that of the last commit. NOTE has the branch's description, a lock, or what is wrong.",
+        "BASE says `merged` once all of the branch's own commits have reached the base: as its ancestors, each as a \
+         twin after a rebase, together in a squash, or in a pull request that the forge calls merged. A branch with no \
+         commit of its own is not merged, nor is one that was committed to afterwards.",
+    ],
+    flags: &[JSON, NO_STATUS, GLOBAL, REMOVED, MERGED, MOOD, SORT],
+    operands: Values::Free,
+    examples: &[
+        ("git wt-list --mood active --sort age", "See where there is uncommitted work, latest commit first."),
+        ("git wt-list --json --no-status", "Give a script the IDs, paths and branches, at once."),
+    ],
+    fails_when: "There is no repository, or a setting is wrong.",
+};
+
+pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
+    args.at_most_operands(0)?;
+    args.forbid_with(&NO_STATUS, &[MERGED, MOOD])?;
+    args.forbid_with(&REMOVED, &[MERGED, MOOD])?;
+    let context = ui.context()?;
+    let repos = if args.has(&GLOBAL) {
+        git_wt_core::all_repositories(&context)?
+    } else {
+        vec![Repository::discover(&context)?]
+    };
+    if args.has(&REMOVED) {
+        return list_removed(args, ui, &context, &repos);
+    }
+    let mut rows = Vec::new();
+    for repo in &repos {
+        let depth = if args.has(&NO_STATUS) { Depth::Refs } else { Depth::Full };
+        match git_wt_core::worktrees(repo).and_then(|worktrees| git_wt_core::inspect(&worktrees, depth)) {
+            Err(error) if repos.len() > 1 => ui.warning(&error),
+            found => rows.extend(found?),
+        }
+    }
+    let now = context.now();
+    let rows = select(args, rows, now);
+    if args.has(&JSON) {
+        return ui
+            .print_json(json::Worktrees { worktrees: rows.iter().map(|row| json::Worktree::new(row, now)).collect() });
+    }
+    if rows.is_empty() {
+        ui.note("no worktree matches");
+    }
+    ui.print(rows::live_table(ui, &rows, context.cwd(), now))
+}
+
+/// Filters and sorts as the flags ask.
+fn select(args: &Args, mut rows: Vec<Row>, now: Timestamp) -> Vec<Row> {
+    if args.has(&MERGED) {
+        rows.retain(|row| row.base.as_ref().is_some_and(|base| base.merged.is_some()));
+    }
+    if args.has(&MOOD) {
+        rows.retain(|row| row.mood(now).is_some_and(|mood| args.values(&MOOD).any(|wanted| wanted == mood.name())));
+    }
+    match args.choice(&SORT) {
+        Some("id") => rows.sort_by_key(|row| row.worktree.id.unwrap_or(u64::MAX)),
+        Some("branch") => rows.sort_by_key(|row| (row.worktree.branch.is_none(), row.worktree.branch.clone())),
+        Some("age") => rows.sort_by_key(|row| Reverse(row.commit.as_ref().map(|commit| commit.time))),
+        _ => {}
+    }
+    rows
+}
+
+fn list_removed(args: &Args, ui: &Ui, context: &Context, repos: &[Arc<Repository>]) -> Outcome {
+    let mut removed = repos.iter().map(git_wt_core::removed).collect::<Result<Vec<_>, _>>()?.concat();
+    match args.choice(&SORT) {
+        Some("branch") => removed.sort_by_key(|removed| (removed.branch.is_none(), removed.branch.clone())),
+        Some("age") => removed.sort_by_key(|removed| Reverse(removed.removed_at)),
+        _ => removed.sort_by_key(|removed| removed.id),
+    }
+    let now = context.now();
+    if args.has(&JSON) {
+        return ui.print_json(json::Worktrees {
+            worktrees: removed.iter().map(|gone| json::RemovedWorktree::new(gone, now)).collect(),
+        });
+    }
+    if removed.is_empty() {
+        ui.note("no worktree has been removed");
+    }
+    ui.print(rows::removed_table(ui, &removed, context.cwd(), now))
+}

@@ -1,0 +1,5 @@
+//! One module a command: its table, and a `run` that reads the flags, calls core and renders.
+
+pub(crate) mod add;
+pub(crate) mod list;
+pub(crate) mod path;

@@ -1,0 +1,20 @@
+//! Ctrl-C in the middle of a change.
+
+use std::time::Duration;
+
+use signal_hook::consts::SIGINT;
+use signal_hook::iterator::Signals;
+
+const GRACE: Duration = Duration::from_secs(2);
+
+/// Ctrl-C ends git at once. We outlive it briefly, to undo what it left half done.
+pub(crate) fn allow_time_to_clean_up() {
+    // Without a handler the signal ends us at once, which `git wt-doctor` can mend.
+    let Ok(mut signals) = Signals::new([SIGINT]) else { return };
+    std::thread::spawn(move || {
+        if let Some(signal) = signals.forever().next() {
+            std::thread::sleep(GRACE);
+            let _ = signal_hook::low_level::emulate_default_handler(signal);
+        }
+    });
+}

@@ -1,0 +1,62 @@
+//! The git-wt commands. This library exists for their binaries, and has no other interface.
+
+mod args;
+mod commands;
+mod failure;
+mod help;
+mod interrupt;
+mod json;
+mod rows;
+mod spec;
+mod table;
+mod text;
+mod ui;
+
+use std::process::ExitCode;
+
+use args::Args;
+use failure::{Failure, Outcome};
+use spec::Spec;
+use ui::Ui;
+
+macro_rules! entry_points {
+    ($($command:ident),*) => {
+        $(
+            #[doc(hidden)]
+            pub fn $command() -> ExitCode {
+                main(&commands::$command::SPEC, commands::$command::run)
+            }
+        )*
+
+        /// Every command. Man pages and completions are made from these.
+        static SPECS: &[&Spec] = &[$(&commands::$command::SPEC),*];
+    };
+}
+
+entry_points!(list, add, path);
+
+fn main(spec: &'static Spec, run: fn(&Args, &Ui) -> Outcome) -> ExitCode {
+    let parsed = Args::parse(spec, lexopt::Parser::from_env());
+    let ui = Ui::new(parsed.as_ref().ok());
+    let outcome = parsed.and_then(|args| {
+        if args.has(&spec::HELP) {
+            ui.print(help::text(spec))
+        } else if args.has(&spec::VERSION) {
+            ui.print(format!("git-wt-{} {}\n", spec.name, env!("CARGO_PKG_VERSION")))
+        } else {
+            run(&args, &ui)
+        }
+    });
+    ExitCode::from(match outcome {
+        Ok(()) | Err(Failure::ClosedPipe) => 0,
+        Err(Failure::Exit(code)) => code,
+        Err(Failure::Error(error)) => {
+            ui.error(&error);
+            1
+        }
+        Err(Failure::Usage(error)) => {
+            ui.error(&error.hint("for usage", format!("git wt-{} -h", spec.name)));
+            2
+        }
+    })
+}

@@ -1,0 +1,77 @@
+//! Making text fit for a terminal.
+
+use std::borrow::Cow;
+use std::path::{Path, PathBuf};
+
+use jiff::Timestamp;
+use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
+
+/// Whether a terminal would act on `c`: it is a control character, or breaks or reorders text.
+pub(crate) fn is_active(c: char) -> bool {
+    c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+/// Shows active characters instead of letting them act.
+pub(crate) fn escape(text: &str) -> Cow<'_, str> {
+    if !text.contains(is_active) {
+        return Cow::Borrowed(text);
+    }
+    let show = |c: char| if is_active(c) { c.escape_default().to_string() } else { c.to_string() };
+    Cow::Owned(text.chars().map(show).collect())
+}
+
+pub(crate) fn width(text: &str) -> usize {
+    text.width()
+}
+
+/// As many characters as fit in `limit` columns.
+fn fitting(characters: impl Iterator<Item = char>, limit: usize) -> impl Iterator<Item = char> {
+    characters.scan(0, move |used, c| {
+        // A variation selector may widen the character before it.
+        *used += if c == '\u{fe0f}' { 1 } else { c.width().unwrap_or(0) };
+        (*used <= limit).then_some(c)
+    })
+}
+
+/// "feature/lo…"
+pub(crate) fn cut_end(text: &str, limit: usize) -> String {
+    if width(text) <= limit {
+        text.to_owned()
+    } else {
+        fitting(text.chars(), limit.saturating_sub(1)).chain(['…']).collect()
+    }
+}
+
+/// "…ature-login"
+pub(crate) fn cut_start(text: &str, limit: usize) -> String {
+    if width(text) <= limit {
+        return text.to_owned();
+    }
+    let tail: Vec<char> = fitting(text.chars().rev(), limit.saturating_sub(1)).chain(['…']).collect();
+    tail.into_iter().rev().collect()
+}
+
+/// "30m", "2h", "12d".
+pub(crate) fn age(then: Timestamp, now: Timestamp) -> String {
+    const UNITS: [(i64, &str); 5] = [(365 * 86_400, "y"), (30 * 86_400, "mo"), (86_400, "d"), (3600, "h"), (60, "m")];
+    let seconds = now.as_second() - then.as_second();
+    let unit = UNITS.iter().find(|(length, _)| seconds >= *length);
+    unit.map_or_else(|| "now".into(), |(length, name)| format!("{}{name}", seconds / length))
+}
+
+/// "1 file", "2 files".
+pub(crate) fn count(number: usize, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
+/// `path` as seen from `cwd`, unless the absolute path is shorter.
+pub(crate) fn short_path(path: &Path, cwd: &Path) -> String {
+    let shared = path.components().zip(cwd.components()).take_while(|(a, b)| a == b).count();
+    let up = cwd.components().skip(shared).map(|_| std::path::Component::ParentDir);
+    let relative: PathBuf = up.chain(path.components().skip(shared)).collect();
+    match relative.as_os_str().len() {
+        0 => ".".into(),
+        length if length < path.as_os_str().len() => relative.display().to_string(),
+        _ => path.display().to_string(),
+    }
+}

@@ -1,0 +1,13 @@
+//! Stage four: change things. Git does the writing; each step is ordered so that a crash loses nothing.
+
+mod add;
+mod branches;
+mod create;
+mod fetch;
+mod folder;
+mod hooks;
+mod include;
+mod journal;
+
+pub use add::{AddOptions, Source, add};
+pub use create::{Added, CreateOptions};

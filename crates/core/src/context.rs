@@ -1,0 +1,76 @@
+//! What a command brings along: its folder, the time, and a way to tell the user things.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use jiff::Timestamp;
+
+use crate::error::{Error, OrFail, Result};
+
+/// Something the user should hear about while work goes on.
+#[derive(Debug)]
+#[non_exhaustive]
+pub enum Notice {
+    /// A remark on what was done.
+    Note(String),
+    /// Something failed, and the command goes on.
+    Warning(Error),
+    /// A step that may take long has begun.
+    Working(String),
+    /// The last step is over.
+    Idle,
+}
+
+/// The surroundings of one command.
+#[derive(Clone)]
+pub struct Context {
+    cwd: PathBuf,
+    listener: Arc<dyn Fn(Notice) + Send + Sync>,
+}
+
+impl Context {
+    /// The context of this process. `listener` hears every notice.
+    pub fn new(listener: impl Fn(Notice) + Send + Sync + 'static) -> Result<Self> {
+        let cwd = std::env::current_dir().or_fail(|| "cannot find the current folder".into())?;
+        Ok(Self { cwd, listener: Arc::new(listener) })
+    }
+
+    /// The folder that the command was started in.
+    pub fn cwd(&self) -> &Path {
+        &self.cwd
+    }
+
+    /// The time. As in git, `GIT_TEST_DATE_NOW` fixes it for tests.
+    pub fn now(&self) -> Timestamp {
+        let fixed = std::env::var("GIT_TEST_DATE_NOW").ok().and_then(|seconds| seconds.parse().ok());
+        let seconds = fixed.unwrap_or_else(|| Timestamp::now().as_second());
+        Timestamp::from_second(seconds).unwrap_or_default()
+    }
+
+    pub(crate) fn note(&self, message: impl Into<String>) {
+        (self.listener)(Notice::Note(message.into()));
+    }
+
+    pub(crate) fn warn(&self, error: Error) {
+        (self.listener)(Notice::Warning(error));
+    }
+
+    /// Reports `step` as under way until the result is dropped.
+    pub(crate) fn working(&self, step: impl Into<String>) -> Working<'_> {
+        (self.listener)(Notice::Working(step.into()));
+        Working(self)
+    }
+}
+
+pub(crate) struct Working<'a>(&'a Context);
+
+impl Drop for Working<'_> {
+    fn drop(&mut self) {
+        (self.0.listener)(Notice::Idle);
+    }
+}
+
+/// Whether more than `days` lie between `then` and `now`.
+pub(crate) fn older_than(days: u32, then: Timestamp, now: Timestamp) -> bool {
+    now.as_second() - then.as_second() > i64::from(days) * 86_400
+}

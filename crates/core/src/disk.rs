@@ -1,0 +1,148 @@
+//! File operations that survive a crash, and path arithmetic.
+
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Component, Path, PathBuf};
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::error::{OrFail, Result};
+
+fn is_absence(error: &io::Error) -> bool {
+    matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory)
+}
+
+/// Turns "there is no such file" into `None`.
+pub(crate) fn if_present<T>(result: io::Result<T>) -> io::Result<Option<T>> {
+    match result {
+        Err(error) if is_absence(&error) => Ok(None),
+        other => other.map(Some),
+    }
+}
+
+/// Whether anything is at `path`, a dangling link included. What cannot be checked counts as there.
+pub(crate) fn occupied(path: &Path) -> bool {
+    !path.symlink_metadata().is_err_and(|error| is_absence(&error))
+}
+
+pub(crate) fn is_empty_folder(path: &Path) -> bool {
+    fs::read_dir(path).is_ok_and(|mut entries| entries.next().is_none())
+}
+
+/// What is in `folder`, sorted; nothing if it cannot be listed.
+pub(crate) fn children(folder: &Path) -> Vec<PathBuf> {
+    let mut paths: Vec<_> = fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path()).collect();
+    paths.sort();
+    paths
+}
+
+/// The contents of a one-line file of git's, without the line end.
+pub(crate) fn read_line(path: &Path) -> io::Result<Vec<u8>> {
+    let mut bytes = fs::read(path)?;
+    while bytes.pop_if(|last| matches!(last, b'\n' | b'\r')).is_some() {}
+    Ok(bytes)
+}
+
+pub(crate) fn read_json<T: DeserializeOwned>(path: &Path) -> Result<Option<T>> {
+    let bytes = if_present(fs::read(path)).or_cannot("read", path)?;
+    bytes.map(|bytes| serde_json::from_slice(&bytes).or_cannot("understand", path)).transpose()
+}
+
+pub(crate) fn to_json(value: &impl Serialize) -> Result<Vec<u8>> {
+    let mut bytes = serde_json::to_vec_pretty(value).or_fail(|| "cannot encode JSON".into())?;
+    bytes.push(b'\n');
+    Ok(bytes)
+}
+
+pub(crate) fn create_folder(path: &Path) -> Result {
+    fs::create_dir_all(path).or_cannot("create", path)
+}
+
+pub(crate) fn parent(path: &Path) -> &Path {
+    path.parent().unwrap_or(path)
+}
+
+/// Replaces `path` so that, even after a power cut, it holds all of the old contents or all of the new.
+/// The caller is the only writer: the temporary name is fixed, so that crashes leave no pile behind.
+pub(crate) fn write_durably(path: &Path, contents: &[u8]) -> Result {
+    let temporary = path.with_added_extension("tmp");
+    let write = || {
+        let mut file = File::create(&temporary)?;
+        file.write_all(contents)?;
+        if let Ok(existing) = fs::metadata(path) {
+            file.set_permissions(existing.permissions())?;
+        }
+        file.sync_all()?;
+        fs::rename(&temporary, path)?;
+        File::open(parent(path))?.sync_all()
+    };
+    write().inspect_err(|_| drop(fs::remove_file(&temporary))).or_cannot("write", path)
+}
+
+/// Flushes a file, or a folder's list of names, to the disk.
+pub(crate) fn flush(path: &Path) -> Result {
+    File::open(path).and_then(|file| file.sync_all()).or_cannot("flush", path)
+}
+
+/// Copies a file or a symbolic link to a new name, by reflink where the file system can.
+pub(crate) fn copy(from: &Path, to: &Path) -> Result {
+    let copy = || {
+        fs::create_dir_all(parent(to))?;
+        let metadata = from.symlink_metadata()?;
+        if metadata.is_symlink() {
+            return std::os::unix::fs::symlink(fs::read_link(from)?, to);
+        }
+        reflink_copy::reflink_or_copy(from, to)?;
+        File::open(to)?.set_modified(metadata.modified()?)?;
+        fs::set_permissions(to, metadata.permissions())
+    };
+    copy().or_fail(|| format!("cannot copy {} to {}", from.display(), to.display()))
+}
+
+/// Deletes a folder with all in it, read-only folders too. Links are not followed.
+pub(crate) fn delete_tree(path: &Path) -> Result {
+    fn make_writable(folder: &Path) {
+        if folder.symlink_metadata().is_ok_and(|metadata| metadata.is_dir()) {
+            // If this fails, the second attempt to delete says why.
+            let _ = fs::set_permissions(folder, fs::Permissions::from_mode(0o700));
+            children(folder).iter().for_each(|child| make_writable(child));
+        }
+    }
+    if if_present(fs::remove_dir_all(path)).is_err() {
+        make_writable(path);
+        if_present(fs::remove_dir_all(path)).or_cannot("delete", path)?;
+    }
+    Ok(())
+}
+
+pub(crate) fn delete_file(path: &Path) -> Result {
+    if_present(fs::remove_file(path)).map(drop).or_cannot("delete", path)
+}
+
+/// An absolute path with links resolved as far as it exists, which is how git records worktrees.
+pub(crate) fn real_path(path: &Path) -> PathBuf {
+    if let Ok(real) = path.canonicalize() {
+        return real;
+    }
+    let mut components = path.components();
+    match components.next_back() {
+        Some(Component::Normal(name)) => real_path(components.as_path()).join(name),
+        Some(Component::ParentDir) => parent(&real_path(components.as_path())).to_owned(),
+        _ => path.to_owned(),
+    }
+}
+
+/// Whether a symbolic link or a file lies on the way from `root` to `root/relative`.
+pub(crate) fn is_blocked(root: &Path, relative: &Path) -> bool {
+    let mut folders = relative.ancestors().skip(1).filter(|folder| !folder.as_os_str().is_empty());
+    folders.any(|folder| root.join(folder).symlink_metadata().is_ok_and(|metadata| !metadata.is_dir()))
+}
+
+/// A name that no other worktree or operation has had.
+pub(crate) fn unique_name() -> String {
+    // The process ID and the clock guard against two processes seeding the generator alike.
+    let seed = (fastrand::u64(..), std::process::id(), jiff::Timestamp::now().as_nanosecond());
+    format!("{:016x}", xxhash_rust::xxh3::xxh3_64(format!("{seed:?}").as_bytes()))
+}

@@ -1,0 +1,113 @@
+//! Git's configuration, read in-process.
+
+use std::path::PathBuf;
+
+use bstr::{BStr, BString, ByteSlice};
+
+use super::{Branch, Repository};
+use crate::Context;
+use crate::error::{OrFail, Result, error};
+use crate::text::{lossy, path_bytes};
+
+/// The settings in force, from every file and from `git -c`.
+pub struct Config(gix::config::File);
+
+impl Config {
+    /// The configuration of the repository around the current folder, or the user's own outside of one.
+    pub fn load(context: &Context) -> Result<Self> {
+        match Repository::try_discover(context) {
+            Ok(Some(repo)) => Ok(Self(repo.config.0.clone())),
+            _ => Self::global(),
+        }
+    }
+
+    pub(crate) fn global() -> Result<Self> {
+        gix::config(None, &open_options()).map(Self).or_fail(|| "cannot read git's configuration".into())
+    }
+
+    pub(super) fn of(repo: &gix::Repository) -> Self {
+        Self(repo.config_snapshot().plumbing().clone())
+    }
+
+    /// The last value of `key`.
+    pub fn string(&self, key: &str) -> Option<String> {
+        self.0.string(key).map(|value| lossy(&value))
+    }
+
+    /// Every value of `key`. As in git, an empty one clears those before it.
+    pub(crate) fn list(&self, key: &str) -> Vec<BString> {
+        let values = self.0.strings(key).unwrap_or_default();
+        values.rsplit(|value| value.is_empty()).next().unwrap_or_default().to_vec()
+    }
+
+    pub(crate) fn flag(&self, key: &str) -> Option<bool> {
+        self.0.boolean(key).ok().flatten()
+    }
+
+    /// A path, with `~` expanded.
+    pub(crate) fn path(&self, key: &str) -> Result<Option<PathBuf>> {
+        let Some(value) = self.0.string(key).filter(|value| !value.is_empty()) else { return Ok(None) };
+        let home = gix::path::env::home_dir();
+        let context = gix::config::path::interpolate::Context { home_dir: home.as_deref(), ..Default::default() };
+        let value = if value == "~" { "~/".into() } else { value };
+        let path = gix::config::Path::from(value.clone()).interpolate(context);
+        path.map(Some).map_err(|_| error!("{key} is '{value}', whose '~' names no known home folder"))
+    }
+
+    pub(crate) fn get(&self, section: &str, subsection: impl AsRef<[u8]>, key: &str) -> Option<BString> {
+        self.0.string_by(section, Some(subsection.as_ref().as_bstr()), key)
+    }
+
+    pub(crate) fn get_all(&self, section: &str, subsection: impl AsRef<[u8]>, key: &str) -> Vec<BString> {
+        self.0.strings_by(section, Some(subsection.as_ref().as_bstr()), key).unwrap_or_default()
+    }
+
+    pub(crate) fn of_branch(&self, branch: &Branch, key: &str) -> Option<BString> {
+        self.get("branch", branch.as_bytes(), key)
+    }
+
+    /// The names under `section`, such as the remotes, sorted.
+    pub(crate) fn subsections(&self, section: &str) -> Vec<&BStr> {
+        let sections = self.0.sections_by_name(section).into_iter().flatten();
+        let mut names: Vec<_> = sections.filter_map(|section| section.header().subsection_name()).collect();
+        names.sort();
+        names.dedup();
+        names
+    }
+}
+
+/// How every repository is opened: as git would, and deaf to variables that were meant for one worktree.
+pub(super) fn open_options() -> gix::open::Options {
+    let parameters = std::env::var_os("GIT_CONFIG_PARAMETERS").map(PathBuf::from).unwrap_or_default();
+    gix::open::Options::default()
+        .clone_without_trust()
+        .open_path_as_is(true)
+        .bail_if_untrusted(true)
+        .cli_overrides(command_line_settings(path_bytes(&parameters)))
+}
+
+/// Reads what `git -c` hands down: `'key'='value'` words in shell quotes. gix does not look there.
+fn command_line_settings(parameters: &[u8]) -> Vec<BString> {
+    let mut words = vec![BString::default()];
+    let mut is_quoted = false;
+    let mut bytes = parameters.iter().copied();
+    while let Some(byte) = bytes.next() {
+        let literal = match byte {
+            b'\'' => {
+                is_quoted = !is_quoted;
+                None
+            }
+            b' ' if !is_quoted => {
+                words.push(BString::default());
+                None
+            }
+            b'\\' if !is_quoted => bytes.next(),
+            _ => Some(byte),
+        };
+        if let Some(word) = words.last_mut() {
+            word.extend(literal);
+        }
+    }
+    words.retain(|word| !word.is_empty());
+    words
+}

@@ -1,0 +1,23 @@
+//! Stage one: find the repository, its settings, its refs and its worktrees. Nothing here writes.
+
+mod base;
+mod branch;
+mod checkout;
+mod config;
+mod objects;
+mod pull_link;
+mod refs;
+mod remotes;
+mod repository;
+mod settings;
+
+pub(crate) use base::{BaseRefs, NamedRef};
+pub use branch::Branch;
+pub use checkout::{Checkout, Operation};
+pub(crate) use checkout::{Condition, INITIALIZING, common_dir_of, linked_git_dir};
+pub use config::Config;
+pub(crate) use objects::{Objects, TreeItem};
+pub(crate) use refs::{LogEntry, short_name};
+pub(crate) use remotes::Tracking;
+pub use repository::Repository;
+pub(crate) use settings::Settings;

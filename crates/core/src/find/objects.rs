@@ -1,0 +1,112 @@
+//! Reading commits, trees and blobs.
+
+use bstr::ByteSlice;
+use gix::objs::tree::EntryKind;
+use gix::objs::{CommitRefIter, Find, Kind, TreeRefIter};
+
+use crate::Oid;
+use crate::error::{OrFail, Result, error};
+
+/// What a tree holds under one name.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct TreeItem {
+    pub(crate) kind: EntryKind,
+    pub(crate) oid: Oid,
+}
+
+impl TreeItem {
+    pub(crate) fn is_tree(&self) -> bool {
+        self.kind == EntryKind::Tree
+    }
+}
+
+/// The raw bytes of a tree.
+pub(crate) struct Tree {
+    bytes: Vec<u8>,
+    hash_kind: gix::hash::Kind,
+}
+
+impl Tree {
+    /// The entries in git's order, in which a folder sorts as if its name ended in a slash.
+    pub(crate) fn entries(&self) -> Result<Vec<(&[u8], TreeItem)>> {
+        let mut entries = Vec::with_capacity(self.bytes.len() / 32);
+        for entry in TreeRefIter::from_bytes(&self.bytes, self.hash_kind) {
+            let entry = entry.or_fail(|| "a tree is damaged".into())?;
+            entries.push((entry.filename.as_bytes(), TreeItem { kind: entry.mode.kind(), oid: Oid(entry.oid.into()) }));
+        }
+        Ok(entries)
+    }
+}
+
+/// One thread's view of the object store that all worktrees share.
+pub(crate) struct Objects(gix::Repository);
+
+impl Objects {
+    pub(super) fn new(repo: gix::Repository) -> Self {
+        Self(repo)
+    }
+
+    /// Trades memory for speed in a long walk, where one commit's trees are the next one's delta bases.
+    pub(crate) fn for_long_walk(mut self) -> Self {
+        self.0.object_cache_size(2 << 20);
+        self.0.objects.set_pack_cache(|| Box::new(gix::odb::pack::cache::lru::MemoryCappedHashmap::new(12 << 20)));
+        self
+    }
+
+    pub(crate) fn commit_graph(&self) -> Option<gix::commitgraph::Graph> {
+        self.0.commit_graph_if_enabled().ok().flatten()
+    }
+
+    pub(crate) fn has(&self, oid: Oid) -> bool {
+        self.0.has_object(oid.0)
+    }
+
+    /// The commit that `oid` names, through any tags.
+    pub(crate) fn peel(&self, oid: Oid) -> Result<Oid> {
+        let commit = self.0.find_object(oid.0).and_then(gix::Object::peel_to_commit);
+        commit.map(|commit| Oid(commit.id)).or_fail(|| format!("{oid} is not a commit"))
+    }
+
+    pub(crate) fn commit<'a>(&self, oid: Oid, buffer: &'a mut Vec<u8>) -> Result<CommitRefIter<'a>> {
+        Ok(CommitRefIter::from_bytes(self.read(oid, Kind::Commit, buffer)?, oid.0.kind()))
+    }
+
+    pub(crate) fn tree_of(&self, commit: Oid) -> Result<Oid> {
+        self.commit(commit, &mut Vec::new())?.tree_id().map(Oid).or_fail(|| format!("commit {commit} is damaged"))
+    }
+
+    /// The tree `oid`, or an empty one.
+    pub(crate) fn tree(&self, oid: Option<Oid>) -> Result<Tree> {
+        let mut bytes = Vec::new();
+        if let Some(oid) = oid.filter(|oid| !oid.0.is_empty_tree()) {
+            let length = self.read(oid, Kind::Tree, &mut bytes)?.len();
+            bytes.truncate(length);
+        }
+        Ok(Tree { bytes, hash_kind: self.0.object_hash() })
+    }
+
+    pub(crate) fn blob(&self, oid: Oid) -> Result<Vec<u8>> {
+        if oid.0.is_empty_blob() {
+            return Ok(Vec::new());
+        }
+        self.read(oid, Kind::Blob, &mut Vec::new()).map(<[u8]>::to_vec)
+    }
+
+    /// What `tree` holds at `path`.
+    pub(crate) fn lookup(&self, tree: Oid, path: &[u8]) -> Result<Option<TreeItem>> {
+        let mut item = Some(TreeItem { kind: EntryKind::Tree, oid: tree });
+        for part in path.split_str("/") {
+            let Some(folder) = item.filter(TreeItem::is_tree) else { return Ok(None) };
+            item = self.tree(Some(folder.oid))?.entries()?.into_iter().find(|entry| entry.0 == part).map(|e| e.1);
+        }
+        Ok(item)
+    }
+
+    fn read<'a>(&self, oid: Oid, kind: Kind, buffer: &'a mut Vec<u8>) -> Result<&'a [u8]> {
+        match self.0.objects.try_find(&oid.0, buffer).or_fail(|| format!("cannot read {kind} {oid}"))? {
+            Some(object) if object.kind == kind => Ok(object.data),
+            Some(object) => Err(error!("{oid} is a {}, not a {kind}", object.kind)),
+            None => Err(error!("{kind} {oid} is not in the repository")),
+        }
+    }
+}

@@ -1,0 +1,154 @@
+//! Reading refs and their logs: through gix, or from git where gix cannot (reftable).
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use bstr::{BString, ByteSlice};
+
+use super::{Branch, Config};
+use crate::Oid;
+use crate::error::{OrFail, Result, error};
+use crate::git::Git;
+use crate::text::os_str;
+
+const MAX_SYMBOLIC_DEPTH: usize = 5;
+
+#[derive(Clone)]
+enum Target {
+    Direct(Oid),
+    Symbolic(BString),
+}
+
+/// One move of a ref.
+#[derive(Clone, Debug, Hash)]
+pub(crate) struct LogEntry {
+    pub(crate) new: Oid,
+    pub(crate) message: BString,
+}
+
+pub(crate) struct Refs {
+    common_dir: PathBuf,
+    /// `None` for reftable.
+    files: Option<gix::RefStore>,
+    /// All refs of a reftable repository; otherwise only those set by [`Refs::pretend`].
+    known: BTreeMap<BString, Target>,
+}
+
+impl Refs {
+    pub(super) fn new(repo: &gix::Repository, config: &Config, common_dir: &Path) -> Result<Self> {
+        let is_reftable = config.string("extensions.refStorage").is_some_and(|format| format != "files");
+        let files = (!is_reftable).then(|| repo.refs.clone());
+        let known = if is_reftable { ask_git(common_dir)? } else { BTreeMap::new() };
+        Ok(Self { common_dir: common_dir.to_owned(), files, known })
+    }
+
+    pub(crate) fn is_reftable(&self) -> bool {
+        self.files.is_none()
+    }
+
+    /// Makes `name` read as `oid` without touching the repository, for a dry run.
+    pub(crate) fn pretend(&mut self, name: BString, oid: Oid) {
+        self.known.insert(name, Target::Direct(oid));
+    }
+
+    /// Where the ref with this full name points.
+    pub(crate) fn get(&self, name: &[u8]) -> Result<Option<Oid>> {
+        let mut target = self.target(name)?;
+        for _ in 0..MAX_SYMBOLIC_DEPTH {
+            match target {
+                None => return Ok(None),
+                Some(Target::Direct(oid)) => return Ok(Some(oid)),
+                Some(Target::Symbolic(next)) => target = self.target(&next)?,
+            }
+        }
+        Err(error!("{} is a loop of symbolic refs", name.as_bstr()))
+    }
+
+    pub(crate) fn tip(&self, branch: &Branch) -> Result<Option<Oid>> {
+        self.get(&branch.reference())
+    }
+
+    pub(crate) fn symbolic_target(&self, name: &[u8]) -> Result<Option<BString>> {
+        Ok(match self.target(name)? {
+            Some(Target::Symbolic(target)) => Some(target),
+            _ => None,
+        })
+    }
+
+    fn target(&self, name: &[u8]) -> Result<Option<Target>> {
+        if let Some(target) = self.known.get(name.as_bstr()) {
+            return Ok(Some(target.clone()));
+        }
+        let (Some(files), Ok(valid)) = (&self.files, <&gix::refs::PartialNameRef>::try_from(name.as_bstr())) else {
+            return Ok(None);
+        };
+        // No loose ref can have a name that the file system refuses.
+        if name.split_str("/").any(|part| part.len() > 255) {
+            return Ok(None);
+        }
+        let found = files.try_find(valid).or_fail(|| format!("cannot read {}", name.as_bstr()))?;
+        // gix also tries the name under refs/tags/ and the like.
+        Ok(found.filter(|found| found.name.as_bstr() == name).map(|found| match found.target {
+            gix::refs::Target::Object(id) => Target::Direct(Oid(id)),
+            gix::refs::Target::Symbolic(name) => Target::Symbolic(name.into_inner()),
+        }))
+    }
+
+    /// The refs under `prefix`, symbolic ones left out.
+    pub(crate) fn under(&self, prefix: &str) -> Result<BTreeMap<BString, Oid>> {
+        let mut found = BTreeMap::new();
+        if let Some(files) = &self.files {
+            let failure = || format!("cannot list {prefix}");
+            let platform = files.iter().or_fail(failure)?;
+            let refs = platform.prefixed(prefix.try_into().or_fail(failure)?).or_fail(failure)?.flatten();
+            found.extend(refs.filter_map(|r| Some((r.name.as_bstr().to_owned(), Oid(r.target.try_id()?.to_owned())))));
+        }
+        for (name, target) in self.known.iter().filter(|(name, _)| name.starts_with_str(prefix)) {
+            if let Target::Direct(oid) = target {
+                found.insert(name.clone(), *oid);
+            }
+        }
+        Ok(found)
+    }
+
+    pub(crate) fn branches(&self) -> Result<Vec<(Branch, Oid)>> {
+        let refs = self.under("refs/heads/")?.into_iter();
+        Ok(refs.filter_map(|(name, oid)| Some((Branch::from_reference(&name)?, oid))).collect())
+    }
+
+    /// The reflog of `name`, oldest first; empty if there is none.
+    pub(crate) fn log(&self, name: &[u8]) -> Vec<LogEntry> {
+        let entry = |new: &[u8], message: &[u8]| Some(LogEntry { new: Oid::parse(new)?, message: message.into() });
+        let Some(files) = &self.files else {
+            let git = Git::on_git_dir(&self.common_dir).read_only();
+            let log = git.args(["log", "-g", "--no-show-signature", "--format=%H %gs"]).arg(os_str(name)).arg("--");
+            let log = log.run().unwrap_or_default();
+            return log
+                .lines()
+                .rev()
+                .filter_map(|line| line.split_once_str(" "))
+                .filter_map(|l| entry(l.0, l.1))
+                .collect();
+        };
+        let mut buffer = Vec::new();
+        let lines = files.reflog_iter(name.as_bstr(), &mut buffer).ok().flatten().into_iter().flatten().flatten();
+        lines.filter_map(|line| entry(line.new_oid, line.message)).collect()
+    }
+}
+
+fn ask_git(common_dir: &Path) -> Result<BTreeMap<BString, Target>> {
+    let format = "--format=%(refname) %(objectname) %(symref)";
+    let listing = Git::on_git_dir(common_dir).read_only().args(["for-each-ref", format]).run()?;
+    let parse = |line: &[u8]| match line.split_str(" ").collect::<Vec<_>>()[..] {
+        [name, oid, []] => Some((name.into(), Target::Direct(Oid::parse(oid)?))),
+        [name, _, target] => Some((name.into(), Target::Symbolic(target.into()))),
+        _ => None,
+    };
+    Ok(listing.lines().filter_map(parse).collect())
+}
+
+/// `origin/main` for `refs/remotes/origin/main`.
+pub(crate) fn short_name(name: &[u8]) -> &[u8] {
+    let prefixes: [&[u8]; 3] = [b"refs/heads/", b"refs/remotes/", b"refs/tags/"];
+    prefixes.iter().find_map(|prefix| name.strip_prefix(*prefix)).unwrap_or(name)
+}

@@ -1,0 +1,136 @@
+//! Answers about history, remembered by the hashes that they are about.
+
+use serde::{Deserialize, Serialize};
+
+use super::ownership::ownership_by_log;
+use super::search::Progress;
+use super::{Graph, Merged, Ownership, Search};
+use crate::error::Result;
+use crate::inspect::facts::fingerprint;
+use crate::{Branch, Oid, Repository};
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(in crate::inspect) struct Distance {
+    between: (Oid, Oid),
+    pub(in crate::inspect) ahead: usize,
+    pub(in crate::inspect) behind: usize,
+    /// Whether the other commit's first parents lead to this one, so that no merge brought it in.
+    pub(in crate::inspect) is_on_first_parent_line: bool,
+    fork: Option<Oid>,
+}
+
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+pub(in crate::inspect) struct HistoryFacts {
+    epoch: u64,
+    distances: Vec<Distance>,
+    searches: Vec<Progress>,
+    /// By the fingerprint of the reflog and of all else that it was judged from.
+    ownership: Option<(u64, Ownership)>,
+}
+
+/// Sums up what can change the history below a hash: deepening a shallow clone, and `git replace`.
+pub(in crate::inspect) fn epoch(repo: &Repository) -> u64 {
+    fingerprint((std::fs::read(repo.common_dir.join("shallow")).ok(), repo.refs.under("refs/replace/").ok()))
+}
+
+/// Answers from old facts where it can, and collects the facts that were of use.
+pub(in crate::inspect) struct Recall<'a> {
+    old: Option<&'a HistoryFacts>,
+    pub(in crate::inspect) learnt: HistoryFacts,
+}
+
+impl<'a> Recall<'a> {
+    pub(in crate::inspect) fn new(old: &'a HistoryFacts, epoch: u64) -> Self {
+        Self {
+            old: Some(old).filter(|old| old.epoch == epoch),
+            learnt: HistoryFacts { epoch, ..HistoryFacts::default() },
+        }
+    }
+
+    pub(in crate::inspect) fn distance(&mut self, graph: &mut Graph<'_>, commit: Oid, other: Oid) -> Result<Distance> {
+        let between = (commit, other);
+        if commit == other {
+            return Ok(Distance { between, ahead: 0, behind: 0, is_on_first_parent_line: true, fork: Some(commit) });
+        }
+        let find = |facts: &HistoryFacts| facts.distances.iter().find(|known| known.between == between).copied();
+        if let Some(known) = find(&self.learnt) {
+            return Ok(known);
+        }
+        let distance = self.old.and_then(find).map_or_else(|| measure(graph, commit, other), Ok)?;
+        self.learnt.distances.push(distance);
+        Ok(distance)
+    }
+
+    /// What remains to be searched before [`Self::verdict`] can tell whether `tip` was merged into `base`.
+    pub(in crate::inspect) fn search(&mut self, graph: &mut Graph<'_>, tip: Oid, base: Oid) -> Result<Option<Search>> {
+        let distance = self.distance(graph, tip, base)?;
+        let Some(fork) = distance.fork.filter(|_| distance.ahead > 0 && distance.behind > 0) else { return Ok(None) };
+        let earlier =
+            self.old.into_iter().flat_map(|old| &old.searches).filter(|old| (old.tip, old.fork) == (tip, fork));
+        let earlier = earlier
+            .clone()
+            .find(|old| old.base == base)
+            .or_else(|| earlier.clone().find(|old| graph.contains(base, old.base).unwrap_or(false)));
+        let progress = match earlier {
+            Some(earlier) => Progress { base, ..earlier.clone() },
+            None => Progress { tip, base, fork, verdict: None, twinned: Default::default() },
+        };
+        if earlier.is_some_and(|earlier| earlier.base == base || earlier.verdict.is_some()) {
+            self.learnt.searches.push(progress);
+            return Ok(None);
+        }
+        let divergence = graph.compare(tip, base)?;
+        let candidates = match earlier {
+            Some(earlier) => graph.compare(earlier.base, base)?.right_only,
+            None => divergence.right_only,
+        };
+        let own = divergence.left_only;
+        let latest =
+            graph.first_parent_line(tip, &own).take_while(|index| graph.nodes[*index].parents.len() == 1).collect();
+        Ok(divergence.merge_base.map(|fork| Search { progress, fork, own, latest, candidates, is_complete: false }))
+    }
+
+    pub(in crate::inspect) fn learn(&mut self, searches: &[Search]) {
+        self.learnt
+            .searches
+            .extend(searches.iter().filter(|search| search.is_complete).map(|search| search.progress.clone()));
+        self.learnt.searches.sort_by_key(|progress| progress.base);
+    }
+
+    pub(in crate::inspect) fn verdict(&self, tip: Oid, base: Oid) -> Option<Merged> {
+        self.learnt.searches.iter().find(|progress| (progress.tip, progress.base) == (tip, base))?.verdict
+    }
+
+    pub(in crate::inspect) fn ownership(
+        &mut self,
+        graph: &mut Graph<'_>,
+        branch: &Branch,
+        tip: Oid,
+        base: Option<&Branch>,
+    ) -> Result<Ownership> {
+        let log = graph.repo.refs.log(&branch.reference());
+        let base_tip = base.and_then(|base| graph.repo.refs.tip(base).ok());
+        let key = fingerprint((&log, branch, tip, base, base_tip));
+        let ownership = match self.old.and_then(|old| old.ownership) {
+            Some((old_key, ownership)) if old_key == key => ownership,
+            _ => ownership_by_log(graph, &log, branch, tip, base)?,
+        };
+        self.learnt.ownership = Some((key, ownership));
+        Ok(ownership)
+    }
+}
+
+fn measure(graph: &mut Graph<'_>, commit: Oid, other: Oid) -> Result<Distance> {
+    let divergence = graph.compare(commit, other)?;
+    let leads_to_commit =
+        |last: usize| graph.nodes[last].parents.first().is_some_and(|parent| graph.nodes[*parent].oid == commit);
+    let (ahead, behind) = (divergence.left_only.len(), divergence.right_only.len());
+    Ok(Distance {
+        between: (commit, other),
+        ahead,
+        behind,
+        is_on_first_parent_line: ahead == 0
+            && graph.first_parent_line(other, &divergence.right_only).last().is_some_and(leads_to_commit),
+        fork: divergence.merge_base.map(|index| graph.nodes[index].oid),
+    })
+}

@@ -1,0 +1,271 @@
+//! Searching the base for a branch's work: commit by commit (a rebase), or all in one (a squash).
+
+use std::collections::{BTreeSet, HashMap, HashSet};
+
+use bstr::BString;
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use super::Graph;
+use super::graph::{Index, Node};
+use super::holds::Holds;
+use super::trees::{FileChange, PathSet, changes_among, changes_between};
+use crate::error::Result;
+use crate::find::{Objects, TreeItem};
+use crate::{Oid, Repository};
+
+/// Long enough for the delta cache to pay, short enough to share out evenly.
+const COMMITS_PER_TASK: usize = 1000;
+
+/// How a branch's own commits reached the base.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Merged {
+    /// They are in its history.
+    Ancestor,
+    /// Each has a twin there that makes the same change.
+    Rebase,
+    /// One commit there holds their whole change.
+    Squash,
+    /// The forge says so.
+    PullRequest,
+}
+
+impl Merged {
+    /// The word that the JSON uses.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Ancestor => "ancestor",
+            Self::Rebase => "rebase",
+            Self::Squash => "squash",
+            Self::PullRequest => "pr",
+        }
+    }
+}
+
+/// How far the search for `tip` in `base` has got. When the base moves, it goes on from here.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub(super) struct Progress {
+    pub(super) tip: Oid,
+    pub(super) base: Oid,
+    pub(super) fork: Oid,
+    pub(super) verdict: Option<Merged>,
+    /// Own commits whose twins have been found.
+    pub(super) twinned: BTreeSet<Oid>,
+}
+
+pub(in crate::inspect) struct Search {
+    pub(super) progress: Progress,
+    pub(super) fork: Index,
+    /// The branch's own commits.
+    pub(super) own: Vec<Index>,
+    /// Those of them that lead from the tip straight down, without passing a merge.
+    pub(super) latest: Vec<Index>,
+    /// The commits of the base to look at, newest first.
+    pub(super) candidates: Vec<Index>,
+    /// False if an object was missing, as in a partial clone. The verdict is then "not merged", for now.
+    pub(super) is_complete: bool,
+}
+
+/// For each path of interest, the commits of the base that change it, with the version that they leave.
+type Touches = HashMap<BString, Vec<(Index, Option<TreeItem>)>>;
+
+/// Runs all searches, with one walk over the base's commits.
+pub(in crate::inspect) fn search_base(repo: &Repository, graph: &Graph<'_>, searches: &mut [Search]) {
+    if searches.is_empty() {
+        return;
+    }
+    let nodes = &graph.nodes[..];
+    let objects = repo.objects();
+    let works: Vec<Option<Work>> = searches.iter().map(|search| Work::of(&objects, nodes, search).ok()).collect();
+    let mut wanted = PathSet::default();
+    for work in works.iter().flatten() {
+        let next_to_twin = work.untwinned.iter().flat_map(|(_, changes)| changes.first());
+        work.whole.iter().chain(next_to_twin).for_each(|change| wanted.insert(&change.path));
+    }
+    let Ok(touches) = walk(repo, nodes, searches, &wanted) else { return };
+    searches.par_iter_mut().zip(works).for_each(|(search, work)| {
+        let objects = repo.objects().for_long_walk();
+        search.is_complete =
+            work.is_some_and(|work| Judge::new(&objects, nodes, search, &touches).judge(search, &work).is_ok());
+    });
+}
+
+fn walk(repo: &Repository, nodes: &[Node], searches: &[Search], wanted: &PathSet) -> Result<Touches> {
+    let mut is_listed = vec![false; nodes.len()];
+    let mut commits: Vec<Index> = searches
+        .iter()
+        .flat_map(|search| &search.candidates)
+        .copied()
+        .filter(|index| !std::mem::replace(&mut is_listed[*index], true))
+        .collect();
+    commits.sort_by_key(|index| std::cmp::Reverse(nodes[*index].time));
+    let compare = |objects: &mut Objects, chunk: &[Index]| -> Result<Vec<_>> {
+        let changes =
+            |index: &Index| changes_among(objects, parent_tree(nodes, *index), Some(nodes[*index].tree), Some(wanted));
+        chunk.iter().map(|index| Ok((*index, changes(index)?))).collect()
+    };
+    let chunks: Vec<_> = commits
+        .par_chunks(COMMITS_PER_TASK)
+        .map_init(|| repo.objects().for_long_walk(), compare)
+        .collect::<Result<_>>()?;
+    let mut touches = Touches::new();
+    for (index, changes) in chunks.into_iter().flatten() {
+        changes.into_iter().for_each(|change| touches.entry(change.path).or_default().push((index, change.new)));
+    }
+    Ok(touches)
+}
+
+fn parent_tree(nodes: &[Node], commit: Index) -> Option<Oid> {
+    nodes[commit].parents.first().map(|parent| nodes[*parent].tree)
+}
+
+fn changes_of(objects: &Objects, nodes: &[Node], commit: Index) -> Result<Vec<FileChange>> {
+    changes_between(objects, parent_tree(nodes, commit), Some(nodes[commit].tree))
+}
+
+/// What a branch changes.
+struct Work {
+    /// From the fork to the tip.
+    whole: Vec<FileChange>,
+    /// Each commit that has no twin yet, merges aside.
+    untwinned: Vec<(Index, Vec<FileChange>)>,
+}
+
+impl Work {
+    fn of(objects: &Objects, nodes: &[Node], search: &Search) -> Result<Self> {
+        let whole =
+            changes_between(objects, Some(nodes[search.fork].tree), Some(objects.tree_of(search.progress.tip)?))?;
+        let is_open =
+            |index: &&Index| nodes[**index].parents.len() < 2 && !search.progress.twinned.contains(&nodes[**index].oid);
+        let untwinned =
+            search.own.iter().filter(is_open).map(|index| Ok((*index, changes_of(objects, nodes, *index)?)));
+        Ok(Self { whole, untwinned: untwinned.collect::<Result<_>>()? })
+    }
+}
+
+struct Judge<'a> {
+    objects: &'a Objects,
+    nodes: &'a [Node],
+    touches: &'a Touches,
+    candidates: HashSet<Index>,
+    holds: Holds<'a>,
+}
+
+impl<'a> Judge<'a> {
+    fn new(objects: &'a Objects, nodes: &'a [Node], search: &Search, touches: &'a Touches) -> Self {
+        Self {
+            objects,
+            nodes,
+            touches,
+            candidates: search.candidates.iter().copied().collect(),
+            holds: Holds::new(objects),
+        }
+    }
+
+    fn judge(&mut self, search: &mut Search, work: &Work) -> Result {
+        let mut used = HashSet::new();
+        let mut is_all_twinned = true;
+        for (commit, changes) in &work.untwinned {
+            match self.twin(changes, &used)? {
+                Some(twin) => _ = (used.insert(twin), search.progress.twinned.insert(self.nodes[*commit].oid)),
+                None => is_all_twinned = false,
+            }
+        }
+        let is_rebased = is_all_twinned && !search.progress.twinned.is_empty() && self.are_merges_plain(search)?;
+        search.progress.verdict = match is_rebased {
+            true => Some(Merged::Rebase),
+            false => self.is_squashed(search, &work.whole)?.then_some(Merged::Squash),
+        };
+        Ok(())
+    }
+
+    /// The candidates that change `path`, oldest first.
+    fn touching(&self, path: &BString) -> Vec<(Index, Option<TreeItem>)> {
+        let all = self.touches.get(path).into_iter().flatten().rev();
+        all.filter(|(index, _)| self.candidates.contains(index)).copied().collect()
+    }
+
+    /// A commit that changes the same files, such that each of the two holds the other's change.
+    fn twin(&mut self, changes: &[FileChange], used: &HashSet<Index>) -> Result<Option<Index>> {
+        let Some(first) = changes.first() else { return Ok(None) };
+        for (candidate, version) in self.touching(&first.path) {
+            if used.contains(&candidate)
+                || self.nodes[candidate].parents.len() > 1
+                || !self.holds.check(version, first)?
+            {
+                continue;
+            }
+            let theirs = changes_of(self.objects, self.nodes, candidate)?;
+            let mut is_twin = theirs.len() == changes.len();
+            for (ours, theirs) in changes.iter().zip(&theirs) {
+                is_twin = is_twin
+                    && ours.path == theirs.path
+                    && self.holds.check(theirs.new, ours)?
+                    && self.holds.check(ours.new, theirs)?;
+            }
+            if is_twin {
+                return Ok(Some(candidate));
+            }
+        }
+        Ok(None)
+    }
+
+    /// A merge commit has no twin, so it must carry no change of its own: every file is one side's. Nor may it be
+    /// the tip, since it would then be a commit added after the twins were made.
+    fn are_merges_plain(&mut self, search: &Search) -> Result<bool> {
+        for merge in search.own.iter().map(|index| &self.nodes[*index]).filter(|node| node.parents.len() > 1) {
+            let mut differs_from_all: Option<HashSet<BString>> = None;
+            for parent in &merge.parents {
+                let changes = changes_between(self.objects, Some(self.nodes[*parent].tree), Some(merge.tree))?;
+                let paths = changes.into_iter().map(|change| change.path);
+                differs_from_all =
+                    Some(paths.filter(|path| differs_from_all.as_ref().is_none_or(|set| set.contains(path))).collect());
+            }
+            if differs_from_all.is_some_and(|paths| !paths.is_empty()) || merge.oid == search.progress.tip {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    /// The first commit to hold the whole change must be one that changes one of its files.
+    fn is_squashed(&mut self, search: &Search, whole: &[FileChange]) -> Result<bool> {
+        let mut by_file: Vec<_> = whole.iter().map(|change| (change, self.touching(&change.path))).collect();
+        // A file that the base seldom changes has few versions to try, and rules most candidates out at once.
+        by_file.sort_by_key(|(_, touches)| touches.len());
+        let mut tried = HashSet::new();
+        for (candidate, _) in by_file.iter().flat_map(|(_, touches)| touches) {
+            if tried.insert(*candidate)
+                && self.holds_all(*candidate, by_file.iter().map(|(change, _)| *change))?
+                && self.holds_latest_commits(*candidate, search)?
+            {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    fn holds_all<'c>(&mut self, candidate: Index, changes: impl Iterator<Item = &'c FileChange>) -> Result<bool> {
+        for change in changes {
+            if !self.holds.check(self.objects.lookup(self.nodes[candidate].tree, &change.path)?, change)? {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    /// A commit made after the squash may be empty, or only take something back. The whole change is then still
+    /// within the squash, so check too that it holds the way from each earlier commit to the tip.
+    fn holds_latest_commits(&mut self, candidate: Index, search: &Search) -> Result<bool> {
+        let Some(tip) = search.latest.first().map(|index| &self.nodes[*index]) else { return Ok(true) };
+        for earlier in search.latest.iter().filter_map(|index| parent_tree(self.nodes, *index)) {
+            let changes = changes_between(self.objects, Some(earlier), Some(tip.tree))?;
+            let is_late_and_empty = changes.is_empty() && tip.time >= self.nodes[candidate].time;
+            if is_late_and_empty || !self.holds_all(candidate, changes.iter())? {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+}

@@ -1,0 +1,20 @@
+//! Stage three: look at worktrees. Nothing of git's is changed, and only disposable facts are written.
+
+mod commit;
+mod facts;
+mod history;
+mod row;
+mod scan;
+mod standing;
+mod status;
+
+pub use commit::Commit;
+pub(crate) use facts::forget_facts;
+pub use history::Merged;
+pub(crate) use history::{Graph, Ownership, changes_between, ownership};
+pub(crate) use row::look;
+pub use row::{Depth, Mood, Row, inspect};
+pub use scan::Changes;
+pub(crate) use standing::{Base, is_merged_into};
+pub use standing::{BaseStanding, Upstream};
+pub(crate) use status::{Status, StatusEntry, StatusKind};

@@ -1,0 +1,187 @@
+//! Putting a worktree's row together.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use rayon::prelude::*;
+
+use super::facts::{Facts, FactsFile, forget_facts};
+use super::scan::{Scan, Scanner};
+use super::standing::{Base, standings};
+use super::{BaseStanding, Changes, Commit, Upstream};
+use crate::context::older_than;
+use crate::error::Result;
+use crate::text::lossy;
+use crate::{Merged, Repository, Worktree};
+
+/// How closely to look.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Depth {
+    /// Read no working files and no history.
+    Refs,
+    /// Fill in everything, with the help of remembered facts.
+    Full,
+    /// Fill in everything, and neither trust nor write remembered facts.
+    Fresh,
+}
+
+/// How a worktree is doing, at a glance.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Mood {
+    /// Missing or unreadable.
+    Error,
+    /// It has changes, or an operation is under way.
+    Active,
+    /// Clean, and on the base or recently committed to.
+    Stable,
+    /// Clean, and not committed to for `wt.staleDays`.
+    Stale,
+}
+
+impl Mood {
+    /// The word that users see and type.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Error => "error",
+            Self::Active => "active",
+            Self::Stable => "stable",
+            Self::Stale => "stale",
+        }
+    }
+}
+
+/// All that the list knows about a worktree. `None` means that there is no answer, or none was sought.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct Row {
+    /// The worktree itself.
+    pub worktree: Worktree,
+    /// The branch's description.
+    pub note: Option<String>,
+    /// The commit that is checked out.
+    pub commit: Option<Commit>,
+    /// Uncommitted work.
+    pub changes: Option<Changes>,
+    /// How the branch stands to its upstream.
+    pub upstream: Option<Upstream>,
+    /// How it stands to the base.
+    pub base: Option<BaseStanding>,
+    /// Why it could not be read.
+    pub error: Option<String>,
+    pub(crate) is_on_base: bool,
+    depth: Depth,
+}
+
+impl Row {
+    /// The mood at the time `now`; `None` if the look was too shallow to tell.
+    pub fn mood(&self, now: Timestamp) -> Option<Mood> {
+        let is_old = |commit: &Commit| older_than(self.worktree.repo.settings.stale_days, commit.time, now);
+        Some(match self.depth {
+            Depth::Refs => return None,
+            _ if self.error.is_some() => Mood::Error,
+            _ if self.worktree.operation.is_some() || self.changes.is_some_and(|changes| changes.any()) => Mood::Active,
+            _ if !self.is_on_base && self.commit.as_ref().is_some_and(is_old) => Mood::Stale,
+            _ => Mood::Stable,
+        })
+    }
+
+    pub(crate) fn merged(&self) -> Option<Merged> {
+        self.base.as_ref()?.merged
+    }
+
+    /// The value, or else the row's error if it has none yet.
+    fn keep<T>(&mut self, result: Result<T>) -> Option<T> {
+        result.map_err(|error| _ = self.error.get_or_insert_with(|| error.to_string())).ok()
+    }
+}
+
+/// A row for each worktree, in the same order. One that cannot be read gets a row with an error.
+pub fn inspect(worktrees: &[Worktree], depth: Depth) -> Result<Vec<Row>> {
+    let mut rows = Vec::with_capacity(worktrees.len());
+    for siblings in worktrees.chunk_by(|a, b| Arc::ptr_eq(&a.repo, &b.repo)) {
+        let repo = &siblings[0].repo;
+        if depth == Depth::Refs {
+            let objects = repo.objects();
+            rows.extend(
+                siblings.iter().map(|worktree| start_row(worktree, depth, |head| Commit::read(repo, &objects, head))),
+            );
+        } else {
+            let _working = repo.context.working("looking at worktrees");
+            rows.extend(look(repo, siblings, depth, false)?.into_iter().map(|(row, _)| row));
+        }
+    }
+    Ok(rows)
+}
+
+/// Rows for worktrees of one repository; with `list_folders`, also the folders that each row depends on.
+pub(crate) fn look(
+    repo: &Repository,
+    worktrees: &[Worktree],
+    depth: Depth,
+    list_folders: bool,
+) -> Result<Vec<(Row, Vec<PathBuf>)>> {
+    let remembers = depth == Depth::Full;
+    let base = Base::find(repo, remembers)?;
+    let (mut rows, old): (Vec<Row>, Vec<Facts>) = (worktrees.par_iter())
+        .map(|worktree| {
+            let facts = if remembers { FactsFile::of(repo, worktree).read() } else { Facts::default() };
+            let row = start_row(worktree, depth, |head| match &facts.commit {
+                Some(commit) if commit.hash == head => Ok(commit.clone()),
+                _ => Commit::read(repo, &repo.objects(), head),
+            });
+            (row, facts)
+        })
+        .unzip();
+
+    let scanner = Scanner::new(repo, list_folders);
+    let scan = |(row, facts): (&Row, &Facts)| {
+        let has_files = row.error.is_none() && !row.worktree.is_bare;
+        has_files.then(|| scanner.scan(&row.worktree, row.commit.as_ref().map(|commit| commit.tree), &facts.scan))
+    };
+    let histories: Vec<_> = worktrees.iter().zip(old.iter().map(|facts| &facts.history)).collect();
+    let (standings, scans): (_, Vec<Option<Result<Scan>>>) = rayon::join(
+        || standings(repo, base.as_ref(), &histories),
+        || rows.par_iter().zip(&old).with_max_len(1).map(scan).collect(),
+    );
+
+    let mut all_folders = Vec::new();
+    let mut has_written = false;
+    for (((row, old), standing), scan) in rows.iter_mut().zip(old).zip(standings).zip(scans) {
+        let standing = row.keep(standing).unwrap_or_default();
+        let scan = scan.and_then(|scan| row.keep(scan));
+        row.is_on_base = base.as_ref().is_some_and(|base| base.is(row.worktree.branch.as_ref()));
+        (row.upstream, row.base, row.changes) =
+            (standing.upstream, standing.base, scan.as_ref().map(|scan| scan.changes));
+        let Scan { facts: scan, folders, .. } = scan.unwrap_or_default();
+        all_folders.push(folders);
+        let new = Facts { commit: row.commit.clone(), history: standing.facts, scan };
+        if remembers && new != old {
+            FactsFile::of(repo, &row.worktree).write(&new);
+            has_written = true;
+        }
+    }
+    if has_written {
+        forget_facts(repo);
+    }
+    Ok(rows.into_iter().zip(all_folders).collect())
+}
+
+fn start_row(worktree: &Worktree, depth: Depth, read_commit: impl FnOnce(crate::Oid) -> Result<Commit>) -> Row {
+    let description = worktree.branch.as_ref().and_then(|branch| worktree.repo.config.of_branch(branch, "description"));
+    let mut row = Row {
+        worktree: worktree.clone(),
+        note: description.map(|text| lossy(text.trim_ascii_end())).filter(|note| !note.is_empty()),
+        commit: None,
+        changes: None,
+        upstream: None,
+        base: None,
+        error: worktree.fault().map(str::to_owned),
+        is_on_base: false,
+        depth,
+    };
+    row.commit = worktree.head.and_then(|head| row.keep(read_commit(head)));
+    row
+}

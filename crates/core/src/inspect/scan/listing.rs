@@ -1,0 +1,95 @@
+//! Reading a folder for untracked files, and remembering what was found.
+
+use std::collections::HashMap;
+use std::os::fd::BorrowedFd;
+
+use bstr::BString;
+use rustix::fs::{Dir, FileType, Mode, OFlags};
+use serde::{Deserialize, Serialize};
+
+use super::AskGit;
+use super::ignore::{Rules, Setup};
+use super::stat::Stat;
+
+/// Which of the files that git gives a meaning to are in a folder.
+#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub(super) struct Special {
+    pub(super) ignore: bool,
+    pub(super) attributes: bool,
+    pub(super) dot_git: bool,
+}
+
+/// What is in a folder and neither tracked nor ignored.
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+pub(super) struct Listing {
+    /// Of the folder's path, its stat data and the names tracked in it.
+    #[serde(with = "postcard::fixint::le")]
+    pub(super) key: u64,
+    /// Of the rules that it was sifted by.
+    #[serde(with = "postcard::fixint::le")]
+    pub(super) rules: u64,
+    pub(super) special: Special,
+    pub(super) files: usize,
+    pub(super) folders: Vec<BString>,
+}
+
+/// All that is in a folder.
+pub(super) struct Contents(Vec<(BString, FileType)>);
+
+impl Contents {
+    pub(super) fn read(folder: BorrowedFd<'_>) -> Result<Self, AskGit> {
+        let readable =
+            rustix::fs::openat(folder, ".", OFlags::RDONLY | OFlags::DIRECTORY | OFlags::CLOEXEC, Mode::empty())?;
+        let mut contents = Vec::new();
+        for entry in Dir::new(readable)? {
+            let entry = entry?;
+            let name = entry.file_name().to_bytes();
+            let kind = match entry.file_type() {
+                _ if matches!(name, b"." | b"..") => continue,
+                FileType::Unknown => Stat::at(folder, name)?.map_or(FileType::Unknown, |stat| stat.file_type()),
+                kind => kind,
+            };
+            contents.push((name.into(), kind));
+        }
+        Ok(Self(contents))
+    }
+
+    pub(super) fn special(&self) -> Special {
+        // Git does not follow a link to a rules file.
+        let has_file =
+            |wanted: &str| self.0.iter().any(|(name, kind)| name == wanted && *kind == FileType::RegularFile);
+        let dot_git = self.0.iter().any(|(name, _)| name == ".git");
+        Special { ignore: has_file(".gitignore"), attributes: has_file(".gitattributes"), dot_git }
+    }
+
+    /// Drops what is ignored or tracked. `tracked` tells for each name in the index whether it is a folder's.
+    pub(super) fn sift(
+        self,
+        tracked: &HashMap<&[u8], bool>,
+        rules: &Rules<'_>,
+        setup: &Setup,
+    ) -> Result<Listing, AskGit> {
+        let mut listing = Listing { special: self.special(), ..Listing::default() };
+        for (name, kind) in self.0 {
+            let is_folder = kind == FileType::Directory;
+            // A folder in the place of a tracked file is not listed, but a file in the place of a folder is.
+            let is_tracked = tracked.get(&name[..]).is_some_and(|is_tracked_folder| is_folder || !is_tracked_folder);
+            let is_of_interest = is_folder || matches!(kind, FileType::RegularFile | FileType::Symlink);
+            if is_tracked || !is_of_interest || name == ".git" || rules.ignores(&name, is_folder)? {
+                continue;
+            }
+            let may_be_tracked_by_other_spelling = (setup.precomposes_unicode && !name.is_ascii())
+                || (setup.ignores_case && tracked.keys().any(|other| other.eq_ignore_ascii_case(&name)));
+            if may_be_tracked_by_other_spelling {
+                return Err(AskGit);
+            }
+            if is_folder {
+                listing.folders.push(name);
+            } else {
+                listing.files += 1;
+            }
+        }
+        listing.folders.sort();
+        Ok(listing)
+    }
+}

@@ -1,0 +1,149 @@
+//! Counting uncommitted changes as `git status` does, at the cost of one `stat` a file and folder.
+//!
+//! The walk proves files unchanged from the index's stat data, and folders from their own. A file that it cannot
+//! vouch for is hashed once, and the verdict remembered. What it cannot settle at all is put to git.
+
+mod content;
+mod ignore;
+mod listing;
+mod staged;
+mod stat;
+mod walk;
+
+use std::collections::HashSet;
+use std::path::PathBuf;
+use std::time::SystemTime;
+
+use bstr::ByteSlice;
+use serde::{Deserialize, Serialize};
+
+use self::ignore::Setup;
+use self::listing::Listing;
+use self::walk::Walk;
+use super::Status;
+use crate::error::Result;
+use crate::text::{as_path, records};
+use crate::{Checkout, Oid, Repository};
+
+/// Counts of uncommitted work, as `git status --porcelain=v2 --no-renames --untracked-files=normal` has them.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Changes {
+    /// Files that differ between HEAD and the index.
+    pub staged: usize,
+    /// Files that differ from the index.
+    pub unstaged: usize,
+    /// New files, and new folders counted as one.
+    pub untracked: usize,
+    /// Files with conflicts.
+    pub conflicted: usize,
+}
+
+impl Changes {
+    /// Whether there is any uncommitted work.
+    pub fn any(&self) -> bool {
+        *self != Self::default()
+    }
+}
+
+/// Both lists are sorted by key.
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+pub(super) struct ScanFacts {
+    listings: Vec<Listing>,
+    /// For files whose stat data differs from the index's: whether the contents do too.
+    verdicts: Vec<(u64, bool)>,
+    staged: Option<(u64, usize)>,
+}
+
+#[derive(Default)]
+pub(super) struct Scan {
+    pub(super) changes: Changes,
+    pub(super) facts: ScanFacts,
+    /// If asked for: every folder in which a change could alter the counts.
+    pub(super) folders: Vec<PathBuf>,
+}
+
+/// The scan met something that only git can judge.
+#[derive(Debug)]
+struct AskGit;
+
+impl<E: std::error::Error> From<E> for AskGit {
+    fn from(_: E) -> Self {
+        Self
+    }
+}
+
+pub(super) struct Scanner<'r> {
+    repo: &'r Repository,
+    shared_setup: Setup,
+    list_folders: bool,
+}
+
+impl<'r> Scanner<'r> {
+    pub(super) fn new(repo: &'r Repository, list_folders: bool) -> Self {
+        Self { repo, shared_setup: Setup::read(repo, &repo.config), list_folders }
+    }
+
+    pub(super) fn scan(&self, checkout: &Checkout, head_tree: Option<Oid>, old: &ScanFacts) -> Result<Scan> {
+        self.scan_in_process(checkout, head_tree, old).or_else(|AskGit| {
+            let status = git_status(checkout)?;
+            let folders = if self.list_folders { folders_from_git(checkout)? } else { Vec::new() };
+            Ok(Scan { changes: status.changes(), facts: ScanFacts::default(), folders })
+        })
+    }
+
+    fn scan_in_process(&self, checkout: &Checkout, head_tree: Option<Oid>, old: &ScanFacts) -> Result<Scan, AskGit> {
+        let started = SystemTime::now();
+        let own_setup = self.repo.own_config(checkout)?.map(|config| Setup::read(self.repo, &config));
+        let setup = own_setup.as_ref().unwrap_or(&self.shared_setup);
+        let options = gix::index::decode::Options { thread_limit: Some(1), ..Default::default() };
+        // Git does not verify the index's checksum on reading either.
+        let index =
+            gix::index::File::at_or_default(checkout.git_dir.join("index"), self.repo.hash_kind(), true, options)?;
+        if index.is_sparse() {
+            return Err(AskGit);
+        }
+        let walk = Walk { root: &checkout.path, index: &index, setup, old, started, list_folders: self.list_folders };
+        let mut tally = walk.run()?;
+
+        let verdicts = content::judge(self.repo, checkout, &index, &tally.doubts).or_else(|AskGit| -> Result<_> {
+            let status = git_status(checkout)?;
+            let unstaged: HashSet<_> =
+                status.0.iter().filter(|entry| entry.is_unstaged()).map(|entry| entry.path.as_bstr()).collect();
+            Ok(tally.doubts.iter().map(|doubt| unstaged.contains(doubt.entry.path(&index))).collect())
+        })?;
+        for (doubt, differs) in tally.doubts.iter().zip(verdicts) {
+            tally.changes.unstaged += usize::from(differs);
+            tally.verdicts.extend(doubt.key.map(|key| (key, differs)));
+        }
+        let (staged, staged_fact) = staged::count(self.repo, &index, head_tree, old.staged)?;
+        tally.listings.sort_unstable_by_key(|listing| listing.key);
+        tally.verdicts.sort_unstable();
+        Ok(Scan {
+            changes: Changes { staged, ..tally.changes },
+            facts: ScanFacts { listings: tally.listings, verdicts: tally.verdicts, staged: staged_fact },
+            folders: tally.folders,
+        })
+    }
+}
+
+fn git_status(checkout: &Checkout) -> Result<Status> {
+    Status::ask(checkout.git(), &["--untracked-files=normal"])
+        .map_err(|error| error.within("cannot read its index or files"))
+}
+
+/// All folders but the ignored ones.
+fn folders_from_git(checkout: &Checkout) -> Result<Vec<PathBuf>> {
+    let git = checkout.git().read_only();
+    let ignored = git.args(["ls-files", "-z", "--others", "--ignored", "--exclude-standard", "--directory"]).run()?;
+    let ignored: HashSet<PathBuf> = records(&ignored).map(|path| checkout.path.join(as_path(path))).collect();
+    let is_wanted = |entry: &walkdir::DirEntry| {
+        entry.file_type().is_dir() && entry.file_name() != ".git" && !ignored.contains(entry.path())
+    };
+    Ok(walkdir::WalkDir::new(&checkout.path)
+        .into_iter()
+        .filter_entry(is_wanted)
+        .flatten()
+        .map(walkdir::DirEntry::into_path)
+        .collect())
+}

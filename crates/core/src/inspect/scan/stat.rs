@@ -1,0 +1,87 @@
+//! Stat data, cut to the widths that the index stores.
+
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
+
+use rustix::fs::{AtFlags, FileType, Mode, OFlags};
+use rustix::io::Errno;
+
+/// A clock that counts in nanoseconds still ticks only every few milliseconds.
+const FINE_TICK: Duration = Duration::from_millis(20);
+/// FAT counts in steps of two seconds.
+const COARSE_TICK: Duration = Duration::from_secs(2);
+
+#[derive(Clone, Copy, Hash)]
+pub(super) struct Stat {
+    pub(super) modified: (u32, u32),
+    changed: (u32, u32),
+    inode: u32,
+    pub(super) size: u32,
+    mode: u32,
+}
+
+impl Stat {
+    /// Of `name` in `folder`, not following a link; `None` if there is no such file.
+    pub(super) fn at(folder: BorrowedFd<'_>, name: &[u8]) -> Result<Option<Self>, Errno> {
+        if_present(rustix::fs::statat(folder, name, AtFlags::SYMLINK_NOFOLLOW).map(Self::from))
+    }
+
+    pub(super) fn of(file: impl AsFd) -> Result<Self, Errno> {
+        rustix::fs::fstat(file).map(Self::from)
+    }
+
+    pub(super) fn file_type(&self) -> FileType {
+        FileType::from_raw_mode(self.mode as _)
+    }
+
+    pub(super) fn is_executable(&self) -> bool {
+        self.mode & 0o100 != 0
+    }
+
+    pub(super) fn matches(&self, recorded: &gix::index::entry::Stat) -> bool {
+        self.modified == (recorded.mtime.secs, recorded.mtime.nsecs)
+            && self.changed == (recorded.ctime.secs, recorded.ctime.nsecs)
+            && (self.inode, self.size) == (recorded.ino, recorded.size)
+    }
+
+    /// Whether any change after `moment` is sure to show in the stat data. Only then may a fact be keyed by it.
+    pub(super) fn is_settled_at(&self, moment: SystemTime) -> bool {
+        let (seconds, nanoseconds) = self.changed;
+        let tick = if nanoseconds == 0 { COARSE_TICK } else { FINE_TICK };
+        UNIX_EPOCH + Duration::new(seconds.into(), nanoseconds) + tick < moment
+    }
+}
+
+impl From<rustix::fs::Stat> for Stat {
+    #[allow(clippy::unnecessary_cast, reason = "the widths differ between systems")]
+    fn from(stat: rustix::fs::Stat) -> Self {
+        Self {
+            modified: (stat.st_mtime as u32, stat.st_mtime_nsec as u32),
+            changed: (stat.st_ctime as u32, stat.st_ctime_nsec as u32),
+            inode: stat.st_ino as u32,
+            size: stat.st_size as u32,
+            mode: stat.st_mode as u32,
+        }
+    }
+}
+
+/// A handle to look names up in, so that the kernel resolves one component a file and not the whole path.
+pub(super) fn open_folder(parent: BorrowedFd<'_>, name: &[u8]) -> Result<Option<OwnedFd>, Errno> {
+    #[cfg(target_os = "linux")]
+    let access = OFlags::PATH;
+    #[cfg(not(target_os = "linux"))]
+    let access = OFlags::RDONLY;
+    if_present(rustix::fs::openat(
+        parent,
+        name,
+        access | OFlags::DIRECTORY | OFlags::NOFOLLOW | OFlags::CLOEXEC,
+        Mode::empty(),
+    ))
+}
+
+fn if_present<T>(result: Result<T, Errno>) -> Result<Option<T>, Errno> {
+    match result {
+        Err(Errno::NOENT | Errno::NOTDIR | Errno::LOOP) => Ok(None),
+        other => other.map(Some),
+    }
+}

@@ -1,0 +1,194 @@
+//! How branches stand to their upstreams and to the base.
+
+use super::facts::{Facts, FactsFile};
+use super::history::{Graph, HistoryFacts, Merged, Ownership, Recall, Search, epoch, search_base};
+use crate::error::Result;
+use crate::find::{NamedRef, short_name};
+use crate::text::lossy;
+use crate::{Branch, Oid, PullState, Repository, Worktree};
+
+/// How a branch stands to its upstream.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Upstream {
+    /// Such as `origin/feature`.
+    pub name: String,
+    /// Commits that only the branch has.
+    pub ahead: usize,
+    /// Commits that only the upstream has.
+    pub behind: usize,
+    /// Whether the upstream no longer exists, in which case both counts are 0.
+    pub is_gone: bool,
+}
+
+/// How a worktree stands to the base.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct BaseStanding {
+    /// Such as `origin/main`.
+    pub name: String,
+    /// Commits that only the worktree has.
+    pub ahead: usize,
+    /// Commits that only the base has.
+    pub behind: usize,
+    /// How all of its own commits reached the base, if they did.
+    pub merged: Option<Merged>,
+}
+
+/// What branches are measured against.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Base {
+    pub(crate) tip: NamedRef,
+    /// The local branch of that name, whether or not it exists.
+    pub(crate) branch: Option<Branch>,
+    /// The local tip, if it has diverged from the remote one. Work merged into it counts too.
+    diverged: Option<Oid>,
+}
+
+impl Base {
+    pub(crate) fn find(repo: &Repository, remembers: bool) -> Result<Option<Self>> {
+        let refs = repo.base_refs()?;
+        let (tip, diverged) = match (refs.local, refs.remote) {
+            (Some(local), Some(remote)) if local.oid != remote.oid => {
+                let file = FactsFile::of_base(repo);
+                let old = if remembers { file.read().history } else { HistoryFacts::default() };
+                let mut recall = Recall::new(&old, epoch(repo));
+                let distance = recall.distance(&mut Graph::new(repo), local.oid, remote.oid)?;
+                if remembers && recall.learnt != old {
+                    file.write(&Facts { history: recall.learnt, ..Facts::default() });
+                }
+                match (distance.ahead, distance.behind) {
+                    (0, _) => (Some(remote), None),
+                    (_, 0) => (Some(local), None),
+                    _ => (Some(remote), Some(local.oid)),
+                }
+            }
+            (local, remote) => (remote.or(local), None),
+        };
+        Ok(tip.map(|tip| Self { tip, branch: refs.branch, diverged }))
+    }
+
+    pub(crate) fn name(&self) -> String {
+        lossy(short_name(&self.tip.name))
+    }
+
+    pub(crate) fn is(&self, branch: Option<&Branch>) -> bool {
+        branch.is_some() && branch == self.branch.as_ref()
+    }
+
+    pub(crate) fn tips(&self) -> impl Iterator<Item = Oid> {
+        std::iter::once(self.tip.oid).chain(self.diverged)
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Standing {
+    pub(super) upstream: Option<Upstream>,
+    pub(super) base: Option<BaseStanding>,
+    pub(super) facts: HistoryFacts,
+}
+
+/// One commit graph, and one walk of the base, serve all worktrees.
+pub(super) fn standings(
+    repo: &Repository,
+    base: Option<&Base>,
+    worktrees: &[(&Worktree, &HistoryFacts)],
+) -> Vec<Result<Standing>> {
+    let mut graph = Graph::new(repo);
+    let epoch = epoch(repo);
+    let mut searches = Vec::new();
+    let measure = |(worktree, old): (&Worktree, _)| -> Result<_> {
+        let mut recall = Recall::new(old, epoch);
+        let first_search = searches.len();
+        if let (Some(base), Some(head)) = (base, worktree.head)
+            && !base.is(worktree.branch.as_ref())
+        {
+            for base_tip in base.tips() {
+                searches.extend(recall.search(&mut graph, head, base_tip)?);
+            }
+        }
+        Ok((recall, first_search..searches.len()))
+    };
+    let measured: Vec<_> = worktrees.iter().copied().map(measure).collect();
+    search_base(repo, &graph, &mut searches);
+
+    let conclude = |((worktree, _), measured): (&(&Worktree, _), Result<(Recall<'_>, std::ops::Range<usize>)>)| {
+        let (mut recall, own_searches) = measured?;
+        recall.learn(&searches[own_searches]);
+        let Some(head) = worktree.head else { return Ok(Standing::default()) };
+        let upstream = upstream(repo, worktree, head, &mut graph, &mut recall)?;
+        let base = base.map(|base| -> Result<_> {
+            let distance = recall.distance(&mut graph, head, base.tip.oid)?;
+            let merged = merged(worktree, head, base, &mut graph, &mut recall)?;
+            Ok(BaseStanding { name: base.name(), ahead: distance.ahead, behind: distance.behind, merged })
+        });
+        Ok(Standing { upstream, base: base.transpose()?, facts: recall.learnt })
+    };
+    worktrees.iter().zip(measured).map(conclude).collect()
+}
+
+fn upstream(
+    repo: &Repository,
+    worktree: &Worktree,
+    head: Oid,
+    graph: &mut Graph<'_>,
+    recall: &mut Recall<'_>,
+) -> Result<Option<Upstream>> {
+    let Some(branch) = &worktree.branch else { return Ok(None) };
+    let Some(name) = repo.tracking(branch).and_then(|tracking| tracking.local) else { return Ok(None) };
+    // During a rebase HEAD is somewhere else, and it is the branch that has an upstream.
+    let tip = if worktree.operation.is_some() { repo.refs.tip(branch)?.unwrap_or(head) } else { head };
+    let distance = repo.refs.get(&name)?.map(|upstream| recall.distance(graph, tip, upstream)).transpose()?;
+    let (ahead, behind) = distance.map_or((0, 0), |distance| (distance.ahead, distance.behind));
+    Ok(Some(Upstream { name: lossy(short_name(&name)), ahead, behind, is_gone: distance.is_none() }))
+}
+
+fn merged(
+    worktree: &Worktree,
+    head: Oid,
+    base: &Base,
+    graph: &mut Graph<'_>,
+    recall: &mut Recall<'_>,
+) -> Result<Option<Merged>> {
+    let repo = &worktree.repo;
+    let is_mid_rebase =
+        || worktree.branch.as_ref().is_some_and(|branch| repo.refs.tip(branch).ok().flatten() != Some(head));
+    if base.is(worktree.branch.as_ref()) || (worktree.operation.is_some() && is_mid_rebase()) {
+        return Ok(None);
+    }
+    let mut is_in_base = false;
+    for base_tip in base.tips() {
+        let distance = recall.distance(graph, head, base_tip)?;
+        is_in_base |= distance.ahead == 0;
+        let found = if distance.ahead == 0 { Some(Merged::Ancestor) } else { recall.verdict(head, base_tip) };
+        let Some(how) = found else { continue };
+        let ownership =
+            worktree.branch.as_ref().map(|branch| recall.ownership(graph, branch, head, base.branch.as_ref()));
+        let counts = match (ownership.transpose()?, how) {
+            (Some(Ownership::Own), _) => true,
+            (Some(Ownership::Borrowed), _) | (None, Merged::Ancestor) => false,
+            (Some(Ownership::Unknown), Merged::Ancestor) => !distance.is_on_first_parent_line,
+            (Some(Ownership::Unknown) | None, _) => true,
+        };
+        if counts {
+            return Ok(Some(how));
+        }
+    }
+    let Some(pr) = worktree.pull_request().filter(|pr| pr.state == PullState::Merged) else { return Ok(None) };
+    let is_merged = pr.head == Some(head)
+        || pr.includes == Some(head)
+        // The head may never have been fetched; and a branch reset to the base is behind it without being part of it.
+        || !is_in_base && pr.head.is_some_and(|pr_head| recall.distance(graph, head, pr_head).is_ok_and(|d| d.ahead == 0));
+    Ok(is_merged.then_some(Merged::PullRequest))
+}
+
+/// Whether everything in `commit` has reached `target`, by ancestry, patch or squash.
+pub(crate) fn is_merged_into(repo: &Repository, commit: Oid, target: Oid) -> Result<bool> {
+    let mut graph = Graph::new(repo);
+    let nothing = HistoryFacts::default();
+    let mut recall = Recall::new(&nothing, 0);
+    let mut searches: Vec<Search> = recall.search(&mut graph, commit, target)?.into_iter().collect();
+    search_base(repo, &graph, &mut searches);
+    recall.learn(&searches);
+    Ok(recall.distance(&mut graph, commit, target)?.ahead == 0 || recall.verdict(commit, target).is_some())
+}

@@ -1,0 +1,28 @@
+//! Stage two: give every worktree its ID, and find worktrees by name. See docs/cache-format.md.
+
+mod assign;
+mod cache;
+mod forge_answers;
+mod removed;
+mod reset;
+mod roster;
+mod shared;
+mod stamp;
+mod store;
+mod target;
+mod worktree;
+
+pub(crate) use assign::Change;
+pub(crate) use forge_answers::save_forge_answers;
+pub(crate) use removed::restore_points;
+pub use removed::{Removed, removed};
+pub use reset::{Renumbering, reset_ids};
+pub use roster::worktrees;
+pub(crate) use roster::{Reconciliation, edit_entries, registered};
+pub use shared::all_repositories;
+pub(crate) use shared::common_dir_of_entry;
+pub(crate) use stamp::Stamp;
+pub(crate) use store::{Reading, Store};
+pub(crate) use target::resolve_removed;
+pub use target::{resolve, resolve_all};
+pub use worktree::Worktree;

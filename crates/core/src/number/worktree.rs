@@ -1,0 +1,62 @@
+//! A numbered worktree.
+
+use std::fmt;
+use std::ops::Deref;
+use std::path::Path;
+use std::sync::Arc;
+
+use crate::{Checkout, PullRequest, Repository};
+
+/// A worktree with its ID. It dereferences to what git knows about it.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct Worktree {
+    /// 0 for the main worktree; `None` only if a new ID could not be stored.
+    pub id: Option<u64>,
+    pub(crate) uid: Option<String>,
+    /// The forge's last answer, which may be that there is no pull request.
+    pub(crate) forge_answer: Option<PullRequest>,
+    pub(crate) checkout: Checkout,
+    pub(crate) repo: Arc<Repository>,
+}
+
+impl Worktree {
+    /// The main worktree of its repository.
+    pub fn repo_path(&self) -> &Path {
+        &self.repo.main_path
+    }
+
+    /// Its pull request, as last heard from the forge.
+    pub fn pull_request(&self) -> Option<&PullRequest> {
+        self.forge_answer.as_ref().filter(|pr| pr.number != 0)
+    }
+
+    /// The number of its pull request, which may be known although the forge was never asked.
+    pub fn pull_number(&self) -> Option<u64> {
+        self.repo.pull_number(self).or_else(|| Some(self.pull_request()?.number))
+    }
+
+    /// The shortest TARGET that names it, quoted for a shell.
+    pub(crate) fn target(&self) -> String {
+        self.id.map_or_else(|| crate::quote(&self.path), |id| id.to_string())
+    }
+}
+
+impl Deref for Worktree {
+    type Target = Checkout;
+
+    fn deref(&self) -> &Checkout {
+        &self.checkout
+    }
+}
+
+/// "worktree 3 (feature/login)".
+impl fmt::Display for Worktree {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match (self.id, &self.branch) {
+            (Some(id), Some(branch)) => write!(f, "worktree {id} ({branch})"),
+            (Some(id), None) => write!(f, "worktree {id} ({})", self.path.display()),
+            (None, _) => write!(f, "worktree {}", self.path.display()),
+        }
+    }
+}

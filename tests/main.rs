@@ -1,0 +1,15 @@
+//! Drives the real commands through `git`, on real repositories, with git as the oracle.
+
+#![allow(clippy::unwrap_used, reason = "a panic is how a test fails")]
+
+mod add;
+mod bad_input;
+mod cache;
+mod concurrency;
+mod ids;
+mod layouts;
+mod list;
+mod merged;
+mod scan;
+mod support;
+mod target;

@@ -1,0 +1,200 @@
+//! Merged or not. A wrong "merged" is the worst error, since removal relies on it.
+
+use std::fmt::Write;
+
+use crate::support::*;
+
+/// `topic` changes lines 10 and 20 in two commits; the base has moved on meanwhile.
+fn shop_and_topic() -> (Dir, Dir) {
+    let shop = shop();
+    shop.commit("file", lines(&[]));
+    let topic = shop.add("-b topic");
+    topic.commit("file", lines(&[(10, "ten")]));
+    topic.commit("file", lines(&[(10, "ten"), (20, "twenty")]));
+    shop.commit("file", lines(&[(35, "base")]));
+    (shop, topic)
+}
+
+fn squash(shop: &Dir) {
+    shop.git("merge -q --squash topic");
+    shop.git("commit -qm Squash");
+}
+
+/// With the facts that earlier calls left, and with none.
+#[track_caller]
+fn merged(worktree: &Dir) -> Option<String> {
+    let verdict = worktree.row()["base"]["merged"].clone();
+    worktree.root().delete("shop/.git/wt/facts");
+    assert_eq!(worktree.row()["base"]["merged"], verdict, "remembered facts gave another answer");
+    verdict.as_str().map(Into::into)
+}
+
+#[test]
+fn a_merge_commit_or_a_fast_forward_makes_an_ancestor() {
+    let (shop, topic) = shop_and_topic();
+    assert_eq!(merged(&topic), None);
+    shop.git("merge -q topic");
+    assert_eq!(merged(&topic).unwrap(), "ancestor");
+    assert_eq!(merged(&shop), None);
+
+    let quick = shop.add("-b quick");
+    quick.commit("other", "");
+    shop.git("merge -q --ff-only quick");
+    assert_eq!(merged(&quick).unwrap(), "ancestor");
+}
+
+#[test]
+fn a_colleagues_branch_is_an_ancestor_once_merged() {
+    let (shop, colleague) = shop_with_colleague();
+    for (branch, how) in [("one", "--ff-only"), ("two", "--no-ff")] {
+        colleague.git(&format!("switch -qc {branch}"));
+        colleague.commit(branch, "");
+        colleague.git(&format!("push -q origin {branch}"));
+        let worktree = shop.add(&format!("--fetch {branch}"));
+        shop.git(&format!("merge -q {how} {branch}"));
+        assert_eq!(merged(&worktree).unwrap(), "ancestor");
+    }
+}
+
+#[test]
+fn twins_of_every_commit_make_a_rebase_and_of_some_do_not() {
+    let (shop, topic) = shop_and_topic();
+    shop.git("cherry-pick topic~1");
+    assert_eq!(merged(&topic), None);
+    shop.commit("between", "");
+    shop.git("cherry-pick topic");
+    assert_eq!(merged(&topic).unwrap(), "rebase");
+}
+
+#[test]
+fn a_squash_is_found_however_long_ago_and_whatever_changed_later() {
+    let (shop, topic) = shop_and_topic();
+    squash(&shop);
+    let mut stream = String::new();
+    for n in 0..2000 {
+        let contents = lines(&[(10, &format!("rewritten {n}")), (20, "gone")]);
+        let from = if n == 0 { "from refs/heads/main^0\n" } else { "" };
+        let header =
+            format!("commit refs/heads/main\ncommitter A <a@example.com> {} +0000\ndata 0\n{from}", START + 100 + n);
+        write!(stream, "{header}M 644 inline file\ndata {}\n{contents}\n", contents.len()).unwrap();
+    }
+    shop.write("../stream", stream);
+    shop.sh("git fast-import --quiet <../stream").ok();
+    assert_eq!(topic.row()["base"]["behind"], 2002);
+    assert_eq!(merged(&topic).unwrap(), "squash");
+}
+
+#[test]
+fn a_branch_that_merged_the_base_before_its_squash_is_merged() {
+    let (shop, topic) = shop_and_topic();
+    topic.git("merge -q main");
+    topic.commit("new", "file\n");
+    shop.commit("file", lines(&[(35, "base again")]));
+    assert_eq!(merged(&topic), None);
+    squash(&shop);
+    assert_eq!(merged(&topic).unwrap(), "squash");
+}
+
+#[test]
+fn any_commit_after_the_squash_unmerges_it() {
+    let afterthoughts: [fn(&Dir); 5] = [
+        |topic| drop(topic.commit("more", "work\n")),
+        |topic| drop(topic.git("commit -q --allow-empty -m Empty")),
+        |topic| drop(topic.git("revert --no-edit HEAD")),
+        |topic| drop(topic.commit("file", lines(&[(20, "twenty")]))),
+        |topic| drop(topic.sh("chmod +x file && git commit -qam Mode").ok()),
+    ];
+    for afterthought in afterthoughts {
+        let (shop, topic) = shop_and_topic();
+        squash(&shop);
+        assert_eq!(merged(&topic).unwrap(), "squash");
+        afterthought(&topic);
+        assert_eq!(merged(&topic), None, "{}", topic.git("show"));
+    }
+}
+
+#[test]
+fn a_version_that_differs_in_indentation_is_not_a_merge() {
+    let (shop, topic) = shop_and_topic();
+    shop.commit("file", lines(&[(10, "ten"), (35, "base")]));
+    shop.commit("file", lines(&[(10, "ten"), (20, "  twenty"), (35, "base")]));
+    shop.write(".git/info/attributes", "file merge=ours\n");
+    shop.git("config merge.ours.driver true");
+    assert_eq!(merged(&topic), None);
+}
+
+#[test]
+fn deletions_renames_links_and_binaries_must_all_be_there() {
+    let (shop, topic) = shop_and_topic();
+    topic
+        .sh("git mv README READ.ME && ln -s file link && printf '\\0\\1' >binary && git add -A && git commit -qm More")
+        .ok();
+    shop.sh("git merge -q --squash topic && git restore -SW --source HEAD README && git commit -qm Most").ok();
+    assert_eq!(merged(&topic), None);
+    shop.sh("git rm -q README && git commit -qm Rest").ok();
+    assert_eq!(merged(&topic).unwrap(), "squash");
+}
+
+#[test]
+fn a_merge_commit_with_work_of_its_own_has_no_twin() {
+    let (shop, topic) = shop_and_topic();
+    let picks = topic.git("rev-list --reverse main..topic");
+    topic.sh("git merge -q --no-commit main && echo smuggled >extra && git add extra && git commit -qm Merge").ok();
+    let last = topic.commit("last", "");
+    shop.git(&format!("cherry-pick {picks} {last}"));
+    assert_eq!(merged(&topic), None);
+}
+
+#[test]
+fn a_branch_with_no_commit_of_its_own_is_not_merged() {
+    let (shop, _) = shop_and_topic();
+    let fresh = shop.add("-b fresh");
+    let stacked = shop.add("-b stacked topic");
+    let detached = shop.add("--detach main");
+    shop.git("worktree add -q -b plain ../plain");
+    shop.git("merge -q topic");
+    for worktree in [&fresh, &stacked, &detached, &shop.at("../plain")] {
+        assert_eq!(merged(worktree), None, "{}", worktree.str());
+    }
+    for catch_up in ["merge -q --ff-only main", "rebase -q main", "reset -q --hard main"] {
+        shop.commit("newer", catch_up);
+        fresh.git(catch_up);
+        shop.commit("newest", catch_up);
+        assert_eq!(merged(&fresh), None, "{catch_up}");
+    }
+    fresh.commit("dropped", "");
+    fresh.git("reset -q --hard HEAD~1");
+    assert_eq!(merged(&fresh), None);
+}
+
+#[test]
+fn a_branch_whose_commits_cancel_out_is_not_merged() {
+    let (shop, topic) = shop_and_topic();
+    topic.commit("file", lines(&[]));
+    shop.commit("other", "");
+    assert_eq!(merged(&topic), None);
+}
+
+#[test]
+fn a_rewound_base_takes_the_verdict_back() {
+    let (shop, topic) = shop_and_topic();
+    squash(&shop);
+    assert_eq!(merged(&topic).unwrap(), "squash");
+    shop.git("reset -q --hard HEAD~1");
+    shop.commit("other", "");
+    assert_eq!(merged(&topic), None);
+}
+
+#[test]
+fn work_merged_into_either_of_two_diverged_bases_counts() {
+    let (shop, colleague) = shop_with_colleague();
+    let topic = shop.add("-b topic");
+    topic.commit("one", "");
+    topic.commit("two", "");
+    squash(&shop);
+    colleague.commit("theirs", "");
+    colleague.git("push -q");
+    shop.git("fetch -q");
+    assert_eq!(topic.row()["base"]["name"], "origin/main");
+    assert_eq!(merged(&topic).unwrap(), "squash");
+}
