@@ -122,6 +122,12 @@ pub(crate) struct Pr<'a> {
     stale: bool,
 }
 
+impl<'a> Worktrees<Worktree<'a>> {
+    pub(crate) fn of(rows: &'a [Row], now: Timestamp) -> Self {
+        Self { worktrees: rows.iter().map(|row| Worktree::new(row, now)).collect() }
+    }
+}
+
 impl<'a> Worktree<'a> {
     pub(crate) fn new(row: &'a Row, now: Timestamp) -> Self {
         let worktree = &row.worktree;

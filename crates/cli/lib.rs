@@ -33,7 +33,7 @@ macro_rules! entry_points {
     };
 }
 
-entry_points!(list, add, path);
+entry_points!(list, add, path, pr);
 
 fn main(spec: &'static Spec, run: fn(&Args, &Ui) -> Outcome) -> ExitCode {
     let parsed = Args::parse(spec, lexopt::Parser::from_env());

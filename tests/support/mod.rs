@@ -1,9 +1,13 @@
 //! What the tests share.
 
+mod forge;
 mod oracle;
 mod sandbox;
+mod server;
 mod system;
 
+pub(crate) use forge::*;
 pub(crate) use oracle::*;
 pub(crate) use sandbox::*;
+pub(crate) use server::*;
 pub(crate) use system::*;

@@ -7,12 +7,13 @@ use git_wt_core::{Context, Depth, Repository, Row};
 use jiff::Timestamp;
 
 use crate::args::Args;
-use crate::failure::Outcome;
+use crate::failure::{Outcome, succeed_if};
 use crate::spec::{Flag, JSON, Spec, Values};
 use crate::ui::Ui;
 use crate::{json, rows};
 
 const NO_STATUS: Flag = Flag::new("no-status", "Read no working files and no history");
+const REFRESH: Flag = Flag::new("refresh", "Ask the forge about pull requests first");
 const GLOBAL: Flag = Flag::new("global", "List every repository that shares `wt.dir`");
 const REMOVED: Flag = Flag::new("removed", "List removed worktrees, and whether they can be restored");
 const MERGED: Flag = Flag::new("merged", "List only worktrees whose work has reached the base");
@@ -37,20 +38,22 @@ pub(crate) const SPEC: Spec = Spec {
         "BASE says `merged` once all of the branch's own commits have reached the base: as its ancestors, each as a \
          twin after a rebase, together in a squash, or in a pull request that the forge calls merged. A branch with no \
          commit of its own is not merged, nor is one that was committed to afterwards.",
+        "PR is what the forge last said: the number, the state, and whether the checks passed, failed or are pending. \
+         After 24 hours it is marked stale. Only `--refresh` uses the network.",
     ],
-    flags: &[JSON, NO_STATUS, GLOBAL, REMOVED, MERGED, MOOD, SORT],
+    flags: &[JSON, NO_STATUS, REFRESH, GLOBAL, REMOVED, MERGED, MOOD, SORT],
     operands: Values::Free,
     examples: &[
         ("git wt-list --mood active --sort age", "See where there is uncommitted work, latest commit first."),
         ("git wt-list --json --no-status", "Give a script the IDs, paths and branches, at once."),
     ],
-    fails_when: "There is no repository, or a setting is wrong.",
+    fails_when: "There is no repository, or a setting is wrong; or `--refresh` failed, in which case the list is still printed.",
 };
 
 pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
     args.at_most_operands(0)?;
     args.forbid_with(&NO_STATUS, &[MERGED, MOOD])?;
-    args.forbid_with(&REMOVED, &[MERGED, MOOD])?;
+    args.forbid_with(&REMOVED, &[MERGED, MOOD, REFRESH])?;
     let context = ui.context()?;
     let repos = if args.has(&GLOBAL) {
         git_wt_core::all_repositories(&context)?
@@ -60,6 +63,8 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
     if args.has(&REMOVED) {
         return list_removed(args, ui, &context, &repos);
     }
+    let refreshes = repos.iter().filter(|_| args.has(&REFRESH)).map(git_wt_core::refresh_pull_requests);
+    let failed_refreshes = refreshes.filter_map(Result::err).map(|error| ui.error(&error)).count();
     let mut rows = Vec::new();
     for repo in &repos {
         let depth = if args.has(&NO_STATUS) { Depth::Refs } else { Depth::Full };
@@ -71,13 +76,16 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
     let now = context.now();
     let rows = select(args, rows, now);
     if args.has(&JSON) {
-        return ui
-            .print_json(json::Worktrees { worktrees: rows.iter().map(|row| json::Worktree::new(row, now)).collect() });
-    }
-    if rows.is_empty() {
+        ui.print_json(json::Worktrees::of(&rows, now))?;
+    } else if rows.is_empty() {
         ui.note("no worktree matches");
+    } else {
+        ui.print(rows::live_table(ui, &rows, context.cwd(), now))?;
     }
-    ui.print(rows::live_table(ui, &rows, context.cwd(), now))
+    if !args.has(&REFRESH) && rows.iter().filter_map(|row| row.worktree.pull_request()).any(|pr| pr.is_stale(now)) {
+        ui.note("hint: some pull request data is over a day old; to update it, run: git wt-list --refresh");
+    }
+    succeed_if(failed_refreshes == 0)
 }
 
 /// Filters and sorts as the flags ask.

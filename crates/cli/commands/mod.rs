@@ -3,3 +3,4 @@
 pub(crate) mod add;
 pub(crate) mod list;
 pub(crate) mod path;
+pub(crate) mod pr;

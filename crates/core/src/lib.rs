@@ -22,6 +22,7 @@ mod oid;
 mod text;
 
 pub use act::{AddOptions, Added, CreateOptions, Source, add};
+pub use act::{OpenPull, PullOptions, PullTarget, check_out_pull_request, open_pull_requests, refresh_pull_requests};
 pub use context::{Context, Notice};
 pub use error::{Error, Result};
 pub use find::{Branch, Checkout, Config, Operation, Repository};

@@ -7,6 +7,7 @@ use bstr::{BString, ByteSlice};
 
 use super::branches::{BranchSettings, tracking_settings};
 use super::create::{Created, Decision, Head, Plan, create, set_up};
+use super::pull::{UNTRUSTED, withhold_setup};
 use super::{Added, CreateOptions, folder};
 use crate::error::{Error, Result, error};
 use crate::find::NamedRef;
@@ -84,7 +85,11 @@ pub fn add(repo: &Arc<Repository>, source: &Source, options: &AddOptions) -> Res
     match create(repo, &options.create, decide)? {
         Created::New(worktree) => {
             repo.context.note(format!("added {worktree}"));
-            Ok(set_up(worktree, &options.create))
+            let is_untrusted = |branch: &Branch| repo.config.of_branch(branch, UNTRUSTED).is_some();
+            match worktree.pull_number().filter(|_| worktree.branch.as_ref().is_some_and(is_untrusted)) {
+                Some(number) => withhold_setup(worktree, number),
+                None => Ok(set_up(worktree, &options.create)),
+            }
         }
         Created::Reused(worktree) => {
             repo.context.note(format!("{worktree} exists already"));

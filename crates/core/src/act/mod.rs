@@ -8,6 +8,9 @@ mod folder;
 mod hooks;
 mod include;
 mod journal;
+mod pull;
+mod work;
 
 pub use add::{AddOptions, Source, add};
 pub use create::{Added, CreateOptions};
+pub use pull::{OpenPull, PullOptions, PullTarget, check_out_pull_request, open_pull_requests, refresh_pull_requests};

@@ -6,33 +6,57 @@ use bstr::ByteSlice;
 
 use super::{Branch, Checkout, Repository};
 use crate::disk;
+use crate::text::lossy;
+
+/// The branch setting that holds a [`PullLink`], as "NUMBER REMOTE". Git carries it through a rename.
+pub(crate) const PULL_LINK: &str = "wtPr";
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct PullLink {
+    pub(crate) number: u64,
+    pub(crate) remote: String,
+}
+
+impl PullLink {
+    fn parse(text: &[u8]) -> Option<Self> {
+        let (number, remote) = text.split_once_str(" ")?;
+        Some(Self { number: lossy(number).parse().ok()?, remote: lossy(remote) })
+    }
+
+    pub(crate) fn serialize(&self) -> String {
+        format!("{} {}", self.number, self.remote)
+    }
+
+    /// The ref of our own that the pull request's head is fetched into.
+    pub(crate) fn local_ref(&self) -> String {
+        format!("refs/wt/pr/{}/{}", self.remote, self.number)
+    }
+}
 
 impl Checkout {
-    /// Holds the number when there is no branch whose settings could.
-    pub(crate) fn pull_number_file(&self) -> PathBuf {
+    /// Holds the link when there is no branch whose settings could.
+    pub(crate) fn pull_link_file(&self) -> PathBuf {
         self.git_dir.join("wt-pr")
     }
 }
 
 impl Repository {
-    pub(crate) fn pull_number(&self, checkout: &Checkout) -> Option<u64> {
+    pub(crate) fn pull_link(&self, checkout: &Checkout) -> Option<PullLink> {
         match &checkout.branch {
-            Some(branch) => self.pull_number_of(branch),
-            None => number(&disk::read_line(&checkout.pull_number_file()).ok()?),
+            Some(branch) => self.pull_link_of(branch),
+            None => PullLink::parse(&disk::read_line(&checkout.pull_link_file()).ok()?),
         }
     }
 
-    /// From our own setting, which git carries through a rename, or from how `gh pr checkout` sets a branch up.
-    pub(crate) fn pull_number_of(&self, branch: &Branch) -> Option<u64> {
-        if let Some(recorded) = self.config.of_branch(branch, "wtPr") {
-            return number(&recorded);
+    /// From our own setting, or from how `gh pr checkout` sets a branch up.
+    pub(crate) fn pull_link_of(&self, branch: &Branch) -> Option<PullLink> {
+        if let Some(recorded) = self.config.of_branch(branch, PULL_LINK) {
+            return PullLink::parse(&recorded);
         }
         let merge = self.config.of_branch(branch, "merge")?;
         let rest = merge.strip_prefix(b"refs/pull/").or_else(|| merge.strip_prefix(b"refs/merge-requests/"))?;
-        number(rest.strip_suffix(b"/head")?)
+        let named = self.config.of_branch(branch, "remote").map(|remote| lossy(&remote));
+        let remote = named.filter(|remote| self.remote_url(remote).is_some()).or_else(|| self.base_remote().ok()?)?;
+        Some(PullLink { number: lossy(rest.strip_suffix(b"/head")?).parse().ok()?, remote })
     }
-}
-
-fn number(digits: &[u8]) -> Option<u64> {
-    digits.to_str().ok()?.parse().ok()
 }

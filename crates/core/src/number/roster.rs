@@ -192,7 +192,7 @@ fn see(repo: &Repository, checkout: &Checkout, stamp: Option<Stamp>) -> Seen {
         path: checkout.path.to_string_lossy().into_owned(),
         git_dir: checkout.git_dir.clone(),
         branch: (!is_branch_hidden).then(|| checkout.branch.as_ref().map(ToString::to_string)),
-        pull_number: repo.pull_number(checkout),
+        pull_number: repo.pull_link(checkout).map(|link| link.number),
         is_stamp_damaged: stamp.is_none() && Stamp::exists(&checkout.git_dir),
         stamp,
         removed_at: None,

@@ -1,0 +1,14 @@
+//! Pull requests: checking one out, keeping it up to date, and asking the forge how they stand.
+
+mod checkout;
+mod fork_remote;
+mod open;
+mod refresh;
+mod update;
+
+pub use checkout::{PullOptions, PullTarget, check_out_pull_request};
+pub(super) use checkout::{UNTRUSTED, withhold_setup};
+pub(super) use fork_remote::forget_pull_request;
+pub(crate) use open::last_listing;
+pub use open::{OpenPull, open_pull_requests};
+pub use refresh::refresh_pull_requests;

@@ -1,0 +1,61 @@
+//! Which project on which host a URL means.
+
+use std::process::{Command, Stdio};
+
+use gix::url::Scheme;
+
+use crate::text::lossy;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Project {
+    /// In lower case.
+    pub(crate) host: String,
+    /// Only that of a web URL: an SSH port says nothing about the API.
+    pub(super) port: Option<u16>,
+    /// `owner/name`, with any subgroups.
+    pub(crate) path: String,
+}
+
+impl Project {
+    /// `None` for a local path. `is_known` tells which hosts need not be looked up as SSH aliases.
+    pub(crate) fn from_url(url: &str, is_known: impl Fn(&str) -> bool) -> Option<Self> {
+        let url = gix::url::parse(url).ok()?;
+        let written = url.host_argument_safe()?;
+        let host = match url.scheme {
+            Scheme::Ssh if !is_known(&written.to_lowercase()) => {
+                resolve_ssh_alias(written).unwrap_or_else(|| written.into())
+            }
+            Scheme::Ssh | Scheme::Git | Scheme::Http | Scheme::Https => written.into(),
+            _ => return None,
+        };
+        let host = match host.to_lowercase() {
+            host if host == "ssh.github.com" || host == "www.github.com" => "github.com".into(),
+            host if host == "altssh.gitlab.com" || host == "www.gitlab.com" => "gitlab.com".into(),
+            host => host,
+        };
+        let path = lossy(&url.path);
+        let path = path.trim_matches('/').trim_end_matches(".git").to_owned();
+        Some(Self { host, port: url.port.filter(|port| url.scheme == Scheme::Https && *port != 443), path })
+    }
+
+    /// The project and number in the address of a pull request's page, or of a page below that.
+    pub(crate) fn from_pull_request_url(url: &str) -> Option<(Self, u64)> {
+        let url = url.split(['?', '#']).next()?;
+        let url = if url.contains("://") { url.to_owned() } else { format!("https://{url}") };
+        ["/-/merge_requests/", "/merge_requests/", "/pull/", "/pulls/"].into_iter().find_map(|marker| {
+            let (project, rest) = url.rsplit_once(marker)?;
+            let number = rest.split(['/', '.']).next()?.parse().ok()?;
+            Some((Self::from_url(project, |_| true)?, number))
+        })
+    }
+
+    /// Forges take no notice of case.
+    pub(crate) fn is_at(&self, path: &str) -> bool {
+        self.path.eq_ignore_ascii_case(path)
+    }
+}
+
+fn resolve_ssh_alias(alias: &str) -> Option<String> {
+    let output = Command::new("ssh").args(["-G", alias]).stdin(Stdio::null()).stderr(Stdio::null()).output().ok()?;
+    lossy(&output.stdout).lines().find_map(|line| line.strip_prefix("hostname ")).map(str::to_owned)
+}
