@@ -43,6 +43,24 @@ pub(crate) struct OneWorktree<'a> {
     pub(crate) worktree: Worktree<'a>,
 }
 
+/// Which worktree a result is about.
+#[derive(Serialize)]
+pub(crate) struct Identity {
+    id: Option<u64>,
+    path: String,
+    branch: Option<String>,
+}
+
+impl From<&git_wt_core::Worktree> for Identity {
+    fn from(worktree: &git_wt_core::Worktree) -> Self {
+        Self {
+            id: worktree.id,
+            path: worktree.path.display().to_string(),
+            branch: worktree.branch.as_ref().map(ToString::to_string),
+        }
+    }
+}
+
 #[derive(Default, Serialize)]
 pub(crate) struct Worktree<'a> {
     id: Option<u64>,

@@ -33,7 +33,7 @@ macro_rules! entry_points {
     };
 }
 
-entry_points!(list, add, path, pr);
+entry_points!(list, add, path, pr, remove, doctor);
 
 fn main(spec: &'static Spec, run: fn(&Args, &Ui) -> Outcome) -> ExitCode {
     let parsed = Args::parse(spec, lexopt::Parser::from_env());

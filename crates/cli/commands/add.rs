@@ -1,6 +1,6 @@
 //! `git wt-add`
 
-use git_wt_core::{AddOptions, Added, CreateOptions, Depth, Repository, Source};
+use git_wt_core::{AddOptions, Added, CreateOptions, Depth, Repository, RestoreOptions, Source};
 
 use crate::args::Args;
 use crate::failure::{Failure, Outcome};
@@ -12,6 +12,8 @@ const BRANCH: Flag =
     Flag::new("branch", "Create the branch NEW, from START or the base").short('b').value("NEW", Values::Free);
 const DETACH: Flag = Flag::new("detach", "Check out COMMIT with no branch").short('d');
 const ORPHAN: Flag = Flag::new("orphan", "Create the branch NEW with no history");
+const RESTORE: Flag =
+    Flag::new("restore", "Bring a removed worktree back, as it was").value("ID", Values::Live(Live::Restorable));
 const FORCE: Flag = Flag::new("force", "Allow a branch's second checkout, or a missing worktree's path").short('f');
 const SPARSE: Flag = Flag::new("sparse", "Check out only this folder; may be repeated").value("DIR", Values::Folders);
 const FETCH: Flag = Flag::new("fetch", "Fetch from the remotes first");
@@ -23,7 +25,13 @@ pub(super) const NO_HOOKS: Flag = Flag::new("no-hooks", "Do not run `wt.postAdd`
 pub(crate) const SPEC: Spec = Spec {
     name: "add",
     summary: "Add a worktree, and print its path",
-    usage: &["[OPTIONS] BRANCH", "[OPTIONS] -b NEW [START]", "[OPTIONS] --detach COMMIT", "[OPTIONS] --orphan NEW"],
+    usage: &[
+        "[OPTIONS] BRANCH",
+        "[OPTIONS] -b NEW [START]",
+        "[OPTIONS] --detach COMMIT",
+        "[OPTIONS] --orphan NEW",
+        "--restore ID [--path DIR] [-b NEW | --detach]",
+    ],
     description: &[
         "BRANCH is a local branch, or one that a remote has, which is then tracked. If several remotes have it, \
          `checkout.defaultRemote` or a name such as `origin/topic` picks one. If the branch has a worktree already, \
@@ -33,13 +41,17 @@ pub(crate) const SPEC: Spec = Spec {
         "The folder is named by `wt.format` and placed in `wt.dir`; a name that is taken gets a suffix. No file is \
          ever overwritten, and an add that git cannot complete leaves nothing behind.",
         "Ignored files that match `.worktreeinclude` in the main worktree are copied in, and then `wt.postAdd` runs.",
+        "`--restore` undoes `git wt-remove`: the worktree comes back with its ID, branch, staged and unstaged work and \
+         ignored files, and no hook runs. If its folder or branch name has been taken since, give another with `--path` \
+         or `-b`, or do without a branch with `--detach`.",
     ],
-    flags: &[BRANCH, DETACH, ORPHAN, PATH, FORCE, NO_CHECKOUT, SPARSE, FETCH, NOTE, NO_HOOKS, JSON],
+    flags: &[BRANCH, DETACH, ORPHAN, RESTORE, PATH, FORCE, NO_CHECKOUT, SPARSE, FETCH, NOTE, NO_HOOKS, JSON],
     operands: Values::Live(Live::Branches),
     examples: &[
         ("cd \"$(git wt-add -b feature/login)\"", "Start a branch from the base, and go there."),
         ("git wt-add -b feature/logout feature/login", "Stack a second branch on the first."),
         ("git wt-add --fetch fix-typos", "Check out a branch that a colleague has just pushed."),
+        ("git wt-add --restore 1", "Bring back worktree 1, which was removed."),
     ],
     fails_when: "Nothing was added; or the worktree was added and its path printed, but a hook failed.",
 };
@@ -47,6 +59,9 @@ pub(crate) const SPEC: Spec = Spec {
 pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
     args.at_most_operands(1)?;
     crate::interrupt::allow_time_to_clean_up();
+    if let Some(id) = args.number(&RESTORE)? {
+        return restore(args, ui, id);
+    }
     let source = source(args)?;
     let mut options = AddOptions::default();
     options.create = create_options(args);
@@ -56,6 +71,17 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
     options.note = args.value(&NOTE).map(Into::into);
     let repo = Repository::discover(&ui.context()?)?;
     report(args, ui, git_wt_core::add(&repo, &source, &options)?)
+}
+
+fn restore(args: &Args, ui: &Ui, id: u64) -> Outcome {
+    args.at_most_operands(0)?;
+    args.at_most_one(&[BRANCH, DETACH])?;
+    args.forbid_with(&RESTORE, &[ORPHAN, FORCE, NO_CHECKOUT, SPARSE, FETCH, NOTE])?;
+    let mut options = RestoreOptions::default();
+    options.path = args.value(&PATH).map(Into::into);
+    options.branch = args.value(&BRANCH).map(Into::into);
+    options.detach = args.has(&DETACH);
+    report(args, ui, git_wt_core::restore(&ui.context()?, id, &options)?)
 }
 
 fn source(args: &Args) -> Outcome<Source> {

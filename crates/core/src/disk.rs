@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Component, Path, PathBuf};
 
+use rayon::prelude::*;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -81,9 +82,14 @@ pub(crate) fn write_durably(path: &Path, contents: &[u8]) -> Result {
     write().inspect_err(|_| drop(fs::remove_file(&temporary))).or_cannot("write", path)
 }
 
-/// Flushes a file, or a folder's list of names, to the disk.
+/// Flushes a file, or a folder's list of names, to the disk. A link is part of its folder.
 pub(crate) fn flush(path: &Path) -> Result {
-    File::open(path).and_then(|file| file.sync_all()).or_cannot("flush", path)
+    if path.is_symlink() { Ok(()) } else { File::open(path).and_then(|file| file.sync_all()).or_cannot("flush", path) }
+}
+
+pub(crate) fn flush_tree(root: &Path) -> Result {
+    let entries = walkdir::WalkDir::new(root).into_iter().collect::<Result<Vec<_>, _>>().or_cannot("read", root)?;
+    entries.par_iter().try_for_each(|entry| flush(entry.path()))
 }
 
 /// Copies a file or a symbolic link to a new name, by reflink where the file system can.

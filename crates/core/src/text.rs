@@ -64,7 +64,29 @@ pub fn quote(word: impl AsRef<OsStr>) -> String {
     }
 }
 
-/// Stores a path in JSON as a string or, if it is not UTF-8, as an array of bytes.
+/// Bytes that JSON holds as a string or, if they are not UTF-8, as an array.
+#[derive(Clone, Debug, PartialEq, Eq, serde::Deserialize)]
+pub(crate) struct Bytes(pub(crate) bstr::BString);
+
+impl Bytes {
+    pub(crate) fn as_path(&self) -> &Path {
+        as_path(&self.0)
+    }
+}
+
+impl From<&Path> for Bytes {
+    fn from(path: &Path) -> Self {
+        Self(path_bytes(path).into())
+    }
+}
+
+impl serde::Serialize for Bytes {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        exact::serialize_bytes(&self.0, serializer)
+    }
+}
+
+/// Stores a path in JSON as [`Bytes`].
 pub(crate) mod exact {
     use std::path::{Path, PathBuf};
 

@@ -8,12 +8,13 @@ use bstr::{BString, ByteSlice};
 use super::branches::{BranchSettings, tracking_settings};
 use super::create::{Created, Decision, Head, Plan, create, set_up};
 use super::pull::{UNTRUSTED, withhold_setup};
+use super::remove::clear_registration;
 use super::{Added, CreateOptions, folder};
 use crate::error::{Error, Result, error};
 use crate::find::NamedRef;
 use crate::inspect::Base;
 use crate::text::{lossy, os_str};
-use crate::{Branch, Checkout, Oid, Repository, quote};
+use crate::{Branch, Checkout, Oid, Repository, disk, quote, worktrees};
 
 /// What a new worktree is to have checked out.
 #[derive(Clone, Debug)]
@@ -49,6 +50,10 @@ pub struct AddOptions {
 pub fn add(repo: &Arc<Repository>, source: &Source, options: &AddOptions) -> Result<Added> {
     if options.fetch {
         fetch_all(repo)?;
+    }
+    if let Some(path) = options.create.path.as_ref().filter(|_| options.force) {
+        let path = disk::real_path(&repo.context.cwd().join(path));
+        worktrees(repo)?.iter().filter(|old| old.path == path && old.is_missing()).try_for_each(clear_registration)?;
     }
     let note: BranchSettings =
         options.note.iter().map(|note| ("description", note.as_encoded_bytes().into())).collect();

@@ -13,6 +13,7 @@ use super::journal::{Action, Intent, Journal, lock_registry};
 use super::{folder, include};
 use crate::error::{OrFail, Result, error};
 use crate::find::INITIALIZING;
+use crate::lock::Lock;
 use crate::{Branch, Checkout, Error, Oid, Repository, Worktree, disk, quote, worktrees};
 
 /// Choices that every way of making a worktree offers.
@@ -106,7 +107,7 @@ pub(super) fn create(
     let missing_folders: Vec<_> = path.ancestors().take_while(|folder| !disk::occupied(folder)).collect();
     let (branch, action) = (plan.head.branch().cloned(), Action::Add { checks_out: !options.no_checkout });
     let branch_tip = if let Head::New { start, .. } = plan.head { Some(start) } else { None };
-    let journal = Journal::begin(repo, Intent { path: path.clone(), branch, branch_tip, action })?;
+    let journal = Journal::begin(repo, Intent { path: path.clone(), branch, branch_tip, action }, &lock)?;
 
     let registered = register(repo, &plan, &path);
     drop(lock);
@@ -175,7 +176,7 @@ fn fill(repo: &Repository, checkout: &Checkout, plan: &Plan, options: &CreateOpt
 
 /// Undoes an add of our own, whose folder was empty a moment ago.
 fn roll_back(repo: &Repository, intent: &Intent, missing_folders: &[&Path]) -> Result {
-    let _lock = lock_registry(repo)?;
+    let lock = lock_registry(repo)?;
     let repo = repo.reopen()?;
     if let Some(checkout) =
         repo.checkouts()?.iter().find(|checkout| checkout.path == intent.path && checkout.is_being_made())
@@ -190,10 +191,16 @@ fn roll_back(repo: &Repository, intent: &Intent, missing_folders: &[&Path]) -> R
     let worktrees_dir = repo.common_dir.join("worktrees");
     // Only empty folders go, so a failure here is as it should be.
     missing_folders.iter().copied().chain([&*worktrees_dir]).for_each(|folder| drop(fs::remove_dir(folder)));
-    match (&intent.branch, intent.branch_tip) {
-        (Some(branch), Some(tip)) if repo.refs.tip(branch)? == Some(tip) => repo.delete_branch(branch, tip),
-        _ => Ok(()),
-    }
+    take_back_branch(&repo, intent, &lock)
+}
+
+/// Deletes the branch that was made for a worktree that never came to be, unless it has been put to use.
+pub(super) fn take_back_branch(repo: &Repository, intent: &Intent, _registry: &Lock) -> Result {
+    let (Some(branch), Some(tip)) = (&intent.branch, intent.branch_tip) else { return Ok(()) };
+    let repo = repo.reopen()?;
+    let is_used = repo.refs.tip(branch)? != Some(tip)
+        || repo.checkouts()?.iter().any(|checkout| checkout.branch == intent.branch);
+    if is_used { Ok(()) } else { repo.delete_branch(branch, tip) }
 }
 
 /// Another process may still be checking `path` out.

@@ -29,12 +29,19 @@ pub(super) struct Intent {
 #[serde(tag = "action", rename_all = "lowercase")]
 pub(super) enum Action {
     Add { checks_out: bool },
-    Remove { uid: String, git_dir_name: Name },
-    Restore { uid: String, git_dir_name: Name },
+    Remove { uid: String },
+    Restore { uid: String },
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Name(#[serde(with = "exact")] pub(super) PathBuf);
+impl Intent {
+    /// That of the restore point concerned.
+    pub(super) fn uid(&self) -> Option<&String> {
+        match &self.action {
+            Action::Add { .. } => None,
+            Action::Remove { uid } | Action::Restore { uid } => Some(uid),
+        }
+    }
+}
 
 pub(super) struct Journal {
     pub(super) intent: Intent,
@@ -44,7 +51,19 @@ pub(super) struct Journal {
 }
 
 impl Journal {
-    pub(super) fn begin(repo: &Repository, intent: Intent) -> Result<Self> {
+    /// Fails if there is already a note about the same folder or restore point.
+    pub(super) fn begin(repo: &Repository, intent: Intent, _registry: &Lock) -> Result<Self> {
+        let is_rival = |other: &Self| {
+            other.intent.path == intent.path || (intent.uid().is_some() && other.intent.uid() == intent.uid())
+        };
+        if let Some(rival) = Self::all(repo).into_iter().find(is_rival) {
+            let path = rival.intent.path.display();
+            return Err(match rival.is_abandoned() {
+                true => error!("an earlier command on {path} was cut off")
+                    .hint("to see to that first", "git wt-doctor --fix"),
+                false => error!("another command is at work on {path}"),
+            });
+        }
         let folder = repo.state_dir().join("pending");
         disk::create_folder(&folder)?;
         let file = folder.join(disk::unique_name()).with_extension("json");

@@ -3,14 +3,19 @@
 mod add;
 mod branches;
 mod create;
+mod doctor;
 mod fetch;
 mod folder;
 mod hooks;
 mod include;
 mod journal;
+mod links;
 mod pull;
+mod remove;
 mod work;
 
 pub use add::{AddOptions, Source, add};
 pub use create::{Added, CreateOptions};
+pub use doctor::{Finding, diagnose, repair};
 pub use pull::{OpenPull, PullOptions, PullTarget, check_out_pull_request, open_pull_requests, refresh_pull_requests};
+pub use remove::{BranchFate, BranchPolicy, Removal, RemoveOptions, RestoreOptions, remove, restore};

@@ -32,21 +32,25 @@ impl Repository {
         if let Some(name) = self.config.string("wt.base") {
             return self.configured_base(&name, remote.as_deref());
         }
-        let default_branch = match &remote {
-            Some(remote) => {
-                let prefix = format!("refs/remotes/{remote}/");
-                let target = self.refs.symbolic_target(format!("{prefix}HEAD").as_bytes())?;
-                target.and_then(|target| target.strip_prefix(prefix.as_bytes()).map(Branch::new))
-            }
-            None => None,
-        };
-        for branch in default_branch.into_iter().chain(["main", "master"].map(Branch::new)) {
+        for branch in self.default_branches()? {
             let base = self.twins(branch, remote.as_deref())?;
             if base.exists() {
                 return Ok(base);
             }
         }
         self.main_branch().map_or_else(|| Ok(BaseRefs::default()), |branch| self.twins(branch, remote.as_deref()))
+    }
+
+    /// The branches that are the base unless `wt.base` says otherwise, likeliest first.
+    pub(crate) fn default_branches(&self) -> Result<Vec<Branch>> {
+        let mut branches = Vec::new();
+        if let Some(remote) = self.base_remote()? {
+            let prefix = format!("refs/remotes/{remote}/");
+            let target = self.refs.symbolic_target(format!("{prefix}HEAD").as_bytes())?;
+            branches.extend(target.and_then(|target| target.strip_prefix(prefix.as_bytes()).map(Branch::new)));
+        }
+        branches.extend(["main", "master"].map(Branch::new));
+        Ok(branches)
     }
 
     fn configured_base(&self, name: &str, base_remote: Option<&str>) -> Result<BaseRefs> {

@@ -98,6 +98,15 @@ impl Checkout {
         }
     }
 
+    /// Holds the state of a `git wt-sync` that has not finished here.
+    pub(crate) fn sync_dir(&self) -> PathBuf {
+        self.git_dir.join("wt-sync")
+    }
+
+    pub(crate) fn is_syncing(&self) -> bool {
+        self.sync_dir().join("state.json").exists()
+    }
+
     pub(crate) fn is_being_made(&self) -> bool {
         self.locked.as_deref() == Some(INITIALIZING)
     }

@@ -61,6 +61,10 @@ impl Objects {
         self.0.has_object(oid.0)
     }
 
+    pub(crate) fn kind(&self, oid: Oid) -> Option<Kind> {
+        Some(self.0.try_find_header(oid.0).ok()??.kind())
+    }
+
     /// The commit that `oid` names, through any tags.
     pub(crate) fn peel(&self, oid: Oid) -> Result<Oid> {
         let commit = self.0.find_object(oid.0).and_then(gix::Object::peel_to_commit);

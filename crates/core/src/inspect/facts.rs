@@ -86,7 +86,7 @@ pub(crate) fn forget_facts(repo: &Repository) {
 }
 
 /// Sums up the inputs of a fact.
-pub(super) fn fingerprint(inputs: impl Hash) -> u64 {
+pub(crate) fn fingerprint(inputs: impl Hash) -> u64 {
     let mut hasher = Xxh3Default::new();
     inputs.hash(&mut hasher);
     hasher.finish()

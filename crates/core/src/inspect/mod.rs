@@ -9,12 +9,13 @@ mod standing;
 mod status;
 
 pub use commit::Commit;
-pub(crate) use facts::forget_facts;
+pub(crate) use facts::{fingerprint, forget_facts};
 pub use history::Merged;
 pub(crate) use history::{Graph, Ownership, changes_between, ownership};
 pub(crate) use row::look;
 pub use row::{Depth, Mood, Row, inspect};
 pub use scan::Changes;
+pub(crate) use scan::hash_stream;
 pub(crate) use standing::{Base, is_merged_into};
 pub use standing::{BaseStanding, Upstream};
 pub(crate) use status::{Status, StatusEntry, StatusKind};

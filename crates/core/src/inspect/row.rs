@@ -78,14 +78,19 @@ pub struct Row {
 impl Row {
     /// The mood at the time `now`; `None` if the look was too shallow to tell.
     pub fn mood(&self, now: Timestamp) -> Option<Mood> {
-        let is_old = |commit: &Commit| older_than(self.worktree.repo.settings.stale_days, commit.time, now);
         Some(match self.depth {
             Depth::Refs => return None,
             _ if self.error.is_some() => Mood::Error,
             _ if self.worktree.operation.is_some() || self.changes.is_some_and(|changes| changes.any()) => Mood::Active,
-            _ if !self.is_on_base && self.commit.as_ref().is_some_and(is_old) => Mood::Stale,
+            _ if self.is_old(now) => Mood::Stale,
             _ => Mood::Stable,
         })
+    }
+
+    /// Whether it would be stale at the time `now`, were it clean.
+    pub fn is_old(&self, now: Timestamp) -> bool {
+        let stale_days = self.worktree.repo.settings.stale_days;
+        !self.is_on_base && self.commit.as_ref().is_some_and(|commit| older_than(stale_days, commit.time, now))
     }
 
     pub(crate) fn merged(&self) -> Option<Merged> {

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use jiff::Timestamp;
 
 use super::Stamp;
-use super::cache::{Cache, Entry, ExactPath};
+use super::cache::{Cache, Entry};
 
 /// A repository and its linked worktrees, as found on disk.
 pub(super) struct Census<'a> {
@@ -146,7 +146,7 @@ fn follow_moved_repository(cache: &mut Cache, census: &Census<'_>, matches: &[Op
     for (key, entry) in &mut cache.worktrees {
         let is_matched = matches.iter().flatten().any(|matched| matched == key);
         if !is_matched && entry.common_dir().is_some_and(|dir| old_places.contains(dir)) {
-            entry.common_dir = Some(ExactPath(census.common_dir.to_owned()));
+            entry.common_dir = Some(census.common_dir.into());
             entry.repo_path = Some(census.repo_path.clone());
         }
     }
@@ -195,7 +195,7 @@ fn update_entry(
         replace(&mut entry.branch, branch),
         replace(&mut entry.uid, Some(uid)),
         replace(&mut entry.repo_path, Some(census.repo_path.clone())),
-        replace(&mut entry.common_dir, Some(ExactPath(census.common_dir.to_owned()))),
+        replace(&mut entry.common_dir, Some(census.common_dir.into())),
         replace(&mut entry.origin_url, census.origin_url.clone()),
         replace(&mut entry.removed_at, seen.removed_at),
     ];

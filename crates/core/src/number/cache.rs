@@ -1,14 +1,14 @@
 //! The contents of `.wt-cache.json`.
 
 use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use jiff::Timestamp;
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::{Map, Value};
 
 use crate::PullRequest;
-use crate::text::exact;
+use crate::text::Bytes;
 
 pub(super) const VERSION: u64 = 1;
 
@@ -41,7 +41,7 @@ pub(crate) struct Entry {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) uid: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(crate) common_dir: Option<ExactPath>,
+    pub(crate) common_dir: Option<Bytes>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) pr: Option<Box<PullRequest>>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -50,16 +50,13 @@ pub(crate) struct Entry {
     pub(super) unknown: Map<String, Value>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct ExactPath(#[serde(with = "exact")] pub(crate) PathBuf);
-
 impl Entry {
     pub(crate) fn is_live(&self) -> bool {
         self.removed_at.is_none()
     }
 
     pub(crate) fn common_dir(&self) -> Option<&Path> {
-        self.common_dir.as_ref().map(|dir| dir.0.as_path())
+        self.common_dir.as_ref().map(Bytes::as_path)
     }
 }
 

@@ -12,7 +12,7 @@ use super::cache::{Cache, Entry};
 use super::{Reading, Stamp, Store, worktrees};
 use crate::error::Result;
 use crate::text::exact;
-use crate::{Branch, PullRequest, Repository, disk};
+use crate::{Branch, Error, PullRequest, Repository, disk, quote};
 
 /// A worktree that is no more.
 #[derive(Clone, Debug)]
@@ -37,6 +37,20 @@ impl Removed {
     /// Whether `git wt-add --restore` can bring it back.
     pub fn is_restorable(&self) -> bool {
         self.restore_point.is_some()
+    }
+
+    /// When it went, and how to get it back.
+    pub(crate) fn explain(&self) -> Error {
+        let (id, name) = (self.id, self.branch.clone().unwrap_or_else(|| self.path.display().to_string()));
+        let fact =
+            format!("worktree {id} ({name}) was removed on {}", self.removed_at.strftime("%Y-%m-%d at %H:%M UTC"));
+        if self.is_restorable() {
+            return Error::new(fact).hint("to restore it", format!("git wt-add --restore {id}"));
+        }
+        let error = Error::new(format!("{fact}, and has no restore point"));
+        self.branch.iter().fold(error, |error, branch| {
+            error.hint("for a new worktree on its branch", format!("git wt-add {}", quote(branch)))
+        })
     }
 }
 
@@ -77,7 +91,7 @@ fn point_folders(repo: &Repository) -> impl Iterator<Item = (String, PathBuf)> {
 }
 
 /// Restore points by uid. One counts from the moment that the worktree's git directory is moved into it.
-pub(crate) fn restore_points(repo: &Repository) -> BTreeMap<String, PathBuf> {
+pub(super) fn restore_points(repo: &Repository) -> BTreeMap<String, PathBuf> {
     point_folders(repo).filter(|(_, folder)| folder.join("git").is_dir()).collect()
 }
 

@@ -182,18 +182,7 @@ impl<'a> Lookup<'a> {
                 error
             };
         };
-        let name = removed.branch.clone().unwrap_or_else(|| removed.path.display().to_string());
-        let when = removed.removed_at.strftime("%Y-%m-%d at %H:%M UTC");
-        if removed.is_restorable() {
-            error!("worktree {id} ({name}) was removed on {when}")
-                .hint("to restore it", format!("git wt-add --restore {id}"))
-        } else {
-            let error = error!("worktree {id} ({name}) was removed on {when}, and there is nothing to restore it from");
-            match removed.branch {
-                Some(branch) => error.hint("for a new worktree on its branch", format!("git wt-add {}", quote(branch))),
-                None => error,
-            }
-        }
+        removed.explain()
     }
 }
 

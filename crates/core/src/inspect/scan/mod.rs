@@ -17,6 +17,7 @@ use std::time::SystemTime;
 use bstr::ByteSlice;
 use serde::{Deserialize, Serialize};
 
+pub(crate) use self::content::hash_stream;
 use self::ignore::Setup;
 use self::listing::Listing;
 use self::walk::Walk;

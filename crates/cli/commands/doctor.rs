@@ -1,0 +1,108 @@
+//! `git wt-doctor`
+
+use std::borrow::Cow;
+
+use git_wt_core::{Finding, Renumbering, Repository};
+use serde::Serialize;
+
+use crate::args::Args;
+use crate::failure::{Outcome, succeed_if};
+use crate::spec::{DRY_RUN, Flag, JSON, Spec, Values};
+use crate::text::{count, escape};
+use crate::ui::{GREEN, RED, Ui};
+
+const FIX: Flag = Flag::new("fix", "Mend what is found");
+const RESET: Flag = Flag::new("reset", "Keep a backup of the ID cache, and number the worktrees from 1");
+
+pub(crate) const SPEC: Spec = Spec {
+    name: "doctor",
+    summary: "Find and mend problems with worktrees and their IDs",
+    usage: &["[--fix] [--reset] [-n] [--json]"],
+    description: &[
+        "Without a flag, reports what is wrong and what `--fix` would do, and writes nothing. `--fix` keeps IDs, leaves \
+         locked worktrees alone, and never deletes a file of yours.",
+        "About the ID cache it finds `corrupt-cache`, `duplicate-id`, `next-id` (not above every ID), `stale-entry` (for \
+         a worktree that is gone), `path-mismatch`, `missing-metadata` and `unregistered` (a worktree with no entry).",
+        "About git it finds `broken-link` (a worktree or the repository was moved by hand, or a `.git` file is damaged), \
+         `missing-worktree`, `hooks-path` (a relative `core.hooksPath` that a worktree lacks), `bare-setup` (no fetch \
+         refspec, or `core.bare` reaching the worktrees) and `interrupted` (an add, a removal or a restore was cut off).",
+        "A moved worktree is looked for up to two levels below `wt.dir` and below the folders that hold the others. If \
+         it is elsewhere, run the command inside it.",
+        "`--reset` numbers live worktrees first, then those that can be restored, in every repository that shares `wt.dir`.",
+    ],
+    flags: &[FIX, RESET, DRY_RUN, JSON],
+    operands: Values::Free,
+    examples: &[("git wt-doctor --fix", "Put things right after moving a worktree by hand.")],
+    fails_when: "Findings remain.",
+};
+
+#[derive(Serialize)]
+struct Report<'a> {
+    findings: Vec<Found<'a>>,
+    renumbered: Vec<Renumbered<'a>>,
+}
+
+#[derive(Serialize)]
+struct Found<'a> {
+    code: &'a str,
+    id: Option<u64>,
+    path: Cow<'a, str>,
+    message: &'a str,
+    fix: &'a str,
+    fixed: bool,
+}
+
+#[derive(Serialize)]
+struct Renumbered<'a> {
+    path: Cow<'a, str>,
+    from: u64,
+    to: u64,
+}
+
+pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
+    args.at_most_operands(0)?;
+    let repo = Repository::discover(&ui.context()?)?;
+    let findings = match (args.has(&FIX), args.has(&RESET)) {
+        (true, _) if !args.has(&DRY_RUN) => git_wt_core::repair(&repo)?,
+        (false, true) => Vec::new(),
+        _ => git_wt_core::diagnose(&repo)?,
+    };
+    let (backup, renumberings) =
+        if args.has(&RESET) { git_wt_core::reset_ids(&repo, args.has(&DRY_RUN))? } else { Default::default() };
+    if args.has(&JSON) {
+        let found = findings.iter().map(|f| Found {
+            code: f.code,
+            id: f.id,
+            path: f.path.to_string_lossy(),
+            message: &f.message,
+            fix: &f.fix,
+            fixed: f.is_fixed,
+        });
+        let renumbered =
+            renumberings.iter().map(|r| Renumbered { path: r.path.to_string_lossy(), from: r.from, to: r.to });
+        ui.print_json(Report { findings: found.collect(), renumbered: renumbered.collect() })?;
+    } else {
+        print(args, ui, &findings, &renumberings)?;
+    }
+    if let Some(backup) = backup {
+        ui.note(&format!("the old cache is kept as {}", backup.display()));
+    }
+    succeed_if(findings.iter().all(|finding| finding.is_fixed))
+}
+
+fn print(args: &Args, ui: &Ui, findings: &[Finding], renumberings: &[Renumbering]) -> Outcome {
+    for Finding { code, message, fix, is_fixed, .. } in findings {
+        let (style, label) = if *is_fixed { (GREEN, "fixed") } else { (RED, "--fix will") };
+        ui.print(format!("{}: {}\n  {label}: {}\n", ui.paint(code, style), escape(message), escape(fix)))?;
+    }
+    for Renumbering { path, from, to, .. } in renumberings {
+        let verb = if args.has(&DRY_RUN) { "would become" } else { "is now" };
+        ui.print(format!("{from} {verb} {to}: {}\n", escape(&path.to_string_lossy())))?;
+    }
+    if findings.is_empty() && !args.has(&RESET) {
+        ui.print("nothing is wrong\n")?;
+    } else if !args.has(&FIX) && !findings.is_empty() {
+        ui.note(&format!("hint: to mend {}, run: git wt-doctor --fix", count(findings.len(), "problem")));
+    }
+    Ok(())
+}

@@ -1,0 +1,15 @@
+//! Removing worktrees, and bringing them back. See docs/restore-points.md.
+
+mod judge;
+mod nested;
+mod point;
+mod removal;
+mod restore;
+mod save;
+mod survey;
+
+pub use judge::{BranchFate, BranchPolicy};
+pub use removal::{Removal, RemoveOptions, remove};
+pub(super) use removal::{clear_registration, recover as recover_removal};
+pub(super) use restore::recover as recover_restore;
+pub use restore::{RestoreOptions, restore};
