@@ -10,7 +10,7 @@ pub(crate) fn text(spec: &Spec) -> String {
     text.push('\n');
     let width = spec.all_flags().map(|flag| flag.synopsis().len()).max().unwrap_or(0);
     for flag in spec.all_flags() {
-        text += &format!("  {:width$}  {}\n", flag.synopsis(), flag.help.replace('`', ""));
+        text += &format!("  {:width$}  {}\n", flag.synopsis(), flag.plain_help());
     }
     text
 }

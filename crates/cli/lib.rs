@@ -6,6 +6,9 @@ mod failure;
 mod help;
 mod interrupt;
 mod json;
+mod live;
+mod manual;
+mod parallel;
 mod rows;
 mod spec;
 mod table;
@@ -33,7 +36,7 @@ macro_rules! entry_points {
     };
 }
 
-entry_points!(list, add, path, pr, remove, doctor);
+entry_points!(list, add, path, pr, remove, doctor, exec);
 
 fn main(spec: &'static Spec, run: fn(&Args, &Ui) -> Outcome) -> ExitCode {
     let parsed = Args::parse(spec, lexopt::Parser::from_env());

@@ -1,5 +1,7 @@
 //! The table that describes a command. The parser, `-h`, the man page and the completions are all made from it.
 
+pub(crate) use git_wt_core::Live;
+
 pub(crate) struct Spec {
     /// `list` for `git wt-list`.
     pub(crate) name: &'static str,
@@ -34,29 +36,20 @@ pub(crate) enum Values {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Live {
-    Worktrees,
-    /// Branches that have no worktree.
-    Branches,
-    /// Any branch, local or remote.
-    Revisions,
-    Restorable,
-    PullRequests,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Flag {
     pub(crate) long: &'static str,
     pub(crate) short: Option<char>,
     pub(crate) value: Option<(&'static str, Values)>,
     /// What the value is if the flag stands alone. As in git, such a value must be joined on with `=`.
     pub(crate) implied_value: Option<&'static str>,
+    /// What the command's operands are once this flag is given.
+    pub(crate) operands: Option<Live>,
     pub(crate) help: &'static str,
 }
 
 impl Flag {
     pub(crate) const fn new(long: &'static str, help: &'static str) -> Self {
-        Self { long, short: None, value: None, implied_value: None, help }
+        Self { long, short: None, value: None, implied_value: None, operands: None, help }
     }
 
     pub(crate) const fn short(self, short: char) -> Self {
@@ -65,6 +58,20 @@ impl Flag {
 
     pub(crate) const fn value(self, name: &'static str, values: Values) -> Self {
         Self { value: Some((name, values)), ..self }
+    }
+
+    pub(crate) const fn operands(self, operands: Live) -> Self {
+        Self { operands: Some(operands), ..self }
+    }
+
+    /// `--branch` and `-b`.
+    pub(crate) fn spellings(&self) -> impl Iterator<Item = String> {
+        std::iter::once(format!("--{}", self.long)).chain(self.short.map(|short| format!("-{short}")))
+    }
+
+    /// The help, for where backticks mean nothing.
+    pub(crate) fn plain_help(&self) -> String {
+        self.help.replace('`', "")
     }
 
     /// `-b, --branch NEW`.

@@ -137,7 +137,7 @@ impl Dir {
     }
 
     pub(crate) fn init(&self, name: &str, options: &str) -> Self {
-        self.git(&format!("init -q {options} {name}"));
+        self.git_with(["init", "-q", name].into_iter().chain(options.split_whitespace()));
         let repo = self.at(name);
         repo.commit("README", "A shop.\n");
         repo

@@ -1,1 +1,53 @@
-fn main() {}
+//! Chores for the project: `cargo xtask TASK`.
+
+mod generate;
+mod install;
+mod shell;
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use lexopt::prelude::*;
+
+type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
+
+const USAGE: &str = "\
+usage: cargo xtask gen [--check]             write the man pages and completions, or check that they are current
+       cargo xtask install [--prefix DIR]    install the programs, man pages and completions
+       cargo xtask uninstall [--prefix DIR]  remove them again
+       cargo xtask dist                      pack them as a tarball in target/dist";
+
+fn main() -> ExitCode {
+    match run(lexopt::Parser::from_env()) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn run(mut parser: lexopt::Parser) -> Result {
+    let task = parser.value().map_err(|_| format!("a task is needed\n{USAGE}"))?.string()?;
+    let (mut check, mut prefix) = (false, None);
+    while let Some(arg) = parser.next()? {
+        match (task.as_str(), arg) {
+            ("gen", Long("check")) => check = true,
+            ("install" | "uninstall", Long("prefix")) => {
+                prefix = Some(std::path::absolute(PathBuf::from(parser.value()?))?)
+            }
+            (_, arg) => return Err(format!("{}\n{USAGE}", arg.unexpected()).into()),
+        }
+    }
+    match task.as_str() {
+        "gen" => generate::run(check),
+        "install" => install::install(prefix.as_deref()),
+        "uninstall" => install::uninstall(prefix.as_deref()),
+        "dist" => install::dist(),
+        "-h" | "--help" => {
+            println!("{USAGE}");
+            Ok(())
+        }
+        _ => Err(format!("there is no task '{task}'\n{USAGE}").into()),
+    }
+}

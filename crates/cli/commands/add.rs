@@ -8,9 +8,11 @@ use crate::json;
 use crate::spec::{Flag, JSON, Live, Spec, Values};
 use crate::ui::Ui;
 
-const BRANCH: Flag =
-    Flag::new("branch", "Create the branch NEW, from START or the base").short('b').value("NEW", Values::Free);
-const DETACH: Flag = Flag::new("detach", "Check out COMMIT with no branch").short('d');
+const BRANCH: Flag = Flag::new("branch", "Create the branch NEW, from START or the base")
+    .short('b')
+    .value("NEW", Values::Free)
+    .operands(Live::Revisions);
+const DETACH: Flag = Flag::new("detach", "Check out COMMIT with no branch").short('d').operands(Live::Revisions);
 const ORPHAN: Flag = Flag::new("orphan", "Create the branch NEW with no history");
 const RESTORE: Flag =
     Flag::new("restore", "Bring a removed worktree back, as it was").value("ID", Values::Live(Live::Restorable));

@@ -6,7 +6,8 @@ use git_wt_core::{Finding, Renumbering, Repository};
 use serde::Serialize;
 
 use crate::args::Args;
-use crate::failure::{Outcome, succeed_if};
+use crate::failure::{Failure, Outcome, succeed_if};
+use crate::manual::Destination;
 use crate::spec::{DRY_RUN, Flag, JSON, Spec, Values};
 use crate::text::{count, escape};
 use crate::ui::{GREEN, RED, Ui};
@@ -14,10 +15,13 @@ use crate::ui::{GREEN, RED, Ui};
 const FIX: Flag = Flag::new("fix", "Mend what is found");
 const RESET: Flag = Flag::new("reset", "Keep a backup of the ID cache, and number the worktrees from 1");
 
+const SETUP: Flag = Flag::new("setup", "Install the man pages and shell completions");
+const PREFIX: Flag = Flag::new("prefix", "With --setup: install them under DIR/share").value("DIR", Values::Folders);
+
 pub(crate) const SPEC: Spec = Spec {
     name: "doctor",
     summary: "Find and mend problems with worktrees and their IDs",
-    usage: &["[--fix] [--reset] [-n] [--json]"],
+    usage: &["[--fix] [--reset] [-n] [--json]", "--setup [--prefix DIR] [-n] [--json]"],
     description: &[
         "Without a flag, reports what is wrong and what `--fix` would do, and writes nothing. `--fix` keeps IDs, leaves \
          locked worktrees alone, and never deletes a file of yours.",
@@ -29,10 +33,15 @@ pub(crate) const SPEC: Spec = Spec {
         "A moved worktree is looked for up to two levels below `wt.dir` and below the folders that hold the others. If \
          it is elsewhere, run the command inside it.",
         "`--reset` numbers live worktrees first, then those that can be restored, in every repository that shares `wt.dir`.",
+        "`--setup` writes the man pages beside the programs, and the completions for bash, zsh and fish under \
+         `$XDG_DATA_HOME`. It lists the files and prints any line that you have to add; it edits no startup file.",
     ],
-    flags: &[FIX, RESET, DRY_RUN, JSON],
+    flags: &[FIX, RESET, SETUP, PREFIX, DRY_RUN, JSON],
     operands: Values::Free,
-    examples: &[("git wt-doctor --fix", "Put things right after moving a worktree by hand.")],
+    examples: &[
+        ("git wt-doctor --fix", "Put things right after moving a worktree by hand."),
+        ("git wt-doctor --setup -n", "See where the man pages and completions would go."),
+    ],
     fails_when: "Findings remain.",
 };
 
@@ -61,6 +70,13 @@ struct Renumbered<'a> {
 
 pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
     args.at_most_operands(0)?;
+    args.forbid_with(&SETUP, &[FIX, RESET])?;
+    if args.has(&SETUP) {
+        return setup(args, ui);
+    }
+    if args.has(&PREFIX) {
+        return Err(Failure::usage("--prefix goes with --setup"));
+    }
     let repo = Repository::discover(&ui.context()?)?;
     let findings = match (args.has(&FIX), args.has(&RESET)) {
         (true, _) if !args.has(&DRY_RUN) => git_wt_core::repair(&repo)?,
@@ -87,7 +103,36 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
     if let Some(backup) = backup {
         ui.note(&format!("the old cache is kept as {}", backup.display()));
     }
+    if !Destination::is_installed() {
+        ui.note("hint: the man pages and completions are not installed; to install them, run: git wt-doctor --setup");
+    }
     succeed_if(findings.iter().all(|finding| finding.is_fixed))
+}
+
+fn setup(args: &Args, ui: &Ui) -> Outcome {
+    #[derive(Serialize)]
+    struct Installed {
+        findings: [(); 0],
+        files: Vec<String>,
+    }
+    let destination = match args.value(&PREFIX) {
+        Some(prefix) => Destination::under(&ui.context()?.cwd().join(prefix)),
+        None => Destination::for_user()?,
+    };
+    let files = destination.install(args.has(&DRY_RUN))?;
+    if args.has(&JSON) {
+        ui.print_json(Installed {
+            findings: [],
+            files: files.iter().map(|file| file.display().to_string()).collect(),
+        })?;
+    } else {
+        files.iter().try_for_each(|file| ui.print_path(file))?;
+    }
+    for (place, line) in destination.lines_to_add() {
+        ui.note(&format!("{place}:"));
+        ui.note(&format!("    {line}"));
+    }
+    Ok(())
 }
 
 fn print(args: &Args, ui: &Ui, findings: &[Finding], renumberings: &[Renumbering]) -> Outcome {

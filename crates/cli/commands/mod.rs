@@ -2,6 +2,7 @@
 
 pub(crate) mod add;
 pub(crate) mod doctor;
+pub(crate) mod exec;
 pub(crate) mod list;
 pub(crate) mod path;
 pub(crate) mod pr;

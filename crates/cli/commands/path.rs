@@ -1,30 +1,62 @@
 //! `git wt-path`
 
+use git_wt_core::Error;
+
 use crate::args::Args;
 use crate::failure::Outcome;
-use crate::spec::{Live, Spec, Values};
+use crate::spec::{Flag, Live, Spec, Values};
 use crate::ui::Ui;
+
+const SUBFOLDER: Flag = Flag::new("subfolder", "Add the subfolder that you are in, if that worktree has it too");
+const SHELL: Flag = Flag::new("shell", "Print the `wtcd` function for bash, zsh or fish")
+    .value("SHELL", Values::OneOf(&["bash", "zsh", "fish"]));
+const COMPLETE: Flag =
+    Flag::new("complete", "For the completion scripts: print the values that Tab offers").value("KIND", Values::Free);
 
 pub(crate) const SPEC: Spec = Spec {
     name: "path",
-    summary: "Print a worktree's path",
-    usage: &["[TARGET]"],
-    description: &["Prints the absolute path of the worktree that TARGET names; by default, of the main worktree."],
-    flags: &[],
+    summary: "Print a worktree's path, or a shell function to go there",
+    usage: &["[--subfolder] [TARGET]", "--shell bash|zsh|fish"],
+    description: &[
+        "Prints the absolute path of the worktree that TARGET names; by default, of the main worktree.",
+        "No program can change its shell's folder, so `--shell` prints a function that does, with completion. `wtcd 3` \
+         goes to worktree 3, into the same subfolder if it is there. `wtcd -` goes back to where the last `wtcd` was typed.",
+    ],
+    flags: &[SUBFOLDER, SHELL, COMPLETE],
     operands: Values::Live(Live::Worktrees),
-    examples: &[("cd \"$(git wt-path 3)\"", "Go to worktree 3.")],
+    examples: &[
+        ("cd \"$(git wt-path 1)\"", "Go to worktree 1."),
+        ("eval \"$(git wt-path --shell bash)\"", "In `~/.bashrc`, define `wtcd`. For zsh, put it after `compinit`."),
+        ("git wt-path --shell fish | source", "The same in `config.fish`."),
+    ],
     fails_when: "TARGET names no worktree, or several.",
 };
 
 pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
+    args.at_most_one(&[SUBFOLDER, SHELL, COMPLETE])?;
+    if let Some(kind) = args.choice(&COMPLETE) {
+        return ui.print(crate::live::offer(kind, &args.operands).unwrap_or_default());
+    }
+    if let Some(shell) = args.choice(&SHELL) {
+        args.at_most_operands(0)?;
+        return ui.print(crate::manual::wtcd(shell));
+    }
     args.at_most_operands(1)?;
-    let target = args.operands.first().map_or("0".as_ref(), |target| target.as_os_str());
-    let worktree = git_wt_core::resolve(&ui.context()?, target)?;
+    let context = ui.context()?;
+    let worktree =
+        git_wt_core::resolve(&context, args.operands.first().map_or("0".as_ref(), |target| target.as_os_str()))?;
     if worktree.is_missing() {
         ui.warning(
-            &git_wt_core::Error::new(format!("the folder of {worktree} is missing"))
-                .hint("to look into it", "git wt-doctor"),
+            &Error::new(format!("the folder of {worktree} is missing")).hint("to look into it", "git wt-doctor"),
         );
     }
-    ui.print_path(&worktree.path)
+    let top = context.cwd().ancestors().find(|folder| folder.join(".git").exists()).filter(|_| args.has(&SUBFOLDER));
+    let subfolder =
+        top.and_then(|top| context.cwd().strip_prefix(top).ok()).filter(|path| !path.as_os_str().is_empty());
+    ui.print_path(
+        &subfolder
+            .map(|path| worktree.path.join(path))
+            .filter(|path| path.is_dir())
+            .unwrap_or_else(|| worktree.path.clone()),
+    )
 }

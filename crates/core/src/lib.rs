@@ -24,6 +24,7 @@ mod text;
 pub use act::{AddOptions, Added, CreateOptions, Source, add};
 pub use act::{BranchFate, BranchPolicy, Removal, RemoveOptions, RestoreOptions, remove, restore};
 pub use act::{Finding, diagnose, repair};
+pub use act::{Live, completions};
 pub use act::{OpenPull, PullOptions, PullTarget, check_out_pull_request, open_pull_requests, refresh_pull_requests};
 pub use context::{Context, Notice};
 pub use error::{Error, Result};

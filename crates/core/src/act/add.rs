@@ -249,7 +249,7 @@ fn unknown_branch(repo: &Repository, name: &[u8]) -> Error {
 }
 
 /// Local branches, and remote ones by the name that they would have here.
-pub(crate) fn branch_names(repo: &Repository) -> Vec<String> {
+pub(super) fn branch_names(repo: &Repository) -> Vec<String> {
     let mut names = std::collections::BTreeSet::new();
     let remotes = repo.remotes().into_iter().map(|remote| format!("refs/remotes/{remote}/"));
     for prefix in remotes.chain(["refs/heads/".to_owned()]) {

@@ -2,6 +2,7 @@
 
 mod add;
 mod branches;
+mod completion;
 mod create;
 mod doctor;
 mod fetch;
@@ -15,6 +16,7 @@ mod remove;
 mod work;
 
 pub use add::{AddOptions, Source, add};
+pub use completion::{Live, completions};
 pub use create::{Added, CreateOptions};
 pub use doctor::{Finding, diagnose, repair};
 pub use pull::{OpenPull, PullOptions, PullTarget, check_out_pull_request, open_pull_requests, refresh_pull_requests};

@@ -15,6 +15,7 @@ mod worktree;
 pub(crate) use assign::Change;
 pub(crate) use cache::Entry;
 pub(crate) use forge_answers::save_forge_answers;
+pub(crate) use removed::restorable;
 pub use removed::{Removed, removed};
 pub use reset::{Renumbering, reset_ids};
 pub use roster::worktrees;

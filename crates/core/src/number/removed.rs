@@ -129,3 +129,9 @@ pub(super) fn unlisted_restore_points(repo: &Repository, cache: &Cache) -> Vec<S
     };
     folders.into_iter().filter(|(uid, _)| !listed.contains(uid)).filter_map(see).collect()
 }
+
+/// The ID and the branch or path of each restore point, without a look at the cache.
+pub(crate) fn restorable(repo: &Repository) -> impl Iterator<Item = (u64, String)> {
+    let points = unlisted_restore_points(repo, &Cache::default()).into_iter();
+    points.filter_map(|point| Some((point.stamp?.id, point.branch.flatten().unwrap_or(point.path))))
+}

@@ -9,6 +9,6 @@ mod update;
 pub use checkout::{PullOptions, PullTarget, check_out_pull_request};
 pub(super) use checkout::{UNTRUSTED, withhold_setup};
 pub(super) use fork_remote::forget_pull_request;
-pub(crate) use open::last_listing;
+pub(super) use open::last_listing;
 pub use open::{OpenPull, open_pull_requests};
 pub use refresh::refresh_pull_requests;

@@ -50,7 +50,7 @@ pub fn open_pull_requests(repo: &Arc<Repository>) -> Result<Vec<OpenPull>> {
 }
 
 /// The numbers and titles that [`open_pull_requests`] last found.
-pub(crate) fn last_listing(repo: &Repository) -> Vec<(u64, String)> {
+pub(in crate::act) fn last_listing(repo: &Repository) -> Vec<(u64, String)> {
     disk::read_json(&listing_file(repo)).ok().flatten().unwrap_or_default()
 }
 

@@ -1,0 +1,15 @@
+__git_wt_live() {
+	# Defined under git's wrapper, a function would otherwise always run in ksh mode.
+	emulate -L zsh
+	setopt $_comp_options
+	if [[ $PREFIX == [./~]* ]]; then
+		_directories
+		return
+	fi
+	local line
+	local -a values
+	for line in ${(f)"$(command git-wt-path --complete $1 -- ${(z)LBUFFER} 2>/dev/null)"}; do
+		values+=("${${line%%$'\t'*}//:/\\:}${${line#*$'\t'}:+:${line#*$'\t'}}")
+	done
+	_describe -t $1 $1 values
+}

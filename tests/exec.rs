@@ -1,0 +1,76 @@
+//! `git wt-exec`.
+
+use std::process::Stdio;
+
+use rustix::process::{Pid, Signal, kill_process};
+
+use crate::support::*;
+
+fn shop_with_two() -> Dir {
+    let shop = shop();
+    shop.add("-b one");
+    shop.add("-b two");
+    shop
+}
+
+#[test]
+fn one_target_has_the_terminal_and_gives_its_exit_code() {
+    let shop = shop_with_two();
+    let one = shop.root().at("shop-one");
+    let ran = shop.run([
+        "wt-exec",
+        "one",
+        "--",
+        "sh",
+        "-c",
+        "echo \"$PWD $GIT_WT_ID $GIT_WT_BRANCH $1\"; exit 42",
+        "sh",
+        "$(no shell) --all",
+    ]);
+    assert_eq!(ran.exits(42).stdout, format!("{} 1 one $(no shell) --all\n", one.str()));
+    assert!(shop.wt_in_terminal("exec -i 1 -- tty", 80).starts_with("/dev/"));
+    assert_eq!(shop.git("--git-dir .git wt-exec 2 -- git branch --show-current"), "two");
+    shop.wt("exec 1 -- no-such-program").exits(127).says("no-such-program: command not found");
+    shop.wt("exec 1 -- ./README").exits(126);
+    ["exec 1", "exec 1 true", "exec -- true", "exec --all 1 -- true", "exec --all -j 0 -- true"]
+        .iter()
+        .for_each(|args| drop(shop.wt(args).exits(2)));
+}
+
+#[test]
+fn several_all_run_with_their_output_grouped_in_order() {
+    let shop = shop_with_two();
+    // Worktree 0 cannot finish before worktree 2 has, so they must run at once.
+    let script = "echo start $GIT_WT_ID; [ $GIT_WT_ID = 0 ] && until [ -e ../done-2 ]; do sleep 0.01; done
+                  printf end; touch ../done-$GIT_WT_ID; [ $GIT_WT_ID != 1 ]";
+    let expected =
+        "== worktree 0 (main)\nstart 0\nend\n== worktree 1 (one)\nstart 1\nend\n== worktree 2 (two)\nstart 2\nend\n";
+    let ran = shop
+        .run(["wt-exec", "--all", "-j2", "--", "sh", "-c", script])
+        .fails("in worktree 1 (one): the command ended with exit status: 1");
+    assert_eq!(ran.stdout, expected);
+    assert_eq!(shop.wt("exec -q -i 2 -i 1 -- git branch --show-current").ok().stdout, "two\none\n");
+    shop.wt("exec 1 2 -- no-such-program").fails("command not found");
+    shop.delete("../shop-one");
+    shop.wt("exec 1 2 -- echo ran").fails("the folder is missing").prints("ran");
+}
+
+#[test]
+fn an_interrupt_reaches_the_commands_and_leaves_none_running() {
+    let shop = shop_with_two();
+    // The shell makes its background job deaf to the interrupt.
+    let script = "trap 'touch ../interrupted-$GIT_WT_ID; exit' INT; sleep 600 & echo $! >../pid-$GIT_WT_ID; touch ../ready-$GIT_WT_ID; wait";
+    let mut exec = shop.command(binaries().join("git-wt-exec"));
+    let mut exec = exec
+        .args(["--all", "-j2", "--", "sh", "-c", script])
+        .stdout(Stdio::null())
+        .stderr(Stdio::null())
+        .spawn()
+        .unwrap();
+    eventually(|| shop.has("../ready-0") && shop.has("../ready-1"), String::new);
+    kill_process(Pid::from_child(&exec), Signal::INT).unwrap();
+    assert_eq!(exec.wait().unwrap().code(), Some(130));
+    assert!(shop.has("../interrupted-0") && shop.has("../interrupted-1") && !shop.has("../ready-2"));
+    let states = || shop.sh("ps -o stat= -p $(cat ../pid-0),$(cat ../pid-1)").stdout;
+    eventually(|| states().lines().all(|state| state.starts_with('Z')), states);
+}

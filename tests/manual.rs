@@ -1,0 +1,51 @@
+//! `git wt-doctor --setup`, and the man pages that it installs.
+
+use crate::support::*;
+
+fn commands() -> Vec<String> {
+    let files = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/crates/cli/bin")).unwrap();
+    files.map(|file| file.unwrap().file_name().to_str().unwrap()["git-".len()..].replace(".rs", "")).collect()
+}
+
+#[test]
+fn setup_lists_what_it_writes_and_edits_no_startup_file() {
+    let shop = shop();
+    let home = shop.root().at("home");
+    let before = home.snapshot();
+    let advice = shop.wt("doctor").ok();
+    let planned = shop.wt("doctor --setup -n").ok().stdout;
+    assert_eq!(home.snapshot(), before);
+
+    let ran = shop.root().sh(advice.hint()).ok().says("fpath=(").says("export MANPATH=");
+    let written = home.snapshot().into_keys().filter(|path| !before.contains_key(path));
+    let mut written: Vec<_> = written.map(|path| home.at(path).str().to_owned()).collect();
+    written.sort();
+    assert_eq!(
+        (ran.stdout.lines().collect::<Vec<_>>(), &ran.stdout),
+        (written.iter().map(String::as_str).collect(), &planned)
+    );
+    assert!(written.iter().all(|path| path.starts_with(home.at(".local/share").str())));
+    assert_eq!(written.len(), commands().len() * 5 + 2);
+    assert_eq!(shop.wt("doctor").ok().stderr, "");
+}
+
+#[test]
+#[ignore = "needs man"]
+fn help_through_git_opens_each_commands_page() {
+    let root = sandbox();
+    root.sh(&format!("mkdir bin && cp '{}' bin/", binaries().join("git-wt-doctor").display())).ok();
+    assert!(!root.wt("doctor --setup").ok().stderr.contains("MANPATH"));
+    for command in commands() {
+        let page = root.with_env("MANWIDTH", "200").run([&command, "--help"]).ok();
+        let summary = root.run([&command, "-h"]).ok().stdout;
+        let flags = summary
+            .split_whitespace()
+            .filter(|word| word.starts_with("--") && word.len() > 2)
+            .map(|flag| flag.split(['[', ']', ')']).next().unwrap());
+        ["SYNOPSIS", "DESCRIPTION", "OPTIONS", "EXAMPLES", "EXIT STATUS"]
+            .into_iter()
+            .chain(flags)
+            .fold(page, Ran::prints);
+    }
+    root.sh("man git-wt").ok().prints("wt.keepDays");
+}

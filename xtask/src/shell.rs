@@ -1,0 +1,63 @@
+//! Running programs, cargo above all.
+
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+use serde_json::Value;
+
+use crate::Result;
+
+pub(crate) fn project_root() -> &'static Path {
+    let xtask = Path::new(env!("CARGO_MANIFEST_DIR"));
+    xtask.parent().unwrap_or(xtask)
+}
+
+/// Runs `command`, which must succeed, and returns its standard output.
+pub(crate) fn output(command: &mut Command) -> Result<String> {
+    let output = command
+        .stderr(Stdio::inherit())
+        .output()
+        .map_err(|cause| format!("cannot run {}: {cause}", command.get_program().display()))?;
+    if !output.status.success() {
+        return Err(format!(
+            "{} {:?} ended with {}",
+            command.get_program().display(),
+            command.get_args().collect::<Vec<_>>(),
+            output.status
+        )
+        .into());
+    }
+    Ok(String::from_utf8(output.stdout)?)
+}
+
+/// Builds the commands, and returns their paths.
+pub(crate) fn build(options: &[&str]) -> Result<Vec<PathBuf>> {
+    let mut cargo = Command::new(env!("CARGO"));
+    cargo.current_dir(project_root()).args([
+        "build",
+        "--locked",
+        "--package",
+        "git-wt",
+        "--message-format",
+        "json-render-diagnostics",
+    ]);
+    let messages = output(cargo.args(options))?;
+    let executable =
+        |line: &str| Some(PathBuf::from(serde_json::from_str::<Value>(line).ok()?["executable"].as_str()?));
+    Ok(messages.lines().filter_map(executable).collect())
+}
+
+/// Runs `git wt-doctor --setup` from the folder `bin`, and returns the files concerned.
+pub(crate) fn setup(bin: &Path, prefix: Option<&Path>, options: &[&str]) -> Result<Vec<PathBuf>> {
+    let mut doctor = Command::new(bin.join("git-wt-doctor"));
+    doctor
+        .arg("--setup")
+        .args(options)
+        .args(prefix.into_iter().flat_map(|prefix| ["--prefix".as_ref(), prefix.as_os_str()]));
+    Ok(output(&mut doctor)?.lines().map(PathBuf::from).collect())
+}
+
+/// The folder that the programs are in.
+pub(crate) fn folder_of(programs: &[PathBuf]) -> Result<&Path> {
+    Ok(programs.first().and_then(|program| program.parent()).ok_or("cargo built no program")?)
+}
