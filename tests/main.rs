@@ -23,3 +23,4 @@ mod scan;
 mod shells;
 mod support;
 mod target;
+mod watch;

@@ -10,6 +10,7 @@ mod live;
 mod manual;
 mod parallel;
 mod rows;
+mod screen;
 mod spec;
 mod table;
 mod text;

@@ -2,12 +2,14 @@
 
 use std::cmp::Reverse;
 use std::sync::Arc;
+use std::time::Duration;
 
-use git_wt_core::{Context, Depth, Repository, Row};
+use git_wt_core::{Context, Depth, Repository, Row, Watch};
 use jiff::Timestamp;
 
 use crate::args::Args;
 use crate::failure::{Outcome, succeed_if};
+use crate::screen::Screen;
 use crate::spec::{Flag, JSON, Spec, Values};
 use crate::ui::Ui;
 use crate::{json, rows};
@@ -21,6 +23,8 @@ const MOOD: Flag = Flag::new("mood", "List only worktrees in this mood; may be r
     .value("MOOD", Values::OneOf(&["active", "stable", "stale", "error"]));
 const SORT: Flag = Flag::new("sort", "Order by id, branch or age (newest first)")
     .value("KEY", Values::OneOf(&["id", "branch", "age"]));
+
+const WATCH: Flag = Flag::new("watch", "Keep the list up to date until Ctrl-C").short('w');
 
 pub(crate) const SPEC: Spec = Spec {
     name: "list",
@@ -40,8 +44,11 @@ pub(crate) const SPEC: Spec = Spec {
          commit of its own is not merged, nor is one that was committed to afterwards.",
         "PR is what the forge last said: the number, the state, and whether the checks passed, failed or are pending. \
          After 24 hours it is marked stale. Only `--refresh` uses the network.",
+        "`--watch` redraws the table whenever something changes; with `--json` it prints a line at the start and one for \
+         each change. It relies on file notifications. If those cannot be had, it says so and polls, every 2 seconds for \
+         active worktrees and every 10 for the rest. It does not notice edits to settings or ignore files in your home folder.",
     ],
-    flags: &[JSON, NO_STATUS, REFRESH, GLOBAL, REMOVED, MERGED, MOOD, SORT],
+    flags: &[JSON, NO_STATUS, REFRESH, GLOBAL, REMOVED, MERGED, MOOD, SORT, WATCH],
     operands: Values::Free,
     examples: &[
         ("git wt-list --mood active --sort age", "See where there is uncommitted work, latest commit first."),
@@ -53,7 +60,7 @@ pub(crate) const SPEC: Spec = Spec {
 pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
     args.at_most_operands(0)?;
     args.forbid_with(&NO_STATUS, &[MERGED, MOOD])?;
-    args.forbid_with(&REMOVED, &[MERGED, MOOD, REFRESH])?;
+    args.forbid_with(&REMOVED, &[MERGED, MOOD, REFRESH, WATCH])?;
     let context = ui.context()?;
     let repos = if args.has(&GLOBAL) {
         git_wt_core::all_repositories(&context)?
@@ -65,9 +72,12 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
     }
     let refreshes = repos.iter().filter(|_| args.has(&REFRESH)).map(git_wt_core::refresh_pull_requests);
     let failed_refreshes = refreshes.filter_map(Result::err).map(|error| ui.error(&error)).count();
+    let depth = if args.has(&NO_STATUS) { Depth::Refs } else { Depth::Full };
+    if args.has(&WATCH) {
+        return watch(args, ui, &context, depth);
+    }
     let mut rows = Vec::new();
     for repo in &repos {
-        let depth = if args.has(&NO_STATUS) { Depth::Refs } else { Depth::Full };
         match git_wt_core::worktrees(repo).and_then(|worktrees| git_wt_core::inspect(&worktrees, depth)) {
             Err(error) if repos.len() > 1 => ui.warning(&error),
             found => rows.extend(found?),
@@ -86,6 +96,24 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
         ui.note("hint: some pull request data is over a day old; to update it, run: git wt-list --refresh");
     }
     succeed_if(failed_refreshes == 0)
+}
+
+fn watch(args: &Args, ui: &Ui, context: &Context, depth: Depth) -> Outcome {
+    let mut watch = Watch::start(context, args.has(&GLOBAL), depth)?;
+    let mut screen = Screen::open(ui, !args.has(&JSON), watch.waker())?;
+    while screen.is_wanted() {
+        let now = context.now();
+        let rows = select(args, watch.rows(), now);
+        screen.show(match args.has(&JSON) {
+            true => json::document(json::Worktrees::of(&rows, now), false)?,
+            false => {
+                rows::live_table(ui, &rows, context.cwd(), now) + if watch.is_polling() { "(polling)\n" } else { "\n" }
+            }
+        })?;
+        // Ages and moods change with time alone.
+        watch.wait(Duration::from_secs(1))?;
+    }
+    Ok(())
 }
 
 /// Filters and sorts as the flags ask.

@@ -30,7 +30,7 @@ pub use context::{Context, Notice};
 pub use error::{Error, Result};
 pub use find::{Branch, Checkout, Config, Operation, Repository};
 pub use forge::{Checks, PullRequest, PullState};
-pub use inspect::{BaseStanding, Changes, Commit, Depth, Merged, Mood, Row, Upstream, inspect};
+pub use inspect::{BaseStanding, Changes, Commit, Depth, Merged, Mood, Row, Upstream, Watch, inspect};
 pub use number::{
     Removed, Renumbering, Worktree, all_repositories, removed, reset_ids, resolve, resolve_all, worktrees,
 };

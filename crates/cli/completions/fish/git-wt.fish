@@ -10,6 +10,7 @@ complete -c git -n '__fish_git_using_command wt-list' -l removed -d 'List remove
 complete -c git -n '__fish_git_using_command wt-list' -l merged -d 'List only worktrees whose work has reached the base'
 complete -c git -n '__fish_git_using_command wt-list' -l mood -x -a 'active stable stale error' -d 'List only worktrees in this mood; may be repeated'
 complete -c git -n '__fish_git_using_command wt-list' -l sort -x -a 'id branch age' -d 'Order by id, branch or age (newest first)'
+complete -c git -n '__fish_git_using_command wt-list' -s w -l watch -d 'Keep the list up to date until Ctrl-C'
 complete -c git -n '__fish_git_using_command wt-list' -s q -l quiet -d 'Print no notes or progress'
 complete -c git -n '__fish_git_using_command wt-list' -l color -f -a 'auto always never' -d 'Use colour: auto, always or never'
 complete -c git -n '__fish_git_using_command wt-list' -s h -l help -d 'Print a summary of the options'

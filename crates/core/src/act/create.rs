@@ -11,7 +11,7 @@ use bstr::ByteSlice;
 use super::branches::BranchSettings;
 use super::journal::{Action, Intent, Journal, lock_registry};
 use super::{folder, include};
-use crate::error::{OrFail, Result, error};
+use crate::error::{Result, error};
 use crate::find::INITIALIZING;
 use crate::lock::Lock;
 use crate::{Branch, Checkout, Error, Oid, Repository, Worktree, disk, quote, worktrees};

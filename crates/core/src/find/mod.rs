@@ -12,7 +12,7 @@ mod remotes;
 mod repository;
 mod settings;
 
-pub(crate) use base::{BaseRefs, NamedRef};
+pub(crate) use base::NamedRef;
 pub use branch::Branch;
 pub use checkout::{Checkout, Operation};
 pub(crate) use checkout::{Condition, INITIALIZING, common_dir_of, linked_git_dir};
@@ -20,6 +20,5 @@ pub use config::Config;
 pub(crate) use objects::{Objects, TreeItem};
 pub(crate) use pull_link::{PULL_LINK, PullLink};
 pub(crate) use refs::{LogEntry, short_name};
-pub(crate) use remotes::Tracking;
 pub use repository::Repository;
 pub(crate) use settings::Settings;

@@ -7,15 +7,16 @@ mod row;
 mod scan;
 mod standing;
 mod status;
+mod watch;
 
 pub use commit::Commit;
 pub(crate) use facts::{fingerprint, forget_facts};
 pub use history::Merged;
 pub(crate) use history::{Graph, Ownership, changes_between, ownership};
-pub(crate) use row::look;
 pub use row::{Depth, Mood, Row, inspect};
 pub use scan::Changes;
 pub(crate) use scan::hash_stream;
 pub(crate) use standing::{Base, is_merged_into};
 pub use standing::{BaseStanding, Upstream};
 pub(crate) use status::{Status, StatusEntry, StatusKind};
+pub use watch::Watch;

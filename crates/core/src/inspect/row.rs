@@ -2,13 +2,14 @@
 
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use jiff::Timestamp;
 use rayon::prelude::*;
 
 use super::facts::{Facts, FactsFile, forget_facts};
 use super::scan::{Scan, Scanner};
-use super::standing::{Base, standings};
+use super::standing::{Base, Standing, standings};
 use super::{BaseStanding, Changes, Commit, Upstream};
 use crate::context::older_than;
 use crate::error::Result;
@@ -115,63 +116,75 @@ pub fn inspect(worktrees: &[Worktree], depth: Depth) -> Result<Vec<Row>> {
             );
         } else {
             let _working = repo.context.working("looking at worktrees");
-            rows.extend(look(repo, siblings, depth, false)?.into_iter().map(|(row, _)| row));
+            rows.extend(look(repo, siblings, depth, &|_| Files::Scan)?.into_iter().map(|(row, _)| row));
         }
     }
     Ok(rows)
 }
 
-/// Rows for worktrees of one repository; with `list_folders`, also the folders that each row depends on.
-pub(crate) fn look(
+/// What to do about a worktree's files.
+#[derive(Clone, Copy)]
+pub(super) enum Files {
+    Scan,
+    ScanAndListFolders,
+    /// Leave them: they have not changed since they gave these counts.
+    Known(Changes),
+}
+
+/// Rows for worktrees of one repository, each with the folders that it depends on if those were asked for.
+pub(super) fn look(
     repo: &Repository,
     worktrees: &[Worktree],
     depth: Depth,
-    list_folders: bool,
-) -> Result<Vec<(Row, Vec<PathBuf>)>> {
+    files: &(dyn Fn(&Worktree) -> Files + Sync),
+) -> Result<Vec<(Row, Option<Vec<PathBuf>>)>> {
     let remembers = depth == Depth::Full;
     let base = Base::find(repo, remembers)?;
-    let (mut rows, old): (Vec<Row>, Vec<Facts>) = (worktrees.par_iter())
-        .map(|worktree| {
-            let facts = if remembers { FactsFile::of(repo, worktree).read() } else { Facts::default() };
-            let row = start_row(worktree, depth, |head| match &facts.commit {
-                Some(commit) if commit.hash == head => Ok(commit.clone()),
-                _ => Commit::read(repo, &repo.objects(), head),
-            });
-            (row, facts)
-        })
-        .unzip();
+    let begin = |worktree: &Worktree| {
+        let facts = if remembers { FactsFile::of(repo, worktree).read() } else { Facts::default() };
+        let mut row = start_row(worktree, depth, |head| match &facts.commit {
+            Some(commit) if commit.hash == head => Ok(commit.clone()),
+            _ => Commit::read(repo, &repo.objects(), head),
+        });
+        row.is_on_base = base.as_ref().is_some_and(|base| base.is(worktree.branch.as_ref()));
+        (row, facts)
+    };
+    let (rows, old): (Vec<Row>, Vec<Facts>) = worktrees.par_iter().map(begin).unzip();
 
-    let scanner = Scanner::new(repo, list_folders);
-    let scan = |(row, facts): (&Row, &Facts)| {
-        let has_files = row.error.is_none() && !row.worktree.is_bare;
-        has_files.then(|| scanner.scan(&row.worktree, row.commit.as_ref().map(|commit| commit.tree), &facts.scan))
+    let scanner = Scanner::new(repo);
+    let scan = |(row, old): (&Row, &Facts)| match files(&row.worktree) {
+        _ if row.error.is_some() || row.worktree.is_bare => None,
+        Files::Known(changes) => Some(Ok(Scan { changes, facts: old.scan.clone(), folders: None })),
+        files => {
+            let head_tree = row.commit.as_ref().map(|commit| commit.tree);
+            Some(scanner.scan(&row.worktree, head_tree, &old.scan, matches!(files, Files::ScanAndListFolders)))
+        }
     };
     let histories: Vec<_> = worktrees.iter().zip(old.iter().map(|facts| &facts.history)).collect();
-    let (standings, scans): (_, Vec<Option<Result<Scan>>>) = rayon::join(
+    let (standings, scans): (_, Vec<_>) = rayon::join(
         || standings(repo, base.as_ref(), &histories),
         || rows.par_iter().zip(&old).with_max_len(1).map(scan).collect(),
     );
 
-    let mut all_folders = Vec::new();
-    let mut has_written = false;
-    for (((row, old), standing), scan) in rows.iter_mut().zip(old).zip(standings).zip(scans) {
+    let has_written = AtomicBool::new(false);
+    let finish = |(mut row, old, standing, scan): (Row, Facts, Result<Standing>, Option<Result<Scan>>)| {
         let standing = row.keep(standing).unwrap_or_default();
         let scan = scan.and_then(|scan| row.keep(scan));
-        row.is_on_base = base.as_ref().is_some_and(|base| base.is(row.worktree.branch.as_ref()));
         (row.upstream, row.base, row.changes) =
             (standing.upstream, standing.base, scan.as_ref().map(|scan| scan.changes));
         let Scan { facts: scan, folders, .. } = scan.unwrap_or_default();
-        all_folders.push(folders);
         let new = Facts { commit: row.commit.clone(), history: standing.facts, scan };
         if remembers && new != old {
             FactsFile::of(repo, &row.worktree).write(&new);
-            has_written = true;
+            has_written.store(true, Ordering::Relaxed);
         }
-    }
-    if has_written {
+        (row, folders)
+    };
+    let rows = (rows, old, standings, scans).into_par_iter().map(finish).collect();
+    if has_written.into_inner() {
         forget_facts(repo);
     }
-    Ok(rows.into_iter().zip(all_folders).collect())
+    Ok(rows)
 }
 
 fn start_row(worktree: &Worktree, depth: Depth, read_commit: impl FnOnce(crate::Oid) -> Result<Commit>) -> Row {

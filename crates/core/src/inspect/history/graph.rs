@@ -123,6 +123,11 @@ impl<'r> Graph<'r> {
         line.take_while(move |index| within.contains(index))
     }
 
+    pub(super) fn only_parent(&mut self, commit: Oid) -> Option<Oid> {
+        let index = self.load_oid(commit).ok()?;
+        if let [parent] = self.nodes[index].parents[..] { Some(self.nodes[parent].oid) } else { None }
+    }
+
     fn load_oid(&mut self, oid: Oid) -> Result<Index> {
         let index = self.intern(oid);
         self.load(index).map(|()| index)

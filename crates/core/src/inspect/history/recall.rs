@@ -56,7 +56,12 @@ impl<'a> Recall<'a> {
         if let Some(known) = find(&self.learnt) {
             return Ok(known);
         }
-        let distance = self.old.and_then(find).map_or_else(|| measure(graph, commit, other), Ok)?;
+        let earlier = self.old.into_iter().flat_map(|old| &old.distances);
+        let known = self
+            .old
+            .and_then(find)
+            .or_else(|| earlier.filter(|old| old.between.0 == commit).find_map(|old| extend(graph, old, other)));
+        let distance = known.map_or_else(|| measure(graph, commit, other), Ok)?;
         self.learnt.distances.push(distance);
         Ok(distance)
     }
@@ -79,15 +84,16 @@ impl<'a> Recall<'a> {
             self.learnt.searches.push(progress);
             return Ok(None);
         }
-        let divergence = graph.compare(tip, base)?;
-        let candidates = match earlier {
-            Some(earlier) => graph.compare(earlier.base, base)?.right_only,
-            None => divergence.right_only,
+        let (own, candidates, fork) = match earlier.map(|earlier| (earlier, graph.compare(tip, fork))) {
+            // With several merge bases, one of them does not bound the branch's own commits.
+            Some((earlier, Ok(own))) if own.left_only.len() == distance.ahead => {
+                (own.left_only, graph.compare(earlier.base, base)?.right_only, own.merge_base)
+            }
+            _ => graph.compare(tip, base).map(|all| (all.left_only, all.right_only, all.merge_base))?,
         };
-        let own = divergence.left_only;
         let latest =
             graph.first_parent_line(tip, &own).take_while(|index| graph.nodes[*index].parents.len() == 1).collect();
-        Ok(divergence.merge_base.map(|fork| Search { progress, fork, own, latest, candidates, is_complete: false }))
+        Ok(fork.map(|fork| Search { progress, fork, own, latest, candidates, is_complete: false }))
     }
 
     pub(in crate::inspect) fn learn(&mut self, searches: &[Search]) {
@@ -133,4 +139,19 @@ fn measure(graph: &mut Graph<'_>, commit: Oid, other: Oid) -> Result<Distance> {
             && graph.first_parent_line(other, &divergence.right_only).last().is_some_and(leads_to_commit),
         fork: divergence.merge_base.map(|index| graph.nodes[index].oid),
     })
+}
+
+/// The distance to `other`, if that is the commit of an `earlier` distance plus a plain line of new ones. None of
+/// those can be in the branch unless the earlier commit was, so there is no need to walk back to the fork.
+fn extend(graph: &mut Graph<'_>, earlier: &Distance, other: Oid) -> Option<Distance> {
+    const MAX_NEW_COMMITS: usize = 200;
+    let (commit, earlier_other) = earlier.between;
+    let mut below = Some(other).filter(|_| earlier.behind > 0)?;
+    for new_commits in 1..=MAX_NEW_COMMITS {
+        below = graph.only_parent(below)?;
+        if below == earlier_other {
+            return Some(Distance { between: (commit, other), behind: earlier.behind + new_commits, ..*earlier });
+        }
+    }
+    None
 }

@@ -61,7 +61,7 @@ pub(super) struct Scan {
     pub(super) changes: Changes,
     pub(super) facts: ScanFacts,
     /// If asked for: every folder in which a change could alter the counts.
-    pub(super) folders: Vec<PathBuf>,
+    pub(super) folders: Option<Vec<PathBuf>>,
 }
 
 /// The scan met something that only git can judge.
@@ -77,23 +77,34 @@ impl<E: std::error::Error> From<E> for AskGit {
 pub(super) struct Scanner<'r> {
     repo: &'r Repository,
     shared_setup: Setup,
-    list_folders: bool,
 }
 
 impl<'r> Scanner<'r> {
-    pub(super) fn new(repo: &'r Repository, list_folders: bool) -> Self {
-        Self { repo, shared_setup: Setup::read(repo, &repo.config), list_folders }
+    pub(super) fn new(repo: &'r Repository) -> Self {
+        Self { repo, shared_setup: Setup::read(repo, &repo.config) }
     }
 
-    pub(super) fn scan(&self, checkout: &Checkout, head_tree: Option<Oid>, old: &ScanFacts) -> Result<Scan> {
-        self.scan_in_process(checkout, head_tree, old).or_else(|AskGit| {
+    pub(super) fn scan(
+        &self,
+        checkout: &Checkout,
+        head_tree: Option<Oid>,
+        old: &ScanFacts,
+        list_folders: bool,
+    ) -> Result<Scan> {
+        self.scan_in_process(checkout, head_tree, old, list_folders).or_else(|AskGit| {
             let status = git_status(checkout)?;
-            let folders = if self.list_folders { folders_from_git(checkout)? } else { Vec::new() };
+            let folders = list_folders.then(|| folders_from_git(checkout)).transpose()?;
             Ok(Scan { changes: status.changes(), facts: ScanFacts::default(), folders })
         })
     }
 
-    fn scan_in_process(&self, checkout: &Checkout, head_tree: Option<Oid>, old: &ScanFacts) -> Result<Scan, AskGit> {
+    fn scan_in_process(
+        &self,
+        checkout: &Checkout,
+        head_tree: Option<Oid>,
+        old: &ScanFacts,
+        list_folders: bool,
+    ) -> Result<Scan, AskGit> {
         let started = SystemTime::now();
         let own_setup = self.repo.own_config(checkout)?.map(|config| Setup::read(self.repo, &config));
         let setup = own_setup.as_ref().unwrap_or(&self.shared_setup);
@@ -104,7 +115,7 @@ impl<'r> Scanner<'r> {
         if index.is_sparse() {
             return Err(AskGit);
         }
-        let walk = Walk { root: &checkout.path, index: &index, setup, old, started, list_folders: self.list_folders };
+        let walk = Walk { root: &checkout.path, index: &index, setup, old, started, list_folders };
         let mut tally = walk.run()?;
 
         let verdicts = content::judge(self.repo, checkout, &index, &tally.doubts).or_else(|AskGit| -> Result<_> {
@@ -123,7 +134,7 @@ impl<'r> Scanner<'r> {
         Ok(Scan {
             changes: Changes { staged, ..tally.changes },
             facts: ScanFacts { listings: tally.listings, verdicts: tally.verdicts, staged: staged_fact },
-            folders: tally.folders,
+            folders: list_folders.then_some(tally.folders),
         })
     }
 }
