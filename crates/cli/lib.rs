@@ -2,12 +2,14 @@
 
 mod args;
 mod commands;
+mod details;
 mod failure;
 mod help;
 mod interrupt;
 mod json;
 mod live;
 mod manual;
+mod pager;
 mod parallel;
 mod rows;
 mod screen;
@@ -37,7 +39,7 @@ macro_rules! entry_points {
     };
 }
 
-entry_points!(list, add, path, pr, remove, doctor, exec);
+entry_points!(list, add, path, pr, remove, doctor, exec, show, sync);
 
 fn main(spec: &'static Spec, run: fn(&Args, &Ui) -> Outcome) -> ExitCode {
     let parsed = Args::parse(spec, lexopt::Parser::from_env());

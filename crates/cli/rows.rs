@@ -60,7 +60,7 @@ pub(crate) fn removed_table(ui: &Ui, removed: &[Removed], cwd: &Path, now: Times
     table::render(ui, &columns, &removed.iter().map(cells).collect::<Vec<_>>())
 }
 
-pub(crate) fn branch(row: &Row) -> Cell {
+fn branch(row: &Row) -> Cell {
     match (&row.worktree.branch, row.worktree.head) {
         (Some(branch), _) => Cell::new(branch.to_string(), if row.worktree.is_current { GREEN } else { PLAIN }),
         (None, Some(head)) => Cell::new(format!("({head:.7})"), DIM),
@@ -92,11 +92,11 @@ pub(crate) fn changes(row: &Row) -> Cell {
         .and(marked('?', untracked), CYAN)
 }
 
-pub(crate) fn distance(ahead: usize, behind: usize) -> Cell {
+fn distance(ahead: usize, behind: usize) -> Cell {
     Cell::new(marked('↑', ahead), GREEN).and(marked('↓', behind), RED)
 }
 
-fn base(row: &Row) -> Cell {
+pub(crate) fn base(row: &Row) -> Cell {
     match &row.base {
         Some(base) if base.merged.is_some() => Cell::new("merged", MAGENTA),
         Some(base) => distance(base.ahead, base.behind),

@@ -29,7 +29,7 @@ pub(crate) const SPEC: Spec = Spec {
          a worktree that is gone), `path-mismatch`, `missing-metadata` and `unregistered` (a worktree with no entry).",
         "About git it finds `broken-link` (a worktree or the repository was moved by hand, or a `.git` file is damaged), \
          `missing-worktree`, `hooks-path` (a relative `core.hooksPath` that a worktree lacks), `bare-setup` (no fetch \
-         refspec, or `core.bare` reaching the worktrees) and `interrupted` (an add, a removal or a restore was cut off).",
+         refspec, or `core.bare` reaching the worktrees) and `interrupted` (an add, a removal, a restore or a sync was cut off).",
         "A moved worktree is looked for up to two levels below `wt.dir` and below the folders that hold the others. If \
          it is elsewhere, run the command inside it.",
         "`--reset` numbers live worktrees first, then those that can be restored, in every repository that shares `wt.dir`.",

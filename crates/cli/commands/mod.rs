@@ -7,3 +7,24 @@ pub(crate) mod list;
 pub(crate) mod path;
 pub(crate) mod pr;
 pub(crate) mod remove;
+pub(crate) mod show;
+pub(crate) mod sync;
+
+use std::ffi::OsString;
+
+use git_wt_core::{Context, Error, Repository, Worktree};
+
+use crate::failure::Outcome;
+
+/// The worktrees that `targets` name or, if there are none, the current one. The result is never empty.
+fn named_or_current(context: &Context, targets: &[OsString]) -> Outcome<Vec<Worktree>> {
+    if !targets.is_empty() {
+        return Ok(git_wt_core::resolve_all(context, targets)?);
+    }
+    let current =
+        git_wt_core::worktrees(&Repository::discover(context)?)?.into_iter().find(|worktree| worktree.is_current);
+    Ok(vec![
+        current
+            .ok_or_else(|| Error::new("this worktree is not registered").hint("to look into it", "git wt-doctor"))?,
+    ])
+}

@@ -152,6 +152,18 @@ pub(super) const SECTIONS: &[(&str, &[Block])] = &[
                 "`findings` (`code`, `id`, `path`, `message`, `fix`, `fixed`); `renumbered` (`path`, `from`, `to`); \
                                with `--setup`, `files`.",
             ),
+            Item(
+                "git wt-show",
+                "`worktree`, a row; `base` (`name`, `fork`); `parent`; `tag` (`name`, `commits_since`); `commits` \
+                             (`hash`, `subject`, `author`, `time`); `files` (`path`, `old_path`, and `added` and `deleted`, which \
+                             are null for a binary file); `uncommitted` (`path`, `status`); `overlaps` (`id`, `branch`, `paths`). \
+                             With `--files`, only `files`. With `--diff`, only `diff`, `left_out` and `truncated`.",
+            ),
+            Item(
+                "git wt-sync",
+                "`dry_run`; `worktrees` (`id`, `path`, `branch`, `result`, `message`, `pushed`, `conflicts`). `result` \
+                             is `fast-forwarded`, `rebased`, `skipped`, `conflict`, `failed` or `aborted`.",
+            ),
             Text("A row has these keys. With `--no-status`, `changes`, `upstream`, `base` and `mood` are null."),
             Item("id, path, repo", "`id` is null only if a new one could not be stored."),
             Item("main, current, bare, detached, missing", "True or false."),

@@ -146,6 +146,11 @@ pub(crate) fn is_blocked(root: &Path, relative: &Path) -> bool {
     folders.any(|folder| root.join(folder).symlink_metadata().is_ok_and(|metadata| !metadata.is_dir()))
 }
 
+/// Whether there is a file or a link at `root/relative`, with only real folders on the way.
+pub(crate) fn is_file_in(root: &Path, relative: &Path) -> bool {
+    !is_blocked(root, relative) && root.join(relative).symlink_metadata().is_ok_and(|found| !found.is_dir())
+}
+
 /// A name that no other worktree or operation has had.
 pub(crate) fn unique_name() -> String {
     // The process ID and the clock guard against two processes seeding the generator alike.

@@ -21,11 +21,12 @@ mod number;
 mod oid;
 mod text;
 
-pub use act::{AddOptions, Added, CreateOptions, Source, add};
-pub use act::{BranchFate, BranchPolicy, Removal, RemoveOptions, RestoreOptions, remove, restore};
-pub use act::{Finding, diagnose, repair};
-pub use act::{Live, completions};
-pub use act::{OpenPull, PullOptions, PullTarget, check_out_pull_request, open_pull_requests, refresh_pull_requests};
+pub use act::{
+    AddOptions, Added, BranchFate, BranchPolicy, Comparison, CreateOptions, Details, Diff, FileStat, Finding, Live,
+    OpenPull, Overlap, PullOptions, PullTarget, Removal, RemoveOptions, RestoreOptions, Scope, Source, SyncOptions,
+    SyncResult, Synced, abort_sync, add, check_out_pull_request, completions, continue_sync, details, diagnose,
+    open_pull_requests, refresh_pull_requests, remove, repair, restore, sync,
+};
 pub use context::{Context, Notice};
 pub use error::{Error, Result};
 pub use find::{Branch, Checkout, Config, Operation, Repository};

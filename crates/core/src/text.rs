@@ -32,6 +32,11 @@ pub(crate) fn join_records(records: impl IntoIterator<Item = impl AsRef<[u8]>>) 
     records.into_iter().flat_map(|record| [record.as_ref(), b"\0"].concat()).collect()
 }
 
+/// In double quotes, as git reads a path that may hold its separator.
+pub(crate) fn c_quote(path: &[u8]) -> Vec<u8> {
+    [b"\"", &path.replace("\\", "\\\\").replace("\"", "\\\"").replace("\n", "\\n")[..], b"\""].concat()
+}
+
 /// "1 file", "2 files".
 pub(crate) fn count(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })

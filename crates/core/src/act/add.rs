@@ -147,7 +147,7 @@ fn resolve(repo: &Repository, checkouts: &[Checkout], source: &Source) -> Result
         Source::NewBranch(name, Some(start)) => {
             let (branch, start) = (unused(name)?, start_point(repo, checkouts, start)?);
             let parent = Branch::from_reference(&start.name);
-            let settings = parent.map(|parent| repo.stacking_on(&parent, start.oid)).unwrap_or_default();
+            let settings = parent.map(|parent| repo.stacking_on(&parent, start.oid)).transpose()?.unwrap_or_default();
             Ok((Head::New { branch, start: start.oid, origin: lossy(&start.name) }, settings))
         }
     }

@@ -71,11 +71,30 @@ impl Repository {
     }
 
     /// The settings that stack a branch on `parent` at `fork`.
-    pub(super) fn stacking_on(&self, parent: &Branch, fork: Oid) -> BranchSettings {
-        let ancestors = bstr::join(" ", self.lineage(parent).iter().map(Branch::as_bytes));
-        let mut settings = vec![(PARENT, parent.as_bytes().into()), (FORK, fork.to_string().into())];
-        settings.extend((!ancestors.is_empty()).then(|| (ANCESTORS, ancestors.into())));
-        settings
+    pub(super) fn stacking_on(&self, parent: &Branch, fork: Oid) -> Result<BranchSettings> {
+        let mut settings = vec![(PARENT, parent.as_bytes().into())];
+        // A commit that was made on the base by mistake, and taken off it again, must stay with the branch.
+        if self.base_refs()?.branch.as_ref() != Some(parent) {
+            let ancestors = bstr::join(" ", self.lineage(parent).iter().map(Branch::as_bytes));
+            settings.push((FORK, fork.to_string().into()));
+            settings.extend((!ancestors.is_empty()).then(|| (ANCESTORS, ancestors.into())));
+        }
+        Ok(settings)
+    }
+
+    pub(super) fn unconfigure_branch(&self, branch: &Branch, key: &str) -> Result {
+        self.git()
+            .args(["config", "--local", "--unset-all", "--"])
+            .arg(branch_key(branch, key))
+            .patient()
+            .run()
+            .map(drop)
+    }
+
+    /// Gives `commit` a ref that only the user ever deletes, and returns its name.
+    pub(super) fn keep_for_user(&self, label: &str, commit: Oid) -> Result<String> {
+        let name = format!("refs/wt/saved/{label}-{commit:.8}");
+        self.set_ref(name.as_bytes(), commit).map(|()| name)
     }
 }
 

@@ -6,14 +6,13 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use bstr::ByteSlice;
-
 use super::branches::BranchSettings;
 use super::journal::{Action, Intent, Journal, lock_registry};
 use super::{folder, include};
 use crate::error::{Result, error};
 use crate::find::INITIALIZING;
 use crate::lock::Lock;
+use crate::text::c_quote;
 use crate::{Branch, Checkout, Error, Oid, Repository, Worktree, disk, quote, worktrees};
 
 /// Choices that every way of making a worktree offers.
@@ -161,10 +160,7 @@ fn register(repo: &Repository, plan: &Plan, path: &Path) -> Result<Checkout> {
 fn fill(repo: &Repository, checkout: &Checkout, plan: &Plan, options: &CreateOptions) -> Result {
     let _working = repo.context.working(format!("checking out {}", checkout.path.display()));
     if !plan.sparse.is_empty() {
-        let quoted = |folder: &OsString| {
-            let escaped = folder.as_encoded_bytes().replace("\\", "\\\\").replace("\"", "\\\"").replace("\n", "\\n");
-            [b"\"", &escaped[..], b"\"\n"].concat()
-        };
+        let quoted = |folder: &OsString| [c_quote(folder.as_encoded_bytes()), b"\n".to_vec()].concat();
         let git = repo.git_with_main_hooks(checkout).args(["sparse-checkout", "set", "--cone", "--stdin"]);
         git.input(plan.sparse.iter().flat_map(quoted).collect::<Vec<_>>()).patient().run()?;
     }

@@ -13,6 +13,9 @@ mod journal;
 mod links;
 mod pull;
 mod remove;
+mod show;
+mod stale_locks;
+mod sync;
 mod work;
 
 pub use add::{AddOptions, Source, add};
@@ -21,3 +24,5 @@ pub use create::{Added, CreateOptions};
 pub use doctor::{Finding, diagnose, repair};
 pub use pull::{OpenPull, PullOptions, PullTarget, check_out_pull_request, open_pull_requests, refresh_pull_requests};
 pub use remove::{BranchFate, BranchPolicy, Removal, RemoveOptions, RestoreOptions, remove, restore};
+pub use show::{Comparison, Details, Diff, FileStat, Overlap, Scope, details};
+pub use sync::{SyncOptions, SyncResult, Synced, abort_sync, continue_sync, sync};

@@ -8,7 +8,7 @@ use gix::index::entry::Flags;
 use crate::error::{OrFail, Result};
 use crate::git::Git;
 use crate::inspect::{Status, changes_between};
-use crate::text::{as_path, join_records, records};
+use crate::text::{Bytes, as_path, join_records, records};
 use crate::{Oid, Worktree, disk};
 
 /// A copy of a worktree's index that hides nothing, and that can be changed without harm.
@@ -64,18 +64,39 @@ impl<'w> ScratchIndex<'w> {
     }
 
     /// Records the index, then the files, as `git stash` would, but leaves the shared stash list alone.
-    pub(super) fn record(self, head: Oid, with_untracked: bool) -> Result<Recorded> {
+    pub(super) fn record(self, head: Oid, untracked: Untracked<'_>) -> Result<Recorded> {
         let repo = &self.worktree.repo;
         let staged_tree = self.git().arg("write-tree").oid()?;
-        self.git().args(["add", if with_untracked { "--all" } else { "--update" }]).run()?;
+        self.add(untracked)?;
         let files_tree = self.git().arg("write-tree").oid()?;
-        let staged = repo.write_commit(staged_tree, &[head], "Staged work")?;
+        // Two worktrees with the same work must not come to share a ref named after it.
+        let staged = repo.write_commit(staged_tree, &[head], &format!("Staged work in {}", self.worktree))?;
         Ok(Recorded {
             commit: repo.write_commit(files_tree, &[head, staged], "Uncommitted work")?,
             staged_tree,
             files_tree,
         })
     }
+
+    /// The same for an index that may have conflicts, and so cannot be recorded itself.
+    pub(super) fn record_files_alone(self, head: Oid, untracked: &[Bytes]) -> Result<Recorded> {
+        self.add(Untracked::Only(untracked))?;
+        self.record(head, Untracked::Only(&[]))
+    }
+
+    fn add(&self, untracked: Untracked<'_>) -> Result {
+        let Untracked::Only(paths) = untracked else { return self.git().args(["add", "--all"]).run().map(drop) };
+        self.git().args(["add", "--update"]).run()?;
+        let git = self.git().args(["update-index", "--add", "--replace", "-z", "--stdin"]);
+        git.input(join_records(paths.iter().map(|path| &path.0))).run().map(drop)
+    }
+}
+
+/// Which untracked files to record along with the tracked ones.
+#[derive(Clone, Copy)]
+pub(super) enum Untracked<'a> {
+    All,
+    Only(&'a [Bytes]),
 }
 
 impl Drop for ScratchIndex<'_> {

@@ -103,7 +103,8 @@ impl Checkout {
         self.git_dir.join("wt-sync")
     }
 
-    pub(crate) fn is_syncing(&self) -> bool {
+    /// Whether a `git wt-sync` is running here, has stopped at a conflict, or was cut off.
+    pub fn is_syncing(&self) -> bool {
         self.sync_dir().join("state.json").exists()
     }
 

@@ -18,5 +18,5 @@ pub use scan::Changes;
 pub(crate) use scan::hash_stream;
 pub(crate) use standing::{Base, is_merged_into};
 pub use standing::{BaseStanding, Upstream};
-pub(crate) use status::{Status, StatusEntry, StatusKind};
+pub(crate) use status::{Status, StatusKind};
 pub use watch::Watch;

@@ -33,6 +33,7 @@ pub struct BaseStanding {
     pub behind: usize,
     /// How all of its own commits reached the base, if they did.
     pub merged: Option<Merged>,
+    pub(crate) fork: Option<Oid>,
 }
 
 /// What branches are measured against.
@@ -66,6 +67,13 @@ impl Base {
             (local, remote) => (remote.or(local), None),
         };
         Ok(tip.map(|tip| Self { tip, branch: refs.branch, diverged }))
+    }
+
+    /// Where `worktree` parts from the base, as the last list found if that still holds.
+    pub(crate) fn fork_of(&self, worktree: &Worktree) -> Result<Option<Oid>> {
+        let (repo, Some(head)) = (&worktree.repo, worktree.head) else { return Ok(None) };
+        let old = FactsFile::of(repo, worktree).read().history;
+        Ok(Recall::new(&old, epoch(repo)).distance(&mut Graph::new(repo), head, self.tip.oid)?.fork)
     }
 
     pub(crate) fn name(&self) -> String {
@@ -120,7 +128,13 @@ pub(super) fn standings(
         let base = base.map(|base| -> Result<_> {
             let distance = recall.distance(&mut graph, head, base.tip.oid)?;
             let merged = merged(worktree, head, base, &mut graph, &mut recall)?;
-            Ok(BaseStanding { name: base.name(), ahead: distance.ahead, behind: distance.behind, merged })
+            Ok(BaseStanding {
+                name: base.name(),
+                ahead: distance.ahead,
+                behind: distance.behind,
+                merged,
+                fork: distance.fork,
+            })
         });
         Ok(Standing { upstream, base: base.transpose()?, facts: recall.learnt })
     };

@@ -46,7 +46,7 @@ pub(crate) struct Status(pub(crate) Vec<StatusEntry>);
 
 impl Status {
     /// `options` must choose an `--untracked-files` mode, since the user's own may hide them.
-    pub(crate) fn ask(git: Git, options: &[&str]) -> Result<Self> {
+    pub(crate) fn ask(git: Git, options: &[impl AsRef<std::ffi::OsStr>]) -> Result<Self> {
         let output = git.read_only().args(["status", "--porcelain=v2", "-z", "--no-renames"]).args(options).run()?;
         let parse = |record: &[u8]| {
             let (kind, fields_before_path) = match *record {

@@ -1,9 +1,8 @@
-//! Adds, removals and restores that were cut off.
+//! Adds, removals, restores and syncs that were cut off.
 
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::{Duration, SystemTime};
 
 use walkdir::WalkDir;
 
@@ -11,14 +10,13 @@ use super::Case;
 use crate::act::create::take_back_branch;
 use crate::act::journal::{Action, Intent, Journal, lock_registry};
 use crate::act::remove::{recover_removal, recover_restore};
+use crate::act::stale_locks::{self, STALE_AFTER};
+use crate::act::sync::{abort_sync, was_cut_off};
 use crate::error::{Result, error};
 use crate::find::Condition;
 use crate::number::{Stamp, registered};
 use crate::text::{as_path, records};
 use crate::{Checkout, Repository, disk, worktrees};
-
-/// Git holds its shared locks for milliseconds. One that has not changed for this long was left by a killed git.
-const STALE_AFTER: Duration = Duration::from_secs(1);
 
 /// The findings, and the paths that they or running commands are about, which no other check is to judge.
 pub(super) fn examine(repo: &Arc<Repository>) -> Result<(Vec<Case>, Vec<PathBuf>)> {
@@ -56,11 +54,26 @@ pub(super) fn examine(repo: &Arc<Repository>) -> Result<(Vec<Case>, Vec<PathBuf>
             ));
         }
     }
+    for worktree in listed.into_iter().filter(was_cut_off) {
+        let (id, path, message) = (worktree.id, worktree.path.clone(), format!("syncing {worktree} was cut off"));
+        let fix = "put it back as it was, uncommitted work and all";
+        cases.push(Case::new("interrupted", path, message, fix, move |_| abort_sync(&worktree).map(drop)).with_id(id));
+    }
     Ok((cases, busy))
 }
 
 fn recover(repo: &Arc<Repository>, journal: Journal) -> Result {
-    clear_stale_locks(repo, &journal)?;
+    // In a worktree that the user can work in, a lock may well be theirs.
+    let unfinished = repo
+        .checkouts()?
+        .into_iter()
+        .find(|checkout| checkout.path == journal.intent.path && checkout.locked.is_some());
+    stale_locks::clear(
+        repo,
+        &journal.file,
+        journal.intent.branch.as_ref(),
+        unfinished.as_ref().map(|checkout| &*checkout.git_dir),
+    )?;
     match journal.intent.action {
         Action::Add { checks_out } => recover_add(repo, &journal.intent, checks_out).and_then(|()| journal.finish()),
         Action::Remove { .. } => recover_removal(repo, journal),
@@ -89,40 +102,6 @@ fn adopt(repo: &Arc<Repository>, checkout: Checkout) -> Result {
         &Intent { path: checkout.path, branch: None, branch_tip: None, action: Action::Add { checks_out: true } },
         true,
     )
-}
-
-/// Deletes the lock files that the operation's own git may have been holding when it was killed.
-fn clear_stale_locks(repo: &Repository, journal: &Journal) -> Result {
-    let shared = ["config.lock", "packed-refs.lock", "packed-refs.new", "reftable/tables.list.lock"]
-        .map(|name| repo.common_dir.join(name));
-    let branch = journal
-        .intent
-        .branch
-        .iter()
-        .map(|branch| repo.common_dir.join(as_path(&branch.reference())).with_added_extension("lock"));
-    // In a worktree that the user can work in, a lock may well be theirs.
-    let unfinished = repo
-        .checkouts()?
-        .into_iter()
-        .filter(|checkout| checkout.path == journal.intent.path && checkout.locked.is_some());
-    let folders = unfinished.map(|checkout| checkout.git_dir).chain([repo.common_dir.join("refs/wt")]);
-    let within = folders
-        .flat_map(WalkDir::new)
-        .flatten()
-        .map(walkdir::DirEntry::into_path)
-        .filter(|file| file.extension() == Some("lock".as_ref()));
-
-    let modified = |file: &Path| file.metadata().and_then(|file| file.modified()).ok();
-    let began = modified(&journal.file).unwrap_or(SystemTime::UNIX_EPOCH);
-    for lock in shared.into_iter().chain(branch).chain(within) {
-        if let Some(time) = modified(&lock).filter(|time| *time >= began) {
-            std::thread::sleep(STALE_AFTER.saturating_sub(time.elapsed().unwrap_or_default()));
-            if modified(&lock) == Some(time) {
-                disk::delete_file(&lock)?;
-            }
-        }
-    }
-    Ok(())
 }
 
 /// The user may have worked in the folder since, so it is only taken back while there is nothing in it.

@@ -1,7 +1,7 @@
 //! Bringing a worktree up to its pull request's head.
 
 use super::checkout::Fetched;
-use crate::act::work::{ScratchIndex, files_in_the_way};
+use crate::act::work::{ScratchIndex, Untracked, files_in_the_way};
 use crate::error::{Result, error};
 use crate::inspect::Graph;
 use crate::text::count;
@@ -79,9 +79,8 @@ fn move_to_head(worktree: &Worktree, fetched: &Fetched, tip: Oid, situation: Sit
             refusal.hint("to save the local work under a ref and follow it", format!("git wt-pr {number} --force"))
         );
     }
-    let saved = if has_changes { index.record(tip, true)?.commit } else { tip };
-    let name = format!("refs/wt/saved/pr-{number}-{saved:.8}");
-    repo.set_ref(name.as_bytes(), saved)?;
+    let saved = if has_changes { index.record(tip, Untracked::All)?.commit } else { tip };
+    let name = repo.keep_for_user(&format!("pr-{number}"), saved)?;
     let (purpose, command) =
         if has_changes { ("to apply the changes again", "git stash apply") } else { ("to see it", "git log") };
     repo.context.warn(error!("the local work is saved as {name}").hint(purpose, format!("{command} {name}")));

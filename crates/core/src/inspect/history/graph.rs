@@ -47,7 +47,7 @@ struct Source {
 }
 
 pub(crate) struct Graph<'r> {
-    pub(super) repo: &'r Repository,
+    repo: &'r Repository,
     /// Opened on first use: a warm list asks nothing.
     source: OnceCell<Source>,
     pub(super) nodes: Vec<Node>,
@@ -58,6 +58,10 @@ pub(crate) struct Graph<'r> {
 impl<'r> Graph<'r> {
     pub(crate) fn new(repo: &'r Repository) -> Self {
         Self { repo, source: OnceCell::new(), nodes: Vec::new(), indices: HashMap::default(), buffer: Vec::new() }
+    }
+
+    pub(crate) fn repo(&self) -> &'r Repository {
+        self.repo
     }
 
     /// Whether `ancestor` is `descendant` or comes before it.

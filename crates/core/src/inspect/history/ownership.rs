@@ -22,7 +22,7 @@ pub(crate) enum Ownership {
 }
 
 pub(crate) fn ownership(graph: &mut Graph<'_>, branch: &Branch, tip: Oid, base: Option<&Branch>) -> Result<Ownership> {
-    let log = graph.repo.refs.log(&branch.reference());
+    let log = graph.repo().refs.log(&branch.reference());
     ownership_by_log(graph, &log, branch, tip, base)
 }
 
@@ -33,7 +33,7 @@ pub(super) fn ownership_by_log(
     tip: Oid,
     base: Option<&Branch>,
 ) -> Result<Ownership> {
-    let repo = graph.repo;
+    let repo = graph.repo();
     for entry in log.iter().rev().filter(|entry| makes_a_commit(entry)) {
         // A commit that was dropped again, and perhaps pruned since, does not count.
         if graph.contains(tip, entry.new).unwrap_or(false) {

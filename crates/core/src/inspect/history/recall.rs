@@ -16,7 +16,7 @@ pub(in crate::inspect) struct Distance {
     pub(in crate::inspect) behind: usize,
     /// Whether the other commit's first parents lead to this one, so that no merge brought it in.
     pub(in crate::inspect) is_on_first_parent_line: bool,
-    fork: Option<Oid>,
+    pub(in crate::inspect) fork: Option<Oid>,
 }
 
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -76,7 +76,7 @@ impl<'a> Recall<'a> {
             .clone()
             .find(|old| old.base == base)
             .or_else(|| earlier.clone().find(|old| graph.contains(base, old.base).unwrap_or(false)));
-        let progress = match earlier {
+        let mut progress = match earlier {
             Some(earlier) => Progress { base, ..earlier.clone() },
             None => Progress { tip, base, fork, verdict: None, twinned: Default::default() },
         };
@@ -89,7 +89,10 @@ impl<'a> Recall<'a> {
             Some((earlier, Ok(own))) if own.left_only.len() == distance.ahead => {
                 (own.left_only, graph.compare(earlier.base, base)?.right_only, own.merge_base)
             }
-            _ => graph.compare(tip, base).map(|all| (all.left_only, all.right_only, all.merge_base))?,
+            _ => {
+                progress.twinned.clear();
+                graph.compare(tip, base).map(|all| (all.left_only, all.right_only, all.merge_base))?
+            }
         };
         let latest =
             graph.first_parent_line(tip, &own).take_while(|index| graph.nodes[*index].parents.len() == 1).collect();
@@ -114,8 +117,8 @@ impl<'a> Recall<'a> {
         tip: Oid,
         base: Option<&Branch>,
     ) -> Result<Ownership> {
-        let log = graph.repo.refs.log(&branch.reference());
-        let base_tip = base.and_then(|base| graph.repo.refs.tip(base).ok());
+        let log = graph.repo().refs.log(&branch.reference());
+        let base_tip = base.and_then(|base| graph.repo().refs.tip(base).ok());
         let key = fingerprint((&log, branch, tip, base, base_tip));
         let ownership = match self.old.and_then(|old| old.ownership) {
             Some((old_key, ownership)) if old_key == key => ownership,

@@ -1,0 +1,253 @@
+//! `git wt-sync`: fast-forwards, uncommitted work, pushing, and being killed.
+
+use std::os::unix::process::CommandExt;
+use std::process::Stdio;
+use std::time::Duration;
+
+use rustix::process::{Pid, Signal, kill_process_group};
+use serde_json::json;
+
+use crate::support::*;
+
+/// `topic` has one pushed commit, and the base has moved on at the remote.
+pub(crate) fn behind_the_base() -> (Dir, Dir, Dir) {
+    let (shop, colleague) = shop_with_colleague();
+    ["file", "gone", "uncached"].iter().for_each(|name| drop(colleague.commit(name, lines(&[]))));
+    colleague.git("push -q");
+    shop.git("pull -q");
+    let topic = shop.add("-b topic");
+    topic.commit("own", "1\n");
+    topic.git("push -qu origin topic");
+    colleague.commit("file", lines(&[(1, "upstream")]));
+    colleague.commit("incoming/new", "new\n");
+    colleague.git("push -q");
+    (shop, colleague, topic)
+}
+
+/// Every kind of uncommitted work.
+pub(crate) fn make_a_mess(worktree: &Dir) {
+    worktree.write("file", worktree.read("file").replace("line 20", "staged"));
+    worktree.git("add file");
+    worktree.write("file", worktree.read("file").replace("line 30", "unstaged"));
+    let script = "printf 'new\\r\\n' >added && git -c core.autocrlf=input add added && echo i >intended && git add -N intended && echo u >untracked
+                  rm gone && git rm -q --cached uncached && echo edit >>uncached && chmod +x README";
+    worktree.sh(script).ok();
+}
+
+/// The work as differences from HEAD, which a move of the branch should leave the same.
+pub(crate) fn uncommitted(worktree: &Dir) -> String {
+    worktree.sh("git status --short; (git diff --cached; git diff) | grep '^[-+]'; cat added uncached untracked; git stash list").stdout
+}
+
+#[test]
+fn it_fast_forwards_and_says_why_it_skips() {
+    let (shop, colleague, topic) = behind_the_base();
+    colleague.sh("git branch forked && git push -q origin forked").ok();
+    shop.add("--fetch forked").commit("mine", "");
+    colleague.sh("git switch -q forked && git commit -q --allow-empty -m Theirs && git push -q origin forked").ok();
+    shop.add("--detach main");
+    shop.add("-b busy").git("bisect start");
+    shop.add("-b done origin/main").commit("done", "");
+    shop.git("push -q origin done:main");
+    let expected = "worktree 0 (main): fast-forwarded to origin/main
+worktree 1 (topic): skipped: up to date
+worktree 2 (forked): skipped: diverged from origin/forked
+worktree 3 (DETACHED): skipped: detached
+worktree 4 (busy): skipped: git bisect is under way
+worktree 5 (done): skipped: merged
+"
+    .replace("DETACHED", &shop.git("wt-path 3"));
+    let refs = shop.git("for-each-ref");
+    assert_eq!(shop.wt("sync --all -n").ok().stdout, expected);
+    assert_eq!(shop.git("for-each-ref"), refs);
+    assert_eq!(shop.wt("sync --all").ok().stdout, expected);
+    assert_eq!(shop.head(), shop.git("rev-parse origin/main"));
+    let line = json!({"id": 1, "path": topic.str(), "branch": "topic", "result": "skipped", "message": "up to date", "pushed": false, "conflicts": []});
+    assert_eq!(topic.wt("sync --json").ok().list("worktrees"), [line]);
+}
+
+#[test]
+fn uncommitted_work_comes_back_exactly_and_the_stash_list_is_left_alone() {
+    let (shop, colleague, topic) = behind_the_base();
+    shop.sh(
+        "echo stashed >README && git stash -q && git config core.autocrlf input && git config rebase.autoStash true",
+    )
+    .ok();
+    [&shop, &topic].into_iter().for_each(make_a_mess);
+    let before = [uncommitted(&shop), uncommitted(&topic)];
+    shop.wt("sync --all --rebase").ok().prints("fast-forwarded").prints("rebased 1 commit onto origin/main");
+    assert_eq!([uncommitted(&shop), uncommitted(&topic)], before);
+    assert_eq!([shop.head(), topic.git("rev-parse HEAD^")], [colleague.head(), colleague.head()]);
+    assert_eq!(topic.read("file"), lines(&[(1, "upstream"), (20, "staged"), (30, "unstaged")]));
+    assert_eq!(shop.git("for-each-ref refs/wt"), "");
+    shop.assert_agrees_with_git();
+}
+
+#[test]
+fn a_worktree_is_left_as_it_was_if_its_files_are_in_the_way() {
+    for (script, cause) in [
+        ("sed -i.bak 's/^line 1$/mine/' file", "its uncommitted work conflicts"),
+        ("mkdir incoming && echo mine >incoming/new", "would be overwritten"),
+        ("echo mine >incoming && echo incoming >>../shop/.git/info/exclude", "would be overwritten"),
+        ("git update-index --assume-unchanged README && echo mine >README", "told not to look"),
+        (
+            "printf '#!/bin/sh\\necho vetoed >&2; exit 1' >../shop/.git/hooks/pre-rebase && chmod +x ../shop/.git/hooks/*; echo mine >own",
+            "pre-rebase hook",
+        ),
+    ] {
+        let (shop, _, topic) = behind_the_base();
+        topic.sh(script).ok();
+        let before = (topic.snapshot(), topic.status("--branch"));
+        topic.wt("sync --rebase").fails(cause).prints("failed");
+        assert_eq!((topic.snapshot(), topic.status("--branch")), before, "{script}");
+        assert_eq!(shop.git("for-each-ref refs/wt"), "");
+    }
+}
+
+#[test]
+fn push_updates_a_rewritten_branch_now_or_later() {
+    for runs in [&["--rebase --push"][..], &["--rebase", "--push"]] {
+        let (shop, _, topic) = behind_the_base();
+        shop.add("-b unpublished").commit("private", "");
+        let last = runs.iter().map(|flags| shop.wt(&format!("sync --all {flags}")).ok()).last().unwrap();
+        assert_eq!(last.stdout.matches("; pushed").count(), 1, "{last:?}");
+        assert_eq!(
+            shop.git("ls-remote --heads origin topic unpublished"),
+            format!("{}\trefs/heads/topic", topic.head())
+        );
+    }
+}
+
+#[test]
+fn a_colleagues_commit_on_the_remote_survives_push() {
+    let their_push = "git -C ../colleague fetch -q && git -C ../colleague switch -q topic && git -C ../colleague commit -q --allow-empty -m Theirs && git -C ../colleague push -q";
+    let remote_log = |shop: &Dir| shop.at("../origin.git").git("log --format=%s topic");
+
+    let (shop, _, topic) = behind_the_base();
+    shop.sh(their_push).ok();
+    topic
+        .wt("sync --rebase --push")
+        .ok()
+        .prints("fast-forwarded to origin/topic; rebased 2 commits onto origin/main; pushed");
+    assert!(remote_log(&shop).contains("Theirs"), "taken in before the rebase");
+
+    for has_upstream in [true, false] {
+        let (shop, _, topic) = behind_the_base();
+        topic.git("commit -q --amend -m Amended");
+        if !has_upstream {
+            topic.git("branch --unset-upstream");
+        }
+        shop.sh(their_push).ok();
+        topic.wt("sync --rebase --push").ok().prints(if has_upstream { "skipped: diverged" } else { "not pushed" });
+        assert!(remote_log(&shop).contains("Theirs"), "fetched, but never in the branch");
+    }
+
+    let (shop, _, topic) = behind_the_base();
+    topic
+        .wt_with_meddling_git(
+            &format!("case \"$*\" in *force-with-lease*) {their_push};; esac"),
+            "sync --rebase --push",
+        )
+        .fails("cannot push topic");
+    assert!(remote_log(&shop).contains("Theirs"), "pushed after the fetch");
+}
+
+#[test]
+fn the_base_is_never_rebased_or_pushed_to() {
+    let (shop, colleague, _) = behind_the_base();
+    let local = shop.commit("local", "");
+    shop.git("worktree add -q --track -b tracks-main ../other origin/main");
+    shop.at("../other").commit("other", "");
+    shop.wt("sync --all --rebase --push")
+        .ok()
+        .prints("(main): skipped: diverged from origin/main")
+        .prints("(tracks-main): rebased 1 commit onto origin/main\n");
+    assert_eq!([shop.head(), shop.at("../origin.git").head()], [local, colleague.head()]);
+}
+
+#[test]
+fn someone_elses_pull_request_is_only_fast_forwarded() {
+    let forge = Forge::github();
+    forge.open(1, Some("ada"), "cart");
+    let worktree = forge.pr("1");
+    forge.shop.commit("newer", "");
+    forge.author.commit("more", "");
+    let head = forge.push(1);
+    for flags in ["-n", ""] {
+        worktree
+            .wt(&format!("sync --rebase --push {flags}"))
+            .ok()
+            .prints("fast-forwarded to pull request 1; someone else's pull request");
+    }
+    assert_eq!(worktree.head(), head);
+    forge.set(1, json!({"viewerDidAuthor": true}));
+    forge.pr("1");
+    worktree.wt("sync --rebase --push").ok().prints("rebased 2 commits onto main; pushed");
+    assert_eq!(forge.repository("ada/shop").git("rev-parse cart"), worktree.head());
+}
+
+#[test]
+fn a_bare_clone_syncs_without_a_refspec() {
+    let (shop, colleague) = shop_with_colleague();
+    shop.root().git("clone -q --bare origin.git bare.git");
+    let bare = shop.at("../bare.git");
+    let topic = bare.add("-b topic");
+    let newer = colleague.commit("newer", "");
+    colleague.git("push -q");
+    bare.sh(bare.wt("sync").exits(1).hint()).ok();
+    bare.wt("sync --all --rebase").ok();
+    assert_eq!(topic.head(), newer);
+}
+
+#[test]
+fn an_unreachable_remote_is_a_clear_error() {
+    let (shop, ..) = behind_the_base();
+    shop.delete("../origin.git");
+    shop.sh(shop.wt("sync --all").fails("cannot fetch from origin").hint()).ok();
+    shop.wt("sync --continue").fails("no sync has stopped");
+}
+
+#[test]
+fn a_kill_at_any_call_of_git_loses_nothing() {
+    let (shop, _, topic) = behind_the_base();
+    make_a_mess(&topic);
+    shop.git("fetch -q");
+    let (work, old_tip) = (uncommitted(&topic), topic.head());
+    for call in 1.. {
+        shop.write("../calls", "");
+        let kill = format!("echo >>../calls; [ $(wc -l <../calls) -eq {call} ] && kill -9 $PPID && exit 1");
+        if topic.wt_with_meddling_git(&kill, "sync --rebase --no-fetch").code == 0 {
+            assert!(call > 15, "only {call} calls were tried");
+            break;
+        }
+        shop.wt(["sync --abort", "doctor --fix"][call % 2]);
+        assert_eq!((uncommitted(&topic), topic.row()["operation"].is_null()), (work.clone(), true), "call {call}");
+        if topic.head() != old_tip {
+            break;
+        }
+    }
+    assert_eq!((uncommitted(&topic), topic.has("incoming/new")), (work, true));
+}
+
+#[test]
+fn a_kill_at_a_random_moment_loses_nothing() {
+    let mut rng = fastrand::Rng::with_seed(7);
+    for _ in 0..8 {
+        let (shop, colleague, topic) = behind_the_base();
+        make_a_mess(&topic);
+        let work = uncommitted(&topic);
+        let mut command = topic.command(binaries().join("git-wt-sync"));
+        let mut sync =
+            command.arg("--rebase").stdout(Stdio::null()).stderr(Stdio::null()).process_group(0).spawn().unwrap();
+        while !shop.has(".git/worktrees/shop-topic/wt-sync/state.json") && sync.try_wait().unwrap().is_none() {
+            std::thread::yield_now();
+        }
+        std::thread::sleep(Duration::from_millis(rng.u64(0..80)));
+        if sync.try_wait().unwrap().is_none() {
+            kill_process_group(Pid::from_child(&sync), Signal::KILL).unwrap();
+        }
+        sync.wait().unwrap();
+        let resumed = topic.wt("sync --continue");
+        assert_eq!((uncommitted(&topic), topic.git("rev-parse HEAD^")), (work, colleague.head()), "{resumed:?}");
+    }
+}
