@@ -1,5 +1,6 @@
 //! Chores for the project: `cargo xtask TASK`.
 
+mod bench;
 mod generate;
 mod install;
 mod shell;
@@ -15,7 +16,9 @@ const USAGE: &str = "\
 usage: cargo xtask gen [--check]             write the man pages and completions, or check that they are current
        cargo xtask install [--prefix DIR]    install the programs, man pages and completions
        cargo xtask uninstall [--prefix DIR]  remove them again
-       cargo xtask dist                      pack them as a tarball in target/dist";
+       cargo xtask dist                      pack them as a tarball in target/dist
+       cargo xtask bench [--worktrunk PATH] [--repo DIR] [--only many|large|scale] [--seed N] [--runs N]
+                                             time the list on generated repositories, or on a real one";
 
 fn main() -> ExitCode {
     match run(lexopt::Parser::from_env()) {
@@ -29,6 +32,9 @@ fn main() -> ExitCode {
 
 fn run(mut parser: lexopt::Parser) -> Result {
     let task = parser.value().map_err(|_| format!("a task is needed\n{USAGE}"))?.string()?;
+    if task == "bench" {
+        return bench::run(parser);
+    }
     let (mut check, mut prefix) = (false, None);
     while let Some(arg) = parser.next()? {
         match (task.as_str(), arg) {

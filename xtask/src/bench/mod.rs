@@ -1,0 +1,45 @@
+//! `cargo xtask bench`: the list against worktrunk, git and the floor. See docs/performance.md.
+
+mod fixture;
+mod floor;
+mod lab;
+mod oracle;
+mod scenarios;
+mod watch;
+
+use std::path::PathBuf;
+
+use lexopt::prelude::*;
+
+use self::lab::Lab;
+use crate::Result;
+
+pub(crate) fn run(mut parser: lexopt::Parser) -> Result {
+    let (mut worktrunk, mut repo, mut only, mut seed, mut runs) = (None, None::<PathBuf>, None, 1, 11);
+    while let Some(arg) = parser.next()? {
+        match arg {
+            Long("worktrunk") => worktrunk = Some(std::path::absolute(parser.value()?)?),
+            Long("repo") => repo = Some(std::path::absolute(parser.value()?)?),
+            Long("only") => only = Some(parser.value()?.string()?),
+            Long("seed") => seed = parser.value()?.parse()?,
+            Long("runs") => runs = parser.value()?.parse::<std::num::NonZeroUsize>()?.get(),
+            // The benchmark starts itself for these two, so that each is a process like the other contenders.
+            Long("floor") => return floor::run(&parser.values()?.map(PathBuf::from).collect::<Vec<_>>()),
+            Long("peak-memory") => return lab::print_peak_memory(&parser.raw_args()?.collect::<Vec<_>>()),
+            _ => return Err(arg.unexpected().into()),
+        }
+    }
+    let all =
+        [("many", scenarios::many as fn(&Lab) -> Result), ("large", scenarios::large), ("scale", scenarios::scale)];
+    if only.as_ref().is_some_and(|only| !all.iter().any(|(name, _)| name == only)) {
+        return Err("--only takes many, large or scale".into());
+    }
+    let lab = Lab::new(worktrunk, seed, runs)?;
+    match repo {
+        Some(repo) => scenarios::real(&lab, &repo),
+        None => all
+            .iter()
+            .filter(|(name, _)| only.as_ref().is_none_or(|only| only == name))
+            .try_for_each(|(_, run)| run(&lab)),
+    }
+}
