@@ -135,3 +135,24 @@ fn a_password_in_the_remote_is_not_stored() {
     shop.add("-b one");
     assert_eq!(shop.cache()["worktrees"]["shop-one"]["origin_url"], "https://example.com/acme/shop.git");
 }
+
+#[test]
+fn a_cache_with_many_removed_entries_behaves_like_a_small_one() {
+    let shop = shop();
+    shop.add("-b one");
+    shop.add("-b two");
+    shop.wt("remove 2").ok();
+    shop.edit_cache(|cache| {
+        for id in 3..3000 {
+            cache["worktrees"][format!("old-{id}")] =
+                json!({"id": id, "path": "/old", "removed_at": "2026-01-01T00:00:00Z"});
+        }
+    });
+    assert_eq!([shop.ids(), shop.ids(), shop.ids()], [[0, 1]; 3]);
+    assert!(shop.has(".git/wt/facts/cache-digest"));
+    shop.edit_cache(|cache| cache["worktrees"]["shop-one"]["pr"] = json!({"number": 9, "state": "OPEN"}));
+    assert_eq!(shop.rows()[1]["pr"]["number"], 9);
+    shop.git("worktree add -q ../new");
+    assert_eq!(shop.ids(), [0, 1, 3000]);
+    assert_eq!(shop.wt("list --removed --json").ok().list("worktrees").len(), 2998);
+}

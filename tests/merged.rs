@@ -198,3 +198,38 @@ fn work_merged_into_either_of_two_diverged_bases_counts() {
     assert_eq!(topic.row()["base"]["name"], "origin/main");
     assert_eq!(merged(&topic).unwrap(), "squash");
 }
+
+#[test]
+fn a_revert_is_not_merged_just_because_an_older_side_branch_lacks_the_change() {
+    let shop = shop();
+    shop.commit("file", lines(&[]));
+    let side = shop.add("-b side");
+    shop.commit("file", lines(&[(10, "feature")]));
+    let topic = shop.add("-b topic");
+    topic.git("revert --no-edit HEAD");
+    side.commit("file", lines(&[(30, "side")]));
+    shop.git("merge -q side");
+    assert_eq!(merged(&topic), None);
+    squash(&shop);
+    assert!(merged(&topic).is_some());
+}
+
+#[test]
+fn an_idea_dropped_before_the_squash_does_not_hide_it() {
+    let (shop, topic) = shop_and_topic();
+    topic.commit("file", lines(&[(10, "ten"), (20, "twenty"), (34, "idea")]));
+    topic.git("revert --no-edit HEAD");
+    squash(&shop);
+    assert_eq!(merged(&topic).unwrap(), "squash");
+}
+
+#[test]
+fn catching_up_with_commits_that_were_squashed_makes_it_merged() {
+    let (shop, topic) = shop_and_topic();
+    let later = topic.commit("file", lines(&[(10, "ten"), (20, "reworded")]));
+    squash(&shop);
+    topic.git("reset -q --hard HEAD~1");
+    assert_eq!(merged(&topic), None);
+    topic.git(&format!("merge -q --ff-only {later}"));
+    assert_eq!(merged(&topic).unwrap(), "squash");
+}

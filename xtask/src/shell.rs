@@ -41,6 +41,13 @@ pub(crate) fn build(options: &[&str]) -> Result<Vec<PathBuf>> {
         "--message-format",
         "json-render-diagnostics",
     ]);
+    // These describe xtask. Build scripts that see them change would run again, and all that depends on them too.
+    let inherited = std::env::vars_os().map(|(name, _)| name);
+    inherited
+        .filter(|name| {
+            name.to_str().is_some_and(|name| name.starts_with("CARGO_PKG_") || name.starts_with("CARGO_MANIFEST_"))
+        })
+        .for_each(|name| _ = cargo.env_remove(name));
     let messages = output(cargo.args(options))?;
     let executable =
         |line: &str| Some(PathBuf::from(serde_json::from_str::<Value>(line).ok()?["executable"].as_str()?));

@@ -1,6 +1,7 @@
 //! File operations that survive a crash, and path arithmetic.
 
 use std::fs::{self, File};
+use std::hash::{Hash, Hasher};
 use std::io::{self, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Component, Path, PathBuf};
@@ -8,6 +9,7 @@ use std::path::{Component, Path, PathBuf};
 use rayon::prelude::*;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+use xxhash_rust::xxh3::{Xxh3Default, xxh3_64_with_seed};
 
 use crate::error::{OrFail, Result};
 
@@ -82,6 +84,31 @@ pub(crate) fn write_durably(path: &Path, contents: &[u8]) -> Result {
     write().inspect_err(|_| drop(fs::remove_file(&temporary))).or_cannot("write", path)
 }
 
+/// Replaces a file that can be done without: there is no flush, and no complaint. A checksum guards the contents.
+pub(crate) fn write_disposable(path: &Path, seed: u64, contents: &[u8]) {
+    let write = || -> io::Result<()> {
+        fs::create_dir_all(parent(path))?;
+        let mut file = tempfile::NamedTempFile::new_in(parent(path))?;
+        file.write_all(&[contents, &xxh3_64_with_seed(contents, seed).to_le_bytes()].concat())?;
+        Ok(file.persist(path).map(drop)?)
+    };
+    let _ = write();
+}
+
+/// What was written with the same `seed`, if it is still whole.
+pub(crate) fn read_disposable(path: &Path, seed: u64) -> Option<Vec<u8>> {
+    let mut contents = fs::read(path).ok()?;
+    let checksum = contents.split_off(contents.len().checked_sub(size_of::<u64>())?);
+    (checksum == xxh3_64_with_seed(&contents, seed).to_le_bytes()).then_some(contents)
+}
+
+/// Sums up what something on the disk was worked out from.
+pub(crate) fn fingerprint(inputs: impl Hash) -> u64 {
+    let mut hasher = Xxh3Default::new();
+    inputs.hash(&mut hasher);
+    hasher.finish()
+}
+
 /// Flushes a file, or a folder's list of names, to the disk. A link is part of its folder.
 pub(crate) fn flush(path: &Path) -> Result {
     if path.is_symlink() { Ok(()) } else { File::open(path).and_then(|file| file.sync_all()).or_cannot("flush", path) }
@@ -154,6 +181,5 @@ pub(crate) fn is_file_in(root: &Path, relative: &Path) -> bool {
 /// A name that no other worktree or operation has had.
 pub(crate) fn unique_name() -> String {
     // The process ID and the clock guard against two processes seeding the generator alike.
-    let seed = (fastrand::u64(..), std::process::id(), jiff::Timestamp::now().as_nanosecond());
-    format!("{:016x}", xxhash_rust::xxh3::xxh3_64(format!("{seed:?}").as_bytes()))
+    format!("{:016x}", fingerprint((fastrand::u64(..), std::process::id(), std::time::SystemTime::now())))
 }

@@ -16,11 +16,13 @@ use crate::Result;
 
 pub(crate) fn run(mut parser: lexopt::Parser) -> Result {
     let (mut worktrunk, mut repo, mut only, mut seed, mut runs) = (None, None::<PathBuf>, None, 1, 11);
+    let mut keep = false;
     while let Some(arg) = parser.next()? {
         match arg {
             Long("worktrunk") => worktrunk = Some(std::path::absolute(parser.value()?)?),
             Long("repo") => repo = Some(std::path::absolute(parser.value()?)?),
             Long("only") => only = Some(parser.value()?.string()?),
+            Long("keep") => keep = true,
             Long("seed") => seed = parser.value()?.parse()?,
             Long("runs") => runs = parser.value()?.parse::<std::num::NonZeroUsize>()?.get(),
             // The benchmark starts itself for these two, so that each is a process like the other contenders.
@@ -34,7 +36,11 @@ pub(crate) fn run(mut parser: lexopt::Parser) -> Result {
     if only.as_ref().is_some_and(|only| !all.iter().any(|(name, _)| name == only)) {
         return Err("--only takes many, large or scale".into());
     }
-    let lab = Lab::new(worktrunk, seed, runs)?;
+    let mut lab = Lab::new(worktrunk, seed, runs)?;
+    if keep {
+        lab.scratch.disable_cleanup(true);
+        eprintln!("the repositories stay in {}", lab.scratch.path().display());
+    }
     match repo {
         Some(repo) => scenarios::real(&lab, &repo),
         None => all

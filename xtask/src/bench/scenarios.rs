@@ -177,14 +177,12 @@ fn removed_entries(lab: &Lab, repo: &Path) -> Result {
     let list = lab.contender(repo, "git", "wt-list --json --no-status");
     let mut times = Vec::new();
     for contents in [small, large] {
-        fs::write(&file, contents)?;
+        let change_cache = || Ok(fs::write(&file, &contents)?);
+        times.extend(lab.race(&[&list], lab.runs, &change_cache)?);
         times.extend(lab.race_warm(&[&list], QUICK_RUNS)?);
     }
-    report(
-        "10,000 removed entries in the cache",
-        &format!("{:.0} ms more", times[1] - times[0]),
-        "at most 25 ms more",
-        Some(times[1] - times[0] <= 25.0),
-    );
+    let (first, warm) = (times[2] - times[0], times[3] - times[1]);
+    let figures = format!("{warm:.1} ms more; {first:.0} ms more on the first run after the cache changes");
+    report("10,000 removed entries in the cache", &figures, "at most 25 ms more", Some(warm <= 25.0));
     Ok(())
 }

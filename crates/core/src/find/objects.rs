@@ -28,13 +28,49 @@ pub(crate) struct Tree {
 
 impl Tree {
     /// The entries in git's order, in which a folder sorts as if its name ended in a slash.
-    pub(crate) fn entries(&self) -> Result<Vec<(&[u8], TreeItem)>> {
-        let mut entries = Vec::with_capacity(self.bytes.len() / 32);
-        for entry in TreeRefIter::from_bytes(&self.bytes, self.hash_kind) {
-            let entry = entry.or_fail(|| "a tree is damaged".into())?;
-            entries.push((entry.filename.as_bytes(), TreeItem { kind: entry.mode.kind(), oid: Oid(entry.oid.into()) }));
+    pub(crate) fn entries(&self) -> Entries<'_> {
+        Entries { rest: &self.bytes, hash_kind: self.hash_kind }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Entries<'a> {
+    rest: &'a [u8],
+    hash_kind: gix::hash::Kind,
+}
+
+impl Entries<'_> {
+    /// Steps both past the entries that they start with alike. This is most of what a long walk does, so it compares
+    /// bytes and decodes nothing.
+    pub(crate) fn skip_common(&mut self, other: &mut Self) {
+        let (ours, theirs) = (self.rest.as_chunks::<16>().0, other.rest.as_chunks::<16>().0);
+        let roughly = 16 * ours.iter().zip(theirs).take_while(|(a, b)| a == b).count();
+        let alike =
+            roughly + self.rest[roughly..].iter().zip(&other.rest[roughly..]).take_while(|(a, b)| a == b).count();
+        let mut skipped = 0;
+        while let Some(name_end) = self.rest[skipped..alike].find_byte(0) {
+            let next = skipped + name_end + 1 + self.hash_kind.len_in_bytes();
+            if next > alike {
+                break;
+            }
+            skipped = next;
         }
-        Ok(entries)
+        (self.rest, other.rest) = (&self.rest[skipped..], &other.rest[skipped..]);
+    }
+}
+
+impl<'a> Iterator for Entries<'a> {
+    type Item = Result<(&'a [u8], TreeItem)>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let mut decoder = TreeRefIter::from_bytes(self.rest, self.hash_kind);
+        let entry = decoder.next()?.or_fail(|| "a tree is damaged".into());
+        self.rest = decoder.remaining_bytes();
+        Some(
+            entry.map(|entry| {
+                (entry.filename.as_bytes(), TreeItem { kind: entry.mode.kind(), oid: Oid(entry.oid.into()) })
+            }),
+        )
     }
 }
 
@@ -101,7 +137,12 @@ impl Objects {
         let mut item = Some(TreeItem { kind: EntryKind::Tree, oid: tree });
         for part in path.split_str("/") {
             let Some(folder) = item.filter(TreeItem::is_tree) else { return Ok(None) };
-            item = self.tree(Some(folder.oid))?.entries()?.into_iter().find(|entry| entry.0 == part).map(|e| e.1);
+            let tree = self.tree(Some(folder.oid))?;
+            item = tree
+                .entries()
+                .find(|entry| !entry.as_ref().is_ok_and(|entry| entry.0 != part))
+                .transpose()?
+                .map(|entry| entry.1);
         }
         Ok(item)
     }

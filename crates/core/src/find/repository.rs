@@ -115,6 +115,11 @@ impl Repository {
         self.common_dir.join("wt")
     }
 
+    /// Holds only what can be worked out again.
+    pub(crate) fn facts_dir(&self) -> PathBuf {
+        self.state_dir().join("facts")
+    }
+
     pub(crate) fn hash_kind(&self) -> gix::hash::Kind {
         self.gix.objects.object_hash()
     }

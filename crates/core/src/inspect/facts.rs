@@ -5,12 +5,9 @@
 
 use std::ffi::OsString;
 use std::fs;
-use std::hash::{Hash, Hasher};
-use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
-use xxhash_rust::xxh3::{Xxh3Default, xxh3_64_with_seed};
 
 use super::Commit;
 use super::history::HistoryFacts;
@@ -33,38 +30,23 @@ impl FactsFile {
     pub(super) fn of(repo: &Repository, checkout: &Checkout) -> Self {
         let mut name = OsString::from(if checkout.is_main { "main" } else { "of-" });
         name.extend(checkout.git_dir.file_name().filter(|_| !checkout.is_main));
-        Self(folder(repo).join(name))
+        Self(repo.facts_dir().join(name))
     }
 
     /// Facts about the base itself.
     pub(super) fn of_base(repo: &Repository) -> Self {
-        Self(folder(repo).join("base"))
+        Self(repo.facts_dir().join("base"))
     }
 
     pub(super) fn read(&self) -> Facts {
-        let decode = |bytes: Vec<u8>| {
-            let (checksum, body) = bytes.split_first_chunk()?;
-            (u64::from_le_bytes(*checksum) == xxh3_64_with_seed(body, FORMAT))
-                .then(|| postcard::from_bytes(body).ok())?
-        };
-        fs::read(&self.0).ok().and_then(decode).unwrap_or_default()
+        disk::read_disposable(&self.0, FORMAT).and_then(|bytes| postcard::from_bytes(&bytes).ok()).unwrap_or_default()
     }
 
     pub(super) fn write(&self, facts: &Facts) {
-        let write = || -> Option<()> {
-            let body = postcard::to_stdvec(facts).ok()?;
-            let folder = disk::parent(&self.0);
-            fs::create_dir_all(folder).ok()?;
-            let mut file = tempfile::NamedTempFile::new_in(folder).ok()?;
-            file.write_all(&[&xxh3_64_with_seed(&body, FORMAT).to_le_bytes(), &body[..]].concat()).ok()?;
-            file.persist(&self.0).ok().map(drop)
-        };
-        write();
+        if let Ok(bytes) = postcard::to_stdvec(facts) {
+            disk::write_disposable(&self.0, FORMAT, &bytes);
+        }
     }
-}
-
-fn folder(repo: &Repository) -> PathBuf {
-    repo.state_dir().join("facts")
 }
 
 /// Deletes the facts of worktrees that are gone, and what a killed writer left behind.
@@ -73,7 +55,7 @@ pub(crate) fn forget_facts(repo: &Repository) {
         let age = file.metadata().and_then(|file| file.modified()).ok().and_then(|time| time.elapsed().ok());
         age.is_some_and(|age| age.as_secs() > 60)
     };
-    for file in disk::children(&folder(repo)) {
+    for file in disk::children(&repo.facts_dir()) {
         let name = crate::text::path_bytes(file.file_name().unwrap_or_default().as_ref());
         let is_garbage = match name.strip_prefix(b"of-") {
             Some(owner) => !repo.common_dir.join("worktrees").join(crate::text::as_path(owner)).exists(),
@@ -83,11 +65,4 @@ pub(crate) fn forget_facts(repo: &Repository) {
             let _ = fs::remove_file(file);
         }
     }
-}
-
-/// Sums up the inputs of a fact.
-pub(crate) fn fingerprint(inputs: impl Hash) -> u64 {
-    let mut hasher = Xxh3Default::new();
-    inputs.hash(&mut hasher);
-    hasher.finish()
 }

@@ -10,7 +10,7 @@ mod status;
 mod watch;
 
 pub use commit::Commit;
-pub(crate) use facts::{fingerprint, forget_facts};
+pub(crate) use facts::forget_facts;
 pub use history::Merged;
 pub(crate) use history::{Graph, Ownership, changes_between, ownership};
 pub use row::{Depth, Mood, Row, inspect};

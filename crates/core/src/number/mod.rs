@@ -2,6 +2,7 @@
 
 mod assign;
 mod cache;
+mod digest;
 mod forge_answers;
 mod removed;
 mod reset;

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::assign::{Assignment, Census, Change, Seen, assign};
 use super::cache::{Cache, Entry};
+use super::digest::Digest;
 use super::forge_answers::main_pull_request;
 use super::stamp::{highest_id_file, read_highest_id, write_highest_id};
 use super::{Reading, Stamp, Store, Worktree, removed};
@@ -19,6 +20,13 @@ use crate::{Checkout, Operation, Repository, disk};
 /// If the cache cannot be written there is a warning, and new worktrees have no ID.
 pub fn worktrees(repo: &Arc<Repository>) -> Result<Vec<Worktree>> {
     let store = Store::of(repo);
+    let digest = Digest::of(repo, &store);
+    if let Some(abridged) = digest.as_ref().and_then(Digest::read) {
+        let state = Reconciliation::new(repo, &store, abridged, 0)?;
+        if state.is_settled() {
+            return Ok(state.worktrees(repo, true));
+        }
+    }
     let (reading, obstacle) = match store.read() {
         Ok(reading) => (reading, None),
         Err(error) => (Reading::Absent, Some(error)),
@@ -26,7 +34,11 @@ pub fn worktrees(repo: &Arc<Repository>) -> Result<Vec<Worktree>> {
     let is_corrupt = matches!(reading, Reading::Corrupt(_));
     let unsaved = Reconciliation::new(repo, &store, reading.into_cache(), 0)?;
     if unsaved.is_settled() && !is_corrupt && obstacle.is_none() {
-        return Ok(unsaved.worktrees(repo, true));
+        let worktrees = unsaved.worktrees(repo, true);
+        if let Some(digest) = digest {
+            digest.write(repo, unsaved.cache);
+        }
+        return Ok(worktrees);
     }
     match obstacle.map_or_else(|| edit_entries(repo, |_| false), Err) {
         Ok(worktrees) => Ok(worktrees),
@@ -40,7 +52,8 @@ pub fn worktrees(repo: &Arc<Repository>) -> Result<Vec<Worktree>> {
 /// The worktrees as [`worktrees`] would list them, but with nothing written.
 pub(crate) fn registered(repo: &Arc<Repository>) -> Result<Vec<Worktree>> {
     let store = Store::of(repo);
-    let cache = store.read().map(Reading::into_cache).unwrap_or_default();
+    let abridged = Digest::of(repo, &store).and_then(|digest| digest.read());
+    let cache = abridged.unwrap_or_else(|| store.read().map(Reading::into_cache).unwrap_or_default());
     Ok(Reconciliation::new(repo, &store, cache, 0)?.worktrees(repo, false))
 }
 

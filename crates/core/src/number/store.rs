@@ -72,7 +72,9 @@ impl Store {
         let mut bytes = Vec::new();
         file.read_to_end(&mut bytes).or_cannot("read", &path)?;
         let json = text::decode(&bytes);
-        let parsed = serde_json::from_slice::<Cache>(&json);
+        // Checking the encoding once is much faster than string by string.
+        let parsed =
+            str::from_utf8(&json).map_or_else(|_| serde_json::from_slice::<Cache>(&json), serde_json::from_str);
         let version = parsed.as_ref().map_or_else(|_| version_alone(&json), |cache| cache.version);
         if version > VERSION {
             return Err(error!("{} has version {version}, so only a newer git-wt may change it", path.display()));

@@ -15,8 +15,9 @@ use walkdir::WalkDir;
 
 use super::nested::{self, Nested};
 use crate::act::work::{ScratchIndex, read_index};
+use crate::disk::fingerprint;
 use crate::error::{OrFail, Result};
-use crate::inspect::{Status, StatusKind, fingerprint, hash_stream};
+use crate::inspect::{Status, StatusKind, hash_stream};
 use crate::text::{as_path, join_records, path_bytes, records};
 use crate::{Oid, Worktree};
 

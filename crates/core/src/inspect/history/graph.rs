@@ -127,9 +127,19 @@ impl<'r> Graph<'r> {
         line.take_while(move |index| within.contains(index))
     }
 
-    pub(super) fn only_parent(&mut self, commit: Oid) -> Option<Oid> {
-        let index = self.load_oid(commit).ok()?;
-        if let [parent] = self.nodes[index].parents[..] { Some(self.nodes[parent].oid) } else { None }
+    /// How many commits lead from `bottom` up to `top`, if they are few and none is a merge.
+    pub(super) fn plain_line(&mut self, top: Oid, bottom: Oid) -> Option<usize> {
+        const FEW: usize = 200;
+        let mut index = self.intern(top);
+        for length in 1..=FEW {
+            self.load(index).ok()?;
+            let [parent] = self.nodes[index].parents[..] else { return None };
+            if self.nodes[parent].oid == bottom {
+                return Some(length);
+            }
+            index = parent;
+        }
+        None
     }
 
     fn load_oid(&mut self, oid: Oid) -> Result<Index> {

@@ -3,7 +3,7 @@
 //! It does if merging the change into it, in memory, alters nothing. The merge is always the plain one by lines: a
 //! merge driver such as `ours` would make anything look merged, and white space counts.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 
 use bstr::ByteSlice;
 use gix::diff::blob::InternedInput;
@@ -15,11 +15,13 @@ use crate::Oid;
 use crate::error::Result;
 use crate::find::{Objects, TreeItem};
 
+const WITNESS_SEARCH_LINES: usize = 12;
+
 /// A change to a text file, read once and tried against many versions.
 struct TextChange {
     old: Vec<u8>,
     new: Vec<u8>,
-    /// The longest line that the change brings in. A version without it is ruled out with no merge.
+    /// A line that the change brings in. A version without it is ruled out with no merge.
     witness: Vec<u8>,
     verdicts: HashMap<Oid, bool>,
 }
@@ -67,8 +69,11 @@ impl<'a> Holds<'a> {
 
 impl TextChange {
     fn new(old: Vec<u8>, new: Vec<u8>) -> Self {
-        let old_lines: HashSet<&[u8]> = old.lines().collect();
-        let witness = new.lines().filter(|line| !old_lines.contains(line)).max_by_key(|line| line.len());
+        // A change is mostly a small part of its file, so the search starts where the two part.
+        let alike = old.iter().zip(&new).take_while(|(a, b)| a == b).count();
+        let start = new[..alike].rfind_byte(b'\n').map_or(0, |end| end + 1);
+        let lines = new[start..].lines().take(WITNESS_SEARCH_LINES);
+        let witness = lines.filter(|line| !old.contains_str(line)).max_by_key(|line| line.len());
         Self { witness: witness.unwrap_or_default().to_vec(), old, new, verdicts: HashMap::new() }
     }
 

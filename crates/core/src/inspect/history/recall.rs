@@ -5,8 +5,8 @@ use serde::{Deserialize, Serialize};
 use super::ownership::ownership_by_log;
 use super::search::Progress;
 use super::{Graph, Merged, Ownership, Search};
+use crate::disk::fingerprint;
 use crate::error::Result;
-use crate::inspect::facts::fingerprint;
 use crate::{Branch, Oid, Repository};
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -56,11 +56,8 @@ impl<'a> Recall<'a> {
         if let Some(known) = find(&self.learnt) {
             return Ok(known);
         }
-        let earlier = self.old.into_iter().flat_map(|old| &old.distances);
-        let known = self
-            .old
-            .and_then(find)
-            .or_else(|| earlier.filter(|old| old.between.0 == commit).find_map(|old| extend(graph, old, other)));
+        let mut earlier = self.old.into_iter().flat_map(|old| &old.distances);
+        let known = self.old.and_then(find).or_else(|| earlier.find_map(|old| extend(graph, old, between)));
         let distance = known.map_or_else(|| measure(graph, commit, other), Ok)?;
         self.learnt.distances.push(distance);
         Ok(distance)
@@ -70,6 +67,14 @@ impl<'a> Recall<'a> {
     pub(in crate::inspect) fn search(&mut self, graph: &mut Graph<'_>, tip: Oid, base: Oid) -> Result<Option<Search>> {
         let distance = self.distance(graph, tip, base)?;
         let Some(fork) = distance.fork.filter(|_| distance.ahead > 0 && distance.behind > 0) else { return Ok(None) };
+        let mut searched =
+            self.old.into_iter().flat_map(|old| &old.searches).filter(|old| (old.base, old.fork) == (base, fork));
+        if let Some(below) = searched.find(|old| old.tip != tip && graph.plain_line(tip, old.tip).is_some())
+            && is_written_after(graph.repo(), tip, base) == Some(true)
+        {
+            self.learnt.searches.push(Progress { tip, verdict: None, ..below.clone() });
+            return Ok(None);
+        }
         let earlier =
             self.old.into_iter().flat_map(|old| &old.searches).filter(|old| (old.tip, old.fork) == (tip, fork));
         let earlier = earlier
@@ -144,17 +149,23 @@ fn measure(graph: &mut Graph<'_>, commit: Oid, other: Oid) -> Result<Distance> {
     })
 }
 
-/// The distance to `other`, if that is the commit of an `earlier` distance plus a plain line of new ones. None of
-/// those can be in the branch unless the earlier commit was, so there is no need to walk back to the fork.
-fn extend(graph: &mut Graph<'_>, earlier: &Distance, other: Oid) -> Option<Distance> {
-    const MAX_NEW_COMMITS: usize = 200;
-    let (commit, earlier_other) = earlier.between;
-    let mut below = Some(other).filter(|_| earlier.behind > 0)?;
-    for new_commits in 1..=MAX_NEW_COMMITS {
-        below = graph.only_parent(below)?;
-        if below == earlier_other {
-            return Some(Distance { between: (commit, other), behind: earlier.behind + new_commits, ..*earlier });
-        }
+/// The distance `between` two commits, if one of them is as in an `earlier` distance and the other has only gained a
+/// plain line of commits. None of those can be on the first side unless the commit below them was, so there is no
+/// need to walk back to the fork.
+fn extend(graph: &mut Graph<'_>, earlier: &Distance, between: (Oid, Oid)) -> Option<Distance> {
+    let (commit, other) = earlier.between;
+    if between.0 == commit && earlier.behind > 0 {
+        Some(Distance { between, behind: earlier.behind + graph.plain_line(between.1, other)?, ..*earlier })
+    } else if between.1 == other && earlier.ahead > 0 {
+        Some(Distance { between, ahead: earlier.ahead + graph.plain_line(between.0, commit)?, ..*earlier })
+    } else {
+        None
     }
-    None
+}
+
+/// Whether `tip` was written after `base` was committed. It is then a commit added after any merge into that.
+fn is_written_after(repo: &Repository, tip: Oid, base: Oid) -> Option<bool> {
+    let (objects, mut buffer) = (repo.objects(), Vec::new());
+    let written = objects.commit(tip, &mut buffer).ok()?.author().ok()?.seconds();
+    Some(written > objects.commit(base, &mut buffer).ok()?.committer().ok()?.seconds())
 }

@@ -78,20 +78,15 @@ pub(in crate::inspect) fn search_base(repo: &Repository, graph: &Graph<'_>, sear
     let nodes = &graph.nodes[..];
     let objects = repo.objects();
     let works: Vec<Option<Work>> = searches.iter().map(|search| Work::of(&objects, nodes, search).ok()).collect();
-    let mut wanted = PathSet::default();
-    for work in works.iter().flatten() {
-        let next_to_twin = work.untwinned.iter().flat_map(|(_, changes)| changes.first());
-        work.whole.iter().chain(next_to_twin).for_each(|change| wanted.insert(&change.path));
-    }
-    let Ok(touches) = walk(repo, nodes, searches, &wanted) else { return };
+    let Ok(touches) = walk(repo, nodes, searches, &works) else { return };
     searches.par_iter_mut().zip(works).for_each(|(search, work)| {
         let objects = repo.objects().for_long_walk();
         search.is_complete =
-            work.is_some_and(|work| Judge::new(&objects, nodes, search, &touches).judge(search, &work).is_ok());
+            work.is_some_and(|work| Judge::new(repo, &objects, nodes, search, &touches).judge(search, &work).is_ok());
     });
 }
 
-fn walk(repo: &Repository, nodes: &[Node], searches: &[Search], wanted: &PathSet) -> Result<Touches> {
+fn walk(repo: &Repository, nodes: &[Node], searches: &[Search], works: &[Option<Work>]) -> Result<Touches> {
     let mut is_listed = vec![false; nodes.len()];
     let mut commits: Vec<Index> = searches
         .iter()
@@ -101,8 +96,17 @@ fn walk(repo: &Repository, nodes: &[Node], searches: &[Search], wanted: &PathSet
         .collect();
     commits.sort_by_key(|index| std::cmp::Reverse(nodes[*index].time));
     let compare = |objects: &mut Objects, chunk: &[Index]| -> Result<Vec<_>> {
+        // Most branches fork late, so far back only a few files are still of interest.
+        let reaches_here = |search: &Search| {
+            search.candidates.last().is_some_and(|oldest| nodes[*oldest].time <= nodes[chunk[0]].time)
+        };
+        let mut wanted = PathSet::default();
+        for work in searches.iter().zip(works).filter(|(search, _)| reaches_here(search)).flat_map(|(_, work)| work) {
+            let to_twin = work.untwinned.iter().flat_map(|(_, changes)| changes.first());
+            work.whole.iter().chain(to_twin).for_each(|change| wanted.insert(&change.path));
+        }
         let changes =
-            |index: &Index| changes_among(objects, parent_tree(nodes, *index), Some(nodes[*index].tree), Some(wanted));
+            |index: &Index| changes_among(objects, parent_tree(nodes, *index), Some(nodes[*index].tree), Some(&wanted));
         chunk.iter().map(|index| Ok((*index, changes(index)?))).collect()
     };
     let chunks: Vec<_> = commits
@@ -150,16 +154,24 @@ struct Judge<'a> {
     touches: &'a Touches,
     candidates: HashSet<Index>,
     holds: Holds<'a>,
+    graph: Graph<'a>,
 }
 
 impl<'a> Judge<'a> {
-    fn new(objects: &'a Objects, nodes: &'a [Node], search: &Search, touches: &'a Touches) -> Self {
+    fn new(
+        repo: &'a Repository,
+        objects: &'a Objects,
+        nodes: &'a [Node],
+        search: &Search,
+        touches: &'a Touches,
+    ) -> Self {
         Self {
             objects,
             nodes,
             touches,
             candidates: search.candidates.iter().copied().collect(),
             holds: Holds::new(objects),
+            graph: Graph::new(repo),
         }
     }
 
@@ -239,6 +251,8 @@ impl<'a> Judge<'a> {
             if tried.insert(*candidate)
                 && self.holds_all(*candidate, by_file.iter().map(|(change, _)| *change))?
                 && self.holds_latest_commits(*candidate, search)?
+                // A side branch from before the fork lacks all that came later, which looks like having reverted it.
+                && self.graph.contains(self.nodes[*candidate].oid, search.progress.fork)?
             {
                 return Ok(true);
             }
@@ -256,14 +270,23 @@ impl<'a> Judge<'a> {
     }
 
     /// A commit made after the squash may be empty, or only take something back. The whole change is then still
-    /// within the squash, so check too that it holds the way from each earlier commit to the tip.
+    /// within the squash, which shows by holding a file as an earlier commit had it, and not the way on from there.
     fn holds_latest_commits(&mut self, candidate: Index, search: &Search) -> Result<bool> {
         let Some(tip) = search.latest.first().map(|index| &self.nodes[*index]) else { return Ok(true) };
         for earlier in search.latest.iter().filter_map(|index| parent_tree(self.nodes, *index)) {
-            let changes = changes_between(self.objects, Some(earlier), Some(tip.tree))?;
-            let is_late_and_empty = changes.is_empty() && tip.time >= self.nodes[candidate].time;
-            if is_late_and_empty || !self.holds_all(candidate, changes.iter())? {
+            let since = changes_between(self.objects, Some(earlier), Some(tip.tree))?;
+            if since.is_empty() && tip.time >= self.nodes[candidate].time {
                 return Ok(false);
+            }
+            for later in since {
+                let version = self.objects.lookup(self.nodes[candidate].tree, &later.path)?;
+                if self.holds.check(version, &later)? {
+                    continue;
+                }
+                let at_fork = self.objects.lookup(self.nodes[search.fork].tree, &later.path)?;
+                if self.holds.check(version, &FileChange { path: later.path, old: at_fork, new: later.old })? {
+                    return Ok(false);
+                }
             }
         }
         Ok(true)

@@ -54,14 +54,18 @@ fn compare(
         return Ok(());
     }
     let (old, new) = (objects.tree(old)?, objects.tree(new)?);
-    let (mut old, mut new) = (old.entries()?.into_iter().peekable(), new.entries()?.into_iter().peekable());
+    let (mut old, mut new) = (old.entries(), new.entries());
     loop {
-        let order = match (old.peek(), new.peek()) {
-            (Some(old), Some(new)) => git_order(old, new),
+        old.skip_common(&mut new);
+        let (mut old_rest, mut new_rest) = (old, new);
+        let (before, after) = (old_rest.next().transpose()?, new_rest.next().transpose()?);
+        let order = match (&before, &after) {
+            (Some(before), Some(after)) => git_order(before, after),
             (Some(_), None) => Ordering::Less,
             _ => Ordering::Greater,
         };
-        let (before, after) = (old.next_if(|_| order.is_le()), new.next_if(|_| order.is_ge()));
+        (old, new) = (if order.is_le() { old_rest } else { old }, if order.is_ge() { new_rest } else { new });
+        let (before, after) = (before.filter(|_| order.is_le()), after.filter(|_| order.is_ge()));
         let Some((name, item)) = before.or(after) else { return Ok(()) };
         let (old, new) = (before.map(|entry| entry.1), after.map(|entry| entry.1));
         if old == new {

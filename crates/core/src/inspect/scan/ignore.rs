@@ -9,7 +9,7 @@ use gix::glob::pattern::Case;
 use gix::ignore::Search;
 
 use super::AskGit;
-use crate::inspect::facts::fingerprint;
+use crate::disk::fingerprint;
 use crate::text::as_path;
 use crate::{Config, Repository, disk};
 

@@ -7,9 +7,9 @@ use gix::index::Entry;
 use gix::index::entry::{Flags, Mode};
 use gix::index::extension::Tree as CachedTree;
 
+use crate::disk::fingerprint;
 use crate::error::Result;
 use crate::find::{Objects, TreeItem};
-use crate::inspect::facts::fingerprint;
 use crate::{Oid, Repository};
 
 type Fact = Option<(u64, usize)>;
@@ -55,8 +55,10 @@ impl Comparison<'_> {
             return Ok(0);
         }
         let tree = self.objects.tree(tree)?;
-        let mut committed: BTreeMap<(&[u8], bool), TreeItem> =
-            tree.entries()?.into_iter().map(|(name, item)| ((name, item.is_tree()), item)).collect();
+        let mut committed: BTreeMap<(&[u8], bool), TreeItem> = tree
+            .entries()
+            .map(|entry| entry.map(|(name, item)| ((name, item.is_tree()), item)))
+            .collect::<Result<_>>()?;
         let child = |entry: &Entry| {
             let rest: &[u8] = &entry.path_in(self.index.path_backing())[depth..];
             rest.split_once_str("/").map_or((rest, false), |(folder, _)| (folder, true))

@@ -15,7 +15,7 @@ use super::ignore::{Rules, Setup};
 use super::listing::{Contents, Listing};
 use super::stat::{Stat, open_folder};
 use super::{AskGit, Changes, ScanFacts};
-use crate::inspect::facts::fingerprint;
+use crate::disk::fingerprint;
 use crate::text::{as_path, path_bytes};
 
 /// A folder with this many files below it is worth sharing between threads.
