@@ -200,3 +200,15 @@ fn reset_keeps_a_backup_and_numbers_live_ones_first() {
     assert_eq!(shop.add("--restore 3").read("notes"), "mine");
     shop.wt("doctor").ok();
 }
+
+#[test]
+fn a_worktree_moved_into_anothers_place_keeps_its_id() {
+    let (shop, one, two) = shop_with_two();
+    shop.root().sh("mv shop-one swap && mv shop-two shop-one && mv swap shop-two").ok();
+    finds_and_fixes(&shop, &["broken-link", "broken-link"]);
+    assert_eq!([two.id(), one.id()], [1, 2]);
+
+    shop.root().sh("rm -r shop-one && mv shop-two shop-one").ok();
+    finds_and_fixes(&shop, &["broken-link", "missing-worktree"]);
+    assert_eq!((one.id(), one.read("notes")), (1, "mine".into()));
+}

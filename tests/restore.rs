@@ -232,3 +232,12 @@ fn version_1_of_a_restore_point_opens() {
     assert!(cart.has("empty") && cart.has("café"));
     assert_eq!([shop.git("remote"), shop.git("rev-parse refs/wt/pr/origin/3")], ["pr-3".into(), shop.head()]);
 }
+
+#[test]
+fn after_the_whole_project_has_moved_it_comes_back_beside_the_repository() {
+    let shop = sandbox().init("project/shop", "");
+    shop.add("-b topic");
+    shop.wt("remove 1").ok();
+    let moved = shop.root().at("project").move_to("renamed");
+    assert_eq!(moved.at("shop").add("--restore 1").path, moved.at("shop-topic").path);
+}

@@ -109,8 +109,8 @@ fn push_updates_a_rewritten_branch_now_or_later() {
     for runs in [&["--rebase --push"][..], &["--rebase", "--push"]] {
         let (shop, _, topic) = behind_the_base();
         shop.add("-b unpublished").commit("private", "");
-        let last = runs.iter().map(|flags| shop.wt(&format!("sync --all {flags}")).ok()).last().unwrap();
-        assert_eq!(last.stdout.matches("; pushed").count(), 1, "{last:?}");
+        let said: String = runs.iter().map(|flags| shop.wt(&format!("sync --all {flags}")).ok().stdout).collect();
+        assert_eq!(said.matches("; pushed").count(), 1, "{said}");
         assert_eq!(
             shop.git("ls-remote --heads origin topic unpublished"),
             format!("{}\trefs/heads/topic", topic.head())
@@ -191,19 +191,21 @@ fn a_bare_clone_syncs_without_a_refspec() {
     let (shop, colleague) = shop_with_colleague();
     shop.root().git("clone -q --bare origin.git bare.git");
     let bare = shop.at("../bare.git");
-    let topic = bare.add("-b topic");
+    let (topic, main) = (bare.add("-b topic"), bare.add("main"));
     let newer = colleague.commit("newer", "");
     colleague.git("push -q");
     bare.sh(bare.wt("sync").exits(1).hint()).ok();
     bare.wt("sync --all --rebase").ok();
-    assert_eq!(topic.head(), newer);
+    assert_eq!([topic.head(), main.head()], [newer.clone(), newer]);
 }
 
 #[test]
 fn an_unreachable_remote_is_a_clear_error() {
     let (shop, ..) = behind_the_base();
     shop.delete("../origin.git");
-    shop.sh(shop.wt("sync --all").fails("cannot fetch from origin").hint()).ok();
+    let failure = shop.wt("sync --all --rebase").fails("cannot fetch from origin");
+    assert_eq!(failure.hint(), "git wt-sync --all --rebase --no-fetch");
+    shop.sh(failure.hint()).ok();
     shop.wt("sync --continue").fails("no sync has stopped");
 }
 
@@ -250,4 +252,27 @@ fn a_kill_at_a_random_moment_loses_nothing() {
         let resumed = topic.wt("sync --continue");
         assert_eq!((uncommitted(&topic), topic.git("rev-parse HEAD^")), (work, colleague.head()), "{resumed:?}");
     }
+}
+
+#[test]
+fn the_hint_for_a_hidden_edit_works() {
+    for flag in ["--assume-unchanged", "--skip-worktree"] {
+        let (_, _, topic) = behind_the_base();
+        topic.sh(&format!("git update-index {flag} README && echo mine >README")).ok();
+        topic.sh(topic.wt("sync --rebase").exits(1).hint()).ok();
+        topic.wt("sync --rebase").ok();
+        assert_eq!(topic.read("README"), "mine\n");
+    }
+}
+
+#[test]
+fn a_colleagues_branch_is_rewritten_only_if_it_is_named() {
+    let (shop, colleague, _) = behind_the_base();
+    colleague.git("switch -qc theirs HEAD~2");
+    let theirs = colleague.with_env("GIT_AUTHOR_EMAIL", "colleague@example.com").commit("theirs", "");
+    colleague.git("push -q origin theirs");
+    let worktree = shop.add("--fetch theirs");
+    shop.wt("sync --all --rebase --push").ok().prints("(theirs): skipped: someone else's branch");
+    assert_eq!(worktree.head(), theirs);
+    shop.wt("sync theirs --rebase").ok().prints("rebased 1 commit");
 }

@@ -154,10 +154,12 @@ fn a_conflict_stops_a_worktree_and_its_children_until_it_is_aborted_or_continued
 
 #[test]
 fn the_work_comes_back_if_the_user_ends_the_rebase_with_git() {
+    let resolve = "git checkout -q --theirs file && git add file && git rebase --continue";
     for (ending, then) in [
-        ("git rebase --abort", "--continue"),
-        ("git checkout -q --theirs file && git add file && git rebase --continue", "--continue"),
-        ("git rebase --skip && git commit -q --allow-empty -m Late", "--abort"),
+        ("git rebase --abort", "sync --abort"),
+        ("git rebase --abort", "sync --continue"),
+        (resolve, "sync --continue"),
+        (resolve, "doctor --fix"),
     ] {
         let (shop, _, topic) = behind_the_base();
         topic.commit("file", lines(&[(1, "ours")]));
@@ -165,10 +167,47 @@ fn the_work_comes_back_if_the_user_ends_the_rebase_with_git() {
         let work = uncommitted(&topic);
         topic.wt("sync --rebase").exits(1);
         topic.sh(ending).ok();
-        topic.wt(&format!("sync {then}")).ok();
-        assert_eq!(uncommitted(&topic), work, "{ending}");
-        assert_eq!(shop.git("log --format=%s --glob=refs/wt/saved").contains("Late"), then == "--abort");
+        shop.wt("list --mood active").ok().prints("syncing");
+        shop.wt("doctor").exits(1).prints("was never finished");
+        topic.wt(then).ok();
+        assert_eq!(uncommitted(&topic), work, "{ending}; {then}");
     }
+}
+
+#[test]
+fn work_done_since_a_sync_was_left_is_neither_rewound_nor_overwritten() {
+    let (_, _, topic) = behind_the_base();
+    topic.commit("file", lines(&[(1, "ours")]));
+    topic.write("README", "earlier\n");
+    topic.wt("sync --rebase").exits(1);
+    topic.sh("git rebase --skip && echo later >own").ok();
+    topic.sh(topic.wt("sync --abort").fails("has moved on").hint()).fails("new uncommitted changes");
+    topic.git("commit -qam Later");
+    topic.wt("sync --continue").ok();
+    assert_eq!([topic.read("README"), topic.read("own")], ["earlier\n", "later\n"]);
+}
+
+#[test]
+fn a_merge_commit_with_changes_of_its_own_is_not_rebased_away() {
+    for (edit, outcome) in [("true", "rebased 1 commit onto"), ("echo fix >>own", "has changes of its own")] {
+        let (_, colleague, topic) = behind_the_base();
+        topic
+            .sh(&format!("git fetch -q && git merge -q --no-commit origin/main && {edit} && git commit -qam Merge"))
+            .ok();
+        colleague.commit("newer", "");
+        colleague.git("push -q");
+        let own = topic.read("own");
+        topic.wt("sync --rebase --push").ok().prints(outcome);
+        assert_eq!(topic.read("own"), own);
+    }
+}
+
+#[test]
+fn a_parent_without_a_worktree_is_named_as_what_holds_the_stack_back() {
+    let (shop, _) = stack();
+    shop.commit("newer", "");
+    shop.wt("remove a").ok();
+    shop.wt("sync --all --rebase").ok().prints("its parent, a, has no worktree");
 }
 
 #[test]

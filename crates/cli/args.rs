@@ -73,7 +73,11 @@ impl Args {
         let parse = |value: &OsStr| {
             let number = value.to_str().and_then(|digits| digits.parse().ok());
             number.ok_or_else(|| {
-                Failure::usage(format!("--{} cannot be '{}': it takes a number", flag.long, value.display()))
+                Failure::usage(format!(
+                    "--{} cannot be '{}': that is not a number that it takes",
+                    flag.long,
+                    value.display()
+                ))
             })
         };
         self.value(flag).map(parse).transpose()

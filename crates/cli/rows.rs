@@ -84,12 +84,19 @@ fn marked(mark: char, number: usize) -> String {
 
 pub(crate) fn changes(row: &Row) -> Cell {
     let Changes { staged, unstaged, untracked, conflicted, .. } = row.changes.unwrap_or_default();
-    Cell::new(row.worktree.operation.map_or("", |operation| operation.name()), MAGENTA)
-        .and(if row.worktree.is_missing() { "missing" } else { "" }, RED)
-        .and(marked('!', conflicted), RED)
-        .and(marked('+', staged), GREEN)
-        .and(marked('~', unstaged), YELLOW)
-        .and(marked('?', untracked), CYAN)
+    Cell::new(
+        if row.worktree.is_syncing {
+            "syncing"
+        } else {
+            row.worktree.operation.map_or("", |operation| operation.name())
+        },
+        MAGENTA,
+    )
+    .and(if row.worktree.is_missing() { "missing" } else { "" }, RED)
+    .and(marked('!', conflicted), RED)
+    .and(marked('+', staged), GREEN)
+    .and(marked('~', unstaged), YELLOW)
+    .and(marked('?', untracked), CYAN)
 }
 
 fn distance(ahead: usize, behind: usize) -> Cell {

@@ -34,6 +34,8 @@ struct State {
     is_quiet: bool,
     /// `always` or `never` as `Some`; found on first use, since it may take reading git's config.
     forced_color: OnceLock<Option<bool>>,
+    /// Made once, since a command may leave the folder that it was started in.
+    context: OnceLock<git_wt_core::Result<Context>>,
     progress: Mutex<Progress>,
 }
 
@@ -51,18 +53,19 @@ impl Ui {
             forced_color.get_or_init(|| (when != "auto").then_some(when == "always"));
         }
         let is_quiet = args.is_some_and(|args| args.has(&QUIET));
-        Self(Arc::new(State { is_quiet, forced_color, progress: Mutex::default() }))
+        Self(Arc::new(State { is_quiet, forced_color, context: OnceLock::new(), progress: Mutex::default() }))
     }
 
     /// The context for calls into core, whose notices come back here.
     pub(crate) fn context(&self) -> Outcome<Context> {
         let ui = self.clone();
-        Ok(Context::new(move |notice| match notice {
+        let listener = move |notice| match notice {
             Notice::Note(note) => ui.note(&note),
             Notice::Warning(warning) => ui.warning(&warning),
             Notice::Working(step) => ui.show_progress_later(step),
             _ => drop(ui.clear_progress()),
-        })?)
+        };
+        Ok(self.0.context.get_or_init(|| Context::new(listener)).clone()?)
     }
 
     pub(crate) fn is_terminal(&self) -> bool {
@@ -139,7 +142,7 @@ impl Ui {
             if std::env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty()) {
                 return Some(false);
             }
-            let config = Context::new(drop).and_then(|context| Config::load(&context)).ok()?;
+            let config = Config::load(&self.context().ok()?).ok()?;
             match config.string("color.ui")?.to_ascii_lowercase().as_str() {
                 "always" => Some(true),
                 "never" | "false" | "no" | "off" | "0" => Some(false),

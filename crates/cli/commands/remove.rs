@@ -31,6 +31,8 @@ pub(crate) const SPEC: Spec = Spec {
          elsewhere, never are. If the folder had been deleted by hand, the branch is kept.",
         "`--merged` and `--stale` take only clean worktrees, never the current one, and say what they skip. All targets \
          are resolved before anything is removed. `wt.preRemove` runs in each worktree first; if it fails, that one stays.",
+        "A ref under `refs/wt/removed/` keeps each restore point's commits. To hide them from `git log --all`, put \
+         `--exclude='refs/wt/*'` before `--all`.",
     ],
     flags: &[MERGED, STALE, FORCE, KEEP_BRANCH, DELETE_BRANCH, DRY_RUN, JSON],
     operands: Values::Live(Live::Worktrees),
@@ -157,14 +159,14 @@ fn announce(args: &Args, ui: &Ui, worktree: &Worktree, removal: &Removal) -> Out
         }
         ui.print(text)?;
     }
-    if let Some(id) = worktree.id.filter(|_| is_real) {
-        ui.note(&format!("hint: to undo this, run: git wt-add --restore {id}"));
-    }
     if is_real && worktree.is_current {
         ui.note(&format!(
             "hint: your shell is in the removed folder; to leave it, run: cd {}",
             quote(worktree.repo_path())
         ));
+    }
+    if let Some(id) = worktree.id.filter(|_| is_real) {
+        ui.note(&format!("hint: to undo this, run: git wt-add --restore {id}"));
     }
     Ok(())
 }

@@ -39,7 +39,7 @@ pub(crate) const SPEC: Spec = Spec {
     examples: &[
         ("git wt-show 1", "See what is in worktree 1."),
         ("git wt-show 1 --diff --exclude vendor --max-bytes 50000", "Get a diff that is small enough for a reviewer."),
-        ("git wt-show 1 --diff --dirty >work.patch", "Save its uncommitted work, new files too."),
+        ("git wt-show 1 --diff --dirty >../work.patch", "Save its uncommitted work, new files too."),
     ],
     fails_when: "TARGET or REF names nothing, or the worktree cannot be read.",
 };
@@ -141,6 +141,10 @@ fn print_diff(
     }
     pager.write(&held)?;
     drop(pager);
+    if cut.is_some() && held.last().is_some_and(|last| *last != b'\n') && !ui.is_terminal() {
+        // The two streams may yet meet on one screen.
+        ui.note("");
+    }
     if !left_out.is_empty() {
         ui.note(&format!("left out: {} (--no-default-excludes keeps lock files in)", left_out.join(", ")));
     }

@@ -26,11 +26,14 @@ pub(crate) const SPEC: Spec = Spec {
         "`--rebase` also rebases each branch in its own worktree, parents first. The parent is `branch.NAME.wtParent`, \
          which `git wt-add -b NEW START` records; without one it is the base. If the parent was amended, rebased or \
          merged, only the child's own commits are replayed, and a merged parent's children move to its parent. The base \
-         branch, and someone else's pull request, are only ever fast-forwarded.",
+         branch, and someone else's pull request, are only ever fast-forwarded; so, under `--all`, is a remote branch with no commit \
+         of yours. A branch is skipped if it has a merge commit with changes of its own, since a rebase drops merges.",
         "Uncommitted work comes back as it was, staged or not, and the stash list is not used. If it conflicts with the \
          new commits, or an untracked or ignored file is in their way, that worktree is left as it was.",
         "A conflict stops that worktree and its children; the others go on. Resolve and stage the files, and \
-         `--continue` finishes it and goes on to the children. `--abort` puts it back, also after a sync was killed.",
+         `--continue` finishes it and goes on to the children. `--abort` puts it back, also after a sync was \
+         killed; like `git rebase --abort`, it discards a resolution in progress. Until one of the two is run, the \
+         uncommitted work stays set aside, and the list shows the worktree as `syncing`.",
         "`--push` pushes a rewritten branch to where it was pushed before, and only if the branch has had every commit \
          that is there. `-n` fetches objects, as `git fetch --dry-run` does, but moves no ref; it cannot foresee conflicts.",
     ],
@@ -40,7 +43,7 @@ pub(crate) const SPEC: Spec = Spec {
         ("git wt-sync --all --rebase -n", "See what catching up would involve."),
         ("git wt-sync --all --rebase --push", "Do it."),
     ],
-    fails_when: "A remote cannot be reached, the parents form a loop, or a worktree has a conflict or could not be moved or pushed.",
+    fails_when: "A remote cannot be reached, the parents form a loop, or a worktree has a conflict, failed to move, or had its push rejected. Skipping one is no failure.",
 };
 
 #[derive(Serialize)]
@@ -79,6 +82,7 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
         let mut options = SyncOptions::default();
         (options.rebase, options.push) = (args.has(&REBASE), args.has(&PUSH));
         (options.no_fetch, options.dry_run) = (args.has(&NO_FETCH), args.has(&DRY_RUN));
+        options.all = args.has(&ALL);
         let targets = if args.has(&ALL) { all(&context)? } else { super::named_or_current(&context, &args.operands)? };
         if !args.has(&ALL) && targets.iter().all(|target| target.is_bare) {
             return Err(Error::new("a bare repository has nothing to sync")
@@ -101,7 +105,7 @@ fn stopped(args: &Args, context: &Context) -> Outcome<Vec<Worktree>> {
     if !args.operands.is_empty() {
         return Ok(git_wt_core::resolve_all(context, &args.operands)?);
     }
-    let stopped: Vec<_> = all(context)?.into_iter().filter(|worktree| worktree.is_syncing()).collect();
+    let stopped: Vec<_> = all(context)?.into_iter().filter(|worktree| worktree.is_syncing).collect();
     match stopped.iter().find(|worktree| worktree.is_current) {
         _ if stopped.is_empty() => Err(Error::new("no sync has stopped").into()),
         _ if args.has(&ALL) || stopped.len() == 1 => Ok(stopped),

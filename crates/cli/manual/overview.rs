@@ -30,7 +30,7 @@ pub(super) const SECTIONS: &[(&str, &[Block])] = &[
             ),
             Text(
                 "IDs are kept in `.wt-cache.json`, in `wt.dir` or else in `wt/` in the repository's git directory. Repositories \
-              that share a `wt.dir` share one series of IDs, which then work from any folder. When `wt.dir` is set later, \
+              that share a `wt.dir` share one series of IDs, which work from outside any repository if the setting is global. When `wt.dir` is set later, \
               each worktree keeps its ID if that is free there.",
             ),
         ],

@@ -31,7 +31,8 @@ pub struct Context {
 impl Context {
     /// The context of this process. `listener` hears every notice.
     pub fn new(listener: impl Fn(Notice) + Send + Sync + 'static) -> Result<Self> {
-        let cwd = std::env::current_dir().or_fail(|| "cannot find the current folder".into())?;
+        let cwd = std::env::current_dir().or_fail(|| "cannot find the current folder".into());
+        let cwd = cwd.map_err(|error| error.hint("if it has been removed", "cd .."))?;
         Ok(Self { cwd, listener: Arc::new(listener) })
     }
 

@@ -29,7 +29,11 @@ impl Error {
     /// Suggests the candidate that `given` is most likely a misspelling of, if there is one.
     #[must_use]
     pub fn suggest(mut self, given: &str, candidates: impl IntoIterator<Item = String>) -> Self {
-        let scored = candidates.into_iter().map(|candidate| (strsim::jaro_winkler(given, &candidate), candidate));
+        let likeness = |name: &str| {
+            let last_part = name.rsplit('/').next().unwrap_or(name);
+            strsim::jaro_winkler(given, name).max(0.99 * strsim::jaro_winkler(given, last_part))
+        };
+        let scored = candidates.into_iter().map(|candidate| (likeness(&candidate), candidate));
         if let Some((_, nearest)) = scored.filter(|(score, _)| *score > 0.8).max_by(|a, b| a.0.total_cmp(&b.0)) {
             self.hints.push(format!("did you mean {}?", crate::text::quote(nearest)));
         }

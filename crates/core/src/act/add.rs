@@ -176,7 +176,8 @@ pub(super) fn start_point(repo: &Repository, checkouts: &[Checkout], revision: &
     match &on_remotes(repo, &Branch::new(bytes))?[..] {
         [(_, only)] => Ok(only.clone()),
         _ => Err(error!("'{}' is not a branch, tag or commit", revision.display())
-            .suggest(&lossy(bytes), branch_names(repo))),
+            .suggest(&lossy(bytes), branch_names(repo))
+            .hint("to see the branches", "git branch --all")),
     }
 }
 
@@ -185,14 +186,14 @@ fn existing_branch(repo: &Repository, name: &[u8]) -> Result<(Head, BranchSettin
     if repo.refs.tip(&branch)?.is_some() {
         return Ok((Head::Existing(branch), Vec::new()));
     }
+    if name == b"HEAD" {
+        return Err(error!("HEAD is not a branch").hint("for its commit", "git wt-add --detach HEAD"));
+    }
     Branch::validated(name)?;
     let mut found = on_remotes(repo, &branch)?;
     // `origin/topic` says which remote's `topic` is meant.
-    if found.is_empty()
-        && let Some((remote, rest)) = repo.remotes().into_iter().find_map(|remote| {
-            Some((name.strip_prefix(format!("{remote}/").as_bytes())?, remote)).map(|(rest, remote)| (remote, rest))
-        })
-    {
+    let after_remote = |remote: String| name.strip_prefix(format!("{remote}/").as_bytes()).map(|rest| (remote, rest));
+    if let Some((remote, rest)) = repo.remotes().into_iter().find_map(after_remote).filter(|_| found.is_empty()) {
         branch = Branch::validated(rest)?;
         found = on_remotes(repo, &branch)?.into_iter().filter(|(holder, _)| *holder == remote).collect();
         if !found.is_empty() && repo.refs.tip(&branch)?.is_some() {

@@ -47,7 +47,7 @@ impl Repository {
     }
 
     pub(super) fn configure_branch(&self, branch: &Branch, settings: &[(&str, BString)]) -> Result {
-        settings.iter().try_for_each(|(key, value)| self.set_config(&branch_key(branch, key), os_str(value)))
+        settings.iter().try_for_each(|(key, value)| self.set_config(branch_key(branch, key), os_str(value)))
     }
 
     pub(super) fn set_config(&self, key: impl AsRef<OsStr>, value: impl AsRef<OsStr>) -> Result {

@@ -6,6 +6,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
+use bstr::ByteSlice;
+
 use super::branches::BranchSettings;
 use super::journal::{Action, Intent, Journal, lock_registry};
 use super::{folder, include};
@@ -160,6 +162,17 @@ fn register(repo: &Repository, plan: &Plan, path: &Path) -> Result<Checkout> {
 fn fill(repo: &Repository, checkout: &Checkout, plan: &Plan, options: &CreateOptions) -> Result {
     let _working = repo.context.working(format!("checking out {}", checkout.path.display()));
     if !plan.sparse.is_empty() {
+        let objects = repo.objects();
+        let is_absent = |folder: &&OsString| {
+            let name = folder.as_encoded_bytes().trim_with(|c| c == '/');
+            checkout.head.is_some_and(|head| {
+                matches!(objects.tree_of(head).and_then(|tree| objects.lookup(tree, name)), Ok(None))
+            })
+        };
+        plan.sparse
+            .iter()
+            .filter(is_absent)
+            .for_each(|folder| repo.context.warn(error!("there is no folder '{}' in this commit", folder.display())));
         let quoted = |folder: &OsString| [c_quote(folder.as_encoded_bytes()), b"\n".to_vec()].concat();
         let git = repo.git_with_main_hooks(checkout).args(["sparse-checkout", "set", "--cone", "--stdin"]);
         git.input(plan.sparse.iter().flat_map(quoted).collect::<Vec<_>>()).patient().run()?;

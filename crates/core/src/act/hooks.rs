@@ -37,7 +37,10 @@ impl Worktree {
             let status = command.arg("-c").arg(os_str(&script)).stdout(std::io::stderr()).status();
             let status = status.or_fail(|| format!("cannot run {key}"))?;
             if !status.success() {
-                return Err(error!("{key} failed in {self}: '{script}' ended with {status}"));
+                let again = format!("git wt-exec {} -- sh -c {}", self.target(), crate::quote(os_str(&script)));
+                return Err(
+                    error!("{key} failed in {self}: '{script}' ended with {status}").hint("to try it again", again)
+                );
             }
         }
         Ok(())

@@ -20,7 +20,7 @@ pub(super) fn write_gitdir(git_dir: &Path, folder: &Path) -> Result {
     disk::write_durably(&git_dir.join("gitdir"), &[path_bytes(&folder.join(".git")), b"\n"].concat())
 }
 
-/// Unregistered folders that claim to be the worktree `missing`, up to two levels below where worktrees are kept.
+/// Other folders that claim to be the worktree `missing`, up to two levels below where worktrees are kept.
 pub(super) fn find_moved(repo: &Repository, missing: &Checkout, checkouts: &[Checkout]) -> Vec<PathBuf> {
     if missing.fault().is_none() {
         return Vec::new();
@@ -45,5 +45,5 @@ pub(super) fn find_moved(repo: &Repository, missing: &Checkout, checkouts: &[Che
         |folder: &PathBuf| folder.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b".wt-"));
     let found = near.iter().cloned().chain(below).chain(around).filter(|folder| !is_ours(folder) && claims_it(folder));
     let found: BTreeSet<_> = found.map(|folder| disk::real_path(&folder)).collect();
-    found.into_iter().filter(|folder| !checkouts.iter().any(|checkout| checkout.path == *folder)).collect()
+    found.into_iter().filter(|folder| *folder != missing.path).collect()
 }

@@ -15,8 +15,8 @@ use crate::{Oid, Worktree, disk};
 pub(super) struct ScratchIndex<'w> {
     worktree: &'w Worktree,
     file: PathBuf,
-    /// Files that the real index tells git not to look at.
-    pub(super) hidden: Vec<BString>,
+    /// Files that the real index tells git not to look at, each with the option of `update-index` that ends this.
+    pub(super) hidden: Vec<(BString, &'static str)>,
 }
 
 impl<'w> ScratchIndex<'w> {
@@ -42,7 +42,7 @@ impl<'w> ScratchIndex<'w> {
             let paths: Vec<_> = flagged.map(|entry| entry.path(&index)).filter(is_there).collect();
             if !paths.is_empty() {
                 scratch.git().args(["update-index", option, "-z", "--stdin"]).input(join_records(&paths)).run()?;
-                scratch.hidden.extend(paths.into_iter().map(BString::from));
+                scratch.hidden.extend(paths.into_iter().map(|path| (path.to_owned(), option)));
             }
         }
         Ok(scratch)

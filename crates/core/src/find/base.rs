@@ -41,8 +41,13 @@ impl Repository {
         self.main_branch().map_or_else(|| Ok(BaseRefs::default()), |branch| self.twins(branch, remote.as_deref()))
     }
 
+    /// Whether `branch` is the base, or would be by default. Such a branch is never deleted or rewritten.
+    pub(crate) fn is_trunk(&self, branch: &Branch) -> Result<bool> {
+        Ok(self.base_refs()?.branch.as_ref() == Some(branch) || self.default_branches()?.contains(branch))
+    }
+
     /// The branches that are the base unless `wt.base` says otherwise, likeliest first.
-    pub(crate) fn default_branches(&self) -> Result<Vec<Branch>> {
+    fn default_branches(&self) -> Result<Vec<Branch>> {
         let mut branches = Vec::new();
         if let Some(remote) = self.base_remote()? {
             let prefix = format!("refs/remotes/{remote}/");

@@ -16,6 +16,10 @@ use crate::{Oid, disk};
 /// The lock reason that git gives a worktree while making it. We use it too.
 pub(crate) const INITIALIZING: &str = "initializing";
 
+/// In a worktree's git directory: the folder of a sync that has not finished, and the record in that.
+pub(crate) const SYNC_DIR: &str = "wt-sync";
+pub(crate) const SYNC_STATE: &str = "state.json";
+
 /// Something that git has begun in a worktree and not finished.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -73,6 +77,8 @@ pub struct Checkout {
     pub locked: Option<String>,
     /// What git is in the middle of.
     pub operation: Option<Operation>,
+    /// Whether a `git wt-sync` is running here, has stopped at a conflict, or was cut off.
+    pub is_syncing: bool,
     pub(crate) git_dir: PathBuf,
     pub(crate) condition: Condition,
 }
@@ -93,19 +99,14 @@ impl Checkout {
         match &self.condition {
             Condition::Sound => None,
             Condition::Missing => Some("the folder is missing"),
-            Condition::Unlinked => Some("its .git file does not lead to this repository"),
+            Condition::Unlinked => Some("its .git file does not lead to its git directory"),
             Condition::Unreadable(cause) => Some(cause),
         }
     }
 
     /// Holds the state of a `git wt-sync` that has not finished here.
     pub(crate) fn sync_dir(&self) -> PathBuf {
-        self.git_dir.join("wt-sync")
-    }
-
-    /// Whether a `git wt-sync` is running here, has stopped at a conflict, or was cut off.
-    pub fn is_syncing(&self) -> bool {
-        self.sync_dir().join("state.json").exists()
+        self.git_dir.join(SYNC_DIR)
     }
 
     pub(crate) fn is_being_made(&self) -> bool {
@@ -192,6 +193,7 @@ impl Repository {
             head,
             locked: has("locked").then(reason).flatten(),
             operation,
+            is_syncing: has(SYNC_DIR) && git_dir.join(SYNC_DIR).join(SYNC_STATE).exists(),
             git_dir,
             condition,
         }

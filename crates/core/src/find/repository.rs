@@ -55,7 +55,13 @@ impl Repository {
         match cwd.ancestors().find(|folder| folder.join(".git").is_file()) {
             Some(folder) => error!("not in a git repository: the .git file in {} leads nowhere", folder.display())
                 .hint("to mend it from the main worktree", "git wt-doctor --fix"),
-            None => error!("not in a git repository: {}", cwd.display()).hint("to start one here", "git init"),
+            None => {
+                let error = error!("not in a git repository: {}", cwd.display());
+                match Config::global().is_ok_and(|config| config.string("wt.dir").is_some()) {
+                    true => error.hint("to see the worktrees of all", "git wt-list --global"),
+                    false => error.hint("to start one here", "git init"),
+                }
+            }
         }
     }
 

@@ -82,7 +82,12 @@ impl Row {
         Some(match self.depth {
             Depth::Refs => return None,
             _ if self.error.is_some() => Mood::Error,
-            _ if self.worktree.operation.is_some() || self.changes.is_some_and(|changes| changes.any()) => Mood::Active,
+            _ if self.worktree.operation.is_some()
+                || self.worktree.is_syncing
+                || self.changes.is_some_and(|changes| changes.any()) =>
+            {
+                Mood::Active
+            }
             _ if self.is_old(now) => Mood::Stale,
             _ => Mood::Stable,
         })

@@ -11,7 +11,7 @@ use crate::act::create::take_back_branch;
 use crate::act::journal::{Action, Intent, Journal, lock_registry};
 use crate::act::remove::{recover_removal, recover_restore};
 use crate::act::stale_locks::{self, STALE_AFTER};
-use crate::act::sync::{abort_sync, was_cut_off};
+use crate::act::sync::{Abandoned, abandoned, wind_up};
 use crate::error::{Result, error};
 use crate::find::Condition;
 use crate::number::{Stamp, registered};
@@ -54,10 +54,19 @@ pub(super) fn examine(repo: &Arc<Repository>) -> Result<(Vec<Case>, Vec<PathBuf>
             ));
         }
     }
-    for worktree in listed.into_iter().filter(was_cut_off) {
-        let (id, path, message) = (worktree.id, worktree.path.clone(), format!("syncing {worktree} was cut off"));
-        let fix = "put it back as it was, uncommitted work and all";
-        cases.push(Case::new("interrupted", path, message, fix, move |_| abort_sync(&worktree).map(drop)).with_id(id));
+    for worktree in listed {
+        let (message, fix) = match abandoned(&worktree) {
+            Some(Abandoned::CutOff) => {
+                (format!("syncing {worktree} was cut off"), "put it back as it was, uncommitted work and all")
+            }
+            Some(Abandoned::EndedByHand) => (
+                format!("the sync of {worktree} was never finished"),
+                "bring back the uncommitted work that it set aside",
+            ),
+            None => continue,
+        };
+        let (id, path) = (worktree.id, worktree.path.clone());
+        cases.push(Case::new("interrupted", path, message, fix, move |_| wind_up(&worktree)).with_id(id));
     }
     Ok((cases, busy))
 }

@@ -131,9 +131,9 @@ pub fn check_out_pull_request(repo: &Arc<Repository>, target: &PullTarget, optio
 
 fn fetch(repo: &Repository, link: PullLink) -> Result<Fetched> {
     let (number, remote) = (link.number, &link.remote);
-    let no_such = || error!("there is no pull request {number} on {remote}").hint("to see the open ones", "git wt-pr");
+    let no_such = || error!("there is no pull request {number} on {remote}");
     let pull = match repo.forge(remote).and_then(|forge| forge.pull(number)) {
-        Ok(found) => Some(found.ok_or_else(no_such)?),
+        Ok(found) => Some(found.ok_or_else(|| no_such().hint("to see the open ones", "git wt-pr"))?),
         Err(error) => {
             repo.context.warn(error!("{error}; going by the pull ref, without title or state"));
             None
@@ -158,7 +158,9 @@ fn fetch(repo: &Repository, link: PullLink) -> Result<Fetched> {
             break;
         }
     }
-    let (mut head, pull_ref) = found.ok_or_else(no_such)?;
+    let (mut head, pull_ref) = found.ok_or_else(|| {
+        no_such().hint("to see the refs that it has", format!("git ls-remote {} '*/head'", quote(remote)))
+    })?;
 
     let mut branch = None;
     if let Some(pull) = pull.as_ref().filter(|pull| !pull.is_from_fork)

@@ -55,7 +55,8 @@ fn move_to_head(worktree: &Worktree, fetched: &Fetched, tip: Oid, situation: Sit
     let ignored = files_in_the_way(worktree, tip, &[fetched.head], true)?;
     if !ignored.is_empty() {
         return Err(error!("cannot update {worktree}: pull request {number} would overwrite ignored files")
-            .with_details(ignored));
+            .with_details(ignored)
+            .hint("once you have moved them away", format!("git wt-pr {number}")));
     }
     let index = ScratchIndex::new(worktree)?;
     let has_changes = !index.status(&["--untracked-files=normal"])?.0.is_empty();

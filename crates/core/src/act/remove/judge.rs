@@ -51,10 +51,14 @@ pub(super) fn check_registration(worktree: &Worktree, force: usize) -> Result {
     if let Some(fault) = worktree.fault().filter(|_| !worktree.is_missing()) {
         return Err(refuse(fault).hint("to mend it first", "git wt-doctor --fix"));
     }
-    let operation =
-        if worktree.is_syncing() { Some("sync") } else { worktree.operation.map(|operation| operation.name()) };
-    match operation.filter(|_| force == 0 && !worktree.is_missing()) {
-        Some(operation) => Err(hint_force(refuse(&format!("git {operation} is under way")), worktree)),
+    match worktree.operation {
+        _ if force > 0 || worktree.is_missing() => Ok(()),
+        _ if worktree.is_syncing => {
+            let error = refuse("git wt-sync is under way")
+                .hint("to finish that", format!("git wt-sync --continue {}", worktree.target()));
+            Err(hint_force(error, worktree))
+        }
+        Some(operation) => Err(hint_force(refuse(&format!("git {} is under way", operation.name())), worktree)),
         None => Ok(()),
     }
 }
@@ -113,9 +117,9 @@ pub(super) fn branch_fate(
     let Some(branch) = &worktree.branch else { return Ok(None) };
     let Some(tip) = repo.refs.tip(branch)? else { return Ok(None) };
     let base = Base::find(repo, false)?;
-    let is_trunk = base.as_ref().is_some_and(|base| base.is(Some(branch))) || repo.default_branches()?.contains(branch);
+
     let (is_deleted, reason) = match policy {
-        _ if is_trunk => (false, "a base branch"),
+        _ if repo.is_trunk(branch)? => (false, "a base branch"),
         _ if is_used_elsewhere(branch, worktree, checkouts) => (false, "checked out elsewhere"),
         BranchPolicy::Keep => (false, BranchFate::ASKED),
         BranchPolicy::Delete => (true, BranchFate::ASKED),

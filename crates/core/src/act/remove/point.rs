@@ -17,6 +17,8 @@ pub(super) struct Manifest {
     pub(super) version: u64,
     #[serde(with = "exact")]
     pub(super) path: PathBuf,
+    /// The main worktree at the time.
+    pub(super) repo_path: Bytes,
     /// What its git directory was called in `worktrees/`.
     pub(super) git_dir_name: Bytes,
     pub(super) removed_at: Timestamp,

@@ -46,8 +46,16 @@ pub fn restore(context: &Context, id: u64, options: &RestoreOptions) -> Result<A
     let point = Point::of(&repo, uid.ok_or_else(|| removed.explain())?);
     let within = |error: Error| error.within(format!("cannot restore worktree {id}"));
     let manifest = point.manifest().map_err(within)?;
-    let path =
-        options.path.as_ref().map_or_else(|| manifest.path.clone(), |path| disk::real_path(&context.cwd().join(path)));
+    let path = match (&options.path, manifest.path.file_name()) {
+        (Some(path), _) => disk::real_path(&context.cwd().join(path)),
+        // Its old surroundings have moved, along with the repository.
+        (None, Some(name))
+            if manifest.repo_path.as_path() != repo.main_path && !disk::parent(&manifest.path).exists() =>
+        {
+            repo.worktree_home().join(name)
+        }
+        (None, _) => manifest.path.clone(),
+    };
     let branch = match &options.branch {
         Some(name) => Some(Branch::validated(name.as_encoded_bytes())?),
         None => manifest.branch.clone().filter(|_| !options.detach),

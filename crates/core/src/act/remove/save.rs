@@ -72,6 +72,7 @@ fn manifest(worktree: &Worktree, survey: &Survey) -> Result<Manifest> {
     Ok(Manifest {
         version: VERSION,
         path: worktree.path.clone(),
+        repo_path: repo.main_path.as_path().into(),
         git_dir_name: Path::new(worktree.git_dir.file_name().unwrap_or_default()).into(),
         removed_at: repo.context.now(),
         head: worktree.head,

@@ -4,7 +4,7 @@
 
 use std::path::Path;
 
-use bstr::ByteSlice;
+use bstr::{BString, ByteSlice};
 use serde::{Deserialize, Serialize};
 
 use crate::act::work::{Recorded, ScratchIndex, Untracked};
@@ -12,7 +12,7 @@ use crate::error::{Result, error};
 use crate::git::Git;
 use crate::inspect::{StatusKind, changes_between};
 use crate::text::{Bytes, as_path, join_records, lossy, records};
-use crate::{Oid, Worktree, disk};
+use crate::{Oid, Worktree, disk, quote};
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Work {
@@ -33,14 +33,10 @@ impl Work {
     pub(super) fn save(worktree: &Worktree, head: Oid, copies: &Path) -> Result<Option<Self>> {
         let index = ScratchIndex::new(worktree)?;
         let status = index.status(&["--untracked-files=no", "--ignore-submodules=dirty"])?.0;
-        if let Some(hidden) = status.iter().find(|entry| entry.is_unstaged() && index.hidden.contains(&entry.path)) {
-            let error = error!("{} is edited, but git has been told not to look at it", hidden.path);
-            let path = crate::quote(as_path(&hidden.path));
-            let command = format!(
-                "git -C {} update-index --no-assume-unchanged --no-skip-worktree -- {path}",
-                crate::quote(&worktree.path)
-            );
-            return Err(error.hint("to let it", command));
+        let is_edited = |path: &BString| status.iter().any(|entry| entry.is_unstaged() && entry.path == *path);
+        if let Some((path, option)) = index.hidden.iter().find(|(path, _)| is_edited(path)) {
+            let command = format!("git -C {} update-index {option} -- {}", quote(&worktree.path), quote(as_path(path)));
+            return Err(error!("{path} is edited, but git has been told not to look at it").hint("to let it", command));
         }
         if status.iter().any(|entry| matches!(entry.kind, StatusKind::Conflicted(_))) {
             return Err(error!("it has unresolved conflicts"));

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use bstr::{BString, ByteSlice};
 
 use super::SyncOptions;
-use super::plan::{push_destination, upstream_ref};
+use super::published::{push_destination, upstream_ref};
 use crate::error::Result;
 use crate::{Branch, Oid, Repository, Worktree};
 
@@ -21,10 +21,9 @@ pub(super) fn fetch_for(repo: &Repository, targets: &[Worktree], options: &SyncO
         else {
             continue;
         };
-        match upstream_ref(repo, branch).filter(|_| {
-            tracking.local.is_none() && repo.has_fetch_refspec(&tracking.remote)
-                || !tracking.merge.starts_with(b"refs/heads/")
-        }) {
+        let is_covered = tracking.local.is_some()
+            || (!repo.has_fetch_refspec(&tracking.remote) && tracking.merge.starts_with(b"refs/heads/"));
+        match upstream_ref(repo, branch).filter(|_| !is_covered) {
             // No refspec covers it, so it has to be asked for by name.
             Some(local) => pull_refs.push((tracking.remote, tracking.merge, local)),
             None => _ = remotes.insert(tracking.remote),
@@ -35,9 +34,7 @@ pub(super) fn fetch_for(repo: &Repository, targets: &[Worktree], options: &SyncO
         match repo.fetch_remote(remote, flags) {
             // A contributor may delete their fork at any time.
             Err(error) if repo.is_pull_request_remote(remote) => repo.context.warn(error),
-            fetched => {
-                fetched.map_err(|error| error.hint("to go by what was last fetched", "git wt-sync --no-fetch"))?
-            }
+            fetched => fetched?,
         }
     }
     for (remote, source, local) in &pull_refs {

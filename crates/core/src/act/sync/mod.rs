@@ -3,6 +3,7 @@
 mod carry;
 mod fetch;
 mod plan;
+mod published;
 mod run;
 mod stack;
 mod state;
@@ -26,8 +27,19 @@ pub struct SyncOptions {
     pub push: bool,
     /// Go by what was last fetched.
     pub no_fetch: bool,
+    /// The worktrees were not named one by one, so a colleague's branch among them is not meant to be rewritten.
+    pub all: bool,
     /// Plan, but move no ref.
     pub dry_run: bool,
+}
+
+impl SyncOptions {
+    fn command_without_fetch(&self, targets: &[Worktree]) -> String {
+        let flags = [(self.all, "--all"), (self.rebase, "--rebase"), (self.push, "--push"), (self.dry_run, "-n")];
+        let flags = flags.into_iter().filter(|(is_given, _)| *is_given).map(|(_, flag)| flag.to_owned());
+        let words: Vec<_> = targets.iter().filter(|_| !self.all).map(Worktree::target).chain(flags).collect();
+        format!("git wt-sync {} --no-fetch", words.join(" "))
+    }
 }
 
 /// How syncing a worktree ended.
@@ -101,7 +113,9 @@ pub fn sync(targets: &[Worktree], options: &SyncOptions, go_on: &dyn Fn() -> boo
             stack::sort_parents_first(repo, siblings)?;
         }
         if !options.no_fetch {
-            *repo = fetch::fetch_for(repo, siblings, options)?;
+            let without_fetch =
+                |error: Error| error.hint("to go by what was last fetched", options.command_without_fetch(targets));
+            *repo = fetch::fetch_for(repo, siblings, options).map_err(without_fetch)?;
         }
     }
     let synced = by_repo.iter().map(|(repo, siblings)| sync_in_order(repo, siblings, options, go_on));
@@ -154,7 +168,7 @@ pub fn continue_sync(worktree: &Worktree, go_on: &dyn Fn() -> bool) -> Result<Ve
     let underway = take_over(worktree)?;
     let (waiting, options) = (underway.state.waiting.clone(), underway.state.options.clone());
     let mut results = vec![run::resume(worktree, underway).unwrap_or_else(|error| Synced::failed(worktree, error))];
-    if !worktree.is_syncing() {
+    if !worktree.sync_dir().exists() {
         let repo = worktree.repo.reopen()?;
         let mut children = worktrees(&repo)?;
         children.retain(|child| waiting.iter().any(|path| path.as_path() == child.path));
@@ -166,17 +180,47 @@ pub fn continue_sync(worktree: &Worktree, go_on: &dyn Fn() -> bool) -> Result<Ve
 
 /// Puts `worktree` back as it was before the sync that stopped in it, uncommitted work and all.
 pub fn abort_sync(worktree: &Worktree) -> Result<Synced> {
-    run::undo(worktree, take_over(worktree)?, true)
-        .map(|()| Synced::new(worktree, SyncResult::Aborted, "put back as it was"))
+    let underway = take_over(worktree)?;
+    if underway.state.is_stopped && !run::is_rebasing(worktree) && worktree.head != Some(underway.state.plan.old_tip) {
+        let error = error!("{worktree} has moved on since its sync stopped, and going back would undo that");
+        return Err(error.hint(
+            "to finish the sync and get any uncommitted work back",
+            format!("git wt-sync --continue {}", worktree.target()),
+        ));
+    }
+    run::undo(worktree, underway).map(|()| Synced::new(worktree, SyncResult::Aborted, "put back as it was"))
 }
 
-/// Whether a sync was killed here, as opposed to stopped by a conflict or still running.
-pub(super) fn was_cut_off(worktree: &Worktree) -> bool {
-    worktree.is_syncing() && Underway::open(worktree).is_ok_and(|underway| !underway.state.is_stopped)
+/// How a sync that nobody is seeing to came to be left.
+pub(super) enum Abandoned {
+    /// It was killed.
+    CutOff,
+    /// It stopped at a conflict, and the rebase was then ended with plain git.
+    EndedByHand,
+}
+
+pub(super) fn abandoned(worktree: &Worktree) -> Option<Abandoned> {
+    let underway = worktree.is_syncing.then(|| Underway::open(worktree).ok())??;
+    if underway.state.is_stopped {
+        (!run::is_rebasing(worktree)).then_some(Abandoned::EndedByHand)
+    } else {
+        Some(Abandoned::CutOff)
+    }
+}
+
+/// Ends an abandoned sync with the uncommitted work back in place, and nothing pushed.
+pub(super) fn wind_up(worktree: &Worktree) -> Result {
+    let mut underway = take_over(worktree)?;
+    underway.state.plan.push = None;
+    if underway.state.is_stopped {
+        run::resume(worktree, underway)?.problem.map_or(Ok(()), Err)
+    } else {
+        run::undo(worktree, underway)
+    }
 }
 
 fn take_over(worktree: &Worktree) -> Result<Underway> {
-    if !worktree.is_syncing() {
+    if !worktree.is_syncing {
         return Err(error!("no sync has stopped in {worktree}"));
     }
     if let Some(fault) = worktree.fault() {

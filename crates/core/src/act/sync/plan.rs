@@ -3,16 +3,17 @@
 use std::collections::HashMap;
 use std::path::PathBuf;
 
-use bstr::BString;
+use bstr::ByteSlice;
 use serde::{Deserialize, Serialize};
 
-use super::stack::Stack;
+use super::published::{Push, once_had, push_destination, tracks_itself, upstream_ref};
+use super::stack::{Footing, Stack};
 use super::{SyncOptions, SyncResult, Synced};
 use crate::error::Result;
 use crate::find::{NamedRef, short_name};
-use crate::inspect::{Base, Graph};
+use crate::inspect::{Base, Graph, Ownership, ownership};
 use crate::text::{count, lossy};
-use crate::{Branch, Oid, Repository, Row, Worktree};
+use crate::{Branch, Oid, Row, Worktree};
 
 /// What became of a branch earlier in this sync, where its ref does not tell.
 pub(super) enum Fate {
@@ -55,14 +56,6 @@ pub(super) struct Restack {
     pub(super) replayed: Option<Vec<Oid>>,
 }
 
-#[derive(Clone, Serialize, Deserialize)]
-pub(super) struct Push {
-    pub(super) remote: String,
-    pub(super) branch: Branch,
-    /// What the remote had when we looked. The branch is known to have had it.
-    pub(super) expected: Oid,
-}
-
 impl Plan {
     pub(super) fn rebase(&self) -> Option<(&Restack, &[Oid])> {
         self.restack.as_ref().and_then(|restack| Some((restack, restack.replayed.as_deref()?)))
@@ -100,9 +93,9 @@ pub(super) fn decide(
     let (Some(branch), Some(old_tip)) = (&worktree.branch, worktree.head) else {
         return Ok(Decision::Skip(if worktree.is_detached() { "detached" } else { "no commit yet" }.into()));
     };
-    let (base, mut graph) = (Base::find(repo, !options.dry_run)?, Graph::new(repo));
-    let is_someone_elses = is_someone_elses(worktree);
-    let mut plan = Plan {
+    let (base, is_trunk, is_someone_elses) =
+        (Base::find(repo, !options.dry_run)?, repo.is_trunk(branch)?, is_someone_elses(worktree));
+    let plan = Plan {
         branch: branch.clone(),
         old_tip,
         fast_forward: None,
@@ -111,90 +104,151 @@ pub(super) fn decide(
         remark: None,
         is_someone_elses,
     };
-    let is_merged = rows.iter().any(|row| row.worktree.git_dir == worktree.git_dir && row.merged().is_some());
-    let is_trunk = base.as_ref().is_some_and(|base| base.is(Some(branch))) || repo.default_branches()?.contains(branch);
+    let mut planner =
+        Planner { worktree, rows, options, graph: Graph::new(repo), plan, may_rewrite: !is_trunk && !is_someone_elses };
 
-    let mut tip = old_tip;
-    if let Some(NamedRef { name, oid }) =
-        upstream_ref(repo, branch).map(|name| repo.named_ref(name)).transpose()?.flatten()
-        && !graph.contains(tip, oid)?
-    {
-        let (name, is_own) = (display_name(worktree, &name), tracks_itself(repo, branch)?);
-        if graph.contains(oid, tip)? && (is_own || !is_merged) {
-            (plan.fast_forward, tip) = (Some((name, oid)), oid);
-        } else if is_merged {
-            return Ok(Decision::Skip("merged".into()));
-        } else if is_trunk
-            || is_someone_elses
-            || if is_own { !once_had(&mut graph, branch, tip, oid) } else { !options.rebase }
-        {
-            return Ok(Decision::Skip(format!("diverged from {name}")));
-        } else if is_own && !options.push {
-            plan.remark = Some(format!("diverged from {name}, which --push would bring in line"));
+    if let Some(decision) = planner.follow_upstream()? {
+        return Ok(decision);
+    }
+    if (options.rebase || options.push) && !is_trunk {
+        if is_someone_elses {
+            planner.plan.remark = Some("someone else's pull request".into());
+        } else if options.all && planner.is_only_checked_out(base.as_ref())? {
+            planner.plan.remark = Some("someone else's branch; name it to rewrite it".into());
+        } else {
+            if let Some(decision) =
+                base.filter(|_| options.rebase).map(|base| planner.restack(&base, fates)).transpose()?.flatten()
+            {
+                return Ok(decision);
+            }
+            planner.push()?;
         }
     }
-    if is_merged && plan.fast_forward.is_none() {
-        return Ok(Decision::Skip("merged".into()));
-    }
-    if is_someone_elses && (options.rebase || options.push) {
-        plan.remark = Some("someone else's pull request".into());
-    }
-    if is_trunk || is_someone_elses {
-        return Ok(Decision::Go(plan.into()));
+    Ok(Decision::Go(planner.plan.into()))
+}
+
+/// Each step adds to the plan, or returns the decision to do nothing.
+struct Planner<'a> {
+    worktree: &'a Worktree,
+    /// From before anything was moved.
+    rows: &'a [Row],
+    options: &'a SyncOptions,
+    graph: Graph<'a>,
+    plan: Plan,
+    may_rewrite: bool,
+}
+
+fn skip(reason: impl Into<String>) -> Result<Option<Decision>> {
+    Ok(Some(Decision::Skip(reason.into())))
+}
+
+impl Planner<'_> {
+    /// Where the branch is after any fast-forward.
+    fn tip(&self) -> Oid {
+        self.plan.fast_forward.as_ref().map_or(self.plan.old_tip, |(_, tip)| *tip)
     }
 
-    if let Some(base) = base.as_ref().filter(|_| options.rebase) {
-        let mut stack = Stack { repo, base, rows, fates, graph: Graph::new(repo) };
-        if plan.fast_forward.is_none() && stack.is_merged_down(branch)? {
-            return Ok(Decision::Skip("merged".into()));
+    fn follow_upstream(&mut self) -> Result<Option<Decision>> {
+        let (repo, branch, tip) = (&self.worktree.repo, self.plan.branch.clone(), self.plan.old_tip);
+        let is_merged =
+            self.rows.iter().any(|row| row.worktree.git_dir == self.worktree.git_dir && row.merged().is_some());
+        let upstream = upstream_ref(repo, &branch).map(|name| repo.named_ref(name)).transpose()?.flatten();
+        let news = upstream.filter(|upstream| !self.graph.contains(tip, upstream.oid).unwrap_or(false));
+        let Some(NamedRef { name, oid }) = news else { return if is_merged { skip("merged") } else { Ok(None) } };
+
+        let (name, is_own_copy) = (display_name(self.worktree, &name), tracks_itself(repo, &branch)?);
+        if self.graph.contains(oid, tip)? && (is_own_copy || !is_merged) {
+            self.plan.fast_forward = Some((name, oid));
+            return Ok(None);
         }
-        let footing = stack.footing(branch, tip)?;
-        if let Some((parent, stopped)) =
-            footing.parent.as_ref().and_then(|parent| Some((parent, stopped_at(parent, rows, fates)?)))
-        {
-            return Ok(Decision::WaitFor(parent.clone(), stopped));
+        // Parting from its own copy is fine if we did it, by rewriting; from where it started, if it is to be rebased.
+        let is_expected = if is_own_copy { once_had(&mut self.graph, &branch, tip, oid) } else { self.options.rebase };
+        if is_merged || !self.may_rewrite || !is_expected {
+            return skip(if is_merged { "merged".into() } else { format!("diverged from {name}") });
         }
-        if graph.merge_base(tip, footing.onto)?.is_none() && footing.inherited.is_empty() {
-            return Ok(Decision::Skip("it shares no history with the base".into()));
-        }
-        let is_parent_moving =
-            matches!(footing.parent.as_ref().and_then(|parent| fates.get(parent)), Some(Fate::WouldBeRebased));
-        let is_in_place = footing.inherited.is_empty() && !is_parent_moving && graph.contains(tip, footing.onto)?;
-        let mut own = graph.only_in(tip, footing.onto)?;
-        for inherited in &footing.inherited {
-            let beyond = graph.only_in(tip, *inherited)?;
-            own.retain(|commit| beyond.contains(commit));
-        }
-        let onto_name = footing.parent.as_ref().map_or_else(|| base.name(), Branch::to_string);
-        plan.restack = Some(Restack {
-            parent: footing.parent,
-            onto_name,
-            onto: footing.onto,
-            inherited: footing.inherited,
-            replayed: (!is_in_place).then_some(own),
-        });
+        self.plan.remark = (is_own_copy && !self.options.push)
+            .then(|| format!("diverged from {name}, which --push would bring in line"));
+        Ok(None)
     }
-    if options.push
-        && let Some(push) = push_destination(repo, branch)?
-        && (plan.rebase().is_some() || !(graph.contains(tip, push.expected)? || graph.contains(push.expected, tip)?))
-    {
-        // We have just fetched, so a lease alone would vouch for commits that the user has never seen.
-        match once_had(&mut graph, branch, tip, push.expected) {
-            true => plan.push = Some(push),
-            false => {
-                plan.remark =
-                    Some(format!("not pushed: {}/{} has commits that this branch never had", push.remote, push.branch))
+
+    /// Whether it is on a remote and has commits, none of which was made here or written by the user.
+    fn is_only_checked_out(&mut self, base: Option<&Base>) -> Result<bool> {
+        let (branch, tip) = (self.plan.branch.clone(), self.tip());
+        let Some(base) = base else { return Ok(false) };
+        if !tracks_itself(&self.worktree.repo, &branch)?
+            || ownership(&mut self.graph, &branch, tip, base.branch.as_ref())? == Ownership::Own
+        {
+            return Ok(false);
+        }
+        let git = || self.worktree.git().read_only();
+        let authors = git()
+            .args(["log", "--no-show-signature", "--format=<%ae>", &format!("{}..{tip}", base.tip.oid), "--"])
+            .run()?;
+        let user = git().args(["var", "GIT_AUTHOR_IDENT"]).run().unwrap_or_default().to_lowercase();
+        Ok(!authors.is_empty() && !authors.to_lowercase().lines().any(|author| user.contains_str(author)))
+    }
+
+    fn restack(&mut self, base: &Base, fates: &HashMap<Branch, Fate>) -> Result<Option<Decision>> {
+        let (repo, branch, tip) = (&*self.worktree.repo, self.plan.branch.clone(), self.tip());
+        let mut stack = Stack { repo, base, rows: self.rows, fates, graph: Graph::new(repo) };
+        if self.plan.fast_forward.is_none() && stack.is_merged_down(&branch)? {
+            return skip("merged into its parent");
+        }
+        let Footing { parent, onto, inherited } = stack.footing(&branch, tip)?;
+        if let Some(parent) = &parent {
+            if let Some(stopped) = stopped_at(parent, self.rows, fates) {
+                return Ok(Some(Decision::WaitFor(parent.clone(), stopped)));
+            }
+            if !self.rows.iter().any(|row| row.worktree.branch.as_ref() == Some(parent))
+                && !self.graph.contains(onto, base.tip.oid)?
+            {
+                self.plan.remark = Some(format!("its parent, {parent}, has no worktree to be rebased in"));
             }
         }
+        if inherited.is_empty() && self.graph.merge_base(tip, onto)?.is_none() {
+            return skip("it shares no history with the base");
+        }
+        let is_parent_moving =
+            matches!(parent.as_ref().and_then(|parent| fates.get(parent)), Some(Fate::WouldBeRebased));
+        let mut replayed = None;
+        if is_parent_moving || !inherited.is_empty() || !self.graph.contains(tip, onto)? {
+            let (commits, merges) = stack.own_commits(tip, &[&[onto], &inherited[..]].concat())?;
+            if let Some(merge) = merges.into_iter().find(|merge| !stack.is_automatic(*merge)) {
+                return skip(format!("merge commit {merge:.7} has changes of its own, which a rebase would drop"));
+            }
+            replayed = Some(commits);
+        }
+        let onto_name = parent.as_ref().map_or_else(|| base.name(), Branch::to_string);
+        self.plan.restack = Some(Restack { parent, onto_name, onto, inherited, replayed });
+        Ok(None)
     }
-    Ok(Decision::Go(plan.into()))
+
+    fn push(&mut self) -> Result {
+        let (branch, tip) = (self.plan.branch.clone(), self.tip());
+        let Some(push) = push_destination(&self.worktree.repo, &branch)?.filter(|_| self.options.push) else {
+            return Ok(());
+        };
+        if self.plan.rebase().is_none()
+            && (self.graph.contains(tip, push.expected)? || self.graph.contains(push.expected, tip)?)
+        {
+            return Ok(());
+        }
+        // We have just fetched, so a lease alone would vouch for commits that the user has never seen.
+        if once_had(&mut self.graph, &branch, tip, push.expected) {
+            self.plan.push = Some(push);
+        } else {
+            self.plan.remark =
+                Some(format!("not pushed: {}/{} has commits that this branch never had", push.remote, push.branch));
+        }
+        Ok(())
+    }
 }
 
 fn obstacle(worktree: &Worktree, rows: &[Row]) -> Option<String> {
     let is_twin = |row: &Row| row.worktree.branch == worktree.branch && row.worktree.git_dir != worktree.git_dir;
     match (worktree.fault(), worktree.operation) {
         (Some(fault), _) => Some(fault.into()),
-        _ if worktree.is_syncing() => {
+        _ if worktree.is_syncing => {
             Some(format!("a sync is under way; see git wt-sync --continue {0}, or --abort {0}", worktree.target()))
         }
         (_, Some(operation)) => Some(format!("git {} is under way", operation.name())),
@@ -211,7 +265,7 @@ fn stopped_at(parent: &Branch, rows: &[Row], fates: &HashMap<Branch, Fate>) -> O
         return Some(git_dir.clone());
     }
     let holder = rows.iter().map(|row| &row.worktree).find(|worktree| worktree.branch.as_ref() == Some(parent))?;
-    (holder.is_syncing() || holder.operation == Some(crate::Operation::Rebase)).then(|| holder.git_dir.clone())
+    (holder.is_syncing || holder.operation == Some(crate::Operation::Rebase)).then(|| holder.git_dir.clone())
 }
 
 /// One that was checked out by number counts as someone else's unless the forge says that it is the user's.
@@ -222,51 +276,7 @@ fn is_someone_elses(worktree: &Worktree) -> bool {
     }
 }
 
-/// The ref that mirrors what `branch` pulls from, also where git has none: for a pull ref, or in a bare clone.
-pub(super) fn upstream_ref(repo: &Repository, branch: &Branch) -> Option<BString> {
-    let tracking = repo.tracking(branch)?;
-    tracking.local.or_else(|| match Branch::from_reference(&tracking.merge) {
-        Some(theirs) => repo.remote_url(&tracking.remote).map(|_| repo.remote_ref(&tracking.remote, &theirs)),
-        None => repo.pull_link_of(branch).map(|link| link.local_ref().into()),
-    })
-}
-
 fn display_name(worktree: &Worktree, reference: &[u8]) -> String {
     let number = worktree.pull_number().filter(|_| reference.starts_with(b"refs/wt/"));
     number.map_or_else(|| lossy(short_name(reference)), |number| format!("pull request {number}"))
-}
-
-/// Whether the upstream is the branch's own copy on a remote, and not the branch that it was started from.
-fn tracks_itself(repo: &Repository, branch: &Branch) -> Result<bool> {
-    let Some(tracking) = repo.tracking(branch).filter(|tracking| tracking.remote != ".") else { return Ok(false) };
-    Ok(tracking.merge == branch.reference()
-        || repo.pull_link_of(branch).is_some()
-        || Branch::from_reference(&tracking.merge).map_or(Ok(false), |theirs| -> Result<_> {
-            Ok(repo.refs.tip(&theirs)?.is_none()
-                && !repo.default_branches()?.contains(&theirs)
-                && repo.base_refs()?.branch != Some(theirs))
-        })?)
-}
-
-/// Where the branch has been pushed before. As with `git push`, that is only ever a branch of the same name, unless
-/// the remote was made for its pull request.
-pub(super) fn push_destination(repo: &Repository, branch: &Branch) -> Result<Option<Push>> {
-    let tracking = repo.tracking(branch).filter(|tracking| tracking.remote != ".");
-    let chosen = repo
-        .config
-        .of_branch(branch, "pushRemote")
-        .map(|name| lossy(&name))
-        .or_else(|| repo.config.string("remote.pushDefault"));
-    let remote = chosen.or_else(|| Some(tracking.as_ref()?.remote.clone())).unwrap_or_else(|| "origin".into());
-    let renamed = tracking.filter(|tracking| tracking.remote == remote && repo.is_pull_request_remote(&remote));
-    let theirs = renamed.and_then(|tracking| Branch::from_reference(&tracking.merge)).unwrap_or_else(|| branch.clone());
-    Ok(repo.refs.get(&repo.remote_ref(&remote, &theirs))?.map(|expected| Push { remote, branch: theirs, expected }))
-}
-
-/// Whether `commit` is in the branch now, or was before it was rewritten.
-fn once_had(graph: &mut Graph<'_>, branch: &Branch, tip: Oid, commit: Oid) -> bool {
-    let log = graph.repo().refs.log(&branch.reference());
-    std::iter::once(tip)
-        .chain(log.iter().rev().map(|entry| entry.new))
-        .any(|then| graph.contains(then, commit).unwrap_or(false))
 }

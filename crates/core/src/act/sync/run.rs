@@ -32,7 +32,7 @@ pub(super) fn start(worktree: &Worktree, plan: Plan, options: &SyncOptions) -> R
     match move_branch(worktree, &underway) {
         Ok(None) => finish(worktree, underway, false),
         Ok(Some(failure)) => stop_or_undo(worktree, underway, complaint(&failure)),
-        Err(error) => undo(worktree, underway, false).and(Err(error)),
+        Err(error) => undo(worktree, underway).and(Err(error)),
     }
 }
 
@@ -40,7 +40,7 @@ pub(super) fn resume(worktree: &Worktree, mut underway: Underway) -> Result<Sync
     if !underway.state.is_stopped {
         // Where exactly it was cut off cannot be known, so it starts again from the beginning.
         let (plan, options) = (underway.state.plan.clone(), underway.state.options.clone());
-        undo(worktree, underway, true)?;
+        undo(worktree, underway)?;
         return start(worktree, plan, &options);
     }
     if is_rebasing(worktree) {
@@ -98,7 +98,7 @@ fn rebase_command(worktree: &Worktree) -> Git {
     worktree.git().config("rebase.updateRefs", "false").env("GIT_EDITOR", "true").arg("rebase")
 }
 
-fn is_rebasing(worktree: &Worktree) -> bool {
+pub(super) fn is_rebasing(worktree: &Worktree) -> bool {
     worktree.git_dir.join("rebase-merge").exists()
 }
 
@@ -113,7 +113,7 @@ fn stop_or_undo(worktree: &Worktree, underway: Underway, cause: Error) -> Result
     {
         return stop(worktree, underway, None);
     }
-    undo(worktree, underway, false).and(Err(cause))
+    undo(worktree, underway).and(Err(cause))
 }
 
 fn stop(worktree: &Worktree, mut underway: Underway, cause: Option<Error>) -> Result<Synced> {
@@ -141,12 +141,21 @@ fn finish(worktree: &Worktree, mut underway: Underway, has_resolutions: bool) ->
     let tip = plumbing(worktree).args(["rev-parse", "--verify", "HEAD"]).oid()?;
     let mut clash = None;
     if let Some(work) = &underway.state.work {
+        if has_resolutions
+            && !ScratchIndex::new(worktree)?.status(&["--untracked-files=no", "--ignore-submodules"])?.0.is_empty()
+        {
+            underway.state.is_stopped = true;
+            let error = error!("it has new uncommitted changes, and the earlier ones have yet to come back");
+            return underway.save().and(Err(
+                error.hint("once the new ones are committed", format!("git wt-sync --continue {}", worktree.target()))
+            ));
+        }
         match work.put_back(worktree, plan.old_tip, tip, &underway.copies()) {
             Ok(Ok(())) => {}
             Ok(Err(files)) if has_resolutions => clash = Some(apply_with_markers(worktree, work, files)?),
             Ok(Err(files)) => {
                 let error = error!("its uncommitted work conflicts with the new commits").with_details(files);
-                return undo(worktree, underway, false).and(Err(
+                return undo(worktree, underway).and(Err(
                     error.hint("to resolve that in a rebase", format!("git -C {} commit --all", quote(&worktree.path)))
                 ));
             }
@@ -154,7 +163,7 @@ fn finish(worktree: &Worktree, mut underway: Underway, has_resolutions: bool) ->
                 underway.state.is_stopped = true;
                 return underway.save().and(Err(error.within("cannot bring its uncommitted work back")));
             }
-            Err(error) => return undo(worktree, underway, false).and(Err(error)),
+            Err(error) => return undo(worktree, underway).and(Err(error)),
         }
     }
     underway.finish(worktree)?;
@@ -226,7 +235,7 @@ fn conclude(worktree: &Worktree, plan: &Plan) -> Result<Synced> {
 
 /// Puts the branch, the index and the files back. Whatever else is there by now is first saved under a ref, except,
 /// as with `git rebase --abort`, the half-made resolution of a conflict.
-pub(super) fn undo(worktree: &Worktree, underway: Underway, is_by_user: bool) -> Result {
+pub(super) fn undo(worktree: &Worktree, underway: Underway) -> Result {
     let (repo, state) = (&worktree.repo, &underway.state);
     let (branch, old_tip) = (&state.plan.branch, state.plan.old_tip);
     let strays = files_that_came_in(worktree, &state.plan)?;
@@ -236,7 +245,9 @@ pub(super) fn undo(worktree: &Worktree, underway: Underway, is_by_user: bool) ->
         let now = ScratchIndex::new(worktree)?.record_files_alone(tip, &strays)?;
         let is_known = now.files_tree == repo.objects().tree_of(head)?
             || state.work.as_ref().is_some_and(|work| work.recorded.files_tree == now.files_tree);
-        if !is_known || (is_by_user && state.is_stopped && tip != old_tip) {
+        let last_move = repo.refs.log(&branch.reference()).pop();
+        let has_new_commits = tip != old_tip && last_move.is_some_and(|entry| entry.message.starts_with(b"commit"));
+        if !is_known || has_new_commits {
             let name = repo.keep_for_user("sync", now.commit)?;
             repo.context.warn(
                 error!("what {worktree} had come to hold is saved as {name}")

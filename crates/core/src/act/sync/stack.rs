@@ -119,6 +119,23 @@ impl Stack<'_> {
         Ok(Footing { parent, onto, inherited })
     }
 
+    /// The commits of `tip` that none of `others` has: those that a rebase replays, and the merges that it drops.
+    pub(super) fn own_commits(&mut self, tip: Oid, others: &[Oid]) -> Result<(Vec<Oid>, Vec<Oid>)> {
+        let mut own: Option<Vec<Oid>> = None;
+        for other in others {
+            let beyond = self.graph.only_in(tip, *other)?;
+            own.get_or_insert_with(|| beyond.clone()).retain(|commit| beyond.contains(commit));
+        }
+        Ok(own.unwrap_or_default().into_iter().partition(|commit| !self.graph.is_merge(*commit)))
+    }
+
+    /// Whether git comes to the same files when it makes `merge` again by itself.
+    pub(super) fn is_automatic(&self, merge: Oid) -> bool {
+        let remade =
+            self.repo.git().args(["merge-tree", "--write-tree", &format!("{merge}^1"), &format!("{merge}^2")]).oid();
+        remade.is_ok_and(|tree| self.repo.objects().tree_of(merge) == Ok(tree))
+    }
+
     /// Whether `branch` has been merged into the base or into a branch that it is stacked on.
     pub(super) fn is_merged_down(&mut self, branch: &Branch) -> Result<bool> {
         self.is_merged(branch, &ancestors(self.repo, branch, self.base.branch.as_ref())?)

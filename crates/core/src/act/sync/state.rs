@@ -9,6 +9,7 @@ use super::SyncOptions;
 use super::carry::Work;
 use super::plan::Plan;
 use crate::error::{OrFail, Result, error};
+use crate::find::{SYNC_DIR, SYNC_STATE};
 use crate::lock::Lock;
 use crate::text::Bytes;
 use crate::{Worktree, disk};
@@ -37,7 +38,7 @@ impl Underway {
         let folder = worktree.sync_dir();
         disk::create_folder(&folder)?;
         let lock = lock(&folder, File::options().write(true).create(true).truncate(true))?;
-        if worktree.is_syncing() {
+        if folder.join(SYNC_STATE).exists() {
             return Err(error!("another sync has just stopped here"));
         }
         let state = State { plan, options: options.clone(), work: None, is_stopped: false, waiting: Vec::new() };
@@ -54,12 +55,12 @@ impl Underway {
             return Ok(None);
         }
         let lock = lock(&folder, File::options().append(true).create(true))?;
-        Ok(disk::read_json(&folder.join("state.json"))?.map(|state| Self { state, folder, _lock: lock }))
+        Ok(disk::read_json(&folder.join(SYNC_STATE))?.map(|state| Self { state, folder, _lock: lock }))
     }
 
     /// Has `child` synced when the sync that stopped in the worktree with `git_dir` goes on.
     pub(super) fn note_waiting(git_dir: &Path, child: &Worktree) -> Result {
-        let Some(mut underway) = Self::open_folder(git_dir.join("wt-sync"))? else { return Ok(()) };
+        let Some(mut underway) = Self::open_folder(git_dir.join(SYNC_DIR))? else { return Ok(()) };
         underway.state.waiting.push(child.path.as_path().into());
         underway.save()
     }
@@ -75,11 +76,11 @@ impl Underway {
     }
 
     pub(super) fn save(&self) -> Result {
-        disk::write_durably(&self.folder.join("state.json"), &disk::to_json(&self.state)?)
+        disk::write_durably(&self.folder.join(SYNC_STATE), &disk::to_json(&self.state)?)
     }
 
     pub(super) fn finish(self, worktree: &Worktree) -> Result {
-        disk::delete_file(&self.folder.join("state.json"))?;
+        disk::delete_file(&self.folder.join(SYNC_STATE))?;
         if let Some(work) = &self.state.work {
             worktree.repo.delete_ref(work.keeper_ref().as_bytes())?;
         }

@@ -127,6 +127,10 @@ impl<'r> Graph<'r> {
         line.take_while(move |index| within.contains(index))
     }
 
+    pub(crate) fn is_merge(&mut self, commit: Oid) -> bool {
+        self.load_oid(commit).is_ok_and(|index| self.nodes[index].parents.len() > 1)
+    }
+
     /// How many commits lead from `bottom` up to `top`, if they are few and none is a merge.
     pub(super) fn plain_line(&mut self, top: Oid, bottom: Oid) -> Option<usize> {
         const FEW: usize = 200;
