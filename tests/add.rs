@@ -151,3 +151,10 @@ fn a_failed_checkout_names_the_filter_and_leaves_nothing() {
     assert!(!shop.has("../deep") && !shop.has("../shop-old") && !shop.has(".git/worktrees") && !shop.has(CACHE));
     assert_eq!(shop.read(".git/config"), config);
 }
+
+#[test]
+fn a_list_in_a_legacy_code_page_gets_a_warning() {
+    let shop = shop();
+    shop.write(".worktreeinclude", b"caf\xe9.env\n");
+    shop.wt("add -b topic").ok().says(".worktreeinclude is not saved as UTF-8");
+}

@@ -56,6 +56,7 @@ fn several_all_run_with_their_output_grouped_in_order() {
 }
 
 #[test]
+#[cfg(target_os = "linux")]
 fn an_interrupt_reaches_the_commands_and_leaves_none_running() {
     let shop = shop_with_two();
     // The shell makes its background job deaf to the interrupt.
@@ -71,6 +72,9 @@ fn an_interrupt_reaches_the_commands_and_leaves_none_running() {
     kill_process(Pid::from_child(&exec), Signal::INT).unwrap();
     assert_eq!(exec.wait().unwrap().code(), Some(130));
     assert!(shop.has("../interrupted-0") && shop.has("../interrupted-1") && !shop.has("../ready-2"));
-    let states = || shop.sh("ps -o stat= -p $(cat ../pid-0),$(cat ../pid-1)").stdout;
-    eventually(|| states().lines().all(|state| state.starts_with('Z')), states);
+    let is_running = |job: &str| {
+        let stat = std::fs::read_to_string(format!("/proc/{}/stat", shop.read(job).trim()));
+        stat.is_ok_and(|stat| !stat.contains(") Z "))
+    };
+    eventually(|| !is_running("../pid-0") && !is_running("../pid-1"), || "a background job lives on".into());
 }

@@ -212,7 +212,7 @@ fn distances_hold_when_clocks_are_equal_or_wrong() {
 #[test]
 fn a_warm_list_starts_no_process_and_writes_no_file() {
     let shop = busy_shop();
-    let_timestamps_settle();
+    shop.write("README", "A fine shop.\n");
     let rows = shop.rows();
     let before = shop.root().write_times();
     let ran = Ran::of(shop.command(binaries().join("git-wt-list")).arg("--json").env("PATH", "/nowhere")).ok();

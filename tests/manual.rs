@@ -49,3 +49,37 @@ fn help_through_git_opens_each_commands_page() {
     }
     root.sh("man git-wt").ok().prints("wt.keepDays");
 }
+
+#[test]
+fn the_readmes_tour_and_every_example_in_the_pages_run() {
+    let project = std::path::Path::new(env!("CARGO_MANIFEST_DIR"));
+    let start = || {
+        let forge = Forge::github();
+        forge.open(123, Some("ada"), "cart");
+        forge.author.git("push -q origin HEAD:refs/heads/fix-typos");
+        forge
+    };
+    let readme = std::fs::read_to_string(project.join("README.md")).unwrap();
+    let tour = readme.split("## A day's work\n\n```sh\n").nth(1).unwrap().split("```").next().unwrap();
+    Ran::of(start().shop.command("bash").args(["-ec", tour])).ok().says("restored worktree 2");
+
+    let mut count = 0;
+    for command in commands() {
+        let page = std::fs::read_to_string(project.join(format!("man/git-{command}.1"))).unwrap();
+        let section = page.split(".SH EXAMPLES").nth(1).unwrap().split(".SH ").next().unwrap();
+        let escapes = [("\\fB", ""), ("\\fR", ""), ("\\-", "-"), ("\\*(Aq", "'")];
+        let examples = section.split(".TP\n").skip(1).map(|item| item.lines().next().unwrap().to_owned());
+        let examples = examples.map(|line| escapes.iter().fold(line, |line, (from, to)| line.replace(from, to)));
+        let forge = start();
+        forge.shop.add("-b first");
+        if command == "wt-add" {
+            forge.shop.wt("remove 1").ok();
+        }
+        // The one for fish is run by the test of that shell.
+        for example in examples.filter(|example| !example.contains("fish")) {
+            Ran::of(forge.shop.command("bash").args(["-ec", &example])).ok();
+            count += 1;
+        }
+    }
+    assert!(count >= commands().len());
+}

@@ -233,3 +233,16 @@ fn catching_up_with_commits_that_were_squashed_makes_it_merged() {
     topic.git(&format!("merge -q --ff-only {later}"));
     assert_eq!(merged(&topic).unwrap(), "squash");
 }
+
+#[test]
+fn a_partial_clone_says_not_merged_until_it_has_the_contents() {
+    let (source, _) = shop_and_topic();
+    squash(&source);
+    source.commit("file", "rewritten");
+    source.git("config uploadpack.allowFilter true");
+    source.root().git(&format!("clone -q --filter=blob:none file://{} partial", source.str()));
+    let topic = source.at("../partial").add("topic");
+    assert_eq!(topic.row()["base"]["merged"], serde_json::Value::Null);
+    topic.git("log --patch --all");
+    assert_eq!(topic.row()["base"]["merged"], "squash");
+}

@@ -304,3 +304,15 @@ fn a_full_disk_during_the_save_leaves_the_worktree_untouched() {
     }
     assert!((50..80).contains(&refusals), "{refusals}");
 }
+
+#[test]
+fn tracked_files_in_an_ignored_folder_are_saved() {
+    let (shop, topic) = shop_and_topic();
+    ["target/kept/clean", "target/kept/edited"].iter().for_each(|path| topic.write(path, "tracked"));
+    topic
+        .sh("git add -f target && git commit -qm Forced && echo edit >target/kept/edited && touch target/kept/ignored")
+        .ok();
+    let before = topic.snapshot();
+    shop.wt("remove --force 1").ok();
+    assert_eq!(shop.add("--restore 1").snapshot(), before);
+}

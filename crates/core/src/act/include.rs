@@ -5,7 +5,7 @@ use std::io::Write;
 
 use bstr::ByteSlice;
 
-use crate::error::{OrFail, Result};
+use crate::error::{OrFail, Result, error};
 use crate::text::{self, as_path, count, join_records, records};
 use crate::{Repository, Worktree, disk};
 
@@ -35,6 +35,13 @@ fn included_files(repo: &Repository) -> Result<Vec<Vec<u8>>> {
     };
     let _working = repo.context.working(format!("finding the files that {FILE_NAME} names"));
     let patterns = text::decode(&saved).replace("\r", "\n");
+    if let Some(line) = patterns.lines().find(|line| !line.starts_with(b"#") && !line.is_utf8()) {
+        repo.context.warn(error!(
+            "{} is not saved as UTF-8, so '{}' may not match the file that you mean",
+            file.display(),
+            line.as_bstr()
+        ));
+    }
     let mut clean = tempfile::NamedTempFile::new_in(repo.state_dir()).or_cannot("write to", &repo.state_dir())?;
     clean.write_all(&patterns).or_cannot("write to", &repo.state_dir())?;
     let git = repo.git().read_only().args(["ls-files", "-z", "--others", "--ignored", "--exclude-from"]);

@@ -96,7 +96,12 @@ impl Forge {
         });
         let root = root.trim_end_matches('/');
         // A server under a URL prefix has that prefix in its clone URLs, but not in its project paths.
-        let prefix = root.splitn(4, '/').nth(3).and_then(|path| path.strip_suffix("api")).unwrap_or_default();
+        let prefix = root
+            .splitn(4, '/')
+            .nth(3)
+            .and_then(|path| path.strip_suffix("api"))
+            .filter(|prefix| prefix.ends_with('/'))
+            .unwrap_or_default();
         project.path = project.path.strip_prefix(prefix).unwrap_or(&project.path).to_owned();
         let endpoint = Endpoint::new(&format!("{root}/graphql"), token, timeout, context)?;
         Ok(Self { kind, project, endpoint, context: context.clone() })

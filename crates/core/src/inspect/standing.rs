@@ -122,7 +122,7 @@ pub(super) fn standings(
 
     let conclude = |((worktree, _), measured): (&(&Worktree, _), Result<(Recall<'_>, std::ops::Range<usize>)>)| {
         let (mut recall, own_searches) = measured?;
-        recall.learn(&searches[own_searches]);
+        recall.learn(repo, &searches[own_searches]);
         let Some(head) = worktree.head else { return Ok(Standing::default()) };
         let upstream = upstream(repo, worktree, head, &mut graph, &mut recall)?;
         let base = base.map(|base| -> Result<_> {
@@ -203,6 +203,6 @@ pub(crate) fn is_merged_into(repo: &Repository, commit: Oid, target: Oid) -> Res
     let mut recall = Recall::new(&nothing, 0);
     let mut searches: Vec<Search> = recall.search(&mut graph, commit, target)?.into_iter().collect();
     search_base(repo, &graph, &mut searches);
-    recall.learn(&searches);
+    recall.learn(repo, &searches);
     Ok(recall.distance(&mut graph, commit, target)?.ahead == 0 || recall.verdict(commit, target).is_some())
 }

@@ -33,6 +33,11 @@ pub(in crate::inspect) fn epoch(repo: &Repository) -> u64 {
     fingerprint((std::fs::read(repo.common_dir.join("shallow")).ok(), repo.refs.under("refs/replace/").ok()))
 }
 
+/// Changes whenever a partial clone fetches objects.
+fn packs(repo: &Repository) -> u64 {
+    fingerprint(crate::disk::children(&repo.common_dir.join("objects/pack")))
+}
+
 /// Answers from old facts where it can, and collects the facts that were of use.
 pub(in crate::inspect) struct Recall<'a> {
     old: Option<&'a HistoryFacts>,
@@ -67,23 +72,23 @@ impl<'a> Recall<'a> {
     pub(in crate::inspect) fn search(&mut self, graph: &mut Graph<'_>, tip: Oid, base: Oid) -> Result<Option<Search>> {
         let distance = self.distance(graph, tip, base)?;
         let Some(fork) = distance.fork.filter(|_| distance.ahead > 0 && distance.behind > 0) else { return Ok(None) };
-        let mut searched =
-            self.old.into_iter().flat_map(|old| &old.searches).filter(|old| (old.base, old.fork) == (base, fork));
+        let is_usable = |old: &&Progress| old.lacked_objects.is_none_or(|then| then == packs(graph.repo()));
+        let usable: Vec<&Progress> = self.old.into_iter().flat_map(|old| &old.searches).filter(is_usable).collect();
+        let mut searched = usable.iter().copied().filter(|old| (old.base, old.fork) == (base, fork));
         if let Some(below) = searched.find(|old| old.tip != tip && graph.plain_line(tip, old.tip).is_some())
             && is_written_after(graph.repo(), tip, base) == Some(true)
         {
             self.learnt.searches.push(Progress { tip, verdict: None, ..below.clone() });
             return Ok(None);
         }
-        let earlier =
-            self.old.into_iter().flat_map(|old| &old.searches).filter(|old| (old.tip, old.fork) == (tip, fork));
+        let earlier = usable.iter().copied().filter(|old| (old.tip, old.fork) == (tip, fork));
         let earlier = earlier
             .clone()
             .find(|old| old.base == base)
             .or_else(|| earlier.clone().find(|old| graph.contains(base, old.base).unwrap_or(false)));
         let mut progress = match earlier {
             Some(earlier) => Progress { base, ..earlier.clone() },
-            None => Progress { tip, base, fork, verdict: None, twinned: Default::default() },
+            None => Progress { tip, base, fork, verdict: None, twinned: Default::default(), lacked_objects: None },
         };
         if earlier.is_some_and(|earlier| earlier.base == base || earlier.verdict.is_some()) {
             self.learnt.searches.push(progress);
@@ -104,10 +109,11 @@ impl<'a> Recall<'a> {
         Ok(fork.map(|fork| Search { progress, fork, own, latest, candidates, is_complete: false }))
     }
 
-    pub(in crate::inspect) fn learn(&mut self, searches: &[Search]) {
-        self.learnt
-            .searches
-            .extend(searches.iter().filter(|search| search.is_complete).map(|search| search.progress.clone()));
+    pub(in crate::inspect) fn learn(&mut self, repo: &Repository, searches: &[Search]) {
+        for Search { progress, is_complete, .. } in searches {
+            let lacked_objects = if *is_complete { progress.lacked_objects } else { Some(packs(repo)) };
+            self.learnt.searches.push(Progress { lacked_objects, ..progress.clone() });
+        }
         self.learnt.searches.sort_by_key(|progress| progress.base);
     }
 

@@ -52,6 +52,8 @@ pub(super) struct Progress {
     pub(super) verdict: Option<Merged>,
     /// Own commits whose twins have been found.
     pub(super) twinned: BTreeSet<Oid>,
+    /// Set if an object was missing: the state of the packs then. The search is repeated once more have come.
+    pub(super) lacked_objects: Option<u64>,
 }
 
 pub(in crate::inspect) struct Search {
@@ -81,8 +83,9 @@ pub(in crate::inspect) fn search_base(repo: &Repository, graph: &Graph<'_>, sear
     let Ok(touches) = walk(repo, nodes, searches, &works) else { return };
     searches.par_iter_mut().zip(works).for_each(|(search, work)| {
         let objects = repo.objects().for_long_walk();
-        search.is_complete =
-            work.is_some_and(|work| Judge::new(repo, &objects, nodes, search, &touches).judge(search, &work).is_ok());
+        let mut judge = Judge::new(repo, &objects, nodes, search, &touches);
+        let has_ended = work.is_some_and(|work| judge.judge(search, &work).is_ok());
+        search.is_complete = search.progress.verdict.is_some() || (has_ended && !judge.is_unsure);
     });
 }
 
@@ -154,6 +157,8 @@ struct Judge<'a> {
     touches: &'a Touches,
     candidates: HashSet<Index>,
     holds: Holds<'a>,
+    /// Some candidate could not be judged. Another may yet be the one.
+    is_unsure: bool,
     graph: Graph<'a>,
 }
 
@@ -171,6 +176,7 @@ impl<'a> Judge<'a> {
             touches,
             candidates: search.candidates.iter().copied().collect(),
             holds: Holds::new(objects),
+            is_unsure: false,
             graph: Graph::new(repo),
         }
     }
@@ -179,7 +185,7 @@ impl<'a> Judge<'a> {
         let mut used = HashSet::new();
         let mut is_all_twinned = true;
         for (commit, changes) in &work.untwinned {
-            match self.twin(changes, &used)? {
+            match self.twin(changes, &used) {
                 Some(twin) => _ = (used.insert(twin), search.progress.twinned.insert(self.nodes[*commit].oid)),
                 None => is_all_twinned = false,
             }
@@ -187,7 +193,7 @@ impl<'a> Judge<'a> {
         let is_rebased = is_all_twinned && !search.progress.twinned.is_empty() && self.are_merges_plain(search)?;
         search.progress.verdict = match is_rebased {
             true => Some(Merged::Rebase),
-            false => self.is_squashed(search, &work.whole)?.then_some(Merged::Squash),
+            false => self.is_squashed(search, &work.whole).then_some(Merged::Squash),
         };
         Ok(())
     }
@@ -199,28 +205,35 @@ impl<'a> Judge<'a> {
     }
 
     /// A commit that changes the same files, such that each of the two holds the other's change.
-    fn twin(&mut self, changes: &[FileChange], used: &HashSet<Index>) -> Result<Option<Index>> {
-        let Some(first) = changes.first() else { return Ok(None) };
-        for (candidate, version) in self.touching(&first.path) {
+    fn twin(&mut self, changes: &[FileChange], used: &HashSet<Index>) -> Option<Index> {
+        let first = changes.first()?;
+        let is_twin = |judge: &mut Self, candidate: Index, version| {
             if used.contains(&candidate)
-                || self.nodes[candidate].parents.len() > 1
-                || !self.holds.check(version, first)?
+                || judge.nodes[candidate].parents.len() > 1
+                || !judge.holds.check(version, first)?
             {
-                continue;
+                return Ok(false);
             }
-            let theirs = changes_of(self.objects, self.nodes, candidate)?;
+            let theirs = changes_of(judge.objects, judge.nodes, candidate)?;
             let mut is_twin = theirs.len() == changes.len();
             for (ours, theirs) in changes.iter().zip(&theirs) {
                 is_twin = is_twin
                     && ours.path == theirs.path
-                    && self.holds.check(theirs.new, ours)?
-                    && self.holds.check(ours.new, theirs)?;
+                    && judge.holds.check(theirs.new, ours)?
+                    && judge.holds.check(ours.new, theirs)?;
             }
-            if is_twin {
-                return Ok(Some(candidate));
-            }
-        }
-        Ok(None)
+            Ok(is_twin)
+        };
+        let mut touches = self.touching(&first.path).into_iter();
+        touches
+            .find(|(candidate, version)| self.is_sure(|judge| is_twin(judge, *candidate, *version)))
+            .map(|(candidate, _)| candidate)
+    }
+
+    fn is_sure(&mut self, test: impl FnOnce(&mut Self) -> Result<bool>) -> bool {
+        let outcome = test(self);
+        self.is_unsure |= outcome.is_err();
+        outcome == Ok(true)
     }
 
     /// A merge commit has no twin, so it must carry no change of its own: every file is one side's. Nor may it be
@@ -242,22 +255,19 @@ impl<'a> Judge<'a> {
     }
 
     /// The first commit to hold the whole change must be one that changes one of its files.
-    fn is_squashed(&mut self, search: &Search, whole: &[FileChange]) -> Result<bool> {
+    fn is_squashed(&mut self, search: &Search, whole: &[FileChange]) -> bool {
         let mut by_file: Vec<_> = whole.iter().map(|change| (change, self.touching(&change.path))).collect();
         // A file that the base seldom changes has few versions to try, and rules most candidates out at once.
         by_file.sort_by_key(|(_, touches)| touches.len());
-        let mut tried = HashSet::new();
-        for (candidate, _) in by_file.iter().flat_map(|(_, touches)| touches) {
-            if tried.insert(*candidate)
-                && self.holds_all(*candidate, by_file.iter().map(|(change, _)| *change))?
-                && self.holds_latest_commits(*candidate, search)?
+        let is_squash = |judge: &mut Self, candidate: Index| {
+            Ok(judge.holds_all(candidate, by_file.iter().map(|(change, _)| *change))?
+                && judge.holds_latest_commits(candidate, search)?
                 // A side branch from before the fork lacks all that came later, which looks like having reverted it.
-                && self.graph.contains(self.nodes[*candidate].oid, search.progress.fork)?
-            {
-                return Ok(true);
-            }
-        }
-        Ok(false)
+                && judge.graph.contains(judge.nodes[candidate].oid, search.progress.fork)?)
+        };
+        let mut tried = HashSet::new();
+        let mut candidates = by_file.iter().flat_map(|(_, touches)| touches).map(|(candidate, _)| *candidate);
+        candidates.any(|candidate| tried.insert(candidate) && self.is_sure(|judge| is_squash(judge, candidate)))
     }
 
     fn holds_all<'c>(&mut self, candidate: Index, changes: impl Iterator<Item = &'c FileChange>) -> Result<bool> {

@@ -20,6 +20,7 @@ use serde::{Deserialize, Serialize};
 pub(crate) use self::content::hash_stream;
 use self::ignore::Setup;
 use self::listing::Listing;
+use self::stat::FINE_TICK;
 use self::walk::Walk;
 use super::Status;
 use crate::error::Result;
@@ -105,7 +106,6 @@ impl<'r> Scanner<'r> {
         old: &ScanFacts,
         list_folders: bool,
     ) -> Result<Scan, AskGit> {
-        let started = SystemTime::now();
         let own_setup = self.repo.own_config(checkout)?.map(|config| Setup::read(self.repo, &config));
         let setup = own_setup.as_ref().unwrap_or(&self.shared_setup);
         let options = gix::index::decode::Options { thread_limit: Some(1), ..Default::default() };
@@ -115,8 +115,22 @@ impl<'r> Scanner<'r> {
         if index.is_sparse() {
             return Err(AskGit);
         }
-        let walk = Walk { root: &checkout.path, index: &index, setup, old, started, list_folders };
-        let mut tally = walk.run()?;
+        let walk = || Walk {
+            root: &checkout.path,
+            index: &index,
+            setup,
+            old,
+            started: SystemTime::now(),
+            list_folders,
+            is_early: false.into(),
+        };
+        let first = walk();
+        let mut tally = first.run()?;
+        if first.is_early.into_inner() {
+            // A few milliseconds now, right after a change, let the next run be a warm one.
+            std::thread::sleep(FINE_TICK.saturating_sub(first.started.elapsed().unwrap_or_default()));
+            tally = walk().run()?;
+        }
 
         let verdicts = content::judge(self.repo, checkout, &index, &tally.doubts).or_else(|AskGit| -> Result<_> {
             let status = git_status(checkout)?;

@@ -7,7 +7,7 @@ use rustix::fs::{AtFlags, FileType, Mode, OFlags};
 use rustix::io::Errno;
 
 /// A clock that counts in nanoseconds still ticks only every few milliseconds.
-const FINE_TICK: Duration = Duration::from_millis(20);
+pub(super) const FINE_TICK: Duration = Duration::from_millis(20);
 /// FAT counts in steps of two seconds.
 const COARSE_TICK: Duration = Duration::from_secs(2);
 

@@ -2,6 +2,7 @@
 
 use std::os::fd::{AsFd, BorrowedFd};
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::SystemTime;
 
 use bstr::ByteSlice;
@@ -13,7 +14,7 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::ignore::{Rules, Setup};
 use super::listing::{Contents, Listing};
-use super::stat::{Stat, open_folder};
+use super::stat::{FINE_TICK, Stat, open_folder};
 use super::{AskGit, Changes, ScanFacts};
 use crate::disk::fingerprint;
 use crate::text::{as_path, path_bytes};
@@ -65,6 +66,8 @@ pub(super) struct Walk<'i> {
     pub(super) old: &'i ScanFacts,
     pub(super) started: SystemTime,
     pub(super) list_folders: bool,
+    /// Something was too new to be remembered, but will not be in a moment.
+    pub(super) is_early: AtomicBool,
 }
 
 impl<'i> Walk<'i> {
@@ -166,7 +169,7 @@ impl<'i> Walk<'i> {
         let mut in_force = above.map_or(Some(self.setup.fingerprint), |rules| rules.fingerprint);
         for (name, is_there) in [(".gitignore", special.ignore), (".gitattributes", special.attributes)] {
             if is_there {
-                let file = Stat::at(folder, name.as_bytes())?.filter(|file| file.is_settled_at(self.started));
+                let file = Stat::at(folder, name.as_bytes())?.filter(|file| self.is_settled(file));
                 in_force = in_force.zip(file).map(|(rules_above, file)| fingerprint((rules_above, path, name, file)));
             }
         }
@@ -180,7 +183,7 @@ impl<'i> Walk<'i> {
                 Listing { key, rules: in_force.unwrap_or_default(), ..listing }
             }
         };
-        if in_force.is_some() && stat.is_settled_at(self.started) {
+        if in_force.is_some() && self.is_settled(&stat) {
             tally.listings.push(listing.clone());
         }
         Ok((listing, rules))
@@ -208,6 +211,14 @@ impl<'i> Walk<'i> {
             }
         }
         Ok(false)
+    }
+
+    fn is_settled(&self, stat: &Stat) -> bool {
+        let is_settled = stat.is_settled_at(self.started);
+        if !is_settled && stat.is_settled_at(self.started + FINE_TICK) {
+            self.is_early.store(true, Ordering::Relaxed);
+        }
+        is_settled
     }
 
     fn absent_folder(&self, entries: &[Entry], tally: &mut Tally<'i>) {
@@ -283,7 +294,7 @@ impl<'i> Walk<'i> {
 
     /// The remembered verdict on a file's contents. Without one, the file counts as unchanged and becomes a doubt.
     fn recall(&self, entry: &'i Entry, stat: &Stat, rules: &Rules<'_>, tally: &mut Tally<'i>) -> bool {
-        let rules = rules.fingerprint.filter(|_| stat.is_settled_at(self.started));
+        let rules = rules.fingerprint.filter(|_| self.is_settled(stat));
         let key = rules.map(|rules| fingerprint((entry.path(self.index), entry.id.as_bytes(), stat, rules)));
         let verdicts = &self.old.verdicts;
         let known =
