@@ -15,7 +15,7 @@ use super::scan::ScanFacts;
 use crate::{Checkout, Repository, disk};
 
 /// Seeds the checksum. Change it along with the layout or the meaning of any fact.
-const FORMAT: u64 = 1;
+const FORMAT: u64 = 2;
 
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(super) struct Facts {

@@ -1,15 +1,14 @@
 //! Reading a folder for untracked files, and remembering what was found.
 
 use std::collections::HashMap;
-use std::os::fd::BorrowedFd;
 
 use bstr::BString;
-use rustix::fs::{Dir, FileType, Mode, OFlags};
+use rustix::fs::{Dir, FileType};
 use serde::{Deserialize, Serialize};
 
 use super::AskGit;
 use super::ignore::{Rules, Setup};
-use super::stat::Stat;
+use super::stat::Anchor;
 
 /// Which of the files that git gives a meaning to are in a folder.
 #[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
@@ -22,11 +21,7 @@ pub(super) struct Special {
 /// What is in a folder and neither tracked nor ignored.
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(super) struct Listing {
-    /// Of the folder's path, its stat data and the names tracked in it.
-    #[serde(with = "postcard::fixint::le")]
-    pub(super) key: u64,
     /// Of the rules that it was sifted by.
-    #[serde(with = "postcard::fixint::le")]
     pub(super) rules: u64,
     pub(super) special: Special,
     pub(super) files: usize,
@@ -37,16 +32,16 @@ pub(super) struct Listing {
 pub(super) struct Contents(Vec<(BString, FileType)>);
 
 impl Contents {
-    pub(super) fn read(folder: BorrowedFd<'_>) -> Result<Self, AskGit> {
-        let readable =
-            rustix::fs::openat(folder, ".", OFlags::RDONLY | OFlags::DIRECTORY | OFlags::CLOEXEC, Mode::empty())?;
+    pub(super) fn read(anchor: Anchor<'_>, path: &[u8]) -> Result<Self, AskGit> {
         let mut contents = Vec::new();
-        for entry in Dir::new(readable)? {
+        for entry in Dir::new(anchor.open_folder(path)?)? {
             let entry = entry?;
             let name = entry.file_name().to_bytes();
             let kind = match entry.file_type() {
                 _ if matches!(name, b"." | b"..") => continue,
-                FileType::Unknown => Stat::at(folder, name)?.map_or(FileType::Unknown, |stat| stat.file_type()),
+                FileType::Unknown => {
+                    anchor.stat(&[path, name].concat())?.map_or(FileType::Unknown, |stat| stat.file_type())
+                }
                 kind => kind,
             };
             contents.push((name.into(), kind));

@@ -10,7 +10,7 @@ mod staged;
 mod stat;
 mod walk;
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::path::PathBuf;
 use std::time::SystemTime;
 
@@ -48,12 +48,12 @@ impl Changes {
     }
 }
 
-/// Both lists are sorted by key.
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(super) struct ScanFacts {
-    listings: Vec<Listing>,
+    /// By the folder's path, its stat data and the names tracked in it.
+    listings: HashMap<u64, Listing>,
     /// For files whose stat data differs from the index's: whether the contents do too.
-    verdicts: Vec<(u64, bool)>,
+    verdicts: HashMap<u64, bool>,
     staged: Option<(u64, usize)>,
 }
 
@@ -143,11 +143,13 @@ impl<'r> Scanner<'r> {
             tally.verdicts.extend(doubt.key.map(|key| (key, differs)));
         }
         let (staged, staged_fact) = staged::count(self.repo, &index, head_tree, old.staged)?;
-        tally.listings.sort_unstable_by_key(|listing| listing.key);
-        tally.verdicts.sort_unstable();
         Ok(Scan {
             changes: Changes { staged, ..tally.changes },
-            facts: ScanFacts { listings: tally.listings, verdicts: tally.verdicts, staged: staged_fact },
+            facts: ScanFacts {
+                listings: tally.listings.into_iter().collect(),
+                verdicts: tally.verdicts.into_iter().collect(),
+                staged: staged_fact,
+            },
             folders: list_folders.then_some(tally.folders),
         })
     }

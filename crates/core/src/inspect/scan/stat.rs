@@ -1,6 +1,6 @@
 //! Stat data, cut to the widths that the index stores.
 
-use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::os::fd::{BorrowedFd, OwnedFd};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use rustix::fs::{AtFlags, FileType, Mode, OFlags};
@@ -22,12 +22,8 @@ pub(super) struct Stat {
 
 impl Stat {
     /// Of `name` in `folder`, not following a link; `None` if there is no such file.
-    pub(super) fn at(folder: BorrowedFd<'_>, name: &[u8]) -> Result<Option<Self>, Errno> {
+    fn at(folder: BorrowedFd<'_>, name: &[u8]) -> Result<Option<Self>, Errno> {
         if_present(rustix::fs::statat(folder, name, AtFlags::SYMLINK_NOFOLLOW).map(Self::from))
-    }
-
-    pub(super) fn of(file: impl AsFd) -> Result<Self, Errno> {
-        rustix::fs::fstat(file).map(Self::from)
     }
 
     pub(super) fn file_type(&self) -> FileType {
@@ -65,18 +61,33 @@ impl From<rustix::fs::Stat> for Stat {
     }
 }
 
-/// A handle to look names up in, so that the kernel resolves one component a file and not the whole path.
-pub(super) fn open_folder(parent: BorrowedFd<'_>, name: &[u8]) -> Result<Option<OwnedFd>, Errno> {
-    #[cfg(target_os = "linux")]
-    let access = OFlags::PATH;
-    #[cfg(not(target_os = "linux"))]
-    let access = OFlags::RDONLY;
-    if_present(rustix::fs::openat(
-        parent,
-        name,
-        access | OFlags::DIRECTORY | OFlags::NOFOLLOW | OFlags::CLOEXEC,
-        Mode::empty(),
-    ))
+/// An open folder to look paths up from. Opening one takes two system calls, and saves the kernel a step in every
+/// lookup below it, so only folders with many files are opened.
+#[derive(Clone, Copy)]
+pub(super) struct Anchor<'a> {
+    pub(super) folder: BorrowedFd<'a>,
+    /// The length of the folder's own path within the worktree, trailing slash included.
+    pub(super) depth: usize,
+}
+
+impl Anchor<'_> {
+    /// `path` is relative to the worktree. A folder's may end in a slash.
+    pub(super) fn stat(self, path: &[u8]) -> Result<Option<Stat>, Errno> {
+        Stat::at(self.folder, self.relative(path))
+    }
+
+    pub(super) fn open_folder(self, path: &[u8]) -> Result<OwnedFd, Errno> {
+        let flags = OFlags::RDONLY | OFlags::DIRECTORY | OFlags::NOFOLLOW | OFlags::CLOEXEC;
+        rustix::fs::openat(self.folder, self.relative(path), flags, Mode::empty())
+    }
+
+    /// With no trailing slash, which would make the kernel follow a link.
+    fn relative(self, path: &[u8]) -> &[u8] {
+        match path.get(self.depth..).unwrap_or_default() {
+            [] => b".",
+            [name @ .., b'/'] | name => name,
+        }
+    }
 }
 
 fn if_present<T>(result: Result<T, Errno>) -> Result<Option<T>, Errno> {

@@ -1,6 +1,7 @@
 //! The walk over a worktree's folders, in step with its index.
 
-use std::os::fd::{AsFd, BorrowedFd};
+use std::fs::File;
+use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::SystemTime;
@@ -14,14 +15,16 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::ignore::{Rules, Setup};
 use super::listing::{Contents, Listing};
-use super::stat::{FINE_TICK, Stat, open_folder};
+use super::stat::{Anchor, FINE_TICK, Stat};
 use super::{AskGit, Changes, ScanFacts};
 use crate::disk::fingerprint;
-use crate::text::{as_path, path_bytes};
+use crate::text::as_path;
 
-/// A folder with this many files below it is worth sharing between threads.
+/// A folder with this many files below it is worth opening.
+const OPEN_FROM: usize = 60;
+/// And with this many, worth sharing between threads.
 const PARALLEL_FROM: usize = 1000;
-/// Git itself gives up on paths longer than this, and it bounds our recursion.
+/// Bounds our recursion. Anything deeper is left to git.
 const MAX_PATH: usize = 1024;
 
 /// A file that has to be read to know whether it changed.
@@ -36,7 +39,7 @@ pub(super) struct Tally<'i> {
     pub(super) changes: Changes,
     pub(super) doubts: Vec<Doubt<'i>>,
     pub(super) verdicts: Vec<(u64, bool)>,
-    pub(super) listings: Vec<Listing>,
+    pub(super) listings: Vec<(u64, Listing)>,
     pub(super) folders: Vec<PathBuf>,
 }
 
@@ -55,6 +58,8 @@ impl Tally<'_> {
 /// A name in the index directly within some folder, with the entries at it or below it.
 struct Child<'i> {
     name: &'i [u8],
+    /// From the top of the worktree; a folder's ends in a slash.
+    path: &'i [u8],
     is_folder: bool,
     entries: &'i [Entry],
 }
@@ -72,40 +77,39 @@ pub(super) struct Walk<'i> {
 
 impl<'i> Walk<'i> {
     pub(super) fn run(&self) -> Result<Tally<'i>, AskGit> {
-        let root = open_folder(rustix::fs::CWD, path_bytes(&self.root.join(".")))?.ok_or(AskGit)?;
+        let root = File::open(self.root)?;
         let mut tally = Tally { listings: Vec::with_capacity(self.old.listings.len()), ..Tally::default() };
-        self.tracked_folder(root.as_fd(), b"", self.index.entries(), None, &mut tally)?;
+        self.tracked_folder(Anchor { folder: root.as_fd(), depth: 0 }, b"", self.index.entries(), None, &mut tally)?;
         Ok(tally)
     }
 
     /// `path` is empty or ends in a slash; `entries` are all those below it.
     fn tracked_folder(
         &self,
-        folder: BorrowedFd<'_>,
+        anchor: Anchor<'_>,
         path: &[u8],
         entries: &'i [Entry],
         above: Option<&Rules<'_>>,
         tally: &mut Tally<'i>,
     ) -> Result<(), AskGit> {
         let children = self.children(path.len(), entries);
-        let (listing, rules) = self.list(folder, path, &children, above, tally)?;
+        let Some((listing, rules)) = self.list(anchor, path, &children, above, tally)? else {
+            self.absent_folder(entries, tally);
+            return Ok(());
+        };
+        let opened = (entries.len() >= OPEN_FROM).then(|| anchor.open_folder(path)).transpose()?;
+        let anchor = opened.as_ref().map_or(anchor, |folder| Anchor { folder: folder.as_fd(), depth: path.len() });
         tally.changes.untracked += listing.files;
         for name in &listing.folders {
-            tally.changes.untracked += usize::from(self.holds_untracked(folder, path, name, &rules, tally)?);
+            tally.changes.untracked +=
+                usize::from(self.holds_untracked(anchor, &[path, name, b"/"].concat(), &rules, tally)?);
         }
         for file in children.iter().filter(|child| !child.is_folder) {
-            self.file(folder, file, &rules, listing.special.ignore, tally)?;
+            self.file(anchor, file, &rules, listing.special.ignore, tally)?;
         }
 
-        let descend = |child: &Child<'i>, tally: &mut Tally<'i>| match open_folder(folder, child.name)? {
-            Some(subfolder) => {
-                let path = &child.entries[0].path(self.index)[..path.len() + child.name.len() + 1];
-                self.tracked_folder(subfolder.as_fd(), path, child.entries, Some(&rules), tally)
-            }
-            None => {
-                self.absent_folder(child.entries, tally);
-                Ok(())
-            }
+        let descend = |child: &Child<'i>, tally: &mut Tally<'i>| {
+            self.tracked_folder(anchor, child.path, child.entries, Some(&rules), tally)
         };
         if entries.len() < PARALLEL_FROM {
             return children.iter().filter(|child| child.is_folder).try_for_each(|child| descend(child, tally));
@@ -116,22 +120,27 @@ impl<'i> Walk<'i> {
         Ok(())
     }
 
+    /// Groups `entries`, which are all below a folder whose path is `depth` bytes long, by the name that follows.
     fn children(&self, depth: usize, mut entries: &'i [Entry]) -> Vec<Child<'i>> {
-        let below =
-            |entry: &Entry| -> &'i [u8] { entry.path_in(self.index.path_backing()).get(depth..).unwrap_or_default() };
+        let backing = self.index.path_backing();
         let mut children = Vec::with_capacity(entries.len().min(32));
         while let Some(first) = entries.first() {
-            let rest = below(first);
+            let whole: &[u8] = first.path_in(backing);
+            let rest = whole.get(depth..).unwrap_or_default();
             let slash = rest.find_byte(b'/');
+            let path = slash.map_or(whole, |slash| &whole[..=depth + slash]);
             let length = match slash {
-                Some(slash) => entries.partition_point(|entry| below(entry).starts_with(&rest[..=slash])),
+                Some(_) => entries.partition_point(|entry| entry.path_in(backing).starts_with(path)),
                 // A conflicted file has an entry for each side.
-                None if first.stage_raw() != 0 => entries.iter().take_while(|entry| below(entry) == rest).count(),
+                None if first.flags.intersects(Flags::STAGE_MASK) => {
+                    entries.iter().take_while(|entry| entry.path_in(backing) == path).count()
+                }
                 None => 1,
             };
             let (own, others) = entries.split_at(length.max(1));
             children.push(Child {
                 name: &rest[..slash.unwrap_or(rest.len())],
+                path,
                 is_folder: slash.is_some(),
                 entries: own,
             });
@@ -141,35 +150,37 @@ impl<'i> Walk<'i> {
     }
 
     /// What is untracked in a folder, and the rules in force there. It is read only if one of the two changed.
+    /// `None` if it is gone, or is no folder any more.
     fn list<'a>(
         &'a self,
-        folder: BorrowedFd<'_>,
+        anchor: Anchor<'_>,
         path: &'a [u8],
         tracked: &[Child<'i>],
         above: Option<&'a Rules<'a>>,
         tally: &mut Tally<'i>,
-    ) -> Result<(Listing, Rules<'a>), AskGit> {
+    ) -> Result<Option<(Listing, Rules<'a>)>, AskGit> {
         if path.len() > MAX_PATH {
             return Err(AskGit);
         }
+        let Some(stat) = anchor.stat(path)?.filter(|stat| stat.file_type() == FileType::Directory) else {
+            return Ok(None);
+        };
         if self.list_folders {
             tally.folders.push(self.root.join(as_path(path)));
         }
-        let stat = Stat::of(folder)?;
         let names =
             tracked.iter().fold(0, |hash, child| xxh3_64_with_seed(child.name, hash ^ u64::from(child.is_folder)));
         let key = fingerprint((path, stat, names));
-        let known =
-            self.old.listings.binary_search_by_key(&key, |listing| listing.key).ok().map(|at| &self.old.listings[at]);
+        let known = self.old.listings.get(&key);
         let (special, contents) = match known {
             Some(known) => (known.special, None),
-            None => Contents::read(folder).map(|contents| (contents.special(), Some(contents)))?,
+            None => Contents::read(anchor, path).map(|contents| (contents.special(), Some(contents)))?,
         };
 
         let mut in_force = above.map_or(Some(self.setup.fingerprint), |rules| rules.fingerprint);
         for (name, is_there) in [(".gitignore", special.ignore), (".gitattributes", special.attributes)] {
             if is_there {
-                let file = Stat::at(folder, name.as_bytes())?.filter(|file| self.is_settled(file));
+                let file = anchor.stat(&[path, name.as_bytes()].concat())?.filter(|file| self.is_settled(file));
                 in_force = in_force.zip(file).map(|(rules_above, file)| fingerprint((rules_above, path, name, file)));
             }
         }
@@ -179,34 +190,31 @@ impl<'i> Walk<'i> {
             None => {
                 let tracked = tracked.iter().map(|child| (child.name, child.is_folder)).collect();
                 let listing =
-                    contents.map_or_else(|| Contents::read(folder), Ok)?.sift(&tracked, &rules, self.setup)?;
-                Listing { key, rules: in_force.unwrap_or_default(), ..listing }
+                    contents.map_or_else(|| Contents::read(anchor, path), Ok)?.sift(&tracked, &rules, self.setup)?;
+                Listing { rules: in_force.unwrap_or_default(), ..listing }
             }
         };
         if in_force.is_some() && self.is_settled(&stat) {
-            tally.listings.push(listing.clone());
+            tally.listings.push((key, listing.clone()));
         }
-        Ok((listing, rules))
+        Ok(Some((listing, rules)))
     }
 
-    /// Whether git would list the untracked folder `name`: it is a repository, or has a file that is not ignored.
+    /// Whether git would list this untracked folder: it is a repository, or has a file that is not ignored.
     fn holds_untracked(
         &self,
-        parent: BorrowedFd<'_>,
-        parent_path: &[u8],
-        name: &[u8],
+        anchor: Anchor<'_>,
+        path: &[u8],
         above: &Rules<'_>,
         tally: &mut Tally<'i>,
     ) -> Result<bool, AskGit> {
-        let Some(folder) = open_folder(parent, name)? else { return Ok(false) };
-        let path = [parent_path, name, b"/"].concat();
-        let (listing, rules) = self.list(folder.as_fd(), &path, &[], Some(above), tally)?;
-        let is_repository = || gix::discover::is_git(&self.root.join(as_path(&path)).join(".git")).is_ok();
+        let Some((listing, rules)) = self.list(anchor, path, &[], Some(above), tally)? else { return Ok(false) };
+        let is_repository = || gix::discover::is_git(&self.root.join(as_path(path)).join(".git")).is_ok();
         if listing.files > 0 || (listing.special.dot_git && is_repository()) {
             return Ok(true);
         }
         for name in &listing.folders {
-            if self.holds_untracked(folder.as_fd(), &path, name, &rules, tally)? {
+            if self.holds_untracked(anchor, &[path, name, b"/"].concat(), &rules, tally)? {
                 return Ok(true);
             }
         }
@@ -233,7 +241,7 @@ impl<'i> Walk<'i> {
 
     fn file(
         &self,
-        folder: BorrowedFd<'_>,
+        anchor: Anchor<'_>,
         file: &Child<'i>,
         rules: &Rules<'_>,
         has_ignore_file: bool,
@@ -253,18 +261,18 @@ impl<'i> Walk<'i> {
         if entry.flags.contains(Flags::ASSUME_VALID) || (is_skipped && !self.setup.is_sparse_checkout) {
             return Ok(());
         }
-        let differs = match Stat::at(folder, file.name)? {
+        let differs = match anchor.stat(file.path)? {
             None => !is_skipped,
-            Some(stat) if entry.mode == Mode::COMMIT => self.submodule_differs(folder, file.name, &stat)?,
+            Some(stat) if entry.mode == Mode::COMMIT => Self::submodule_differs(anchor, file.path, &stat)?,
             Some(stat) => self.differs(entry, &stat).unwrap_or_else(|| self.recall(entry, &stat, rules, tally)),
         };
         tally.changes.unstaged += usize::from(differs);
         Ok(())
     }
 
-    fn submodule_differs(&self, folder: BorrowedFd<'_>, name: &[u8], stat: &Stat) -> Result<bool, AskGit> {
+    fn submodule_differs(anchor: Anchor<'_>, path: &[u8], stat: &Stat) -> Result<bool, AskGit> {
         let is_left_empty =
-            stat.file_type() == FileType::Directory && Stat::at(folder, &[name, b"/.git"].concat())?.is_none();
+            stat.file_type() == FileType::Directory && anchor.stat(&[path, b"/.git"].concat())?.is_none();
         if is_left_empty { Ok(false) } else { Err(AskGit) }
     }
 
@@ -296,9 +304,7 @@ impl<'i> Walk<'i> {
     fn recall(&self, entry: &'i Entry, stat: &Stat, rules: &Rules<'_>, tally: &mut Tally<'i>) -> bool {
         let rules = rules.fingerprint.filter(|_| self.is_settled(stat));
         let key = rules.map(|rules| fingerprint((entry.path(self.index), entry.id.as_bytes(), stat, rules)));
-        let verdicts = &self.old.verdicts;
-        let known =
-            key.and_then(|key| verdicts.binary_search_by_key(&key, |verdict| verdict.0).ok()).map(|at| verdicts[at]);
+        let known = key.and_then(|key| Some((key, *self.old.verdicts.get(&key)?)));
         match known {
             Some(verdict) => tally.verdicts.push(verdict),
             None => tally.doubts.push(Doubt { entry, key }),
