@@ -135,8 +135,11 @@ fn a_bare_clone_without_a_refspec_or_with_core_bare_leaking() {
 
 /// Runs `git wt-ARGS`, and kills it as it calls git with `word` among the arguments, after running `script`.
 fn cut_off(shop: &Dir, args: &str, word: &str, script: &str) {
-    shop.wt_with_meddling_git(&format!("case \"$*\" in *{word}*) {script}; kill -9 $PPID; exit 1;; esac"), args)
-        .exits(-1);
+    shop.wt_with_meddling_git(
+        &format!("case \"$*\" in *{word}*) {script}; kill -9 $MEDDLED_WITH; exit 1;; esac"),
+        args,
+    )
+    .exits(-1);
 }
 
 #[test]

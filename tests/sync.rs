@@ -217,7 +217,7 @@ fn a_kill_at_any_call_of_git_loses_nothing() {
     let (work, old_tip) = (uncommitted(&topic), topic.head());
     for call in 1.. {
         shop.write("../calls", "");
-        let kill = format!("echo >>../calls; [ $(wc -l <../calls) -eq {call} ] && kill -9 $PPID && exit 1");
+        let kill = format!("echo >>../calls; [ $(wc -l <../calls) -eq {call} ] && kill -9 $MEDDLED_WITH && exit 1");
         if topic.wt_with_meddling_git(&kill, "sync --rebase --no-fetch").code == 0 {
             assert!(call > 15, "only {call} calls were tried");
             break;

@@ -142,10 +142,11 @@ impl Dir {
     }
 
     /// `git-wt-ARGS`, with a `git` on its path that runs `script` before doing what it is asked.
+    /// `$MEDDLED_WITH` is the command's process ID; `$PPID` would name a stranger once the command has died.
     pub(crate) fn wt_with_meddling_git(&self, script: &str, args: &str) -> Ran {
         let real = self.sh("command -v git").ok();
         let root = self.root();
         root.write_script("meddler/git", &format!("PATH=${{PATH#*:}}\n{script}\nexec '{}' \"$@\"", real.line()));
-        self.sh(&format!("PATH='{}/meddler':$PATH; exec git-wt-{args}", root.str()))
+        self.sh(&format!("PATH='{}/meddler':$PATH; export MEDDLED_WITH=$$; exec git-wt-{args}", root.str()))
     }
 }
