@@ -241,3 +241,14 @@ fn after_the_whole_project_has_moved_it_comes_back_beside_the_repository() {
     let moved = shop.root().at("project").move_to("renamed");
     assert_eq!(moved.at("shop").add("--restore 1").path, moved.at("shop-topic").path);
 }
+
+#[test]
+fn the_empty_blob_of_an_intended_file_survives_pruning() {
+    let shop = shop();
+    shop.add("-b topic").sh("echo new >new && git add -N new").ok();
+    shop.wt("remove --force 1").ok();
+    forget_all_that_git_can(&shop);
+    assert_eq!(shop.add("--restore 1").git("diff --name-status"), "A\tnew");
+    shop.git("fsck --no-dangling");
+    shop.git("gc -q");
+}

@@ -6,7 +6,7 @@ use std::os::unix::fs::DirBuilderExt;
 use std::path::Path;
 
 use bstr::ByteSlice;
-use gix::index::entry::Mode;
+use gix::index::entry::{Flags, Mode};
 use gix::objs::Kind;
 use rayon::prelude::*;
 use walkdir::WalkDir;
@@ -125,12 +125,13 @@ fn keeper_commit(worktree: &Worktree, manifest: &Manifest) -> Result<Oid> {
     repo.write_commit(tree, &parents, &format!("Restore point of {worktree}"))
 }
 
-/// The index as a tree, and the sides of conflicts, past and present, which no tree can hold.
+/// The index as a tree, and what no tree holds: the sides of conflicts, past and present, and `git add -N`'s empty blob.
 fn named_in_index(worktree: &Worktree) -> Result<Vec<Oid>> {
     let index = read_index(worktree)?;
     let conflicted = || index.entries().iter().filter(|entry| entry.stage_raw() != 0);
+    let intended = index.entries().iter().filter(|entry| entry.flags.contains(Flags::INTENT_TO_ADD));
     let mut named: Vec<_> =
-        conflicted().filter(|entry| entry.mode != Mode::COMMIT).map(|entry| Oid(entry.id)).collect();
+        conflicted().chain(intended).filter(|entry| entry.mode != Mode::COMMIT).map(|entry| Oid(entry.id)).collect();
     let scratch = ScratchIndex::new(worktree)?;
     if index.resolve_undo().is_some() {
         named.extend(hashes(&worktree.repo, &scratch.git().args(["ls-files", "--resolve-undo"]).run()?));
