@@ -32,7 +32,12 @@ fn one_target_has_the_terminal_and_gives_its_exit_code() {
     assert_eq!(shop.git("--git-dir .git wt-exec 2 -- git branch --show-current"), "two");
     shop.wt("exec 1 -- no-such-program").exits(127).says("no-such-program: command not found");
     shop.wt("exec 1 -- ./README").exits(126);
-    ["exec 1", "exec 1 true", "exec -- true", "exec --all 1 -- true", "exec --all -j 0 -- true"]
+    one.sh("echo '#!/no/such/shell' >script && chmod +x script").ok();
+    shop.wt("exec 1 -- ./script").exits(127).says("interpreter");
+    for (jobs, reason) in [("0", "at least 1"), ("two", "in digits"), ("99999999999999999999", "too large")] {
+        shop.wt(&format!("exec --all -j {jobs} -- true")).exits(2).says(reason);
+    }
+    ["exec 1", "exec 1 true", "exec -- true", "exec --all 1 -- true"]
         .iter()
         .for_each(|args| drop(shop.wt(args).exits(2)));
 }
@@ -52,7 +57,9 @@ fn several_all_run_with_their_output_grouped_in_order() {
     assert_eq!(shop.wt("exec -q -i 2 -i 1 -- git branch --show-current").ok().stdout, "two\none\n");
     shop.wt("exec 1 2 -- no-such-program").fails("command not found");
     shop.delete("../shop-one");
-    shop.wt("exec 1 2 -- echo ran").fails("the folder is missing").prints("ran");
+    shop.wt("exec 1 2 -- echo ran")
+        .fails("error: cannot run anything in worktree 1 (one): the folder is missing")
+        .prints("ran");
 }
 
 #[test]

@@ -41,7 +41,11 @@ fn a_number_or_a_url_names_it() {
     }
     github.server.requests();
     github.shop.wt("pr https://github.com/other/shop/pull/7").fails("none of this repository's remotes");
-    github.shop.wt("pr https://example.com/acme/shop/pull/7").fails("none of this repository's remotes");
+    let refusal = github
+        .shop
+        .wt("pr http://me:secret@example.com:8080/acme/shop/pull/7")
+        .fails("none of this repository's remotes");
+    assert_eq!(refusal.hint(), "git remote add other http://example.com:8080/acme/shop.git");
     assert_eq!(github.server.requests().len(), 0);
     ["pr seven", "pr 0", "pr 99999999999", "pr --force"].iter().for_each(|args| drop(github.shop.wt(args).exits(2)));
 
@@ -176,7 +180,7 @@ fn a_second_run_updates_and_follows_a_force_push() {
 
         forge.author.git("commit -q --amend -m Rewritten");
         let rewritten = forge.push(1);
-        forge.shop.wt("pr 1").fails("uncommitted changes").says("--force");
+        forge.shop.wt("pr 1").fails("uncommitted changes").says("README").says("--force");
         worktree.git("restore README");
         assert_eq!(forge.pr("1").head(), rewritten);
         forge.author.git("reset -q --hard HEAD~1");
@@ -207,6 +211,66 @@ fn force_saves_local_work_under_a_ref_that_it_names() {
         [worktree.git(&format!("show {saved}:README")), worktree.git(&format!("show {saved}:new"))],
         ["hidden edit", "untracked"]
     );
+}
+
+#[test]
+fn the_hints_of_force_give_back_the_commits_and_the_edits() {
+    for flag in ["--no-assume-unchanged", "--assume-unchanged", "--skip-worktree"] {
+        let forge = Forge::github();
+        forge.open(1, Some("ada"), "cart");
+        forge.author.commit("long", lines(&[]));
+        forge.push(1);
+        let worktree = forge.pr("1");
+        let mine = worktree.commit("mine", "");
+        worktree.git(&format!("update-index {flag} long README"));
+        let flags = worktree.git("ls-files -v long README");
+        worktree.write("long", lines(&[(1, "my edit")]));
+        worktree.sh("echo mine >README && echo bystander >untracked").ok();
+        forge.author.write("long", lines(&[(30, "their edit")]));
+        forge.author.git("commit -qa --amend -m Rewritten");
+        let head = forge.push(1);
+
+        let said = forge.shop.wt("pr 1 --force").ok().stderr;
+        assert_eq!((worktree.head(), worktree.git("ls-files -v long README")), (head, flags));
+        let hints = said.lines().filter_map(|line| line.split_once(", run: "));
+        let shown: String = hints.map(|(_, command)| forge.shop.sh(command).ok().stdout).collect();
+        assert!(shown.contains(&mine), "{shown}");
+        assert_eq!(
+            ["long", "README", "untracked"].map(|file| worktree.read(file)),
+            [lines(&[(1, "my edit"), (30, "their edit")]), "mine\n".into(), "bystander\n".into()],
+            "{flag}"
+        );
+    }
+}
+
+#[test]
+fn force_saves_a_folder_that_a_file_replaces_but_spares_a_repository() {
+    let forge = Forge::github();
+    forge.open(1, Some("ada"), "cart");
+    let worktree = forge.pr("1");
+    worktree.write("notes/deep/today", "mine");
+    let nested = worktree.init("tool", "");
+    ["notes", "tool"].iter().for_each(|name| drop(forge.author.commit(name, "a file")));
+    forge.push(1);
+    forge.shop.wt("pr 1 --force").fails("would overwrite the repository tool/");
+    nested.move_to("elsewhere");
+    forge.pr("1 --force");
+    let saved = worktree.git("for-each-ref --format=%(refname) refs/wt/saved");
+    assert_eq!(worktree.git(&format!("show {saved}:notes/deep/today")), "mine");
+}
+
+#[test]
+fn one_that_followed_a_force_push_is_merged_once_the_base_has_it() {
+    for flags in ["", "--detach"] {
+        let forge = Forge::github();
+        forge.open(1, Some("ada"), "cart");
+        let worktree = forge.pr(&format!("1 {flags}"));
+        forge.author.git("commit -q --amend -m Rewritten");
+        let head = forge.push(1);
+        assert!(forge.pr("1").row()["base"]["merged"].is_null());
+        forge.shop.git(&format!("merge -q --no-ff -m Merge {head}"));
+        assert_eq!(worktree.row()["base"]["merged"], "ancestor", "{flags}");
+    }
 }
 
 #[test]

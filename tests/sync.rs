@@ -276,3 +276,31 @@ fn a_colleagues_branch_is_rewritten_only_if_it_is_named() {
     assert_eq!(worktree.head(), theirs);
     shop.wt("sync theirs --rebase").ok().prints("rebased 1 commit");
 }
+
+#[test]
+fn a_commit_that_the_base_has_is_dropped_and_counted() {
+    let shop = shop();
+    shop.commit("file", lines(&[]));
+    let (topic, idle) = (shop.add("-b topic"), shop.add("-b idle"));
+    topic.commit("file", lines(&[(5, "both")]));
+    topic.commit("own", "1\n");
+    shop.commit("unrelated", "1\n");
+    shop.commit("file", lines(&[(5, "both")]));
+    let tip = shop.commit("file", lines(&[(5, "changed again")]));
+    shop.wt("sync --all --rebase")
+        .ok()
+        .prints("(topic): rebased 1 commit onto main, dropping 1 commit with nothing left to add\n")
+        .prints("(idle): moved up to main\n");
+    assert_eq!([topic.git("rev-parse HEAD^"), idle.head()], [tip.clone(), tip]);
+}
+
+#[test]
+fn a_commit_that_differs_from_the_bases_in_indentation_is_not_dropped() {
+    let shop = shop();
+    shop.commit("f.py", "if a:\n    x()\n");
+    let topic = shop.add("-b topic");
+    topic.commit("f.py", "if a:\n    x()\n    y()\n");
+    shop.commit("f.py", "if a:\n    x()\ny()\n");
+    topic.wt("sync --rebase").fails("conflict").says("f.py");
+    assert!(topic.read("f.py").contains("    y()"));
+}

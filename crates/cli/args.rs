@@ -1,6 +1,7 @@
 //! Parsing a command line by its command's table. The environment is not consulted here.
 
 use std::ffi::{OsStr, OsString};
+use std::num::{IntErrorKind, ParseIntError};
 use std::str::FromStr;
 
 use git_wt_core::Error;
@@ -69,15 +70,15 @@ impl Args {
         self.value(flag)?.to_str()
     }
 
-    pub(crate) fn number<T: FromStr>(&self, flag: &Flag) -> Outcome<Option<T>> {
+    pub(crate) fn number<T: FromStr<Err = ParseIntError>>(&self, flag: &Flag) -> Outcome<Option<T>> {
         let parse = |value: &OsStr| {
-            let number = value.to_str().and_then(|digits| digits.parse().ok());
-            number.ok_or_else(|| {
-                Failure::usage(format!(
-                    "--{} cannot be '{}': that is not a number that it takes",
-                    flag.long,
-                    value.display()
-                ))
+            value.to_string_lossy().parse().map_err(|cause: ParseIntError| {
+                let reason = match cause.kind() {
+                    IntErrorKind::Zero => "it must be at least 1",
+                    IntErrorKind::PosOverflow => "that is too large",
+                    _ => "it takes a number, in digits alone",
+                };
+                Failure::usage(format!("--{} cannot be '{}': {reason}", flag.long, value.display()))
             })
         };
         self.value(flag).map(parse).transpose()

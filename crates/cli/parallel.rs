@@ -2,9 +2,10 @@
 //!
 //! Each command leads a process group of its own, so that a signal reaches all that it has started.
 
-use std::ffi::OsStr;
+use std::env;
 use std::io::{self, Read};
 use std::os::unix::process::CommandExt;
+use std::path::Path;
 use std::process::{Child, Command, Stdio};
 use std::sync::mpsc::{Sender, channel};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -24,6 +25,8 @@ pub(crate) enum Event {
     Stdout(Vec<u8>),
     Stderr(Vec<u8>),
     Failed(Error),
+    /// There was no command to run, for the reason given in its place.
+    Unprepared(Error),
 }
 
 #[derive(Default)]
@@ -76,9 +79,15 @@ fn run_one(command: Result<Command>, events: &Sender<Event>, running: &Mutex<Run
         return Ok(());
     }
     let _ = events.send(Event::Started);
-    let mut command = command?;
+    let mut command = match command {
+        Ok(command) => command,
+        Err(error) => {
+            let _ = events.send(Event::Unprepared(error));
+            return Ok(());
+        }
+    };
     let spawned = command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()).process_group(0).spawn();
-    let mut child = spawned.map_err(|cause| cannot_run(command.get_program(), &cause))?;
+    let mut child = spawned.map_err(|cause| cannot_run(&command, &cause))?;
     let group = Pid::from_child(&child);
     state.groups.push(group);
     drop(state);
@@ -86,7 +95,7 @@ fn run_one(command: Result<Command>, events: &Sender<Event>, running: &Mutex<Run
     let wanted_terminal = relay(&mut child, events);
     // The group's ID is ours until its leader has been waited for.
     lock(running).groups.retain(|other| *other != group);
-    match child.wait().map_err(|cause| cannot_run(command.get_program(), &cause))? {
+    match child.wait().map_err(|cause| cannot_run(&command, &cause))? {
         _ if wanted_terminal => {
             Err(Error::new("the command needs the terminal, which it has only with a single target"))
         }
@@ -137,8 +146,17 @@ fn stop(running: &Mutex<Running>, signal: i32) {
     groups.into_iter().for_each(|group| _ = kill_process_group(group, Signal::KILL));
 }
 
-pub(crate) fn cannot_run(program: &OsStr, cause: &io::Error) -> Error {
+pub(crate) fn cannot_run(command: &Command, cause: &io::Error) -> Error {
+    let (program, folder) = (command.get_program(), command.get_current_dir().unwrap_or(Path::new(".")));
+    let exists = || match program.as_encoded_bytes().contains(&b'/') {
+        true => folder.join(program).is_file(),
+        false => env::split_paths(&env::var_os("PATH").unwrap_or_default())
+            .any(|bin| folder.join(bin).join(program).is_file()),
+    };
     match cause.kind() {
+        io::ErrorKind::NotFound if exists() => {
+            Error::new(format!("cannot run {}: the interpreter that it names is not found", program.display()))
+        }
         io::ErrorKind::NotFound => Error::new(format!("{}: command not found", program.display())),
         _ => Error::new(format!("cannot run {}: {cause}", program.display())),
     }

@@ -65,8 +65,9 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
         Ok(command)
     };
     if let ([worktree], false) = (&worktrees[..], args.has(&ALL)) {
-        let cause = command_for(worktree)?.exec();
-        ui.error(&parallel::cannot_run(program, &cause));
+        let mut command = command_for(worktree)?;
+        let cause = command.exec();
+        ui.error(&parallel::cannot_run(&command, &cause));
         return Err(Failure::Exit(if cause.kind() == std::io::ErrorKind::NotFound { 127 } else { 126 }));
     }
 
@@ -77,6 +78,11 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
         Event::Stdout(bytes) => ui.print(bytes),
         Event::Stderr(bytes) => {
             ui.say(bytes);
+            Ok(())
+        }
+        Event::Unprepared(error) => {
+            failures += 1;
+            ui.error(&error);
             Ok(())
         }
         Event::Failed(error) => {

@@ -12,7 +12,7 @@ use crate::ui::Ui;
 const MERGED: Flag = Flag::new("merged", "Remove every clean worktree whose work has reached the base");
 const STALE: Flag = Flag::new("stale", "Remove every stale worktree");
 const FORCE: Flag =
-    Flag::new("force", "Remove despite uncommitted work; twice, despite what cannot be saved").short('f');
+    Flag::new("force", "Remove despite uncommitted work; twice, despite what may not be saved").short('f');
 const KEEP_BRANCH: Flag = Flag::new("keep-branch", "Keep the branch even if it is merged");
 const DELETE_BRANCH: Flag = Flag::new("delete-branch", "Delete the branch even if it is not merged");
 
@@ -25,7 +25,7 @@ pub(crate) const SPEC: Spec = Spec {
          back its branch and that branch's settings, HEAD, staged, unstaged and untracked work, and ignored files such \
          as `.env`. Wholly ignored folders such as `target/` are not saved, and are named in the output.",
         "It refuses the main worktree, a locked one, and one with another worktree inside it. It refuses uncommitted \
-         work or an operation under way unless `--force` is given. It refuses what cannot be saved unless `--force` is \
+         work or an operation under way unless `--force` is given. It refuses what it may not be able to save unless `--force` is \
          given twice: a nested repository or submodule with work that is on no remote, or over 100 MiB of files to keep.",
         "The branch is deleted if it is merged or has no commit of its own. A base branch, and one that is checked out \
          elsewhere, never are. If the folder had been deleted by hand, the branch is kept.",

@@ -27,7 +27,8 @@ pub(crate) const SPEC: Spec = Spec {
          which `git wt-add -b NEW START` records; without one it is the base. If the parent was amended, rebased or \
          merged, only the child's own commits are replayed, and a merged parent's children move to its parent. The base \
          branch, and someone else's pull request, are only ever fast-forwarded; so, under `--all`, is a remote branch with no commit \
-         of yours. A branch is skipped if it has a merge commit with changes of its own, since a rebase drops merges.",
+         of yours. A branch is skipped if it has a merge commit with changes of its own, since a rebase drops merges. \
+         A commit that the parent already has is dropped; unlike in `git rebase`, one that differs in whitespace is not.",
         "Uncommitted work comes back as it was, staged or not, and the stash list is not used. If it conflicts with the \
          new commits, or an untracked or ignored file is in their way, that worktree is left as it was.",
         "A conflict stops that worktree and its children; the others go on. Resolve and stage the files, and \

@@ -113,3 +113,13 @@ pub(crate) mod exact {
         Ok(super::as_path(&BString::deserialize(deserializer)?).to_owned())
     }
 }
+
+/// The first few lines, and how many more there are.
+pub(crate) fn abridged(mut lines: Vec<String>) -> Vec<String> {
+    const SHOWN: usize = 8;
+    if lines.len() > SHOWN + 1 {
+        let rest = lines.split_off(SHOWN).len();
+        lines.push(format!("and {rest} more"));
+    }
+    lines
+}

@@ -3,7 +3,7 @@
 complete -c git-wt-remove -f -a '(command git-wt-path --complete worktrees -- (commandline -opc) 2>/dev/null)'
 complete -c git-wt-remove -l merged -d 'Remove every clean worktree whose work has reached the base'
 complete -c git-wt-remove -l stale -d 'Remove every stale worktree'
-complete -c git-wt-remove -s f -l force -d 'Remove despite uncommitted work; twice, despite what cannot be saved'
+complete -c git-wt-remove -s f -l force -d 'Remove despite uncommitted work; twice, despite what may not be saved'
 complete -c git-wt-remove -l keep-branch -d 'Keep the branch even if it is merged'
 complete -c git-wt-remove -l delete-branch -d 'Delete the branch even if it is not merged'
 complete -c git-wt-remove -s n -l dry-run -d 'Say what would be done, and change nothing'

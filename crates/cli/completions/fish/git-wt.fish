@@ -63,7 +63,7 @@ complete -c git -n __fish_git_needs_command -f -a wt-remove -d 'Remove worktrees
 complete -c git -n '__fish_git_using_command wt-remove' -f -a '(command git-wt-path --complete worktrees -- (commandline -opc) 2>/dev/null)'
 complete -c git -n '__fish_git_using_command wt-remove' -l merged -d 'Remove every clean worktree whose work has reached the base'
 complete -c git -n '__fish_git_using_command wt-remove' -l stale -d 'Remove every stale worktree'
-complete -c git -n '__fish_git_using_command wt-remove' -s f -l force -d 'Remove despite uncommitted work; twice, despite what cannot be saved'
+complete -c git -n '__fish_git_using_command wt-remove' -s f -l force -d 'Remove despite uncommitted work; twice, despite what may not be saved'
 complete -c git -n '__fish_git_using_command wt-remove' -l keep-branch -d 'Keep the branch even if it is merged'
 complete -c git -n '__fish_git_using_command wt-remove' -l delete-branch -d 'Delete the branch even if it is not merged'
 complete -c git -n '__fish_git_using_command wt-remove' -s n -l dry-run -d 'Say what would be done, and change nothing'

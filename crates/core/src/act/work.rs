@@ -63,8 +63,8 @@ impl<'w> ScratchIndex<'w> {
         Status::ask(self.git(), options)
     }
 
-    /// Records the index, then the files, as `git stash` would, but leaves the shared stash list alone.
-    pub(super) fn record(self, head: Oid, untracked: Untracked<'_>) -> Result<Recorded> {
+    /// Records the index, then the tracked files and `untracked`, as `git stash` would, but leaves the shared stash list alone.
+    pub(super) fn record(self, head: Oid, untracked: &[Bytes]) -> Result<Recorded> {
         let repo = &self.worktree.repo;
         let staged_tree = self.git().arg("write-tree").oid()?;
         self.add(untracked)?;
@@ -80,23 +80,15 @@ impl<'w> ScratchIndex<'w> {
 
     /// The same for an index that may have conflicts, and so cannot be recorded itself.
     pub(super) fn record_files_alone(self, head: Oid, untracked: &[Bytes]) -> Result<Recorded> {
-        self.add(Untracked::Only(untracked))?;
-        self.record(head, Untracked::Only(&[]))
+        self.add(untracked)?;
+        self.record(head, &[])
     }
 
-    fn add(&self, untracked: Untracked<'_>) -> Result {
-        let Untracked::Only(paths) = untracked else { return self.git().args(["add", "--all"]).run().map(drop) };
+    fn add(&self, untracked: &[Bytes]) -> Result {
         self.git().args(["add", "--update"]).run()?;
         let git = self.git().args(["update-index", "--add", "--replace", "-z", "--stdin"]);
-        git.input(join_records(paths.iter().map(|path| &path.0))).run().map(drop)
+        git.input(join_records(untracked.iter().map(|path| &path.0))).run().map(drop)
     }
-}
-
-/// Which untracked files to record along with the tracked ones.
-#[derive(Clone, Copy)]
-pub(super) enum Untracked<'a> {
-    All,
-    Only(&'a [Bytes]),
 }
 
 impl Drop for ScratchIndex<'_> {

@@ -14,6 +14,8 @@ pub(crate) struct Project {
     pub(super) port: Option<u16>,
     /// `owner/name`, with any subgroups.
     pub(crate) path: String,
+    /// Where to clone it from, with no user name or password.
+    pub(crate) url: String,
 }
 
 impl Project {
@@ -35,7 +37,9 @@ impl Project {
         };
         let path = lossy(&url.path);
         let path = path.trim_matches('/').trim_end_matches(".git").to_owned();
-        Some(Self { host, port: url.port.filter(|port| url.scheme == Scheme::Https && *port != 443), path })
+        let written_port = url.port.map(|port| format!(":{port}")).unwrap_or_default();
+        let port = url.port.filter(|port| url.scheme == Scheme::Https && *port != 443);
+        Some(Self { url: format!("{}://{host}{written_port}/{path}.git", url.scheme), host, port, path })
     }
 
     /// The project and number in the address of a pull request's page, or of a page below that.

@@ -3,7 +3,7 @@
 use super::facts::{Facts, FactsFile};
 use super::history::{Graph, HistoryFacts, Merged, Ownership, Recall, Search, epoch, search_base};
 use crate::error::Result;
-use crate::find::{NamedRef, short_name};
+use crate::find::{NamedRef, PullLink, short_name};
 use crate::text::lossy;
 use crate::{Branch, Oid, PullState, Repository, Worktree};
 
@@ -178,7 +178,9 @@ fn merged(
         let Some(how) = found else { continue };
         let ownership =
             worktree.branch.as_ref().map(|branch| recall.ownership(graph, branch, head, base.branch.as_ref()));
-        let counts = match (ownership.transpose()?, how) {
+        let is_pull_head = |link: PullLink| repo.refs.get(link.local_ref().as_bytes()) == Ok(Some(head));
+        let of_detached = || repo.pull_link(worktree).is_some_and(is_pull_head).then_some(Ownership::Unknown);
+        let counts = match (ownership.transpose()?.or_else(of_detached), how) {
             (Some(Ownership::Own), _) => true,
             (Some(Ownership::Borrowed), _) | (None, Merged::Ancestor) => false,
             (Some(Ownership::Unknown), Merged::Ancestor) => !distance.is_on_first_parent_line,

@@ -59,7 +59,7 @@ impl PullTarget {
         let remote = remote.ok_or_else(|| {
             let (host, path) = (&wanted.host, &wanted.path);
             error!("that URL is of {host}/{path}, which is none of this repository's remotes")
-                .hint("to add it", format!("git remote add other {}", quote(format!("https://{host}/{path}.git"))))
+                .hint("to add it", format!("git remote add other {}", quote(&wanted.url)))
         })?;
         Ok(PullLink { number: self.number, remote })
     }

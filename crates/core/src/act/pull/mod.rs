@@ -3,6 +3,7 @@
 mod checkout;
 mod fork_remote;
 mod open;
+mod overrule;
 mod refresh;
 mod update;
 

@@ -1,10 +1,11 @@
 //! Bringing a worktree up to its pull request's head.
 
 use super::checkout::Fetched;
-use crate::act::work::{ScratchIndex, Untracked, files_in_the_way};
+use super::overrule::{LocalWork, git_without_hooks, save_and_reset};
+use crate::act::work::{ScratchIndex, files_in_the_way};
 use crate::error::{Result, error};
 use crate::inspect::Graph;
-use crate::text::count;
+use crate::text::{abridged, count};
 use crate::{Oid, Worktree, disk};
 
 /// The branch setting with the head that the branch was last brought to.
@@ -47,8 +48,8 @@ struct Situation {
 }
 
 fn move_to_head(worktree: &Worktree, fetched: &Fetched, tip: Oid, situation: Situation) -> Result {
-    let (repo, number, head) = (&worktree.repo, fetched.link.number, fetched.head.to_string());
-    let git = || repo.git_with_main_hooks(worktree).env("GIT_REFLOG_ACTION", "wt-pr");
+    let (number, head) = (fetched.link.number, fetched.head.to_string());
+    let git = || git_without_hooks(worktree);
     if !disk::occupied(&worktree.git_dir.join("index")) && !situation.has_own_commits {
         return git().args(["update-ref", "-m", "wt-pr", "HEAD", &head, &tip.to_string()]).run().map(drop);
     }
@@ -59,19 +60,18 @@ fn move_to_head(worktree: &Worktree, fetched: &Fetched, tip: Oid, situation: Sit
             .hint("once you have moved them away", format!("git wt-pr {number}")));
     }
     let index = ScratchIndex::new(worktree)?;
-    let has_changes = !index.status(&["--untracked-files=normal"])?.0.is_empty();
-    // No hook of git's runs here: one that builds or installs would run code that nobody has read yet.
-    let quiet_git = || git().config("core.hooksPath", "/dev/null");
+    let changes = index.status(&["--untracked-files=normal"])?.0;
     let refusal = if situation.is_fast_forward {
-        let merged = quiet_git()
-            .args(["merge", "--quiet", "--ff-only", "--no-autostash", "--no-verify-signatures", &head])
-            .run();
+        let merged =
+            git().args(["merge", "--quiet", "--ff-only", "--no-autostash", "--no-verify-signatures", &head]).run();
         merged.err().map(|error| error.within(format!("cannot update {worktree}")))
-    } else if situation.has_own_commits || has_changes {
+    } else if situation.has_own_commits || !changes.is_empty() {
         let work = if situation.has_own_commits { "local commits" } else { "uncommitted changes" };
-        Some(error!("pull request {number} has diverged from {worktree}, which has {work}"))
+        let error = error!("pull request {number} has diverged from {worktree}, which has {work}");
+        let files = changes.iter().filter(|_| !situation.has_own_commits).map(|change| change.path.to_string());
+        Some(error.with_details(abridged(files.collect())))
     } else {
-        quiet_git().args(["reset", "--quiet", "--keep", &head]).run()?;
+        git().args(["reset", "--quiet", "--keep", &head]).run()?;
         None
     };
     let Some(refusal) = refusal else { return Ok(()) };
@@ -80,12 +80,7 @@ fn move_to_head(worktree: &Worktree, fetched: &Fetched, tip: Oid, situation: Sit
             refusal.hint("to save the local work under a ref and follow it", format!("git wt-pr {number} --force"))
         );
     }
-    let saved = if has_changes { index.record(tip, Untracked::All)?.commit } else { tip };
-    let name = repo.keep_for_user(&format!("pr-{number}"), saved)?;
-    let (purpose, command) =
-        if has_changes { ("to apply the changes again", "git stash apply") } else { ("to see it", "git log") };
-    repo.context.warn(error!("the local work is saved as {name}").hint(purpose, format!("{command} {name}")));
-    quiet_git().args(["reset", "--quiet", "--hard", "--no-recurse-submodules", &head]).run().map(drop)
+    save_and_reset(worktree, LocalWork { index, tip, has_commits: situation.has_own_commits }, number, fetched.head)
 }
 
 /// Whether the forge had `tip` at some time, so that leaving it behind loses nothing of the user's.

@@ -4,6 +4,7 @@ use super::survey::{Kept, Survey};
 use crate::act::branches::PARENT;
 use crate::error::{Error, Result, error};
 use crate::inspect::{Base, Graph, Ownership, ownership};
+use crate::text::abridged;
 use crate::{Branch, Checkout, Depth, Merged, Oid, Worktree, inspect, quote};
 
 const MAX_KEPT_BYTES: u64 = 100 << 20;
@@ -82,9 +83,9 @@ pub(super) fn check_contents(worktree: &Worktree, survey: &mut Survey, force: us
         let sizes = too_big.iter().rev().map(|file| {
             format!("{} ({} MiB) is beyond the 100 MiB that are kept", file.path.display(), file.weight >> 20)
         });
-        return Err(refuse("not all of it can be saved")
+        return Err(refuse("not all of it is sure to be saved")
             .with_details(abridged(survey.unsaveable.iter().cloned().chain(sizes).collect()))
-            .hint("to lose that for good", format!("git wt-remove --force --force {}", worktree.target())));
+            .hint("to risk losing that for good", format!("git wt-remove --force --force {}", worktree.target())));
     }
     if force == 0 && !survey.uncommitted.is_empty() {
         return Err(hint_force(
@@ -97,15 +98,6 @@ pub(super) fn check_contents(worktree: &Worktree, survey: &mut Survey, force: us
 
 fn hint_force(error: Error, worktree: &Worktree) -> Error {
     error.hint("to remove it all the same, restorably", format!("git wt-remove --force {}", worktree.target()))
-}
-
-fn abridged(mut lines: Vec<String>) -> Vec<String> {
-    const SHOWN: usize = 8;
-    if lines.len() > SHOWN + 1 {
-        let rest = lines.split_off(SHOWN).len();
-        lines.push(format!("and {rest} more"));
-    }
-    lines
 }
 
 pub(super) fn branch_fate(

@@ -7,7 +7,7 @@ use std::path::Path;
 use bstr::{BString, ByteSlice};
 use serde::{Deserialize, Serialize};
 
-use crate::act::work::{Recorded, ScratchIndex, Untracked};
+use crate::act::work::{Recorded, ScratchIndex};
 use crate::error::{Result, error};
 use crate::git::Git;
 use crate::inspect::{StatusKind, changes_between};
@@ -58,7 +58,7 @@ impl Work {
             .map(|entry| Bytes(entry.path.clone()))
             .collect();
         // Naming them takes in the files that `git rm --cached` left on the disk.
-        let work = Self { recorded: index.record(head, Untracked::Only(&copied))?, intended, copied };
+        let work = Self { recorded: index.record(head, &copied)?, intended, copied };
         worktree.repo.set_ref(work.keeper_ref().as_bytes(), work.recorded.commit)?;
         Ok(Some(work))
     }

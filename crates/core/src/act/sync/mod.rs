@@ -7,6 +7,7 @@ mod published;
 mod run;
 mod stack;
 mod state;
+mod twins;
 
 use std::collections::HashMap;
 use std::path::PathBuf;
@@ -148,7 +149,7 @@ fn sync_in_order(
                 }
                 Decision::Go(plan) if options.dry_run => {
                     fate = plan.fate();
-                    Ok(Synced { is_pushed: plan.push.is_some(), ..plan.describe(&worktree) })
+                    Ok(Synced { is_pushed: plan.push.is_some(), ..plan.describe(&worktree, None) })
                 }
                 Decision::Go(plan) => run::start(&worktree, *plan, options),
             }

@@ -65,11 +65,20 @@ impl Plan {
         self.rebase().map(|_| Fate::WouldBeRebased).or(self.fast_forward.as_ref().map(|(_, tip)| Fate::WouldBeAt(*tip)))
     }
 
-    pub(super) fn describe(&self, worktree: &Worktree) -> Synced {
+    /// `kept` is how many commits came out of the rebase, once that is known.
+    pub(super) fn describe(&self, worktree: &Worktree, kept: Option<usize>) -> Synced {
         let forwarded = self.fast_forward.as_ref().map(|(name, _)| format!("fast-forwarded to {name}"));
-        let rebased = self
-            .rebase()
-            .map(|(restack, own)| format!("rebased {} onto {}", count(own.len(), "commit"), restack.onto_name));
+        let rebased = self.rebase().map(|(Restack { onto_name, .. }, own)| {
+            let kept = kept.unwrap_or(own.len());
+            let moved = match kept {
+                0 => format!("moved up to {onto_name}"),
+                _ => format!("rebased {} onto {onto_name}", count(kept, "commit")),
+            };
+            match own.len().saturating_sub(kept) {
+                0 => moved,
+                dropped => format!("{moved}, dropping {} with nothing left to add", count(dropped, "commit")),
+            }
+        });
         let result = match (&rebased, &forwarded) {
             (Some(_), _) => SyncResult::Rebased,
             (_, Some(_)) => SyncResult::FastForwarded,

@@ -5,6 +5,7 @@ use std::process::Output;
 use super::carry::{Work, plumbing};
 use super::plan::Plan;
 use super::state::Underway;
+use super::twins::has_false_twin;
 use super::{SyncOptions, SyncResult, Synced};
 use crate::act::branches::{ANCESTORS, FORK, PARENT};
 use crate::act::work::{ScratchIndex, files_in_the_way};
@@ -16,7 +17,7 @@ use crate::{Oid, Worktree, disk, quote};
 
 pub(super) fn start(worktree: &Worktree, plan: Plan, options: &SyncOptions) -> Result<Synced> {
     if plan.fast_forward.is_none() && plan.rebase().is_none() {
-        return conclude(worktree, &plan);
+        return conclude(worktree, &plan, None);
     }
     let _working = worktree.repo.context.working(format!("syncing {worktree}"));
     let in_the_way = files_in_the_way(worktree, plan.old_tip, &commits_visited(&plan), false)?;
@@ -81,7 +82,9 @@ fn move_branch(worktree: &Worktree, underway: &Underway) -> Result<Option<Output
             "Not replayed",
         )?,
     };
-    let git = rebase_command(worktree).args([
+    let tip = plan.fast_forward.as_ref().map_or(plan.old_tip, |(_, tip)| *tip);
+    let reapply = has_false_twin(worktree, upstream, tip)?.then_some("--reapply-cherry-picks");
+    let git = rebase_command(worktree).args(reapply).args([
         "--quiet",
         "--merge",
         "--no-autostash",
@@ -178,7 +181,8 @@ fn finish(worktree: &Worktree, mut underway: Underway, has_resolutions: bool) ->
             "the rebase had been given up; its uncommitted work is back",
         ));
     }
-    let synced = conclude(worktree, &plan)?;
+    let kept = plan.rebase().map(|(restack, _)| graph.only_in(tip, restack.onto)).transpose()?;
+    let synced = conclude(worktree, &plan, kept.map(|commits| commits.len()))?;
     Ok(match clash {
         Some(problem) => Synced {
             result: SyncResult::Conflict,
@@ -200,7 +204,7 @@ fn apply_with_markers(worktree: &Worktree, work: &Work, files: Vec<String>) -> R
 }
 
 /// Records the parent and pushes: all that is left once the branch is in place.
-fn conclude(worktree: &Worktree, plan: &Plan) -> Result<Synced> {
+fn conclude(worktree: &Worktree, plan: &Plan, kept: Option<usize>) -> Result<Synced> {
     let (repo, branch) = (&worktree.repo, &plan.branch);
     if let Some(restack) = &plan.restack {
         let is_stacked = repo.config.of_branch(branch, PARENT).is_some();
@@ -215,7 +219,7 @@ fn conclude(worktree: &Worktree, plan: &Plan) -> Result<Synced> {
             }
         }
     }
-    let mut synced = plan.describe(worktree);
+    let mut synced = plan.describe(worktree, kept);
     if let Some(push) = &plan.push {
         let _working = repo.context.working(format!("pushing {branch}"));
         let (theirs, ours) = (push.branch.reference(), branch.reference());

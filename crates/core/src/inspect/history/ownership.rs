@@ -40,7 +40,8 @@ pub(super) fn ownership_by_log(
             return Ok(Ownership::Own);
         }
     }
-    let arrival = log.iter().rev().take_while(|entry| entry.new == tip).last();
+    // The first time that it got there; a later one may only be the undoing of something.
+    let arrival = log.iter().find(|entry| entry.new == tip);
     if arrival.is_some_and(|entry| is_borrowed(repo, entry, branch, base)) {
         return Ok(Ownership::Borrowed);
     }
@@ -69,6 +70,10 @@ fn is_empty_rebase(entry: &LogEntry) -> bool {
 
 /// What the branch was pointed at, as the user wrote it.
 fn source(entry: &LogEntry) -> Option<&[u8]> {
+    // That is all that `git reset` writes when a program, such as `git wt-pr`, names the action.
+    if entry.message.ends_with(b": updating HEAD") {
+        return None;
+    }
     let words = entry.message.strip_suffix(b": Fast-forward").unwrap_or(&entry.message);
     let revision = words.fields().last()?;
     revision.split(|byte| b"~^".contains(byte)).next().map(short_name)
