@@ -246,3 +246,14 @@ fn a_partial_clone_says_not_merged_until_it_has_the_contents() {
     topic.git("log --patch --all");
     assert_eq!(topic.row()["base"]["merged"], "squash");
 }
+
+#[test]
+fn a_branch_that_was_put_back_on_borrowed_commits_is_not_merged() {
+    let shop = shop();
+    let tip = shop.add("-b parent").commit("work", "");
+    let child = shop.add("-b child parent");
+    child.git("reset -q --hard main");
+    child.with_env("GIT_REFLOG_ACTION", "wt-sync (abort)").git(&format!("reset -q --hard {tip}"));
+    shop.git("merge -q --no-ff -m Merge parent");
+    assert!(child.row()["base"]["merged"].is_null());
+}

@@ -41,6 +41,7 @@ fn a_number_or_a_url_names_it() {
     }
     github.server.requests();
     github.shop.wt("pr https://github.com/other/shop/pull/7").fails("none of this repository's remotes");
+    github.shop.wt("pr https://example.com/acme/shop/pull/7").fails("none of this repository's remotes");
     let refusal = github
         .shop
         .wt("pr http://me:secret@example.com:8080/acme/shop/pull/7")

@@ -15,8 +15,8 @@ use crate::{Oid, Worktree, disk};
 pub(super) struct ScratchIndex<'w> {
     worktree: &'w Worktree,
     file: PathBuf,
-    /// Files that the real index tells git not to look at, each with the option of `update-index` that ends this.
-    pub(super) hidden: Vec<(BString, &'static str)>,
+    /// Files that the real index tells git not to look at, under the option of `update-index` that did that.
+    pub(super) hidden: Vec<(&'static str, Vec<BString>)>,
 }
 
 impl<'w> ScratchIndex<'w> {
@@ -33,17 +33,13 @@ impl<'w> ScratchIndex<'w> {
         // The copy keeps the time of writing, by which git tells which stat data it cannot trust.
         disk::copy(&real, &scratch.file)?;
         let index = read_index(worktree)?;
-        for (flag, option) in
-            [(Flags::ASSUME_VALID, "--no-assume-unchanged"), (Flags::SKIP_WORKTREE, "--no-skip-worktree")]
-        {
+        for (flag, option) in [(Flags::ASSUME_VALID, "assume-unchanged"), (Flags::SKIP_WORKTREE, "skip-worktree")] {
             let flagged = index.entries().iter().filter(|entry| entry.flags.contains(flag) && !entry.mode.is_sparse());
             let is_there =
                 |path: &&bstr::BStr| flag == Flags::ASSUME_VALID || disk::occupied(&worktree.path.join(as_path(path)));
-            let paths: Vec<_> = flagged.map(|entry| entry.path(&index)).filter(is_there).collect();
-            if !paths.is_empty() {
-                scratch.git().args(["update-index", option, "-z", "--stdin"]).input(join_records(&paths)).run()?;
-                scratch.hidden.extend(paths.into_iter().map(|path| (path.to_owned(), option)));
-            }
+            let paths: Vec<_> = flagged.map(|entry| entry.path(&index)).filter(is_there).map(BString::from).collect();
+            mark(scratch.git(), &format!("--no-{option}"), &paths)?;
+            scratch.hidden.push((option, paths));
         }
         Ok(scratch)
     }
@@ -63,7 +59,7 @@ impl<'w> ScratchIndex<'w> {
         Status::ask(self.git(), options)
     }
 
-    /// Records the index, then the tracked files and `untracked`, as `git stash` would, but leaves the shared stash list alone.
+    /// Records the index, then the tracked files and `untracked`, as `git stash` would, but not in the stash list.
     pub(super) fn record(self, head: Oid, untracked: &[Bytes]) -> Result<Recorded> {
         let repo = &self.worktree.repo;
         let staged_tree = self.git().arg("write-tree").oid()?;
@@ -103,6 +99,14 @@ pub(super) struct Recorded {
     pub(super) commit: Oid,
     pub(super) staged_tree: Oid,
     pub(super) files_tree: Oid,
+}
+
+/// Sets or clears a flag of these index entries.
+pub(super) fn mark(git: Git, option: &str, paths: &[BString]) -> Result {
+    if paths.is_empty() {
+        return Ok(());
+    }
+    git.args(["update-index", option, "-z", "--stdin"]).input(join_records(paths)).run().map(drop)
 }
 
 pub(super) fn read_index(checkout: &Worktree) -> Result<gix::index::File> {

@@ -1,9 +1,9 @@
 //! `git wt-pr --force`: saving the local work under a ref, and moving to the pull request's head over it.
 
-use crate::act::work::{ScratchIndex, read_index};
+use crate::act::work::{ScratchIndex, mark, read_index};
 use crate::error::{Result, error};
 use crate::git::Git;
-use crate::text::{Bytes, as_path, join_records, path_bytes, records};
+use crate::text::{Bytes, as_path, path_bytes, records};
 use crate::{Oid, Worktree, quote};
 
 pub(super) struct LocalWork<'w> {
@@ -14,8 +14,7 @@ pub(super) struct LocalWork<'w> {
 
 /// No hook of git's runs in an update: one that builds or installs would run code that nobody has read yet.
 pub(super) fn git_without_hooks(worktree: &Worktree) -> Git {
-    let git = worktree.repo.git_with_main_hooks(worktree);
-    git.env("GIT_REFLOG_ACTION", "wt-pr").config("core.hooksPath", "/dev/null")
+    worktree.git().env("GIT_REFLOG_ACTION", "wt-pr").config("core.hooksPath", "/dev/null")
 }
 
 pub(super) fn save_and_reset(worktree: &Worktree, work: LocalWork<'_>, number: u64, head: Oid) -> Result {
@@ -48,18 +47,12 @@ pub(super) fn save_and_reset(worktree: &Worktree, work: LocalWork<'_>, number: u
 
     // Git will not reset an edited file that it has been told not to look at.
     let git = || git_without_hooks(worktree);
-    let mark = |option: &str, paths: Vec<_>| match paths.is_empty() {
-        true => Ok(()),
-        false => git().args(["update-index", option, "-z", "--stdin"]).input(join_records(paths)).run().map(drop),
-    };
-    let with = |wanted| hidden.iter().filter(move |(_, option)| *option == wanted).map(|(path, _)| path);
-    let options = ["--no-assume-unchanged", "--no-skip-worktree"];
-    options.iter().try_for_each(|option| mark(option, with(*option).collect()))?;
+    hidden.iter().try_for_each(|(option, paths)| mark(git(), &format!("--no-{option}"), paths))?;
     let reset = git().args(["reset", "--quiet", "--hard", "--no-recurse-submodules", &head.to_string()]).run();
     let index = read_index(worktree)?;
-    for option in options {
-        let still_tracked = with(option).filter(|path| index.entry_by_path(path.as_ref()).is_some());
-        mark(&option.replace("--no-", "--"), still_tracked.collect())?;
+    for (option, mut paths) in hidden {
+        paths.retain(|path| index.entry_by_path(path.as_ref()).is_some());
+        mark(git(), &format!("--{option}"), &paths)?;
     }
     reset.map(drop)
 }

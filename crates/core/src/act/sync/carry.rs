@@ -34,8 +34,10 @@ impl Work {
         let index = ScratchIndex::new(worktree)?;
         let status = index.status(&["--untracked-files=no", "--ignore-submodules=dirty"])?.0;
         let is_edited = |path: &BString| status.iter().any(|entry| entry.is_unstaged() && entry.path == *path);
-        if let Some((path, option)) = index.hidden.iter().find(|(path, _)| is_edited(path)) {
-            let command = format!("git -C {} update-index {option} -- {}", quote(&worktree.path), quote(as_path(path)));
+        let mut hidden = index.hidden.iter().flat_map(|(option, paths)| paths.iter().map(move |path| (path, option)));
+        if let Some((path, option)) = hidden.find(|(path, _)| is_edited(path)) {
+            let command =
+                format!("git -C {} update-index --no-{option} -- {}", quote(&worktree.path), quote(as_path(path)));
             return Err(error!("{path} is edited, but git has been told not to look at it").hint("to let it", command));
         }
         if status.iter().any(|entry| matches!(entry.kind, StatusKind::Conflicted(_))) {

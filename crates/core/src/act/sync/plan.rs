@@ -57,6 +57,11 @@ pub(super) struct Restack {
 }
 
 impl Plan {
+    /// Where the branch is after any fast-forward.
+    pub(super) fn tip(&self) -> Oid {
+        self.fast_forward.as_ref().map_or(self.old_tip, |(_, tip)| *tip)
+    }
+
     pub(super) fn rebase(&self) -> Option<(&Restack, &[Oid])> {
         self.restack.as_ref().and_then(|restack| Some((restack, restack.replayed.as_deref()?)))
     }
@@ -152,11 +157,6 @@ fn skip(reason: impl Into<String>) -> Result<Option<Decision>> {
 }
 
 impl Planner<'_> {
-    /// Where the branch is after any fast-forward.
-    fn tip(&self) -> Oid {
-        self.plan.fast_forward.as_ref().map_or(self.plan.old_tip, |(_, tip)| *tip)
-    }
-
     fn follow_upstream(&mut self) -> Result<Option<Decision>> {
         let (repo, branch, tip) = (&self.worktree.repo, self.plan.branch.clone(), self.plan.old_tip);
         let is_merged =
@@ -182,7 +182,7 @@ impl Planner<'_> {
 
     /// Whether it is on a remote and has commits, none of which was made here or written by the user.
     fn is_only_checked_out(&mut self, base: Option<&Base>) -> Result<bool> {
-        let (branch, tip) = (self.plan.branch.clone(), self.tip());
+        let (branch, tip) = (self.plan.branch.clone(), self.plan.tip());
         let Some(base) = base else { return Ok(false) };
         if !tracks_itself(&self.worktree.repo, &branch)?
             || ownership(&mut self.graph, &branch, tip, base.branch.as_ref())? == Ownership::Own
@@ -198,7 +198,7 @@ impl Planner<'_> {
     }
 
     fn restack(&mut self, base: &Base, fates: &HashMap<Branch, Fate>) -> Result<Option<Decision>> {
-        let (repo, branch, tip) = (&*self.worktree.repo, self.plan.branch.clone(), self.tip());
+        let (repo, branch, tip) = (&*self.worktree.repo, self.plan.branch.clone(), self.plan.tip());
         let mut stack = Stack { repo, base, rows: self.rows, fates, graph: Graph::new(repo) };
         if self.plan.fast_forward.is_none() && stack.is_merged_down(&branch)? {
             return skip("merged into its parent");
@@ -233,7 +233,7 @@ impl Planner<'_> {
     }
 
     fn push(&mut self) -> Result {
-        let (branch, tip) = (self.plan.branch.clone(), self.tip());
+        let (branch, tip) = (self.plan.branch.clone(), self.plan.tip());
         let Some(push) = push_destination(&self.worktree.repo, &branch)?.filter(|_| self.options.push) else {
             return Ok(());
         };

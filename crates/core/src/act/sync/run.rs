@@ -82,8 +82,7 @@ fn move_branch(worktree: &Worktree, underway: &Underway) -> Result<Option<Output
             "Not replayed",
         )?,
     };
-    let tip = plan.fast_forward.as_ref().map_or(plan.old_tip, |(_, tip)| *tip);
-    let reapply = has_false_twin(worktree, upstream, tip)?.then_some("--reapply-cherry-picks");
+    let reapply = has_false_twin(worktree, upstream, plan.tip())?.then_some("--reapply-cherry-picks");
     let git = rebase_command(worktree).args(reapply).args([
         "--quiet",
         "--merge",
