@@ -351,3 +351,19 @@ fn the_open_ones_are_listed_with_their_worktrees() {
         assert_eq!(table.stdout.lines().count(), 121);
     }
 }
+
+#[test]
+fn force_spares_an_ignored_file_where_a_tracked_one_was() {
+    for (script, file) in [("git rm -q --cached README", "README"), ("rm README && mkdir README", "README/a.db")] {
+        let forge = Forge::github();
+        forge.open(1, Some("ada"), "cart");
+        let worktree = forge.pr("1");
+        forge.shop.write(".git/info/exclude", "README\n");
+        worktree.sh(script).ok();
+        worktree.write(file, "mine");
+        forge.author.git("commit -q --amend -m Rewritten");
+        forge.push(1);
+        forge.shop.wt("pr 1 --force").fails("would overwrite ignored files").says(file);
+        assert_eq!(worktree.read(file), "mine");
+    }
+}

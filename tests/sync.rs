@@ -304,3 +304,12 @@ fn a_commit_that_differs_from_the_bases_in_indentation_is_not_dropped() {
     topic.wt("sync --rebase").fails("conflict").says("f.py");
     assert!(topic.read("f.py").contains("    y()"));
 }
+
+#[test]
+fn an_ignored_folder_where_a_tracked_file_was_is_spared() {
+    let (shop, _, topic) = behind_the_base();
+    shop.write(".git/info/exclude", "*.db\n");
+    topic.sh("rm README && mkdir README && echo mine >README/a.db").ok();
+    topic.wt("sync --rebase").fails("would be overwritten").says("README/a.db");
+    assert_eq!(topic.read("README/a.db"), "mine\n");
+}

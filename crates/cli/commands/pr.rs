@@ -26,7 +26,8 @@ pub(crate) const SPEC: Spec = Spec {
          to the fork, a remote of that name lets plain `git pull` and `git push` reach it. With no token, no API or \
          another kind of host, the pull ref is checked out as `pr-NUMBER`.",
         "Run again, it finds the same worktree and brings it up to date. It follows a force-push unless there is a \
-         local commit or change. `--force` then saves those under `refs/wt/saved/`, where they stay until you delete them.",
+         local commit or change. `--force` then saves those under `refs/wt/saved/`, where they stay until you delete them. \
+         Untracked files that are not in the way stay in place, and an ignored file is never overwritten.",
         "Code from a fork, or of unknown origin, gets no `.worktreeinclude` files and runs no hook. Once you have read \
          it, run the command again with `--trust`.",
     ],

@@ -1,6 +1,6 @@
 //! `git wt-pr --force`: saving the local work under a ref, and moving to the pull request's head over it.
 
-use crate::act::work::{ScratchIndex, mark, read_index};
+use crate::act::work::{ScratchIndex, files_in_the_way, mark, read_index};
 use crate::error::{Result, error};
 use crate::git::Git;
 use crate::text::{Bytes, as_path, path_bytes, records};
@@ -17,6 +17,17 @@ pub(super) fn git_without_hooks(worktree: &Worktree) -> Git {
     worktree.git().env("GIT_REFLOG_ACTION", "wt-pr").config("core.hooksPath", "/dev/null")
 }
 
+/// Refuses if going from the files of the commit `from` to those of `head` would overwrite ignored ones.
+pub(super) fn spare_ignored_files(worktree: &Worktree, from: Oid, number: u64, head: Oid) -> Result {
+    let ignored = files_in_the_way(worktree, from, &[head], true)?;
+    if ignored.is_empty() {
+        return Ok(());
+    }
+    Err(error!("cannot update {worktree}: pull request {number} would overwrite ignored files")
+        .with_details(ignored)
+        .hint("once you have moved them away", format!("git wt-pr {number}")))
+}
+
 pub(super) fn save_and_reset(worktree: &Worktree, work: LocalWork<'_>, number: u64, head: Oid) -> Result {
     let LocalWork { index, tip, has_commits } = work;
     let (repo, hidden) = (&worktree.repo, index.hidden.clone());
@@ -30,6 +41,8 @@ pub(super) fn save_and_reset(worktree: &Worktree, work: LocalWork<'_>, number: u
     }
     // Other untracked files stay where they are, and would make `git stash apply` refuse if it held them too.
     let recorded = index.record(tip, &overwritten)?;
+    // The reset also brings back the files that were deleted here, and an ignored one may have taken such a place.
+    spare_ignored_files(worktree, recorded.commit, number, head)?;
     let tip_tree = repo.objects().tree_of(tip)?;
     let has_changes = recorded.staged_tree != tip_tree || recorded.files_tree != tip_tree;
     if has_changes || has_commits {

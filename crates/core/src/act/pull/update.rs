@@ -1,8 +1,8 @@
 //! Bringing a worktree up to its pull request's head.
 
 use super::checkout::Fetched;
-use super::overrule::{LocalWork, git_without_hooks, save_and_reset};
-use crate::act::work::{ScratchIndex, files_in_the_way};
+use super::overrule::{LocalWork, git_without_hooks, save_and_reset, spare_ignored_files};
+use crate::act::work::ScratchIndex;
 use crate::error::{Result, error};
 use crate::inspect::Graph;
 use crate::text::{abridged, count};
@@ -53,12 +53,7 @@ fn move_to_head(worktree: &Worktree, fetched: &Fetched, tip: Oid, situation: Sit
     if !disk::occupied(&worktree.git_dir.join("index")) && !situation.has_own_commits {
         return git().args(["update-ref", "-m", "wt-pr", "HEAD", &head, &tip.to_string()]).run().map(drop);
     }
-    let ignored = files_in_the_way(worktree, tip, &[fetched.head], true)?;
-    if !ignored.is_empty() {
-        return Err(error!("cannot update {worktree}: pull request {number} would overwrite ignored files")
-            .with_details(ignored)
-            .hint("once you have moved them away", format!("git wt-pr {number}")));
-    }
+    spare_ignored_files(worktree, tip, number, fetched.head)?;
     let index = ScratchIndex::new(worktree)?;
     let changes = index.status(&["--untracked-files=normal"])?.0;
     let refusal = if situation.is_fast_forward {

@@ -7,7 +7,7 @@ use std::path::Path;
 use bstr::{BString, ByteSlice};
 use serde::{Deserialize, Serialize};
 
-use crate::act::work::{Recorded, ScratchIndex};
+use crate::act::work::{Recorded, ScratchIndex, files_in_the_way};
 use crate::error::{Result, error};
 use crate::git::Git;
 use crate::inspect::{StatusKind, changes_between};
@@ -26,6 +26,15 @@ pub(super) struct Work {
 /// Plumbing that runs none of the user's hooks and leaves submodules alone.
 pub(super) fn plumbing(worktree: &Worktree) -> Git {
     worktree.git().config("core.hooksPath", "/dev/null").config("submodule.recurse", "false")
+}
+
+/// Refuses if going from the files of the commit `from` to those of `commits` would overwrite any that git does not track.
+pub(super) fn spare_untracked_files(worktree: &Worktree, from: Oid, commits: &[Oid]) -> Result {
+    let in_the_way = files_in_the_way(worktree, from, commits, false)?;
+    if in_the_way.is_empty() {
+        return Ok(());
+    }
+    Err(error!("untracked or ignored files would be overwritten").with_details(in_the_way))
 }
 
 impl Work {
@@ -61,6 +70,8 @@ impl Work {
             .collect();
         // Naming them takes in the files that `git rm --cached` left on the disk.
         let work = Self { recorded: index.record(head, &copied)?, intended, copied };
+        // Taking the work out brings deleted files back, and something else may be in their place.
+        spare_untracked_files(worktree, work.recorded.commit, &[head])?;
         worktree.repo.set_ref(work.keeper_ref().as_bytes(), work.recorded.commit)?;
         Ok(Some(work))
     }

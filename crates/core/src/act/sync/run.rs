@@ -2,13 +2,13 @@
 
 use std::process::Output;
 
-use super::carry::{Work, plumbing};
+use super::carry::{Work, plumbing, spare_untracked_files};
 use super::plan::Plan;
 use super::state::Underway;
 use super::twins::has_false_twin;
 use super::{SyncOptions, SyncResult, Synced};
 use crate::act::branches::{ANCESTORS, FORK, PARENT};
-use crate::act::work::{ScratchIndex, files_in_the_way};
+use crate::act::work::ScratchIndex;
 use crate::error::{Error, Result, error};
 use crate::git::{Git, complaint};
 use crate::inspect::{Graph, changes_between};
@@ -20,10 +20,7 @@ pub(super) fn start(worktree: &Worktree, plan: Plan, options: &SyncOptions) -> R
         return conclude(worktree, &plan, None);
     }
     let _working = worktree.repo.context.working(format!("syncing {worktree}"));
-    let in_the_way = files_in_the_way(worktree, plan.old_tip, &commits_visited(&plan), false)?;
-    if !in_the_way.is_empty() {
-        return Err(error!("untracked or ignored files would be overwritten").with_details(in_the_way));
-    }
+    spare_untracked_files(worktree, plan.old_tip, &commits_visited(&plan))?;
     let mut underway = Underway::begin(worktree, plan, options)?;
     match Work::save(worktree, underway.state.plan.old_tip, &underway.copies()) {
         Ok(work) => underway.state.work = work,
