@@ -1,29 +1,18 @@
 //! The git-wt commands. This library exists for their binaries, and has no other interface.
 
-mod args;
 mod commands;
-mod details;
 mod failure;
-mod help;
-mod interrupt;
-mod json;
-mod live;
-mod manual;
-mod pager;
 mod parallel;
-mod rows;
-mod screen;
 mod spec;
-mod table;
-mod text;
-mod ui;
+mod term;
+mod view;
 
 use std::process::ExitCode;
 
-use args::Args;
 use failure::{Failure, Outcome};
 use spec::Spec;
-use ui::Ui;
+use spec::args::Args;
+use term::ui::Ui;
 
 macro_rules! entry_points {
     ($($command:ident),*) => {
@@ -46,7 +35,7 @@ fn main(spec: &'static Spec, run: fn(&Args, &Ui) -> Outcome) -> ExitCode {
     let ui = Ui::new(parsed.as_ref().ok());
     let outcome = parsed.and_then(|args| {
         if args.has(&spec::HELP) {
-            ui.print(help::text(spec))
+            ui.print(spec::help::text(spec))
         } else if args.has(&spec::VERSION) {
             ui.print(format!("git-wt-{} {}\n", spec.name, env!("CARGO_PKG_VERSION")))
         } else {

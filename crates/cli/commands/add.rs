@@ -2,11 +2,11 @@
 
 use git_wt_core::{AddOptions, Added, CreateOptions, Depth, Repository, RestoreOptions, Source};
 
-use crate::args::Args;
 use crate::failure::{Failure, Outcome};
-use crate::json;
+use crate::spec::args::Args;
 use crate::spec::{Flag, JSON, Live, Spec, Values};
-use crate::ui::Ui;
+use crate::term::ui::Ui;
+use crate::view::json;
 
 const BRANCH: Flag = Flag::new("branch", "Create the branch NEW, from START or the base")
     .short('b')
@@ -60,7 +60,7 @@ pub(crate) const SPEC: Spec = Spec {
 
 pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
     args.at_most_operands(1)?;
-    crate::interrupt::allow_time_to_clean_up();
+    crate::term::interrupt::allow_time_to_clean_up();
     if let Some(id) = args.number(&RESTORE)? {
         return restore(args, ui, id);
     }

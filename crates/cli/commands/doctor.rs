@@ -5,12 +5,12 @@ use std::borrow::Cow;
 use git_wt_core::{Finding, Renumbering, Repository};
 use serde::Serialize;
 
-use crate::args::Args;
 use crate::failure::{Failure, Outcome, succeed_if};
-use crate::manual::Destination;
+use crate::spec::args::Args;
+use crate::spec::manual::Destination;
 use crate::spec::{DRY_RUN, Flag, JSON, Spec, Values};
-use crate::text::{count, escape};
-use crate::ui::{GREEN, RED, Ui};
+use crate::term::text::{count, escape};
+use crate::term::ui::{GREEN, RED, Ui};
 
 const FIX: Flag = Flag::new("fix", "Mend what is found");
 const RESET: Flag = Flag::new("reset", "Keep a backup of the ID cache, and number the worktrees from 1");

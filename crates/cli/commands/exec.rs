@@ -6,11 +6,11 @@ use std::os::unix::process::CommandExt;
 
 use git_wt_core::{Error, Repository, Worktree};
 
-use crate::args::Args;
 use crate::failure::{Failure, Outcome, succeed_if};
 use crate::parallel::{self, Event};
+use crate::spec::args::Args;
 use crate::spec::{Flag, Live, Spec, Values};
-use crate::ui::{BOLD, Ui};
+use crate::term::ui::{BOLD, Ui};
 
 const ID: Flag = Flag::new("id", "Run in the worktree with this ID; may be repeated")
     .short('i')

@@ -7,12 +7,12 @@ use std::time::Duration;
 use git_wt_core::{Context, Depth, Repository, Row, Watch};
 use jiff::Timestamp;
 
-use crate::args::Args;
 use crate::failure::{Outcome, succeed_if};
-use crate::screen::Screen;
+use crate::spec::args::Args;
 use crate::spec::{Flag, JSON, Spec, Values};
-use crate::ui::Ui;
-use crate::{json, rows};
+use crate::term::screen::Screen;
+use crate::term::ui::Ui;
+use crate::view::{json, rows};
 
 const NO_STATUS: Flag = Flag::new("no-status", "Read no working files and no history");
 const REFRESH: Flag = Flag::new("refresh", "Ask the forge about pull requests first");

@@ -2,10 +2,10 @@
 
 use git_wt_core::Error;
 
-use crate::args::Args;
 use crate::failure::Outcome;
+use crate::spec::args::Args;
 use crate::spec::{Flag, Live, Spec, Values};
-use crate::ui::Ui;
+use crate::term::ui::Ui;
 
 const SUBFOLDER: Flag = Flag::new("subfolder", "Add the subfolder that you are in, if that worktree has it too");
 const SHELL: Flag = Flag::new("shell", "Print the `wtcd` function for bash, zsh or fish")
@@ -35,11 +35,11 @@ pub(crate) const SPEC: Spec = Spec {
 pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
     args.at_most_one(&[SUBFOLDER, SHELL, COMPLETE])?;
     if let Some(kind) = args.choice(&COMPLETE) {
-        return ui.print(crate::live::offer(kind, &args.operands).unwrap_or_default());
+        return ui.print(crate::spec::completion::offer(kind, &args.operands).unwrap_or_default());
     }
     if let Some(shell) = args.choice(&SHELL) {
         args.at_most_operands(0)?;
-        return ui.print(crate::manual::wtcd(shell));
+        return ui.print(crate::spec::manual::wtcd(shell));
     }
     args.at_most_operands(1)?;
     let context = ui.context()?;

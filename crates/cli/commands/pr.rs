@@ -4,12 +4,12 @@ use git_wt_core::{OpenPull, PullOptions, PullTarget, Repository};
 use serde::Serialize;
 
 use super::add::{self, NO_CHECKOUT, NO_HOOKS, PATH};
-use crate::args::Args;
 use crate::failure::{Failure, Outcome};
+use crate::spec::args::Args;
 use crate::spec::{Flag, JSON, Live, Spec, Values};
-use crate::table::{self, Cell, Column, Fit};
-use crate::ui::{BOLD, DIM, PLAIN, Ui};
-use crate::{json, rows};
+use crate::term::table::{self, Cell, Column, Fit};
+use crate::term::ui::{BOLD, DIM, PLAIN, Ui};
+use crate::view::{json, rows};
 
 const FORCE: Flag = Flag::new("force", "Follow a force-push; local work is saved under a ref").short('f');
 const DETACH: Flag = Flag::new("detach", "Make no branch").short('d');
@@ -52,7 +52,7 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
     let target = operand.to_str().and_then(PullTarget::parse);
     let target =
         target.ok_or_else(|| Failure::usage("the argument is neither the number nor the URL of a pull request"))?;
-    crate::interrupt::allow_time_to_clean_up();
+    crate::term::interrupt::allow_time_to_clean_up();
     let mut options = PullOptions::default();
     options.create = add::create_options(args);
     options.force = args.has(&FORCE);

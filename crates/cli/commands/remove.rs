@@ -3,11 +3,11 @@
 use git_wt_core::{BranchPolicy, Context, Depth, Error, Removal, RemoveOptions, Repository, Row, Worktree, quote};
 use serde::Serialize;
 
-use crate::args::Args;
 use crate::failure::{Failure, Outcome, succeed_if};
+use crate::spec::args::Args;
 use crate::spec::{DRY_RUN, Flag, JSON, Live, Spec, Values};
-use crate::text::escape;
-use crate::ui::Ui;
+use crate::term::text::escape;
+use crate::term::ui::Ui;
 
 const MERGED: Flag = Flag::new("merged", "Remove every clean worktree whose work has reached the base");
 const STALE: Flag = Flag::new("stale", "Remove every stale worktree");
@@ -53,7 +53,7 @@ struct Report {
 #[derive(Serialize)]
 struct Removed {
     #[serde(flatten)]
-    worktree: crate::json::Identity,
+    worktree: crate::view::json::Identity,
     branch_deleted: bool,
     deleted_for_good: Vec<String>,
 }
@@ -61,7 +61,7 @@ struct Removed {
 #[derive(Serialize)]
 struct Skipped {
     #[serde(flatten)]
-    worktree: crate::json::Identity,
+    worktree: crate::view::json::Identity,
     reason: String,
 }
 
@@ -71,7 +71,7 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
     if is_sweep != args.operands.is_empty() {
         return Err(Failure::usage("either name the worktrees to remove, or give --merged or --stale"));
     }
-    crate::interrupt::allow_time_to_clean_up();
+    crate::term::interrupt::allow_time_to_clean_up();
     let context = ui.context()?;
     let mut worktrees =
         if is_sweep { sweep(args, &context)? } else { git_wt_core::resolve_all(&context, &args.operands)? };
@@ -93,7 +93,7 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
 
     let mut report = Report { dry_run: options.dry_run, ..Report::default() };
     let mut has_failed = false;
-    for worktree in worktrees.iter().take_while(|_| !crate::interrupt::has_come()) {
+    for worktree in worktrees.iter().take_while(|_| !crate::term::interrupt::has_come()) {
         let outcome = match worktree {
             _ if is_sweep && worktree.is_current => Ok(Err(Error::new(format!("{worktree} is the current one")))),
             _ if is_sweep && worktree.is_missing() => {
@@ -126,7 +126,7 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
     if args.has(&JSON) {
         ui.print_json(&report)?;
     }
-    succeed_if(!has_failed && !crate::interrupt::has_come())
+    succeed_if(!has_failed && !crate::term::interrupt::has_come())
 }
 
 /// The worktrees that are merged or stale, or would be but for uncommitted work: those are skipped aloud.

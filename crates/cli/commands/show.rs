@@ -3,12 +3,12 @@
 use git_wt_core::{Comparison, Diff, Scope, Worktree};
 use serde::Serialize;
 
-use crate::args::Args;
-use crate::details;
 use crate::failure::{Failure, Outcome};
-use crate::pager::Pager;
+use crate::spec::args::Args;
 use crate::spec::{Flag, JSON, Live, Spec, Values};
-use crate::ui::Ui;
+use crate::term::pager::Pager;
+use crate::term::ui::Ui;
+use crate::view::details;
 
 const FILES: Flag = Flag::new("files", "Print only the names of the changed files");
 const DIFF: Flag = Flag::new("diff", "Print only the diff");

@@ -3,11 +3,11 @@
 use git_wt_core::{Context, Error, Repository, SyncOptions, SyncResult, Synced, Worktree};
 use serde::Serialize;
 
-use crate::args::Args;
 use crate::failure::{Failure, Outcome, succeed_if};
+use crate::spec::args::Args;
 use crate::spec::{DRY_RUN, Flag, JSON, Live, Spec, Values};
-use crate::text::escape;
-use crate::ui::{DIM, GREEN, RED, Ui};
+use crate::term::text::escape;
+use crate::term::ui::{DIM, GREEN, RED, Ui};
 
 const ALL: Flag = Flag::new("all", "Sync every worktree").short('a');
 const REBASE: Flag = Flag::new("rebase", "Also rebase each branch onto its parent, or the base").short('r');
@@ -56,7 +56,7 @@ struct Report<'a> {
 #[derive(Serialize)]
 struct Line<'a> {
     #[serde(flatten)]
-    worktree: crate::json::Identity,
+    worktree: crate::view::json::Identity,
     result: &'static str,
     message: &'a str,
     pushed: bool,
@@ -69,8 +69,8 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
     if args.has(&ALL) && !args.operands.is_empty() {
         return Err(Failure::usage("either name the worktrees to sync, or give --all"));
     }
-    crate::interrupt::allow_time_to_clean_up();
-    let (context, go_on) = (ui.context()?, || !crate::interrupt::has_come());
+    crate::term::interrupt::allow_time_to_clean_up();
+    let (context, go_on) = (ui.context()?, || !crate::term::interrupt::has_come());
     let results = if args.has(&CONTINUE) {
         stopped(args, &context)?
             .iter()

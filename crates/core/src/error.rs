@@ -35,7 +35,7 @@ impl Error {
         };
         let scored = candidates.into_iter().map(|candidate| (likeness(&candidate), candidate));
         if let Some((_, nearest)) = scored.filter(|(score, _)| *score > 0.8).max_by(|a, b| a.0.total_cmp(&b.0)) {
-            self.hints.push(format!("did you mean {}?", crate::text::quote(nearest)));
+            self.hints.push(format!("did you mean {}?", crate::sys::text::quote(nearest)));
         }
         self
     }

@@ -7,7 +7,7 @@ use bstr::{BString, ByteSlice};
 use serde::{Deserialize, Serialize, Serializer};
 
 use crate::error::{Result, error};
-use crate::text::{exact, os_str};
+use crate::sys::text::{exact, os_str};
 
 const PREFIX: &[u8] = b"refs/heads/";
 

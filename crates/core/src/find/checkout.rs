@@ -8,10 +8,11 @@ use std::path::{Path, PathBuf};
 use bstr::ByteSlice;
 
 use super::{Branch, Repository};
+use crate::Oid;
 use crate::error::{OrFail, Result, error};
-use crate::git::Git;
-use crate::text::{as_path, lossy, path_bytes, records};
-use crate::{Oid, disk};
+use crate::sys::disk;
+use crate::sys::git::Git;
+use crate::sys::text::{as_path, lossy, path_bytes, records};
 
 /// The lock reason that git gives a worktree while making it. We use it too.
 pub(crate) const INITIALIZING: &str = "initializing";

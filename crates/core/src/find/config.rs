@@ -7,7 +7,7 @@ use bstr::{BStr, BString, ByteSlice};
 use super::{Branch, Repository};
 use crate::Context;
 use crate::error::{OrFail, Result, error};
-use crate::text::{lossy, path_bytes};
+use crate::sys::text::{lossy, path_bytes};
 
 /// The settings in force, from every file and from `git -c`.
 pub struct Config(gix::config::File);

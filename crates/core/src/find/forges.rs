@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::{PullLink, Repository, Settings};
 use crate::error::{Result, error};
 use crate::forge::{Forge, Kind, Project};
-use crate::text::lossy;
+use crate::sys::text::lossy;
 
 const DEFAULT_TIMEOUT_SECONDS: u16 = 15;
 

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use bstr::ByteSlice;
 
 use super::{Branch, Checkout, Repository};
-use crate::disk;
-use crate::text::lossy;
+use crate::sys::disk;
+use crate::sys::text::lossy;
 
 /// The branch setting that holds a [`PullLink`], as "NUMBER REMOTE". Git carries it through a rename.
 pub(crate) const PULL_LINK: &str = "wtPr";

@@ -8,8 +8,8 @@ use bstr::{BString, ByteSlice};
 use super::{Branch, Config};
 use crate::Oid;
 use crate::error::{OrFail, Result, error};
-use crate::git::Git;
-use crate::text::os_str;
+use crate::sys::git::Git;
+use crate::sys::text::os_str;
 
 const MAX_SYMBOLIC_DEPTH: usize = 5;
 

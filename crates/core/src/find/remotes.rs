@@ -4,7 +4,7 @@ use bstr::{BString, ByteSlice};
 
 use super::{Branch, Repository, Settings};
 use crate::error::Result;
-use crate::text::lossy;
+use crate::sys::text::lossy;
 
 /// What a branch pulls from.
 #[derive(Clone, Debug)]

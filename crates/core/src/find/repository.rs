@@ -8,8 +8,9 @@ use super::config::open_options;
 use super::refs::Refs;
 use super::{Checkout, Config, Objects, Settings, common_dir_of, linked_git_dir};
 use crate::error::{Error, OrFail, Result, error};
-use crate::git::Git;
-use crate::{Context, disk, quote};
+use crate::sys::disk;
+use crate::sys::git::Git;
+use crate::{Context, quote};
 
 /// An open repository. Its configuration is as it was on opening.
 pub struct Repository {

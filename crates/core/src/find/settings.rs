@@ -3,8 +3,8 @@
 use std::path::{Component, Path, PathBuf};
 
 use super::Config;
-use crate::disk;
 use crate::error::{Error, Result, error};
+use crate::sys::disk;
 
 pub(crate) struct Settings {
     /// Where new worktrees and the cache go, if the user chose a place.

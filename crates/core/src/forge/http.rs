@@ -62,7 +62,7 @@ impl Failure {
 
 impl Endpoint {
     pub(super) fn new(url: &str, token: Option<Token>, timeout: Duration, context: &Context) -> Result<Self> {
-        let shown = crate::git::hide_credentials(url);
+        let shown = crate::sys::git::hide_credentials(url);
         let url = url.parse::<Uri>().ok().filter(|url| matches!(url.scheme_str(), Some("http" | "https")));
         let url = url.ok_or_else(|| error!("'{shown}' is not an HTTP or HTTPS URL"))?;
         let host = url.host().unwrap_or_default();
@@ -119,7 +119,7 @@ impl Endpoint {
         }
         let mut response = request.send(body).map_err(|error| self.transport_failure(error))?;
         let bytes = response.body_mut().with_config().limit(MAX_REPLY_BYTES).read_to_vec();
-        let mut text = crate::text::lossy(&bytes.map_err(|error| self.transport_failure(error))?);
+        let mut text = crate::sys::text::lossy(&bytes.map_err(|error| self.transport_failure(error))?);
         if let Some(token) = self.token.as_ref().filter(|token| token.secret.len() >= 8) {
             // A server may echo the token, and what it says gets printed and stored.
             text = text.replace(&token.secret, "[token]");

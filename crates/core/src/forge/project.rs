@@ -4,7 +4,7 @@ use std::process::{Command, Stdio};
 
 use gix::url::Scheme;
 
-use crate::text::lossy;
+use crate::sys::text::lossy;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Project {

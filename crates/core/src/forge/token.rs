@@ -3,7 +3,7 @@
 use std::process::{Command, Stdio};
 
 use super::Kind;
-use crate::text::lossy;
+use crate::sys::text::lossy;
 
 const CLOUD_VARIABLES: [&str; 2] = ["GH_TOKEN", "GITHUB_TOKEN"];
 const SERVER_VARIABLES: [&str; 2] = ["GH_ENTERPRISE_TOKEN", "GITHUB_ENTERPRISE_TOKEN"];

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{OrFail, Result};
 use crate::find::Objects;
-use crate::text::lossy;
+use crate::sys::text::lossy;
 use crate::{Oid, Repository};
 
 /// What is shown of a commit.

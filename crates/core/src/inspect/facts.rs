@@ -12,7 +12,8 @@ use serde::{Deserialize, Serialize};
 use super::Commit;
 use super::history::HistoryFacts;
 use super::scan::ScanFacts;
-use crate::{Checkout, Repository, disk};
+use crate::sys::disk;
+use crate::{Checkout, Repository};
 
 /// Seeds the checksum. Change it along with the layout or the meaning of any fact.
 const FORMAT: u64 = 2;
@@ -56,9 +57,9 @@ pub(crate) fn forget_facts(repo: &Repository) {
         age.is_some_and(|age| age.as_secs() > 60)
     };
     for file in disk::children(&repo.facts_dir()) {
-        let name = crate::text::path_bytes(file.file_name().unwrap_or_default().as_ref());
+        let name = crate::sys::text::path_bytes(file.file_name().unwrap_or_default().as_ref());
         let is_garbage = match name.strip_prefix(b"of-") {
-            Some(owner) => !repo.common_dir.join("worktrees").join(crate::text::as_path(owner)).exists(),
+            Some(owner) => !repo.common_dir.join("worktrees").join(crate::sys::text::as_path(owner)).exists(),
             None => name.starts_with(b".tmp") && is_abandoned(&file),
         };
         if is_garbage {

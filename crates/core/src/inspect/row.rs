@@ -13,7 +13,7 @@ use super::standing::{Base, Standing, standings};
 use super::{BaseStanding, Changes, Commit, Upstream};
 use crate::context::older_than;
 use crate::error::Result;
-use crate::text::lossy;
+use crate::sys::text::lossy;
 use crate::{Merged, Repository, Worktree};
 
 /// How closely to look.

@@ -4,7 +4,7 @@ use super::facts::{Facts, FactsFile};
 use super::history::{Graph, HistoryFacts, Merged, Ownership, Recall, Search, epoch, search_base};
 use crate::error::Result;
 use crate::find::{NamedRef, PullLink, short_name};
-use crate::text::lossy;
+use crate::sys::text::lossy;
 use crate::{Branch, Oid, PullState, Repository, Worktree};
 
 /// How a branch stands to its upstream.

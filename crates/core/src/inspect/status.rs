@@ -4,8 +4,8 @@ use bstr::{BString, ByteSlice};
 
 use super::Changes;
 use crate::error::Result;
-use crate::git::Git;
-use crate::text::records;
+use crate::sys::git::Git;
+use crate::sys::text::records;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum StatusKind {

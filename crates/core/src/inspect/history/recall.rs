@@ -5,8 +5,8 @@ use serde::{Deserialize, Serialize};
 use super::ownership::ownership_by_log;
 use super::search::Progress;
 use super::{Graph, Merged, Ownership, Search};
-use crate::disk::fingerprint;
 use crate::error::Result;
+use crate::sys::disk::fingerprint;
 use crate::{Branch, Oid, Repository};
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -35,7 +35,7 @@ pub(in crate::inspect) fn epoch(repo: &Repository) -> u64 {
 
 /// Changes whenever a partial clone fetches objects.
 fn packs(repo: &Repository) -> u64 {
-    fingerprint(crate::disk::children(&repo.common_dir.join("objects/pack")))
+    fingerprint(crate::sys::disk::children(&repo.common_dir.join("objects/pack")))
 }
 
 /// Answers from old facts where it can, and collects the facts that were of use.

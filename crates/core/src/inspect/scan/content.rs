@@ -12,7 +12,7 @@ use rayon::prelude::*;
 
 use super::AskGit;
 use super::walk::Doubt;
-use crate::text::{as_path, path_bytes};
+use crate::sys::text::{as_path, path_bytes};
 use crate::{Checkout, Repository};
 
 /// Each task opens the repository and reads the attributes, so it should have some work to show for that.

@@ -9,9 +9,10 @@ use gix::glob::pattern::Case;
 use gix::ignore::Search;
 
 use super::AskGit;
-use crate::disk::fingerprint;
-use crate::text::as_path;
-use crate::{Config, Repository, disk};
+use crate::sys::disk;
+use crate::sys::disk::fingerprint;
+use crate::sys::text::as_path;
+use crate::{Config, Repository};
 
 /// What applies to a whole worktree.
 pub(super) struct Setup {

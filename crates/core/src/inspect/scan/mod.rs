@@ -24,7 +24,7 @@ use self::stat::FINE_TICK;
 use self::walk::Walk;
 use super::Status;
 use crate::error::Result;
-use crate::text::{as_path, records};
+use crate::sys::text::{as_path, records};
 use crate::{Checkout, Oid, Repository};
 
 /// Counts of uncommitted work, as `git status --porcelain=v2 --no-renames --untracked-files=normal` has them.

@@ -7,9 +7,9 @@ use gix::index::Entry;
 use gix::index::entry::{Flags, Mode};
 use gix::index::extension::Tree as CachedTree;
 
-use crate::disk::fingerprint;
 use crate::error::Result;
 use crate::find::{Objects, TreeItem};
+use crate::sys::disk::fingerprint;
 use crate::{Oid, Repository};
 
 type Fact = Option<(u64, usize)>;

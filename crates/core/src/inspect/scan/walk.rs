@@ -17,8 +17,8 @@ use super::ignore::{Rules, Setup};
 use super::listing::{Contents, Listing};
 use super::stat::{Anchor, FINE_TICK, Stat};
 use super::{AskGit, Changes, ScanFacts};
-use crate::disk::fingerprint;
-use crate::text::as_path;
+use crate::sys::disk::fingerprint;
+use crate::sys::text::as_path;
 
 /// A folder with this many files below it is worth opening.
 const OPEN_FROM: usize = 60;

@@ -11,8 +11,9 @@ use self::notifications::{Inbox, Notifications};
 use super::row::{Files, look};
 use super::{Depth, Mood, Row, inspect};
 use crate::error::{Error, OrFail, Result};
-use crate::number::Store;
-use crate::{Context, Repository, Worktree, all_repositories, disk, worktrees};
+use crate::ids::Store;
+use crate::sys::disk;
+use crate::{Context, Repository, Worktree, all_repositories, worktrees};
 
 const POLL_ACTIVE: Duration = Duration::from_secs(2);
 const POLL_OTHERS: Duration = Duration::from_secs(10);

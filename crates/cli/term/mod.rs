@@ -1,0 +1,8 @@
+//! The terminal: output, tables, the pager, the live screen, signals and escaping.
+
+pub(crate) mod interrupt;
+pub(crate) mod pager;
+pub(crate) mod screen;
+pub(crate) mod table;
+pub(crate) mod text;
+pub(crate) mod ui;

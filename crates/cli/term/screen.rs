@@ -1,0 +1,92 @@
+//! Showing text that keeps changing: in place on a terminal, and one version after another in a pipe.
+
+use std::io::stdout;
+use std::sync::mpsc::{Receiver, channel};
+
+use rustix::termios::{LocalModes, OptionalActions, Termios, tcgetattr, tcsetattr};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP, SIGWINCH};
+use signal_hook::iterator::Signals;
+
+use crate::failure::{Failure, Outcome};
+use crate::term::ui::Ui;
+
+/// To the alternate screen, with no cursor; and back.
+const ENTER: &str = "\x1b[?1049h\x1b[?25l";
+const LEAVE: &str = "\x1b[?25h\x1b[?1049l";
+
+pub(crate) struct Screen<'a> {
+    ui: &'a Ui,
+    /// The terminal's own modes, if we draw in place.
+    modes: Option<Termios>,
+    signals: Receiver<i32>,
+    shown: Option<String>,
+}
+
+impl<'a> Screen<'a> {
+    /// `wake` is called on a signal, after which [`Self::is_wanted`] should be.
+    pub(crate) fn open(ui: &'a Ui, may_draw_in_place: bool, wake: impl Fn() + Send + 'static) -> Outcome<Self> {
+        let mut incoming = Signals::new([SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGTSTP, SIGWINCH])
+            .map_err(|cause| Failure::io("cannot handle signals", &cause))?;
+        let (sender, signals) = channel();
+        std::thread::spawn(move || incoming.forever().try_for_each(|signal| sender.send(signal).map(|()| wake())));
+        let screen = Self { ui, modes: tcgetattr(stdout()).ok().filter(|_| may_draw_in_place), signals, shown: None };
+        screen.enter();
+        Ok(screen)
+    }
+
+    /// Sees to the signals that have come, and says whether to go on.
+    pub(crate) fn is_wanted(&mut self) -> bool {
+        while let Ok(signal) = self.signals.try_recv() {
+            match signal {
+                SIGWINCH => {}
+                SIGTSTP => {
+                    self.leave();
+                    let _ = signal_hook::low_level::emulate_default_handler(SIGTSTP);
+                    self.enter();
+                }
+                _ => return false,
+            }
+            self.shown.take_if(|_| self.modes.is_some());
+        }
+        true
+    }
+
+    pub(crate) fn show(&mut self, text: String) -> Outcome {
+        let output = match self.ui.size().filter(|_| self.modes.is_some()) {
+            Some((columns, height)) => {
+                let mut lines: Vec<String> = text.trim_end().lines().map(Into::into).collect();
+                if lines.len() > height {
+                    let hidden = lines.split_off(height - 1).len();
+                    lines.push(crate::term::text::cut_end(&format!("… and {hidden} more"), columns));
+                }
+                // Each line is cleared first: clearing after a full one would take its last character.
+                format!("\x1b[H\x1b[K{}{}", lines.join("\n\x1b[K"), if lines.len() < height { "\n\x1b[J" } else { "" })
+            }
+            None => text,
+        };
+        if self.shown.as_ref() != Some(&output) {
+            self.ui.print(self.shown.insert(output))?;
+        }
+        Ok(())
+    }
+
+    /// A terminal that cannot be set up or restored has gone, so failures here are of no consequence.
+    fn enter(&self) {
+        if let Some(mut silent) = self.modes.clone() {
+            silent.local_modes.remove(LocalModes::ECHO);
+            let _ = (tcsetattr(stdout(), OptionalActions::Now, &silent), self.ui.print(ENTER));
+        }
+    }
+
+    fn leave(&self) {
+        if let Some(modes) = &self.modes {
+            let _ = (tcsetattr(stdout(), OptionalActions::Flush, modes), self.ui.print(LEAVE));
+        }
+    }
+}
+
+impl Drop for Screen<'_> {
+    fn drop(&mut self) {
+        self.leave();
+    }
+}

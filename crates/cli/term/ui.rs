@@ -1,0 +1,199 @@
+//! All output goes through here: results to stdout; notes, progress, warnings and errors to stderr.
+
+use std::io::{IsTerminal, Write, stderr, stdout};
+use std::os::fd::AsFd;
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::time::Duration;
+
+use anstyle::{AnsiColor, Style};
+use git_wt_core::{Config, Context, Error, Notice};
+use serde::Serialize;
+
+use crate::failure::{Failure, Outcome};
+use crate::spec::args::Args;
+use crate::spec::{COLOR, QUIET};
+use crate::term::text::{cut_end, escape};
+
+pub(crate) const PLAIN: Style = Style::new();
+pub(crate) const BOLD: Style = Style::new().bold();
+pub(crate) const DIM: Style = Style::new().dimmed();
+pub(crate) const RED: Style = AnsiColor::Red.on_default();
+pub(crate) const GREEN: Style = AnsiColor::Green.on_default();
+pub(crate) const YELLOW: Style = AnsiColor::Yellow.on_default();
+pub(crate) const MAGENTA: Style = AnsiColor::Magenta.on_default();
+pub(crate) const CYAN: Style = AnsiColor::Cyan.on_default();
+
+const PROGRESS_AFTER: Duration = Duration::from_millis(500);
+
+#[derive(Clone)]
+pub(crate) struct Ui(Arc<State>);
+
+struct State {
+    is_quiet: bool,
+    /// `always` or `never` as `Some`; found on first use, since it may take reading git's config.
+    forced_color: OnceLock<Option<bool>>,
+    /// Made once, since a command may leave the folder that it was started in.
+    context: OnceLock<git_wt_core::Result<Context>>,
+    progress: Mutex<Progress>,
+}
+
+#[derive(Default)]
+struct Progress {
+    /// Counts steps and messages, so that a timer can tell whether its step is still the latest news.
+    generation: u64,
+    is_shown: bool,
+}
+
+impl Ui {
+    pub(crate) fn new(args: Option<&Args>) -> Self {
+        let forced_color = OnceLock::new();
+        if let Some(when) = args.and_then(|args| args.choice(&COLOR)) {
+            forced_color.get_or_init(|| (when != "auto").then_some(when == "always"));
+        }
+        let is_quiet = args.is_some_and(|args| args.has(&QUIET));
+        Self(Arc::new(State { is_quiet, forced_color, context: OnceLock::new(), progress: Mutex::default() }))
+    }
+
+    /// The context for calls into core, whose notices come back here.
+    pub(crate) fn context(&self) -> Outcome<Context> {
+        let ui = self.clone();
+        let listener = move |notice| match notice {
+            Notice::Note(note) => ui.note(&note),
+            Notice::Warning(warning) => ui.warning(&warning),
+            Notice::Working(step) => ui.show_progress_later(step),
+            _ => drop(ui.clear_progress()),
+        };
+        Ok(self.0.context.get_or_init(|| Context::new(listener)).clone()?)
+    }
+
+    pub(crate) fn is_terminal(&self) -> bool {
+        stdout().is_terminal()
+    }
+
+    /// Columns and lines of stdout, if it is a terminal.
+    pub(crate) fn size(&self) -> Option<(usize, usize)> {
+        terminal_size(stdout())
+    }
+
+    pub(crate) fn has_color(&self) -> bool {
+        self.colors(self.is_terminal())
+    }
+
+    pub(crate) fn print(&self, result: impl AsRef<[u8]>) -> Outcome {
+        let _progress = self.clear_progress();
+        let mut stdout = stdout().lock();
+        let written = stdout.write_all(result.as_ref()).and_then(|()| stdout.flush());
+        written.map_err(|error| Failure::io("cannot write the output", &error))
+    }
+
+    /// Exact in a pipe, so that `cd "$(…)"` works whatever the name holds.
+    pub(crate) fn print_path(&self, path: &Path) -> Outcome {
+        match self.is_terminal() {
+            true => self.print(format!("{}\n", escape(&path.to_string_lossy()))),
+            false => self.print([path.as_os_str().as_bytes(), b"\n"].concat()),
+        }
+    }
+
+    pub(crate) fn print_json(&self, body: impl Serialize) -> Outcome {
+        self.print(crate::view::json::document(body, self.is_terminal())?)
+    }
+
+    /// `text`, escaped, in `style` if stdout takes colour.
+    pub(crate) fn paint(&self, text: &str, style: Style) -> String {
+        paint(&escape(text), style, self.has_color())
+    }
+
+    pub(crate) fn note(&self, note: &str) {
+        if !self.0.is_quiet {
+            self.say(format!("{}\n", escape(note)));
+        }
+    }
+
+    pub(crate) fn warning(&self, warning: &Error) {
+        self.report("warning", YELLOW, warning);
+    }
+
+    pub(crate) fn error(&self, error: &Error) {
+        self.report("error", RED, error);
+    }
+
+    /// Writes to stderr. If that fails, there is nowhere left to complain.
+    pub(crate) fn say(&self, text: impl AsRef<[u8]>) {
+        let _progress = self.clear_progress();
+        let _ = stderr().write_all(text.as_ref());
+    }
+
+    fn report(&self, label: &str, style: Style, error: &Error) {
+        let color = self.colors(stderr().is_terminal());
+        let mut text = format!("{} {}\n", paint(&format!("{label}:"), style.bold(), color), escape(error.message()));
+        for detail in error.details() {
+            text += &format!("  {}\n", escape(detail));
+        }
+        for hint in error.hints() {
+            text += &format!("{} {}\n", paint("hint:", CYAN, color), escape(hint));
+        }
+        self.say(text);
+    }
+
+    fn colors(&self, is_terminal: bool) -> bool {
+        let forced = self.0.forced_color.get_or_init(|| {
+            if std::env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty()) {
+                return Some(false);
+            }
+            let config = Config::load(&self.context().ok()?).ok()?;
+            match config.string("color.ui")?.to_ascii_lowercase().as_str() {
+                "always" => Some(true),
+                "never" | "false" | "no" | "off" | "0" => Some(false),
+                _ => None,
+            }
+        });
+        forced.unwrap_or(is_terminal && !is_dumb())
+    }
+
+    /// The line is written once and never redrawn, so that a password prompt of git's stays readable.
+    fn show_progress_later(&self, step: String) {
+        let generation = self.clear_progress().generation;
+        let Some((columns, _)) = terminal_size(stderr()).filter(|_| !self.0.is_quiet && !is_dumb()) else { return };
+        let ui = self.clone();
+        std::thread::spawn(move || {
+            std::thread::sleep(PROGRESS_AFTER);
+            let mut progress = ui.progress();
+            if progress.generation == generation {
+                progress.is_shown = true;
+                let _ = write!(stderr(), "{}", cut_end(&format!("{}… ", escape(&step)), columns - 1));
+            }
+        });
+    }
+
+    fn clear_progress(&self) -> MutexGuard<'_, Progress> {
+        let mut progress = self.progress();
+        progress.generation += 1;
+        if std::mem::take(&mut progress.is_shown) {
+            let _ = stderr().write_all(b"\r\x1b[K");
+        }
+        progress
+    }
+
+    fn progress(&self) -> MutexGuard<'_, Progress> {
+        self.0.progress.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+pub(crate) fn paint(text: &str, style: Style, color: bool) -> String {
+    if color { format!("{style}{text}{style:#}") } else { text.to_owned() }
+}
+
+fn is_dumb() -> bool {
+    std::env::var_os("TERM").is_some_and(|term| term == "dumb")
+}
+
+fn terminal_size(stream: impl AsFd) -> Option<(usize, usize)> {
+    let size = rustix::termios::tcgetwinsize(stream).ok()?;
+    let variable = |name: &str| std::env::var(name).ok()?.parse().ok().filter(|number| *number > 0);
+    let or_default = |measured: u16, name, default| {
+        Some(usize::from(measured)).filter(|n| *n > 0).or_else(|| variable(name)).unwrap_or(default)
+    };
+    Some((or_default(size.ws_col, "COLUMNS", 80), or_default(size.ws_row, "LINES", 24)))
+}

@@ -1,0 +1,188 @@
+//! How one worktree looks in full: as text, and as JSON.
+
+use std::borrow::Cow;
+use std::path::Path;
+
+use git_wt_core::{Comparison, Details, FileStat, Oid};
+use jiff::Timestamp;
+use serde::Serialize;
+
+use crate::term::table::Cell;
+use crate::term::text::{age, count, escape};
+use crate::term::ui::{BOLD, DIM, GREEN, PLAIN, RED, Ui, YELLOW};
+use crate::view::{json, rows};
+
+pub(crate) fn text(ui: &Ui, details: &Details, comparison: &Comparison, files: &[FileStat], now: Timestamp) -> String {
+    let (row, worktree) = (&details.row, &details.row.worktree);
+    let line = |cell: Cell| format!("  {}\n", cell.render(ui.has_color()));
+    let plain = |text: Option<String>| Cell::new(text.unwrap_or_default(), PLAIN);
+    let named = |name: Option<&String>, cell: Cell| plain(name.cloned()).append(cell);
+    let pr = worktree.pull_request();
+    let fields = [
+        ("path", Cell::new(worktree.path.to_string_lossy(), PLAIN)),
+        ("mood", rows::mood(row, now).append(rows::changes(row))),
+        ("note", plain(row.note.as_ref().map(|note| note.replace('\n', " ")))),
+        (
+            "locked",
+            plain(worktree.locked.as_ref().map(|reason| if reason.is_empty() { "yes".into() } else { reason.clone() })),
+        ),
+        ("base", named(row.base.as_ref().map(|base| &base.name), rows::base(row))),
+        ("upstream", named(row.upstream.as_ref().map(|upstream| &upstream.name), rows::remote(row))),
+        ("parent", plain(details.parent.as_ref().map(ToString::to_string))),
+        (
+            "tag",
+            plain(details.tag.as_ref().map(|(tag, distance)| format!("{tag}, {} ago", count(*distance, "commit")))),
+        ),
+        ("pr", rows::pull_request(pr, worktree.pull_number(), now).and(pr.map_or("", |pr| &pr.title), PLAIN)),
+        ("url", plain(pr.map(|pr| pr.url.clone()))),
+    ];
+    let mut text = ui.paint(&worktree.to_string(), BOLD) + "\n";
+    text.extend(
+        fields
+            .into_iter()
+            .filter(|(_, cell)| !cell.is_empty())
+            .map(|(name, cell)| line(Cell::new(format!("{name:8}"), DIM).append(cell))),
+    );
+
+    let mut section = |heading: String, cells: Vec<Cell>| {
+        if !cells.is_empty() {
+            text += &format!("\n{}\n{}", ui.paint(&heading, BOLD), cells.into_iter().map(line).collect::<String>());
+        }
+    };
+    let since = comparison.name.as_ref().map(|name| format!(" since {name}")).unwrap_or_default();
+    let commits = details.commits.iter().map(|commit| {
+        Cell::new(format!("{:.7}", commit.hash), YELLOW)
+            .and(&commit.subject, PLAIN)
+            .and(format!("({}, {})", commit.author, age(commit.time, now)), DIM)
+    });
+    section(count(details.commits.len(), "commit") + &since, commits.collect());
+
+    let (added, deleted) =
+        files.iter().filter_map(|file| file.lines).fold((0, 0), |sum, lines| (sum.0 + lines.0, sum.1 + lines.1));
+    let width = added.max(deleted).to_string().len() + 1;
+    let describe = |file: &FileStat| {
+        let counts = match file.lines {
+            Some((added, deleted)) => Cell::new(format!("{:>width$}", format!("+{added}")), GREEN)
+                .and(format!("{:>width$}", format!("-{deleted}")), RED),
+            None => Cell::new(format!("{:>1$}", "bin", 2 * width + 1), DIM),
+        };
+        counts
+            .and(file.old_path.as_ref().map(|old| format!("{} →", old.display())).unwrap_or_default(), DIM)
+            .and(file.path.to_string_lossy(), PLAIN)
+    };
+    section(format!("{}, +{added} -{deleted}", count(files.len(), "file")), files.iter().map(describe).collect());
+    let uncommitted =
+        details.uncommitted.iter().map(|(code, path)| Cell::new(code, YELLOW).and(path.to_string_lossy(), PLAIN));
+    section("Uncommitted".into(), uncommitted.collect());
+    let overlaps = details.overlaps.iter().map(|overlap| {
+        let paths: Vec<_> = overlap.paths.iter().map(|path| path.to_string_lossy()).collect();
+        Cell::new(format!("{}:", overlap.worktree), YELLOW).and(paths.join(", "), PLAIN)
+    });
+    section("Also changed in".into(), overlaps.collect());
+    text
+}
+
+pub(crate) fn file_names(files: &[FileStat]) -> String {
+    files.iter().map(|file| format!("{}\n", escape(&file.path.to_string_lossy()))).collect()
+}
+
+#[derive(Serialize)]
+pub(crate) struct Json<'a> {
+    worktree: json::Worktree<'a>,
+    base: Option<Base<'a>>,
+    parent: Option<String>,
+    tag: Option<Tag<'a>>,
+    commits: Vec<Commit<'a>>,
+    #[serde(flatten)]
+    files: Files<'a>,
+    uncommitted: Vec<Uncommitted<'a>>,
+    overlaps: Vec<Overlap<'a>>,
+}
+
+#[derive(Serialize)]
+pub(crate) struct Files<'a> {
+    files: Vec<File<'a>>,
+}
+
+#[derive(Serialize)]
+struct Base<'a> {
+    name: &'a str,
+    fork: Option<Oid>,
+}
+
+#[derive(Serialize)]
+struct Tag<'a> {
+    name: &'a str,
+    commits_since: usize,
+}
+
+#[derive(Serialize)]
+struct Commit<'a> {
+    hash: Oid,
+    #[serde(flatten)]
+    summary: json::CommitSummary<'a>,
+}
+
+#[derive(Serialize)]
+struct File<'a> {
+    path: Cow<'a, str>,
+    old_path: Option<Cow<'a, str>>,
+    added: Option<u64>,
+    deleted: Option<u64>,
+}
+
+#[derive(Serialize)]
+struct Uncommitted<'a> {
+    path: Cow<'a, str>,
+    status: &'a str,
+}
+
+#[derive(Serialize)]
+struct Overlap<'a> {
+    id: Option<u64>,
+    branch: Option<String>,
+    paths: Vec<Cow<'a, str>>,
+}
+
+impl<'a> Json<'a> {
+    pub(crate) fn new(details: &'a Details, comparison: &'a Comparison, files: &'a [FileStat], now: Timestamp) -> Self {
+        let overlap = |overlap: &'a git_wt_core::Overlap| Overlap {
+            id: overlap.worktree.id,
+            branch: overlap.worktree.branch.as_ref().map(ToString::to_string),
+            paths: overlap.paths.iter().map(|path| path.to_string_lossy()).collect(),
+        };
+        Self {
+            worktree: json::Worktree::new(&details.row, now),
+            base: comparison.name.as_deref().map(|name| Base { name, fork: comparison.fork }),
+            parent: details.parent.as_ref().map(ToString::to_string),
+            tag: details.tag.as_ref().map(|(name, distance)| Tag { name, commits_since: *distance }),
+            commits: details
+                .commits
+                .iter()
+                .map(|commit| Commit { hash: commit.hash, summary: json::CommitSummary::new(commit) })
+                .collect(),
+            files: Files::new(files),
+            uncommitted: details
+                .uncommitted
+                .iter()
+                .map(|(status, path)| Uncommitted { path: path.to_string_lossy(), status })
+                .collect(),
+            overlaps: details.overlaps.iter().map(overlap).collect(),
+        }
+    }
+}
+
+impl<'a> Files<'a> {
+    pub(crate) fn new(files: &'a [FileStat]) -> Self {
+        let describe = |file: &'a FileStat| {
+            let (added, deleted) = file.lines.unzip();
+            File {
+                path: file.path.to_string_lossy(),
+                old_path: file.old_path.as_deref().map(Path::to_string_lossy),
+                added,
+                deleted,
+            }
+        };
+        Self { files: files.iter().map(describe).collect() }
+    }
+}

@@ -1,0 +1,239 @@
+//! The JSON that scripts rely on. It has types of its own, so that no change inside can alter it by accident.
+
+use std::borrow::Cow;
+
+use git_wt_core::{Checks, Commit, Error, Oid, PullRequest, PullState, Removed, Row};
+use jiff::Timestamp;
+use serde::Serialize;
+
+use crate::failure::Outcome;
+
+const VERSION: u32 = 1;
+
+/// `body`'s keys after `version`, on one line unless `pretty`.
+pub(crate) fn document(body: impl Serialize, pretty: bool) -> Outcome<String> {
+    #[derive(Serialize)]
+    struct Document<T> {
+        version: u32,
+        #[serde(flatten)]
+        body: T,
+    }
+    let document = Document { version: VERSION, body };
+    let json = if pretty { serde_json::to_string_pretty(&document) } else { serde_json::to_string(&document) };
+    let json = json.map_err(|error| Error::new(format!("cannot encode JSON: {error}")))?;
+    // JSON allows these raw, but a terminal would act on them.
+    let is_active = |c: char| c != '\n' && crate::term::text::is_active(c);
+    if !json.contains(is_active) {
+        return Ok(json + "\n");
+    }
+    Ok(json
+        .chars()
+        .map(|c| if is_active(c) { format!("\\u{:04x}", u32::from(c)) } else { c.into() })
+        .collect::<String>()
+        + "\n")
+}
+
+#[derive(Serialize)]
+pub(crate) struct Worktrees<T> {
+    pub(crate) worktrees: Vec<T>,
+}
+
+#[derive(Serialize)]
+pub(crate) struct OneWorktree<'a> {
+    pub(crate) worktree: Worktree<'a>,
+}
+
+/// Which worktree a result is about.
+#[derive(Serialize)]
+pub(crate) struct Identity {
+    id: Option<u64>,
+    path: String,
+    branch: Option<String>,
+}
+
+impl From<&git_wt_core::Worktree> for Identity {
+    fn from(worktree: &git_wt_core::Worktree) -> Self {
+        Self {
+            id: worktree.id,
+            path: worktree.path.display().to_string(),
+            branch: worktree.branch.as_ref().map(ToString::to_string),
+        }
+    }
+}
+
+#[derive(Default, Serialize)]
+pub(crate) struct Worktree<'a> {
+    id: Option<u64>,
+    path: Cow<'a, str>,
+    repo: Cow<'a, str>,
+    main: bool,
+    current: bool,
+    bare: bool,
+    detached: bool,
+    missing: bool,
+    branch: Option<String>,
+    head: Option<Oid>,
+    locked: Option<&'a str>,
+    operation: Option<&'static str>,
+    note: Option<&'a str>,
+    commit: Option<CommitSummary<'a>>,
+    changes: Option<Changes>,
+    upstream: Option<Upstream<'a>>,
+    base: Option<Base<'a>>,
+    mood: Option<&'static str>,
+    error: Option<&'a str>,
+    pr: Option<Pr<'a>>,
+}
+
+#[derive(Serialize)]
+pub(crate) struct RemovedWorktree<'a> {
+    #[serde(flatten)]
+    row: Worktree<'a>,
+    removed_at: Timestamp,
+    restorable: bool,
+}
+
+#[derive(Serialize)]
+pub(crate) struct CommitSummary<'a> {
+    subject: &'a str,
+    author: &'a str,
+    time: Timestamp,
+}
+
+#[derive(Serialize)]
+struct Changes {
+    staged: usize,
+    unstaged: usize,
+    untracked: usize,
+    conflicted: usize,
+}
+
+#[derive(Serialize)]
+struct Upstream<'a> {
+    name: &'a str,
+    ahead: usize,
+    behind: usize,
+    gone: bool,
+}
+
+#[derive(Serialize)]
+struct Base<'a> {
+    name: &'a str,
+    ahead: usize,
+    behind: usize,
+    merged: Option<&'static str>,
+}
+
+#[derive(Serialize)]
+pub(crate) struct Pr<'a> {
+    number: u64,
+    state: Option<&'static str>,
+    is_draft: bool,
+    url: Option<&'a str>,
+    title: Option<&'a str>,
+    author: Option<&'a str>,
+    comment_count: u64,
+    has_reviews: bool,
+    is_approved: bool,
+    checks: Option<&'static str>,
+    cached_at: Timestamp,
+    stale: bool,
+}
+
+impl<'a> Worktrees<Worktree<'a>> {
+    pub(crate) fn of(rows: &'a [Row], now: Timestamp) -> Self {
+        Self { worktrees: rows.iter().map(|row| Worktree::new(row, now)).collect() }
+    }
+}
+
+impl<'a> Worktree<'a> {
+    pub(crate) fn new(row: &'a Row, now: Timestamp) -> Self {
+        let worktree = &row.worktree;
+        Self {
+            id: worktree.id,
+            path: worktree.path.to_string_lossy(),
+            repo: worktree.repo_path().to_string_lossy(),
+            main: worktree.is_main,
+            current: worktree.is_current,
+            bare: worktree.is_bare,
+            detached: worktree.is_detached(),
+            missing: worktree.is_missing(),
+            branch: worktree.branch.as_ref().map(ToString::to_string),
+            head: worktree.head,
+            locked: worktree.locked.as_deref(),
+            operation: worktree.operation.map(|operation| operation.name()),
+            note: row.note.as_deref(),
+            commit: row.commit.as_ref().map(CommitSummary::new),
+            changes: row.changes.map(|c| Changes {
+                staged: c.staged,
+                unstaged: c.unstaged,
+                untracked: c.untracked,
+                conflicted: c.conflicted,
+            }),
+            upstream: row.upstream.as_ref().map(|u| Upstream {
+                name: &u.name,
+                ahead: u.ahead,
+                behind: u.behind,
+                gone: u.is_gone,
+            }),
+            base: row.base.as_ref().map(|b| Base {
+                name: &b.name,
+                ahead: b.ahead,
+                behind: b.behind,
+                merged: b.merged.map(|how| how.name()),
+            }),
+            mood: row.mood(now).map(|mood| mood.name()),
+            error: row.error.as_deref(),
+            pr: worktree.pull_request().map(|pr| Pr::new(pr, now)),
+        }
+    }
+}
+
+impl<'a> RemovedWorktree<'a> {
+    pub(crate) fn new(removed: &'a Removed, now: Timestamp) -> Self {
+        let row = Worktree {
+            id: Some(removed.id),
+            path: removed.path.to_string_lossy(),
+            repo: removed.repo_path.to_string_lossy(),
+            branch: removed.branch.clone(),
+            pr: removed.pull_request.as_ref().map(|pr| Pr::new(pr, now)),
+            ..Worktree::default()
+        };
+        Self { row, removed_at: removed.removed_at, restorable: removed.is_restorable() }
+    }
+}
+
+impl<'a> CommitSummary<'a> {
+    pub(crate) fn new(commit: &'a Commit) -> Self {
+        Self { subject: &commit.subject, author: &commit.author, time: commit.time }
+    }
+}
+
+impl<'a> Pr<'a> {
+    pub(crate) fn new(pr: &'a PullRequest, now: Timestamp) -> Self {
+        let if_known = |text: &'a String| Some(text.as_str()).filter(|text| !text.is_empty());
+        Self {
+            number: pr.number,
+            state: match pr.state {
+                PullState::Open => Some("OPEN"),
+                PullState::Merged => Some("MERGED"),
+                PullState::Closed => Some("CLOSED"),
+                _ => None,
+            },
+            is_draft: pr.is_draft,
+            url: if_known(&pr.url),
+            title: if_known(&pr.title),
+            author: if_known(&pr.author),
+            comment_count: pr.comment_count,
+            has_reviews: pr.has_reviews,
+            is_approved: pr.is_approved,
+            checks: pr.checks.map(|checks| match checks {
+                Checks::Passed => "passed",
+                Checks::Failed => "failed",
+                _ => "pending",
+            }),
+            cached_at: pr.cached_at,
+            stale: pr.is_stale(now),
+        }
+    }
+}

@@ -1,0 +1,5 @@
+//! How results are shown: rows of the list, one worktree in full, and JSON.
+
+pub(crate) mod details;
+pub(crate) mod json;
+pub(crate) mod rows;

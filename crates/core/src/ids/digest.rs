@@ -1,0 +1,44 @@
+//! A disposable copy of a large cache without its long-removed entries, which every command would otherwise parse.
+//!
+//! It is made only from a cache that needed no change, and is keyed by that file's stat data. It can show that
+//! nothing has changed since; whatever has is worked out from the cache itself.
+
+use std::os::unix::fs::MetadataExt;
+use std::path::PathBuf;
+
+use super::Store;
+use super::cache::Cache;
+use super::removed::restore_points;
+use crate::Repository;
+use crate::sys::disk;
+
+/// A smaller cache parses in about a millisecond.
+const WORTHWHILE_BYTES: u64 = 128 << 10;
+
+pub(super) struct Digest {
+    file: PathBuf,
+    /// Of the cache file, from before it is read. It seeds the checksum.
+    key: u64,
+}
+
+impl Digest {
+    pub(super) fn of(repo: &Repository, store: &Store) -> Option<Self> {
+        let file = store.file().metadata().ok().filter(|file| file.len() > WORTHWHILE_BYTES)?;
+        let key = disk::fingerprint((file.dev(), file.ino(), file.len(), file.ctime(), file.ctime_nsec()));
+        Some(Self { file: repo.facts_dir().join("cache-digest"), key })
+    }
+
+    pub(super) fn read(&self) -> Option<Cache> {
+        serde_json::from_slice(&disk::read_disposable(&self.file, self.key)?).ok()
+    }
+
+    pub(super) fn write(&self, repo: &Repository, mut cache: Cache) {
+        let points = restore_points(repo);
+        cache
+            .worktrees
+            .retain(|_, entry| entry.is_live() || entry.uid.as_ref().is_some_and(|uid| points.contains_key(uid)));
+        if let Ok(json) = serde_json::to_vec(&cache) {
+            disk::write_disposable(&self.file, self.key, &json);
+        }
+    }
+}

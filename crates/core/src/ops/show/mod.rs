@@ -1,0 +1,122 @@
+//! `git wt-show`: one worktree in full. It changes nothing, but needs git for diffs and the stack's settings.
+
+mod diff;
+mod overlaps;
+
+use std::ffi::OsStr;
+use std::path::PathBuf;
+
+pub use diff::{Diff, FileStat, Scope};
+pub use overlaps::Overlap;
+
+use crate::error::{Result, error};
+use crate::inspect::{Base, Graph, Status};
+use crate::sys::text::{as_path, lossy};
+use crate::{Branch, Commit, Depth, Oid, Row, Worktree, inspect, worktrees};
+
+/// All that there is to say about a worktree, but for its diff.
+#[non_exhaustive]
+pub struct Details {
+    /// As in the list.
+    pub row: Row,
+    /// The branch that it is stacked on.
+    pub parent: Option<Branch>,
+    /// The nearest tag, and the number of commits since.
+    pub tag: Option<(String, usize)>,
+    /// Its own commits, newest first.
+    pub commits: Vec<Commit>,
+    /// The two letters of `git status --short` for each uncommitted file.
+    pub uncommitted: Vec<(String, PathBuf)>,
+    /// Other worktrees that change the same files.
+    pub overlaps: Vec<Overlap>,
+}
+
+/// What a worktree is compared with.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Comparison {
+    /// The base's name; `None` if there is no base.
+    pub name: Option<String>,
+    /// Where the two part; `None` if they share no history.
+    pub fork: Option<Oid>,
+    tip: Option<Oid>,
+}
+
+impl Comparison {
+    /// With `revision`, or else with the base.
+    pub fn new(worktree: &Worktree, revision: Option<&OsStr>) -> Result<Self> {
+        let repo = &worktree.repo;
+        if let Some(fault) = worktree.fault() {
+            return Err(error!("cannot show {worktree}: {fault}").hint("to look into it", "git wt-doctor"));
+        }
+        let Some(revision) = revision else {
+            let base = Base::find(repo, true)?;
+            let fork = base.as_ref().map(|base| base.fork_of(worktree)).transpose()?.flatten();
+            return Ok(Self { name: base.as_ref().map(Base::name), fork, tip: base.map(|base| base.tip.oid) });
+        };
+        let as_seen_from_it = crate::Checkout { is_current: true, ..worktree.checkout.clone() };
+        let tip = super::add::start_point(repo, &[as_seen_from_it], revision)?.oid;
+        let fork = worktree.head.map(|head| Graph::new(repo).merge_base(head, tip)).transpose()?.flatten();
+        Ok(Self { name: Some(revision.display().to_string()), fork, tip: Some(tip) })
+    }
+}
+
+/// Looks at `worktree` closely, and at the others enough to find overlaps.
+pub fn details(worktree: &Worktree, comparison: &Comparison) -> Result<Details> {
+    let repo = &worktree.repo;
+    std::thread::scope(|scope| {
+        let tag = scope.spawn(|| nearest_tag(worktree));
+        let mut rows = inspect(&worktrees(repo)?, Depth::Full)?;
+        let position = rows.iter().position(|row| row.worktree.git_dir == worktree.git_dir);
+        let row = rows.remove(position.ok_or_else(|| error!("{worktree} has just been removed"))?);
+        if let Some(cause) = &row.error {
+            return Err(error!("cannot show {worktree}: {cause}"));
+        }
+        let status = match row.changes.is_some_and(|changes| changes.any()) {
+            true => Status::ask(worktree.git(), &["--untracked-files=all"])?,
+            false => Status(Vec::new()),
+        };
+        Ok(Details {
+            parent: worktree.branch.as_ref().and_then(|branch| repo.lineage(branch).into_iter().next()),
+            commits: own_commits(&row, comparison)?,
+            overlaps: overlaps::find(&row, &status, &rows)?,
+            uncommitted: status.0.iter().map(|entry| (entry.code(), as_path(&entry.path).to_owned())).collect(),
+            tag: tag.join().unwrap_or_default(),
+            row,
+        })
+    })
+}
+
+fn own_commits(row: &Row, comparison: &Comparison) -> Result<Vec<Commit>> {
+    let (worktree, objects) = (&row.worktree, row.worktree.repo.objects());
+    let Some(head) = worktree.head else { return Ok(Vec::new()) };
+    let list = |stop: Option<Oid>| -> Result<Vec<Oid>> {
+        let range = std::iter::once(head.to_string()).chain(stop.map(|stop| format!("^{stop}")));
+        Ok(worktree
+            .git()
+            .read_only()
+            .arg("rev-list")
+            .args(range)
+            .arg("--")
+            .run()?
+            .split(|byte| *byte == b'\n')
+            .filter_map(Oid::parse)
+            .collect())
+    };
+    // Stopping at the fork spares git a walk over all that the base has gained, if the count shows it to be enough.
+    let known = row.base.as_ref().filter(|base| Some(&base.name) == comparison.name.as_ref()).map(|base| base.ahead);
+    let quick = known.map(|_| list(comparison.fork)).transpose()?.filter(|commits| Some(commits.len()) == known);
+    quick
+        .map_or_else(|| list(comparison.tip), Ok)?
+        .into_iter()
+        .map(|oid| Commit::read(&worktree.repo, &objects, oid))
+        .collect()
+}
+
+fn nearest_tag(worktree: &Worktree) -> Option<(String, usize)> {
+    let head = worktree.head?.to_string();
+    let description =
+        lossy(&worktree.git().read_only().args(["describe", "--tags", "--long", "--abbrev=40", &head]).line().ok()?);
+    let (tag, distance) = description.rsplit_once("-g")?.0.rsplit_once('-')?;
+    Some((tag.to_owned(), distance.parse().ok()?))
+}

@@ -1,0 +1,147 @@
+//! Uncommitted work: finding all of it, recording it as commits, and seeing what a checkout would overwrite.
+
+use std::path::PathBuf;
+
+use bstr::BString;
+use gix::index::entry::Flags;
+
+use crate::error::{OrFail, Result};
+use crate::inspect::{Status, changes_between};
+use crate::sys::disk;
+use crate::sys::git::Git;
+use crate::sys::text::{Bytes, as_path, join_records, records};
+use crate::{Oid, Worktree};
+
+/// A copy of a worktree's index that hides nothing, and that can be changed without harm.
+pub(super) struct ScratchIndex<'w> {
+    worktree: &'w Worktree,
+    file: PathBuf,
+    /// Files that the real index tells git not to look at, under the option of `update-index` that did that.
+    pub(super) hidden: Vec<(&'static str, Vec<BString>)>,
+}
+
+impl<'w> ScratchIndex<'w> {
+    pub(super) fn new(worktree: &'w Worktree) -> Result<Self> {
+        let real = worktree.git_dir.join("index");
+        let mut scratch = Self {
+            worktree,
+            file: worktree.git_dir.join(format!("wt-index-{}", disk::unique_name())),
+            hidden: Vec::new(),
+        };
+        if !disk::occupied(&real) {
+            return Ok(scratch);
+        }
+        // The copy keeps the time of writing, by which git tells which stat data it cannot trust.
+        disk::copy(&real, &scratch.file)?;
+        let index = read_index(worktree)?;
+        for (flag, option) in [(Flags::ASSUME_VALID, "assume-unchanged"), (Flags::SKIP_WORKTREE, "skip-worktree")] {
+            let flagged = index.entries().iter().filter(|entry| entry.flags.contains(flag) && !entry.mode.is_sparse());
+            let is_there =
+                |path: &&bstr::BStr| flag == Flags::ASSUME_VALID || disk::occupied(&worktree.path.join(as_path(path)));
+            let paths: Vec<_> = flagged.map(|entry| entry.path(&index)).filter(is_there).map(BString::from).collect();
+            mark(scratch.git(), &format!("--no-{option}"), &paths)?;
+            scratch.hidden.push((option, paths));
+        }
+        Ok(scratch)
+    }
+
+    /// Git with this index, and with every short cut in noticing changes turned off.
+    pub(super) fn git(&self) -> Git {
+        let off = ["core.fsmonitor", "core.untrackedCache", "core.splitIndex", "core.ignoreStat"];
+        let git = off.into_iter().fold(self.worktree.git(), |git, key| git.config(key, "false"));
+        let git = git
+            .config("core.trustctime", "true")
+            .config("core.checkStat", "default")
+            .config("core.fsync", "loose-object");
+        git.config("core.hooksPath", "/dev/null").env("GIT_INDEX_FILE", &self.file)
+    }
+
+    pub(super) fn status(&self, options: &[&str]) -> Result<Status> {
+        Status::ask(self.git(), options)
+    }
+
+    /// Records the index, then the tracked files and `untracked`, as `git stash` would, but not in the stash list.
+    pub(super) fn record(self, head: Oid, untracked: &[Bytes]) -> Result<Recorded> {
+        let repo = &self.worktree.repo;
+        let staged_tree = self.git().arg("write-tree").oid()?;
+        self.add(untracked)?;
+        let files_tree = self.git().arg("write-tree").oid()?;
+        // Two worktrees with the same work must not come to share a ref named after it.
+        let staged = repo.write_commit(staged_tree, &[head], &format!("Staged work in {}", self.worktree))?;
+        Ok(Recorded {
+            commit: repo.write_commit(files_tree, &[head, staged], "Uncommitted work")?,
+            staged_tree,
+            files_tree,
+        })
+    }
+
+    /// The same for an index that may have conflicts, and so cannot be recorded itself.
+    pub(super) fn record_files_alone(self, head: Oid, untracked: &[Bytes]) -> Result<Recorded> {
+        self.add(untracked)?;
+        self.record(head, &[])
+    }
+
+    fn add(&self, untracked: &[Bytes]) -> Result {
+        self.git().args(["add", "--update"]).run()?;
+        let git = self.git().args(["update-index", "--add", "--replace", "-z", "--stdin"]);
+        git.input(join_records(untracked.iter().map(|path| &path.0))).run().map(drop)
+    }
+}
+
+impl Drop for ScratchIndex<'_> {
+    fn drop(&mut self) {
+        let _ = std::fs::remove_file(&self.file);
+    }
+}
+
+#[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
+pub(super) struct Recorded {
+    /// `git stash apply --index` takes it.
+    pub(super) commit: Oid,
+    pub(super) staged_tree: Oid,
+    pub(super) files_tree: Oid,
+}
+
+/// Sets or clears a flag of these index entries.
+pub(super) fn mark(git: Git, option: &str, paths: &[BString]) -> Result {
+    if paths.is_empty() {
+        return Ok(());
+    }
+    git.args(["update-index", option, "-z", "--stdin"]).input(join_records(paths)).run().map(drop)
+}
+
+pub(super) fn read_index(checkout: &Worktree) -> Result<gix::index::File> {
+    let file = checkout.git_dir.join("index");
+    gix::index::File::at_or_default(&file, checkout.repo.hash_kind(), false, Default::default())
+        .or_cannot("read", &file)
+}
+
+/// Files that git does not track here and that checking out `commits` would overwrite. Git itself spares only
+/// those that are not ignored.
+pub(super) fn files_in_the_way(
+    worktree: &Worktree,
+    head: Oid,
+    commits: &[Oid],
+    only_ignored: bool,
+) -> Result<Vec<String>> {
+    let objects = worktree.repo.objects();
+    let mut places = std::collections::BTreeSet::new();
+    for commit in commits {
+        let changes = changes_between(&objects, Some(objects.tree_of(head)?), Some(objects.tree_of(*commit)?))?;
+        for added in changes.iter().filter(|change| change.old.is_none()) {
+            let path = as_path(&added.path);
+            let is_file = |folder: &&std::path::Path| {
+                worktree.path.join(folder).symlink_metadata().is_ok_and(|found| !found.is_dir())
+            };
+            let occupant = Some(path).filter(|path| disk::occupied(&worktree.path.join(path)));
+            places.extend(path.ancestors().skip(1).find(is_file).or(occupant).map(ToOwned::to_owned));
+        }
+    }
+    let mut found = Vec::new();
+    for some in places.into_iter().collect::<Vec<_>>().chunks(500) {
+        let git = worktree.git().read_only().args(["--literal-pathspecs", "ls-files", "-z", "--others"]);
+        let git = if only_ignored { git.args(["--ignored", "--exclude-standard"]) } else { git };
+        found.extend(records(&git.arg("--").args(some).run()?).map(crate::sys::text::lossy));
+    }
+    Ok(found)
+}

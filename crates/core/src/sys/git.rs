@@ -1,0 +1,225 @@
+//! The only place that starts git. There is no shell, and callers pass full ref names or put values after `--`.
+
+use std::ffi::OsStr;
+use std::io::{IsTerminal, Read, Write};
+use std::path::Path;
+use std::process::{Child, Command, Output, Stdio};
+use std::time::Duration;
+
+use bstr::ByteSlice;
+
+use crate::Oid;
+use crate::error::{Error, OrFail, Result, error};
+use crate::sys::text::lossy;
+
+/// Variables that tie a process to one worktree. They are set when we run from a hook or under `--git-dir`.
+const LOCATION_VARIABLES: [&str; 6] =
+    ["GIT_DIR", "GIT_WORK_TREE", "GIT_INDEX_FILE", "GIT_COMMON_DIR", "GIT_PREFIX", "GIT_IMPLICIT_WORK_TREE"];
+
+/// What git says when it trips over another git process, and would succeed a moment later.
+const SIGNS_OF_CONTENTION: [&str; 7] = [
+    ".lock': File exists",
+    "could not lock config file",
+    "bad object worktrees/",
+    "/commondir",
+    "but expected",
+    "reference already exists",
+    "cannot lock references",
+];
+
+/// A command that runs in `folder` and finds its repository from there.
+pub(crate) fn command_in(program: impl AsRef<OsStr>, folder: &Path) -> Command {
+    let mut command = Command::new(program);
+    command.current_dir(folder);
+    for variable in LOCATION_VARIABLES {
+        command.env_remove(variable);
+    }
+    command
+}
+
+/// One call of git.
+#[must_use]
+pub(crate) struct Git {
+    command: Command,
+    input: Option<Vec<u8>>,
+    attempts: u32,
+}
+
+impl Git {
+    pub(crate) fn at(folder: &Path) -> Self {
+        let mut command = command_in("git", folder);
+        // Messages are matched below, and so must not be translated.
+        command.env("LANGUAGE", "C");
+        if !std::io::stdin().is_terminal() {
+            command.env("GIT_TERMINAL_PROMPT", "0");
+            if std::env::var_os("SSH_ASKPASS").is_none() {
+                command.env("SSH_ASKPASS", "false").env("SSH_ASKPASS_REQUIRE", "force");
+            }
+        }
+        Self { command, input: None, attempts: 1 }
+    }
+
+    /// Git on a git directory itself, for a bare repository or a worktree whose folder is gone.
+    pub(crate) fn on_git_dir(git_dir: &Path) -> Self {
+        Self::at(git_dir).arg("--git-dir").arg(git_dir)
+    }
+
+    /// Keeps git from refreshing the index or fetching missing objects.
+    pub(crate) fn read_only(self) -> Self {
+        self.env("GIT_OPTIONAL_LOCKS", "0").env("GIT_NO_LAZY_FETCH", "1").config("diff.autoRefreshIndex", "false")
+    }
+
+    /// Overrides a setting. This must come before the subcommand.
+    pub(crate) fn config(self, key: &str, value: impl AsRef<OsStr>) -> Self {
+        let mut assignment = std::ffi::OsString::from(format!("{key}="));
+        assignment.push(value);
+        self.arg("-c").arg(assignment)
+    }
+
+    pub(crate) fn arg(mut self, arg: impl AsRef<OsStr>) -> Self {
+        self.command.arg(arg);
+        self
+    }
+
+    pub(crate) fn args(mut self, args: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Self {
+        self.command.args(args);
+        self
+    }
+
+    pub(crate) fn env(mut self, key: &str, value: impl AsRef<OsStr>) -> Self {
+        self.command.env(key, value);
+        self
+    }
+
+    pub(crate) fn input(mut self, bytes: impl Into<Vec<u8>>) -> Self {
+        self.input = Some(bytes.into());
+        self
+    }
+
+    /// Tries again for a few seconds while another git is in the way. Only for calls that are safe to repeat.
+    pub(crate) fn patient(mut self) -> Self {
+        self.attempts = 14;
+        self
+    }
+
+    /// Standard output, or git's complaint as the error.
+    pub(crate) fn run(self) -> Result<Vec<u8>> {
+        let folder = self.command.get_current_dir().map(Path::to_owned).unwrap_or_default();
+        let output = self.output()?;
+        if output.status.success() {
+            return Ok(output.stdout);
+        }
+        // Git often says only "unable to write".
+        let is_full = rustix::fs::statvfs(folder).is_ok_and(|disk| disk.f_blocks > 0 && disk.f_bavail == 0);
+        Err(if is_full { complaint(&output).within("the disk is full") } else { complaint(&output) })
+    }
+
+    /// The one line that git prints.
+    pub(crate) fn line(self) -> Result<Vec<u8>> {
+        let mut line = self.run()?;
+        line.pop_if(|last| *last == b'\n');
+        Ok(line)
+    }
+
+    /// The object name that git prints.
+    pub(crate) fn oid(self) -> Result<Oid> {
+        let line = self.line()?;
+        Oid::parse(&line).ok_or_else(|| error!("git printed '{}' in place of an object name", line.as_bstr()))
+    }
+
+    /// For commands that answer "no" with exit code 1: their output, or `None`.
+    pub(crate) fn answer(self) -> Result<Option<Vec<u8>>> {
+        let output = self.output()?;
+        match output.status.code() {
+            Some(0) => Ok(Some(output.stdout)),
+            Some(1) => Ok(None),
+            _ => Err(complaint(&output)),
+        }
+    }
+
+    /// Feeds standard output to `sink` until it returns false, then stops git.
+    pub(crate) fn stream(mut self, mut sink: impl FnMut(&[u8]) -> bool) -> Result {
+        let mut child = self.spawn()?;
+        let (stdout, stderr) = (child.stdout.take(), child.stderr.take());
+        let complaints = std::thread::spawn(move || {
+            let mut text = Vec::new();
+            stderr.map(|mut pipe| pipe.read_to_end(&mut text));
+            text
+        });
+        let mut buffer = vec![0; 64 << 10];
+        if let Some(mut stdout) = stdout {
+            while let length @ 1.. = stdout.read(&mut buffer).or_fail(|| "cannot read from git".into())? {
+                if !sink(&buffer[..length]) {
+                    return child.kill().and_then(|()| child.wait()).map(drop).or_fail(|| "cannot stop git".into());
+                }
+            }
+        }
+        let status = child.wait().or_fail(|| "cannot wait for git".into())?;
+        let output = Output { status, stdout: Vec::new(), stderr: complaints.join().unwrap_or_default() };
+        if status.success() { Ok(()) } else { Err(complaint(&output)) }
+    }
+
+    pub(crate) fn output(mut self) -> Result<Output> {
+        let mut attempt = 1;
+        loop {
+            let output = self.output_once()?;
+            let contended = || SIGNS_OF_CONTENTION.iter().any(|sign| output.stderr.contains_str(sign));
+            if output.status.success() || attempt >= self.attempts || !contended() {
+                return Ok(output);
+            }
+            std::thread::sleep(Duration::from_millis(fastrand::u64(10..50)) * attempt);
+            attempt += 1;
+        }
+    }
+
+    fn output_once(&mut self) -> Result<Output> {
+        let mut child = self.spawn()?;
+        std::thread::scope(|scope| {
+            if let (Some(mut stdin), Some(input)) = (child.stdin.take(), &self.input) {
+                // If git stops reading, its exit status says why.
+                scope.spawn(move || stdin.write_all(input));
+            }
+            child.wait_with_output().or_fail(|| "cannot wait for git".into())
+        })
+    }
+
+    fn spawn(&mut self) -> Result<Child> {
+        let stdin = if self.input.is_some() { Stdio::piped() } else { Stdio::null() };
+        let child = self.command.stdin(stdin).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn();
+        child.or_cannot("run git in", self.command.get_current_dir().unwrap_or(Path::new(".")))
+    }
+}
+
+/// What git said, with its first error as the message.
+pub(crate) fn complaint(output: &Output) -> Error {
+    let is_advice = |line: &str| line.is_empty() || line.starts_with("hint:");
+    let mut lines: Vec<String> = output
+        .stderr
+        .lines()
+        .map(|line| hide_credentials(lossy(line).trim()))
+        .filter(|line| !is_advice(line))
+        .collect();
+    if lines.is_empty() {
+        return error!("git ended with {}", output.status);
+    }
+    let first_error = lines.iter().position(|line| line.starts_with("fatal: ") || line.starts_with("error: "));
+    let cause = lines.remove(first_error.unwrap_or(0));
+    lines.truncate(12);
+    Error::new(cause.trim_start_matches("fatal: ").trim_start_matches("error: ")).with_details(lines)
+}
+
+/// Drops `user:password@` from every URL in `text`. Over HTTP a lone user name goes too: it is often a token.
+pub(crate) fn hide_credentials(text: &str) -> String {
+    let mut pieces = text.split("://");
+    let mut result = pieces.next().unwrap_or_default().to_owned();
+    for piece in pieces {
+        let is_http = result.ends_with("http") || result.ends_with("https");
+        result.push_str("://");
+        let authority = piece.split(['/', ' ']).next().unwrap_or_default();
+        match authority.rfind('@') {
+            Some(at) if is_http || authority[..at].contains(':') => result.push_str(&piece[at + 1..]),
+            _ => result.push_str(piece),
+        }
+    }
+    result
+}
