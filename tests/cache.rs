@@ -29,7 +29,8 @@ fn the_go_tools_file_opens_with_its_ids_and_pull_requests() {
         "cached_at": "2026-01-20T09:00:00.987654321Z", "stale": false
     });
     assert_eq!([&rows[1]["pr"], &rows[2]["pr"]], [&expected, &Value::Null]);
-    shop.wt("path 1").fails("removed on 2026-01-05 at 14:30 UTC");
+    shop.wt("path 1")
+        .fails("removed on 2026-01-05 at 14:30 UTC");
 }
 
 #[test]
@@ -37,7 +38,11 @@ fn the_go_tools_older_map_gives_its_pull_requests() {
     let shop = shop_with_cache(include_str!("fixtures/go-0.4.wt-cache.json"));
     let rows = shop.rows();
     assert_eq!(
-        [&rows[1]["pr"]["number"], &rows[1]["pr"]["stale"], &rows[2]["pr"]],
+        [
+            &rows[1]["pr"]["number"],
+            &rows[1]["pr"]["stale"],
+            &rows[2]["pr"]
+        ],
         [&json!(31), &json!(true), &Value::Null]
     );
     assert!(shop.read(SHARED_CACHE).contains("\"prs\""));
@@ -46,10 +51,22 @@ fn the_go_tools_older_map_gives_its_pull_requests() {
 #[test]
 fn version_1_of_the_cache_and_the_stamp_opens() {
     let shop = shop_with_cache(include_str!("fixtures/v1.wt-cache.json"));
-    shop.write(".git/worktrees/shop-cart/wt-id", include_str!("fixtures/v1.wt-id"));
+    shop.write(
+        ".git/worktrees/shop-cart/wt-id",
+        include_str!("fixtures/v1.wt-id"),
+    );
     assert_eq!(shop.ids(), [0, 5, 12]);
-    assert_eq!([&shop.rows()[1]["pr"]["title"], &shop.rows()[1]["pr"]["checks"]], ["Add a cart", "pending"]);
-    assert_eq!(shop.wt("list --removed --json").ok().list("worktrees")[0]["branch"], "gone");
+    assert_eq!(
+        [
+            &shop.rows()[1]["pr"]["title"],
+            &shop.rows()[1]["pr"]["checks"]
+        ],
+        ["Add a cart", "pending"]
+    );
+    assert_eq!(
+        shop.wt("list --removed --json").ok().list("worktrees")[0]["branch"],
+        "gone"
+    );
     shop.delete(SHARED_CACHE);
     assert_eq!(shop.ids(), [0, 5, 12]);
 }
@@ -61,7 +78,8 @@ fn unknown_keys_survive_a_rewrite() {
     shop.edit_cache(|cache| {
         cache["theme"] = json!({"dark": true});
         cache["worktrees"]["shop-one"]["colour"] = json!([1, 2]);
-        cache["worktrees"]["shop-one"]["pr"] = json!({"number": 3, "state": "OPEN", "labels": ["x"]});
+        cache["worktrees"]["shop-one"]["pr"] =
+            json!({"number": 3, "state": "OPEN", "labels": ["x"]});
     });
     shop.add("-b two");
     let (cache, one) = (shop.cache(), shop.cache()["worktrees"]["shop-one"].clone());
@@ -77,8 +95,12 @@ fn a_file_saved_by_an_editor_just_opens() {
     let shop = shop();
     shop.add("-b café");
     shop.edit_cache(|cache| cache["next_id"] = json!(40));
-    let text = serde_json::to_string_pretty(&shop.cache()).unwrap().replace('\n', "\r\n");
-    let utf16 = |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect::<Vec<_>>();
+    let text = serde_json::to_string_pretty(&shop.cache())
+        .unwrap()
+        .replace('\n', "\r\n");
+    let utf16 = |text: &str, bytes: fn(u16) -> [u8; 2]| {
+        text.encode_utf16().flat_map(bytes).collect::<Vec<_>>()
+    };
     let marked = format!("\u{feff}{text}");
     for saved in [
         marked.clone().into_bytes(),
@@ -108,7 +130,11 @@ fn a_corrupt_or_huge_file_is_set_aside_and_rebuilt() {
         &huge,
     ] {
         shop.write(CACHE, damaged);
-        let ran = shop.wt("list --json").ok().says("warning:").says("is corrupt");
+        let ran = shop
+            .wt("list --json")
+            .ok()
+            .says("warning:")
+            .says("is corrupt");
         assert_eq!(ran.list("worktrees")[1]["id"], 2);
         assert!(shop.read(ran.stderr.trim_end().rsplit_once("kept as ").unwrap().1) == damaged);
         assert_eq!(shop.wt("list").stderr, "");
@@ -133,7 +159,10 @@ fn a_password_in_the_remote_is_not_stored() {
     let shop = shop();
     shop.git("remote add origin https://me:hunter2@example.com/acme/shop.git");
     shop.add("-b one");
-    assert_eq!(shop.cache()["worktrees"]["shop-one"]["origin_url"], "https://example.com/acme/shop.git");
+    assert_eq!(
+        shop.cache()["worktrees"]["shop-one"]["origin_url"],
+        "https://example.com/acme/shop.git"
+    );
 }
 
 #[test]
@@ -150,9 +179,17 @@ fn a_cache_with_many_removed_entries_behaves_like_a_small_one() {
     });
     assert_eq!([shop.ids(), shop.ids(), shop.ids()], [[0, 1]; 3]);
     assert!(shop.has(".git/wt/facts/cache-digest"));
-    shop.edit_cache(|cache| cache["worktrees"]["shop-one"]["pr"] = json!({"number": 9, "state": "OPEN"}));
+    shop.edit_cache(|cache| {
+        cache["worktrees"]["shop-one"]["pr"] = json!({"number": 9, "state": "OPEN"})
+    });
     assert_eq!(shop.rows()[1]["pr"]["number"], 9);
     shop.git("worktree add -q ../new");
     assert_eq!(shop.ids(), [0, 1, 3000]);
-    assert_eq!(shop.wt("list --removed --json").ok().list("worktrees").len(), 2998);
+    assert_eq!(
+        shop.wt("list --removed --json")
+            .ok()
+            .list("worktrees")
+            .len(),
+        2998
+    );
 }

@@ -15,7 +15,8 @@ use crate::support::*;
 
 /// Kills the command, and the git that it has started, after `delay`. Returns whether it was still running.
 fn run_and_kill(shop: &Dir, args: &str, delay: Duration) -> bool {
-    let mut command = shop.command(binaries().join(format!("git-wt-{}", args.split(' ').next().unwrap())));
+    let mut command =
+        shop.command(binaries().join(format!("git-wt-{}", args.split(' ').next().unwrap())));
     let mut child = command
         .args(args.split(' ').skip(1))
         .stdout(Stdio::null())
@@ -31,20 +32,24 @@ fn run_and_kill(shop: &Dir, args: &str, delay: Duration) -> bool {
         status.signal().is_some_and(|signal| signal == 9) || matches!(status.code(), Some(0 | 1)),
         "{args}: {status}"
     );
-    std::thread::sleep(Duration::from_millis(if test_kill_process_group(Pid::from_child(&child)).is_ok() {
-        30
-    } else {
-        0
-    }));
+    std::thread::sleep(Duration::from_millis(
+        if test_kill_process_group(Pid::from_child(&child)).is_ok() {
+            30
+        } else {
+            0
+        },
+    ));
     status.signal().is_some()
 }
 
 #[test]
 fn after_doctor_no_id_has_changed_and_no_file_is_lost() {
-    let wanted: usize = std::env::var("GIT_WT_TEST_KILLS").map_or(40, |kills| kills.parse().unwrap());
+    let wanted: usize =
+        std::env::var("GIT_WT_TEST_KILLS").map_or(40, |kills| kills.parse().unwrap());
     let (mut rng, shop) = (Rng::with_seed(1), shop());
     (0..40).for_each(|n| shop.write(format!("src/{}/{n}", n % 5), n.to_string().repeat(500)));
-    shop.sh("echo .env >.gitignore && git add -A && git commit -qm Files").ok();
+    shop.sh("echo .env >.gitignore && git add -A && git commit -qm Files")
+        .ok();
 
     let mut known = BTreeMap::new();
     let (mut live, mut restorable): (Vec<u64>, Vec<u64>) = Default::default();
@@ -54,24 +59,35 @@ fn after_doctor_no_id_has_changed_and_no_file_is_lost() {
     for round in 0.. {
         let is_last = kills.values().sum::<usize>() >= wanted;
         let mut commands = vec![("list", "list --json".to_owned())];
-        commands.extend((live.len() < 8).then(|| ("add", format!("add -b b{round} --note n{round}"))));
+        commands
+            .extend((live.len() < 8).then(|| ("add", format!("add -b b{round} --note n{round}"))));
         commands.extend(
             rng.choose_multiple(live.iter(), if live.len() > 3 { 2 } else { 1 })
                 .iter()
                 .map(|id| ("remove", format!("remove --force {id}"))),
         );
-        commands.extend(rng.choice(&restorable).map(|id| ("restore", format!("add --restore {id}"))));
+        commands.extend(
+            rng.choice(&restorable)
+                .map(|id| ("restore", format!("add --restore {id}"))),
+        );
         if is_last {
-            restorable.iter().for_each(|id| drop(shop.add(&format!("--restore {id}"))));
+            restorable
+                .iter()
+                .for_each(|id| drop(shop.add(&format!("--restore {id}"))));
             commands.clear();
         }
         std::thread::scope(|scope| {
             let mut start = |kind: &str, args| {
-                let (delay, shop) =
-                    (Duration::from_secs_f64(rng.f64() * *spans.entry(kind.into()).or_insert(0.2)), &shop);
+                let (delay, shop) = (
+                    Duration::from_secs_f64(rng.f64() * *spans.entry(kind.into()).or_insert(0.2)),
+                    &shop,
+                );
                 scope.spawn(move || run_and_kill(shop, args, delay))
             };
-            let runs: Vec<_> = commands.iter().map(|(kind, args)| (kind, start(kind, args))).collect();
+            let runs: Vec<_> = commands
+                .iter()
+                .map(|(kind, args)| (kind, start(kind, args)))
+                .collect();
             for (kind, run) in runs {
                 let was_killed = run.join().unwrap();
                 *kills.entry(kind.to_string()).or_default() += usize::from(was_killed);
@@ -81,16 +97,27 @@ fn after_doctor_no_id_has_changed_and_no_file_is_lost() {
 
         shop.wt("doctor --fix").ok();
         shop.wt("doctor").ok();
-        let cache = if shop.has(CACHE) { shop.cache() } else { serde_json::json!({"worktrees": {}}) };
+        let cache = if shop.has(CACHE) {
+            shop.cache()
+        } else {
+            serde_json::json!({"worktrees": {}})
+        };
         let entries = cache["worktrees"].as_object().unwrap();
         assert_eq!(
-            entries.values().map(|entry| entry["id"].as_u64()).collect::<BTreeSet<_>>().len(),
+            entries
+                .values()
+                .map(|entry| entry["id"].as_u64())
+                .collect::<BTreeSet<_>>()
+                .len(),
             entries.len(),
             "an ID is shared"
         );
         live.clear();
         for row in &shop.rows()[1..] {
-            let (id, worktree) = (row["id"].as_u64().unwrap(), shop.at(row["path"].as_str().unwrap()));
+            let (id, worktree) = (
+                row["id"].as_u64().unwrap(),
+                shop.at(row["path"].as_str().unwrap()),
+            );
             let (path, note, state) = known.entry(id).or_insert_with(|| {
                 assert_eq!(worktree.status(""), "", "round {round}: a new worktree is not whole");
                 worktree
@@ -108,15 +135,27 @@ fn after_doctor_no_id_has_changed_and_no_file_is_lost() {
             live.push(id);
         }
         let removed = shop.wt("list --removed --json").ok().list("worktrees");
-        restorable =
-            removed.iter().filter(|row| row["restorable"] == true).map(|row| row["id"].as_u64().unwrap()).collect();
+        restorable = removed
+            .iter()
+            .filter(|row| row["restorable"] == true)
+            .map(|row| row["id"].as_u64().unwrap())
+            .collect();
         assert!(
-            known.keys().all(|id| live.contains(id) || restorable.contains(id)),
+            known
+                .keys()
+                .all(|id| live.contains(id) || restorable.contains(id)),
             "round {round}: a worktree is lost"
         );
-        assert_eq!(shop.sh("ls -A .. | grep '^.wt-'").stdout, "", "round {round}");
+        assert_eq!(
+            shop.sh("ls -A .. | grep '^.wt-'").stdout,
+            "",
+            "round {round}"
+        );
         if is_last {
-            println!("{kills:?} in {round} rounds, over {} worktrees", known.len());
+            println!(
+                "{kills:?} in {round} rounds, over {} worktrees",
+                known.len()
+            );
             break;
         }
     }

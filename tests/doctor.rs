@@ -14,7 +14,10 @@ fn shop_with_two() -> (Dir, Dir, Dir) {
 #[track_caller]
 fn finds_and_fixes(repo: &Dir, expected: &[&str]) {
     let codes = |findings: &[Value]| -> Vec<_> {
-        findings.iter().map(|finding| finding["code"].as_str().unwrap().to_owned()).collect()
+        findings
+            .iter()
+            .map(|finding| finding["code"].as_str().unwrap().to_owned())
+            .collect()
     };
     let before = repo.root().write_times();
     let findings = repo.wt("doctor --json").exits(1).list("findings");
@@ -37,15 +40,34 @@ fn finds_and_fixes(repo: &Dir, expected: &[&str]) {
 fn findings_about_the_cache() {
     type Damage = fn(&mut Value);
     let damages: [(&str, Damage); 7] = [
-        ("corrupt-cache", |cache| cache["worktrees"] = json!("nonsense")),
-        ("duplicate-id", |cache| cache["worktrees"]["shop-one"]["id"] = json!(2)),
-        ("duplicate-id", |cache| {
-            cache["worktrees"]["old"] = json!({"id": 1, "path": "/old", "removed_at": "2026-01-01T00:00:00Z"})
+        ("corrupt-cache", |cache| {
+            cache["worktrees"] = json!("nonsense")
         }),
+        ("duplicate-id", |cache| {
+            cache["worktrees"]["shop-one"]["id"] = json!(2)
+        }),
+        (
+            "duplicate-id",
+            |cache| {
+                cache["worktrees"]["old"] =
+                    json!({"id": 1, "path": "/old", "removed_at": "2026-01-01T00:00:00Z"})
+            },
+        ),
         ("next-id", |cache| cache["next_id"] = json!(2)),
-        ("path-mismatch", |cache| cache["worktrees"]["shop-one"]["path"] = json!("/elsewhere")),
-        ("missing-metadata", |cache| cache["worktrees"]["shop-one"]["origin_url"] = Value::Null),
-        ("unregistered", |cache| drop(cache["worktrees"].as_object_mut().unwrap().remove("shop-one"))),
+        ("path-mismatch", |cache| {
+            cache["worktrees"]["shop-one"]["path"] = json!("/elsewhere")
+        }),
+        ("missing-metadata", |cache| {
+            cache["worktrees"]["shop-one"]["origin_url"] = Value::Null
+        }),
+        ("unregistered", |cache| {
+            drop(
+                cache["worktrees"]
+                    .as_object_mut()
+                    .unwrap()
+                    .remove("shop-one"),
+            )
+        }),
     ];
     for (code, damage) in damages {
         let (shop, one, two) = shop_with_two();
@@ -81,7 +103,10 @@ fn a_worktree_or_repository_moved_by_hand_is_linked_again() {
     let one = one.move_to("archive/renamed");
     two.write(".git", "garbage");
     finds_and_fixes(&shop, &["broken-link", "broken-link"]);
-    assert_eq!((one.id(), two.id(), one.read("notes")), (1, 2, "mine".into()));
+    assert_eq!(
+        (one.id(), two.id(), one.read("notes")),
+        (1, 2, "mine".into())
+    );
 
     let one = one.move_to("far/far/far/away");
     finds_and_fixes(&one, &["broken-link"]);
@@ -100,8 +125,14 @@ fn a_missing_worktree_is_cleared_unless_it_is_locked() {
     one.delete("");
     let away = two.move_to("stick/two");
     shop.wt("doctor").exits(1).prints("missing-worktree");
-    assert_eq!(shop.wt("doctor --fix --json").ok().list("findings").len(), 1);
-    assert_eq!((shop.ids(), shop.git("rev-parse one")), (vec![0, 2], commit));
+    assert_eq!(
+        shop.wt("doctor --fix --json").ok().list("findings").len(),
+        1
+    );
+    assert_eq!(
+        (shop.ids(), shop.git("rev-parse one")),
+        (vec![0, 2], commit)
+    );
     away.move_to("shop-two");
 
     shop.add("--restore 1").delete("");
@@ -129,7 +160,9 @@ fn a_bare_clone_without_a_refspec_or_with_core_bare_leaking() {
     bare.git("config extensions.worktreeConfig true");
     topic.try_git("status").exits(128);
     finds_and_fixes(&bare, &["bare-setup", "bare-setup"]);
-    topic.sh("git fetch -q && git rev-parse origin/main && git status").ok();
+    topic
+        .sh("git fetch -q && git rev-parse origin/main && git status")
+        .ok();
     assert_eq!(bare.git("rev-parse --is-bare-repository"), "true");
 }
 
@@ -146,7 +179,12 @@ fn cut_off(shop: &Dir, args: &str, word: &str, script: &str) {
 fn an_add_that_was_cut_off_is_undone_or_finished() {
     let (shop, ..) = shop_with_two();
     shop.commit("second", "file\n");
-    cut_off(&shop, "add -b early", "--no-checkout", "touch .git/packed-refs.lock");
+    cut_off(
+        &shop,
+        "add -b early",
+        "--no-checkout",
+        "touch .git/packed-refs.lock",
+    );
     finds_and_fixes(&shop, &["interrupted"]);
     assert!(!shop.has_branch("early"));
 
@@ -159,7 +197,10 @@ fn an_add_that_was_cut_off_is_undone_or_finished() {
     shop.wt("add late").fails("git wt-doctor --fix");
     finds_and_fixes(&shop, &["interrupted"]);
     let late = shop.at("../shop-late");
-    assert_eq!((late.id(), late.read("README"), late.read("second")), (3, "A shop.\n".into(), "mine\n".into()));
+    assert_eq!(
+        (late.id(), late.read("README"), late.read("second")),
+        (3, "A shop.\n".into(), "mine\n".into())
+    );
 
     shop.git("worktree add -q --no-checkout --lock --reason initializing ../plain");
     finds_and_fixes(&shop, &["interrupted"]);
@@ -182,7 +223,11 @@ fn a_removal_or_restore_that_was_cut_off_is_undone_or_finished() {
     cut_off(&shop, "add --restore 1", "--remove-section", "true");
     finds_and_fixes(&shop, &["interrupted"]);
     assert_eq!(
-        (one.id(), one.read("notes"), shop.sh("ls -A .. | grep -c wt-").stdout),
+        (
+            one.id(),
+            one.read("notes"),
+            shop.sh("ls -A .. | grep -c wt-").stdout
+        ),
         (1, "mine".into(), "0\n".into())
     );
 }
@@ -198,7 +243,17 @@ fn reset_keeps_a_backup_and_numbers_live_ones_first() {
     shop.wt("doctor --reset -n").ok().prints("4 would become 2");
     assert_eq!(shop.ids(), [0, 2, 4]);
     let said = shop.wt("doctor --reset").ok().stderr;
-    assert_eq!(shop.read(said.lines().next().unwrap().rsplit_once("kept as ").unwrap().1), cache[1..]);
+    assert_eq!(
+        shop.read(
+            said.lines()
+                .next()
+                .unwrap()
+                .rsplit_once("kept as ")
+                .unwrap()
+                .1
+        ),
+        cache[1..]
+    );
     assert_eq!([two.id(), four.id(), shop.add("-b five").id()], [1, 2, 4]);
     assert_eq!(shop.add("--restore 3").read("notes"), "mine");
     shop.wt("doctor").ok();
@@ -207,11 +262,15 @@ fn reset_keeps_a_backup_and_numbers_live_ones_first() {
 #[test]
 fn a_worktree_moved_into_anothers_place_keeps_its_id() {
     let (shop, one, two) = shop_with_two();
-    shop.root().sh("mv shop-one swap && mv shop-two shop-one && mv swap shop-two").ok();
+    shop.root()
+        .sh("mv shop-one swap && mv shop-two shop-one && mv swap shop-two")
+        .ok();
     finds_and_fixes(&shop, &["broken-link", "broken-link"]);
     assert_eq!([two.id(), one.id()], [1, 2]);
 
-    shop.root().sh("rm -r shop-one && mv shop-two shop-one").ok();
+    shop.root()
+        .sh("rm -r shop-one && mv shop-two shop-one")
+        .ok();
     finds_and_fixes(&shop, &["broken-link", "missing-worktree"]);
     assert_eq!((one.id(), one.read("notes")), (1, "mine".into()));
 }

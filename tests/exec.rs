@@ -27,35 +27,64 @@ fn one_target_has_the_terminal_and_gives_its_exit_code() {
         "sh",
         "$(no shell) --all",
     ]);
-    assert_eq!(ran.exits(42).stdout, format!("{} 1 one $(no shell) --all\n", one.str()));
-    assert!(shop.wt_in_terminal("exec -i 1 -- tty", 80).starts_with("/dev/"));
-    assert_eq!(shop.git("--git-dir .git wt-exec 2 -- git branch --show-current"), "two");
-    shop.wt("exec 1 -- no-such-program").exits(127).says("no-such-program: command not found");
+    assert_eq!(
+        ran.exits(42).stdout,
+        format!("{} 1 one $(no shell) --all\n", one.str())
+    );
+    assert!(
+        shop.wt_in_terminal("exec -i 1 -- tty", 80)
+            .starts_with("/dev/")
+    );
+    assert_eq!(
+        shop.git("--git-dir .git wt-exec 2 -- git branch --show-current"),
+        "two"
+    );
+    shop.wt("exec 1 -- no-such-program")
+        .exits(127)
+        .says("no-such-program: command not found");
     shop.wt("exec 1 -- ./README").exits(126);
-    one.sh("echo '#!/no/such/shell' >script && chmod +x script").ok();
+    one.sh("echo '#!/no/such/shell' >script && chmod +x script")
+        .ok();
     shop.wt("exec 1 -- ./script").exits(127).says("interpreter");
-    for (jobs, reason) in [("0", "at least 1"), ("two", "in digits"), ("99999999999999999999", "too large")] {
-        shop.wt(&format!("exec --all -j {jobs} -- true")).exits(2).says(reason);
+    for (jobs, reason) in [
+        ("0", "at least 1"),
+        ("two", "in digits"),
+        ("99999999999999999999", "too large"),
+    ] {
+        shop.wt(&format!("exec --all -j {jobs} -- true"))
+            .exits(2)
+            .says(reason);
     }
-    ["exec 1", "exec 1 true", "exec -- true", "exec --all 1 -- true"]
-        .iter()
-        .for_each(|args| drop(shop.wt(args).exits(2)));
+    [
+        "exec 1",
+        "exec 1 true",
+        "exec -- true",
+        "exec --all 1 -- true",
+    ]
+    .iter()
+    .for_each(|args| drop(shop.wt(args).exits(2)));
 }
 
 #[test]
 fn several_all_run_with_their_output_grouped_in_order() {
     let shop = shop_with_two();
     // Worktree 0 cannot finish before worktree 2 has, so they must run at once.
-    let script = "echo start $GIT_WT_ID; [ $GIT_WT_ID = 0 ] && until [ -e ../done-2 ]; do sleep 0.01; done
+    let script =
+        "echo start $GIT_WT_ID; [ $GIT_WT_ID = 0 ] && until [ -e ../done-2 ]; do sleep 0.01; done
                   printf end; touch ../done-$GIT_WT_ID; [ $GIT_WT_ID != 1 ]";
-    let expected =
-        "== worktree 0 (main)\nstart 0\nend\n== worktree 1 (one)\nstart 1\nend\n== worktree 2 (two)\nstart 2\nend\n";
+    let expected = "== worktree 0 (main)\nstart 0\nend\n== worktree 1 (one)\nstart 1\nend\n== worktree 2 (two)\nstart 2\nend\n";
     let ran = shop
         .run(["wt-exec", "--all", "-j2", "--", "sh", "-c", script])
         .fails("in worktree 1 (one): the command ended with exit status: 1");
     assert_eq!(ran.stdout, expected);
-    assert_eq!(shop.wt("exec -q -i 2 -i 1 -- git branch --show-current").ok().stdout, "two\none\n");
-    shop.wt("exec 1 2 -- no-such-program").fails("command not found");
+    assert_eq!(
+        shop.wt("exec -q -i 2 -i 1 -- git branch --show-current")
+            .ok()
+            .stdout,
+        "two\none\n"
+    );
+    shop.wt("exec 1 2 -- no-such-program")
+        .fails("command not found");
     shop.delete("../shop-one");
     shop.wt("exec 1 2 -- echo ran")
         .fails("error: cannot run anything in worktree 1 (one): the folder is missing")
@@ -75,13 +104,21 @@ fn an_interrupt_reaches_the_commands_and_leaves_none_running() {
         .stderr(Stdio::null())
         .spawn()
         .unwrap();
-    eventually(|| shop.has("../ready-0") && shop.has("../ready-1"), String::new);
+    eventually(
+        || shop.has("../ready-0") && shop.has("../ready-1"),
+        String::new,
+    );
     kill_process(Pid::from_child(&exec), Signal::INT).unwrap();
     assert_eq!(exec.wait().unwrap().code(), Some(130));
-    assert!(shop.has("../interrupted-0") && shop.has("../interrupted-1") && !shop.has("../ready-2"));
+    assert!(
+        shop.has("../interrupted-0") && shop.has("../interrupted-1") && !shop.has("../ready-2")
+    );
     let is_running = |job: &str| {
         let stat = std::fs::read_to_string(format!("/proc/{}/stat", shop.read(job).trim()));
         stat.is_ok_and(|stat| !stat.contains(") Z "))
     };
-    eventually(|| !is_running("../pid-0") && !is_running("../pid-1"), || "a background job lives on".into());
+    eventually(
+        || !is_running("../pid-0") && !is_running("../pid-1"),
+        || "a background job lives on".into(),
+    );
 }

@@ -8,7 +8,13 @@ use crate::support::*;
 
 fn ids_by_marker(repo: &Dir) -> BTreeMap<String, u64> {
     let rows = repo.rows().into_iter().skip(1);
-    rows.map(|row| (repo.at(row["path"].as_str().unwrap()).read("marker"), row["id"].as_u64().unwrap())).collect()
+    rows.map(|row| {
+        (
+            repo.at(row["path"].as_str().unwrap()).read("marker"),
+            row["id"].as_u64().unwrap(),
+        )
+    })
+    .collect()
 }
 
 #[test]
@@ -16,7 +22,13 @@ fn no_id_changes_or_is_reused_under_random_events() {
     for seed in 0..6 {
         let (mut rng, mut repo) = (Rng::with_seed(seed), shop());
         let root = repo.root();
-        let cache_folder = |repo: &Dir| if seed % 2 == 0 { repo.at(".git/wt") } else { root.at("trees") };
+        let cache_folder = |repo: &Dir| {
+            if seed % 2 == 0 {
+                repo.at(".git/wt")
+            } else {
+                root.at("trees")
+            }
+        };
         if seed % 2 == 1 {
             repo.git_with(["config", "wt.dir", root.at("trees").str()]);
         }
@@ -40,10 +52,20 @@ fn no_id_changes_or_is_reused_under_random_events() {
                     repo.git_with(["worktree", "move", live[at].str(), place.str()]);
                     live[at] = place;
                 }
-                (5, Some(at)) => drop(repo.git_with(["worktree", "remove", "--force", live.swap_remove(at).str()])),
-                (6, Some(at)) => {
-                    drop(live[at].git(&format!("{} r{step}", if rng.bool() { "branch -m" } else { "switch -qc" })))
-                }
+                (5, Some(at)) => drop(repo.git_with([
+                    "worktree",
+                    "remove",
+                    "--force",
+                    live.swap_remove(at).str(),
+                ])),
+                (6, Some(at)) => drop(live[at].git(&format!(
+                    "{} r{step}",
+                    if rng.bool() {
+                        "branch -m"
+                    } else {
+                        "switch -qc"
+                    }
+                ))),
                 (7, _) if cache_folder(&repo).has("") => cache_folder(&repo).delete(""),
                 (8, _) => cache_folder(&repo).write(".wt-cache.json", "{\"worktrees\": {"),
                 (9, _) => {
@@ -58,12 +80,25 @@ fn no_id_changes_or_is_reused_under_random_events() {
             let now = ids_by_marker(&repo);
             assert_eq!(now.len(), live.len());
             for (marker, id) in now {
-                let owner = ever.iter().find(|(_, other)| **other == id).map(|(owner, _)| owner.clone());
-                assert!(owner.is_none_or(|owner| owner == marker), "seed {seed}, step {step}: ID {id} was reused");
-                assert_eq!(*ever.entry(marker).or_insert(id), id, "seed {seed}, step {step}: an ID changed");
+                let owner = ever
+                    .iter()
+                    .find(|(_, other)| **other == id)
+                    .map(|(owner, _)| owner.clone());
+                assert!(
+                    owner.is_none_or(|owner| owner == marker),
+                    "seed {seed}, step {step}: ID {id} was reused"
+                );
+                assert_eq!(
+                    *ever.entry(marker).or_insert(id),
+                    id,
+                    "seed {seed}, step {step}: an ID changed"
+                );
             }
         }
-        assert!(ever.len() >= 5, "seed {seed} made too few worktrees to show anything");
+        assert!(
+            ever.len() >= 5,
+            "seed {seed} made too few worktrees to show anything"
+        );
     }
 }
 
@@ -104,7 +139,11 @@ fn repositories_that_share_a_folder_share_one_series() {
     let (cart, post) = (shop.add("-b cart"), blog.add("-b post"));
     assert_eq!((shop.ids(), blog.ids()), (vec![0, 1], vec![0, 2]));
     assert_eq!(
-        [root.git("wt-path 2"), shop.git("wt-path 2"), root.git("wt-path cart")],
+        [
+            root.git("wt-path 2"),
+            shop.git("wt-path 2"),
+            root.git("wt-path cart")
+        ],
         [post.str(), post.str(), cart.str()]
     );
     assert!(!shop.has(CACHE));
@@ -114,7 +153,10 @@ fn repositories_that_share_a_folder_share_one_series() {
     assert_eq!(shop.add("-b till").id(), 3);
     assert_eq!(root.git("wt-path 2"), post.str());
     let everywhere = root.wt("list --global --json").ok().list("worktrees");
-    assert_eq!(everywhere.iter().map(|row| &row["id"]).collect::<Vec<_>>(), [0, 2, 0, 1, 3]);
+    assert_eq!(
+        everywhere.iter().map(|row| &row["id"]).collect::<Vec<_>>(),
+        [0, 2, 0, 1, 3]
+    );
     root.wt("list --global").ok().prints("REPO");
 }
 
@@ -126,9 +168,15 @@ fn setting_the_folder_later_keeps_the_ids_that_are_free() {
     blog.add("-b post");
     let [one, two, three] = ["one", "two", "three"].map(|name| shop.add(&format!("-b {name}")));
     shop.git("config wt.dir ~/trees");
-    assert_eq!([one.id(), two.id(), three.id(), blog.ids()[1]], [4, 2, 3, 1]);
+    assert_eq!(
+        [one.id(), two.id(), three.id(), blog.ids()[1]],
+        [4, 2, 3, 1]
+    );
     shop.git("config --unset wt.dir");
-    assert_eq!([one.id(), two.id(), three.id(), shop.add("-b four").id()], [4, 2, 3, 5]);
+    assert_eq!(
+        [one.id(), two.id(), three.id(), shop.add("-b four").id()],
+        [4, 2, 3, 5]
+    );
 }
 
 #[test]

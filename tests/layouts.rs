@@ -18,15 +18,20 @@ fn exercise(repo: &Dir) -> Dir {
     topic.write("src/untracked", "");
     let_timestamps_settle();
     let rows = repo.assert_agrees_with_git();
-    assert_eq!(rows.last().unwrap()["changes"], json!({"staged": 1, "unstaged": 1, "untracked": 1, "conflicted": 0}));
+    assert_eq!(
+        rows.last().unwrap()["changes"],
+        json!({"staged": 1, "unstaged": 1, "untracked": 1, "conflicted": 0})
+    );
     topic
 }
 
 #[test]
 fn bare_repositories_are_named_and_housed_sensibly() {
-    for (git_dir, inside, home) in
-        [("shop.git", "shop.git", ""), ("shop/.git", "shop", "shop/"), ("shop/.bare", "shop", "shop/")]
-    {
+    for (git_dir, inside, home) in [
+        ("shop.git", "shop.git", ""),
+        ("shop/.git", "shop", "shop/"),
+        ("shop/.bare", "shop", "shop/"),
+    ] {
         let root = sandbox();
         root.init("source", "");
         root.git(&format!("clone -q --bare source {git_dir}"));
@@ -34,9 +39,15 @@ fn bare_repositories_are_named_and_housed_sensibly() {
             root.write("shop/.git", "gitdir: ./.bare\n");
         }
         let repo = root.at(inside);
-        assert_eq!(exercise(&repo).path, root.at(format!("{home}shop-topic")).path);
+        assert_eq!(
+            exercise(&repo).path,
+            root.at(format!("{home}shop-topic")).path
+        );
         let row = repo.row();
-        assert_eq!([&row["id"], &row["bare"], &row["changes"]], [&json!(0), &json!(true), &Value::Null]);
+        assert_eq!(
+            [&row["id"], &row["bare"], &row["changes"]],
+            [&json!(0), &json!(true), &Value::Null]
+        );
         assert_eq!(repo.add("main").row()["mood"], "stable");
     }
 }
@@ -67,7 +78,13 @@ fn reftable() {
 
 #[test]
 fn sha256() {
-    assert_eq!(exercise(&sandbox().init("shop", "--object-format=sha256")).row()["head"].as_str().unwrap().len(), 64);
+    assert_eq!(
+        exercise(&sandbox().init("shop", "--object-format=sha256")).row()["head"]
+            .as_str()
+            .unwrap()
+            .len(),
+        64
+    );
 }
 
 #[test]
@@ -99,7 +116,11 @@ fn autocrlf_and_file_mode() {
 
 #[test]
 fn shallow_and_partial_clones() {
-    for option in ["--depth=1 --no-single-branch", "--filter=blob:none", "--filter=tree:0"] {
+    for option in [
+        "--depth=1 --no-single-branch",
+        "--filter=blob:none",
+        "--filter=tree:0",
+    ] {
         let root = sandbox();
         let source = root.init("source", "");
         source.git("config uploadpack.allowFilter true");
@@ -121,7 +142,9 @@ fn shallow_and_partial_clones() {
 fn sparse_checkout_and_sparse_index() {
     for is_index_sparse in [false, true] {
         let shop = shop();
-        ["src/a", "docs/b", "docs/c"].iter().for_each(|path| drop(shop.commit(path, "")));
+        ["src/a", "docs/b", "docs/c"]
+            .iter()
+            .for_each(|path| drop(shop.commit(path, "")));
         shop.git(&format!("config index.sparse {is_index_sparse}"));
         let narrow = shop.add("-b narrow --sparse src");
         assert!(narrow.has("src/a") && !narrow.has("docs") && shop.has("docs/b"));
@@ -144,7 +167,10 @@ fn lfs() {
         topic.write("big.bin", contents);
         topic.sh("touch -t 200001010000 big.bin").ok();
         let_timestamps_settle();
-        assert_eq!(shop.assert_agrees_with_git()[1]["changes"]["unstaged"], unstaged);
+        assert_eq!(
+            shop.assert_agrees_with_git()[1]["changes"]["unstaged"],
+            unstaged
+        );
     }
 }
 
@@ -157,7 +183,12 @@ fn a_repository_with_no_commit() {
     shop.git("add first");
     shop.add("-b topic");
     for row in shop.assert_agrees_with_git() {
-        assert!(["head", "commit", "base", "upstream"].iter().all(|key| row[key].is_null()), "{row}");
+        assert!(
+            ["head", "commit", "base", "upstream"]
+                .iter()
+                .all(|key| row[key].is_null()),
+            "{row}"
+        );
     }
 }
 
@@ -178,10 +209,16 @@ fn the_base_without_origin_head_or_origin_or_main() {
 fn an_unrelated_history_is_listed_and_not_merged() {
     let shop = shop();
     let pages = shop.add("--orphan pages");
-    assert_eq!([&pages.row()["branch"], &pages.row()["head"]], [&json!("pages"), &Value::Null]);
+    assert_eq!(
+        [&pages.row()["branch"], &pages.row()["head"]],
+        [&json!("pages"), &Value::Null]
+    );
     assert!(!pages.has("README"));
     pages.commit("README", "A shop.\n");
-    assert_eq!(shop.assert_agrees_with_git()[1]["base"]["merged"], Value::Null);
+    assert_eq!(
+        shop.assert_agrees_with_git()[1]["base"]["merged"],
+        Value::Null
+    );
 }
 
 #[test]
@@ -191,25 +228,43 @@ fn a_branch_wins_over_a_tag_of_the_same_name() {
     let commit = shop.commit("later", "");
     shop.git("branch v1");
     let worktree = shop.add("v1");
-    assert_eq!([&worktree.row()["branch"], &worktree.row()["head"]], ["v1", &commit]);
+    assert_eq!(
+        [&worktree.row()["branch"], &worktree.row()["head"]],
+        ["v1", &commit]
+    );
     assert_eq!(shop.add("-b next v1").head(), commit);
 }
 
 #[test]
 fn clashing_folder_names_get_two_folders_and_two_ids() {
     let shop = shop();
-    assert!(shop.add("-b feature/foo").path.ends_with("shop-feature-foo"));
-    assert!(shop.add("-b feature-foo").path.ends_with("shop-feature-foo-2"));
+    assert!(
+        shop.add("-b feature/foo")
+            .path
+            .ends_with("shop-feature-foo")
+    );
+    assert!(
+        shop.add("-b feature-foo")
+            .path
+            .ends_with("shop-feature-foo-2")
+    );
     shop.add("-b one --path ../here/same");
     shop.add("-b two --path ../there/same");
     assert_eq!(shop.ids(), [0, 1, 2, 3, 4]);
-    shop.wt("path same").fails("names 2 worktrees").says("here/same").says("there/same");
+    shop.wt("path same")
+        .fails("names 2 worktrees")
+        .says("here/same")
+        .says("there/same");
 }
 
 #[test]
 fn odd_paths_and_branches_work_and_stay_text() {
     let shop = shop();
-    shop.git_with(["config", "wt.postAdd", "printf %s \"$GIT_WT_PATH $GIT_WT_BRANCH\" >hooked"]);
+    shop.git_with([
+        "config",
+        "wt.postAdd",
+        "printf %s \"$GIT_WT_PATH $GIT_WT_BRANCH\" >hooked",
+    ]);
     let long = format!("{}/{}", "a".repeat(150), "é".repeat(100) + &"b".repeat(49));
     let names = [
         ("$(touch${IFS}pwned)", "a b 'c' \"d\""),
@@ -218,12 +273,20 @@ fn odd_paths_and_branches_work_and_stay_text() {
         (&long, "new\nline"),
     ];
     for (branch, folder) in names {
-        let worktree = shop.printed(shop.run(["wt-add", "-b", branch, "--path", &format!("../{folder}")]));
-        assert_eq!(worktree.read("hooked"), format!("{} {branch}", worktree.str()));
-        assert_eq!(shop.git_with(["wt-path", branch]), shop.git_with(["wt-path", folder]));
+        let worktree =
+            shop.printed(shop.run(["wt-add", "-b", branch, "--path", &format!("../{folder}")]));
+        assert_eq!(
+            worktree.read("hooked"),
+            format!("{} {branch}", worktree.str())
+        );
+        assert_eq!(
+            shop.git_with(["wt-path", branch]),
+            shop.git_with(["wt-path", folder])
+        );
         assert!(!worktree.has("pwned"));
         assert_eq!(
-            shop.printed(shop.run(["wt-add", "-b", &format!("{branch}2")])).row()["branch"],
+            shop.printed(shop.run(["wt-add", "-b", &format!("{branch}2")]))
+                .row()["branch"],
             format!("{branch}2")
         );
     }
@@ -237,9 +300,21 @@ fn names_need_not_be_utf8() {
     let shop = shop();
     let name = OsStr::from_bytes(b"caf\xe9");
     shop.run(["wt-add".as_ref(), "-b".as_ref(), name]).ok();
-    let printed = shop.command("git").arg("wt-path").arg(name).output().unwrap().stdout;
+    let printed = shop
+        .command("git")
+        .arg("wt-path")
+        .arg(name)
+        .output()
+        .unwrap()
+        .stdout;
     assert!(printed.ends_with(b"/shop-caf\xe9\n"));
     let worktree = shop.at(OsStr::from_bytes(printed.trim_ascii_end()));
     worktree.write(name, "");
-    assert_eq!([&worktree.row()["id"], &worktree.row()["changes"]["untracked"]], [1, 1]);
+    assert_eq!(
+        [
+            &worktree.row()["id"],
+            &worktree.row()["changes"]["untracked"]
+        ],
+        [1, 1]
+    );
 }

@@ -31,7 +31,8 @@ fn busy_shop() -> Dir {
 
 #[test]
 fn the_table_is_whole_and_plain_in_a_pipe() {
-    let expected = "  ID  BRANCH         MOOD    CHANGES   BASE    REMOTE  AGE  PATH                   NOTE
+    let expected =
+        "  ID  BRANCH         MOOD    CHANGES   BASE    REMOTE  AGE  PATH                   NOTE
 *  0  main           stable                    =       30m  .
    1  fix-typos      stale             merged  gone    12d  ../shop-fix-typos
    2  feature/login  active  +1 ~1 ?1  ↑2 ↓1   ↑1      30m  ../shop-feature-login  Sign-in
@@ -45,7 +46,9 @@ fn the_table_is_whole_and_plain_in_a_pipe() {
 fn the_json_has_every_key() {
     let shop = busy_shop();
     let login = shop.root().at("shop-feature-login");
-    let time = login.with_env("TZ", "UTC").git("log -1 --date=format-local:%FT%TZ --format=%cd");
+    let time = login
+        .with_env("TZ", "UTC")
+        .git("log -1 --date=format-local:%FT%TZ --format=%cd");
     let expected = json!({
         "id": 2, "path": login.str(), "repo": shop.str(),
         "main": false, "current": false, "bare": false, "detached": false, "missing": false,
@@ -59,22 +62,38 @@ fn the_json_has_every_key() {
     assert_eq!(shop.assert_agrees_with_git()[2], expected);
 
     let mut quick = expected;
-    ["changes", "upstream", "base", "mood"].into_iter().for_each(|key| quick[key] = Value::Null);
-    assert_eq!(shop.wt("list --json --no-status").ok().list("worktrees")[2], quick);
+    ["changes", "upstream", "base", "mood"]
+        .into_iter()
+        .for_each(|key| quick[key] = Value::Null);
+    assert_eq!(
+        shop.wt("list --json --no-status").ok().list("worktrees")[2],
+        quick
+    );
 }
 
 #[test]
 fn flags_filter_and_sort() {
     let shop = busy_shop();
     let ids = |flags: &str| -> Vec<_> {
-        shop.wt(&format!("list --json {flags}")).ok().list("worktrees").iter().map(|row| row["id"].clone()).collect()
+        shop.wt(&format!("list --json {flags}"))
+            .ok()
+            .list("worktrees")
+            .iter()
+            .map(|row| row["id"].clone())
+            .collect()
     };
     assert_eq!(ids("--merged"), [1]);
     assert_eq!(ids("--mood active"), [2]);
     assert_eq!(ids("--mood stale --mood=stable"), [0, 1]);
     assert_eq!(ids("--sort branch"), [2, 1, 0]);
     assert_eq!(ids("--sort age"), [0, 2, 1]);
-    assert_eq!(shop.try_git("-c wt.staleDays=13 wt-list --json --mood stale").ok().list("worktrees").len(), 0);
+    assert_eq!(
+        shop.try_git("-c wt.staleDays=13 wt-list --json --mood stale")
+            .ok()
+            .list("worktrees")
+            .len(),
+        0
+    );
 }
 
 #[test]
@@ -84,10 +103,16 @@ fn the_table_fits_a_terminal_by_display_width() {
     for columns in [30, 60, 80, 100] {
         let screen = shop.wt_in_terminal("list --color=never", columns);
         assert_eq!(screen.lines().count(), 5, "{screen}");
-        assert!(screen.lines().all(|line| line.width() <= columns.into()), "{columns}:\n{screen}");
+        assert!(
+            screen.lines().all(|line| line.width() <= columns.into()),
+            "{columns}:\n{screen}"
+        );
         assert!(screen.contains("fix-typos"), "{screen}");
     }
-    assert_eq!(shop.wt_in_terminal("list --color=never", 200), shop.wt("list").stdout);
+    assert_eq!(
+        shop.wt_in_terminal("list --color=never", 200),
+        shop.wt("list").stdout
+    );
 }
 
 #[test]
@@ -95,9 +120,17 @@ fn colour_follows_the_flag_then_no_color_then_the_setting() {
     let shop = shop();
     let is_coloured = |output: String| output.contains('\x1b');
     assert!(is_coloured(shop.wt_in_terminal("list", 80)));
-    assert!(!is_coloured(shop.with_env("NO_COLOR", "1").wt_in_terminal("list", 80)));
-    assert!(is_coloured(shop.with_env("NO_COLOR", "1").wt("list --color=always").stdout));
-    assert!(is_coloured(shop.try_git("-c color.ui=always wt-list").stdout));
+    assert!(!is_coloured(
+        shop.with_env("NO_COLOR", "1").wt_in_terminal("list", 80)
+    ));
+    assert!(is_coloured(
+        shop.with_env("NO_COLOR", "1")
+            .wt("list --color=always")
+            .stdout
+    ));
+    assert!(is_coloured(
+        shop.try_git("-c color.ui=always wt-list").stdout
+    ));
     shop.git("config color.ui false");
     assert!(!is_coloured(shop.wt_in_terminal("list", 80)));
 }
@@ -120,7 +153,10 @@ fn control_characters_stay_text() {
         shop.wt_in_terminal("list --json", 200),
         shop.wt_in_terminal("path 1", 200),
     ] {
-        assert!(!output.contains(['\x1b', '\x07', '\u{9b}', '\u{202e}']), "{output:?}");
+        assert!(
+            !output.contains(['\x1b', '\x07', '\u{9b}', '\u{202e}']),
+            "{output:?}"
+        );
     }
     assert_eq!(shop.wt("list").stdout.lines().count(), 3);
     assert_eq!(evil.row()["commit"]["subject"], "\x1b[31mred\u{9b}");
@@ -145,7 +181,10 @@ fn operations_under_way_are_named() {
     ] {
         topic.try_git(start);
         let row = &shop.assert_agrees_with_git()[1];
-        assert_eq!([&row["operation"], &row["branch"], &row["mood"]], [operation, "topic", "active"]);
+        assert_eq!(
+            [&row["operation"], &row["branch"], &row["mood"]],
+            [operation, "topic", "active"]
+        );
         topic.git(abort);
     }
     assert_eq!(topic.row()["operation"], Value::Null);
@@ -158,15 +197,28 @@ fn one_bad_worktree_is_one_error_row() {
         ["a", "b", "c", "d", "e"].map(|name| shop.add(&format!("-b {name}")));
     missing.delete("");
     unlinked.write(".git", "nonsense");
-    shop.write(".git/worktrees/shop-c/index", "nonsense that is long enough to be taken for an index");
+    shop.write(
+        ".git/worktrees/shop-c/index",
+        "nonsense that is long enough to be taken for an index",
+    );
     shop.write(".git/worktrees/shop-d/HEAD", "nonsense");
     shop.git_with(["worktree", "lock", locked.str()]);
     let rows = shop.rows();
     let moods: Vec<_> = rows.iter().map(|row| &row["mood"]).collect();
-    assert_eq!(moods, ["stable", "error", "error", "error", "error", "stable"]);
+    assert_eq!(
+        moods,
+        ["stable", "error", "error", "error", "error", "stable"]
+    );
     assert_eq!([&rows[1]["missing"], &rows[2]["missing"]], [true, false]);
-    assert_eq!([&rows[3]["path"], &rows[4]["path"]], [corrupt.str(), headless.str()]);
-    assert!(rows[3]["error"].as_str().unwrap().contains("index"), "{}", rows[3]);
+    assert_eq!(
+        [&rows[3]["path"], &rows[4]["path"]],
+        [corrupt.str(), headless.str()]
+    );
+    assert!(
+        rows[3]["error"].as_str().unwrap().contains("index"),
+        "{}",
+        rows[3]
+    );
     assert_eq!(rows[5]["locked"], "");
     shop.wt("list").ok().prints("missing");
 }
@@ -192,7 +244,8 @@ fn distances_hold_when_clocks_are_equal_or_wrong() {
         let shop = shop();
         let topic = shop.add("-b topic");
         for (round, offset) in dates.into_iter().enumerate() {
-            let at = |dir: &Dir| dir.with_env("GIT_COMMITTER_DATE", format!("{} +0000", START + offset));
+            let at =
+                |dir: &Dir| dir.with_env("GIT_COMMITTER_DATE", format!("{} +0000", START + offset));
             at(&shop).commit("base", round.to_string());
             at(&topic).commit("topic", round.to_string());
             if round % 2 == 1 && round < 5 {
@@ -215,7 +268,12 @@ fn a_warm_list_starts_no_process_and_writes_no_file() {
     shop.write("README", "A fine shop.\n");
     let rows = shop.rows();
     let before = shop.root().write_times();
-    let ran = Ran::of(shop.command(binaries().join("git-wt-list")).arg("--json").env("PATH", "/nowhere")).ok();
+    let ran = Ran::of(
+        shop.command(binaries().join("git-wt-list"))
+            .arg("--json")
+            .env("PATH", "/nowhere"),
+    )
+    .ok();
     assert_eq!(ran.list("worktrees"), rows);
     assert_eq!(shop.root().write_times(), before);
 }
@@ -248,7 +306,13 @@ fn it_runs_from_a_subfolder_under_dash_c_and_from_a_hook() {
     let topic = shop.add("-b topic");
     topic.write("deep/er/file", "");
     assert_eq!(topic.at("deep/er").id(), 1);
-    assert_eq!(shop.root().try_git("-C shop-topic/deep wt-list --json").ok().list("worktrees"), topic.rows());
+    assert_eq!(
+        shop.root()
+            .try_git("-C shop-topic/deep wt-list --json")
+            .ok()
+            .list("worktrees"),
+        topic.rows()
+    );
     shop.write_script(".git/hooks/pre-commit", "git wt-list --json >../from-hook");
     topic.git("commit -q --allow-empty -m Empty");
     let from_hook: Value = serde_json::from_str(&shop.read("../from-hook")).unwrap();

@@ -4,7 +4,9 @@ use crate::support::*;
 
 fn commands() -> Vec<String> {
     let files = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/crates/cli/bin")).unwrap();
-    files.map(|file| file.unwrap().file_name().to_str().unwrap()["git-".len()..].replace(".rs", "")).collect()
+    files
+        .map(|file| file.unwrap().file_name().to_str().unwrap()["git-".len()..].replace(".rs", ""))
+        .collect()
 }
 
 #[test]
@@ -16,15 +18,27 @@ fn setup_lists_what_it_writes_and_edits_no_startup_file() {
     let planned = shop.wt("doctor --setup -n").ok().stdout;
     assert_eq!(home.snapshot(), before);
 
-    let ran = shop.root().sh(advice.hint()).ok().says("fpath=(").says("export MANPATH=");
-    let written = home.snapshot().into_keys().filter(|path| !before.contains_key(path));
+    let ran = shop
+        .root()
+        .sh(advice.hint())
+        .ok()
+        .says("fpath=(")
+        .says("export MANPATH=");
+    let written = home
+        .snapshot()
+        .into_keys()
+        .filter(|path| !before.contains_key(path));
     let mut written: Vec<_> = written.map(|path| home.at(path).str().to_owned()).collect();
     written.sort();
     assert_eq!(
         (ran.stdout.lines().collect::<Vec<_>>(), &ran.stdout),
         (written.iter().map(String::as_str).collect(), &planned)
     );
-    assert!(written.iter().all(|path| path.starts_with(home.at(".local/share").str())));
+    assert!(
+        written
+            .iter()
+            .all(|path| path.starts_with(home.at(".local/share").str()))
+    );
     assert_eq!(written.len(), commands().len() * 5 + 2);
     assert_eq!(shop.wt("doctor").ok().stderr, "");
 }
@@ -33,19 +47,32 @@ fn setup_lists_what_it_writes_and_edits_no_startup_file() {
 #[ignore = "needs man"]
 fn help_through_git_opens_each_commands_page() {
     let root = sandbox();
-    root.sh(&format!("mkdir bin && cp '{}' bin/", binaries().join("git-wt-doctor").display())).ok();
+    root.sh(&format!(
+        "mkdir bin && cp '{}' bin/",
+        binaries().join("git-wt-doctor").display()
+    ))
+    .ok();
     assert!(!root.wt("doctor --setup").ok().stderr.contains("MANPATH"));
     for command in commands() {
-        let page = root.with_env("MANWIDTH", "200").run([&command, "--help"]).ok();
+        let page = root
+            .with_env("MANWIDTH", "200")
+            .run([&command, "--help"])
+            .ok();
         let summary = root.run([&command, "-h"]).ok().stdout;
         let flags = summary
             .split_whitespace()
             .filter(|word| word.starts_with("--") && word.len() > 2)
             .map(|flag| flag.split(['[', ']', ')']).next().unwrap());
-        ["SYNOPSIS", "DESCRIPTION", "OPTIONS", "EXAMPLES", "EXIT STATUS"]
-            .into_iter()
-            .chain(flags)
-            .fold(page, Ran::prints);
+        [
+            "SYNOPSIS",
+            "DESCRIPTION",
+            "OPTIONS",
+            "EXAMPLES",
+            "EXIT STATUS",
+        ]
+        .into_iter()
+        .chain(flags)
+        .fold(page, Ran::prints);
     }
     root.sh("man git-wt").ok().prints("wt.keepDays");
 }
@@ -60,16 +87,37 @@ fn the_readmes_tour_and_every_example_in_the_pages_run() {
         forge
     };
     let readme = std::fs::read_to_string(project.join("README.md")).unwrap();
-    let tour = readme.split("## A day's work\n\n```sh\n").nth(1).unwrap().split("```").next().unwrap();
-    Ran::of(start().shop.command("bash").args(["-ec", tour])).ok().says("restored worktree 2");
+    let tour = readme
+        .split("## A day's work\n\n```sh\n")
+        .nth(1)
+        .unwrap()
+        .split("```")
+        .next()
+        .unwrap();
+    Ran::of(start().shop.command("bash").args(["-ec", tour]))
+        .ok()
+        .says("restored worktree 2");
 
     let mut count = 0;
     for command in commands() {
         let page = std::fs::read_to_string(project.join(format!("man/git-{command}.1"))).unwrap();
-        let section = page.split(".SH EXAMPLES").nth(1).unwrap().split(".SH ").next().unwrap();
+        let section = page
+            .split(".SH EXAMPLES")
+            .nth(1)
+            .unwrap()
+            .split(".SH ")
+            .next()
+            .unwrap();
         let escapes = [("\\fB", ""), ("\\fR", ""), ("\\-", "-"), ("\\*(Aq", "'")];
-        let examples = section.split(".TP\n").skip(1).map(|item| item.lines().next().unwrap().to_owned());
-        let examples = examples.map(|line| escapes.iter().fold(line, |line, (from, to)| line.replace(from, to)));
+        let examples = section
+            .split(".TP\n")
+            .skip(1)
+            .map(|item| item.lines().next().unwrap().to_owned());
+        let examples = examples.map(|line| {
+            escapes
+                .iter()
+                .fold(line, |line, (from, to)| line.replace(from, to))
+        });
         let forge = start();
         forge.shop.add("-b first");
         if command == "wt-add" {

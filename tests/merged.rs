@@ -25,7 +25,11 @@ fn squash(shop: &Dir) {
 fn merged(worktree: &Dir) -> Option<String> {
     let verdict = worktree.row()["base"]["merged"].clone();
     worktree.root().delete("shop/.git/wt/facts");
-    assert_eq!(worktree.row()["base"]["merged"], verdict, "remembered facts gave another answer");
+    assert_eq!(
+        worktree.row()["base"]["merged"],
+        verdict,
+        "remembered facts gave another answer"
+    );
     verdict.as_str().map(Into::into)
 }
 
@@ -73,10 +77,21 @@ fn a_squash_is_found_however_long_ago_and_whatever_changed_later() {
     let mut stream = String::new();
     for n in 0..2000 {
         let contents = lines(&[(10, &format!("rewritten {n}")), (20, "gone")]);
-        let from = if n == 0 { "from refs/heads/main^0\n" } else { "" };
-        let header =
-            format!("commit refs/heads/main\ncommitter A <a@example.com> {} +0000\ndata 0\n{from}", START + 100 + n);
-        write!(stream, "{header}M 644 inline file\ndata {}\n{contents}\n", contents.len()).unwrap();
+        let from = if n == 0 {
+            "from refs/heads/main^0\n"
+        } else {
+            ""
+        };
+        let header = format!(
+            "commit refs/heads/main\ncommitter A <a@example.com> {} +0000\ndata 0\n{from}",
+            START + 100 + n
+        );
+        write!(
+            stream,
+            "{header}M 644 inline file\ndata {}\n{contents}\n",
+            contents.len()
+        )
+        .unwrap();
     }
     shop.write("../stream", stream);
     shop.sh("git fast-import --quiet <../stream").ok();
@@ -117,7 +132,10 @@ fn any_commit_after_the_squash_unmerges_it() {
 fn a_version_that_differs_in_indentation_is_not_a_merge() {
     let (shop, topic) = shop_and_topic();
     shop.commit("file", lines(&[(10, "ten"), (35, "base")]));
-    shop.commit("file", lines(&[(10, "ten"), (20, "  twenty"), (35, "base")]));
+    shop.commit(
+        "file",
+        lines(&[(10, "ten"), (20, "  twenty"), (35, "base")]),
+    );
     shop.write(".git/info/attributes", "file merge=ours\n");
     shop.git("config merge.ours.driver true");
     assert_eq!(merged(&topic), None);
@@ -156,7 +174,11 @@ fn a_branch_with_no_commit_of_its_own_is_not_merged() {
     for worktree in [&fresh, &stacked, &detached, &shop.at("../plain")] {
         assert_eq!(merged(worktree), None, "{}", worktree.str());
     }
-    for catch_up in ["merge -q --ff-only main", "rebase -q main", "reset -q --hard main"] {
+    for catch_up in [
+        "merge -q --ff-only main",
+        "rebase -q main",
+        "reset -q --hard main",
+    ] {
         shop.commit("newer", catch_up);
         fresh.git(catch_up);
         shop.commit("newest", catch_up);
@@ -240,7 +262,10 @@ fn a_partial_clone_says_not_merged_until_it_has_the_contents() {
     squash(&source);
     source.commit("file", "rewritten");
     source.git("config uploadpack.allowFilter true");
-    source.root().git(&format!("clone -q --filter=blob:none file://{} partial", source.str()));
+    source.root().git(&format!(
+        "clone -q --filter=blob:none file://{} partial",
+        source.str()
+    ));
     let topic = source.at("../partial").add("topic");
     assert_eq!(topic.row()["base"]["merged"], serde_json::Value::Null);
     topic.git("log --patch --all");
@@ -253,7 +278,9 @@ fn a_branch_that_was_put_back_on_borrowed_commits_is_not_merged() {
     let tip = shop.add("-b parent").commit("work", "");
     let child = shop.add("-b child parent");
     child.git("reset -q --hard main");
-    child.with_env("GIT_REFLOG_ACTION", "wt-sync (abort)").git(&format!("reset -q --hard {tip}"));
+    child
+        .with_env("GIT_REFLOG_ACTION", "wt-sync (abort)")
+        .git(&format!("reset -q --hard {tip}"));
     shop.git("merge -q --no-ff -m Merge parent");
     assert!(child.row()["base"]["merged"].is_null());
 }

@@ -10,7 +10,13 @@ fn published(forge: &Forge, number: u64, branch: &str) -> Dir {
     worktree.commit("one", number.to_string());
     let head = worktree.commit("two", number.to_string());
     worktree.git(&format!("push -qfu origin {branch}"));
-    let project = forge.shop.git("config remote.origin.url").splitn(4, '/').last().unwrap().replace(".git", "");
+    let project = forge
+        .shop
+        .git("config remote.origin.url")
+        .splitn(4, '/')
+        .last()
+        .unwrap()
+        .replace(".git", "");
     forge.describe(number, &project, branch, &head);
     worktree
 }
@@ -23,16 +29,35 @@ fn only_refresh_asks_and_old_answers_are_marked_stale() {
         published(&forge, 8, "till");
         shop.add("-b idle");
         assert_eq!(shop.rows()[1]["pr"], Value::Null);
-        assert_eq!((shop.cache()["worktrees"]["shop-idle"].get("pr"), forge.server.requests().len()), (None, 0));
+        assert_eq!(
+            (
+                shop.cache()["worktrees"]["shop-idle"].get("pr"),
+                forge.server.requests().len()
+            ),
+            (None, 0)
+        );
 
-        let numbers: Vec<_> = forge.refresh().iter().map(|row| row["pr"]["number"].clone()).collect();
+        let numbers: Vec<_> = forge
+            .refresh()
+            .iter()
+            .map(|row| row["pr"]["number"].clone())
+            .collect();
         assert_eq!(json!(numbers), json!([null, 7, 8, null]));
-        assert_eq!(shop.cache()["worktrees"]["shop-idle"]["pr"]["fetched"], true);
+        assert_eq!(
+            shop.cache()["worktrees"]["shop-idle"]["pr"]["fetched"],
+            true
+        );
         assert_eq!(shop.wt("list").ok().prints("#7 open ✓").stderr, "");
         shop.wait(DAY + 1);
         let stale = shop.wt("list").ok().prints("#7 open ✓ (stale)");
-        assert_eq!((stale.stderr.lines().count(), forge.server.requests().len()), (1, 1));
-        assert_eq!(shop.sh(stale.hint()).ok().stdout.matches("stale)").count(), 0);
+        assert_eq!(
+            (stale.stderr.lines().count(), forge.server.requests().len()),
+            (1, 1)
+        );
+        assert_eq!(
+            shop.sh(stale.hint()).ok().stdout.matches("stale)").count(),
+            0
+        );
     }
 }
 
@@ -58,7 +83,10 @@ fn a_strangers_pull_request_from_a_namesake_is_not_attached() {
         (2..=130).for_each(|number| forge.describe(number, "stranger/shop", "patch-1", ""));
         forge.describe(131, "stranger/shop", "patch-2", "");
         let rows = forge.refresh();
-        assert_eq!([&rows[1]["pr"]["number"], &rows[2]["pr"]], [&json!(1), &Value::Null]);
+        assert_eq!(
+            [&rows[1]["pr"]["number"], &rows[2]["pr"]],
+            [&json!(1), &Value::Null]
+        );
     }
 }
 
@@ -67,23 +95,39 @@ fn a_branch_pushed_to_the_users_fork_finds_its_pull_request() {
     let forge = Forge::github();
     forge.open(1, Some("me"), "pushed-as");
     forge.shop.sh("git remote rename origin upstream && git remote add -f origin https://github.com/me/shop.git").ok();
-    forge.shop.git("worktree add -q -b local-name ../work origin/pushed-as");
+    forge
+        .shop
+        .git("worktree add -q -b local-name ../work origin/pushed-as");
     assert_eq!(forge.refresh()[1]["pr"]["number"], 1);
 }
 
 #[test]
 fn a_reused_name_does_not_get_the_old_pull_request() {
-    for merge in ["merge -q --no-ff fix", "merge -q --ff-only fix", "commit -q --allow-empty -m Squash"] {
+    for merge in [
+        "merge -q --no-ff fix",
+        "merge -q --ff-only fix",
+        "commit -q --allow-empty -m Squash",
+    ] {
         let forge = Forge::github();
         let old = published(&forge, 1, "fix");
         forge.set(1, json!({"state": "MERGED"}));
         forge.shop.git(merge);
         assert_eq!(forge.refresh()[1]["pr"]["state"], "MERGED");
-        forge.shop.sh(&format!("git worktree remove {} && git branch -D fix", old.str())).ok();
+        forge
+            .shop
+            .sh(&format!(
+                "git worktree remove {} && git branch -D fix",
+                old.str()
+            ))
+            .ok();
         let new = forge.shop.add("-b fix");
         for _ in 0..2 {
             let row = &forge.refresh()[1];
-            assert_eq!([&row["pr"], &row["base"]["merged"]], [&Value::Null; 2], "{merge}");
+            assert_eq!(
+                [&row["pr"], &row["base"]["merged"]],
+                [&Value::Null; 2],
+                "{merge}"
+            );
             new.commit("new", new.head());
         }
     }
@@ -108,7 +152,10 @@ fn the_forges_word_merges_its_head_and_what_is_behind_it_but_nothing_after() {
 
     worktree.git("merge -q --ff-only");
     worktree.commit("afterthought", "");
-    assert_eq!((merged(), worktree.row()["pr"]["number"].clone()), (Value::Null, json!(1)));
+    assert_eq!(
+        (merged(), worktree.row()["pr"]["number"].clone()),
+        (Value::Null, json!(1))
+    );
 }
 
 #[test]
@@ -117,7 +164,13 @@ fn a_rename_keeps_the_pull_request_and_a_switch_drops_it() {
     forge.open(1, Some("ada"), "cart");
     let worktree = forge.pr("1");
     worktree.git("branch -m review");
-    assert_eq!([&worktree.row()["pr"]["number"], &forge.refresh()[1]["pr"]["number"]], [1, 1]);
+    assert_eq!(
+        [
+            &worktree.row()["pr"]["number"],
+            &forge.refresh()[1]["pr"]["number"]
+        ],
+        [1, 1]
+    );
     assert_eq!(forge.pr("1").path, worktree.path);
     worktree.git("switch -qc other main");
     assert_eq!(worktree.row()["pr"], Value::Null);
@@ -127,9 +180,10 @@ fn a_rename_keeps_the_pull_request_and_a_switch_drops_it() {
 #[test]
 fn branches_that_gh_checked_out_are_recognised() {
     let forge = Forge::github();
-    for (number, remote, merge) in
-        [(1, "origin", "refs/pull/1/head"), (2, "https://github.com/ada/shop.git", "refs/heads/b2")]
-    {
+    for (number, remote, merge) in [
+        (1, "origin", "refs/pull/1/head"),
+        (2, "https://github.com/ada/shop.git", "refs/heads/b2"),
+    ] {
         forge.open(number, Some("ada"), &format!("b{number}"));
         let worktree = forge.shop.add(&format!("-b local{number}"));
         worktree.git(&format!("config branch.local{number}.remote {remote}"));
@@ -153,11 +207,17 @@ fn the_main_worktree_shows_its_branchs_pull_request() {
 fn approval_falls_back_to_the_reviews() {
     let forge = Forge::github();
     published(&forge, 1, "cart");
-    for (states, is_approved) in [(vec!["APPROVED"], true), (vec!["APPROVED", "CHANGES_REQUESTED"], false)] {
+    for (states, is_approved) in [
+        (vec!["APPROVED"], true),
+        (vec!["APPROVED", "CHANGES_REQUESTED"], false),
+    ] {
         let nodes: Vec<_> = states.iter().map(|state| json!({"state": state})).collect();
         forge.set(1, json!({"latestOpinionatedReviews": {"nodes": nodes}}));
         let pr = &forge.refresh()[1]["pr"];
-        assert_eq!([&pr["is_approved"], &pr["has_reviews"]], [is_approved, true]);
+        assert_eq!(
+            [&pr["is_approved"], &pr["has_reviews"]],
+            [is_approved, true]
+        );
     }
 }
 
@@ -171,10 +231,17 @@ fn github_queries_are_valid_by_the_published_schema() {
     forge.pr("21");
     forge.shop.wt("pr").ok();
     forge.refresh();
-    let mut bodies: Vec<_> = forge.server.requests().into_iter().map(|request| request.body).collect();
+    let mut bodies: Vec<_> = forge
+        .server
+        .requests()
+        .into_iter()
+        .map(|request| request.body)
+        .collect();
     assert_eq!(bodies.len(), 4);
     let validate = |bodies: &[Value]| {
-        forge.shop.write("../requests.json", json!(bodies).to_string());
+        forge
+            .shop
+            .write("../requests.json", json!(bodies).to_string());
         let project = std::path::Path::new(env!("CARGO_MANIFEST_DIR"));
         let modules = project.join("target/schema/node_modules");
         Ran::of(
@@ -187,6 +254,11 @@ fn github_queries_are_valid_by_the_published_schema() {
         )
     };
     validate(&bodies).ok();
-    bodies[0]["query"] = json!(bodies[0]["query"].as_str().unwrap().replace("isDraft", "isDaft"));
+    bodies[0]["query"] = json!(
+        bodies[0]["query"]
+            .as_str()
+            .unwrap()
+            .replace("isDraft", "isDaft")
+    );
     validate(&bodies).fails("isDaft");
 }

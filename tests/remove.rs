@@ -21,16 +21,25 @@ fn a_branch_goes_only_if_it_is_merged_or_has_nothing_of_its_own() {
     }
     shop.add("-b empty");
     shop.add("-b stacked unmerged");
-    shop.sh("git merge -q --squash merged && git commit -qm Squash && git merge -q kept").ok();
+    shop.sh("git merge -q --squash merged && git commit -qm Squash && git merge -q kept")
+        .ok();
     let expected = "removed worktree 1 (merged) and deleted its branch: merged
 removed worktree 6 (stacked) and deleted its branch: no commits of its own
 removed worktree 2 (unmerged) and kept its branch: not merged
 removed worktree 5 (empty) and deleted its branch: no commits of its own
 ";
-    assert_eq!(shop.wt("remove 1 stacked ../shop-unmerged shop-empty 1").ok().stdout, expected);
+    assert_eq!(
+        shop.wt("remove 1 stacked ../shop-unmerged shop-empty 1")
+            .ok()
+            .stdout,
+        expected
+    );
     shop.wt("remove kept --keep-branch").ok();
     shop.wt("remove dropped --delete-branch").ok();
-    assert_eq!(shop.git("branch --format=%(refname:short)"), "kept\nmain\nunmerged");
+    assert_eq!(
+        shop.git("branch --format=%(refname:short)"),
+        "kept\nmain\nunmerged"
+    );
     assert_eq!(shop.assert_agrees_with_git().len(), 1);
     assert_eq!(shop.sh("ls -A ..").stdout, "home\nshop\n");
     assert!(shop.cache()["worktrees"]["shop-merged"]["removed_at"].is_string());
@@ -43,7 +52,10 @@ fn the_base_and_a_branch_in_use_elsewhere_are_never_deleted() {
     shop.add("topic --force");
     shop.git("switch -q --detach");
     shop.add("main");
-    shop.wt("remove 2 3 --delete-branch").ok().prints("checked out elsewhere").prints("a base branch");
+    shop.wt("remove 2 3 --delete-branch")
+        .ok()
+        .prints("checked out elsewhere")
+        .prints("a base branch");
     assert!(shop.has_branch("topic") && shop.has_branch("main"));
 }
 
@@ -52,9 +64,16 @@ fn the_main_worktree_a_lock_and_a_nested_worktree_are_always_refused() {
     let (shop, topic) = shop_and_topic();
     shop.wt("remove -ff 0").fails("it is the main worktree");
     shop.git("worktree lock --reason on-a-stick ../shop-topic");
-    shop.sh(shop.wt("remove -ff 1").fails("locked (on-a-stick)").hint()).ok();
-    shop.root().init("other", "").git("worktree add -q ../shop-topic/target/theirs");
-    shop.sh(shop.wt("remove -ff 1").fails("another worktree inside it").hint()).ok();
+    shop.sh(shop.wt("remove -ff 1").fails("locked (on-a-stick)").hint())
+        .ok();
+    shop.root()
+        .init("other", "")
+        .git("worktree add -q ../shop-topic/target/theirs");
+    shop.sh(shop
+        .wt("remove -ff 1")
+        .fails("another worktree inside it")
+        .hint())
+        .ok();
     shop.add("-b inner --path ../shop-topic/target/inner");
     shop.wt("remove -ff 1").fails("target/inner");
     shop.wt("remove topic inner").ok();
@@ -74,10 +93,15 @@ fn uncommitted_work_is_refused_however_it_is_hidden() {
         let (shop, topic) = shop_and_topic();
         topic.sh(script).ok();
         let before = (topic.snapshot(), topic.git("ls-files -v"));
-        shop.sh(shop.wt("remove 1").fails("it has uncommitted work").hint()).ok();
+        shop.sh(shop.wt("remove 1").fails("it has uncommitted work").hint())
+            .ok();
         assert!(!topic.has(""));
         shop.add("--restore 1");
-        assert_eq!((topic.snapshot(), topic.git("ls-files -v")), before, "{script}");
+        assert_eq!(
+            (topic.snapshot(), topic.git("ls-files -v")),
+            before,
+            "{script}"
+        );
     }
 }
 
@@ -90,11 +114,19 @@ fn ignored_files_are_kept_out_of_git_and_ignored_folders_are_named() {
     let secret = topic.git("hash-object .env");
     let report = shop.wt("remove 1 --json").ok().json();
     let removed = json!([{"id": 1, "path": topic.str(), "branch": "topic", "branch_deleted": true, "deleted_for_good": ["target/"]}]);
-    assert_eq!(report, json!({"version": 1, "dry_run": false, "removed": removed, "skipped": []}));
-    shop.try_git(&format!("cat-file -e {secret}")).exits(1);
-    shop.sh(shop.wt("path 1").fails("was removed on 2026-01-20").hint()).ok();
     assert_eq!(
-        (topic.read(".env"), topic.read("data/app.db"), topic.has("target")),
+        report,
+        json!({"version": 1, "dry_run": false, "removed": removed, "skipped": []})
+    );
+    shop.try_git(&format!("cat-file -e {secret}")).exits(1);
+    shop.sh(shop.wt("path 1").fails("was removed on 2026-01-20").hint())
+        .ok();
+    assert_eq!(
+        (
+            topic.read(".env"),
+            topic.read("data/app.db"),
+            topic.has("target")
+        ),
         ("SECRET=1\n".into(), "rows".into(), false)
     );
 }
@@ -102,8 +134,14 @@ fn ignored_files_are_kept_out_of_git_and_ignored_folders_are_named() {
 #[test]
 fn a_nested_clone_with_work_of_its_own_needs_force_twice() {
     for (work, reason) in [
-        ("git commit -q --allow-empty -m Mine", "commits that are on no remote"),
-        ("echo edit >README && git stash -q", "commits that are on no remote"),
+        (
+            "git commit -q --allow-empty -m Mine",
+            "commits that are on no remote",
+        ),
+        (
+            "echo edit >README && git stash -q",
+            "commits that are on no remote",
+        ),
         ("echo new >new", "uncommitted changes"),
         ("echo nonsense >.git/HEAD", "cannot be checked"),
     ] {
@@ -111,7 +149,11 @@ fn a_nested_clone_with_work_of_its_own_needs_force_twice() {
         topic.git("clone -q ../shop target/deps/clone");
         shop.wt("remove -n 1").ok();
         topic.at("target/deps/clone").sh(work).ok();
-        shop.sh(shop.wt("remove --force 1").fails("target/deps/clone").says(reason).hint())
+        shop.sh(shop
+            .wt("remove --force 1")
+            .fails("target/deps/clone")
+            .says(reason)
+            .hint())
             .ok()
             .prints("deleted for good: target/");
     }
@@ -120,7 +162,9 @@ fn a_nested_clone_with_work_of_its_own_needs_force_twice() {
 #[test]
 fn submodules_are_removed_when_clean_and_come_back() {
     let (shop, topic) = shop_and_topic();
-    shop.root().init("library", "").commit(".gitignore", ".env\n");
+    shop.root()
+        .init("library", "")
+        .commit(".gitignore", ".env\n");
     topic.sh("git submodule add -q ../library && git commit -qm Library && echo secret >library/.env").ok();
     let library = topic.at("library");
     let before = topic.snapshot();
@@ -129,14 +173,19 @@ fn submodules_are_removed_when_clean_and_come_back() {
 
     library.commit("mine", "");
     topic.git("commit -qam Bump");
-    shop.wt("remove --force 1").fails("the submodule in library has commits that are on no remote");
+    shop.wt("remove --force 1")
+        .fails("the submodule in library has commits that are on no remote");
     topic.git("submodule deinit -q -f library");
-    shop.wt("remove --force 1").fails("the submodule library has commits that are on no remote");
+    shop.wt("remove --force 1")
+        .fails("the submodule library has commits that are on no remote");
     topic.git("submodule update -q --init");
     shop.wt("remove -ff 1").ok();
     let elsewhere = shop.add("--restore 1 --path ../deep/er");
     assert_eq!(
-        (elsewhere.status(""), elsewhere.at("library").git("log -1 --format=%s")),
+        (
+            elsewhere.status(""),
+            elsewhere.at("library").git("log -1 --format=%s")
+        ),
         (String::new(), "Change mine".into())
     );
 }
@@ -144,9 +193,17 @@ fn submodules_are_removed_when_clean_and_come_back() {
 #[test]
 fn more_than_100_mib_needs_force_twice_and_the_rest_is_still_saved() {
     let (shop, topic) = shop_and_topic();
-    std::fs::File::create(topic.path.join("huge.db")).unwrap().set_len(101 << 20).unwrap();
+    std::fs::File::create(topic.path.join("huge.db"))
+        .unwrap()
+        .set_len(101 << 20)
+        .unwrap();
     topic.write(".env", "small");
-    shop.sh(shop.wt("remove --force 1").fails("huge.db (101 MiB)").hint()).ok().prints("deleted for good: huge.db");
+    shop.sh(shop
+        .wt("remove --force 1")
+        .fails("huge.db (101 MiB)")
+        .hint())
+        .ok()
+        .prints("deleted for good: huge.db");
     assert_eq!(shop.add("--restore 1").read(".env"), "small");
 }
 
@@ -154,7 +211,9 @@ fn more_than_100_mib_needs_force_twice_and_the_rest_is_still_saved() {
 fn a_link_goes_and_its_target_stays() {
     let (shop, topic) = shop_and_topic();
     shop.write("../outside/precious", "stays");
-    topic.sh("ln -s ../outside link && mkdir target && ln -s ../../outside target/link").ok();
+    topic
+        .sh("ln -s ../outside link && mkdir target && ln -s ../../outside target/link")
+        .ok();
     shop.wt("remove --force 1").ok();
     assert_eq!(shop.read("../outside/precious"), "stays");
     assert!(shop.add("--restore 1").path.join("link").is_symlink());
@@ -167,20 +226,30 @@ fn a_folder_deleted_by_hand_is_cleared_and_its_branch_can_be_added_again() {
     topic.sh("echo staged >staged && git add staged").ok();
     topic.delete("");
     other.move_to("moved");
-    shop.wt("add topic").fails("the folder is missing").says("git wt-remove 1");
+    shop.wt("add topic")
+        .fails("the folder is missing")
+        .says("git wt-remove 1");
     shop.wt("remove 1 2").fails("seems to have been moved");
     assert_eq!(shop.add("topic").id(), 3);
-    assert_eq!(shop.add("--restore 1 --detach --path ../back").read("staged"), "staged\n");
+    assert_eq!(
+        shop.add("--restore 1 --detach --path ../back")
+            .read("staged"),
+        "staged\n"
+    );
 
     topic.delete("");
-    shop.wt("add -b new --path ../shop-topic").fails("still registered");
+    shop.wt("add -b new --path ../shop-topic")
+        .fails("still registered");
     assert_eq!(shop.add("-b new --path ../shop-topic --force").id(), 4);
 }
 
 #[test]
 fn the_current_worktree_is_removed_with_a_note_on_where_to_go() {
     let (shop, topic) = shop_and_topic();
-    topic.wt("remove .").ok().says(&format!("cd {}", shop.str()));
+    topic
+        .wt("remove .")
+        .ok()
+        .says(&format!("cd {}", shop.str()));
     assert!(!topic.has("") && !shop.has_branch("topic"));
 }
 
@@ -189,8 +258,11 @@ fn targets_are_all_resolved_first_and_a_dry_run_changes_nothing() {
     let (shop, topic) = shop_and_topic();
     shop.git_with(["config", "wt.preRemove", "touch ../ran"]);
     let before = shop.root().write_times();
-    shop.wt("remove 1 nowhere").fails("no worktree is called 'nowhere'");
-    shop.wt("remove -n 1").ok().prints("would remove worktree 1 (topic) and delete its branch");
+    shop.wt("remove 1 nowhere")
+        .fails("no worktree is called 'nowhere'");
+    shop.wt("remove -n 1")
+        .ok()
+        .prints("would remove worktree 1 (topic) and delete its branch");
     shop.wt("remove").exits(2);
     shop.wt("remove 1 --merged").exits(2);
     assert!(topic.has("README"));
@@ -216,31 +288,58 @@ fn sweeps_take_only_clean_ones_and_say_what_they_skip() {
     shop.wt("remove --stale").ok().says("nothing to remove");
     shop.wait(8 * DAY);
     current.commit("fresh", "");
-    assert_eq!(shop.wt("remove --stale --json").ok().list("skipped")[0]["id"], 2);
-    assert_eq!((old.has(""), shop.has_branch("old"), shop.ids()), (false, true, vec![0, 2, 3]));
+    assert_eq!(
+        shop.wt("remove --stale --json").ok().list("skipped")[0]["id"],
+        2
+    );
+    assert_eq!(
+        (old.has(""), shop.has_branch("old"), shop.ids()),
+        (false, true, vec![0, 2, 3])
+    );
 }
 
 #[test]
 fn the_hook_can_veto_and_what_it_changes_is_judged_anew() {
     let (shop, topic) = shop_and_topic();
-    shop.git_with(["config", "wt.preRemove", "echo stopping $GIT_WT_ID in $PWD; false"]);
-    shop.wt("remove --force 1").fails("wt.preRemove failed").says(&format!("stopping 1 in {}", topic.str()));
-    shop.git_with(["config", "wt.preRemove", "git commit -q --allow-empty -m Late"]);
-    shop.wt("remove 1").ok().prints("kept its branch: not merged");
+    shop.git_with([
+        "config",
+        "wt.preRemove",
+        "echo stopping $GIT_WT_ID in $PWD; false",
+    ]);
+    shop.wt("remove --force 1")
+        .fails("wt.preRemove failed")
+        .says(&format!("stopping 1 in {}", topic.str()));
+    shop.git_with([
+        "config",
+        "wt.preRemove",
+        "git commit -q --allow-empty -m Late",
+    ]);
+    shop.wt("remove 1")
+        .ok()
+        .prints("kept its branch: not merged");
 }
 
 #[test]
 fn work_that_arrives_during_the_save_is_not_lost() {
-    let during_save = |script: &str| format!("case \"$*\" in *mktree*) cd ../shop-topic; {script}; cd ../shop;; esac");
-    for script in ["echo late >late", "echo LATE >README", "git commit -q --allow-empty -m Late"] {
+    let during_save = |script: &str| {
+        format!("case \"$*\" in *mktree*) cd ../shop-topic; {script}; cd ../shop;; esac")
+    };
+    for script in [
+        "echo late >late",
+        "echo LATE >README",
+        "git commit -q --allow-empty -m Late",
+    ] {
         let (shop, topic) = shop_and_topic();
-        shop.wt_with_meddling_git(&during_save(script), "remove 1").fails("something changed in it");
+        shop.wt_with_meddling_git(&during_save(script), "remove 1")
+            .fails("something changed in it");
         assert!(topic.has("README") && shop.has_branch("topic"));
         shop.wt("doctor").ok();
     }
     let (shop, _) = shop_and_topic();
     let moved = "git -C ../shop update-ref refs/heads/topic $(git commit-tree -m Late HEAD^{tree})";
-    shop.wt_with_meddling_git(&during_save(moved), "remove 1").ok().prints("kept its branch: it changed meanwhile");
+    shop.wt_with_meddling_git(&during_save(moved), "remove 1")
+        .ok()
+        .prints("kept its branch: it changed meanwhile");
 }
 
 #[test]
@@ -260,11 +359,20 @@ fn what_was_made_for_a_pull_request_goes_and_comes_back_with_it() {
     forge.open(1, Some("ada"), "cart");
     forge.set(1, json!({"maintainerCanModify": true}));
     let worktree = forge.pr("1");
-    let state = || (shop.sh("git config --local -l | sort").stdout, shop.git("for-each-ref"), worktree.row());
+    let state = || {
+        (
+            shop.sh("git config --local -l | sort").stdout,
+            shop.git("for-each-ref"),
+            worktree.row(),
+        )
+    };
     let before = state();
     shop.wt("remove pr:1").ok();
     assert_eq!(
-        (shop.git("remote"), shop.git("for-each-ref refs/wt/pr refs/remotes/pr-1")),
+        (
+            shop.git("remote"),
+            shop.git("for-each-ref refs/wt/pr refs/remotes/pr-1")
+        ),
         ("origin".into(), String::new())
     );
     assert_eq!(shop.git("config branch.pr-1.merge"), "refs/pull/1/head");
@@ -276,7 +384,9 @@ fn what_was_made_for_a_pull_request_goes_and_comes_back_with_it() {
     assert_eq!(forge.push(1), forge.pr("1").head());
     forge.set(1, json!({"state": "MERGED"}));
     forge.refresh();
-    shop.wt("remove --merged").ok().prints("deleted its branch: merged");
+    shop.wt("remove --merged")
+        .ok()
+        .prints("deleted its branch: merged");
 }
 
 #[test]
@@ -297,10 +407,17 @@ fn a_full_disk_during_the_save_leaves_the_worktree_untouched() {
             shop.add("--restore 1");
         } else {
             refusals += 1;
-            assert!(ran.stderr.contains("No space left") || ran.stderr.contains("disk is full"), "{ran:?}");
+            assert!(
+                ran.stderr.contains("No space left") || ran.stderr.contains("disk is full"),
+                "{ran:?}"
+            );
             shop.wt("doctor").ok();
         }
-        assert_eq!((topic.snapshot(), topic.status("")), before, "with {spare} bytes to spare");
+        assert_eq!(
+            (topic.snapshot(), topic.status("")),
+            before,
+            "with {spare} bytes to spare"
+        );
     }
     assert!((50..80).contains(&refusals), "{refusals}");
 }
@@ -308,7 +425,9 @@ fn a_full_disk_during_the_save_leaves_the_worktree_untouched() {
 #[test]
 fn tracked_files_in_an_ignored_folder_are_saved() {
     let (shop, topic) = shop_and_topic();
-    ["target/kept/clean", "target/kept/edited"].iter().for_each(|path| topic.write(path, "tracked"));
+    ["target/kept/clean", "target/kept/edited"]
+        .iter()
+        .for_each(|path| topic.write(path, "tracked"));
     topic
         .sh("git add -f target && git commit -qm Forced && echo edit >target/kept/edited && touch target/kept/ignored")
         .ok();

@@ -15,20 +15,41 @@ fn forget_all_that_git_can(shop: &Dir) {
 /// All that a restore must give back.
 pub(crate) fn whole_state(worktree: &Dir) -> impl PartialEq + std::fmt::Debug + use<> {
     let index = worktree.git("ls-files --stage -v");
-    (worktree.snapshot(), worktree.status("--branch --ignored -uall"), index, worktree.git("diff --cached --binary"))
+    (
+        worktree.snapshot(),
+        worktree.status("--branch --ignored -uall"),
+        index,
+        worktree.git("diff --cached --binary"),
+    )
 }
 
 fn dirty_at_random(rng: &mut Rng, worktree: &Dir) {
-    let names = ["a", "b c", "d/e", "d/f/g", "dos.txt", ":magic*", "ünï", ".env", "d/x.db"];
+    let names = [
+        "a", "b c", "d/e", "d/f/g", "dos.txt", ":magic*", "ünï", ".env", "d/x.db",
+    ];
     let contents = |rng: &mut Rng| match rng.u8(0..4) {
         0 => Vec::new(),
         1 => (0..rng.usize(1..3000)).map(|_| rng.u8(..)).collect(),
-        _ => format!("one{}two {}\n", if rng.bool() { "\r\n" } else { "\n" }, rng.u32(..)).into_bytes(),
+        _ => format!(
+            "one{}two {}\n",
+            if rng.bool() { "\r\n" } else { "\n" },
+            rng.u32(..)
+        )
+        .into_bytes(),
     };
     for step in 0..30 {
         let name = rng.choice(names).unwrap();
         let path = worktree.path.join(name);
-        let git = |args: &[&str]| drop(worktree.run(["--literal-pathspecs"].iter().chain(args).chain(&["--", name])));
+        let git = |args: &[&str]| {
+            drop(
+                worktree.run(
+                    ["--literal-pathspecs"]
+                        .iter()
+                        .chain(args)
+                        .chain(&["--", name]),
+                ),
+            )
+        };
         match if step < 7 { 0 } else { rng.u8(0..12) } {
             0..=3 => {
                 let _ = fs::remove_file(&path);
@@ -36,12 +57,18 @@ fn dirty_at_random(rng: &mut Rng, worktree: &Dir) {
             }
             4..=6 => git(&["add"]),
             7 => drop(fs::remove_file(&path)),
-            8 if path.is_file() && !path.is_symlink() => {
-                fs::set_permissions(&path, Permissions::from_mode(rng.choice([0o755, 0o600, 0o444]).unwrap())).unwrap()
-            }
+            8 if path.is_file() && !path.is_symlink() => fs::set_permissions(
+                &path,
+                Permissions::from_mode(rng.choice([0o755, 0o600, 0o444]).unwrap()),
+            )
+            .unwrap(),
             9 => drop(fs::remove_file(&path).and_then(|()| symlink("../nowhere", &path))),
             10 => git(rng
-                .choice([&["add", "-N"][..], &["rm", "-q", "--cached"], &["update-index", "--assume-unchanged"]])
+                .choice([
+                    &["add", "-N"][..],
+                    &["rm", "-q", "--cached"],
+                    &["update-index", "--assume-unchanged"],
+                ])
                 .unwrap()),
             _ => fs::create_dir_all(worktree.path.join("empty/inner")).unwrap(),
         }
@@ -58,10 +85,19 @@ fn a_random_dirty_worktree_is_the_same_after_removal_and_pruning() {
         shop.commit(".gitignore", ".env\n*.db\n");
         shop.git(&format!(
             "config {}",
-            rng.choice(["core.autocrlf true", "core.splitIndex true", "core.autocrlf input", "index.version 4"])
-                .unwrap()
+            rng.choice([
+                "core.autocrlf true",
+                "core.splitIndex true",
+                "core.autocrlf input",
+                "index.version 4"
+            ])
+            .unwrap()
         ));
-        let worktree = shop.add(if seed % 3 == 0 { "--detach main" } else { "-b topic" });
+        let worktree = shop.add(if seed % 3 == 0 {
+            "--detach main"
+        } else {
+            "-b topic"
+        });
         dirty_at_random(&mut rng, &worktree);
         let before = whole_state(&worktree);
         shop.wt("remove --force --delete-branch 1").ok();
@@ -83,12 +119,17 @@ fn stopped_operations_come_back(shop: &Dir) {
     for operation in ["rebase", "merge", "cherry-pick"] {
         topic.try_git(&format!("{operation} main")).exits(1);
         let before = whole_state(&topic);
-        shop.wt("remove 1").fails(&format!("git {operation} is under way"));
+        shop.wt("remove 1")
+            .fails(&format!("git {operation} is under way"));
         shop.wt("remove 1 --force --delete-branch").ok();
         forget_all_that_git_can(shop);
         assert_eq!(shop.add("--restore 1").row()["operation"], operation);
         assert_eq!(whole_state(&topic), before);
-        topic.sh(&format!("echo both >README && git add README && git {operation} --continue")).ok();
+        topic
+            .sh(&format!(
+                "echo both >README && git add README && git {operation} --continue"
+            ))
+            .ok();
         assert!(topic.has("later"));
         topic.git(&format!("reset -q --hard {tip}"));
     }
@@ -113,7 +154,13 @@ fn a_branch_comes_back_with_its_settings_and_log() {
     topic.commit("work", "");
     topic.git("push -qu origin topic.v2");
     shop.git("merge -q --ff-only topic.v2");
-    let state = || (shop.git("config --get-regexp ^branch.topic"), shop.git("reflog topic.v2"), topic.row());
+    let state = || {
+        (
+            shop.git("config --get-regexp ^branch.topic"),
+            shop.git("reflog topic.v2"),
+            topic.row(),
+        )
+    };
     let before = state();
     shop.wt("remove 1").ok().prints("deleted its branch");
     shop.try_git("config --get-regexp ^branch.topic").exits(1);
@@ -126,18 +173,31 @@ fn odd_worktrees_come_back_as_they_were() {
     for (add, script) in [
         ("--orphan new", "echo a >a && git add a"),
         ("-b empty --no-checkout", "true"),
-        ("-b narrow --sparse src", "git config index.sparse true && git sparse-checkout reapply"),
+        (
+            "-b narrow --sparse src",
+            "git config index.sparse true && git sparse-checkout reapply",
+        ),
         (
             "-b lossy",
             "git config filter.x.clean 'head -1' && echo 'README filter=x' >.gitattributes && echo out >>README && git add -A",
         ),
-        ("-b closed", "mkdir -p ro/inner && echo a >ro/inner/a && chmod 500 ro/inner ro"),
+        (
+            "-b closed",
+            "mkdir -p ro/inner && echo a >ro/inner/a && chmod 500 ro/inner ro",
+        ),
     ] {
         let shop = shop();
-        ["src/a", "docs/b"].iter().for_each(|path| drop(shop.commit(path, "")));
+        ["src/a", "docs/b"]
+            .iter()
+            .for_each(|path| drop(shop.commit(path, "")));
         let worktree = shop.add(add);
         worktree.sh(script).ok();
-        let state = || (whole_state(&worktree), worktree.sh("find . -type d -perm 500").stdout);
+        let state = || {
+            (
+                whole_state(&worktree),
+                worktree.sh("find . -type d -perm 500").stdout,
+            )
+        };
         let before = state();
         shop.wt("remove --force 1").ok();
         forget_all_that_git_can(&shop);
@@ -163,8 +223,14 @@ fn lfs_files_are_checked_out_again_and_not_copied() {
 #[test]
 fn a_taken_folder_or_branch_is_never_overwritten_and_a_way_is_offered() {
     for (take, complaint) in [
-        ("mkdir ../shop-topic && echo theirs >../shop-topic/file", "already exists"),
-        ("git commit -q --allow-empty -m Other && git branch topic", "now points at another commit"),
+        (
+            "mkdir ../shop-topic && echo theirs >../shop-topic/file",
+            "already exists",
+        ),
+        (
+            "git commit -q --allow-empty -m Other && git branch topic",
+            "now points at another commit",
+        ),
         ("git wt-add -b topic", "is now checked out at"),
     ] {
         let shop = shop();
@@ -173,12 +239,18 @@ fn a_taken_folder_or_branch_is_never_overwritten_and_a_way_is_offered() {
         let head = topic.head();
         shop.wt("remove --force 1").ok();
         shop.sh(take).ok();
-        let theirs = || shop.sh("cat ../shop-topic/file; git rev-parse -q --verify topic^{tree} main").stdout;
+        let theirs = || {
+            shop.sh("cat ../shop-topic/file; git rev-parse -q --verify topic^{tree} main")
+                .stdout
+        };
         let before = theirs();
         let refusal = shop.wt("add --restore 1").fails(complaint);
         assert_eq!(theirs(), before);
         let back = shop.printed(shop.sh(refusal.hint()));
-        assert_eq!((back.id(), back.head(), back.read("file")), (1, head, "mine".into()));
+        assert_eq!(
+            (back.id(), back.head(), back.read("file")),
+            (1, head, "mine".into())
+        );
         shop.assert_agrees_with_git();
         shop.wt("add --restore 1").fails("has not been removed");
         shop.wt("add --restore 9").fails("no worktree has had ID 9");
@@ -188,9 +260,16 @@ fn a_taken_folder_or_branch_is_never_overwritten_and_a_way_is_offered() {
 #[test]
 fn points_outlive_the_cache_and_a_move_and_expire_with_a_later_removal() {
     let shop = shop();
-    ["one", "two", "three"].iter().for_each(|name| drop(shop.add(&format!("-b {name}"))));
+    ["one", "two", "three"]
+        .iter()
+        .for_each(|name| drop(shop.add(&format!("-b {name}"))));
     let restorable = |shop: &Dir| -> Vec<_> {
-        shop.wt("list --removed --json").ok().list("worktrees").iter().map(|row| row["restorable"] == true).collect()
+        shop.wt("list --removed --json")
+            .ok()
+            .list("worktrees")
+            .iter()
+            .map(|row| row["restorable"] == true)
+            .collect()
     };
     shop.wt("remove 1").ok();
     shop.wait(20 * DAY);
@@ -199,7 +278,13 @@ fn points_outlive_the_cache_and_a_move_and_expire_with_a_later_removal() {
     assert_eq!(restorable(&shop), [true, true]);
     shop.wait(11 * DAY);
     shop.wt("remove 3").ok();
-    assert_eq!((restorable(&shop), shop.git("for-each-ref refs/wt").lines().count()), (vec![false, true, true], 2));
+    assert_eq!(
+        (
+            restorable(&shop),
+            shop.git("for-each-ref refs/wt").lines().count()
+        ),
+        (vec![false, true, true], 2)
+    );
     shop.wt("add --restore 1").fails("has no restore point");
     let shop = shop.move_to("elsewhere/shop");
     shop.wt("list --removed").ok().prints("RESTORABLE");
@@ -214,23 +299,41 @@ fn version_1_of_a_restore_point_opens() {
     let point = shop.at(".git/wt/removed/5f0c2a9e41d7b683");
     point.write(
         "manifest.json",
-        include_str!("fixtures/v1.manifest.json").replace("$ROOT", shop.root().str()).replace("$HEAD", &shop.head()),
+        include_str!("fixtures/v1.manifest.json")
+            .replace("$ROOT", shop.root().str())
+            .replace("$HEAD", &shop.head()),
     );
     point.write("verbatim", "README\0");
     point.write("filtered", "filtered\0");
     point.write("files/deep/.env", "secret");
-    shop.sh(&format!("rm -r ../shop-cart && mv .git/worktrees/shop-cart {}/git && git branch -D cart", point.str()))
-        .ok();
+    shop.sh(&format!(
+        "rm -r ../shop-cart && mv .git/worktrees/shop-cart {}/git && git branch -D cart",
+        point.str()
+    ))
+    .ok();
     point.write("git/wt-id", include_str!("fixtures/v1.wt-id"));
 
     let cart = shop.add("--restore 5");
     assert_eq!(
-        [cart.read("README"), cart.read("filtered"), cart.read("deep/.env")],
+        [
+            cart.read("README"),
+            cart.read("filtered"),
+            cart.read("deep/.env")
+        ],
         ["A shop.\n", "by git\n", "secret"]
     );
-    assert_eq!([&cart.row()["branch"], &cart.row()["note"]], ["cart", "A cart"]);
+    assert_eq!(
+        [&cart.row()["branch"], &cart.row()["note"]],
+        ["cart", "A cart"]
+    );
     assert!(cart.has("empty") && cart.has("café"));
-    assert_eq!([shop.git("remote"), shop.git("rev-parse refs/wt/pr/origin/3")], ["pr-3".into(), shop.head()]);
+    assert_eq!(
+        [
+            shop.git("remote"),
+            shop.git("rev-parse refs/wt/pr/origin/3")
+        ],
+        ["pr-3".into(), shop.head()]
+    );
 }
 
 #[test]
@@ -239,13 +342,18 @@ fn after_the_whole_project_has_moved_it_comes_back_beside_the_repository() {
     shop.add("-b topic");
     shop.wt("remove 1").ok();
     let moved = shop.root().at("project").move_to("renamed");
-    assert_eq!(moved.at("shop").add("--restore 1").path, moved.at("shop-topic").path);
+    assert_eq!(
+        moved.at("shop").add("--restore 1").path,
+        moved.at("shop-topic").path
+    );
 }
 
 #[test]
 fn the_empty_blob_of_an_intended_file_survives_pruning() {
     let shop = shop();
-    shop.add("-b topic").sh("echo new >new && git add -N new").ok();
+    shop.add("-b topic")
+        .sh("echo new >new && git add -N new")
+        .ok();
     shop.wt("remove --force 1").ok();
     forget_all_that_git_can(&shop);
     assert_eq!(shop.add("--restore 1").git("diff --name-status"), "A\tnew");

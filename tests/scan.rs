@@ -9,8 +9,21 @@ use crate::support::*;
 
 const FOLDERS: [&str; 7] = ["", "a/", "a/b/", "a/b/c/", "a.b/", "build/", "d/"];
 const NAMES: [&str; 7] = ["x", "y.log", "z.txt", "b", "build", "keep.log", "a-"];
-const PATTERNS: [&str; 13] =
-    ["*.log", "!keep.log", "build/", "/x", "b", "!b/", "a/b/", "**/c", "*", "!*/", "z.*", "!*.txt", "a/*"];
+const PATTERNS: [&str; 13] = [
+    "*.log",
+    "!keep.log",
+    "build/",
+    "/x",
+    "b",
+    "!b/",
+    "a/b/",
+    "**/c",
+    "*",
+    "!*/",
+    "z.*",
+    "!*.txt",
+    "a/*",
+];
 
 fn pick<'a>(rng: &mut Rng, from: &[&'a str]) -> &'a str {
     rng.choice(from).unwrap()
@@ -18,8 +31,13 @@ fn pick<'a>(rng: &mut Rng, from: &[&'a str]) -> &'a str {
 
 /// Makes room for a file at `path`, whatever is in the way.
 fn clear(dir: &Dir, path: &str) {
-    let mut above = std::path::Path::new(path).ancestors().skip(1).map(|folder| dir.path.join(folder));
-    if let Some(obstacle) = above.find(|folder| folder.symlink_metadata().is_ok_and(|found| !found.is_dir())) {
+    let mut above = std::path::Path::new(path)
+        .ancestors()
+        .skip(1)
+        .map(|folder| dir.path.join(folder));
+    if let Some(obstacle) =
+        above.find(|folder| folder.symlink_metadata().is_ok_and(|found| !found.is_dir()))
+    {
         fs::remove_file(obstacle).unwrap();
     }
     if dir.has(path) {
@@ -31,10 +49,22 @@ fn clear(dir: &Dir, path: &str) {
 fn random_step(rng: &mut Rng, shop: &Dir, dir: &Dir) -> String {
     let path = format!("{}{}", pick(rng, &FOLDERS), pick(rng, &NAMES));
     let tracked = dir.git("ls-files");
-    let is_file = |path: &&str| dir.path.join(path).symlink_metadata().is_ok_and(|found| found.is_file());
-    let existing =
-        rng.choice(tracked.lines().filter(is_file).filter(|path| !path.contains(".git")).collect::<Vec<_>>());
-    let rules = (0..rng.usize(0..4)).map(|_| format!("{}\n", pick(rng, &PATTERNS))).collect::<String>();
+    let is_file = |path: &&str| {
+        dir.path
+            .join(path)
+            .symlink_metadata()
+            .is_ok_and(|found| found.is_file())
+    };
+    let existing = rng.choice(
+        tracked
+            .lines()
+            .filter(is_file)
+            .filter(|path| !path.contains(".git"))
+            .collect::<Vec<_>>(),
+    );
+    let rules = (0..rng.usize(0..4))
+        .map(|_| format!("{}\n", pick(rng, &PATTERNS)))
+        .collect::<String>();
     let step = rng.u32(0..22);
     match (step, existing) {
         (0..=1, Some(file)) => {
@@ -44,25 +74,42 @@ fn random_step(rng: &mut Rng, shop: &Dir, dir: &Dir) -> String {
                 file,
                 bytes
                     .iter()
-                    .map(|byte| if byte.is_ascii_digit() { rng.u8(b'0'..=b'2') } else { *byte })
+                    .map(|byte| {
+                        if byte.is_ascii_digit() {
+                            rng.u8(b'0'..=b'2')
+                        } else {
+                            *byte
+                        }
+                    })
                     .collect::<Vec<_>>(),
             );
         }
         (2, Some(file)) => dir.write(file, fs::read(dir.path.join(file)).unwrap()),
-        (3, Some(file)) => {
-            fs::set_permissions(dir.path.join(file), PermissionsExt::from_mode(0o644 | (rng.u32(0..2) * 0o111)))
-                .unwrap()
-        }
+        (3, Some(file)) => fs::set_permissions(
+            dir.path.join(file),
+            PermissionsExt::from_mode(0o644 | (rng.u32(0..2) * 0o111)),
+        )
+        .unwrap(),
         (4, Some(file)) => dir.delete(file),
         (5, Some(file)) => drop(dir.run(["rm", "-qf", "--cached", file])),
         (6, Some(file)) => {
-            let flag =
-                pick(rng, &["--assume-unchanged", "--no-assume-unchanged", "--skip-worktree", "--no-skip-worktree"]);
+            let flag = pick(
+                rng,
+                &[
+                    "--assume-unchanged",
+                    "--no-assume-unchanged",
+                    "--skip-worktree",
+                    "--no-skip-worktree",
+                ],
+            );
             dir.run(["update-index", flag, file]);
         }
         (7, _) => drop(dir.try_git("add -A")),
         (8, _) => drop(dir.run(["add", pick(rng, &["-f", "-N"]), &path])),
-        (9, _) => drop(dir.try_git(pick(rng, &["commit -qm Step", "commit -qam Step", "reset -q", "status"]))),
+        (9, _) => drop(dir.try_git(pick(
+            rng,
+            &["commit -qm Step", "commit -qam Step", "reset -q", "status"],
+        ))),
         (10..=12, _) => {
             let file = format!("{}.gitignore", pick(rng, &FOLDERS));
             if !dir.path.join(&file).is_file() || rules.is_empty() {
@@ -76,8 +123,12 @@ fn random_step(rng: &mut Rng, shop: &Dir, dir: &Dir) -> String {
         (14, _) => shop.root().write("home/.config/git/ignore", &rules),
         (15, _) => {
             clear(dir, &path);
-            if rng.bool() { symlink("nowhere", dir.path.join(&path)) } else { fs::create_dir(dir.path.join(&path)) }
-                .unwrap();
+            if rng.bool() {
+                symlink("nowhere", dir.path.join(&path))
+            } else {
+                fs::create_dir(dir.path.join(&path))
+            }
+            .unwrap();
         }
         (16, _) => damage_facts(rng, shop),
         _ => {
@@ -107,7 +158,9 @@ fn counts_equal_git_status_after_every_random_step() {
     for seed in 0..seeds {
         let (mut rng, shop) = (Rng::with_seed(seed), shop());
         let dir = shop.add("-b topic");
-        FOLDERS.iter().for_each(|folder| dir.write(format!("{folder}z.txt"), "1\n"));
+        FOLDERS
+            .iter()
+            .for_each(|folder| dir.write(format!("{folder}z.txt"), "1\n"));
         dir.git("add -A");
         dir.git("commit -qm Files");
         let mut steps = Vec::new();
@@ -137,7 +190,13 @@ fn an_edit_that_keeps_size_and_time_is_seen() {
         shop.write("README", contents);
         File::open(&readme).unwrap().set_modified(time).unwrap();
         let_timestamps_settle();
-        assert_eq!([&shop.row()["changes"]["unstaged"], &shop.row()["changes"]["unstaged"]], [unstaged; 2]);
+        assert_eq!(
+            [
+                &shop.row()["changes"]["unstaged"],
+                &shop.row()["changes"]["unstaged"]
+            ],
+            [unstaged; 2]
+        );
     }
 }
 
@@ -146,11 +205,17 @@ fn a_remembered_verdict_follows_the_attributes() {
     let shop = shop();
     shop.commit("dos.txt", "a\r\nb\r\n");
     shop.write("dos.txt", "a\r\nb\r\n");
-    File::open(shop.path.join("dos.txt")).unwrap().set_modified(std::time::UNIX_EPOCH).unwrap();
+    File::open(shop.path.join("dos.txt"))
+        .unwrap()
+        .set_modified(std::time::UNIX_EPOCH)
+        .unwrap();
     for (attributes, unstaged) in [("", 0), ("*.txt text\n", 1), ("*.txt text=auto\n", 0)] {
         shop.write(".gitattributes", attributes);
         let_timestamps_settle();
-        assert_eq!(shop.assert_agrees_with_git()[0]["changes"]["unstaged"], unstaged);
+        assert_eq!(
+            shop.assert_agrees_with_git()[0]["changes"]["unstaged"],
+            unstaged
+        );
     }
 }
 
@@ -176,7 +241,10 @@ fn a_big_worktree_is_shared_between_threads() {
     (0..2500).for_each(|n| shop.write(format!("{}/{}/{n}", n % 2, n % 7), n.to_string()));
     shop.git("add -A");
     shop.git("commit -qm Files");
-    shop.sh("find 0 -type f | xargs touch; rm -r 1/3; echo 9999 >0/0/1400; touch 1/1/new; git add 1/3").ok();
+    shop.sh(
+        "find 0 -type f | xargs touch; rm -r 1/3; echo 9999 >0/0/1400; touch 1/1/new; git add 1/3",
+    )
+    .ok();
     let_timestamps_settle();
     assert_eq!(shop.assert_agrees_with_git()[0]["changes"]["unstaged"], 1);
 }

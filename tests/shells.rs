@@ -16,7 +16,9 @@ impl Shell {
         let shop = forge.shop.clone();
         forge.open(77, None, "cart");
         shop.wt("pr").ok();
-        ["-b feature/login", "-b 42", "-b doomed"].iter().for_each(|args| drop(shop.add(args)));
+        ["-b feature/login", "-b 42", "-b doomed"]
+            .iter()
+            .for_each(|args| drop(shop.add(args)));
         shop.run(["wt-add", "-b", EVIL]).ok();
         shop.wt("remove doomed").ok();
         shop.git("branch idle-branch");
@@ -36,7 +38,8 @@ impl Shell {
         shop.root().write(format!("home/{file}"), startup);
         shop.root().write("home/.zshenv", "skip_global_compinit=1");
         // Otherwise fish starts reading every man page in the background.
-        shop.root().write("home/.local/share/fish/generated_completions/none", "");
+        shop.root()
+            .write("home/.local/share/fish/generated_completions/none", "");
         let mut command = shop.command("setsid");
         command.args(["--ctty", program]);
         let terminal = Terminal::start(command, 200);
@@ -50,16 +53,24 @@ impl Shell {
         self.terminal.press(&format!("{keys} END\n"));
         let screen = self.terminal.expect("<END>");
         let line = screen.lines().find(|line| line.contains("<END>")).unwrap();
-        line[line.find('<').unwrap()..line.find("<END>").unwrap()].replace("><", " ").replace(['<', '>'], "")
+        line[line.find('<').unwrap()..line.find("<END>").unwrap()]
+            .replace("><", " ")
+            .replace(['<', '>'], "")
     }
 
     #[track_caller]
     fn assert_cwd(&mut self, keys: &str, expected: &Dir) {
-        assert_eq!(self.complete(&format!("{keys}\ngit \"$PWD\"")), expected.str());
+        assert_eq!(
+            self.complete(&format!("{keys}\ngit \"$PWD\"")),
+            expected.str()
+        );
     }
 
     fn respects_dash_c(mut self) -> Self {
-        assert_eq!(self.complete("git -C ../with\\ space wt-exec els\t"), "-C ../with space wt-exec elsewhere");
+        assert_eq!(
+            self.complete("git -C ../with\\ space wt-exec els\t"),
+            "-C ../with space wt-exec elsewhere"
+        );
         self
     }
 
@@ -70,7 +81,10 @@ impl Shell {
             ("git wt-list --mood ac\t", "wt-list --mood active"),
             ("git wt-list --sort=br\t", "wt-list --sort=branch"),
             ("git wt-list --color=ne\t", "wt-list --color=never"),
-            ("git wt-remove --force fea\t", "wt-remove --force feature/login"),
+            (
+                "git wt-remove --force fea\t",
+                "wt-remove --force feature/login",
+            ),
             ("git wt-remove br\t", "wt-remove branch:42"),
             ("git wt-remove branch:4\t", "wt-remove branch:42"),
             ("git wt-path ev\t", &format!("wt-path {EVIL}")),
@@ -82,12 +96,18 @@ impl Shell {
             assert_eq!(self.complete(keys), expected);
         }
         self.terminal.press("git wt-remove \t\t");
-        let menu = self.terminal.expect(if shows_descriptions { "worktree 1" } else { "feature/login" });
+        let menu = self.terminal.expect(if shows_descriptions {
+            "worktree 1"
+        } else {
+            "feature/login"
+        });
         assert!(!menu.contains("idle-branch"), "{menu}");
         self.terminal.press("\x05\x15\n");
 
         let (shop, login) = (self.shop.clone(), self.shop.root().at("shop-feature-login"));
-        [&shop, &login].iter().for_each(|worktree| worktree.write("src/file", ""));
+        [&shop, &login]
+            .iter()
+            .for_each(|worktree| worktree.write("src/file", ""));
         self.assert_cwd("cd src; wtcd fea\t", &login.at("src"));
         self.assert_cwd("cd ..; wtcd -", &shop.at("src"));
         self.assert_cwd("wtcd 2", &shop.root().at("shop-42"));
@@ -120,7 +140,9 @@ fn bash() {
 #[test]
 #[ignore = "needs zsh"]
 fn zsh() {
-    Shell::start("zsh", &zshrc("")).respects_dash_c().exercise(true);
+    Shell::start("zsh", &zshrc(""))
+        .respects_dash_c()
+        .exercise(true);
 }
 
 #[test]
@@ -136,7 +158,9 @@ fn zsh_with_gits_wrapper() {
 #[ignore = "needs fish"]
 fn fish() {
     let config = "function fish_prompt; echo 'READY '; end; set fish_autosuggestion_enabled 0; git wt-path --shell fish | source";
-    Shell::start("fish", config).respects_dash_c().exercise(true);
+    Shell::start("fish", config)
+        .respects_dash_c()
+        .exercise(true);
 }
 
 #[test]
@@ -145,9 +169,15 @@ fn completion_writes_nothing_and_starts_nothing() {
     shop.add("-b one");
     shop.git("worktree add -q -b unnumbered ../two");
     let before = shop.root().write_times();
-    let ran =
-        Ran::of(shop.command(binaries().join("git-wt-path")).args(["--complete", "worktrees"]).env("PATH", "/nowhere"));
-    assert_eq!(ran.ok().stdout, "0\tmain\nmain\tworktree 0\n1\tone\none\tworktree 1\nunnumbered\t\n");
+    let ran = Ran::of(
+        shop.command(binaries().join("git-wt-path"))
+            .args(["--complete", "worktrees"])
+            .env("PATH", "/nowhere"),
+    );
+    assert_eq!(
+        ran.ok().stdout,
+        "0\tmain\nmain\tworktree 0\n1\tone\none\tworktree 1\nunnumbered\t\n"
+    );
     assert_eq!(shop.root().write_times(), before);
     let outside = shop.root().wt("path --complete worktrees").ok();
     assert_eq!(outside.stdout + &outside.stderr, "");

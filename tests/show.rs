@@ -14,7 +14,9 @@ fn shop_and_topic() -> (Dir, Dir) {
     topic.commit("src/file", lines(&[(3, "three"), (4, "four\nmore")]));
     topic.commit("web/yarn.lock", "lock\n");
     topic.commit("logo.png", b"\0\x01\x02");
-    topic.sh("git mv 'old name' 'new näme' && git commit -qm Rename").ok();
+    topic
+        .sh("git mv 'old name' 'new näme' && git commit -qm Rename")
+        .ok();
     shop.commit("unrelated", "");
     (shop, topic)
 }
@@ -60,20 +62,39 @@ Uncommitted
 
     let shown = shop.wt("show 1 --json").ok();
     assert_eq!(shown.json()["worktree"], shop.rows()[1]);
-    let commits: Vec<_> =
-        shown.list("commits").iter().map(|commit| commit["hash"].as_str().unwrap().to_owned()).collect();
+    let commits: Vec<_> = shown
+        .list("commits")
+        .iter()
+        .map(|commit| commit["hash"].as_str().unwrap().to_owned())
+        .collect();
     assert_eq!(commits.join("\n"), topic.git("rev-list main..HEAD"));
-    assert_eq!(shown.list("files")[0], json!({"path": "logo.png", "old_path": null, "added": null, "deleted": null}));
-    assert_eq!(topic.wt("show --base HEAD~1 --json").ok().list("commits").len(), 1);
-    topic.wt("show --base nowhere").fails("'nowhere' is not a branch");
+    assert_eq!(
+        shown.list("files")[0],
+        json!({"path": "logo.png", "old_path": null, "added": null, "deleted": null})
+    );
+    assert_eq!(
+        topic
+            .wt("show --base HEAD~1 --json")
+            .ok()
+            .list("commits")
+            .len(),
+        1
+    );
+    topic
+        .wt("show --base nowhere")
+        .fails("'nowhere' is not a branch");
 }
 
 #[test]
 fn a_piped_diff_applies_whatever_the_settings_and_nothing_is_touched() {
     let (shop, topic) = shop_and_topic();
-    for setting in
-        ["diff.noprefix true", "diff.context 0", "color.ui always", "diff.external false", "core.splitIndex true"]
-    {
+    for setting in [
+        "diff.noprefix true",
+        "diff.context 0",
+        "color.ui always",
+        "diff.external false",
+        "core.splitIndex true",
+    ] {
         shop.git(&format!("config {setting}"));
     }
     topic
@@ -90,12 +111,25 @@ fn a_piped_diff_applies_whatever_the_settings_and_nothing_is_touched() {
             .write_times()
             .into_iter()
             .filter(|(path, _)| !path.starts_with(shop.at(".git/wt/facts").path));
-        files.map(move |(path, time)| (Some(time).filter(|_| !is_renewed(path.to_str().unwrap())), path))
+        files.map(move |(path, time)| {
+            (
+                Some(time).filter(|_| !is_renewed(path.to_str().unwrap())),
+                path,
+            )
+        })
     };
     let before: Vec<_> = git_files().collect();
-    let patch = |flags: &str| topic.wt(&format!("show --diff --no-default-excludes {flags}")).ok().stdout;
+    let patch = |flags: &str| {
+        topic
+            .wt(&format!("show --diff --no-default-excludes {flags}"))
+            .ok()
+            .stdout
+    };
     let patches = [patch(""), patch("--staged"), patch("--dirty")];
-    assert_eq!(topic.wt("show --files --dirty").ok().stdout, "README\nempty\nlogo.png\nnew/binary\n");
+    assert_eq!(
+        topic.wt("show --files --dirty").ok().stdout,
+        "README\nempty\nlogo.png\nnew/binary\n"
+    );
     assert_eq!(git_files().collect::<Vec<_>>(), before);
 
     topic.delete("nested");
@@ -115,13 +149,31 @@ fn a_piped_diff_applies_whatever_the_settings_and_nothing_is_touched() {
 #[test]
 fn lock_files_and_excluded_paths_are_left_out() {
     let (_, topic) = shop_and_topic();
-    ["docs/a.md", "src/docs/b.md", "src/deep/docs"].iter().for_each(|path| drop(topic.commit(path, "x\n")));
-    assert!(!topic.wt("show --diff").ok().says("left out: web/yarn.lock").stdout.contains("yarn.lock"));
-    let files = |flags: &str| topic.at("src").wt(&format!("show --files --base HEAD~3 {flags}")).ok().stdout;
+    ["docs/a.md", "src/docs/b.md", "src/deep/docs"]
+        .iter()
+        .for_each(|path| drop(topic.commit(path, "x\n")));
+    assert!(
+        !topic
+            .wt("show --diff")
+            .ok()
+            .says("left out: web/yarn.lock")
+            .stdout
+            .contains("yarn.lock")
+    );
+    let files = |flags: &str| {
+        topic
+            .at("src")
+            .wt(&format!("show --files --base HEAD~3 {flags}"))
+            .ok()
+            .stdout
+    };
     assert_eq!(files("--exclude docs"), "");
     assert_eq!(files("--exclude /docs"), "src/deep/docs\nsrc/docs/b.md\n");
     assert_eq!(files("--exclude *.md"), "src/deep/docs\n");
-    assert_eq!(files("--exclude doc --exclude /src/docs/"), "docs/a.md\nsrc/deep/docs\n");
+    assert_eq!(
+        files("--exclude doc --exclude /src/docs/"),
+        "docs/a.md\nsrc/deep/docs\n"
+    );
 }
 
 #[test]
@@ -131,10 +183,19 @@ fn max_bytes_cuts_on_a_character_boundary_and_says_so() {
     topic.commit("file", "日本語".repeat(100_000));
     let whole = topic.wt("show --diff").ok().stdout;
     for limit in [0, 300, 301, 302] {
-        let cut = topic.wt(&format!("show --diff --max-bytes {limit}")).ok().says("is cut at");
+        let cut = topic
+            .wt(&format!("show --diff --max-bytes {limit}"))
+            .ok()
+            .says("is cut at");
         assert_eq!(cut.stdout, whole[..whole.floor_char_boundary(limit)]);
     }
-    assert_eq!(topic.wt(&format!("show --diff --max-bytes {}", whole.len())).ok().stderr, "");
+    assert_eq!(
+        topic
+            .wt(&format!("show --diff --max-bytes {}", whole.len()))
+            .ok()
+            .stderr,
+        ""
+    );
     assert_eq!(
         topic.wt("show --diff --json --max-bytes 4").ok().json(),
         json!({"version": 1, "diff": "diff", "left_out": [], "truncated": true})
@@ -147,7 +208,10 @@ fn on_a_terminal_a_diff_has_gits_pager_and_colours_and_stays_text() {
     topic.commit("evil", "\x1b]0;title\x07\n");
     topic.git_with(["config", "core.pager", "sed s/^/paged:/"]);
     let screen = topic.wt_in_terminal("show --diff", 80);
-    assert!(screen.starts_with("paged:\x1b[1mdiff --git") && screen.contains("\\u{1b}]0;title\\u{7}"), "{screen:?}");
+    assert!(
+        screen.starts_with("paged:\x1b[1mdiff --git") && screen.contains("\\u{1b}]0;title\\u{7}"),
+        "{screen:?}"
+    );
 }
 
 #[test]
@@ -155,14 +219,24 @@ fn root_commits_and_unborn_branches_work() {
     let shop = shop();
     let pages = shop.add("--orphan pages");
     pages.write("index.html", "one\ntwo\n");
-    assert_eq!(pages.wt("show --json").ok().list("uncommitted"), [json!({"path": "index.html", "status": "??"})]);
+    assert_eq!(
+        pages.wt("show --json").ok().list("uncommitted"),
+        [json!({"path": "index.html", "status": "??"})]
+    );
     pages.wt("show --diff --dirty").ok().prints("+two");
     pages.git("add .");
-    assert_eq!(pages.wt("show --files --staged").ok().stdout, "index.html\n");
+    assert_eq!(
+        pages.wt("show --files --staged").ok().stdout,
+        "index.html\n"
+    );
     pages.git("commit -qm Root");
     let shown = pages.wt("show --json").ok();
     assert_eq!(
-        (shown.list("commits").len(), &shown.list("files")[0]["added"], &shown.json()["base"]["fork"]),
+        (
+            shown.list("commits").len(),
+            &shown.list("files")[0]["added"],
+            &shown.json()["base"]["fork"]
+        ),
         (1, &json!(2), &Value::Null)
     );
     assert_eq!(shop.wt("show --json").ok().list("commits").len(), 0);
@@ -173,7 +247,9 @@ fn overlaps_count_others_work_but_not_what_is_merged_or_shared() {
     let shop = shop();
     let worktree = |args: &str, files: &[&str]| {
         let worktree = shop.add(args);
-        files.iter().for_each(|file| drop(worktree.commit(file, args)));
+        files
+            .iter()
+            .for_each(|file| drop(worktree.commit(file, args)));
         worktree
     };
     let lower = worktree("-b lower", &["shared", "both"]);
@@ -181,7 +257,8 @@ fn overlaps_count_others_work_but_not_what_is_merged_or_shared() {
     worktree("-b rival", &["own", "elsewhere"]);
     worktree("-b dirty", &[]).write("dir/new", "");
     worktree("-b done", &["own", "more"]);
-    shop.sh("git merge -q --squash done && git commit -qm Squash").ok();
+    shop.sh("git merge -q --squash done && git commit -qm Squash")
+        .ok();
     upper.write("dir/new", "");
     let overlaps = |dir: &Dir| {
         json!(
@@ -195,7 +272,12 @@ fn overlaps_count_others_work_but_not_what_is_merged_or_shared() {
     };
     assert_eq!(overlaps(&upper), json!([[3, ["own"]], [4, ["dir/new"]]]));
     assert_eq!(overlaps(&lower), json!([]));
-    lower.sh("echo amended >both && git commit -qa --amend -m Amended").ok();
+    lower
+        .sh("echo amended >both && git commit -qa --amend -m Amended")
+        .ok();
     assert_eq!(overlaps(&lower), json!([[2, ["both"]]]));
-    upper.wt("show").ok().prints("Also changed in\n  worktree 1 (lower): both\n");
+    upper
+        .wt("show")
+        .ok()
+        .prints("Also changed in\n  worktree 1 (lower): both\n");
 }

@@ -12,7 +12,9 @@ use crate::support::*;
 /// `topic` has one pushed commit, and the base has moved on at the remote.
 pub(crate) fn behind_the_base() -> (Dir, Dir, Dir) {
     let (shop, colleague) = shop_with_colleague();
-    ["file", "gone", "uncached"].iter().for_each(|name| drop(colleague.commit(name, lines(&[]))));
+    ["file", "gone", "uncached"]
+        .iter()
+        .for_each(|name| drop(colleague.commit(name, lines(&[]))));
     colleague.git("push -q");
     shop.git("pull -q");
     let topic = shop.add("-b topic");
@@ -42,7 +44,9 @@ pub(crate) fn uncommitted(worktree: &Dir) -> String {
 #[test]
 fn it_fast_forwards_and_says_why_it_skips() {
     let (shop, colleague, topic) = behind_the_base();
-    colleague.sh("git branch forked && git push -q origin forked").ok();
+    colleague
+        .sh("git branch forked && git push -q origin forked")
+        .ok();
     shop.add("--fetch forked").commit("mine", "");
     colleague.sh("git switch -q forked && git commit -q --allow-empty -m Theirs && git push -q origin forked").ok();
     shop.add("--detach main");
@@ -75,10 +79,19 @@ fn uncommitted_work_comes_back_exactly_and_the_stash_list_is_left_alone() {
     .ok();
     [&shop, &topic].into_iter().for_each(make_a_mess);
     let before = [uncommitted(&shop), uncommitted(&topic)];
-    shop.wt("sync --all --rebase").ok().prints("fast-forwarded").prints("rebased 1 commit onto origin/main");
+    shop.wt("sync --all --rebase")
+        .ok()
+        .prints("fast-forwarded")
+        .prints("rebased 1 commit onto origin/main");
     assert_eq!([uncommitted(&shop), uncommitted(&topic)], before);
-    assert_eq!([shop.head(), topic.git("rev-parse HEAD^")], [colleague.head(), colleague.head()]);
-    assert_eq!(topic.read("file"), lines(&[(1, "upstream"), (20, "staged"), (30, "unstaged")]));
+    assert_eq!(
+        [shop.head(), topic.git("rev-parse HEAD^")],
+        [colleague.head(), colleague.head()]
+    );
+    assert_eq!(
+        topic.read("file"),
+        lines(&[(1, "upstream"), (20, "staged"), (30, "unstaged")])
+    );
     assert_eq!(shop.git("for-each-ref refs/wt"), "");
     shop.assert_agrees_with_git();
 }
@@ -86,10 +99,22 @@ fn uncommitted_work_comes_back_exactly_and_the_stash_list_is_left_alone() {
 #[test]
 fn a_worktree_is_left_as_it_was_if_its_files_are_in_the_way() {
     for (script, cause) in [
-        ("sed -i.bak 's/^line 1$/mine/' file", "its uncommitted work conflicts"),
-        ("mkdir incoming && echo mine >incoming/new", "would be overwritten"),
-        ("echo mine >incoming && echo incoming >>../shop/.git/info/exclude", "would be overwritten"),
-        ("git update-index --assume-unchanged README && echo mine >README", "told not to look"),
+        (
+            "sed -i.bak 's/^line 1$/mine/' file",
+            "its uncommitted work conflicts",
+        ),
+        (
+            "mkdir incoming && echo mine >incoming/new",
+            "would be overwritten",
+        ),
+        (
+            "echo mine >incoming && echo incoming >>../shop/.git/info/exclude",
+            "would be overwritten",
+        ),
+        (
+            "git update-index --assume-unchanged README && echo mine >README",
+            "told not to look",
+        ),
         (
             "printf '#!/bin/sh\\necho vetoed >&2; exit 1' >../shop/.git/hooks/pre-rebase && chmod +x ../shop/.git/hooks/*; echo mine >own",
             "pre-rebase hook",
@@ -99,7 +124,11 @@ fn a_worktree_is_left_as_it_was_if_its_files_are_in_the_way() {
         topic.sh(script).ok();
         let before = (topic.snapshot(), topic.status("--branch"));
         topic.wt("sync --rebase").fails(cause).prints("failed");
-        assert_eq!((topic.snapshot(), topic.status("--branch")), before, "{script}");
+        assert_eq!(
+            (topic.snapshot(), topic.status("--branch")),
+            before,
+            "{script}"
+        );
         assert_eq!(shop.git("for-each-ref refs/wt"), "");
     }
 }
@@ -109,7 +138,10 @@ fn push_updates_a_rewritten_branch_now_or_later() {
     for runs in [&["--rebase --push"][..], &["--rebase", "--push"]] {
         let (shop, _, topic) = behind_the_base();
         shop.add("-b unpublished").commit("private", "");
-        let said: String = runs.iter().map(|flags| shop.wt(&format!("sync --all {flags}")).ok().stdout).collect();
+        let said: String = runs
+            .iter()
+            .map(|flags| shop.wt(&format!("sync --all {flags}")).ok().stdout)
+            .collect();
         assert_eq!(said.matches("; pushed").count(), 1, "{said}");
         assert_eq!(
             shop.git("ls-remote --heads origin topic unpublished"),
@@ -129,7 +161,10 @@ fn a_colleagues_commit_on_the_remote_survives_push() {
         .wt("sync --rebase --push")
         .ok()
         .prints("fast-forwarded to origin/topic; rebased 2 commits onto origin/main; pushed");
-    assert!(remote_log(&shop).contains("Theirs"), "taken in before the rebase");
+    assert!(
+        remote_log(&shop).contains("Theirs"),
+        "taken in before the rebase"
+    );
 
     for has_upstream in [true, false] {
         let (shop, _, topic) = behind_the_base();
@@ -138,8 +173,18 @@ fn a_colleagues_commit_on_the_remote_survives_push() {
             topic.git("branch --unset-upstream");
         }
         shop.sh(their_push).ok();
-        topic.wt("sync --rebase --push").ok().prints(if has_upstream { "skipped: diverged" } else { "not pushed" });
-        assert!(remote_log(&shop).contains("Theirs"), "fetched, but never in the branch");
+        topic
+            .wt("sync --rebase --push")
+            .ok()
+            .prints(if has_upstream {
+                "skipped: diverged"
+            } else {
+                "not pushed"
+            });
+        assert!(
+            remote_log(&shop).contains("Theirs"),
+            "fetched, but never in the branch"
+        );
     }
 
     let (shop, _, topic) = behind_the_base();
@@ -149,7 +194,10 @@ fn a_colleagues_commit_on_the_remote_survives_push() {
             "sync --rebase --push",
         )
         .fails("cannot push topic");
-    assert!(remote_log(&shop).contains("Theirs"), "pushed after the fetch");
+    assert!(
+        remote_log(&shop).contains("Theirs"),
+        "pushed after the fetch"
+    );
 }
 
 #[test]
@@ -162,7 +210,10 @@ fn the_base_is_never_rebased_or_pushed_to() {
         .ok()
         .prints("(main): skipped: diverged from origin/main")
         .prints("(tracks-main): rebased 1 commit onto origin/main\n");
-    assert_eq!([shop.head(), shop.at("../origin.git").head()], [local, colleague.head()]);
+    assert_eq!(
+        [shop.head(), shop.at("../origin.git").head()],
+        [local, colleague.head()]
+    );
 }
 
 #[test]
@@ -182,8 +233,14 @@ fn someone_elses_pull_request_is_only_fast_forwarded() {
     assert_eq!(worktree.head(), head);
     forge.set(1, json!({"viewerDidAuthor": true}));
     forge.pr("1");
-    worktree.wt("sync --rebase --push").ok().prints("rebased 2 commits onto main; pushed");
-    assert_eq!(forge.repository("ada/shop").git("rev-parse cart"), worktree.head());
+    worktree
+        .wt("sync --rebase --push")
+        .ok()
+        .prints("rebased 2 commits onto main; pushed");
+    assert_eq!(
+        forge.repository("ada/shop").git("rev-parse cart"),
+        worktree.head()
+    );
 }
 
 #[test]
@@ -203,7 +260,9 @@ fn a_bare_clone_syncs_without_a_refspec() {
 fn an_unreachable_remote_is_a_clear_error() {
     let (shop, ..) = behind_the_base();
     shop.delete("../origin.git");
-    let failure = shop.wt("sync --all --rebase").fails("cannot fetch from origin");
+    let failure = shop
+        .wt("sync --all --rebase")
+        .fails("cannot fetch from origin");
     assert_eq!(failure.hint(), "git wt-sync --all --rebase --no-fetch");
     shop.sh(failure.hint()).ok();
     shop.wt("sync --continue").fails("no sync has stopped");
@@ -217,18 +276,31 @@ fn a_kill_at_any_call_of_git_loses_nothing() {
     let (work, old_tip) = (uncommitted(&topic), topic.head());
     for call in 1.. {
         shop.write("../calls", "");
-        let kill = format!("echo >>../calls; [ $(wc -l <../calls) -eq {call} ] && kill -9 $MEDDLED_WITH && exit 1");
-        if topic.wt_with_meddling_git(&kill, "sync --rebase --no-fetch").code == 0 {
+        let kill = format!(
+            "echo >>../calls; [ $(wc -l <../calls) -eq {call} ] && kill -9 $MEDDLED_WITH && exit 1"
+        );
+        if topic
+            .wt_with_meddling_git(&kill, "sync --rebase --no-fetch")
+            .code
+            == 0
+        {
             assert!(call > 15, "only {call} calls were tried");
             break;
         }
         shop.wt(["sync --abort", "doctor --fix"][call % 2]);
-        assert_eq!((uncommitted(&topic), topic.row()["operation"].is_null()), (work.clone(), true), "call {call}");
+        assert_eq!(
+            (uncommitted(&topic), topic.row()["operation"].is_null()),
+            (work.clone(), true),
+            "call {call}"
+        );
         if topic.head() != old_tip {
             break;
         }
     }
-    assert_eq!((uncommitted(&topic), topic.has("incoming/new")), (work, true));
+    assert_eq!(
+        (uncommitted(&topic), topic.has("incoming/new")),
+        (work, true)
+    );
 }
 
 #[test]
@@ -239,9 +311,16 @@ fn a_kill_at_a_random_moment_loses_nothing() {
         make_a_mess(&topic);
         let work = uncommitted(&topic);
         let mut command = topic.command(binaries().join("git-wt-sync"));
-        let mut sync =
-            command.arg("--rebase").stdout(Stdio::null()).stderr(Stdio::null()).process_group(0).spawn().unwrap();
-        while !shop.has(".git/worktrees/shop-topic/wt-sync/state.json") && sync.try_wait().unwrap().is_none() {
+        let mut sync = command
+            .arg("--rebase")
+            .stdout(Stdio::null())
+            .stderr(Stdio::null())
+            .process_group(0)
+            .spawn()
+            .unwrap();
+        while !shop.has(".git/worktrees/shop-topic/wt-sync/state.json")
+            && sync.try_wait().unwrap().is_none()
+        {
             std::thread::yield_now();
         }
         std::thread::sleep(Duration::from_millis(rng.u64(0..80)));
@@ -250,7 +329,11 @@ fn a_kill_at_a_random_moment_loses_nothing() {
         }
         sync.wait().unwrap();
         let resumed = topic.wt("sync --continue");
-        assert_eq!((uncommitted(&topic), topic.git("rev-parse HEAD^")), (work, colleague.head()), "{resumed:?}");
+        assert_eq!(
+            (uncommitted(&topic), topic.git("rev-parse HEAD^")),
+            (work, colleague.head()),
+            "{resumed:?}"
+        );
     }
 }
 
@@ -258,7 +341,11 @@ fn a_kill_at_a_random_moment_loses_nothing() {
 fn the_hint_for_a_hidden_edit_works() {
     for flag in ["--assume-unchanged", "--skip-worktree"] {
         let (_, _, topic) = behind_the_base();
-        topic.sh(&format!("git update-index {flag} README && echo mine >README")).ok();
+        topic
+            .sh(&format!(
+                "git update-index {flag} README && echo mine >README"
+            ))
+            .ok();
         topic.sh(topic.wt("sync --rebase").exits(1).hint()).ok();
         topic.wt("sync --rebase").ok();
         assert_eq!(topic.read("README"), "mine\n");
@@ -269,12 +356,18 @@ fn the_hint_for_a_hidden_edit_works() {
 fn a_colleagues_branch_is_rewritten_only_if_it_is_named() {
     let (shop, colleague, _) = behind_the_base();
     colleague.git("switch -qc theirs HEAD~2");
-    let theirs = colleague.with_env("GIT_AUTHOR_EMAIL", "colleague@example.com").commit("theirs", "");
+    let theirs = colleague
+        .with_env("GIT_AUTHOR_EMAIL", "colleague@example.com")
+        .commit("theirs", "");
     colleague.git("push -q origin theirs");
     let worktree = shop.add("--fetch theirs");
-    shop.wt("sync --all --rebase --push").ok().prints("(theirs): skipped: someone else's branch");
+    shop.wt("sync --all --rebase --push")
+        .ok()
+        .prints("(theirs): skipped: someone else's branch");
     assert_eq!(worktree.head(), theirs);
-    shop.wt("sync theirs --rebase").ok().prints("rebased 1 commit");
+    shop.wt("sync theirs --rebase")
+        .ok()
+        .prints("rebased 1 commit");
 }
 
 #[test]
@@ -291,7 +384,10 @@ fn a_commit_that_the_base_has_is_dropped_and_counted() {
         .ok()
         .prints("(topic): rebased 1 commit onto main, dropping 1 commit with nothing left to add\n")
         .prints("(idle): moved up to main\n");
-    assert_eq!([topic.git("rev-parse HEAD^"), idle.head()], [tip.clone(), tip]);
+    assert_eq!(
+        [topic.git("rev-parse HEAD^"), idle.head()],
+        [tip.clone(), tip]
+    );
 }
 
 #[test]
@@ -309,7 +405,12 @@ fn a_commit_that_differs_from_the_bases_in_indentation_is_not_dropped() {
 fn an_ignored_folder_where_a_tracked_file_was_is_spared() {
     let (shop, _, topic) = behind_the_base();
     shop.write(".git/info/exclude", "*.db\n");
-    topic.sh("rm README && mkdir README && echo mine >README/a.db").ok();
-    topic.wt("sync --rebase").fails("would be overwritten").says("README/a.db");
+    topic
+        .sh("rm README && mkdir README && echo mine >README/a.db")
+        .ok();
+    topic
+        .wt("sync --rebase")
+        .fails("would be overwritten")
+        .says("README/a.db");
     assert_eq!(topic.read("README/a.db"), "mine\n");
 }

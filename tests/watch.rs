@@ -19,14 +19,30 @@ struct Watcher {
 
 impl Watcher {
     fn start(shop: &Dir) -> Self {
-        Self::of(shop.command(binaries().join("git-wt-list")).args(["--watch", "--json"]))
+        Self::of(
+            shop.command(binaries().join("git-wt-list"))
+                .args(["--watch", "--json"]),
+        )
     }
 
     fn of(command: &mut Command) -> Self {
-        let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        let mut child = command
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped())
+            .spawn()
+            .unwrap();
         let (stdout, (sender, lines)) = (BufReader::new(child.stdout.take().unwrap()), channel());
-        std::thread::spawn(move || stdout.lines().map_while(Result::ok).try_for_each(|line| sender.send(line)));
-        let mut watcher = Self { child, lines, latest: Vec::new() };
+        std::thread::spawn(move || {
+            stdout
+                .lines()
+                .map_while(Result::ok)
+                .try_for_each(|line| sender.send(line))
+        });
+        let mut watcher = Self {
+            child,
+            lines,
+            latest: Vec::new(),
+        };
         watcher.until(|rows| !rows.is_empty());
         watcher
     }
@@ -38,7 +54,10 @@ impl Watcher {
                 .lines
                 .recv_timeout(Duration::from_secs(30))
                 .unwrap_or_else(|_| panic!("stuck at {:#?}", self.latest));
-            let rows = serde_json::from_str::<Value>(&line).unwrap()["worktrees"].as_array().unwrap().clone();
+            let rows = serde_json::from_str::<Value>(&line).unwrap()["worktrees"]
+                .as_array()
+                .unwrap()
+                .clone();
             assert_ne!(rows, self.latest, "a line was printed with no change");
             self.latest = rows;
         }
@@ -105,13 +124,24 @@ fn it_skips_ignored_folders_and_looks_only_at_the_worktree_that_changed() {
     // An edit through a link in another folder raises no event here, so only a needless look would see it.
     std::fs::hard_link(two.path.join("README"), shop.root().path.join("home/link")).unwrap();
     let mut watcher = Watcher::start(&shop);
-    let watches = shop.sh(&format!("cat /proc/{}/fdinfo/* | grep -c ^inotify", watcher.child.id())).stdout;
-    assert!((3..30).contains(&watches.trim().parse::<usize>().unwrap()), "{watches}");
+    let watches = shop
+        .sh(&format!(
+            "cat /proc/{}/fdinfo/* | grep -c ^inotify",
+            watcher.child.id()
+        ))
+        .stdout;
+    assert!(
+        (3..30).contains(&watches.trim().parse::<usize>().unwrap()),
+        "{watches}"
+    );
 
     shop.root().write("home/link", "edited");
     let commit = one.commit("file", "");
     watcher.until(|rows| rows[1]["head"] == commit);
-    assert_eq!([&watcher.latest[2]["mood"], &two.row()["mood"]], ["stable", "active"]);
+    assert_eq!(
+        [&watcher.latest[2]["mood"], &two.row()["mood"]],
+        ["stable", "active"]
+    );
 }
 
 #[test]
@@ -120,9 +150,16 @@ fn a_mood_turns_stale_with_time_alone() {
     let topic = shop.add("-b topic");
     // On a machine too slow for one margin, the next is tried.
     let was_seen_to_turn = [2, 5, 15].into_iter().any(|margin| {
-        let now = SystemTime::UNIX_EPOCH.elapsed().unwrap().as_secs().cast_signed();
+        let now = SystemTime::UNIX_EPOCH
+            .elapsed()
+            .unwrap()
+            .as_secs()
+            .cast_signed();
         topic
-            .with_env("GIT_COMMITTER_DATE", format!("{} +0000", now - 7 * DAY + margin))
+            .with_env(
+                "GIT_COMMITTER_DATE",
+                format!("{} +0000", now - 7 * DAY + margin),
+            )
             .commit("file", margin.to_string());
         let mut watcher = Watcher::start(&shop);
         let first = watcher.latest[1]["mood"].clone();
@@ -138,9 +175,21 @@ fn without_watches_it_says_so_and_polls() {
     for limit in ["instances", "watches"] {
         let shop = shop();
         shop.write("new", "");
-        let script = format!("echo 0 >/proc/sys/user/max_inotify_{limit} && exec git-wt-list --watch --json");
-        let mut watcher = Watcher::of(shop.command("unshare").args(["--user", "--map-root-user", "sh", "-c", &script]));
-        let warning = BufReader::new(watcher.child.stderr.take().unwrap()).lines().next().unwrap().unwrap();
+        let script = format!(
+            "echo 0 >/proc/sys/user/max_inotify_{limit} && exec git-wt-list --watch --json"
+        );
+        let mut watcher = Watcher::of(shop.command("unshare").args([
+            "--user",
+            "--map-root-user",
+            "sh",
+            "-c",
+            &script,
+        ]));
+        let warning = BufReader::new(watcher.child.stderr.take().unwrap())
+            .lines()
+            .next()
+            .unwrap()
+            .unwrap();
         assert!(warning.contains("polling instead"), "{warning}");
         watcher.follows(&shop, "touch newer && git worktree add -q ../topic");
         assert_eq!(watcher.latest[0]["changes"]["untracked"], json!(2));
@@ -162,8 +211,13 @@ fn on_a_terminal_it_redraws_follows_resizing_and_restores_the_screen() {
 
     terminal.resize(50);
     kill_process(pid, Signal::WINCH).unwrap();
-    let narrow = ["\x1b[H", "\x1b[K", "\x1b[J"].iter().fold(frame(&terminal), |text, code| text.replace(code, ""));
-    assert!(narrow.lines().count() == 3 && narrow.lines().all(|line| line.width() <= 50), "{narrow}");
+    let narrow = ["\x1b[H", "\x1b[K", "\x1b[J"]
+        .iter()
+        .fold(frame(&terminal), |text, code| text.replace(code, ""));
+    assert!(
+        narrow.lines().count() == 3 && narrow.lines().all(|line| line.width() <= 50),
+        "{narrow}"
+    );
     kill_process(pid, Signal::INT).unwrap();
     assert!(terminal.finish().ends_with("\x1b[?25h\x1b[?1049l"));
 }

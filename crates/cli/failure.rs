@@ -36,5 +36,9 @@ impl From<Error> for Failure {
 
 /// Exit code 1, with nothing more to say, unless all went well.
 pub(crate) fn succeed_if(all_went_well: bool) -> Outcome {
-    if all_went_well { Ok(()) } else { Err(Failure::Exit(1)) }
+    if all_went_well {
+        Ok(())
+    } else {
+        Err(Failure::Exit(1))
+    }
 }

@@ -37,7 +37,11 @@ fn main(spec: &'static Spec, run: fn(&Args, &Ui) -> Outcome) -> ExitCode {
         if args.has(&spec::HELP) {
             ui.print(spec::help::text(spec))
         } else if args.has(&spec::VERSION) {
-            ui.print(format!("git-wt-{} {}\n", spec.name, env!("CARGO_PKG_VERSION")))
+            ui.print(format!(
+                "git-wt-{} {}\n",
+                spec.name,
+                env!("CARGO_PKG_VERSION")
+            ))
         } else {
             run(&args, &ui)
         }

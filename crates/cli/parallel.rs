@@ -12,7 +12,9 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use git_wt_core::{Error, Result};
-use rustix::process::{Pid, Signal, WaitId, WaitIdOptions, kill_process_group, test_kill_process_group, waitid};
+use rustix::process::{
+    Pid, Signal, WaitId, WaitIdOptions, kill_process_group, test_kill_process_group, waitid,
+};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM};
 use signal_hook::iterator::Signals;
 
@@ -46,7 +48,8 @@ pub(crate) fn run(
     let mut signals = Signals::new([SIGINT, SIGTERM, SIGHUP, SIGQUIT])
         .map_err(|cause| Failure::io("cannot handle signals", &cause))?;
     let (handle, shared) = (signals.handle(), running.clone());
-    let stopper = std::thread::spawn(move || signals.forever().next().map(|signal| stop(&shared, signal)));
+    let stopper =
+        std::thread::spawn(move || signals.forever().next().map(|signal| stop(&shared, signal)));
 
     let (senders, receivers): (Vec<_>, Vec<_>) = commands.iter().map(|_| channel()).unzip();
     let queue = Mutex::new(commands.into_iter().zip(senders));
@@ -64,7 +67,9 @@ pub(crate) fn run(
             .iter()
             .enumerate()
             .flat_map(|(position, events)| events.iter().map(move |event| (position, event)));
-        events.try_for_each(|(position, event)| report(position, event)).inspect_err(|_| stop(&running, SIGTERM))
+        events
+            .try_for_each(|(position, event)| report(position, event))
+            .inspect_err(|_| stop(&running, SIGTERM))
     });
     handle.close();
     let _ = stopper.join();
@@ -86,7 +91,12 @@ fn run_one(command: Result<Command>, events: &Sender<Event>, running: &Mutex<Run
             return Ok(());
         }
     };
-    let spawned = command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()).process_group(0).spawn();
+    let spawned = command
+        .stdin(Stdio::null())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .process_group(0)
+        .spawn();
     let mut child = spawned.map_err(|cause| cannot_run(&command, &cause))?;
     let group = Pid::from_child(&child);
     state.groups.push(group);
@@ -96,9 +106,9 @@ fn run_one(command: Result<Command>, events: &Sender<Event>, running: &Mutex<Run
     // The group's ID is ours until its leader has been waited for.
     lock(running).groups.retain(|other| *other != group);
     match child.wait().map_err(|cause| cannot_run(&command, &cause))? {
-        _ if wanted_terminal => {
-            Err(Error::new("the command needs the terminal, which it has only with a single target"))
-        }
+        _ if wanted_terminal => Err(Error::new(
+            "the command needs the terminal, which it has only with a single target",
+        )),
         status if !status.success() => Err(Error::new(format!("the command ended with {status}"))),
         _ => Ok(()),
     }
@@ -107,14 +117,17 @@ fn run_one(command: Result<Command>, events: &Sender<Event>, running: &Mutex<Run
 /// Passes on the child's output until it has ended. Returns whether it had to be killed for using the terminal.
 fn relay(child: &mut Child, events: &Sender<Event>) -> bool {
     let copy = |pipe: Option<&mut (dyn Read + Send)>, wrap: fn(Vec<u8>) -> Event| {
-        let (Some(pipe), mut buffer) = (pipe, vec![0; 16 << 10]) else { return None };
+        let (Some(pipe), mut buffer) = (pipe, vec![0; 16 << 10]) else {
+            return None;
+        };
         let mut last = None;
         while let Ok(length @ 1..) = pipe.read(&mut buffer) {
             last = Some(buffer[length - 1]);
             events.send(wrap(buffer[..length].to_vec())).ok()?;
         }
         // The next heading needs a line of its own.
-        last.filter(|last| *last != b'\n').map(|_| events.send(wrap(vec![b'\n'])))
+        last.filter(|last| *last != b'\n')
+            .map(|_| events.send(wrap(vec![b'\n'])))
     };
     let group = Pid::from_child(child);
     let (mut stdout, mut stderr) = (child.stdout.take(), child.stderr.take());
@@ -123,9 +136,17 @@ fn relay(child: &mut Child, events: &Sender<Event>) -> bool {
         scope.spawn(|| copy(stderr.as_mut().map(|pipe| pipe as _), Event::Stderr));
         // A background group that reads the terminal, as for a password, is stopped and would stay so for ever.
         let options = WaitIdOptions::EXITED | WaitIdOptions::STOPPED | WaitIdOptions::NOWAIT;
-        let status = rustix::io::retry_on_intr(|| waitid(WaitId::Pid(group), options)).ok().flatten();
-        let is_about_terminal = |signal| [Signal::TTIN, Signal::TTOU].map(Signal::as_raw).contains(&signal);
-        status.and_then(|status| status.stopping_signal()).is_some_and(is_about_terminal)
+        let status = rustix::io::retry_on_intr(|| waitid(WaitId::Pid(group), options))
+            .ok()
+            .flatten();
+        let is_about_terminal = |signal| {
+            [Signal::TTIN, Signal::TTOU]
+                .map(Signal::as_raw)
+                .contains(&signal)
+        };
+        status
+            .and_then(|status| status.stopping_signal())
+            .is_some_and(is_about_terminal)
             && kill_process_group(group, Signal::KILL).is_ok()
     })
 }
@@ -137,26 +158,38 @@ fn stop(running: &Mutex<Running>, signal: i32) {
         state.stopped_by.get_or_insert(signal);
         state.groups.clone()
     };
-    groups.retain(|group| kill_process_group(*group, Signal::from_named_raw(signal).unwrap_or(Signal::TERM)).is_ok());
+    groups.retain(|group| {
+        kill_process_group(
+            *group,
+            Signal::from_named_raw(signal).unwrap_or(Signal::TERM),
+        )
+        .is_ok()
+    });
     let deadline = Instant::now() + GRACE;
     while !groups.is_empty() && Instant::now() < deadline {
         std::thread::sleep(Duration::from_millis(10));
         groups.retain(|group| test_kill_process_group(*group).is_ok());
     }
-    groups.into_iter().for_each(|group| _ = kill_process_group(group, Signal::KILL));
+    groups
+        .into_iter()
+        .for_each(|group| _ = kill_process_group(group, Signal::KILL));
 }
 
 pub(crate) fn cannot_run(command: &Command, cause: &io::Error) -> Error {
-    let (program, folder) = (command.get_program(), command.get_current_dir().unwrap_or(Path::new(".")));
+    let (program, folder) = (
+        command.get_program(),
+        command.get_current_dir().unwrap_or(Path::new(".")),
+    );
     let exists = || match program.as_encoded_bytes().contains(&b'/') {
         true => folder.join(program).is_file(),
         false => env::split_paths(&env::var_os("PATH").unwrap_or_default())
             .any(|bin| folder.join(bin).join(program).is_file()),
     };
     match cause.kind() {
-        io::ErrorKind::NotFound if exists() => {
-            Error::new(format!("cannot run {}: the interpreter that it names is not found", program.display()))
-        }
+        io::ErrorKind::NotFound if exists() => Error::new(format!(
+            "cannot run {}: the interpreter that it names is not found",
+            program.display()
+        )),
         io::ErrorKind::NotFound => Error::new(format!("{}: command not found", program.display())),
         _ => Error::new(format!("cannot run {}: {cause}", program.display())),
     }

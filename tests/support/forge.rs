@@ -44,18 +44,36 @@ impl Forge {
         let server = Server::start(tls, move |request| shared.lock().unwrap().respond(request));
         let author = root.init("author", "");
         root.git(&format!("clone -q --bare author forge/{project}.git"));
-        root.git(&format!("config --global url.{}/forge/.insteadOf https://{host}/", root.str()));
+        root.git(&format!(
+            "config --global url.{}/forge/.insteadOf https://{host}/",
+            root.str()
+        ));
         root.git(&format!("clone -q https://{host}/{project}.git shop"));
         author.git(&format!("remote add origin https://{host}/{project}.git"));
-        let mut shop = root.at("shop").with_env("GH_TOKEN", TOKEN).with_env("GITLAB_TOKEN", TOKEN);
+        let mut shop = root
+            .at("shop")
+            .with_env("GH_TOKEN", TOKEN)
+            .with_env("GITLAB_TOKEN", TOKEN);
         if is_proxy {
             shop = shop.with_env("HTTPS_PROXY", server.url());
         } else {
-            root.git(&format!("config --global wt.{host}.apiUrl {}", server.url()));
+            root.git(&format!(
+                "config --global wt.{host}.apiUrl {}",
+                server.url()
+            ));
         }
         // Whatever is installed on this machine must not be asked.
-        ["gh", "glab", "ssh"].iter().for_each(|program| root.write_script(format!("bin/{program}"), "exit 1"));
-        Self { shop, author, server, host: host.into(), project: project.into(), state }
+        ["gh", "glab", "ssh"]
+            .iter()
+            .for_each(|program| root.write_script(format!("bin/{program}"), "exit 1"));
+        Self {
+            shop,
+            author,
+            server,
+            host: host.into(),
+            project: project.into(),
+            state,
+        }
     }
 
     pub(crate) fn repository(&self, project: &str) -> Dir {
@@ -65,7 +83,9 @@ impl Forge {
     /// Opens a pull request with one commit, from `branch` of `owner`'s fork or else of the project. Returns its head.
     pub(crate) fn open(&self, number: u64, owner: Option<&str>, branch: &str) -> String {
         let source = owner.map_or(self.project.clone(), |owner| format!("{owner}/shop"));
-        self.shop.root().git(&format!("init -q --bare forge/{source}.git"));
+        self.shop
+            .root()
+            .git(&format!("init -q --bare forge/{source}.git"));
         self.describe(number, &source, branch, "");
         self.author.git("switch -q --detach main");
         self.author.commit(&format!("file-{number}"), "first\n");
@@ -89,24 +109,42 @@ impl Forge {
     pub(crate) fn push(&self, number: u64) -> String {
         let (head, pull) = (self.author.head(), self.set(number, json!({})));
         let source = self.repository(pull["headRepository"]["nameWithOwner"].as_str().unwrap());
-        let folder = if self.host.contains("gitlab") { "merge-requests" } else { "pull" };
+        let folder = if self.host.contains("gitlab") {
+            "merge-requests"
+        } else {
+            "pull"
+        };
         self.author.git(&format!(
             "push -qf {} HEAD:refs/heads/{}",
             source.str(),
             pull["headRefName"].as_str().unwrap()
         ));
-        self.author.git(&format!("push -qf origin HEAD:refs/{folder}/{number}/head"));
-        let commits: Vec<_> =
-            self.author.git("rev-list main..HEAD").lines().map(|oid| json!({"commit": {"oid": oid}})).collect();
-        self.set(number, json!({"headRefOid": head, "latest": {"nodes": commits}}));
+        self.author
+            .git(&format!("push -qf origin HEAD:refs/{folder}/{number}/head"));
+        let commits: Vec<_> = self
+            .author
+            .git("rev-list main..HEAD")
+            .lines()
+            .map(|oid| json!({"commit": {"oid": oid}}))
+            .collect();
+        self.set(
+            number,
+            json!({"headRefOid": head, "latest": {"nodes": commits}}),
+        );
         head
     }
 
     /// Changes fields of a pull request, by GitHub's names, and returns it.
     pub(crate) fn set(&self, number: u64, fields: Value) -> Value {
         let mut state = self.state.lock().unwrap();
-        let pull = state.pulls.iter_mut().find(|pull| pull["number"] == number).unwrap();
-        pull.as_object_mut().unwrap().extend(fields.as_object().unwrap().clone());
+        let pull = state
+            .pulls
+            .iter_mut()
+            .find(|pull| pull["number"] == number)
+            .unwrap();
+        pull.as_object_mut()
+            .unwrap()
+            .extend(fields.as_object().unwrap().clone());
         pull.clone()
     }
 
@@ -126,14 +164,25 @@ impl Forge {
 impl State {
     fn respond(&mut self, request: &Request) -> Response {
         let variables = &request.body["variables"];
-        let answer =
-            || if variables["path"].is_string() { self.as_gitlab(variables) } else { self.as_github(variables) };
+        let answer = || {
+            if variables["path"].is_string() {
+                self.as_gitlab(variables)
+            } else {
+                self.as_github(variables)
+            }
+        };
         let answer = Response::new(200, "content-type: application/json", answer());
         self.scripted.pop_front().unwrap_or(answer)
     }
 
     /// One page of the pull requests that `fit`, newest first. A cursor is an offset.
-    fn page(&self, fits: impl Fn(&Value) -> bool, cursor: &Value, size: usize, shape: fn(&Value) -> Value) -> Value {
+    fn page(
+        &self,
+        fits: impl Fn(&Value) -> bool,
+        cursor: &Value,
+        size: usize,
+        shape: fn(&Value) -> Value,
+    ) -> Value {
         let all: Vec<_> = self.pulls.iter().rev().filter(|pull| fits(pull)).collect();
         let start = cursor.as_str().map_or(0, |cursor| cursor.parse().unwrap());
         let end = all.len().min(start + size);
@@ -147,17 +196,23 @@ impl State {
             let alias = format!("q{}", &name[1..]);
             match name.trim_end_matches(|c: char| c.is_ascii_digit()) {
                 "cursor" => {
-                    repository["pullRequests"] = self.page(|pull| pull["state"] == "OPEN", value, 100, Value::clone)
+                    repository["pullRequests"] =
+                        self.page(|pull| pull["state"] == "OPEN", value, 100, Value::clone)
                 }
                 "b" => {
                     let cursor = &variables[format!("c{}", &name[1..])];
                     let size = if cursor.is_null() { 10 } else { 100 };
-                    repository[alias] = self.page(|pull| pull["headRefName"] == *value, cursor, size, Value::clone);
+                    repository[alias] = self.page(
+                        |pull| pull["headRefName"] == *value,
+                        cursor,
+                        size,
+                        Value::clone,
+                    );
                 }
                 "n" => {
-                    repository[&alias] = json!(self.pulls.iter().find(|pull| pull["number"] == *value));
-                    let missing =
-                        json!({"type": "NOT_FOUND", "path": ["repository", alias], "message": "Could not resolve"});
+                    repository[&alias] =
+                        json!(self.pulls.iter().find(|pull| pull["number"] == *value));
+                    let missing = json!({"type": "NOT_FOUND", "path": ["repository", alias], "message": "Could not resolve"});
                     errors.extend(repository[&alias].is_null().then_some(missing));
                 }
                 _ => {}
@@ -167,7 +222,11 @@ impl State {
     }
 
     fn as_gitlab(&self, variables: &Value) -> Value {
-        let lists = |name: &str, value: Value| variables[name].as_array().is_some_and(|values| values.contains(&value));
+        let lists = |name: &str, value: Value| {
+            variables[name]
+                .as_array()
+                .is_some_and(|values| values.contains(&value))
+        };
         let project = json!({
             "byNumber": self.page(|pull| lists("iids", json!(pull["number"].to_string())), &variables["byNumberAfter"], 100, merge_request),
             "byBranch": self.page(|pull| lists("sourceBranches", pull["headRefName"].clone()), &variables["byBranchAfter"], 100, merge_request),
@@ -178,8 +237,16 @@ impl State {
 }
 
 fn merge_request(pull: &Value) -> Value {
-    let state = pull["state"].as_str().unwrap().to_lowercase().replace("open", "opened");
-    let approvers = if pull["reviewDecision"] == "APPROVED" { json!([{"username": "reviewer"}]) } else { json!([]) };
+    let state = pull["state"]
+        .as_str()
+        .unwrap()
+        .to_lowercase()
+        .replace("open", "opened");
+    let approvers = if pull["reviewDecision"] == "APPROVED" {
+        json!([{"username": "reviewer"}])
+    } else {
+        json!([])
+    };
     json!({
         "iid": pull["number"].to_string(), "state": state, "draft": pull["isDraft"], "webUrl": pull["url"], "title": pull["title"],
         "author": {"username": pull["author"]["login"]}, "userNotesCount": pull["totalCommentsCount"], "approvedBy": {"nodes": approvers},

@@ -12,12 +12,15 @@ use super::Dir;
 impl Dir {
     /// Git's own view, taken without refreshing the index.
     pub(crate) fn status(&self, options: &str) -> String {
-        self.git(&format!("--no-optional-locks status --porcelain=v2 --no-renames {options}"))
+        self.git(&format!(
+            "--no-optional-locks status --porcelain=v2 --no-renames {options}"
+        ))
     }
 
     pub(crate) fn changes_by_git(&self) -> Value {
         let status = self.status("--untracked-files=normal");
-        let count = |fits: fn(&[u8]) -> bool| status.lines().filter(|line| fits(line.as_bytes())).count();
+        let count =
+            |fits: fn(&[u8]) -> bool| status.lines().filter(|line| fits(line.as_bytes())).count();
         json!({
             "staged": count(|line| line[0] == b'1' && line[2] != b'.'),
             "unstaged": count(|line| line[0] == b'1' && line[3] != b'.'),
@@ -32,8 +35,14 @@ impl Dir {
         let rows = self.rows();
         assert_eq!(rows, self.rows());
         let listing = self.git("worktree list --porcelain -z");
-        let mut registered: Vec<_> = listing.split('\0').filter_map(|line| line.strip_prefix("worktree ")).collect();
-        let mut listed: Vec<_> = rows.iter().map(|row| row["path"].as_str().unwrap()).collect();
+        let mut registered: Vec<_> = listing
+            .split('\0')
+            .filter_map(|line| line.strip_prefix("worktree "))
+            .collect();
+        let mut listed: Vec<_> = rows
+            .iter()
+            .map(|row| row["path"].as_str().unwrap())
+            .collect();
         registered.sort_unstable();
         listed.sort_unstable();
         assert_eq!(listed, registered);
@@ -45,15 +54,28 @@ impl Dir {
 
     #[track_caller]
     fn assert_row(&self, row: &Value) {
-        let ask = |args: &str| Some(self.try_git(args)).filter(|ran| ran.code == 0).map(|ran| ran.line().to_owned());
-        let distance = |other: &str| self.git(&format!("rev-list --left-right --count HEAD...{other}"));
+        let ask = |args: &str| {
+            Some(self.try_git(args))
+                .filter(|ran| ran.code == 0)
+                .map(|ran| ran.line().to_owned())
+        };
+        let distance =
+            |other: &str| self.git(&format!("rev-list --left-right --count HEAD...{other}"));
         let ours = |field: &str| format!("{}\t{}", row[field]["ahead"], row[field]["behind"]);
         assert_eq!(row["error"], Value::Null);
-        assert_eq!(row["changes"], self.changes_by_git(), "{}", self.status("--untracked-files=normal"));
+        assert_eq!(
+            row["changes"],
+            self.changes_by_git(),
+            "{}",
+            self.status("--untracked-files=normal")
+        );
         assert_eq!(row["head"], json!(ask("rev-parse -q --verify HEAD")));
         assert_eq!(row["commit"]["subject"], json!(ask("log -1 --format=%s")));
         if row["operation"].is_null() {
-            assert_eq!(row["branch"], json!(ask("branch --show-current").filter(|name| !name.is_empty())));
+            assert_eq!(
+                row["branch"],
+                json!(ask("branch --show-current").filter(|name| !name.is_empty()))
+            );
         }
         if let Some(base) = row["base"]["name"].as_str() {
             assert_eq!(ours("base"), distance(base), "{row}");
@@ -63,7 +85,10 @@ impl Dir {
                 (row["upstream"]["name"].as_str(), ours("upstream")),
                 (Some(&*name), distance("@{upstream}"))
             ),
-            None => assert!(row["upstream"].is_null() || row["upstream"]["gone"] == true, "{row}"),
+            None => assert!(
+                row["upstream"].is_null() || row["upstream"]["gone"] == true,
+                "{row}"
+            ),
         }
     }
 
@@ -75,16 +100,26 @@ impl Dir {
                 Ok(target) => target.into_os_string().into_encoded_bytes(),
                 Err(_) => fs::read(path).unwrap_or_default(),
             };
-            (path.strip_prefix(&self.path).unwrap().to_owned(), (metadata.permissions().mode(), bytes))
+            (
+                path.strip_prefix(&self.path).unwrap().to_owned(),
+                (metadata.permissions().mode(), bytes),
+            )
         };
-        leaves(&self.path).iter().map(|path| describe(path)).filter(|(path, _)| !path.starts_with(".git")).collect()
+        leaves(&self.path)
+            .iter()
+            .map(|path| describe(path))
+            .filter(|(path, _)| !path.starts_with(".git"))
+            .collect()
     }
 
     /// Changes whenever anything below here is written.
     pub(crate) fn write_times(&self) -> BTreeMap<PathBuf, (u64, i64, i64)> {
         let stat = |path: PathBuf| {
             let metadata = path.symlink_metadata().unwrap();
-            (path, (metadata.ino(), metadata.ctime(), metadata.ctime_nsec()))
+            (
+                path,
+                (metadata.ino(), metadata.ctime(), metadata.ctime_nsec()),
+            )
         };
         leaves(&self.path).into_iter().map(stat).collect()
     }
@@ -94,13 +129,24 @@ fn leaves(path: &Path) -> Vec<PathBuf> {
     if !path.symlink_metadata().unwrap().is_dir() {
         return vec![path.to_owned()];
     }
-    let below: Vec<_> = fs::read_dir(path).unwrap().flat_map(|entry| leaves(&entry.unwrap().path())).collect();
-    if below.is_empty() { vec![path.to_owned()] } else { below }
+    let below: Vec<_> = fs::read_dir(path)
+        .unwrap()
+        .flat_map(|entry| leaves(&entry.unwrap().path()))
+        .collect();
+    if below.is_empty() {
+        vec![path.to_owned()]
+    } else {
+        below
+    }
 }
 
 /// Numbered lines, for changes that are far enough apart to merge.
 pub(crate) fn lines(edits: &[(usize, &str)]) -> String {
-    let line =
-        |number| edits.iter().find(|edit| edit.0 == number).map_or(format!("line {number}"), |edit| edit.1.into());
+    let line = |number| {
+        edits
+            .iter()
+            .find(|edit| edit.0 == number)
+            .map_or(format!("line {number}"), |edit| edit.1.into())
+    };
     (1..=40).map(|number| line(number) + "\n").collect()
 }

@@ -30,15 +30,25 @@ pub(crate) struct Dir {
 }
 
 pub(crate) fn binaries() -> &'static Path {
-    Path::new(env!("CARGO_BIN_EXE_git-wt-list")).parent().unwrap()
+    Path::new(env!("CARGO_BIN_EXE_git-wt-list"))
+        .parent()
+        .unwrap()
 }
 
 /// An empty sandbox.
 pub(crate) fn sandbox() -> Dir {
     let folder = tempfile::tempdir().unwrap();
     let root = folder.path().canonicalize().unwrap();
-    let world = Arc::new(World { _folder: folder, root: root.clone(), clock: AtomicI64::new(START) });
-    let dir = Dir { world, path: root, env: BTreeMap::new() };
+    let world = Arc::new(World {
+        _folder: folder,
+        root: root.clone(),
+        clock: AtomicI64::new(START),
+    });
+    let dir = Dir {
+        world,
+        path: root,
+        env: BTreeMap::new(),
+    };
     let config = "[user]\nname = A. Author\nemail = a@example.com\n[init]\ndefaultBranch = main\n\
                   [protocol]\nallow = never\n[protocol \"file\"]\nallow = always\n[gc]\nauto = 0\n[maintenance]\nauto = false\n";
     dir.write("home/.gitconfig", config);
@@ -63,7 +73,10 @@ pub(crate) fn shop_with_colleague() -> (Dir, Dir) {
 
 impl Dir {
     pub(crate) fn at(&self, path: impl AsRef<Path>) -> Self {
-        Self { path: self.path.join(path), ..self.clone() }
+        Self {
+            path: self.path.join(path),
+            ..self.clone()
+        }
     }
 
     pub(crate) fn root(&self) -> Self {
@@ -89,13 +102,27 @@ impl Dir {
         let now = self.world.clock.fetch_add(1, Ordering::Relaxed);
         let root = &self.world.root;
         let inherited = std::env::var_os("PATH").unwrap();
-        let path = [root.join("bin"), binaries().into()].into_iter().chain(std::env::split_paths(&inherited));
+        let path = [root.join("bin"), binaries().into()]
+            .into_iter()
+            .chain(std::env::split_paths(&inherited));
         let mut command = Command::new(program);
-        command.current_dir(&self.path).stdin(Stdio::null()).env_clear();
-        command.env("PATH", std::env::join_paths(path).unwrap()).env("HOME", root.join("home"));
-        command.env("GIT_CONFIG_NOSYSTEM", "1").env("GIT_CEILING_DIRECTORIES", root.parent().unwrap());
-        command.env("GIT_AUTHOR_DATE", format!("{now} +0000")).env("GIT_COMMITTER_DATE", format!("{now} +0000"));
-        command.env("GIT_TEST_DATE_NOW", now.to_string()).env("GIT_EDITOR", "true").env("LC_ALL", "C.UTF-8");
+        command
+            .current_dir(&self.path)
+            .stdin(Stdio::null())
+            .env_clear();
+        command
+            .env("PATH", std::env::join_paths(path).unwrap())
+            .env("HOME", root.join("home"));
+        command
+            .env("GIT_CONFIG_NOSYSTEM", "1")
+            .env("GIT_CEILING_DIRECTORIES", root.parent().unwrap());
+        command
+            .env("GIT_AUTHOR_DATE", format!("{now} +0000"))
+            .env("GIT_COMMITTER_DATE", format!("{now} +0000"));
+        command
+            .env("GIT_TEST_DATE_NOW", now.to_string())
+            .env("GIT_EDITOR", "true")
+            .env("LC_ALL", "C.UTF-8");
         command.envs(&self.env);
         command
     }
@@ -137,7 +164,11 @@ impl Dir {
     }
 
     pub(crate) fn init(&self, name: &str, options: &str) -> Self {
-        self.git_with(["init", "-q", name].into_iter().chain(options.split_whitespace()));
+        self.git_with(
+            ["init", "-q", name]
+                .into_iter()
+                .chain(options.split_whitespace()),
+        );
         let repo = self.at(name);
         repo.commit("README", "A shop.\n");
         repo
@@ -165,7 +196,9 @@ impl Dir {
 
     pub(crate) fn delete(&self, path: impl AsRef<Path>) {
         let path = self.path.join(path).components().collect::<PathBuf>();
-        fs::remove_file(&path).or_else(|_| fs::remove_dir_all(&path)).unwrap();
+        fs::remove_file(&path)
+            .or_else(|_| fs::remove_dir_all(&path))
+            .unwrap();
     }
 
     pub(crate) fn move_to(&self, path: &str) -> Self {
@@ -188,7 +221,14 @@ impl Dir {
     }
 
     pub(crate) fn has_branch(&self, name: &str) -> bool {
-        self.run(["show-ref", "--verify", "--quiet", &format!("refs/heads/{name}")]).code == 0
+        self.run([
+            "show-ref",
+            "--verify",
+            "--quiet",
+            &format!("refs/heads/{name}"),
+        ])
+        .code
+            == 0
     }
 
     pub(crate) fn rows(&self) -> Vec<Value> {
@@ -197,7 +237,10 @@ impl Dir {
 
     /// This worktree's row.
     pub(crate) fn row(&self) -> Value {
-        self.rows().into_iter().find(|row| row["current"] == true).unwrap()
+        self.rows()
+            .into_iter()
+            .find(|row| row["current"] == true)
+            .unwrap()
     }
 
     pub(crate) fn id(&self) -> u64 {
@@ -205,7 +248,10 @@ impl Dir {
     }
 
     pub(crate) fn ids(&self) -> Vec<u64> {
-        self.rows().iter().map(|row| row["id"].as_u64().unwrap()).collect()
+        self.rows()
+            .iter()
+            .map(|row| row["id"].as_u64().unwrap())
+            .collect()
     }
 
     pub(crate) fn cache(&self) -> Value {
@@ -233,7 +279,10 @@ pub(crate) struct Ran {
 
 impl Ran {
     pub(crate) fn of(command: &mut Command) -> Self {
-        Self::from_output(format!("{:?}", command.get_args().collect::<Vec<_>>()), &command.output().unwrap())
+        Self::from_output(
+            format!("{:?}", command.get_args().collect::<Vec<_>>()),
+            &command.output().unwrap(),
+        )
     }
 
     pub(crate) fn from_output(command: String, output: &Output) -> Self {
@@ -267,13 +316,19 @@ impl Ran {
 
     #[track_caller]
     pub(crate) fn says(self, text: &str) -> Self {
-        assert!(self.stderr.contains(text), "no {text:?} on stderr: {self:#?}");
+        assert!(
+            self.stderr.contains(text),
+            "no {text:?} on stderr: {self:#?}"
+        );
         self
     }
 
     #[track_caller]
     pub(crate) fn prints(self, text: &str) -> Self {
-        assert!(self.stdout.contains(text), "no {text:?} on stdout: {self:#?}");
+        assert!(
+            self.stdout.contains(text),
+            "no {text:?} on stdout: {self:#?}"
+        );
         self
     }
 
@@ -283,7 +338,8 @@ impl Ran {
 
     #[track_caller]
     pub(crate) fn json(&self) -> Value {
-        let json: Value = serde_json::from_str(&self.stdout).unwrap_or_else(|error| panic!("{error}: {self:#?}"));
+        let json: Value =
+            serde_json::from_str(&self.stdout).unwrap_or_else(|error| panic!("{error}: {self:#?}"));
         assert_eq!(json["version"], 1);
         json
     }
@@ -296,7 +352,14 @@ impl Ran {
     /// The command of the first hint that has one.
     #[track_caller]
     pub(crate) fn hint(&self) -> &str {
-        let hints = self.stderr.lines().filter(|line| line.starts_with("hint: "));
-        hints.filter_map(|line| line.split_once(", run: ")).next().unwrap_or_else(|| panic!("no hint: {self:#?}")).1
+        let hints = self
+            .stderr
+            .lines()
+            .filter(|line| line.starts_with("hint: "));
+        hints
+            .filter_map(|line| line.split_once(", run: "))
+            .next()
+            .unwrap_or_else(|| panic!("no hint: {self:#?}"))
+            .1
     }
 }

@@ -27,7 +27,11 @@ pub(crate) enum Response {
 
 impl Response {
     pub(crate) fn new(status: u16, headers: &str, body: impl ToString) -> Self {
-        Self::Http(status, headers.lines().map(|line| format!("{line}\r\n")).collect(), body.to_string())
+        Self::Http(
+            status,
+            headers.lines().map(|line| format!("{line}\r\n")).collect(),
+            body.to_string(),
+        )
     }
 }
 
@@ -44,8 +48,11 @@ impl Server {
         respond: impl Fn(&Request) -> Response + Send + Sync + 'static,
     ) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-        let server =
-            Self { port: listener.local_addr().unwrap().port(), requests: Arc::default(), is_stopped: Arc::default() };
+        let server = Self {
+            port: listener.local_addr().unwrap().port(),
+            requests: Arc::default(),
+            is_stopped: Arc::default(),
+        };
         let (requests, is_stopped) = (server.requests.clone(), server.is_stopped.clone());
         let handle = Arc::new(move |request: &Request| {
             requests.lock().unwrap().push(request.clone());
@@ -53,13 +60,23 @@ impl Server {
         });
         let tls = tls.map(Arc::new);
         std::thread::spawn(move || {
-            for mut stream in listener.incoming().flatten().take_while(|_| !is_stopped.load(Ordering::Relaxed)) {
+            for mut stream in listener
+                .incoming()
+                .flatten()
+                .take_while(|_| !is_stopped.load(Ordering::Relaxed))
+            {
                 let (handle, tls) = (handle.clone(), tls.clone());
                 std::thread::spawn(move || {
-                    let Some(tls) = tls else { return serve(stream, &*handle) };
-                    read_request(&mut stream).filter(|request| request.line.starts_with("CONNECT "))?;
+                    let Some(tls) = tls else {
+                        return serve(stream, &*handle);
+                    };
+                    read_request(&mut stream)
+                        .filter(|request| request.line.starts_with("CONNECT "))?;
                     stream.write_all(b"HTTP/1.1 200 OK\r\n\r\n").ok()?;
-                    serve(rustls::StreamOwned::new(rustls::ServerConnection::new(tls).ok()?, stream), &*handle)
+                    serve(
+                        rustls::StreamOwned::new(rustls::ServerConnection::new(tls).ok()?, stream),
+                        &*handle,
+                    )
                 });
             }
         });
@@ -87,21 +104,42 @@ fn serve(mut stream: impl Read + Write, handle: &dyn Fn(&Request) -> Response) -
     match handle(&read_request(&mut stream)?) {
         Response::Silence => stream.read(&mut [0]).ok().map(drop),
         Response::Http(status, headers, body) => {
-            let head =
-                format!("HTTP/1.1 {status} Status\r\n{headers}connection: close\r\ncontent-length: {}", body.len());
-            stream.write_all(format!("{head}\r\n\r\n{body}").as_bytes()).and_then(|()| stream.flush()).ok()
+            let head = format!(
+                "HTTP/1.1 {status} Status\r\n{headers}connection: close\r\ncontent-length: {}",
+                body.len()
+            );
+            stream
+                .write_all(format!("{head}\r\n\r\n{body}").as_bytes())
+                .and_then(|()| stream.flush())
+                .ok()
         }
     }
 }
 
 fn read_request(stream: &mut impl Read) -> Option<Request> {
     let mut reader = BufReader::new(stream);
-    let mut lines = reader.by_ref().lines().map_while(Result::ok).take_while(|line| !line.is_empty());
+    let mut lines = reader
+        .by_ref()
+        .lines()
+        .map_while(Result::ok)
+        .take_while(|line| !line.is_empty());
     let line = lines.next()?.rsplit_once(' ')?.0.to_owned();
     let headers: BTreeMap<_, _> = lines
-        .filter_map(|line| line.split_once(": ").map(|(name, value)| (name.to_lowercase(), value.to_owned())))
+        .filter_map(|line| {
+            line.split_once(": ")
+                .map(|(name, value)| (name.to_lowercase(), value.to_owned()))
+        })
         .collect();
-    let mut body = vec![0; headers.get("content-length").map_or(0, |length| length.parse().unwrap())];
+    let mut body = vec![
+        0;
+        headers
+            .get("content-length")
+            .map_or(0, |length| length.parse().unwrap())
+    ];
     reader.read_exact(&mut body).ok()?;
-    Some(Request { line, headers, body: serde_json::from_slice(&body).unwrap_or_default() })
+    Some(Request {
+        line,
+        headers,
+        body: serde_json::from_slice(&body).unwrap_or_default(),
+    })
 }

@@ -39,12 +39,18 @@ impl Terminal {
     pub(crate) fn start(mut command: Command, columns: u16) -> Self {
         let master = pty::openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY).unwrap();
         rustix::io::fcntl_setfd(&master, rustix::io::FdFlags::CLOEXEC).unwrap();
-        pty::grantpt(&master).and_then(|()| pty::unlockpt(&master)).unwrap();
+        pty::grantpt(&master)
+            .and_then(|()| pty::unlockpt(&master))
+            .unwrap();
         let name = pty::ptsname(&master, Vec::new()).unwrap();
-        let flags = rustix::fs::OFlags::RDWR | rustix::fs::OFlags::NOCTTY | rustix::fs::OFlags::CLOEXEC;
+        let flags =
+            rustix::fs::OFlags::RDWR | rustix::fs::OFlags::NOCTTY | rustix::fs::OFlags::CLOEXEC;
         let slave = File::from(rustix::fs::open(name, flags, rustix::fs::Mode::empty()).unwrap());
         tcsetwinsize(&master, size(columns)).unwrap();
-        command.stdin(slave.try_clone().unwrap()).stdout(slave.try_clone().unwrap()).stderr(slave);
+        command
+            .stdin(slave.try_clone().unwrap())
+            .stdout(slave.try_clone().unwrap())
+            .stderr(slave);
         let child = command.env("TERM", "xterm").spawn().unwrap();
         let (keyboard, output) = (File::from(master), Arc::<Mutex<Vec<u8>>>::default());
         let (mut screen, shared) = (keyboard.try_clone().unwrap(), output.clone());
@@ -54,7 +60,12 @@ impl Terminal {
                 shared.lock().unwrap().extend(&buffer[..length]);
             }
         });
-        Self { child, keyboard, output, reader: Some(reader) }
+        Self {
+            child,
+            keyboard,
+            output,
+            reader: Some(reader),
+        }
     }
 
     pub(crate) fn press(&mut self, keys: &str) {
@@ -72,8 +83,12 @@ impl Terminal {
     /// Waits for `text`, and returns all that was written since the last call.
     #[track_caller]
     pub(crate) fn expect(&self, text: &str) -> String {
-        eventually(|| self.output().contains(text), || format!("no {text:?} in {:?}", self.output()));
-        String::from_utf8_lossy(&std::mem::take(&mut *self.output.lock().unwrap())).replace("\r\n", "\n")
+        eventually(
+            || self.output().contains(text),
+            || format!("no {text:?} in {:?}", self.output()),
+        );
+        String::from_utf8_lossy(&std::mem::take(&mut *self.output.lock().unwrap()))
+            .replace("\r\n", "\n")
     }
 
     /// Waits for the program to end, and returns what is left of its output.
@@ -91,7 +106,12 @@ impl Drop for Terminal {
 }
 
 fn size(columns: u16) -> Winsize {
-    Winsize { ws_col: columns, ws_row: 50, ws_xpixel: 0, ws_ypixel: 0 }
+    Winsize {
+        ws_col: columns,
+        ws_row: 50,
+        ws_xpixel: 0,
+        ws_ypixel: 0,
+    }
 }
 
 /// A small file system, mounted for as long as this lives.
@@ -99,7 +119,8 @@ pub(crate) struct SmallDisk(pub(crate) Dir);
 
 impl SmallDisk {
     pub(crate) fn mount(root: &Dir) -> Self {
-        root.sh("mkdir disk && mount -t tmpfs -o size=4m tmpfs disk").ok();
+        root.sh("mkdir disk && mount -t tmpfs -o size=4m tmpfs disk")
+            .ok();
         Self(root.at("disk"))
     }
 
@@ -107,7 +128,8 @@ impl SmallDisk {
     pub(crate) fn fill(&self, spare: u64) {
         let mut file = File::create(self.0.path.join("filler")).unwrap();
         while file.write_all(&[1; 4096]).is_ok() {}
-        file.set_len(file.metadata().unwrap().len() - spare).unwrap();
+        file.set_len(file.metadata().unwrap().len() - spare)
+            .unwrap();
     }
 }
 
@@ -129,7 +151,11 @@ impl Dir {
     pub(crate) fn wt_without_write_access(&self, folder: &Dir, args: &str) -> Ran {
         let program = format!("git-wt-{}", args.split(' ').next().unwrap());
         let root = self.root();
-        root.sh(&format!("mkdir -p bin && cp '{}' bin/", binaries().join(&program).display())).ok();
+        root.sh(&format!(
+            "mkdir -p bin && cp '{}' bin/",
+            binaries().join(&program).display()
+        ))
+        .ok();
         folder.sh("chmod -R a-w .").ok();
         let mut command = self.command("git");
         if rustix::process::geteuid().is_root() {
@@ -137,7 +163,8 @@ impl Dir {
             command.uid(65534).gid(65534);
         }
         let ran = Ran::of(command.args(format!("wt-{args}").split_whitespace()));
-        root.sh("chown -R \"$(id -u):$(id -g)\" . && chmod -R u+w .").ok();
+        root.sh("chown -R \"$(id -u):$(id -g)\" . && chmod -R u+w .")
+            .ok();
         ran
     }
 
@@ -146,7 +173,13 @@ impl Dir {
     pub(crate) fn wt_with_meddling_git(&self, script: &str, args: &str) -> Ran {
         let real = self.sh("command -v git").ok();
         let root = self.root();
-        root.write_script("meddler/git", &format!("PATH=${{PATH#*:}}\n{script}\nexec '{}' \"$@\"", real.line()));
-        self.sh(&format!("PATH='{}/meddler':$PATH; export MEDDLED_WITH=$$; exec git-wt-{args}", root.str()))
+        root.write_script(
+            "meddler/git",
+            &format!("PATH=${{PATH#*:}}\n{script}\nexec '{}' \"$@\"", real.line()),
+        );
+        self.sh(&format!(
+            "PATH='{}/meddler':$PATH; export MEDDLED_WITH=$$; exec git-wt-{args}",
+            root.str()
+        ))
     }
 }

@@ -13,17 +13,32 @@ const COMPLETIONS: &str = "crates/cli/completions";
 pub(crate) fn run(check: bool) -> Result {
     let scratch = tempfile::tempdir()?;
     let mut wanted = BTreeMap::new();
-    for file in setup(folder_of(&build(&["--bin", "git-wt-doctor"])?)?, Some(scratch.path()), &["--quiet"])? {
-        let reader =
-            file.strip_prefix(scratch.path().join("share"))?.iter().next().unwrap_or_default().to_string_lossy();
+    for file in setup(
+        folder_of(&build(&["--bin", "git-wt-doctor"])?)?,
+        Some(scratch.path()),
+        &["--quiet"],
+    )? {
+        let reader = file
+            .strip_prefix(scratch.path().join("share"))?
+            .iter()
+            .next()
+            .unwrap_or_default()
+            .to_string_lossy();
         let folder = if reader == "man" {
             PAGES.into()
         } else {
             Path::new(COMPLETIONS).join(reader.trim_end_matches("-completion"))
         };
-        wanted.insert(project_root().join(folder).join(file.file_name().unwrap_or_default()), fs::read(&file)?);
+        wanted.insert(
+            project_root()
+                .join(folder)
+                .join(file.file_name().unwrap_or_default()),
+            fs::read(&file)?,
+        );
     }
-    let present = [PAGES, COMPLETIONS].into_iter().flat_map(|folder| files_below(&project_root().join(folder)));
+    let present = [PAGES, COMPLETIONS]
+        .into_iter()
+        .flat_map(|folder| files_below(&project_root().join(folder)));
     let mut outdated: Vec<_> = present.filter(|file| !wanted.contains_key(file)).collect();
     outdated.extend(
         wanted
@@ -36,9 +51,10 @@ pub(crate) fn run(check: bool) -> Result {
         println!("{}", file.strip_prefix(project_root())?.display());
         match wanted.get(file) {
             _ if check => {}
-            Some(contents) => {
-                file.parent().map_or(Ok(()), fs::create_dir_all).and_then(|()| fs::write(file, contents))?
-            }
+            Some(contents) => file
+                .parent()
+                .map_or(Ok(()), fs::create_dir_all)
+                .and_then(|()| fs::write(file, contents))?,
             None => fs::remove_file(file)?,
         }
     }
@@ -49,6 +65,18 @@ pub(crate) fn run(check: bool) -> Result {
 }
 
 fn files_below(folder: &Path) -> Vec<PathBuf> {
-    let children = fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
-    children.flat_map(|path| if path.is_dir() { files_below(&path) } else { vec![path] }).collect()
+    let children = fs::read_dir(folder)
+        .into_iter()
+        .flatten()
+        .flatten()
+        .map(|entry| entry.path());
+    children
+        .flat_map(|path| {
+            if path.is_dir() {
+                files_below(&path)
+            } else {
+                vec![path]
+            }
+        })
+        .collect()
 }

@@ -12,7 +12,9 @@ pub(crate) fn install(prefix: Option<&Path>) -> Result {
     let bin = bin_folder(prefix)?;
     let mut files = copy_programs(&build(&["--release"])?, &bin)?;
     files.extend(setup(&bin, prefix, &[])?);
-    if !std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default()).any(|folder| folder == bin) {
+    if !std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default())
+        .any(|folder| folder == bin)
+    {
         eprintln!(
             "for git to find the programs, add to your shell's profile:\n    export PATH=\"{}:$PATH\"",
             bin.display()
@@ -27,10 +29,17 @@ pub(crate) fn uninstall(prefix: Option<&Path>) -> Result {
     let mut files = setup(&bin, prefix, &["--dry-run", "--quiet"])
         .map_err(|_| format!("git-wt is not installed in {}", bin.display()))?;
     // Each program has a man page; other tools' programs may start with "git-wt-" too.
-    let pages = files.iter().filter(|file| file.extension().is_some_and(|section| section == "1"));
-    files.extend(pages.filter_map(|page| Some(bin.join(page.file_stem()?))).collect::<Vec<_>>());
+    let pages = files
+        .iter()
+        .filter(|file| file.extension().is_some_and(|section| section == "1"));
+    files.extend(
+        pages
+            .filter_map(|page| Some(bin.join(page.file_stem()?)))
+            .collect::<Vec<_>>(),
+    );
     for file in files.iter().filter(|file| file.exists()) {
-        fs::remove_file(file).map_err(|cause| format!("cannot delete {}: {cause}", file.display()))?;
+        fs::remove_file(file)
+            .map_err(|cause| format!("cannot delete {}: {cause}", file.display()))?;
         println!("{}", file.display());
     }
     Ok(())
@@ -51,16 +60,30 @@ pub(crate) fn dist() -> Result {
     let folder = folder_of(&programs)?.with_file_name("dist");
     fs::create_dir_all(&folder)?;
     let tarball = folder.join(format!("{name}.tar.gz"));
-    output(Command::new("tar").arg("-czf").arg(&tarball).arg("-C").arg(scratch.path()).arg(&name))?;
+    output(
+        Command::new("tar")
+            .arg("-czf")
+            .arg(&tarball)
+            .arg("-C")
+            .arg(scratch.path())
+            .arg(&name),
+    )?;
     println!("{}", tarball.display());
     Ok(())
 }
 
 /// By default cargo's own, which whoever runs this has on their `PATH`.
 fn bin_folder(prefix: Option<&Path>) -> Result<PathBuf> {
-    let cargo_home =
-        || std::env::var_os("CARGO_HOME").map(PathBuf::from).or_else(|| Some(std::env::home_dir()?.join(".cargo")));
-    Ok(prefix.map(Path::to_owned).or_else(cargo_home).ok_or("there is no home folder: give --prefix")?.join("bin"))
+    let cargo_home = || {
+        std::env::var_os("CARGO_HOME")
+            .map(PathBuf::from)
+            .or_else(|| Some(std::env::home_dir()?.join(".cargo")))
+    };
+    Ok(prefix
+        .map(Path::to_owned)
+        .or_else(cargo_home)
+        .ok_or("there is no home folder: give --prefix")?
+        .join("bin"))
 }
 
 fn copy_programs(programs: &[PathBuf], bin: &Path) -> Result<Vec<PathBuf>> {

@@ -31,7 +31,10 @@ fn main() -> ExitCode {
 }
 
 fn run(mut parser: lexopt::Parser) -> Result {
-    let task = parser.value().map_err(|_| format!("a task is needed\n{USAGE}"))?.string()?;
+    let task = parser
+        .value()
+        .map_err(|_| format!("a task is needed\n{USAGE}"))?
+        .string()?;
     if task == "bench" {
         return bench::run(parser);
     }

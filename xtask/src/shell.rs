@@ -45,26 +45,35 @@ pub(crate) fn build(options: &[&str]) -> Result<Vec<PathBuf>> {
     let inherited = std::env::vars_os().map(|(name, _)| name);
     inherited
         .filter(|name| {
-            name.to_str().is_some_and(|name| name.starts_with("CARGO_PKG_") || name.starts_with("CARGO_MANIFEST_"))
+            name.to_str().is_some_and(|name| {
+                name.starts_with("CARGO_PKG_") || name.starts_with("CARGO_MANIFEST_")
+            })
         })
         .for_each(|name| _ = cargo.env_remove(name));
     let messages = output(cargo.args(options))?;
-    let executable =
-        |line: &str| Some(PathBuf::from(serde_json::from_str::<Value>(line).ok()?["executable"].as_str()?));
+    let executable = |line: &str| {
+        Some(PathBuf::from(
+            serde_json::from_str::<Value>(line).ok()?["executable"].as_str()?,
+        ))
+    };
     Ok(messages.lines().filter_map(executable).collect())
 }
 
 /// Runs `git wt-doctor --setup` from the folder `bin`, and returns the files concerned.
 pub(crate) fn setup(bin: &Path, prefix: Option<&Path>, options: &[&str]) -> Result<Vec<PathBuf>> {
     let mut doctor = Command::new(bin.join("git-wt-doctor"));
-    doctor
-        .arg("--setup")
-        .args(options)
-        .args(prefix.into_iter().flat_map(|prefix| ["--prefix".as_ref(), prefix.as_os_str()]));
+    doctor.arg("--setup").args(options).args(
+        prefix
+            .into_iter()
+            .flat_map(|prefix| ["--prefix".as_ref(), prefix.as_os_str()]),
+    );
     Ok(output(&mut doctor)?.lines().map(PathBuf::from).collect())
 }
 
 /// The folder that the programs are in.
 pub(crate) fn folder_of(programs: &[PathBuf]) -> Result<&Path> {
-    Ok(programs.first().and_then(|program| program.parent()).ok_or("cargo built no program")?)
+    Ok(programs
+        .first()
+        .and_then(|program| program.parent())
+        .ok_or("cargo built no program")?)
 }

@@ -12,16 +12,28 @@ const BRANCH: Flag = Flag::new("branch", "Create the branch NEW, from START or t
     .short('b')
     .value("NEW", Values::Free)
     .operands(Live::Revisions);
-const DETACH: Flag = Flag::new("detach", "Check out COMMIT with no branch").short('d').operands(Live::Revisions);
+const DETACH: Flag = Flag::new("detach", "Check out COMMIT with no branch")
+    .short('d')
+    .operands(Live::Revisions);
 const ORPHAN: Flag = Flag::new("orphan", "Create the branch NEW with no history");
-const RESTORE: Flag =
-    Flag::new("restore", "Bring a removed worktree back, as it was").value("ID", Values::Live(Live::Restorable));
-const FORCE: Flag = Flag::new("force", "Allow a branch's second checkout, or a missing worktree's path").short('f');
-const SPARSE: Flag = Flag::new("sparse", "Check out only this folder; may be repeated").value("DIR", Values::Folders);
+const RESTORE: Flag = Flag::new("restore", "Bring a removed worktree back, as it was")
+    .value("ID", Values::Live(Live::Restorable));
+const FORCE: Flag = Flag::new(
+    "force",
+    "Allow a branch's second checkout, or a missing worktree's path",
+)
+.short('f');
+const SPARSE: Flag = Flag::new("sparse", "Check out only this folder; may be repeated")
+    .value("DIR", Values::Folders);
 const FETCH: Flag = Flag::new("fetch", "Fetch from the remotes first");
-const NOTE: Flag = Flag::new("note", "Describe the branch; the list shows it").value("TEXT", Values::Free);
-pub(super) const PATH: Flag = Flag::new("path", "Put the worktree in this folder").value("DIR", Values::Folders);
-pub(super) const NO_CHECKOUT: Flag = Flag::new("no-checkout", "Leave the folder empty; copy nothing and run no hook");
+const NOTE: Flag =
+    Flag::new("note", "Describe the branch; the list shows it").value("TEXT", Values::Free);
+pub(super) const PATH: Flag =
+    Flag::new("path", "Put the worktree in this folder").value("DIR", Values::Folders);
+pub(super) const NO_CHECKOUT: Flag = Flag::new(
+    "no-checkout",
+    "Leave the folder empty; copy nothing and run no hook",
+);
 pub(super) const NO_HOOKS: Flag = Flag::new("no-hooks", "Do not run `wt.postAdd`");
 
 pub(crate) const SPEC: Spec = Spec {
@@ -47,13 +59,38 @@ pub(crate) const SPEC: Spec = Spec {
          ignored files, and no hook runs. If its folder or branch name has been taken since, give another with `--path` \
          or `-b`, or do without a branch with `--detach`.",
     ],
-    flags: &[BRANCH, DETACH, ORPHAN, RESTORE, PATH, FORCE, NO_CHECKOUT, SPARSE, FETCH, NOTE, NO_HOOKS, JSON],
+    flags: &[
+        BRANCH,
+        DETACH,
+        ORPHAN,
+        RESTORE,
+        PATH,
+        FORCE,
+        NO_CHECKOUT,
+        SPARSE,
+        FETCH,
+        NOTE,
+        NO_HOOKS,
+        JSON,
+    ],
     operands: Values::Live(Live::Branches),
     examples: &[
-        ("cd \"$(git wt-add -b feature/login)\"", "Start a branch from the base, and go there."),
-        ("git wt-add -b feature/logout feature/login", "Stack a second branch on the first."),
-        ("git wt-add --fetch fix-typos", "Check out a branch that a colleague has just pushed."),
-        ("git wt-add --restore 1", "Bring back worktree 1, which was removed."),
+        (
+            "cd \"$(git wt-add -b feature/login)\"",
+            "Start a branch from the base, and go there.",
+        ),
+        (
+            "git wt-add -b feature/logout feature/login",
+            "Stack a second branch on the first.",
+        ),
+        (
+            "git wt-add --fetch fix-typos",
+            "Check out a branch that a colleague has just pushed.",
+        ),
+        (
+            "git wt-add --restore 1",
+            "Bring back worktree 1, which was removed.",
+        ),
     ],
     fails_when: "Nothing was added; or the worktree was added and its path printed, but a hook failed.",
 };
@@ -83,20 +120,28 @@ fn restore(args: &Args, ui: &Ui, id: u64) -> Outcome {
     options.path = args.value(&PATH).map(Into::into);
     options.branch = args.value(&BRANCH).map(Into::into);
     options.detach = args.has(&DETACH);
-    report(args, ui, git_wt_core::restore(&ui.context()?, id, &options)?)
+    report(
+        args,
+        ui,
+        git_wt_core::restore(&ui.context()?, id, &options)?,
+    )
 }
 
 fn source(args: &Args) -> Outcome<Source> {
     args.at_most_one(&[BRANCH, DETACH, ORPHAN])?;
     args.forbid_with(&DETACH, &[NOTE])?;
-    Ok(match (args.value(&BRANCH), args.operands.first().cloned()) {
-        (Some(new), start) => Source::NewBranch(new.into(), start),
-        (None, Some(commit)) if args.has(&DETACH) => Source::Detached(commit),
-        (None, Some(new)) if args.has(&ORPHAN) => Source::Orphan(new),
-        (None, Some(branch)) => Source::Branch(branch),
-        (None, None) if args.has(&DETACH) => return Err(Failure::usage("--detach needs a commit")),
-        (None, None) => return Err(Failure::usage("a branch is needed")),
-    })
+    Ok(
+        match (args.value(&BRANCH), args.operands.first().cloned()) {
+            (Some(new), start) => Source::NewBranch(new.into(), start),
+            (None, Some(commit)) if args.has(&DETACH) => Source::Detached(commit),
+            (None, Some(new)) if args.has(&ORPHAN) => Source::Orphan(new),
+            (None, Some(branch)) => Source::Branch(branch),
+            (None, None) if args.has(&DETACH) => {
+                return Err(Failure::usage("--detach needs a commit"));
+            }
+            (None, None) => return Err(Failure::usage("a branch is needed")),
+        },
+    )
 }
 
 pub(super) fn create_options(args: &Args) -> CreateOptions {
@@ -111,10 +156,14 @@ pub(super) fn create_options(args: &Args) -> CreateOptions {
 pub(super) fn report(args: &Args, ui: &Ui, added: Added) -> Outcome {
     if args.has(&JSON) {
         for row in git_wt_core::inspect(&[added.worktree], Depth::Full)? {
-            ui.print_json(json::OneWorktree { worktree: json::Worktree::new(&row, ui.context()?.now()) })?;
+            ui.print_json(json::OneWorktree {
+                worktree: json::Worktree::new(&row, ui.context()?.now()),
+            })?;
         }
     } else {
         ui.print_path(&added.worktree.path)?;
     }
-    added.setup_failure.map_or(Ok(()), |failure| Err(failure.into()))
+    added
+        .setup_failure
+        .map_or(Ok(()), |failure| Err(failure.into()))
 }

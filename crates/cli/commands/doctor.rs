@@ -13,15 +13,22 @@ use crate::term::text::{count, escape};
 use crate::term::ui::{GREEN, RED, Ui};
 
 const FIX: Flag = Flag::new("fix", "Mend what is found");
-const RESET: Flag = Flag::new("reset", "Keep a backup of the ID cache, and number the worktrees from 1");
+const RESET: Flag = Flag::new(
+    "reset",
+    "Keep a backup of the ID cache, and number the worktrees from 1",
+);
 
 const SETUP: Flag = Flag::new("setup", "Install the man pages and shell completions");
-const PREFIX: Flag = Flag::new("prefix", "With --setup: install them under DIR/share").value("DIR", Values::Folders);
+const PREFIX: Flag =
+    Flag::new("prefix", "With --setup: install them under DIR/share").value("DIR", Values::Folders);
 
 pub(crate) const SPEC: Spec = Spec {
     name: "doctor",
     summary: "Find and mend problems with worktrees and their IDs",
-    usage: &["[--fix] [--reset] [-n] [--json]", "--setup [--prefix DIR] [-n] [--json]"],
+    usage: &[
+        "[--fix] [--reset] [-n] [--json]",
+        "--setup [--prefix DIR] [-n] [--json]",
+    ],
     description: &[
         "Without a flag, reports what is wrong and what `--fix` would do, and writes nothing. `--fix` keeps IDs, leaves \
          locked worktrees alone, and never deletes a file of yours.",
@@ -39,8 +46,14 @@ pub(crate) const SPEC: Spec = Spec {
     flags: &[FIX, RESET, SETUP, PREFIX, DRY_RUN, JSON],
     operands: Values::Free,
     examples: &[
-        ("git wt-doctor --fix", "Put things right after moving a worktree by hand."),
-        ("git wt-doctor --setup -n", "See where the man pages and completions would go."),
+        (
+            "git wt-doctor --fix",
+            "Put things right after moving a worktree by hand.",
+        ),
+        (
+            "git wt-doctor --setup -n",
+            "See where the man pages and completions would go.",
+        ),
     ],
     fails_when: "Findings remain.",
 };
@@ -83,8 +96,11 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
         (false, true) => Vec::new(),
         _ => git_wt_core::diagnose(&repo)?,
     };
-    let (backup, renumberings) =
-        if args.has(&RESET) { git_wt_core::reset_ids(&repo, args.has(&DRY_RUN))? } else { Default::default() };
+    let (backup, renumberings) = if args.has(&RESET) {
+        git_wt_core::reset_ids(&repo, args.has(&DRY_RUN))?
+    } else {
+        Default::default()
+    };
     if args.has(&JSON) {
         let found = findings.iter().map(|f| Found {
             code: f.code,
@@ -94,9 +110,15 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
             fix: &f.fix,
             fixed: f.is_fixed,
         });
-        let renumbered =
-            renumberings.iter().map(|r| Renumbered { path: r.path.to_string_lossy(), from: r.from, to: r.to });
-        ui.print_json(Report { findings: found.collect(), renumbered: renumbered.collect() })?;
+        let renumbered = renumberings.iter().map(|r| Renumbered {
+            path: r.path.to_string_lossy(),
+            from: r.from,
+            to: r.to,
+        });
+        ui.print_json(Report {
+            findings: found.collect(),
+            renumbered: renumbered.collect(),
+        })?;
     } else {
         print(args, ui, &findings, &renumberings)?;
     }
@@ -123,7 +145,10 @@ fn setup(args: &Args, ui: &Ui) -> Outcome {
     if args.has(&JSON) {
         ui.print_json(Installed {
             findings: [],
-            files: files.iter().map(|file| file.display().to_string()).collect(),
+            files: files
+                .iter()
+                .map(|file| file.display().to_string())
+                .collect(),
         })?;
     } else {
         files.iter().try_for_each(|file| ui.print_path(file))?;
@@ -136,18 +161,44 @@ fn setup(args: &Args, ui: &Ui) -> Outcome {
 }
 
 fn print(args: &Args, ui: &Ui, findings: &[Finding], renumberings: &[Renumbering]) -> Outcome {
-    for Finding { code, message, fix, is_fixed, .. } in findings {
-        let (style, label) = if *is_fixed { (GREEN, "fixed") } else { (RED, "--fix will") };
-        ui.print(format!("{}: {}\n  {label}: {}\n", ui.paint(code, style), escape(message), escape(fix)))?;
+    for Finding {
+        code,
+        message,
+        fix,
+        is_fixed,
+        ..
+    } in findings
+    {
+        let (style, label) = if *is_fixed {
+            (GREEN, "fixed")
+        } else {
+            (RED, "--fix will")
+        };
+        ui.print(format!(
+            "{}: {}\n  {label}: {}\n",
+            ui.paint(code, style),
+            escape(message),
+            escape(fix)
+        ))?;
     }
     for Renumbering { path, from, to, .. } in renumberings {
-        let verb = if args.has(&DRY_RUN) { "would become" } else { "is now" };
-        ui.print(format!("{from} {verb} {to}: {}\n", escape(&path.to_string_lossy())))?;
+        let verb = if args.has(&DRY_RUN) {
+            "would become"
+        } else {
+            "is now"
+        };
+        ui.print(format!(
+            "{from} {verb} {to}: {}\n",
+            escape(&path.to_string_lossy())
+        ))?;
     }
     if findings.is_empty() && !args.has(&RESET) {
         ui.print("nothing is wrong\n")?;
     } else if !args.has(&FIX) && !findings.is_empty() {
-        ui.note(&format!("hint: to mend {}, run: git wt-doctor --fix", count(findings.len(), "problem")));
+        ui.note(&format!(
+            "hint: to mend {}, run: git wt-doctor --fix",
+            count(findings.len(), "problem")
+        ));
     }
     Ok(())
 }

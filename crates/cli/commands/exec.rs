@@ -16,8 +16,12 @@ const ID: Flag = Flag::new("id", "Run in the worktree with this ID; may be repea
     .short('i')
     .value("ID", Values::Live(Live::Worktrees));
 const ALL: Flag = Flag::new("all", "Run in every worktree").short('a');
-const JOBS: Flag =
-    Flag::new("jobs", "Run in this many worktrees at once; the default is 1").short('j').value("N", Values::Free);
+const JOBS: Flag = Flag::new(
+    "jobs",
+    "Run in this many worktrees at once; the default is 1",
+)
+.short('j')
+.value("N", Values::Free);
 
 pub(crate) const SPEC: Spec = Spec {
     name: "exec",
@@ -33,7 +37,10 @@ pub(crate) const SPEC: Spec = Spec {
     flags: &[ID, ALL, JOBS],
     operands: Values::Live(Live::Worktrees),
     examples: &[
-        ("git wt-exec 1 -- git log -3", "Run one command in worktree 1."),
+        (
+            "git wt-exec 1 -- git log -3",
+            "Run one command in worktree 1.",
+        ),
         (
             "git wt-exec --all -j 4 -- sh -c 'echo \"$GIT_WT_ID: $(git log -1 --format=%s)\"'",
             "Use a shell for what needs one.",
@@ -43,13 +50,24 @@ pub(crate) const SPEC: Spec = Spec {
 };
 
 pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
-    let (targets, command_line) = args.operands.split_at(args.operands_before_dashes.unwrap_or(args.operands.len()));
-    let (program, arguments) =
-        command_line.split_first().ok_or_else(|| Failure::usage("a command is needed, after --"))?;
-    let jobs = args.number::<NonZeroUsize>(&JOBS)?.map_or(1, NonZeroUsize::get);
-    let targets: Vec<OsString> = args.values(&ID).map(Into::into).chain(targets.iter().cloned()).collect();
+    let (targets, command_line) = args
+        .operands
+        .split_at(args.operands_before_dashes.unwrap_or(args.operands.len()));
+    let (program, arguments) = command_line
+        .split_first()
+        .ok_or_else(|| Failure::usage("a command is needed, after --"))?;
+    let jobs = args
+        .number::<NonZeroUsize>(&JOBS)?
+        .map_or(1, NonZeroUsize::get);
+    let targets: Vec<OsString> = args
+        .values(&ID)
+        .map(Into::into)
+        .chain(targets.iter().cloned())
+        .collect();
     if args.has(&ALL) != targets.is_empty() {
-        return Err(Failure::usage("either name the worktrees to run in, or give --all"));
+        return Err(Failure::usage(
+            "either name the worktrees to run in, or give --all",
+        ));
     }
     let context = ui.context()?;
     let worktrees = match args.has(&ALL) {
@@ -68,28 +86,40 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
         let mut command = command_for(worktree)?;
         let cause = command.exec();
         ui.error(&parallel::cannot_run(&command, &cause));
-        return Err(Failure::Exit(if cause.kind() == std::io::ErrorKind::NotFound { 127 } else { 126 }));
+        return Err(Failure::Exit(
+            if cause.kind() == std::io::ErrorKind::NotFound {
+                127
+            } else {
+                126
+            },
+        ));
     }
 
     let mut failures = 0;
-    parallel::run(worktrees.iter().map(command_for).collect(), jobs, |position, event| match event {
-        Event::Started if args.has(&crate::spec::QUIET) => Ok(()),
-        Event::Started => ui.print(ui.paint(&format!("== {}", worktrees[position]), BOLD) + "\n"),
-        Event::Stdout(bytes) => ui.print(bytes),
-        Event::Stderr(bytes) => {
-            ui.say(bytes);
-            Ok(())
-        }
-        Event::Unprepared(error) => {
-            failures += 1;
-            ui.error(&error);
-            Ok(())
-        }
-        Event::Failed(error) => {
-            failures += 1;
-            ui.error(&Error::new(format!("in {}: {error}", worktrees[position])));
-            Ok(())
-        }
-    })?;
+    parallel::run(
+        worktrees.iter().map(command_for).collect(),
+        jobs,
+        |position, event| match event {
+            Event::Started if args.has(&crate::spec::QUIET) => Ok(()),
+            Event::Started => {
+                ui.print(ui.paint(&format!("== {}", worktrees[position]), BOLD) + "\n")
+            }
+            Event::Stdout(bytes) => ui.print(bytes),
+            Event::Stderr(bytes) => {
+                ui.say(bytes);
+                Ok(())
+            }
+            Event::Unprepared(error) => {
+                failures += 1;
+                ui.error(&error);
+                Ok(())
+            }
+            Event::Failed(error) => {
+                failures += 1;
+                ui.error(&Error::new(format!("in {}: {error}", worktrees[position])));
+                Ok(())
+            }
+        },
+    )?;
     succeed_if(failures == 0)
 }

@@ -17,10 +17,18 @@ use crate::view::{json, rows};
 const NO_STATUS: Flag = Flag::new("no-status", "Read no working files and no history");
 const REFRESH: Flag = Flag::new("refresh", "Ask the forge about pull requests first");
 const GLOBAL: Flag = Flag::new("global", "List every repository that shares `wt.dir`");
-const REMOVED: Flag = Flag::new("removed", "List removed worktrees, and whether they can be restored");
-const MERGED: Flag = Flag::new("merged", "List only worktrees whose work has reached the base");
-const MOOD: Flag = Flag::new("mood", "List only worktrees in this mood; may be repeated")
-    .value("MOOD", Values::OneOf(&["active", "stable", "stale", "error"]));
+const REMOVED: Flag = Flag::new(
+    "removed",
+    "List removed worktrees, and whether they can be restored",
+);
+const MERGED: Flag = Flag::new(
+    "merged",
+    "List only worktrees whose work has reached the base",
+);
+const MOOD: Flag = Flag::new("mood", "List only worktrees in this mood; may be repeated").value(
+    "MOOD",
+    Values::OneOf(&["active", "stable", "stale", "error"]),
+);
 const SORT: Flag = Flag::new("sort", "Order by id, branch or age (newest first)")
     .value("KEY", Values::OneOf(&["id", "branch", "age"]));
 
@@ -48,11 +56,19 @@ pub(crate) const SPEC: Spec = Spec {
          each change. It relies on file notifications. If those cannot be had, it says so and polls, every 2 seconds for \
          active worktrees and every 10 for the rest. It does not notice edits to settings or ignore files in your home folder.",
     ],
-    flags: &[JSON, NO_STATUS, REFRESH, GLOBAL, REMOVED, MERGED, MOOD, SORT, WATCH],
+    flags: &[
+        JSON, NO_STATUS, REFRESH, GLOBAL, REMOVED, MERGED, MOOD, SORT, WATCH,
+    ],
     operands: Values::Free,
     examples: &[
-        ("git wt-list --mood active --sort age", "See where there is uncommitted work, latest commit first."),
-        ("git wt-list --json --no-status", "Give a script the IDs, paths and branches, at once."),
+        (
+            "git wt-list --mood active --sort age",
+            "See where there is uncommitted work, latest commit first.",
+        ),
+        (
+            "git wt-list --json --no-status",
+            "Give a script the IDs, paths and branches, at once.",
+        ),
     ],
     fails_when: "There is no repository, or a setting is wrong; or `--refresh` failed, in which case the list is still printed.",
 };
@@ -70,15 +86,27 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
     if args.has(&REMOVED) {
         return list_removed(args, ui, &context, &repos);
     }
-    let refreshes = repos.iter().filter(|_| args.has(&REFRESH)).map(git_wt_core::refresh_pull_requests);
-    let failed_refreshes = refreshes.filter_map(Result::err).map(|error| ui.error(&error)).count();
-    let depth = if args.has(&NO_STATUS) { Depth::Refs } else { Depth::Full };
+    let refreshes = repos
+        .iter()
+        .filter(|_| args.has(&REFRESH))
+        .map(git_wt_core::refresh_pull_requests);
+    let failed_refreshes = refreshes
+        .filter_map(Result::err)
+        .map(|error| ui.error(&error))
+        .count();
+    let depth = if args.has(&NO_STATUS) {
+        Depth::Refs
+    } else {
+        Depth::Full
+    };
     if args.has(&WATCH) {
         return watch(args, ui, &context, depth);
     }
     let mut rows = Vec::new();
     for repo in &repos {
-        match git_wt_core::worktrees(repo).and_then(|worktrees| git_wt_core::inspect(&worktrees, depth)) {
+        match git_wt_core::worktrees(repo)
+            .and_then(|worktrees| git_wt_core::inspect(&worktrees, depth))
+        {
             Err(error) if repos.len() > 1 => ui.warning(&error),
             found => rows.extend(found?),
         }
@@ -92,7 +120,12 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
     } else {
         ui.print(rows::live_table(ui, &rows, context.cwd(), now))?;
     }
-    if !args.has(&REFRESH) && rows.iter().filter_map(|row| row.worktree.pull_request()).any(|pr| pr.is_stale(now)) {
+    if !args.has(&REFRESH)
+        && rows
+            .iter()
+            .filter_map(|row| row.worktree.pull_request())
+            .any(|pr| pr.is_stale(now))
+    {
         ui.note("hint: some pull request data is over a day old; to update it, run: git wt-list --refresh");
     }
     succeed_if(failed_refreshes == 0)
@@ -107,7 +140,12 @@ fn watch(args: &Args, ui: &Ui, context: &Context, depth: Depth) -> Outcome {
         screen.show(match args.has(&JSON) {
             true => json::document(json::Worktrees::of(&rows, now), false)?,
             false => {
-                rows::live_table(ui, &rows, context.cwd(), now) + if watch.is_polling() { "(polling)\n" } else { "\n" }
+                rows::live_table(ui, &rows, context.cwd(), now)
+                    + if watch.is_polling() {
+                        "(polling)\n"
+                    } else {
+                        "\n"
+                    }
             }
         })?;
         // Ages and moods change with time alone.
@@ -122,28 +160,44 @@ fn select(args: &Args, mut rows: Vec<Row>, now: Timestamp) -> Vec<Row> {
         rows.retain(|row| row.base.as_ref().is_some_and(|base| base.merged.is_some()));
     }
     if args.has(&MOOD) {
-        rows.retain(|row| row.mood(now).is_some_and(|mood| args.values(&MOOD).any(|wanted| wanted == mood.name())));
+        rows.retain(|row| {
+            row.mood(now)
+                .is_some_and(|mood| args.values(&MOOD).any(|wanted| wanted == mood.name()))
+        });
     }
     match args.choice(&SORT) {
         Some("id") => rows.sort_by_key(|row| row.worktree.id.unwrap_or(u64::MAX)),
-        Some("branch") => rows.sort_by_key(|row| (row.worktree.branch.is_none(), row.worktree.branch.clone())),
-        Some("age") => rows.sort_by_key(|row| Reverse(row.commit.as_ref().map(|commit| commit.time))),
+        Some("branch") => {
+            rows.sort_by_key(|row| (row.worktree.branch.is_none(), row.worktree.branch.clone()))
+        }
+        Some("age") => {
+            rows.sort_by_key(|row| Reverse(row.commit.as_ref().map(|commit| commit.time)))
+        }
         _ => {}
     }
     rows
 }
 
 fn list_removed(args: &Args, ui: &Ui, context: &Context, repos: &[Arc<Repository>]) -> Outcome {
-    let mut removed = repos.iter().map(git_wt_core::removed).collect::<Result<Vec<_>, _>>()?.concat();
+    let mut removed = repos
+        .iter()
+        .map(git_wt_core::removed)
+        .collect::<Result<Vec<_>, _>>()?
+        .concat();
     match args.choice(&SORT) {
-        Some("branch") => removed.sort_by_key(|removed| (removed.branch.is_none(), removed.branch.clone())),
+        Some("branch") => {
+            removed.sort_by_key(|removed| (removed.branch.is_none(), removed.branch.clone()))
+        }
         Some("age") => removed.sort_by_key(|removed| Reverse(removed.removed_at)),
         _ => removed.sort_by_key(|removed| removed.id),
     }
     let now = context.now();
     if args.has(&JSON) {
         return ui.print_json(json::Worktrees {
-            worktrees: removed.iter().map(|gone| json::RemovedWorktree::new(gone, now)).collect(),
+            worktrees: removed
+                .iter()
+                .map(|gone| json::RemovedWorktree::new(gone, now))
+                .collect(),
         });
     }
     if removed.is_empty() {

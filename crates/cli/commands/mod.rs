@@ -21,10 +21,10 @@ fn named_or_current(context: &Context, targets: &[OsString]) -> Outcome<Vec<Work
     if !targets.is_empty() {
         return Ok(git_wt_core::resolve_all(context, targets)?);
     }
-    let current =
-        git_wt_core::worktrees(&Repository::discover(context)?)?.into_iter().find(|worktree| worktree.is_current);
-    Ok(vec![
-        current
-            .ok_or_else(|| Error::new("this worktree is not registered").hint("to look into it", "git wt-doctor"))?,
-    ])
+    let current = git_wt_core::worktrees(&Repository::discover(context)?)?
+        .into_iter()
+        .find(|worktree| worktree.is_current);
+    Ok(vec![current.ok_or_else(|| {
+        Error::new("this worktree is not registered").hint("to look into it", "git wt-doctor")
+    })?])
 }

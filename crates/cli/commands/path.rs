@@ -7,11 +7,17 @@ use crate::spec::args::Args;
 use crate::spec::{Flag, Live, Spec, Values};
 use crate::term::ui::Ui;
 
-const SUBFOLDER: Flag = Flag::new("subfolder", "Add the subfolder that you are in, if that worktree has it too");
+const SUBFOLDER: Flag = Flag::new(
+    "subfolder",
+    "Add the subfolder that you are in, if that worktree has it too",
+);
 const SHELL: Flag = Flag::new("shell", "Print the `wtcd` function for bash, zsh or fish")
     .value("SHELL", Values::OneOf(&["bash", "zsh", "fish"]));
-const COMPLETE: Flag =
-    Flag::new("complete", "For the completion scripts: print the values that Tab offers").value("KIND", Values::Free);
+const COMPLETE: Flag = Flag::new(
+    "complete",
+    "For the completion scripts: print the values that Tab offers",
+)
+.value("KIND", Values::Free);
 
 pub(crate) const SPEC: Spec = Spec {
     name: "path",
@@ -26,8 +32,14 @@ pub(crate) const SPEC: Spec = Spec {
     operands: Values::Live(Live::Worktrees),
     examples: &[
         ("cd \"$(git wt-path 1)\"", "Go to worktree 1."),
-        ("eval \"$(git wt-path --shell bash)\"", "In `~/.bashrc`, define `wtcd`. For zsh, put it after `compinit`."),
-        ("git wt-path --shell fish | source", "The same in `config.fish`."),
+        (
+            "eval \"$(git wt-path --shell bash)\"",
+            "In `~/.bashrc`, define `wtcd`. For zsh, put it after `compinit`.",
+        ),
+        (
+            "git wt-path --shell fish | source",
+            "The same in `config.fish`.",
+        ),
     ],
     fails_when: "TARGET names no worktree, or several.",
 };
@@ -43,16 +55,26 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
     }
     args.at_most_operands(1)?;
     let context = ui.context()?;
-    let worktree =
-        git_wt_core::resolve(&context, args.operands.first().map_or("0".as_ref(), |target| target.as_os_str()))?;
+    let worktree = git_wt_core::resolve(
+        &context,
+        args.operands
+            .first()
+            .map_or("0".as_ref(), |target| target.as_os_str()),
+    )?;
     if worktree.is_missing() {
         ui.warning(
-            &Error::new(format!("the folder of {worktree} is missing")).hint("to look into it", "git wt-doctor"),
+            &Error::new(format!("the folder of {worktree} is missing"))
+                .hint("to look into it", "git wt-doctor"),
         );
     }
-    let top = context.cwd().ancestors().find(|folder| folder.join(".git").exists()).filter(|_| args.has(&SUBFOLDER));
-    let subfolder =
-        top.and_then(|top| context.cwd().strip_prefix(top).ok()).filter(|path| !path.as_os_str().is_empty());
+    let top = context
+        .cwd()
+        .ancestors()
+        .find(|folder| folder.join(".git").exists())
+        .filter(|_| args.has(&SUBFOLDER));
+    let subfolder = top
+        .and_then(|top| context.cwd().strip_prefix(top).ok())
+        .filter(|path| !path.as_os_str().is_empty());
     ui.print_path(
         &subfolder
             .map(|path| worktree.path.join(path))

@@ -11,9 +11,16 @@ use crate::term::table::{self, Cell, Column, Fit};
 use crate::term::ui::{BOLD, DIM, PLAIN, Ui};
 use crate::view::{json, rows};
 
-const FORCE: Flag = Flag::new("force", "Follow a force-push; local work is saved under a ref").short('f');
+const FORCE: Flag = Flag::new(
+    "force",
+    "Follow a force-push; local work is saved under a ref",
+)
+.short('f');
 const DETACH: Flag = Flag::new("detach", "Make no branch").short('d');
-const TRUST: Flag = Flag::new("trust", "Give code from a fork the included files, and run the hooks in it");
+const TRUST: Flag = Flag::new(
+    "trust",
+    "Give code from a fork the included files, and run the hooks in it",
+);
 
 pub(crate) const SPEC: Spec = Spec {
     name: "pr",
@@ -43,15 +50,23 @@ pub(crate) const SPEC: Spec = Spec {
 pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
     args.at_most_operands(1)?;
     let Some(operand) = args.operands.first() else {
-        return match SPEC.flags.iter().find(|flag| **flag != JSON && args.has(flag)) {
-            Some(flag) => Err(Failure::usage(format!("--{} needs a pull request's number or URL", flag.long))),
+        return match SPEC
+            .flags
+            .iter()
+            .find(|flag| **flag != JSON && args.has(flag))
+        {
+            Some(flag) => Err(Failure::usage(format!(
+                "--{} needs a pull request's number or URL",
+                flag.long
+            ))),
             None => list(args, ui),
         };
     };
     // The operand is not repeated: a mistyped URL may have a password in it.
     let target = operand.to_str().and_then(PullTarget::parse);
-    let target =
-        target.ok_or_else(|| Failure::usage("the argument is neither the number nor the URL of a pull request"))?;
+    let target = target.ok_or_else(|| {
+        Failure::usage("the argument is neither the number nor the URL of a pull request")
+    })?;
     crate::term::interrupt::allow_time_to_clean_up();
     let mut options = PullOptions::default();
     options.create = add::create_options(args);
@@ -59,7 +74,11 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
     options.detach = args.has(&DETACH);
     options.trust = args.has(&TRUST);
     let repo = Repository::discover(&ui.context()?)?;
-    add::report(args, ui, git_wt_core::check_out_pull_request(&repo, &target, &options)?)
+    add::report(
+        args,
+        ui,
+        git_wt_core::check_out_pull_request(&repo, &target, &options)?,
+    )
 }
 
 #[derive(Serialize)]
@@ -87,26 +106,57 @@ fn list(args: &Args, ui: &Ui) -> Outcome {
             fork: pull.is_from_fork,
             id: pull.worktree_id,
         });
-        return ui.print_json(Listing { pull_requests: listed.collect() });
+        return ui.print_json(Listing {
+            pull_requests: listed.collect(),
+        });
     }
     if pulls.is_empty() {
         ui.note("no pull request is open");
     }
     let columns = [
-        Column { title: "PR", fit: Fit::Whole, importance: 9 },
-        Column { title: "ID", fit: Fit::Whole, importance: 8 },
-        Column { title: "AUTHOR", fit: Fit::CutEnd(8), importance: 2 },
-        Column { title: "BRANCH", fit: Fit::CutEnd(12), importance: 1 },
-        Column { title: "TITLE", fit: Fit::CutEnd(20), importance: 7 },
+        Column {
+            title: "PR",
+            fit: Fit::Whole,
+            importance: 9,
+        },
+        Column {
+            title: "ID",
+            fit: Fit::Whole,
+            importance: 8,
+        },
+        Column {
+            title: "AUTHOR",
+            fit: Fit::CutEnd(8),
+            importance: 2,
+        },
+        Column {
+            title: "BRANCH",
+            fit: Fit::CutEnd(12),
+            importance: 1,
+        },
+        Column {
+            title: "TITLE",
+            fit: Fit::CutEnd(20),
+            importance: 7,
+        },
     ];
     let cells = |pull: &OpenPull| {
         vec![
             rows::pull_request(Some(&pull.pull_request), None, now),
-            Cell::new(pull.worktree_id.map(|id| id.to_string()).unwrap_or_default(), BOLD),
+            Cell::new(
+                pull.worktree_id
+                    .map(|id| id.to_string())
+                    .unwrap_or_default(),
+                BOLD,
+            ),
             Cell::new(&pull.pull_request.author, PLAIN),
             Cell::new(&pull.branch, DIM),
             Cell::new(&pull.pull_request.title, PLAIN),
         ]
     };
-    ui.print(table::render(ui, &columns, &pulls.iter().map(cells).collect::<Vec<_>>()))
+    ui.print(table::render(
+        ui,
+        &columns,
+        &pulls.iter().map(cells).collect::<Vec<_>>(),
+    ))
 }

@@ -1,6 +1,8 @@
 //! `git wt-remove`
 
-use git_wt_core::{BranchPolicy, Context, Depth, Error, Removal, RemoveOptions, Repository, Row, Worktree, quote};
+use git_wt_core::{
+    BranchPolicy, Context, Depth, Error, Removal, RemoveOptions, Repository, Row, Worktree, quote,
+};
 use serde::Serialize;
 
 use crate::failure::{Failure, Outcome, succeed_if};
@@ -9,12 +11,21 @@ use crate::spec::{DRY_RUN, Flag, JSON, Live, Spec, Values};
 use crate::term::text::escape;
 use crate::term::ui::Ui;
 
-const MERGED: Flag = Flag::new("merged", "Remove every clean worktree whose work has reached the base");
+const MERGED: Flag = Flag::new(
+    "merged",
+    "Remove every clean worktree whose work has reached the base",
+);
 const STALE: Flag = Flag::new("stale", "Remove every stale worktree");
-const FORCE: Flag =
-    Flag::new("force", "Remove despite uncommitted work; twice, despite what may not be saved").short('f');
+const FORCE: Flag = Flag::new(
+    "force",
+    "Remove despite uncommitted work; twice, despite what may not be saved",
+)
+.short('f');
 const KEEP_BRANCH: Flag = Flag::new("keep-branch", "Keep the branch even if it is merged");
-const DELETE_BRANCH: Flag = Flag::new("delete-branch", "Delete the branch even if it is not merged");
+const DELETE_BRANCH: Flag = Flag::new(
+    "delete-branch",
+    "Delete the branch even if it is not merged",
+);
 
 pub(crate) const SPEC: Spec = Spec {
     name: "remove",
@@ -34,11 +45,25 @@ pub(crate) const SPEC: Spec = Spec {
         "A ref under `refs/wt/removed/` keeps each restore point's commits. To hide them from `git log --all`, put \
          `--exclude='refs/wt/*'` before `--all`.",
     ],
-    flags: &[MERGED, STALE, FORCE, KEEP_BRANCH, DELETE_BRANCH, DRY_RUN, JSON],
+    flags: &[
+        MERGED,
+        STALE,
+        FORCE,
+        KEEP_BRANCH,
+        DELETE_BRANCH,
+        DRY_RUN,
+        JSON,
+    ],
     operands: Values::Live(Live::Worktrees),
     examples: &[
-        ("git wt-remove --merged -n", "See what a clean-up would take."),
-        ("git wt-remove --force 1", "Remove worktree 1 along with its uncommitted work, restorably."),
+        (
+            "git wt-remove --merged -n",
+            "See what a clean-up would take.",
+        ),
+        (
+            "git wt-remove --force 1",
+            "Remove worktree 1 along with its uncommitted work, restorably.",
+        ),
     ],
     fails_when: "A TARGET names no worktree, one that was named was refused, or a removal or its hook failed.",
 };
@@ -69,15 +94,22 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
     args.at_most_one(&[KEEP_BRANCH, DELETE_BRANCH])?;
     let is_sweep = args.has(&MERGED) || args.has(&STALE);
     if is_sweep != args.operands.is_empty() {
-        return Err(Failure::usage("either name the worktrees to remove, or give --merged or --stale"));
+        return Err(Failure::usage(
+            "either name the worktrees to remove, or give --merged or --stale",
+        ));
     }
     crate::term::interrupt::allow_time_to_clean_up();
     let context = ui.context()?;
-    let mut worktrees =
-        if is_sweep { sweep(args, &context)? } else { git_wt_core::resolve_all(&context, &args.operands)? };
+    let mut worktrees = if is_sweep {
+        sweep(args, &context)?
+    } else {
+        git_wt_core::resolve_all(&context, &args.operands)?
+    };
     // One that lies inside another has to go first.
     let is_nested = |inner: &Worktree| {
-        worktrees.iter().any(|outer| inner.path != outer.path && inner.path.starts_with(&outer.path))
+        worktrees
+            .iter()
+            .any(|outer| inner.path != outer.path && inner.path.starts_with(&outer.path))
     };
     if worktrees.iter().any(is_nested) {
         worktrees.sort_by(|a, b| b.path.cmp(&a.path));
@@ -91,23 +123,39 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
         _ => BranchPolicy::Auto,
     };
 
-    let mut report = Report { dry_run: options.dry_run, ..Report::default() };
+    let mut report = Report {
+        dry_run: options.dry_run,
+        ..Report::default()
+    };
     let mut has_failed = false;
-    for worktree in worktrees.iter().take_while(|_| !crate::term::interrupt::has_come()) {
+    for worktree in worktrees
+        .iter()
+        .take_while(|_| !crate::term::interrupt::has_come())
+    {
         let outcome = match worktree {
-            _ if is_sweep && worktree.is_current => Ok(Err(Error::new(format!("{worktree} is the current one")))),
-            _ if is_sweep && worktree.is_missing() => {
-                Ok(Err(Error::new(format!("the folder of {worktree} is missing"))))
+            _ if is_sweep && worktree.is_current => {
+                Ok(Err(Error::new(format!("{worktree} is the current one"))))
             }
+            _ if is_sweep && worktree.is_missing() => Ok(Err(Error::new(format!(
+                "the folder of {worktree} is missing"
+            )))),
             _ => git_wt_core::remove(worktree, &options),
         };
         let is_mere_skip = is_sweep && outcome.is_ok();
         match outcome.flatten() {
             Ok(removal) => {
                 announce(args, ui, worktree, &removal)?;
-                let deleted_for_good = removal.deleted_for_good.iter().map(|path| path.display().to_string()).collect();
+                let deleted_for_good = removal
+                    .deleted_for_good
+                    .iter()
+                    .map(|path| path.display().to_string())
+                    .collect();
                 let branch_deleted = removal.branch.is_some_and(|fate| fate.is_deleted);
-                report.removed.push(Removed { worktree: worktree.into(), branch_deleted, deleted_for_good });
+                report.removed.push(Removed {
+                    worktree: worktree.into(),
+                    branch_deleted,
+                    deleted_for_good,
+                });
             }
             Err(error) => {
                 has_failed |= !is_mere_skip;
@@ -116,7 +164,10 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
                 } else {
                     ui.error(&error)
                 }
-                report.skipped.push(Skipped { worktree: worktree.into(), reason: error.to_string() });
+                report.skipped.push(Skipped {
+                    worktree: worktree.into(),
+                    reason: error.to_string(),
+                });
             }
         }
     }
@@ -131,26 +182,49 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
 
 /// The worktrees that are merged or stale, or would be but for uncommitted work: those are skipped aloud.
 fn sweep(args: &Args, context: &Context) -> Outcome<Vec<Worktree>> {
-    let rows = git_wt_core::inspect(&git_wt_core::worktrees(&Repository::discover(context)?)?, Depth::Fresh)?;
+    let rows = git_wt_core::inspect(
+        &git_wt_core::worktrees(&Repository::discover(context)?)?,
+        Depth::Fresh,
+    )?;
     let is_due = |row: &Row| {
         let is_merged = row.base.as_ref().is_some_and(|base| base.merged.is_some());
         (args.has(&MERGED) && is_merged) || (args.has(&STALE) && row.is_old(context.now()))
     };
-    Ok(rows.into_iter().filter(|row| !row.worktree.is_main && is_due(row)).map(|row| row.worktree).collect())
+    Ok(rows
+        .into_iter()
+        .filter(|row| !row.worktree.is_main && is_due(row))
+        .map(|row| row.worktree)
+        .collect())
 }
 
 fn announce(args: &Args, ui: &Ui, worktree: &Worktree, removal: &Removal) -> Outcome {
     let is_real = !args.has(&DRY_RUN);
-    let (removed, deleted, kept) =
-        if is_real { ("removed", "deleted", "kept") } else { ("would remove", "delete", "keep") };
+    let (removed, deleted, kept) = if is_real {
+        ("removed", "deleted", "kept")
+    } else {
+        ("would remove", "delete", "keep")
+    };
     if !args.has(&JSON) {
-        let branch = removal
-            .branch
-            .as_ref()
-            .map(|fate| format!(" and {} its branch: {}", if fate.is_deleted { deleted } else { kept }, fate.reason));
-        let mut text = format!("{}\n", escape(&format!("{removed} {worktree}{}", branch.unwrap_or_default())));
+        let branch = removal.branch.as_ref().map(|fate| {
+            format!(
+                " and {} its branch: {}",
+                if fate.is_deleted { deleted } else { kept },
+                fate.reason
+            )
+        });
+        let mut text = format!(
+            "{}\n",
+            escape(&format!(
+                "{removed} {worktree}{}",
+                branch.unwrap_or_default()
+            ))
+        );
         if !removal.deleted_for_good.is_empty() {
-            let names: Vec<_> = removal.deleted_for_good.iter().map(|path| path.display().to_string()).collect();
+            let names: Vec<_> = removal
+                .deleted_for_good
+                .iter()
+                .map(|path| path.display().to_string())
+                .collect();
             text += &format!(
                 "  {} for good: {}\n",
                 if is_real { "deleted" } else { "would delete" },
@@ -166,7 +240,9 @@ fn announce(args: &Args, ui: &Ui, worktree: &Worktree, removal: &Removal) -> Out
         ));
     }
     if let Some(id) = worktree.id.filter(|_| is_real) {
-        ui.note(&format!("hint: to undo this, run: git wt-add --restore {id}"));
+        ui.note(&format!(
+            "hint: to undo this, run: git wt-add --restore {id}"
+        ));
     }
     Ok(())
 }

@@ -13,13 +13,20 @@ use crate::view::details;
 const FILES: Flag = Flag::new("files", "Print only the names of the changed files");
 const DIFF: Flag = Flag::new("diff", "Print only the diff");
 const STAGED: Flag = Flag::new("staged", "Take the index's changes, not the branch's");
-const DIRTY: Flag = Flag::new("dirty", "Take all uncommitted work, with untracked files as new ones");
-const BASE: Flag =
-    Flag::new("base", "Compare with REF in place of the base").value("REF", Values::Live(Live::Revisions));
-const EXCLUDE: Flag =
-    Flag::new("exclude", "Leave out matching files and folders; may be repeated").value("PATTERN", Values::Free);
+const DIRTY: Flag = Flag::new(
+    "dirty",
+    "Take all uncommitted work, with untracked files as new ones",
+);
+const BASE: Flag = Flag::new("base", "Compare with REF in place of the base")
+    .value("REF", Values::Live(Live::Revisions));
+const EXCLUDE: Flag = Flag::new(
+    "exclude",
+    "Leave out matching files and folders; may be repeated",
+)
+.value("PATTERN", Values::Free);
 const NO_DEFAULT_EXCLUDES: Flag = Flag::new("no-default-excludes", "Keep lock files in the diff");
-const MAX_BYTES: Flag = Flag::new("max-bytes", "Cut the diff at this size").value("N", Values::Free);
+const MAX_BYTES: Flag =
+    Flag::new("max-bytes", "Cut the diff at this size").value("N", Values::Free);
 
 pub(crate) const SPEC: Spec = Spec {
     name: "show",
@@ -34,12 +41,28 @@ pub(crate) const SPEC: Spec = Spec {
          of package managers are left out of it, with a note. The index is never touched.",
         "`--exclude NAME` matches a file or folder at any depth, and `/NAME` only at the top; `*` and `?` are wildcards.",
     ],
-    flags: &[FILES, DIFF, STAGED, DIRTY, BASE, EXCLUDE, NO_DEFAULT_EXCLUDES, MAX_BYTES, JSON],
+    flags: &[
+        FILES,
+        DIFF,
+        STAGED,
+        DIRTY,
+        BASE,
+        EXCLUDE,
+        NO_DEFAULT_EXCLUDES,
+        MAX_BYTES,
+        JSON,
+    ],
     operands: Values::Live(Live::Worktrees),
     examples: &[
         ("git wt-show 1", "See what is in worktree 1."),
-        ("git wt-show 1 --diff --exclude vendor --max-bytes 50000", "Get a diff that is small enough for a reviewer."),
-        ("git wt-show 1 --diff --dirty >../work.patch", "Save its uncommitted work, new files too."),
+        (
+            "git wt-show 1 --diff --exclude vendor --max-bytes 50000",
+            "Get a diff that is small enough for a reviewer.",
+        ),
+        (
+            "git wt-show 1 --diff --dirty >../work.patch",
+            "Save its uncommitted work, new files too.",
+        ),
     ],
     fails_when: "TARGET or REF names nothing, or the worktree cannot be read.",
 };
@@ -68,20 +91,31 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
         _ => Scope::Branch,
     };
     let mut diff = Diff::new(&worktree, &comparison, scope)?;
-    args.values(&EXCLUDE).for_each(|pattern| diff.exclude(pattern.as_encoded_bytes()));
+    args.values(&EXCLUDE)
+        .for_each(|pattern| diff.exclude(pattern.as_encoded_bytes()));
     let files = diff.files()?;
     if args.has(&DIFF) {
-        let is_lock_file =
-            |name: &std::ffi::OsStr| !args.has(&NO_DEFAULT_EXCLUDES) && LOCK_FILES.iter().any(|lock| name == *lock);
-        let left_out: Vec<_> = files.iter().filter(|file| file.path.file_name().is_some_and(is_lock_file)).collect();
-        left_out.iter().filter_map(|file| file.path.file_name()).for_each(|name| diff.exclude(name.as_encoded_bytes()));
+        let is_lock_file = |name: &std::ffi::OsStr| {
+            !args.has(&NO_DEFAULT_EXCLUDES) && LOCK_FILES.iter().any(|lock| name == *lock)
+        };
+        let left_out: Vec<_> = files
+            .iter()
+            .filter(|file| file.path.file_name().is_some_and(is_lock_file))
+            .collect();
+        left_out
+            .iter()
+            .filter_map(|file| file.path.file_name())
+            .for_each(|name| diff.exclude(name.as_encoded_bytes()));
         return print_diff(
             args,
             ui,
             &worktree,
             &diff,
             limit,
-            left_out.iter().map(|file| file.path.display().to_string()).collect(),
+            left_out
+                .iter()
+                .map(|file| file.path.display().to_string())
+                .collect(),
         );
     }
     if args.has(&FILES) {
@@ -115,8 +149,15 @@ fn print_diff(
 ) -> Outcome {
     let is_for_reading = ui.is_terminal() && !args.has(&JSON);
     // `color.ui=always` must not spoil a patch.
-    let color = (is_for_reading || args.has(&crate::spec::COLOR)) && !args.has(&JSON) && ui.has_color();
-    let mut pager = Pager::start(ui, is_for_reading.then(|| worktree.pager()).flatten().as_deref())?;
+    let color =
+        (is_for_reading || args.has(&crate::spec::COLOR)) && !args.has(&JSON) && ui.has_color();
+    let mut pager = Pager::start(
+        ui,
+        is_for_reading
+            .then(|| worktree.pager())
+            .flatten()
+            .as_deref(),
+    )?;
     let (mut held, mut written) = (Vec::new(), Ok(()));
     diff.patch(is_for_reading, color, |bytes| {
         if limit.is_some() || args.has(&JSON) {
@@ -130,7 +171,12 @@ fn print_diff(
     let cut = limit.filter(|limit| held.len() > *limit);
     if let Some(limit) = cut {
         let is_boundary = |position: &usize| held[*position] & 0xc0 != 0x80;
-        held.truncate((limit.saturating_sub(3)..=limit).rev().find(is_boundary).unwrap_or(limit));
+        held.truncate(
+            (limit.saturating_sub(3)..=limit)
+                .rev()
+                .find(is_boundary)
+                .unwrap_or(limit),
+        );
     }
     if args.has(&JSON) {
         return ui.print_json(Patch {
@@ -146,7 +192,10 @@ fn print_diff(
         ui.note("");
     }
     if !left_out.is_empty() {
-        ui.note(&format!("left out: {} (--no-default-excludes keeps lock files in)", left_out.join(", ")));
+        ui.note(&format!(
+            "left out: {} (--no-default-excludes keeps lock files in)",
+            left_out.join(", ")
+        ));
     }
     cut.inspect(|limit| ui.note(&format!("the diff is cut at {limit} bytes")));
     Ok(())

@@ -10,7 +10,11 @@ use crate::term::text::escape;
 use crate::term::ui::{DIM, GREEN, RED, Ui};
 
 const ALL: Flag = Flag::new("all", "Sync every worktree").short('a');
-const REBASE: Flag = Flag::new("rebase", "Also rebase each branch onto its parent, or the base").short('r');
+const REBASE: Flag = Flag::new(
+    "rebase",
+    "Also rebase each branch onto its parent, or the base",
+)
+.short('r');
 const PUSH: Flag = Flag::new("push", "Push the branches that have been rewritten");
 const NO_FETCH: Flag = Flag::new("no-fetch", "Go by what was last fetched");
 const CONTINUE: Flag = Flag::new("continue", "Go on after resolving a conflict");
@@ -19,7 +23,10 @@ const ABORT: Flag = Flag::new("abort", "Put a stopped worktree back as it was");
 pub(crate) const SPEC: Spec = Spec {
     name: "sync",
     summary: "Bring worktrees up to date, stacks and all",
-    usage: &["[TARGET... | --all] [--rebase] [--push] [--no-fetch] [-n]", "[TARGET... | --all] --continue | --abort"],
+    usage: &[
+        "[TARGET... | --all] [--rebase] [--push] [--no-fetch] [-n]",
+        "[TARGET... | --all] --continue | --abort",
+    ],
     description: &[
         "Fetches once, then fast-forwards each worktree, by default the current one, to its upstream. It ends with a line \
          for each: what happened, or why nothing did.",
@@ -41,7 +48,10 @@ pub(crate) const SPEC: Spec = Spec {
     flags: &[ALL, REBASE, PUSH, NO_FETCH, CONTINUE, ABORT, DRY_RUN, JSON],
     operands: Values::Live(Live::Worktrees),
     examples: &[
-        ("git wt-sync --all --rebase -n", "See what catching up would involve."),
+        (
+            "git wt-sync --all --rebase -n",
+            "See what catching up would involve.",
+        ),
         ("git wt-sync --all --rebase --push", "Do it."),
     ],
     fails_when: "A remote cannot be reached, the parents form a loop, or a worktree has a conflict, failed to move, or had its push rejected. Skipping one is no failure.",
@@ -67,7 +77,9 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
     args.forbid_with(&CONTINUE, &[ABORT, REBASE, PUSH, DRY_RUN])?;
     args.forbid_with(&ABORT, &[REBASE, PUSH, DRY_RUN])?;
     if args.has(&ALL) && !args.operands.is_empty() {
-        return Err(Failure::usage("either name the worktrees to sync, or give --all"));
+        return Err(Failure::usage(
+            "either name the worktrees to sync, or give --all",
+        ));
     }
     crate::term::interrupt::allow_time_to_clean_up();
     let (context, go_on) = (ui.context()?, || !crate::term::interrupt::has_come());
@@ -78,13 +90,20 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
             .collect::<Result<Vec<_>, _>>()?
             .concat()
     } else if args.has(&ABORT) {
-        stopped(args, &context)?.iter().map(git_wt_core::abort_sync).collect::<Result<_, _>>()?
+        stopped(args, &context)?
+            .iter()
+            .map(git_wt_core::abort_sync)
+            .collect::<Result<_, _>>()?
     } else {
         let mut options = SyncOptions::default();
         (options.rebase, options.push) = (args.has(&REBASE), args.has(&PUSH));
         (options.no_fetch, options.dry_run) = (args.has(&NO_FETCH), args.has(&DRY_RUN));
         options.all = args.has(&ALL);
-        let targets = if args.has(&ALL) { all(&context)? } else { super::named_or_current(&context, &args.operands)? };
+        let targets = if args.has(&ALL) {
+            all(&context)?
+        } else {
+            super::named_or_current(&context, &args.operands)?
+        };
         if !args.has(&ALL) && targets.iter().all(|target| target.is_bare) {
             return Err(Error::new("a bare repository has nothing to sync")
                 .hint("for its worktrees", "git wt-sync --all")
@@ -92,7 +111,10 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
         }
         git_wt_core::sync(&targets, &options, &go_on)?
     };
-    results.iter().filter_map(|synced| synced.problem.as_ref()).for_each(|problem| ui.error(problem));
+    results
+        .iter()
+        .filter_map(|synced| synced.problem.as_ref())
+        .for_each(|problem| ui.error(problem));
     report(args, ui, &results)?;
     succeed_if(go_on() && results.iter().all(|synced| synced.problem.is_none()))
 }
@@ -106,14 +128,21 @@ fn stopped(args: &Args, context: &Context) -> Outcome<Vec<Worktree>> {
     if !args.operands.is_empty() {
         return Ok(git_wt_core::resolve_all(context, &args.operands)?);
     }
-    let stopped: Vec<_> = all(context)?.into_iter().filter(|worktree| worktree.is_syncing).collect();
+    let stopped: Vec<_> = all(context)?
+        .into_iter()
+        .filter(|worktree| worktree.is_syncing)
+        .collect();
     match stopped.iter().find(|worktree| worktree.is_current) {
         _ if stopped.is_empty() => Err(Error::new("no sync has stopped").into()),
         _ if args.has(&ALL) || stopped.len() == 1 => Ok(stopped),
         Some(current) => Ok(vec![current.clone()]),
         None => {
             let names: Vec<_> = stopped.iter().map(ToString::to_string).collect();
-            Err(Error::new(format!("a sync has stopped in {}: name one, or give --all", names.join(" and "))).into())
+            Err(Error::new(format!(
+                "a sync has stopped in {}: name one, or give --all",
+                names.join(" and ")
+            ))
+            .into())
         }
     }
 }
@@ -133,16 +162,36 @@ fn report(args: &Args, ui: &Ui, results: &[Synced]) -> Outcome {
             result: look(synced.result).0,
             message: &synced.message,
             pushed: synced.is_pushed,
-            conflicts: synced.conflicts.iter().map(|path| path.display().to_string()).collect(),
+            conflicts: synced
+                .conflicts
+                .iter()
+                .map(|path| path.display().to_string())
+                .collect(),
         });
-        return ui.print_json(Report { dry_run: args.has(&DRY_RUN), worktrees: lines.collect() });
+        return ui.print_json(Report {
+            dry_run: args.has(&DRY_RUN),
+            worktrees: lines.collect(),
+        });
     }
     for synced in results {
         let (name, style) = look(synced.result);
-        let is_left_alone = matches!(synced.result, SyncResult::Skipped | SyncResult::Failed) && !synced.is_pushed;
-        let label = if is_left_alone { format!("{name}: ") } else { String::new() };
-        let message = format!("{label}{}{}", synced.message, if synced.is_pushed { "; pushed" } else { "" });
-        ui.print(format!("{}: {}\n", escape(&synced.worktree.to_string()), ui.paint(&message, style)))?;
+        let is_left_alone =
+            matches!(synced.result, SyncResult::Skipped | SyncResult::Failed) && !synced.is_pushed;
+        let label = if is_left_alone {
+            format!("{name}: ")
+        } else {
+            String::new()
+        };
+        let message = format!(
+            "{label}{}{}",
+            synced.message,
+            if synced.is_pushed { "; pushed" } else { "" }
+        );
+        ui.print(format!(
+            "{}: {}\n",
+            escape(&synced.worktree.to_string()),
+            ui.paint(&message, style)
+        ))?;
     }
     if args.has(&DRY_RUN) {
         ui.note("that is the plan; nothing was changed");

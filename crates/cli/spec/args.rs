@@ -29,20 +29,29 @@ impl Args {
                 args.operands.extend(rest);
                 return Ok(args);
             }
-            let (found, typed) = match parser.next().map_err(|error| Failure::usage(error.to_string()))? {
+            let (found, typed) = match parser
+                .next()
+                .map_err(|error| Failure::usage(error.to_string()))?
+            {
                 None => return Ok(args),
                 Some(Arg::Value(operand)) => {
                     args.operands.push(operand);
                     continue;
                 }
-                Some(Arg::Long(long)) => (spec.all_flags().find(|flag| flag.long == long), format!("--{long}")),
-                Some(Arg::Short(short)) => {
-                    (spec.all_flags().find(|flag| flag.short == Some(short)), format!("-{short}"))
-                }
+                Some(Arg::Long(long)) => (
+                    spec.all_flags().find(|flag| flag.long == long),
+                    format!("--{long}"),
+                ),
+                Some(Arg::Short(short)) => (
+                    spec.all_flags().find(|flag| flag.short == Some(short)),
+                    format!("-{short}"),
+                ),
             };
             let flag = found.ok_or_else(|| {
                 let known = spec.all_flags().map(|flag| format!("--{}", flag.long));
-                Failure::Usage(Error::new(format!("unknown option '{typed}'")).suggest(&typed, known))
+                Failure::Usage(
+                    Error::new(format!("unknown option '{typed}'")).suggest(&typed, known),
+                )
             })?;
             args.flags.push((flag, read_value(flag, &mut parser)?));
         }
@@ -53,11 +62,17 @@ impl Args {
     }
 
     pub(crate) fn count(&self, flag: &Flag) -> usize {
-        self.flags.iter().filter(|(given, _)| given.long == flag.long).count()
+        self.flags
+            .iter()
+            .filter(|(given, _)| given.long == flag.long)
+            .count()
     }
 
     pub(crate) fn values(&self, flag: &Flag) -> impl Iterator<Item = &OsStr> {
-        self.flags.iter().filter(|(given, _)| given.long == flag.long).filter_map(|(_, value)| value.as_deref())
+        self.flags
+            .iter()
+            .filter(|(given, _)| given.long == flag.long)
+            .filter_map(|(_, value)| value.as_deref())
     }
 
     /// As in git, the last one wins.
@@ -70,53 +85,85 @@ impl Args {
         self.value(flag)?.to_str()
     }
 
-    pub(crate) fn number<T: FromStr<Err = ParseIntError>>(&self, flag: &Flag) -> Outcome<Option<T>> {
+    pub(crate) fn number<T: FromStr<Err = ParseIntError>>(
+        &self,
+        flag: &Flag,
+    ) -> Outcome<Option<T>> {
         let parse = |value: &OsStr| {
-            value.to_string_lossy().parse().map_err(|cause: ParseIntError| {
-                let reason = match cause.kind() {
-                    IntErrorKind::Zero => "it must be at least 1",
-                    IntErrorKind::PosOverflow => "that is too large",
-                    _ => "it takes a number, in digits alone",
-                };
-                Failure::usage(format!("--{} cannot be '{}': {reason}", flag.long, value.display()))
-            })
+            value
+                .to_string_lossy()
+                .parse()
+                .map_err(|cause: ParseIntError| {
+                    let reason = match cause.kind() {
+                        IntErrorKind::Zero => "it must be at least 1",
+                        IntErrorKind::PosOverflow => "that is too large",
+                        _ => "it takes a number, in digits alone",
+                    };
+                    Failure::usage(format!(
+                        "--{} cannot be '{}': {reason}",
+                        flag.long,
+                        value.display()
+                    ))
+                })
         };
         self.value(flag).map(parse).transpose()
     }
 
     /// Fails if more than one of `flags` is given.
     pub(crate) fn at_most_one(&self, flags: &[Flag]) -> Outcome {
-        flags.iter().enumerate().try_for_each(|(position, flag)| self.forbid_with(flag, &flags[position + 1..]))
+        flags
+            .iter()
+            .enumerate()
+            .try_for_each(|(position, flag)| self.forbid_with(flag, &flags[position + 1..]))
     }
 
     /// Fails if `flag` is given along with any of `others`.
     pub(crate) fn forbid_with(&self, flag: &Flag, others: &[Flag]) -> Outcome {
-        match others.iter().find(|other| self.has(flag) && self.has(other)) {
-            Some(other) => Err(Failure::usage(format!("--{} and --{} cannot be used together", flag.long, other.long))),
+        match others
+            .iter()
+            .find(|other| self.has(flag) && self.has(other))
+        {
+            Some(other) => Err(Failure::usage(format!(
+                "--{} and --{} cannot be used together",
+                flag.long, other.long
+            ))),
             None => Ok(()),
         }
     }
 
     pub(crate) fn at_most_operands(&self, limit: usize) -> Outcome {
         match self.operands.get(limit) {
-            Some(extra) => Err(Failure::usage(format!("unexpected argument '{}'", extra.display()))),
+            Some(extra) => Err(Failure::usage(format!(
+                "unexpected argument '{}'",
+                extra.display()
+            ))),
             None => Ok(()),
         }
     }
 }
 
 fn read_value(flag: &Flag, parser: &mut lexopt::Parser) -> Outcome<Option<OsString>> {
-    let Some((name, values)) = flag.value else { return Ok(None) };
+    let Some((name, values)) = flag.value else {
+        return Ok(None);
+    };
     let value = match flag.implied_value {
         Some(implied) => parser.optional_value().unwrap_or_else(|| implied.into()),
-        None => parser.value().map_err(|_| Failure::usage(format!("--{} needs a value: {name}", flag.long)))?,
+        None => parser
+            .value()
+            .map_err(|_| Failure::usage(format!("--{} needs a value: {name}", flag.long)))?,
     };
     if let Values::OneOf(choices) = values
         && !choices.iter().any(|choice| value == *choice)
     {
         let typed = value.to_string_lossy();
-        let error = Error::new(format!("--{} cannot be '{typed}': it is one of {}", flag.long, choices.join(", ")));
-        return Err(Failure::Usage(error.suggest(&typed, choices.iter().map(ToString::to_string))));
+        let error = Error::new(format!(
+            "--{} cannot be '{typed}': it is one of {}",
+            flag.long,
+            choices.join(", ")
+        ));
+        return Err(Failure::Usage(
+            error.suggest(&typed, choices.iter().map(ToString::to_string)),
+        ));
     }
     Ok(Some(value))
 }

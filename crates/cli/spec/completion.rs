@@ -15,7 +15,10 @@ const KINDS: [(&str, Live); 5] = [
 ];
 
 pub(crate) fn name(kind: Live) -> &'static str {
-    KINDS.iter().find(|(_, known)| *known == kind).map_or("", |(name, _)| name)
+    KINDS
+        .iter()
+        .find(|(_, known)| *known == kind)
+        .map_or("", |(name, _)| name)
 }
 
 /// A line for each value, with a tab before its description. `words` is the command line as typed so far.
@@ -23,26 +26,46 @@ pub(crate) fn name(kind: Live) -> &'static str {
 pub(crate) fn offer(kind: &str, words: &[OsString]) -> Option<String> {
     let words: Vec<_> = words.iter().map(|word| word.to_string_lossy()).collect();
     let command = words.iter().enumerate().rev().find_map(|(position, word)| {
-        crate::SPECS.iter().find(|spec| word.strip_prefix("wt-") == Some(spec.name)).map(|spec| (position, spec))
+        crate::SPECS
+            .iter()
+            .find(|spec| word.strip_prefix("wt-") == Some(spec.name))
+            .map(|spec| (position, spec))
     });
     let mut kind = KINDS.iter().find(|(name, _)| *name == kind)?.1;
     if let Some((position, spec)) = command {
-        let start = words[..position].iter().rposition(|word| word == "git").unwrap_or(0);
-        for pair in words[start..position].windows(2).filter(|pair| pair[0] == "-C") {
-            // Fish hands words over unquoted, and the other shells as typed.
-            std::env::set_current_dir(&*pair[1]).or_else(|_| std::env::set_current_dir(unquote(&pair[1]))).ok()?;
-        }
-        let given = spec
-            .flags
+        let start = words[..position]
             .iter()
-            .filter(|flag| flag.spellings().any(|spelling| words[position..].contains(&spelling.into())));
+            .rposition(|word| word == "git")
+            .unwrap_or(0);
+        for pair in words[start..position]
+            .windows(2)
+            .filter(|pair| pair[0] == "-C")
+        {
+            // Fish hands words over unquoted, and the other shells as typed.
+            std::env::set_current_dir(&*pair[1])
+                .or_else(|_| std::env::set_current_dir(unquote(&pair[1])))
+                .ok()?;
+        }
+        let given = spec.flags.iter().filter(|flag| {
+            flag.spellings()
+                .any(|spelling| words[position..].contains(&spelling.into()))
+        });
         if spec.operands == crate::spec::Values::Live(kind) {
-            kind = given.filter_map(|flag| flag.operands).next().unwrap_or(kind);
+            kind = given
+                .filter_map(|flag| flag.operands)
+                .next()
+                .unwrap_or(kind);
         }
     }
-    let values = git_wt_core::completions(&Context::new(drop).ok()?, kind).ok()?.into_iter();
+    let values = git_wt_core::completions(&Context::new(drop).ok()?, kind)
+        .ok()?
+        .into_iter();
     let printable = values.filter(|(value, _)| !value.contains(is_active));
-    Some(printable.map(|(value, description)| format!("{value}\t{}\n", escape(&description))).collect())
+    Some(
+        printable
+            .map(|(value, description)| format!("{value}\t{}\n", escape(&description)))
+            .collect(),
+    )
 }
 
 /// A folder as the shell would read it, as far as that can be told without running anything.
@@ -58,9 +81,10 @@ fn unquote(typed: &str) -> String {
             _ if Some(c) == quote => quote = None,
             ('\\', None) => text.extend(characters.next()),
             ('$', None | Some('"')) => {
-                let name: String =
-                    std::iter::from_fn(|| characters.next_if(|c| c.is_ascii_alphanumeric() || "_{}".contains(*c)))
-                        .collect();
+                let name: String = std::iter::from_fn(|| {
+                    characters.next_if(|c| c.is_ascii_alphanumeric() || "_{}".contains(*c))
+                })
+                .collect();
                 text += &std::env::var(name.trim_matches(['{', '}'])).unwrap_or_default();
             }
             _ => text.push(c),

@@ -54,24 +54,41 @@ pub(crate) struct Flag {
 
 impl Flag {
     pub(crate) const fn new(long: &'static str, help: &'static str) -> Self {
-        Self { long, short: None, value: None, implied_value: None, operands: None, help }
+        Self {
+            long,
+            short: None,
+            value: None,
+            implied_value: None,
+            operands: None,
+            help,
+        }
     }
 
     pub(crate) const fn short(self, short: char) -> Self {
-        Self { short: Some(short), ..self }
+        Self {
+            short: Some(short),
+            ..self
+        }
     }
 
     pub(crate) const fn value(self, name: &'static str, values: Values) -> Self {
-        Self { value: Some((name, values)), ..self }
+        Self {
+            value: Some((name, values)),
+            ..self
+        }
     }
 
     pub(crate) const fn operands(self, operands: Live) -> Self {
-        Self { operands: Some(operands), ..self }
+        Self {
+            operands: Some(operands),
+            ..self
+        }
     }
 
     /// `--branch` and `-b`.
     pub(crate) fn spellings(&self) -> impl Iterator<Item = String> {
-        std::iter::once(format!("--{}", self.long)).chain(self.short.map(|short| format!("-{short}")))
+        std::iter::once(format!("--{}", self.long))
+            .chain(self.short.map(|short| format!("-{short}")))
     }
 
     /// The help, for where backticks mean nothing.
@@ -81,7 +98,10 @@ impl Flag {
 
     /// `-b, --branch NEW`.
     pub(crate) fn synopsis(&self) -> String {
-        let short = self.short.map(|short| format!("-{short}, ")).unwrap_or_default();
+        let short = self
+            .short
+            .map(|short| format!("-{short}, "))
+            .unwrap_or_default();
         match (self.value, self.implied_value) {
             (Some((name, _)), Some(_)) => format!("{short}--{}[={name}]", self.long),
             (Some((name, _)), None) => format!("{short}--{} {name}", self.long),
@@ -91,12 +111,14 @@ impl Flag {
 }
 
 pub(crate) const JSON: Flag = Flag::new("json", "Print the result as one JSON document");
-pub(crate) const DRY_RUN: Flag = Flag::new("dry-run", "Say what would be done, and change nothing").short('n');
+pub(crate) const DRY_RUN: Flag =
+    Flag::new("dry-run", "Say what would be done, and change nothing").short('n');
 
 pub(crate) const QUIET: Flag = Flag::new("quiet", "Print no notes or progress").short('q');
 pub(crate) const COLOR: Flag = Flag {
     implied_value: Some("always"),
-    ..Flag::new("color", "Use colour: auto, always or never").value("WHEN", Values::OneOf(&["auto", "always", "never"]))
+    ..Flag::new("color", "Use colour: auto, always or never")
+        .value("WHEN", Values::OneOf(&["auto", "always", "never"]))
 };
 pub(crate) const HELP: Flag = Flag::new("help", "Print a summary of the options").short('h');
 pub(crate) const VERSION: Flag = Flag::new("version", "Print the version");

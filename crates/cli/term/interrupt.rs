@@ -18,7 +18,9 @@ pub(crate) fn has_come() -> bool {
 /// Ctrl-C ends git at once. We outlive it briefly, to undo what it left half done.
 pub(crate) fn allow_time_to_clean_up() {
     // Without a handler the signal ends us at once, which `git wt-doctor` can mend.
-    let Ok(mut signals) = Signals::new([SIGINT]) else { return };
+    let Ok(mut signals) = Signals::new([SIGINT]) else {
+        return;
+    };
     std::thread::spawn(move || {
         if let Some(signal) = signals.forever().next() {
             HAS_COME.store(true, Ordering::Relaxed);

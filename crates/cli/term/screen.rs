@@ -24,12 +24,25 @@ pub(crate) struct Screen<'a> {
 
 impl<'a> Screen<'a> {
     /// `wake` is called on a signal, after which [`Self::is_wanted`] should be.
-    pub(crate) fn open(ui: &'a Ui, may_draw_in_place: bool, wake: impl Fn() + Send + 'static) -> Outcome<Self> {
+    pub(crate) fn open(
+        ui: &'a Ui,
+        may_draw_in_place: bool,
+        wake: impl Fn() + Send + 'static,
+    ) -> Outcome<Self> {
         let mut incoming = Signals::new([SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGTSTP, SIGWINCH])
             .map_err(|cause| Failure::io("cannot handle signals", &cause))?;
         let (sender, signals) = channel();
-        std::thread::spawn(move || incoming.forever().try_for_each(|signal| sender.send(signal).map(|()| wake())));
-        let screen = Self { ui, modes: tcgetattr(stdout()).ok().filter(|_| may_draw_in_place), signals, shown: None };
+        std::thread::spawn(move || {
+            incoming
+                .forever()
+                .try_for_each(|signal| sender.send(signal).map(|()| wake()))
+        });
+        let screen = Self {
+            ui,
+            modes: tcgetattr(stdout()).ok().filter(|_| may_draw_in_place),
+            signals,
+            shown: None,
+        };
         screen.enter();
         Ok(screen)
     }
@@ -57,10 +70,17 @@ impl<'a> Screen<'a> {
                 let mut lines: Vec<String> = text.trim_end().lines().map(Into::into).collect();
                 if lines.len() > height {
                     let hidden = lines.split_off(height - 1).len();
-                    lines.push(crate::term::text::cut_end(&format!("… and {hidden} more"), columns));
+                    lines.push(crate::term::text::cut_end(
+                        &format!("… and {hidden} more"),
+                        columns,
+                    ));
                 }
                 // Each line is cleared first: clearing after a full one would take its last character.
-                format!("\x1b[H\x1b[K{}{}", lines.join("\n\x1b[K"), if lines.len() < height { "\n\x1b[J" } else { "" })
+                format!(
+                    "\x1b[H\x1b[K{}{}",
+                    lines.join("\n\x1b[K"),
+                    if lines.len() < height { "\n\x1b[J" } else { "" }
+                )
             }
             None => text,
         };
@@ -74,13 +94,19 @@ impl<'a> Screen<'a> {
     fn enter(&self) {
         if let Some(mut silent) = self.modes.clone() {
             silent.local_modes.remove(LocalModes::ECHO);
-            let _ = (tcsetattr(stdout(), OptionalActions::Now, &silent), self.ui.print(ENTER));
+            let _ = (
+                tcsetattr(stdout(), OptionalActions::Now, &silent),
+                self.ui.print(ENTER),
+            );
         }
     }
 
     fn leave(&self) {
         if let Some(modes) = &self.modes {
-            let _ = (tcsetattr(stdout(), OptionalActions::Flush, modes), self.ui.print(LEAVE));
+            let _ = (
+                tcsetattr(stdout(), OptionalActions::Flush, modes),
+                self.ui.print(LEAVE),
+            );
         }
     }
 }

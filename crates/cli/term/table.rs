@@ -51,7 +51,11 @@ impl Cell {
     }
 
     pub(crate) fn render(&self, color: bool) -> String {
-        self.0.iter().map(|(text, style)| paint(text, *style, color)).collect::<Vec<_>>().join(" ")
+        self.0
+            .iter()
+            .map(|(text, style)| paint(text, *style, color))
+            .collect::<Vec<_>>()
+            .join(" ")
     }
 
     fn width(&self) -> usize {
@@ -59,15 +63,24 @@ impl Cell {
     }
 
     fn cut(&self, fit: Fit, limit: usize) -> Self {
-        let Some((_, style)) = self.0.first().filter(|_| self.width() > limit) else { return self.clone() };
-        let cut = if matches!(fit, Fit::CutStart(_)) { cut_start } else { cut_end };
+        let Some((_, style)) = self.0.first().filter(|_| self.width() > limit) else {
+            return self.clone();
+        };
+        let cut = if matches!(fit, Fit::CutStart(_)) {
+            cut_start
+        } else {
+            cut_end
+        };
         Self(vec![(cut(&self.render(false), limit), *style)])
     }
 }
 
 /// The table as lines of text. Columns with nothing in them are left out.
 pub(crate) fn render(ui: &Ui, columns: &[Column], rows: &[Vec<Cell>]) -> String {
-    let header: Vec<_> = columns.iter().map(|column| Cell::new(column.title, DIM)).collect();
+    let header: Vec<_> = columns
+        .iter()
+        .map(|column| Cell::new(column.title, DIM))
+        .collect();
     let lines = || std::iter::once(&header).chain(rows);
     let natural: Vec<_> = (0..columns.len())
         .filter(|at| rows.iter().any(|row| !row[*at].is_empty()))
@@ -84,25 +97,41 @@ pub(crate) fn render(ui: &Ui, columns: &[Column], rows: &[Vec<Cell>]) -> String 
         });
         format!("{}\n", cells.collect::<String>().trim_end_matches(' '))
     };
-    if rows.is_empty() { String::new() } else { lines().map(render_line).collect() }
+    if rows.is_empty() {
+        String::new()
+    } else {
+        lines().map(render_line).collect()
+    }
 }
 
 /// Drops columns until the rest can be cut to fit, then cuts the widest first.
-fn fit(columns: &[Column], mut widths: Vec<(usize, usize)>, available: usize) -> Vec<(usize, usize)> {
+fn fit(
+    columns: &[Column],
+    mut widths: Vec<(usize, usize)>,
+    available: usize,
+) -> Vec<(usize, usize)> {
     let least = |(at, natural): &(usize, usize)| match columns[*at].fit {
         Fit::Whole => *natural,
         Fit::CutEnd(least) | Fit::CutStart(least) => least.min(*natural),
     };
-    let total =
-        |widths: &mut dyn Iterator<Item = usize>| widths.map(|width| width + GAP).sum::<usize>().saturating_sub(GAP);
+    let total = |widths: &mut dyn Iterator<Item = usize>| {
+        widths
+            .map(|width| width + GAP)
+            .sum::<usize>()
+            .saturating_sub(GAP)
+    };
     while widths.len() > 1 && total(&mut widths.iter().map(least)) > available {
-        let victim = widths.iter().map(|(at, _)| *at).min_by_key(|at| columns[*at].importance);
+        let victim = widths
+            .iter()
+            .map(|(at, _)| *at)
+            .min_by_key(|at| columns[*at].importance);
         widths.retain(|(at, _)| Some(*at) != victim);
     }
     while total(&mut widths.iter().map(|(_, width)| *width)) > available {
         // An important column is cut as if it were narrower than it is.
         let cuttable = widths.iter_mut().filter(|column| column.1 > least(column));
-        let Some(widest) = cuttable.max_by_key(|(at, width)| *width * 100 / (usize::from(columns[*at].importance) + 4))
+        let Some(widest) = cuttable
+            .max_by_key(|(at, width)| *width * 100 / (usize::from(columns[*at].importance) + 4))
         else {
             break;
         };

@@ -16,7 +16,13 @@ pub(crate) fn escape(text: &str) -> Cow<'_, str> {
     if !text.contains(is_active) {
         return Cow::Borrowed(text);
     }
-    let show = |c: char| if is_active(c) { c.escape_default().to_string() } else { c.to_string() };
+    let show = |c: char| {
+        if is_active(c) {
+            c.escape_default().to_string()
+        } else {
+            c.to_string()
+        }
+    };
     Cow::Owned(text.chars().map(show).collect())
 }
 
@@ -28,7 +34,11 @@ pub(crate) fn width(text: &str) -> usize {
 fn fitting(characters: impl Iterator<Item = char>, limit: usize) -> impl Iterator<Item = char> {
     characters.scan(0, move |used, c| {
         // A variation selector may widen the character before it.
-        *used += if c == '\u{fe0f}' { 1 } else { c.width().unwrap_or(0) };
+        *used += if c == '\u{fe0f}' {
+            1
+        } else {
+            c.width().unwrap_or(0)
+        };
         (*used <= limit).then_some(c)
     })
 }
@@ -38,7 +48,9 @@ pub(crate) fn cut_end(text: &str, limit: usize) -> String {
     if width(text) <= limit {
         text.to_owned()
     } else {
-        fitting(text.chars(), limit.saturating_sub(1)).chain(['…']).collect()
+        fitting(text.chars(), limit.saturating_sub(1))
+            .chain(['…'])
+            .collect()
     }
 }
 
@@ -47,16 +59,27 @@ pub(crate) fn cut_start(text: &str, limit: usize) -> String {
     if width(text) <= limit {
         return text.to_owned();
     }
-    let tail: Vec<char> = fitting(text.chars().rev(), limit.saturating_sub(1)).chain(['…']).collect();
+    let tail: Vec<char> = fitting(text.chars().rev(), limit.saturating_sub(1))
+        .chain(['…'])
+        .collect();
     tail.into_iter().rev().collect()
 }
 
 /// "30m", "2h", "12d".
 pub(crate) fn age(then: Timestamp, now: Timestamp) -> String {
-    const UNITS: [(i64, &str); 5] = [(365 * 86_400, "y"), (30 * 86_400, "mo"), (86_400, "d"), (3600, "h"), (60, "m")];
+    const UNITS: [(i64, &str); 5] = [
+        (365 * 86_400, "y"),
+        (30 * 86_400, "mo"),
+        (86_400, "d"),
+        (3600, "h"),
+        (60, "m"),
+    ];
     let seconds = now.as_second() - then.as_second();
     let unit = UNITS.iter().find(|(length, _)| seconds >= *length);
-    unit.map_or_else(|| "now".into(), |(length, name)| format!("{}{name}", seconds / length))
+    unit.map_or_else(
+        || "now".into(),
+        |(length, name)| format!("{}{name}", seconds / length),
+    )
 }
 
 /// "1 file", "2 files".
@@ -66,8 +89,15 @@ pub(crate) fn count(number: usize, noun: &str) -> String {
 
 /// `path` as seen from `cwd`, unless the absolute path is shorter.
 pub(crate) fn short_path(path: &Path, cwd: &Path) -> String {
-    let shared = path.components().zip(cwd.components()).take_while(|(a, b)| a == b).count();
-    let up = cwd.components().skip(shared).map(|_| std::path::Component::ParentDir);
+    let shared = path
+        .components()
+        .zip(cwd.components())
+        .take_while(|(a, b)| a == b)
+        .count();
+    let up = cwd
+        .components()
+        .skip(shared)
+        .map(|_| std::path::Component::ParentDir);
     let relative: PathBuf = up.chain(path.components().skip(shared)).collect();
     match relative.as_os_str().len() {
         0 => ".".into(),

@@ -53,7 +53,12 @@ impl Ui {
             forced_color.get_or_init(|| (when != "auto").then_some(when == "always"));
         }
         let is_quiet = args.is_some_and(|args| args.has(&QUIET));
-        Self(Arc::new(State { is_quiet, forced_color, context: OnceLock::new(), progress: Mutex::default() }))
+        Self(Arc::new(State {
+            is_quiet,
+            forced_color,
+            context: OnceLock::new(),
+            progress: Mutex::default(),
+        }))
     }
 
     /// The context for calls into core, whose notices come back here.
@@ -65,7 +70,11 @@ impl Ui {
             Notice::Working(step) => ui.show_progress_later(step),
             _ => drop(ui.clear_progress()),
         };
-        Ok(self.0.context.get_or_init(|| Context::new(listener)).clone()?)
+        Ok(self
+            .0
+            .context
+            .get_or_init(|| Context::new(listener))
+            .clone()?)
     }
 
     pub(crate) fn is_terminal(&self) -> bool {
@@ -84,7 +93,9 @@ impl Ui {
     pub(crate) fn print(&self, result: impl AsRef<[u8]>) -> Outcome {
         let _progress = self.clear_progress();
         let mut stdout = stdout().lock();
-        let written = stdout.write_all(result.as_ref()).and_then(|()| stdout.flush());
+        let written = stdout
+            .write_all(result.as_ref())
+            .and_then(|()| stdout.flush());
         written.map_err(|error| Failure::io("cannot write the output", &error))
     }
 
@@ -127,7 +138,11 @@ impl Ui {
 
     fn report(&self, label: &str, style: Style, error: &Error) {
         let color = self.colors(stderr().is_terminal());
-        let mut text = format!("{} {}\n", paint(&format!("{label}:"), style.bold(), color), escape(error.message()));
+        let mut text = format!(
+            "{} {}\n",
+            paint(&format!("{label}:"), style.bold(), color),
+            escape(error.message())
+        );
         for detail in error.details() {
             text += &format!("  {}\n", escape(detail));
         }
@@ -155,14 +170,21 @@ impl Ui {
     /// The line is written once and never redrawn, so that a password prompt of git's stays readable.
     fn show_progress_later(&self, step: String) {
         let generation = self.clear_progress().generation;
-        let Some((columns, _)) = terminal_size(stderr()).filter(|_| !self.0.is_quiet && !is_dumb()) else { return };
+        let Some((columns, _)) = terminal_size(stderr()).filter(|_| !self.0.is_quiet && !is_dumb())
+        else {
+            return;
+        };
         let ui = self.clone();
         std::thread::spawn(move || {
             std::thread::sleep(PROGRESS_AFTER);
             let mut progress = ui.progress();
             if progress.generation == generation {
                 progress.is_shown = true;
-                let _ = write!(stderr(), "{}", cut_end(&format!("{}… ", escape(&step)), columns - 1));
+                let _ = write!(
+                    stderr(),
+                    "{}",
+                    cut_end(&format!("{}… ", escape(&step)), columns - 1)
+                );
             }
         });
     }
@@ -177,12 +199,19 @@ impl Ui {
     }
 
     fn progress(&self) -> MutexGuard<'_, Progress> {
-        self.0.progress.lock().unwrap_or_else(PoisonError::into_inner)
+        self.0
+            .progress
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
     }
 }
 
 pub(crate) fn paint(text: &str, style: Style, color: bool) -> String {
-    if color { format!("{style}{text}{style:#}") } else { text.to_owned() }
+    if color {
+        format!("{style}{text}{style:#}")
+    } else {
+        text.to_owned()
+    }
 }
 
 fn is_dumb() -> bool {
@@ -191,9 +220,21 @@ fn is_dumb() -> bool {
 
 fn terminal_size(stream: impl AsFd) -> Option<(usize, usize)> {
     let size = rustix::termios::tcgetwinsize(stream).ok()?;
-    let variable = |name: &str| std::env::var(name).ok()?.parse().ok().filter(|number| *number > 0);
-    let or_default = |measured: u16, name, default| {
-        Some(usize::from(measured)).filter(|n| *n > 0).or_else(|| variable(name)).unwrap_or(default)
+    let variable = |name: &str| {
+        std::env::var(name)
+            .ok()?
+            .parse()
+            .ok()
+            .filter(|number| *number > 0)
     };
-    Some((or_default(size.ws_col, "COLUMNS", 80), or_default(size.ws_row, "LINES", 24)))
+    let or_default = |measured: u16, name, default| {
+        Some(usize::from(measured))
+            .filter(|n| *n > 0)
+            .or_else(|| variable(name))
+            .unwrap_or(default)
+    };
+    Some((
+        or_default(size.ws_col, "COLUMNS", 80),
+        or_default(size.ws_row, "LINES", 24),
+    ))
 }

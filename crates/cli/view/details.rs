@@ -12,7 +12,13 @@ use crate::term::text::{age, count, escape};
 use crate::term::ui::{BOLD, DIM, GREEN, PLAIN, RED, Ui, YELLOW};
 use crate::view::{json, rows};
 
-pub(crate) fn text(ui: &Ui, details: &Details, comparison: &Comparison, files: &[FileStat], now: Timestamp) -> String {
+pub(crate) fn text(
+    ui: &Ui,
+    details: &Details,
+    comparison: &Comparison,
+    files: &[FileStat],
+    now: Timestamp,
+) -> String {
     let (row, worktree) = (&details.row, &details.row.worktree);
     let line = |cell: Cell| format!("  {}\n", cell.render(ui.has_color()));
     let plain = |text: Option<String>| Cell::new(text.unwrap_or_default(), PLAIN);
@@ -21,19 +27,49 @@ pub(crate) fn text(ui: &Ui, details: &Details, comparison: &Comparison, files: &
     let fields = [
         ("path", Cell::new(worktree.path.to_string_lossy(), PLAIN)),
         ("mood", rows::mood(row, now).append(rows::changes(row))),
-        ("note", plain(row.note.as_ref().map(|note| note.replace('\n', " ")))),
+        (
+            "note",
+            plain(row.note.as_ref().map(|note| note.replace('\n', " "))),
+        ),
         (
             "locked",
-            plain(worktree.locked.as_ref().map(|reason| if reason.is_empty() { "yes".into() } else { reason.clone() })),
+            plain(worktree.locked.as_ref().map(|reason| {
+                if reason.is_empty() {
+                    "yes".into()
+                } else {
+                    reason.clone()
+                }
+            })),
         ),
-        ("base", named(row.base.as_ref().map(|base| &base.name), rows::base(row))),
-        ("upstream", named(row.upstream.as_ref().map(|upstream| &upstream.name), rows::remote(row))),
-        ("parent", plain(details.parent.as_ref().map(ToString::to_string))),
+        (
+            "base",
+            named(row.base.as_ref().map(|base| &base.name), rows::base(row)),
+        ),
+        (
+            "upstream",
+            named(
+                row.upstream.as_ref().map(|upstream| &upstream.name),
+                rows::remote(row),
+            ),
+        ),
+        (
+            "parent",
+            plain(details.parent.as_ref().map(ToString::to_string)),
+        ),
         (
             "tag",
-            plain(details.tag.as_ref().map(|(tag, distance)| format!("{tag}, {} ago", count(*distance, "commit")))),
+            plain(
+                details
+                    .tag
+                    .as_ref()
+                    .map(|(tag, distance)| format!("{tag}, {} ago", count(*distance, "commit"))),
+            ),
         ),
-        ("pr", rows::pull_request(pr, worktree.pull_number(), now).and(pr.map_or("", |pr| &pr.title), PLAIN)),
+        (
+            "pr",
+            rows::pull_request(pr, worktree.pull_number(), now)
+                .and(pr.map_or("", |pr| &pr.title), PLAIN),
+        ),
         ("url", plain(pr.map(|pr| pr.url.clone()))),
     ];
     let mut text = ui.paint(&worktree.to_string(), BOLD) + "\n";
@@ -46,19 +82,35 @@ pub(crate) fn text(ui: &Ui, details: &Details, comparison: &Comparison, files: &
 
     let mut section = |heading: String, cells: Vec<Cell>| {
         if !cells.is_empty() {
-            text += &format!("\n{}\n{}", ui.paint(&heading, BOLD), cells.into_iter().map(line).collect::<String>());
+            text += &format!(
+                "\n{}\n{}",
+                ui.paint(&heading, BOLD),
+                cells.into_iter().map(line).collect::<String>()
+            );
         }
     };
-    let since = comparison.name.as_ref().map(|name| format!(" since {name}")).unwrap_or_default();
+    let since = comparison
+        .name
+        .as_ref()
+        .map(|name| format!(" since {name}"))
+        .unwrap_or_default();
     let commits = details.commits.iter().map(|commit| {
         Cell::new(format!("{:.7}", commit.hash), YELLOW)
             .and(&commit.subject, PLAIN)
-            .and(format!("({}, {})", commit.author, age(commit.time, now)), DIM)
+            .and(
+                format!("({}, {})", commit.author, age(commit.time, now)),
+                DIM,
+            )
     });
-    section(count(details.commits.len(), "commit") + &since, commits.collect());
+    section(
+        count(details.commits.len(), "commit") + &since,
+        commits.collect(),
+    );
 
-    let (added, deleted) =
-        files.iter().filter_map(|file| file.lines).fold((0, 0), |sum, lines| (sum.0 + lines.0, sum.1 + lines.1));
+    let (added, deleted) = files
+        .iter()
+        .filter_map(|file| file.lines)
+        .fold((0, 0), |sum, lines| (sum.0 + lines.0, sum.1 + lines.1));
     let width = added.max(deleted).to_string().len() + 1;
     let describe = |file: &FileStat| {
         let counts = match file.lines {
@@ -67,15 +119,30 @@ pub(crate) fn text(ui: &Ui, details: &Details, comparison: &Comparison, files: &
             None => Cell::new(format!("{:>1$}", "bin", 2 * width + 1), DIM),
         };
         counts
-            .and(file.old_path.as_ref().map(|old| format!("{} →", old.display())).unwrap_or_default(), DIM)
+            .and(
+                file.old_path
+                    .as_ref()
+                    .map(|old| format!("{} →", old.display()))
+                    .unwrap_or_default(),
+                DIM,
+            )
             .and(file.path.to_string_lossy(), PLAIN)
     };
-    section(format!("{}, +{added} -{deleted}", count(files.len(), "file")), files.iter().map(describe).collect());
-    let uncommitted =
-        details.uncommitted.iter().map(|(code, path)| Cell::new(code, YELLOW).and(path.to_string_lossy(), PLAIN));
+    section(
+        format!("{}, +{added} -{deleted}", count(files.len(), "file")),
+        files.iter().map(describe).collect(),
+    );
+    let uncommitted = details
+        .uncommitted
+        .iter()
+        .map(|(code, path)| Cell::new(code, YELLOW).and(path.to_string_lossy(), PLAIN));
     section("Uncommitted".into(), uncommitted.collect());
     let overlaps = details.overlaps.iter().map(|overlap| {
-        let paths: Vec<_> = overlap.paths.iter().map(|path| path.to_string_lossy()).collect();
+        let paths: Vec<_> = overlap
+            .paths
+            .iter()
+            .map(|path| path.to_string_lossy())
+            .collect();
         Cell::new(format!("{}:", overlap.worktree), YELLOW).and(paths.join(", "), PLAIN)
     });
     section("Also changed in".into(), overlaps.collect());
@@ -83,7 +150,10 @@ pub(crate) fn text(ui: &Ui, details: &Details, comparison: &Comparison, files: &
 }
 
 pub(crate) fn file_names(files: &[FileStat]) -> String {
-    files.iter().map(|file| format!("{}\n", escape(&file.path.to_string_lossy()))).collect()
+    files
+        .iter()
+        .map(|file| format!("{}\n", escape(&file.path.to_string_lossy())))
+        .collect()
 }
 
 #[derive(Serialize)]
@@ -145,27 +215,48 @@ struct Overlap<'a> {
 }
 
 impl<'a> Json<'a> {
-    pub(crate) fn new(details: &'a Details, comparison: &'a Comparison, files: &'a [FileStat], now: Timestamp) -> Self {
+    pub(crate) fn new(
+        details: &'a Details,
+        comparison: &'a Comparison,
+        files: &'a [FileStat],
+        now: Timestamp,
+    ) -> Self {
         let overlap = |overlap: &'a git_wt_core::Overlap| Overlap {
             id: overlap.worktree.id,
             branch: overlap.worktree.branch.as_ref().map(ToString::to_string),
-            paths: overlap.paths.iter().map(|path| path.to_string_lossy()).collect(),
+            paths: overlap
+                .paths
+                .iter()
+                .map(|path| path.to_string_lossy())
+                .collect(),
         };
         Self {
             worktree: json::Worktree::new(&details.row, now),
-            base: comparison.name.as_deref().map(|name| Base { name, fork: comparison.fork }),
+            base: comparison.name.as_deref().map(|name| Base {
+                name,
+                fork: comparison.fork,
+            }),
             parent: details.parent.as_ref().map(ToString::to_string),
-            tag: details.tag.as_ref().map(|(name, distance)| Tag { name, commits_since: *distance }),
+            tag: details.tag.as_ref().map(|(name, distance)| Tag {
+                name,
+                commits_since: *distance,
+            }),
             commits: details
                 .commits
                 .iter()
-                .map(|commit| Commit { hash: commit.hash, summary: json::CommitSummary::new(commit) })
+                .map(|commit| Commit {
+                    hash: commit.hash,
+                    summary: json::CommitSummary::new(commit),
+                })
                 .collect(),
             files: Files::new(files),
             uncommitted: details
                 .uncommitted
                 .iter()
-                .map(|(status, path)| Uncommitted { path: path.to_string_lossy(), status })
+                .map(|(status, path)| Uncommitted {
+                    path: path.to_string_lossy(),
+                    status,
+                })
                 .collect(),
             overlaps: details.overlaps.iter().map(overlap).collect(),
         }
@@ -183,6 +274,8 @@ impl<'a> Files<'a> {
                 deleted,
             }
         };
-        Self { files: files.iter().map(describe).collect() }
+        Self {
+            files: files.iter().map(describe).collect(),
+        }
     }
 }

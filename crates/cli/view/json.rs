@@ -18,8 +18,15 @@ pub(crate) fn document(body: impl Serialize, pretty: bool) -> Outcome<String> {
         #[serde(flatten)]
         body: T,
     }
-    let document = Document { version: VERSION, body };
-    let json = if pretty { serde_json::to_string_pretty(&document) } else { serde_json::to_string(&document) };
+    let document = Document {
+        version: VERSION,
+        body,
+    };
+    let json = if pretty {
+        serde_json::to_string_pretty(&document)
+    } else {
+        serde_json::to_string(&document)
+    };
     let json = json.map_err(|error| Error::new(format!("cannot encode JSON: {error}")))?;
     // JSON allows these raw, but a terminal would act on them.
     let is_active = |c: char| c != '\n' && crate::term::text::is_active(c);
@@ -28,7 +35,13 @@ pub(crate) fn document(body: impl Serialize, pretty: bool) -> Outcome<String> {
     }
     Ok(json
         .chars()
-        .map(|c| if is_active(c) { format!("\\u{:04x}", u32::from(c)) } else { c.into() })
+        .map(|c| {
+            if is_active(c) {
+                format!("\\u{:04x}", u32::from(c))
+            } else {
+                c.into()
+            }
+        })
         .collect::<String>()
         + "\n")
 }
@@ -142,7 +155,9 @@ pub(crate) struct Pr<'a> {
 
 impl<'a> Worktrees<Worktree<'a>> {
     pub(crate) fn of(rows: &'a [Row], now: Timestamp) -> Self {
-        Self { worktrees: rows.iter().map(|row| Worktree::new(row, now)).collect() }
+        Self {
+            worktrees: rows.iter().map(|row| Worktree::new(row, now)).collect(),
+        }
     }
 }
 
@@ -199,13 +214,21 @@ impl<'a> RemovedWorktree<'a> {
             pr: removed.pull_request.as_ref().map(|pr| Pr::new(pr, now)),
             ..Worktree::default()
         };
-        Self { row, removed_at: removed.removed_at, restorable: removed.is_restorable() }
+        Self {
+            row,
+            removed_at: removed.removed_at,
+            restorable: removed.is_restorable(),
+        }
     }
 }
 
 impl<'a> CommitSummary<'a> {
     pub(crate) fn new(commit: &'a Commit) -> Self {
-        Self { subject: &commit.subject, author: &commit.author, time: commit.time }
+        Self {
+            subject: &commit.subject,
+            author: &commit.author,
+            time: commit.time,
+        }
     }
 }
 

@@ -33,7 +33,10 @@ impl Context {
     pub fn new(listener: impl Fn(Notice) + Send + Sync + 'static) -> Result<Self> {
         let cwd = std::env::current_dir().or_fail(|| "cannot find the current folder".into());
         let cwd = cwd.map_err(|error| error.hint("if it has been removed", "cd .."))?;
-        Ok(Self { cwd, listener: Arc::new(listener) })
+        Ok(Self {
+            cwd,
+            listener: Arc::new(listener),
+        })
     }
 
     /// The folder that the command was started in.
@@ -43,7 +46,9 @@ impl Context {
 
     /// The time. As in git, `GIT_TEST_DATE_NOW` fixes it for tests.
     pub fn now(&self) -> Timestamp {
-        let fixed = std::env::var("GIT_TEST_DATE_NOW").ok().and_then(|seconds| seconds.parse().ok());
+        let fixed = std::env::var("GIT_TEST_DATE_NOW")
+            .ok()
+            .and_then(|seconds| seconds.parse().ok());
         let seconds = fixed.unwrap_or_else(|| Timestamp::now().as_second());
         Timestamp::from_second(seconds).unwrap_or_default()
     }

@@ -16,7 +16,11 @@ pub struct Error {
 impl Error {
     /// An error whose message names the thing and the cause.
     pub fn new(message: impl Into<String>) -> Self {
-        Self { message: message.into(), details: Vec::new(), hints: Vec::new() }
+        Self {
+            message: message.into(),
+            details: Vec::new(),
+            hints: Vec::new(),
+        }
     }
 
     /// Adds a command that can be pasted, introduced by its purpose ("to restore it").
@@ -33,9 +37,17 @@ impl Error {
             let last_part = name.rsplit('/').next().unwrap_or(name);
             strsim::jaro_winkler(given, name).max(0.99 * strsim::jaro_winkler(given, last_part))
         };
-        let scored = candidates.into_iter().map(|candidate| (likeness(&candidate), candidate));
-        if let Some((_, nearest)) = scored.filter(|(score, _)| *score > 0.8).max_by(|a, b| a.0.total_cmp(&b.0)) {
-            self.hints.push(format!("did you mean {}?", crate::sys::text::quote(nearest)));
+        let scored = candidates
+            .into_iter()
+            .map(|candidate| (likeness(&candidate), candidate));
+        if let Some((_, nearest)) = scored
+            .filter(|(score, _)| *score > 0.8)
+            .max_by(|a, b| a.0.total_cmp(&b.0))
+        {
+            self.hints.push(format!(
+                "did you mean {}?",
+                crate::sys::text::quote(nearest)
+            ));
         }
         self
     }

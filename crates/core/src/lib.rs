@@ -22,13 +22,19 @@ pub use context::{Context, Notice};
 pub use error::{Error, Result};
 pub use find::{Branch, Checkout, Config, Operation, Repository};
 pub use forge::{Checks, PullRequest, PullState};
-pub use ids::{Removed, Renumbering, Worktree, all_repositories, removed, reset_ids, resolve, resolve_all, worktrees};
-pub use inspect::{BaseStanding, Changes, Commit, Depth, Merged, Mood, Row, Upstream, Watch, inspect};
+pub use ids::{
+    Removed, Renumbering, Worktree, all_repositories, removed, reset_ids, resolve, resolve_all,
+    worktrees,
+};
+pub use inspect::{
+    BaseStanding, Changes, Commit, Depth, Merged, Mood, Row, Upstream, Watch, inspect,
+};
 pub use oid::Oid;
 pub use ops::{
-    AddOptions, Added, BranchFate, BranchPolicy, Comparison, CreateOptions, Details, Diff, FileStat, Finding, Live,
-    OpenPull, Overlap, PullOptions, PullTarget, Removal, RemoveOptions, RestoreOptions, Scope, Source, SyncOptions,
-    SyncResult, Synced, abort_sync, add, check_out_pull_request, completions, continue_sync, details, diagnose,
-    open_pull_requests, refresh_pull_requests, remove, repair, restore, sync,
+    AddOptions, Added, BranchFate, BranchPolicy, Comparison, CreateOptions, Details, Diff,
+    FileStat, Finding, Live, OpenPull, Overlap, PullOptions, PullTarget, Removal, RemoveOptions,
+    RestoreOptions, Scope, Source, SyncOptions, SyncResult, Synced, abort_sync, add,
+    check_out_pull_request, completions, continue_sync, details, diagnose, open_pull_requests,
+    refresh_pull_requests, remove, repair, restore, sync,
 };
 pub use sys::text::quote;

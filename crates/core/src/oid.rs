@@ -11,7 +11,10 @@ pub struct Oid(pub(crate) gix::ObjectId);
 impl Oid {
     /// Reads a full hexadecimal name. Git's all-zero placeholder is no name.
     pub(crate) fn parse(hex: impl AsRef<[u8]>) -> Option<Self> {
-        gix::ObjectId::from_hex(hex.as_ref().trim_ascii()).ok().filter(|id| !id.is_null()).map(Self)
+        gix::ObjectId::from_hex(hex.as_ref().trim_ascii())
+            .ok()
+            .filter(|id| !id.is_null())
+            .map(Self)
     }
 }
 
@@ -29,6 +32,7 @@ impl Serialize for Oid {
 
 impl<'de> Deserialize<'de> for Oid {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        Self::parse(String::deserialize(deserializer)?).ok_or_else(|| serde::de::Error::custom("not an object name"))
+        Self::parse(String::deserialize(deserializer)?)
+            .ok_or_else(|| serde::de::Error::custom("not an object name"))
     }
 }

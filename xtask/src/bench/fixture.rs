@@ -13,11 +13,10 @@ use super::lab::Lab;
 use crate::Result;
 
 const WORDS: [&str; 16] = [
-    "api", "core", "data", "util", "view", "model", "client", "server", "parser", "config", "tests", "shared",
-    "render", "storage", "auth", "net",
+    "api", "core", "data", "util", "view", "model", "client", "server", "parser", "config",
+    "tests", "shared", "render", "storage", "auth", "net",
 ];
-const ROOT_IGNORES: &str =
-    "/target/\nnode_modules/\n*.log\n*.o\n.env\n.DS_Store\n/dist\n*.tmp\n!keep.tmp\n**/__pycache__/\n";
+const ROOT_IGNORES: &str = "/target/\nnode_modules/\n*.log\n*.o\n.env\n.DS_Store\n/dist\n*.tmp\n!keep.tmp\n**/__pycache__/\n";
 const FILES_PER_FOLDER: usize = 10;
 const MAX_DEPTH: usize = 7;
 
@@ -39,7 +38,13 @@ enum Kind {
 }
 
 fn kind_of(branch: usize) -> Kind {
-    [Kind::Ahead, Kind::FarBehind, Kind::Squashed, Kind::Dirty, Kind::Ahead][branch % 5]
+    [
+        Kind::Ahead,
+        Kind::FarBehind,
+        Kind::Squashed,
+        Kind::Dirty,
+        Kind::Ahead,
+    ][branch % 5]
 }
 
 pub(super) fn is_squashed(branch_name: &str) -> bool {
@@ -51,7 +56,11 @@ pub(super) fn is_squashed(branch_name: &str) -> bool {
 
 /// Returns the main worktree, and the tracked files.
 pub(super) fn generate(lab: &Lab, shape: Shape) -> Result<(PathBuf, Vec<String>)> {
-    let Shape { worktrees, files, commits } = shape;
+    let Shape {
+        worktrees,
+        files,
+        commits,
+    } = shape;
     eprintln!("generating {worktrees} worktrees × {files} files, {commits} commits");
     let home = lab.scratch.path().join(format!("{worktrees}x{files}"));
     let repo = home.join("main");
@@ -60,11 +69,20 @@ pub(super) fn generate(lab: &Lab, shape: Shape) -> Result<(PathBuf, Vec<String>)
     let mut rng = Rng::with_seed(lab.seed);
     let paths = paths(&mut rng, files);
 
-    let mut import = lab.command(&repo, "git", "fast-import --quiet").stdin(Stdio::piped()).spawn()?;
+    let mut import = lab
+        .command(&repo, "git", "fast-import --quiet")
+        .stdin(Stdio::piped())
+        .spawn()?;
     let now = SystemTime::UNIX_EPOCH.elapsed()?.as_secs() as usize;
     let stream = BufWriter::new(import.stdin.take().ok_or("git has no input")?);
-    History { stream, paths: &paths, versions: vec![0; files], time: now - 600 * (commits + 8 * worktrees), marks: 0 }
-        .write(&mut rng, shape)?;
+    History {
+        stream,
+        paths: &paths,
+        versions: vec![0; files],
+        time: now - 600 * (commits + 8 * worktrees),
+        marks: 0,
+    }
+    .write(&mut rng, shape)?;
     if !import.wait()?.success() {
         return Err("git fast-import failed".into());
     }
@@ -77,17 +95,25 @@ pub(super) fn generate(lab: &Lab, shape: Shape) -> Result<(PathBuf, Vec<String>)
     ] {
         lab.git(&repo, step)?;
     }
-    lab.git(&repo, "symbolic-ref refs/remotes/origin/HEAD refs/remotes/origin/main")?;
+    lab.git(
+        &repo,
+        "symbolic-ref refs/remotes/origin/HEAD refs/remotes/origin/main",
+    )?;
     for branch in 0..worktrees {
         let worktree = home.join(format!("topic-{branch}"));
-        lab.git(&repo, &format!("worktree add -q ../topic-{branch} topic-{branch}"))?;
+        lab.git(
+            &repo,
+            &format!("worktree add -q ../topic-{branch} topic-{branch}"),
+        )?;
         for ignored in ["target/debug/build", "node_modules/left-pad/lib"] {
             fs::create_dir_all(worktree.join(ignored))?;
-            (0..20).try_for_each(|n| fs::write(worktree.join(ignored).join(format!("{n}.bin")), ""))?;
+            (0..20)
+                .try_for_each(|n| fs::write(worktree.join(ignored).join(format!("{n}.bin")), ""))?;
         }
         fs::write(worktree.join(".env"), "")?;
         if kind_of(branch) == Kind::Dirty {
-            let chosen = rng.choose_multiple(paths.iter().filter(|path| !path.ends_with(".gitignore")), 6);
+            let chosen =
+                rng.choose_multiple(paths.iter().filter(|path| !path.ends_with(".gitignore")), 6);
             chosen.iter().try_for_each(|path| {
                 fs::write(worktree.join(path), "edited\n")
                     .and_then(|()| fs::write(worktree.join(format!("{path}.new")), ""))
@@ -105,12 +131,25 @@ pub(super) fn generate(lab: &Lab, shape: Shape) -> Result<(PathBuf, Vec<String>)
 fn paths(rng: &mut Rng, count: usize) -> Vec<String> {
     let mut folders = vec![String::new()];
     while folders.len() < count / FILES_PER_FOLDER {
-        let parent = if folders.len() < 12 { 0 } else { rng.usize(0..folders.len()) };
+        let parent = if folders.len() < 12 {
+            0
+        } else {
+            rng.usize(0..folders.len())
+        };
         if folders[parent].matches('/').count() < MAX_DEPTH {
-            folders.push(format!("{}{}{}/", folders[parent], WORDS[rng.usize(0..WORDS.len())], folders.len()));
+            folders.push(format!(
+                "{}{}{}/",
+                folders[parent],
+                WORDS[rng.usize(0..WORDS.len())],
+                folders.len()
+            ));
         }
     }
-    let mut paths: Vec<_> = folders.iter().step_by(25).map(|folder| format!("{folder}.gitignore")).collect();
+    let mut paths: Vec<_> = folders
+        .iter()
+        .step_by(25)
+        .map(|folder| format!("{folder}.gitignore"))
+        .collect();
     for n in paths.len()..count {
         let extension = ["rs", "ts", "md", "json"][n % 4];
         paths.push(format!(
@@ -141,35 +180,73 @@ impl History<'_> {
             _ => rng.usize(recent..shape.commits),
         };
         let forks: Vec<usize> = (0..shape.worktrees).map(fork_of).collect();
-        let sources = self.paths.iter().take_while(|path| path.ends_with(".gitignore")).count()..self.paths.len();
+        let sources = self
+            .paths
+            .iter()
+            .take_while(|path| path.ends_with(".gitignore"))
+            .count()..self.paths.len();
         // A few files get most of the changes, as in any project.
-        let pick = |rng: &mut Rng| sources.start + (rng.f64().powi(3) * sources.len() as f64) as usize;
+        let pick =
+            |rng: &mut Rng| sources.start + (rng.f64().powi(3) * sources.len() as f64) as usize;
         let mut squashes: HashMap<usize, Vec<(usize, Vec<usize>)>> = HashMap::new();
         let mut squashed_into: HashMap<usize, Vec<usize>> = HashMap::new();
 
-        let mut tip = self.commit("main", None, &(0..self.paths.len()).collect::<Vec<_>>(), &|_| Vec::new())?;
+        let mut tip = self.commit(
+            "main",
+            None,
+            &(0..self.paths.len()).collect::<Vec<_>>(),
+            &|_| Vec::new(),
+        )?;
         for position in 1..shape.commits {
             for (branch, files) in squashes.remove(&position).unwrap_or_default() {
-                files.iter().for_each(|file| squashed_into.entry(*file).or_default().push(branch));
+                files
+                    .iter()
+                    .for_each(|file| squashed_into.entry(*file).or_default().push(branch));
                 self.commit("main", None, &files, &|file| squashed_into[&file].clone())?;
             }
             for branch in (0..shape.worktrees).filter(|branch| forks[*branch] == position) {
                 let files: Vec<_> = (0..rng.usize(2..9)).map(|_| pick(rng)).collect();
-                let with_own = |file| squashed_into.get(&file).into_iter().flatten().copied().chain([branch]).collect();
+                let with_own = |file| {
+                    squashed_into
+                        .get(&file)
+                        .into_iter()
+                        .flatten()
+                        .copied()
+                        .chain([branch])
+                        .collect()
+                };
                 for (step, some) in files.chunks(2).enumerate() {
-                    self.commit(&format!("topic-{branch}"), (step == 0).then_some(tip), some, &with_own)?;
+                    self.commit(
+                        &format!("topic-{branch}"),
+                        (step == 0).then_some(tip),
+                        some,
+                        &with_own,
+                    )?;
                 }
                 if kind_of(branch) == Kind::Squashed {
-                    let distinct =
-                        files.iter().copied().collect::<std::collections::BTreeSet<_>>().into_iter().collect();
-                    squashes.entry(position + 20).or_default().push((branch, distinct));
+                    let distinct = files
+                        .iter()
+                        .copied()
+                        .collect::<std::collections::BTreeSet<_>>()
+                        .into_iter()
+                        .collect();
+                    squashes
+                        .entry(position + 20)
+                        .or_default()
+                        .push((branch, distinct));
                 }
             }
             let files: Vec<_> = (0..rng.usize(1..5)).map(|_| pick(rng)).collect();
             files.iter().for_each(|file| self.versions[*file] += 1);
-            tip = self.commit("main", None, &files, &|file| squashed_into.get(&file).cloned().unwrap_or_default())?;
+            tip = self.commit("main", None, &files, &|file| {
+                squashed_into.get(&file).cloned().unwrap_or_default()
+            })?;
             if position % 500 == 0 {
-                writeln!(self.stream, "reset refs/tags/v{}\nfrom :{tip}", position / 500)?;
+                writeln!(
+                    self.stream,
+                    "reset refs/tags/v{}\nfrom :{tip}",
+                    position / 500
+                )?;
             }
         }
         Ok(self.stream.flush()?)
@@ -184,7 +261,11 @@ impl History<'_> {
         branches_in: &dyn Fn(usize) -> Vec<usize>,
     ) -> Result<usize> {
         (self.marks, self.time) = (self.marks + 1, self.time + 600);
-        let message = format!("Change {} files\n\nThis is commit {} of the benchmark.\n", files.len(), self.marks);
+        let message = format!(
+            "Change {} files\n\nThis is commit {} of the benchmark.\n",
+            files.len(),
+            self.marks
+        );
         writeln!(
             self.stream,
             "commit refs/heads/{branch}\nmark :{}\ncommitter Bench <bench@example.com> {} +0000",
@@ -194,11 +275,17 @@ impl History<'_> {
             self.stream,
             "data {}\n{message}{}",
             message.len(),
-            from.map(|mark| format!("\nfrom :{mark}")).unwrap_or_default()
+            from.map(|mark| format!("\nfrom :{mark}"))
+                .unwrap_or_default()
         )?;
         for file in files {
             let contents = self.contents(*file, &branches_in(*file));
-            writeln!(self.stream, "M 644 inline {}\ndata {}\n{contents}", self.paths[*file], contents.len())?;
+            writeln!(
+                self.stream,
+                "M 644 inline {}\ndata {}\n{contents}",
+                self.paths[*file],
+                contents.len()
+            )?;
         }
         Ok(self.marks)
     }
@@ -216,7 +303,11 @@ impl History<'_> {
                         .map(|branch| format!("added by topic-{branch}\n"));
                     format!("line {n} of file {file}\n{}", added.collect::<String>())
                 };
-                format!("// {path}, version {}\n{}", self.versions[file], (0..40).map(line).collect::<String>())
+                format!(
+                    "// {path}, version {}\n{}",
+                    self.versions[file],
+                    (0..40).map(line).collect::<String>()
+                )
             }
         }
     }

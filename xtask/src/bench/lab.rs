@@ -27,19 +27,32 @@ pub(super) struct Lab {
 impl Lab {
     pub(super) fn new(worktrunk: Option<PathBuf>, seed: u64, runs: usize) -> Result<Self> {
         let programs = folder_of(&build(&["--release"])?)?.to_owned();
-        let path = std::env::join_paths(
-            [programs].into_iter().chain(std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default())),
-        )?;
+        let path = std::env::join_paths([programs].into_iter().chain(std::env::split_paths(
+            &std::env::var_os("PATH").unwrap_or_default(),
+        )))?;
         let scratch = tempfile::tempdir()?;
         let config = "[user]\nname = Bench\nemail = bench@example.com\n[gc]\nauto = 0\n[maintenance]\nauto = false\n";
         std::fs::write(scratch.path().join(".gitconfig"), config)?;
-        Ok(Self { scratch, worktrunk, seed, runs, path })
+        Ok(Self {
+            scratch,
+            worktrunk,
+            seed,
+            runs,
+            path,
+        })
     }
 
     pub(super) fn command(&self, folder: &Path, program: impl AsRef<OsStr>, args: &str) -> Command {
         let mut command = Command::new(program);
-        command.current_dir(folder).args(args.split_whitespace()).stdin(Stdio::null());
-        command.env_clear().env("PATH", &self.path).env("HOME", self.scratch.path()).env("GIT_CONFIG_NOSYSTEM", "1");
+        command
+            .current_dir(folder)
+            .args(args.split_whitespace())
+            .stdin(Stdio::null());
+        command
+            .env_clear()
+            .env("PATH", &self.path)
+            .env("HOME", self.scratch.path())
+            .env("GIT_CONFIG_NOSYSTEM", "1");
         command
     }
 
@@ -71,20 +84,37 @@ impl Lab {
             let work = || {
                 let mut next = std::iter::from_fn(|| queue.lock().ok()?.next());
                 next.all(|worktree| {
-                    run_silently(&mut self.command(worktree, "git", "--no-optional-locks status --porcelain=v2"))
-                        .is_ok()
+                    run_silently(&mut self.command(
+                        worktree,
+                        "git",
+                        "--no-optional-locks status --porcelain=v2",
+                    ))
+                    .is_ok()
                 })
             };
             let all_ran = std::thread::scope(|scope| {
-                [scope.spawn(work), scope.spawn(work)].into_iter().all(|thread| thread.join().unwrap_or(false))
+                [scope.spawn(work), scope.spawn(work)]
+                    .into_iter()
+                    .all(|thread| thread.join().unwrap_or(false))
             });
-            if all_ran { Ok(()) } else { Err("git status failed".into()) }
+            if all_ran {
+                Ok(())
+            } else {
+                Err("git status failed".into())
+            }
         })
     }
 
     pub(super) fn floor<'a>(&'a self, worktrees: &'a [PathBuf]) -> Contender<'a> {
         Box::new(move || {
-            run_silently(self.command(self.scratch.path(), std::env::current_exe()?, "bench --floor").args(worktrees))
+            run_silently(
+                self.command(
+                    self.scratch.path(),
+                    std::env::current_exe()?,
+                    "bench --floor",
+                )
+                .args(worktrees),
+            )
         })
     }
 
@@ -109,14 +139,19 @@ impl Lab {
 
     /// The same, after two rounds that fill every cache.
     pub(super) fn race_warm(&self, contenders: &[&Contender<'_>], runs: usize) -> Result<Vec<f64>> {
-        self.race(contenders, 2, &|| Ok(())).and_then(|_| self.race(contenders, runs, &|| Ok(())))
+        self.race(contenders, 2, &|| Ok(()))
+            .and_then(|_| self.race(contenders, runs, &|| Ok(())))
     }
 
     /// That of our list, in MB.
     pub(super) fn peak_memory(&self, repo: &Path) -> Result<f64> {
-        Ok(output(&mut self.command(repo, std::env::current_exe()?, "bench --peak-memory git-wt-list --json"))?
-            .trim()
-            .parse()?)
+        Ok(output(&mut self.command(
+            repo,
+            std::env::current_exe()?,
+            "bench --peak-memory git-wt-list --json",
+        ))?
+        .trim()
+        .parse()?)
     }
 }
 
@@ -126,11 +161,19 @@ pub(super) fn median(mut values: Vec<f64>) -> f64 {
 }
 
 fn run_silently(command: &mut Command) -> Result {
-    let status = command.stdout(Stdio::null()).stderr(Stdio::null()).status()?;
+    let status = command
+        .stdout(Stdio::null())
+        .stderr(Stdio::null())
+        .status()?;
     if status.success() {
         Ok(())
     } else {
-        Err(format!("{:?} {:?} ended with {status}", command.get_program(), command.get_args()).into())
+        Err(format!(
+            "{:?} {:?} ended with {status}",
+            command.get_program(),
+            command.get_args()
+        )
+        .into())
     }
 }
 
@@ -138,7 +181,14 @@ fn run_silently(command: &mut Command) -> Result {
 pub(super) fn print_peak_memory(command_line: &[OsString]) -> Result {
     let (program, args) = command_line.split_first().ok_or("a command is needed")?;
     run_silently(Command::new(program).args(args))?;
-    let unit = if cfg!(target_os = "macos") { 1.0 } else { 1024.0 };
-    println!("{}", getrusage(UsageWho::RUSAGE_CHILDREN)?.max_rss() as f64 * unit / 1e6);
+    let unit = if cfg!(target_os = "macos") {
+        1.0
+    } else {
+        1024.0
+    };
+    println!(
+        "{}",
+        getrusage(UsageWho::RUSAGE_CHILDREN)?.max_rss() as f64 * unit / 1e6
+    );
     Ok(())
 }

@@ -15,7 +15,8 @@ use self::lab::Lab;
 use crate::Result;
 
 pub(crate) fn run(mut parser: lexopt::Parser) -> Result {
-    let (mut worktrunk, mut repo, mut only, mut seed, mut runs) = (None, None::<PathBuf>, None, 1, 11);
+    let (mut worktrunk, mut repo, mut only, mut seed, mut runs) =
+        (None, None::<PathBuf>, None, 1, 11);
     let mut keep = false;
     while let Some(arg) = parser.next()? {
         match arg {
@@ -26,14 +27,24 @@ pub(crate) fn run(mut parser: lexopt::Parser) -> Result {
             Long("seed") => seed = parser.value()?.parse()?,
             Long("runs") => runs = parser.value()?.parse::<std::num::NonZeroUsize>()?.get(),
             // The benchmark starts itself for these two, so that each is a process like the other contenders.
-            Long("floor") => return floor::run(&parser.values()?.map(PathBuf::from).collect::<Vec<_>>()),
-            Long("peak-memory") => return lab::print_peak_memory(&parser.raw_args()?.collect::<Vec<_>>()),
+            Long("floor") => {
+                return floor::run(&parser.values()?.map(PathBuf::from).collect::<Vec<_>>());
+            }
+            Long("peak-memory") => {
+                return lab::print_peak_memory(&parser.raw_args()?.collect::<Vec<_>>());
+            }
             _ => return Err(arg.unexpected().into()),
         }
     }
-    let all =
-        [("many", scenarios::many as fn(&Lab) -> Result), ("large", scenarios::large), ("scale", scenarios::scale)];
-    if only.as_ref().is_some_and(|only| !all.iter().any(|(name, _)| name == only)) {
+    let all = [
+        ("many", scenarios::many as fn(&Lab) -> Result),
+        ("large", scenarios::large),
+        ("scale", scenarios::scale),
+    ];
+    if only
+        .as_ref()
+        .is_some_and(|only| !all.iter().any(|(name, _)| name == only))
+    {
         return Err("--only takes many, large or scale".into());
     }
     let mut lab = Lab::new(worktrunk, seed, runs)?;

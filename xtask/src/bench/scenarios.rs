@@ -30,7 +30,14 @@ fn heading(title: &str) {
 }
 
 pub(super) fn many(lab: &Lab) -> Result {
-    let (repo, files) = generate(lab, Shape { worktrees: 30, files: 5000, commits: 20_000 })?;
+    let (repo, files) = generate(
+        lab,
+        Shape {
+            worktrees: 30,
+            files: 5000,
+            commits: 20_000,
+        },
+    )?;
     let worktrees = oracle::check(lab, &repo, Some(is_squashed))?;
     heading("30 worktrees × 5,000 files, 20,000 commits");
     warm(lab, &repo, &worktrees, 2.5, None)?;
@@ -39,29 +46,58 @@ pub(super) fn many(lab: &Lab) -> Result {
     let new_commit = || lab.git(&repo, "commit -q --allow-empty -m New").map(drop);
     let touch = || output(lab.command(&worktrees[1], "touch", "").args(&files)).map(drop);
     for (work, disturb) in [
-        ("After a commit on the base", &new_commit as &dyn Fn() -> Result),
+        (
+            "After a commit on the base",
+            &new_commit as &dyn Fn() -> Result,
+        ),
         ("After touching all files of one worktree", &touch),
     ] {
         let ours = lab.ours(&repo);
         let disturbed: Contender<'_> = Box::new(disturb);
         let times = lab.race_warm(&[&ours, &disturbed, &ours, &ours, &ours], lab.runs)?;
-        let figures = format!("first run {:.0} ms, second {:.0} ms, warm {:.0} ms", times[2], times[3], times[0]);
-        report(work, &figures, "second within 10% of warm", Some(times[3] <= times[0] * 1.1));
+        let figures = format!(
+            "first run {:.0} ms, second {:.0} ms, warm {:.0} ms",
+            times[2], times[3], times[0]
+        );
+        report(
+            work,
+            &figures,
+            "second within 10% of warm",
+            Some(times[3] <= times[0] * 1.1),
+        );
     }
     oracle::check(lab, &repo, Some(is_squashed))?;
 
-    let quick = ["worktree list", "wt-list --no-status", "wt-path 7", "wt-path --complete worktrees"]
-        .map(|args| lab.contender(&repo, "git", args));
+    let quick = [
+        "worktree list",
+        "wt-list --no-status",
+        "wt-path 7",
+        "wt-path --complete worktrees",
+    ]
+    .map(|args| lab.contender(&repo, "git", args));
     let times = lab.race_warm(&quick.each_ref(), QUICK_RUNS)?;
     for (work, time) in [("`--no-status`", times[1]), ("`git wt-path ID`", times[2])] {
-        let figures = format!("{time:.1} ms, {:.1}× `git worktree list` ({:.1} ms)", time / times[0], times[0]);
+        let figures = format!(
+            "{time:.1} ms, {:.1}× `git worktree list` ({:.1} ms)",
+            time / times[0],
+            times[0]
+        );
         report(work, &figures, "within 3×", Some(time <= 3.0 * times[0]));
     }
-    report("Completing a TARGET", &format!("{:.1} ms", times[3]), "under 20 ms", Some(times[3] < 20.0));
+    report(
+        "Completing a TARGET",
+        &format!("{:.1} ms", times[3]),
+        "under 20 ms",
+        Some(times[3] < 20.0),
+    );
 
-    let shows = ["wt-list --json", "wt-show topic-3", "wt-show topic-1"].map(|args| lab.contender(&repo, "git", args));
+    let shows = ["wt-list --json", "wt-show topic-3", "wt-show topic-1"]
+        .map(|args| lab.contender(&repo, "git", args));
     let times = lab.race_warm(&shows.each_ref(), lab.runs)?;
-    for (work, time) in [("`git wt-show`, a dirty worktree", times[1]), ("`git wt-show`, one far behind", times[2])] {
+    for (work, time) in [
+        ("`git wt-show`, a dirty worktree", times[1]),
+        ("`git wt-show`, one far behind", times[2]),
+    ] {
         report(
             work,
             &format!("{time:.0} ms, {:.1}× a warm list", time / times[0]),
@@ -74,7 +110,14 @@ pub(super) fn many(lab: &Lab) -> Result {
 }
 
 pub(super) fn large(lab: &Lab) -> Result {
-    let (repo, _) = generate(lab, Shape { worktrees: 4, files: 80_000, commits: 2000 })?;
+    let (repo, _) = generate(
+        lab,
+        Shape {
+            worktrees: 4,
+            files: 80_000,
+            commits: 2000,
+        },
+    )?;
     let worktrees = oracle::check(lab, &repo, Some(is_squashed))?;
     heading("5 worktrees × 80,000 files");
     warm(lab, &repo, &worktrees, 1.3, Some(1.2))
@@ -82,29 +125,73 @@ pub(super) fn large(lab: &Lab) -> Result {
 
 pub(super) fn scale(lab: &Lab) -> Result {
     let repo_with = |worktrees| -> Result<PathBuf> {
-        let (repo, _) = generate(lab, Shape { worktrees, files: 1000, commits: 2000 })?;
+        let (repo, _) = generate(
+            lab,
+            Shape {
+                worktrees,
+                files: 1000,
+                commits: 2000,
+            },
+        )?;
         oracle::check(lab, &repo, Some(is_squashed)).map(|_| repo)
     };
     let (few, many) = (repo_with(30)?, repo_with(300)?);
     heading("300 worktrees against 30, × 1,000 files");
     let times = lab.race_warm(&[&lab.ours(&few), &lab.ours(&many)], lab.runs)?;
-    let figures = format!("{:.0} ms against {:.0} ms, {:.1}×", times[1], times[0], times[1] / times[0]);
-    report("Warm", &figures, "at most 10×", Some(times[1] <= 10.0 * times[0]));
+    let figures = format!(
+        "{:.0} ms against {:.0} ms, {:.1}×",
+        times[1],
+        times[0],
+        times[1] / times[0]
+    );
+    report(
+        "Warm",
+        &figures,
+        "at most 10×",
+        Some(times[1] <= 10.0 * times[0]),
+    );
     Ok(())
 }
 
 /// Only disposable caches are deleted here, since this repository is somebody's.
 pub(super) fn real(lab: &Lab, repo: &Path) -> Result {
     let worktrees = oracle::check(lab, repo, None)?;
-    let (files, commits) = (lab.git(repo, "ls-tree -r HEAD")?.lines().count(), lab.git(repo, "rev-list --count HEAD")?);
-    heading(&format!("{} worktrees × {files} files, {} commits", worktrees.len(), commits.trim()));
+    let (files, commits) = (
+        lab.git(repo, "ls-tree -r HEAD")?.lines().count(),
+        lab.git(repo, "rev-list --count HEAD")?,
+    );
+    heading(&format!(
+        "{} worktrees × {files} files, {} commits",
+        worktrees.len(),
+        commits.trim()
+    ));
     warm(lab, repo, &worktrees, 2.5, None)?;
-    cold(lab, repo, &Path::new(lab.git(repo, "rev-parse --path-format=absolute --git-common-dir")?.trim()).join("wt"))
+    cold(
+        lab,
+        repo,
+        &Path::new(
+            lab.git(repo, "rev-parse --path-format=absolute --git-common-dir")?
+                .trim(),
+        )
+        .join("wt"),
+    )
 }
 
-fn warm(lab: &Lab, repo: &Path, worktrees: &[PathBuf], speedup: f64, floor_limit: Option<f64>) -> Result {
-    let contenders: Vec<_> =
-        [lab.ours(repo), lab.git_status(worktrees), lab.floor(worktrees)].into_iter().chain(lab.peer(repo)).collect();
+fn warm(
+    lab: &Lab,
+    repo: &Path,
+    worktrees: &[PathBuf],
+    speedup: f64,
+    floor_limit: Option<f64>,
+) -> Result {
+    let contenders: Vec<_> = [
+        lab.ours(repo),
+        lab.git_status(worktrees),
+        lab.floor(worktrees),
+    ]
+    .into_iter()
+    .chain(lab.peer(repo))
+    .collect();
     let times = lab.race_warm(&contenders.iter().collect::<Vec<_>>(), lab.runs)?;
     against_peer("Warm", times[0], times.get(3), speedup);
     report(
@@ -113,8 +200,12 @@ fn warm(lab: &Lab, repo: &Path, worktrees: &[PathBuf], speedup: f64, floor_limit
         "",
         None,
     );
-    let (ratio, target) =
-        (times[0] / times[2], floor_limit.map(|limit| format!("ours within {limit}×")).unwrap_or_default());
+    let (ratio, target) = (
+        times[0] / times[2],
+        floor_limit
+            .map(|limit| format!("ours within {limit}×"))
+            .unwrap_or_default(),
+    );
     report(
         "Warm, the floor",
         &format!("{:.0} ms; ours is {ratio:.2}× that", times[2]),
@@ -144,7 +235,12 @@ fn cold(lab: &Lab, repo: &Path, state: &Path) -> Result {
     let times = lab.race(&contenders.iter().collect::<Vec<_>>(), COLD_RUNS, &forget)?;
     against_peer("With neither tool's cache", times[0], times.get(1), 10.0);
     let memory = forget().and_then(|()| lab.peak_memory(repo))?;
-    report("With no cache, peak memory", &format!("{memory:.0} MB"), "under 160 MB", Some(memory < 160.0));
+    report(
+        "With no cache, peak memory",
+        &format!("{memory:.0} MB"),
+        "under 160 MB",
+        Some(memory < 160.0),
+    );
     Ok(())
 }
 
@@ -167,8 +263,11 @@ fn removed_entries(lab: &Lab, repo: &Path) -> Result {
     let model = cache["worktrees"]["topic-0"].clone();
     for id in 1000..11_000 {
         let mut entry = model.clone();
-        (entry["id"], entry["uid"], entry["removed_at"]) =
-            (json!(id), json!(format!("{id:016x}")), json!("2026-01-01T00:00:00Z"));
+        (entry["id"], entry["uid"], entry["removed_at"]) = (
+            json!(id),
+            json!(format!("{id:016x}")),
+            json!("2026-01-01T00:00:00Z"),
+        );
         cache["worktrees"][format!("removed-{id}")] = entry;
     }
     cache["next_id"] = json!(11_000);
@@ -182,7 +281,13 @@ fn removed_entries(lab: &Lab, repo: &Path) -> Result {
         times.extend(lab.race_warm(&[&list], QUICK_RUNS)?);
     }
     let (first, warm) = (times[2] - times[0], times[3] - times[1]);
-    let figures = format!("{warm:.1} ms more; {first:.0} ms more on the first run after the cache changes");
-    report("10,000 removed entries in the cache", &figures, "at most 25 ms more", Some(warm <= 25.0));
+    let figures =
+        format!("{warm:.1} ms more; {first:.0} ms more on the first run after the cache changes");
+    report(
+        "10,000 removed entries in the cache",
+        &figures,
+        "at most 25 ms more",
+        Some(warm <= 25.0),
+    );
     Ok(())
 }

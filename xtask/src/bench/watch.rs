@@ -38,9 +38,18 @@ impl Watcher {
     fn cpu_seconds(&self) -> Result<f64> {
         let threads = fs::read_dir(format!("/proc/{}/task", self.child.id()))?;
         let nanoseconds = |thread: fs::DirEntry| {
-            fs::read_to_string(thread.path().join("schedstat")).ok()?.split(' ').next()?.parse::<f64>().ok()
+            fs::read_to_string(thread.path().join("schedstat"))
+                .ok()?
+                .split(' ')
+                .next()?
+                .parse::<f64>()
+                .ok()
         };
-        Ok(threads.map(|thread| nanoseconds(thread.ok()?)).sum::<Option<f64>>().ok_or("no scheduler statistics")? / 1e9)
+        Ok(threads
+            .map(|thread| nanoseconds(thread.ok()?))
+            .sum::<Option<f64>>()
+            .ok_or("no scheduler statistics")?
+            / 1e9)
     }
 
     fn resident_megabytes(&self) -> Result<f64> {
@@ -54,24 +63,47 @@ impl Watcher {
 }
 
 pub(super) fn measure(lab: &Lab, repo: &Path, worktrees: &[PathBuf]) -> Result {
-    let mut child = lab.command(repo, "git-wt-list", "--watch --json").stdout(Stdio::piped()).spawn()?;
-    let (stdout, (sender, lines)) = (BufReader::new(child.stdout.take().ok_or("no output")?), channel());
+    let mut child = lab
+        .command(repo, "git-wt-list", "--watch --json")
+        .stdout(Stdio::piped())
+        .spawn()?;
+    let (stdout, (sender, lines)) = (
+        BufReader::new(child.stdout.take().ok_or("no output")?),
+        channel(),
+    );
     std::thread::spawn(move || {
-        stdout.lines().map_while(std::result::Result::ok).try_for_each(|line| sender.send(line))
+        stdout
+            .lines()
+            .map_while(std::result::Result::ok)
+            .try_for_each(|line| sender.send(line))
     });
     let watcher = Watcher { child, lines };
     watcher.lines.recv()?;
 
     let toggle = |worktree: &Path| {
-        Ok(fs::remove_file(worktree.join("toggled")).or_else(|_| fs::write(worktree.join("toggled"), ""))?)
+        Ok(fs::remove_file(worktree.join("toggled"))
+            .or_else(|_| fs::write(worktree.join("toggled"), ""))?)
     };
-    let commit = |worktree: &Path| lab.git(worktree, "commit -q --allow-empty -m Watched").map(drop);
-    for (what, change) in [("a file", &toggle as &dyn Fn(&Path) -> Result), ("a commit", &commit)] {
-        let times =
-            worktrees.iter().map(|worktree| watcher.latency(|| change(worktree))).collect::<Result<Vec<_>>>()?;
+    let commit = |worktree: &Path| {
+        lab.git(worktree, "commit -q --allow-empty -m Watched")
+            .map(drop)
+    };
+    for (what, change) in [
+        ("a file", &toggle as &dyn Fn(&Path) -> Result),
+        ("a commit", &commit),
+    ] {
+        let times = worktrees
+            .iter()
+            .map(|worktree| watcher.latency(|| change(worktree)))
+            .collect::<Result<Vec<_>>>()?;
         let worst = times.iter().copied().fold(0.0, f64::max);
         let figures = format!("median {:.0} ms, worst {worst:.0} ms", median(times));
-        report(&format!("`--watch`, {what} in each worktree"), &figures, "within 300 ms", Some(worst <= 300.0));
+        report(
+            &format!("`--watch`, {what} in each worktree"),
+            &figures,
+            "within 300 ms",
+            Some(worst <= 300.0),
+        );
     }
     if !cfg!(target_os = "linux") {
         return Ok(());
@@ -81,7 +113,12 @@ pub(super) fn measure(lab: &Lab, repo: &Path, worktrees: &[PathBuf]) -> Result {
     let before = watcher.cpu_seconds()?;
     std::thread::sleep(IDLE);
     let share = (watcher.cpu_seconds()? - before) / IDLE.as_secs_f64() * 100.0;
-    report("`--watch`, idle", &format!("{share:.2}% of a core"), "under 0.5%", Some(share < 0.5));
+    report(
+        "`--watch`, idle",
+        &format!("{share:.2}% of a core"),
+        "under 0.5%",
+        Some(share < 0.5),
+    );
 
     let mut resident = Vec::new();
     for change in 1..=CHANGES {
@@ -92,7 +129,15 @@ pub(super) fn measure(lab: &Lab, repo: &Path, worktrees: &[PathBuf]) -> Result {
             resident.push(watcher.resident_megabytes()?);
         }
     }
-    let figures = format!("{:.1} MB after 1,000 changes, {:.1} MB after 10,000", resident[0], resident[1]);
-    report("`--watch`, memory", &figures, "flat (within 5%)", Some(resident[1] <= resident[0] * 1.05));
+    let figures = format!(
+        "{:.1} MB after 1,000 changes, {:.1} MB after 10,000",
+        resident[0], resident[1]
+    );
+    report(
+        "`--watch`, memory",
+        &figures,
+        "flat (within 5%)",
+        Some(resident[1] <= resident[0] * 1.05),
+    );
     Ok(())
 }

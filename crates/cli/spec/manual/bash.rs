@@ -9,10 +9,17 @@ pub(super) fn completion(spec: &Spec) -> String {
     let value_case = |flag: &Flag| {
         let apart = flag.spellings().filter(|_| flag.implied_value.is_none());
         let patterns: Vec<_> = apart.chain([format!("--{}=", flag.long)]).collect();
-        Some(format!("\t{}) {} ;;\n", patterns.join(" | "), action(flag.value?.1)))
+        Some(format!(
+            "\t{}) {} ;;\n",
+            patterns.join(" | "),
+            action(flag.value?.1)
+        ))
     };
     let value_cases: String = spec.all_flags().filter_map(value_case).collect();
-    let flags: Vec<_> = spec.all_flags().map(|flag| format!("--{}", flag.long)).collect();
+    let flags: Vec<_> = spec
+        .all_flags()
+        .map(|flag| format!("--{}", flag.long))
+        .collect();
     let (name, flags, operands) = (spec.name, flags.join(" "), action(spec.operands));
     format!(
         r#"# {GENERATED}

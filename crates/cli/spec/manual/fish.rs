@@ -5,28 +5,63 @@ use crate::SPECS;
 use crate::spec::{Flag, Spec, Values};
 
 pub(super) fn completion(spec: &Spec) -> String {
-    format!("# {GENERATED}\n\n{}", rules(spec, &format!("complete -c git-wt-{}", spec.name)))
+    format!(
+        "# {GENERATED}\n\n{}",
+        rules(spec, &format!("complete -c git-wt-{}", spec.name))
+    )
 }
 
 /// Fish 3.6.0 does not hand over from `git` to a subcommand's completion, and later ones drop `-C` when they do.
 pub(super) fn through_git() -> String {
     let for_command = |spec: &&Spec| {
         let name = format!("wt-{}", spec.name);
-        let offer = format!("complete -c git -n __fish_git_needs_command -f -a {name} -d {}\n", quoted(spec.summary));
-        format!("\n{offer}{}", rules(spec, &format!("complete -c git -n '__fish_git_using_command {name}'")))
+        let offer = format!(
+            "complete -c git -n __fish_git_needs_command -f -a {name} -d {}\n",
+            quoted(spec.summary)
+        );
+        format!(
+            "\n{offer}{}",
+            rules(
+                spec,
+                &format!("complete -c git -n '__fish_git_using_command {name}'")
+            )
+        )
     };
-    format!("# {GENERATED}\n{}", SPECS.iter().map(for_command).collect::<String>())
+    format!(
+        "# {GENERATED}\n{}",
+        SPECS.iter().map(for_command).collect::<String>()
+    )
 }
 
 fn rules(spec: &Spec, complete: &str) -> String {
     let rule = |flag: &Flag| {
-        let short = flag.short.map(|short| format!(" -s {short}")).unwrap_or_default();
+        let short = flag
+            .short
+            .map(|short| format!(" -s {short}"))
+            .unwrap_or_default();
         let value = flag.value.map(|(_, values)| {
-            format!(" {}{}", if flag.implied_value.is_some() { "-f" } else { "-x" }, action(values))
+            format!(
+                " {}{}",
+                if flag.implied_value.is_some() {
+                    "-f"
+                } else {
+                    "-x"
+                },
+                action(values)
+            )
         });
-        format!("{complete}{short} -l {}{} -d {}\n", flag.long, value.unwrap_or_default(), quoted(&flag.plain_help()))
+        format!(
+            "{complete}{short} -l {}{} -d {}\n",
+            flag.long,
+            value.unwrap_or_default(),
+            quoted(&flag.plain_help())
+        )
     };
-    format!("{complete} -f{}\n{}", action(spec.operands), spec.all_flags().map(rule).collect::<String>())
+    format!(
+        "{complete} -f{}\n{}",
+        action(spec.operands),
+        spec.all_flags().map(rule).collect::<String>()
+    )
 }
 
 fn action(values: Values) -> String {

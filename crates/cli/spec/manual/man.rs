@@ -15,26 +15,48 @@ const LINE_LENGTH: usize = 44;
 pub(super) fn page(spec: &Spec) -> String {
     let mut page = Page::new(&format!("git-wt-{}", spec.name), "1", spec.summary);
     page.heading("SYNOPSIS");
-    spec.usage.iter().for_each(|form| page.paragraph(&format!("`git wt-{}` {form}", spec.name)));
-    page.heading("DESCRIPTION");
-    spec.description.iter().for_each(|text| page.paragraph(text));
-    page.heading("OPTIONS");
-    spec.all_flags().for_each(|flag| page.item(&flag.synopsis(), &format!("{}.", flag.help)));
-    page.heading("EXAMPLES");
-    spec.examples.iter().for_each(|(command, purpose)| page.item(command, purpose));
-    page.heading("EXIT STATUS");
-    [("0", "Done."), ("1", spec.fails_when), ("2", "Wrong usage.")]
+    spec.usage
         .iter()
-        .for_each(|(code, when)| page.item(code, when));
+        .for_each(|form| page.paragraph(&format!("`git wt-{}` {form}", spec.name)));
+    page.heading("DESCRIPTION");
+    spec.description
+        .iter()
+        .for_each(|text| page.paragraph(text));
+    page.heading("OPTIONS");
+    spec.all_flags()
+        .for_each(|flag| page.item(&flag.synopsis(), &format!("{}.", flag.help)));
+    page.heading("EXAMPLES");
+    spec.examples
+        .iter()
+        .for_each(|(command, purpose)| page.item(command, purpose));
+    page.heading("EXIT STATUS");
+    [
+        ("0", "Done."),
+        ("1", spec.fails_when),
+        ("2", "Wrong usage."),
+    ]
+    .iter()
+    .for_each(|(code, when)| page.item(code, when));
     page.heading("SEE ALSO");
-    page.paragraph("`git-wt`(7) for IDs, targets, the base, settings, hooks and the JSON; `git-worktree`(1)");
+    page.paragraph(
+        "`git-wt`(7) for IDs, targets, the base, settings, hooks and the JSON; `git-worktree`(1)",
+    );
     page.finish()
 }
 
 pub(super) fn overview() -> String {
-    let mut page = Page::new("git-wt", "7", "Git subcommands for people who keep many worktrees");
+    let mut page = Page::new(
+        "git-wt",
+        "7",
+        "Git subcommands for people who keep many worktrees",
+    );
     page.heading("COMMANDS");
-    SPECS.iter().for_each(|spec| page.item(&format!("git-wt-{}(1)", spec.name), &format!("{}.", spec.summary)));
+    SPECS.iter().for_each(|spec| {
+        page.item(
+            &format!("git-wt-{}(1)", spec.name),
+            &format!("{}.", spec.summary),
+        )
+    });
     for (heading, blocks) in SECTIONS {
         page.heading(heading);
         for block in *blocks {
@@ -54,9 +76,15 @@ struct Page {
 
 impl Page {
     fn new(name: &str, section: &str, summary: &str) -> Self {
-        let mut page = Self { roff: Roff::new(), is_after_heading: false };
+        let mut page = Self {
+            roff: Roff::new(),
+            is_after_heading: false,
+        };
         let source = concat!("git-wt ", env!("CARGO_PKG_VERSION"));
-        page.roff.control("TH", [&name.to_uppercase(), section, DATE, source, "git-wt Manual"]);
+        page.roff.control(
+            "TH",
+            [&name.to_uppercase(), section, DATE, source, "git-wt Manual"],
+        );
         page.heading("NAME");
         page.prose(&format!("{name} - {summary}"));
         page
@@ -84,17 +112,30 @@ impl Page {
     fn prose(&mut self, text: &str) {
         let mut lines = vec![String::new()];
         for word in text.split(' ') {
-            match lines.last_mut().filter(|line| line.len() + word.len() < LINE_LENGTH) {
+            match lines
+                .last_mut()
+                .filter(|line| line.len() + word.len() < LINE_LENGTH)
+            {
                 Some(line) => *line += &format!(" {word}"),
                 None => lines.push(word.into()),
             }
         }
         let mut is_literal = false;
-        for line in lines.iter().map(|line| line.trim()).filter(|line| !line.is_empty()) {
+        for line in lines
+            .iter()
+            .map(|line| line.trim())
+            .filter(|line| !line.is_empty())
+        {
             let mut inlines = Vec::new();
             for (position, piece) in line.split('`').enumerate() {
                 is_literal ^= position > 0;
-                inlines.extend((!piece.is_empty()).then(|| if is_literal { bold(piece) } else { roman(piece) }));
+                inlines.extend((!piece.is_empty()).then(|| {
+                    if is_literal {
+                        bold(piece)
+                    } else {
+                        roman(piece)
+                    }
+                }));
             }
             self.roff.text(inlines);
         }

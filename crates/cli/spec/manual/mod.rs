@@ -18,10 +18,22 @@ fn files() -> Vec<(String, String)> {
         let name = spec.name;
         files.extend([
             (format!("man/man1/git-wt-{name}.1"), man::page(spec)),
-            (format!("bash-completion/completions/git-wt-{name}"), bash::completion(spec)),
-            (format!("zsh/site-functions/_git-wt-{name}"), zsh::completion(spec)),
-            (format!("zsh/site-functions/_git_wt_{name}"), zsh::for_git_wrapper(spec)),
-            (format!("fish/vendor_completions.d/git-wt-{name}.fish"), fish::completion(spec)),
+            (
+                format!("bash-completion/completions/git-wt-{name}"),
+                bash::completion(spec),
+            ),
+            (
+                format!("zsh/site-functions/_git-wt-{name}"),
+                zsh::completion(spec),
+            ),
+            (
+                format!("zsh/site-functions/_git_wt_{name}"),
+                zsh::for_git_wrapper(spec),
+            ),
+            (
+                format!("fish/vendor_completions.d/git-wt-{name}.fish"),
+                fish::completion(spec),
+            ),
         ]);
     }
     files.push(("fish/vendor_conf.d/git-wt.fish".into(), fish::through_git()));

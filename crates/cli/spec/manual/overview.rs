@@ -69,23 +69,41 @@ pub(super) const SECTIONS: &[(&str, &[Block])] = &[
                 "wt.format",
                 "A new worktree's folder name; by default `{repo}-{branch}`. A slash in the branch becomes a dash.",
             ),
-            Item("wt.prFormat", "The same for a pull request; by default `{repo}-pr-{number}`."),
+            Item(
+                "wt.prFormat",
+                "The same for a pull request; by default `{repo}-pr-{number}`.",
+            ),
             Item("wt.base", "The base: a branch or a tag."),
             Item(
                 "wt.remote",
                 "The base remote, which has the pull requests. By default the one that `gh repo set-default` chose, \
                            `upstream`, `origin`, or the only one.",
             ),
-            Item("wt.staleDays", "How old its last commit must be for a clean worktree to be stale; by default 7."),
-            Item("wt.keepDays", "How long a removed worktree can be restored; by default 30."),
+            Item(
+                "wt.staleDays",
+                "How old its last commit must be for a clean worktree to be stale; by default 7.",
+            ),
+            Item(
+                "wt.keepDays",
+                "How long a removed worktree can be restored; by default 30.",
+            ),
             Item("wt.postAdd, wt.preRemove", "See HOOKS."),
-            Item("wt.HOST.forge", "`github` or `gitlab`. By default it is guessed from the host's name."),
+            Item(
+                "wt.HOST.forge",
+                "`github` or `gitlab`. By default it is guessed from the host's name.",
+            ),
             Item(
                 "wt.HOST.apiUrl",
                 "The API's root, to which `/graphql` is added. A server under a URL prefix needs it.",
             ),
-            Item("wt.apiTimeout", "How many seconds to wait for a forge; by default 15."),
-            Item("branch.NAME.wtParent", "The branch that `git wt-sync --rebase` stacks this one on."),
+            Item(
+                "wt.apiTimeout",
+                "How many seconds to wait for a forge; by default 15.",
+            ),
+            Item(
+                "branch.NAME.wtParent",
+                "The branch that `git wt-sync --rebase` stacks this one on.",
+            ),
         ],
     ),
     (
@@ -109,7 +127,10 @@ pub(super) const SECTIONS: &[(&str, &[Block])] = &[
     (
         "TOKENS",
         &[
-            Item("github.com, *.ghe.com", "`GH_TOKEN`, `GITHUB_TOKEN`, then the login of `gh`."),
+            Item(
+                "github.com, *.ghe.com",
+                "`GH_TOKEN`, `GITHUB_TOKEN`, then the login of `gh`.",
+            ),
             Item(
                 "GitHub Enterprise Server",
                 "`GH_ENTERPRISE_TOKEN` or `GITHUB_ENTERPRISE_TOKEN`, if the host is `GH_HOST` or has a \
@@ -164,8 +185,13 @@ pub(super) const SECTIONS: &[(&str, &[Block])] = &[
                 "`dry_run`; `worktrees` (`id`, `path`, `branch`, `result`, `message`, `pushed`, `conflicts`). `result` \
                              is `fast-forwarded`, `rebased`, `skipped`, `conflict`, `failed` or `aborted`.",
             ),
-            Text("A row has these keys. With `--no-status`, `changes`, `upstream`, `base` and `mood` are null."),
-            Item("id, path, repo", "`id` is null only if a new one could not be stored."),
+            Text(
+                "A row has these keys. With `--no-status`, `changes`, `upstream`, `base` and `mood` are null.",
+            ),
+            Item(
+                "id, path, repo",
+                "`id` is null only if a new one could not be stored.",
+            ),
             Item("main, current, bare, detached, missing", "True or false."),
             Item(
                 "branch, head",
@@ -175,14 +201,23 @@ pub(super) const SECTIONS: &[(&str, &[Block])] = &[
                 "locked, note, error",
                 "The lock's reason, which may be empty; the branch's description; why it could not be read.",
             ),
-            Item("operation", "`rebase`, `merge`, `cherry-pick`, `revert`, `bisect` or `am`."),
-            Item("commit", "`subject`, `author`, and the `time` of committing."),
+            Item(
+                "operation",
+                "`rebase`, `merge`, `cherry-pick`, `revert`, `bisect` or `am`.",
+            ),
+            Item(
+                "commit",
+                "`subject`, `author`, and the `time` of committing.",
+            ),
             Item(
                 "changes",
                 "`staged`, `unstaged`, `untracked` and `conflicted`, as `git status --no-renames` counts them.",
             ),
             Item("upstream", "`name`, `ahead`, `behind`, `gone`."),
-            Item("base", "`name`, `ahead`, `behind`, and `merged`: `ancestor`, `rebase`, `squash` or `pr`."),
+            Item(
+                "base",
+                "`name`, `ahead`, `behind`, and `merged`: `ancestor`, `rebase`, `squash` or `pr`.",
+            ),
             Item("mood", "`error`, `active`, `stable` or `stale`."),
             Item(
                 "pr",

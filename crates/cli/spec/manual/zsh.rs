@@ -8,21 +8,29 @@ pub(super) const HELPERS: &str = include_str!("shell/helpers.zsh");
 pub(super) fn completion(spec: &Spec) -> String {
     let describe = |flag: &'static Flag| {
         let help = flag.plain_help().replace(':', r"\:");
-        flag.spellings().map(move |spelling| match (flag.value, flag.implied_value) {
-            (None, _) => format!("*{spelling}[{help}]"),
-            (Some((name, values)), Some(_)) => format!("*{spelling}=-[{help}]::{name}:{}", action(values)),
-            (Some((name, values)), None) => {
-                format!(
-                    "*{spelling}{}[{help}]:{name}:{}",
-                    if spelling.starts_with("--") { "=" } else { "+" },
-                    action(values)
-                )
-            }
-        })
+        flag.spellings()
+            .map(move |spelling| match (flag.value, flag.implied_value) {
+                (None, _) => format!("*{spelling}[{help}]"),
+                (Some((name, values)), Some(_)) => {
+                    format!("*{spelling}=-[{help}]::{name}:{}", action(values))
+                }
+                (Some((name, values)), None) => {
+                    format!(
+                        "*{spelling}{}[{help}]:{name}:{}",
+                        if spelling.starts_with("--") { "=" } else { "+" },
+                        action(values)
+                    )
+                }
+            })
     };
-    let operands = (spec.operands != Values::Free).then(|| format!("*:operand:{}", action(spec.operands)));
-    let lines: String =
-        spec.all_flags().flat_map(describe).chain(operands).map(|line| format!(" \\\n\t{}", quoted(&line))).collect();
+    let operands =
+        (spec.operands != Values::Free).then(|| format!("*:operand:{}", action(spec.operands)));
+    let lines: String = spec
+        .all_flags()
+        .flat_map(describe)
+        .chain(operands)
+        .map(|line| format!(" \\\n\t{}", quoted(&line)))
+        .collect();
     format!(
         r"#compdef git-wt-{}
 #description {}

@@ -38,12 +38,16 @@ impl Repository {
                 return Ok(base);
             }
         }
-        self.main_branch().map_or_else(|| Ok(BaseRefs::default()), |branch| self.twins(branch, remote.as_deref()))
+        self.main_branch().map_or_else(
+            || Ok(BaseRefs::default()),
+            |branch| self.twins(branch, remote.as_deref()),
+        )
     }
 
     /// Whether `branch` is the base, or would be by default. Such a branch is never deleted or rewritten.
     pub(crate) fn is_trunk(&self, branch: &Branch) -> Result<bool> {
-        Ok(self.base_refs()?.branch.as_ref() == Some(branch) || self.default_branches()?.contains(branch))
+        Ok(self.base_refs()?.branch.as_ref() == Some(branch)
+            || self.default_branches()?.contains(branch))
     }
 
     /// The branches that are the base unless `wt.base` says otherwise, likeliest first.
@@ -51,8 +55,12 @@ impl Repository {
         let mut branches = Vec::new();
         if let Some(remote) = self.base_remote()? {
             let prefix = format!("refs/remotes/{remote}/");
-            let target = self.refs.symbolic_target(format!("{prefix}HEAD").as_bytes())?;
-            branches.extend(target.and_then(|target| target.strip_prefix(prefix.as_bytes()).map(Branch::new)));
+            let target = self
+                .refs
+                .symbolic_target(format!("{prefix}HEAD").as_bytes())?;
+            branches.extend(
+                target.and_then(|target| target.strip_prefix(prefix.as_bytes()).map(Branch::new)),
+            );
         }
         branches.extend(["main", "master"].map(Branch::new));
         Ok(branches)
@@ -62,7 +70,10 @@ impl Repository {
         let short = super::short_name(name.as_bytes());
         let remotes = self.remotes();
         let on_remotes = remotes.iter().filter_map(|remote| {
-            Some((short.strip_prefix(remote.as_bytes())?.strip_prefix(b"/")?, Some(remote.as_str())))
+            Some((
+                short.strip_prefix(remote.as_bytes())?.strip_prefix(b"/")?,
+                Some(remote.as_str()),
+            ))
         });
         for (branch, remote) in std::iter::once((short, base_remote)).chain(on_remotes) {
             let base = self.twins(Branch::new(branch), remote)?;
@@ -71,9 +82,19 @@ impl Repository {
             }
         }
         for full_name in [format!("refs/tags/{}", short.as_bstr()), name.to_owned()] {
-            if let Some(oid) = self.refs.get(full_name.as_bytes())?.or_else(|| Oid::parse(&full_name)) {
-                let local = NamedRef { name: full_name.into(), oid: self.objects().peel(oid)? };
-                return Ok(BaseRefs { local: Some(local), ..BaseRefs::default() });
+            if let Some(oid) = self
+                .refs
+                .get(full_name.as_bytes())?
+                .or_else(|| Oid::parse(&full_name))
+            {
+                let local = NamedRef {
+                    name: full_name.into(),
+                    oid: self.objects().peel(oid)?,
+                };
+                return Ok(BaseRefs {
+                    local: Some(local),
+                    ..BaseRefs::default()
+                });
             }
         }
         let branches = self.refs.branches()?;
@@ -87,8 +108,15 @@ impl Repository {
 
     fn twins(&self, branch: Branch, remote: Option<&str>) -> Result<BaseRefs> {
         let local = self.named_ref(branch.reference())?;
-        let remote = remote.map(|remote| self.named_ref(self.remote_ref(remote, &branch))).transpose()?.flatten();
-        Ok(BaseRefs { branch: Some(branch), local, remote })
+        let remote = remote
+            .map(|remote| self.named_ref(self.remote_ref(remote, &branch)))
+            .transpose()?
+            .flatten();
+        Ok(BaseRefs {
+            branch: Some(branch),
+            local,
+            remote,
+        })
     }
 
     pub(crate) fn named_ref(&self, name: BString) -> Result<Option<NamedRef>> {

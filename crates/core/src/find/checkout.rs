@@ -117,7 +117,11 @@ impl Checkout {
     /// Git, in this worktree.
     pub(crate) fn git(&self) -> Git {
         let has_folder = !self.is_bare && self.condition == Condition::Sound;
-        if has_folder { Git::at(&self.path) } else { Git::on_git_dir(&self.git_dir) }
+        if has_folder {
+            Git::at(&self.path)
+        } else {
+            Git::on_git_dir(&self.git_dir)
+        }
     }
 }
 
@@ -127,16 +131,28 @@ type Head = (Option<Branch>, Option<Oid>);
 impl Repository {
     /// The main worktree, then every linked one that git lists, half-made ones included.
     pub(crate) fn checkouts(&self) -> Result<Vec<Checkout>> {
-        let reftable_heads = self.refs.is_reftable().then(|| self.heads_from_git()).transpose()?;
+        let reftable_heads = self
+            .refs
+            .is_reftable()
+            .then(|| self.heads_from_git())
+            .transpose()?;
         let linked = self.linked_git_dirs()?.into_iter().filter_map(|git_dir| {
-            let link = disk::read_line(&git_dir.join("gitdir")).ok().filter(|link| !link.is_empty())?;
+            let link = disk::read_line(&git_dir.join("gitdir"))
+                .ok()
+                .filter(|link| !link.is_empty())?;
             let link = as_path(&link);
-            let dot_git = if link.is_absolute() { link.to_owned() } else { disk::real_path(&git_dir.join(link)) };
+            let dot_git = if link.is_absolute() {
+                link.to_owned()
+            } else {
+                disk::real_path(&git_dir.join(link))
+            };
             Some((disk::parent(&dot_git).to_owned(), git_dir))
         });
-        let places = std::iter::once((self.main_path.clone(), self.common_dir.clone())).chain(linked);
-        let mut checkouts: Vec<_> =
-            places.map(|(path, git_dir)| self.read_checkout(path, git_dir, reftable_heads.as_ref())).collect();
+        let places =
+            std::iter::once((self.main_path.clone(), self.common_dir.clone())).chain(linked);
+        let mut checkouts: Vec<_> = places
+            .map(|(path, git_dir)| self.read_checkout(path, git_dir, reftable_heads.as_ref()))
+            .collect();
         if self.refs.is_reftable() {
             self.add_operations_kept_as_refs(&mut checkouts)?;
         }
@@ -147,7 +163,12 @@ impl Repository {
     pub(crate) fn linked_git_dirs(&self) -> Result<Vec<PathBuf>> {
         let folder = self.common_dir.join("worktrees");
         let entries = disk::if_present(fs::read_dir(&folder)).or_cannot("list", &folder)?;
-        let mut git_dirs: Vec<_> = entries.into_iter().flatten().flatten().map(|entry| entry.path()).collect();
+        let mut git_dirs: Vec<_> = entries
+            .into_iter()
+            .flatten()
+            .flatten()
+            .map(|entry| entry.path())
+            .collect();
         git_dirs.sort();
         Ok(git_dirs)
     }
@@ -160,14 +181,27 @@ impl Repository {
         self.read_head(&self.common_dir).ok()?.0
     }
 
-    fn read_checkout(&self, path: PathBuf, git_dir: PathBuf, heads: Option<&HashMap<PathBuf, Head>>) -> Checkout {
+    fn read_checkout(
+        &self,
+        path: PathBuf,
+        git_dir: PathBuf,
+        heads: Option<&HashMap<PathBuf, Head>>,
+    ) -> Checkout {
         let is_main = git_dir == self.common_dir;
         let is_bare = is_main && self.is_bare;
         // One listing answers a dozen questions of the form "is this file there?".
-        let files: Vec<OsString> =
-            fs::read_dir(&git_dir).into_iter().flatten().flatten().map(|e| e.file_name()).collect();
+        let files: Vec<OsString> = fs::read_dir(&git_dir)
+            .into_iter()
+            .flatten()
+            .flatten()
+            .map(|e| e.file_name())
+            .collect();
         let has = |name: &str| files.iter().any(|file| file == name);
-        let mut condition = if is_main { Condition::Sound } else { link_condition(&path, &git_dir) };
+        let mut condition = if is_main {
+            Condition::Sound
+        } else {
+            link_condition(&path, &git_dir)
+        };
         let head = match heads {
             _ if is_bare => Ok((None, None)),
             Some(heads) => Ok(heads.get(&path).cloned().unwrap_or_default()),
@@ -182,15 +216,25 @@ impl Repository {
         let operation = operation(&git_dir, has);
         let rebased = || {
             let mut names = ["rebase-merge/head-name", "rebase-apply/head-name"].into_iter();
-            Branch::from_reference(&names.find_map(|file| disk::read_line(&git_dir.join(file)).ok())?)
+            Branch::from_reference(
+                &names.find_map(|file| disk::read_line(&git_dir.join(file)).ok())?,
+            )
         };
-        let reason = || disk::read_line(&git_dir.join("locked")).ok().map(|reason| lossy(&reason));
+        let reason = || {
+            disk::read_line(&git_dir.join("locked"))
+                .ok()
+                .map(|reason| lossy(&reason))
+        };
         Checkout {
             path,
             is_main,
             is_bare,
             is_current: self.current_git_dir.as_ref() == Some(&git_dir),
-            branch: branch.or_else(|| (operation == Some(Operation::Rebase)).then(rebased).flatten()),
+            branch: branch.or_else(|| {
+                (operation == Some(Operation::Rebase))
+                    .then(rebased)
+                    .flatten()
+            }),
             head,
             locked: has("locked").then(reason).flatten(),
             operation,
@@ -205,15 +249,27 @@ impl Repository {
         let contents = disk::read_line(&file).or_cannot("read", &file)?;
         match contents.strip_prefix(b"ref:").map(<[u8]>::trim_ascii) {
             Some(name) => Ok((Branch::from_reference(name), self.refs.get(name)?)),
-            None => Ok((None, Some(Oid::parse(&contents).ok_or_else(|| error!("{} is damaged", file.display()))?))),
+            None => Ok((
+                None,
+                Some(Oid::parse(&contents).ok_or_else(|| error!("{} is damaged", file.display()))?),
+            )),
         }
     }
 
     fn heads_from_git(&self) -> Result<HashMap<PathBuf, Head>> {
-        let listing = self.git().read_only().args(["worktree", "list", "--porcelain", "-z"]).patient().run()?;
+        let listing = self
+            .git()
+            .read_only()
+            .args(["worktree", "list", "--porcelain", "-z"])
+            .patient()
+            .run()?;
         let read = |block: &[u8]| {
-            let field = |name: &str| records(block).find_map(|line| line.strip_prefix(name.as_bytes()));
-            let head = (field("branch ").and_then(Branch::from_reference), field("HEAD ").and_then(Oid::parse));
+            let field =
+                |name: &str| records(block).find_map(|line| line.strip_prefix(name.as_bytes()));
+            let head = (
+                field("branch ").and_then(Branch::from_reference),
+                field("HEAD ").and_then(Oid::parse),
+            );
             Some((as_path(field("worktree ")?).to_owned(), head))
         };
         Ok(listing.split_str("\0\0").filter_map(read).collect())
@@ -221,17 +277,28 @@ impl Repository {
 
     /// With reftable, the marks of a cherry-pick and a revert are refs and not files.
     fn add_operations_kept_as_refs(&self, checkouts: &mut [Checkout]) -> Result {
-        const MARKS: [(&str, Operation); 2] =
-            [("CHERRY_PICK_HEAD", Operation::CherryPick), ("REVERT_HEAD", Operation::Revert)];
+        const MARKS: [(&str, Operation); 2] = [
+            ("CHERRY_PICK_HEAD", Operation::CherryPick),
+            ("REVERT_HEAD", Operation::Revert),
+        ];
         let mut questions = Vec::new();
         for checkout in &*checkouts {
-            let owner = checkout.git_dir.strip_prefix(&self.common_dir).ok().filter(|_| !checkout.is_main);
+            let owner = checkout
+                .git_dir
+                .strip_prefix(&self.common_dir)
+                .ok()
+                .filter(|_| !checkout.is_main);
             for (mark, _) in MARKS {
-                questions.extend(path_bytes(&owner.unwrap_or("main-worktree".as_ref()).join(mark)));
+                questions.extend(path_bytes(
+                    &owner.unwrap_or("main-worktree".as_ref()).join(mark),
+                ));
                 questions.push(b'\n');
             }
         }
-        let git = self.git().read_only().args(["cat-file", "--batch-check=%(objectname)"]);
+        let git = self
+            .git()
+            .read_only()
+            .args(["cat-file", "--batch-check=%(objectname)"]);
         let answers = git.input(questions).run()?;
         let mut answers = answers.lines();
         for checkout in checkouts {
@@ -246,22 +313,41 @@ impl Repository {
 }
 
 fn operation(git_dir: &Path, has: impl Fn(&str) -> bool) -> Option<Operation> {
-    let todo = has("sequencer").then(|| fs::read(git_dir.join("sequencer/todo")).ok()).flatten().unwrap_or_default();
+    let todo = has("sequencer")
+        .then(|| fs::read(git_dir.join("sequencer/todo")).ok())
+        .flatten()
+        .unwrap_or_default();
     let signs = [
-        (has("rebase-apply") && git_dir.join("rebase-apply/applying").exists(), Operation::Am),
-        (has("rebase-apply") || has("rebase-merge"), Operation::Rebase),
+        (
+            has("rebase-apply") && git_dir.join("rebase-apply/applying").exists(),
+            Operation::Am,
+        ),
+        (
+            has("rebase-apply") || has("rebase-merge"),
+            Operation::Rebase,
+        ),
         (has("MERGE_HEAD"), Operation::Merge),
-        (has("CHERRY_PICK_HEAD") || todo.starts_with(b"p"), Operation::CherryPick),
-        (has("REVERT_HEAD") || todo.starts_with(b"revert"), Operation::Revert),
+        (
+            has("CHERRY_PICK_HEAD") || todo.starts_with(b"p"),
+            Operation::CherryPick,
+        ),
+        (
+            has("REVERT_HEAD") || todo.starts_with(b"revert"),
+            Operation::Revert,
+        ),
         (has("BISECT_LOG"), Operation::Bisect),
     ];
-    signs.into_iter().find_map(|(is_under_way, operation)| is_under_way.then_some(operation))
+    signs
+        .into_iter()
+        .find_map(|(is_under_way, operation)| is_under_way.then_some(operation))
 }
 
 fn link_condition(path: &Path, git_dir: &Path) -> Condition {
     let dot_git = path.join(".git");
     match linked_git_dir(&dot_git) {
-        Ok(target) if target == git_dir || disk::real_path(&target) == disk::real_path(git_dir) => Condition::Sound,
+        Ok(target) if target == git_dir || disk::real_path(&target) == disk::real_path(git_dir) => {
+            Condition::Sound
+        }
         _ if !disk::occupied(path) => Condition::Missing,
         Err(error) if fs::read_dir(path).is_err() => Condition::Unreadable(error.to_string()),
         _ => Condition::Unlinked,
@@ -271,7 +357,9 @@ fn link_condition(path: &Path, git_dir: &Path) -> Condition {
 /// The git directory that a `.git` file names.
 pub(crate) fn linked_git_dir(dot_git: &Path) -> Result<PathBuf> {
     let contents = disk::read_line(dot_git).or_cannot("read", dot_git)?;
-    let target = contents.strip_prefix(b"gitdir: ").ok_or_else(|| error!("{} is damaged", dot_git.display()))?;
+    let target = contents
+        .strip_prefix(b"gitdir: ")
+        .ok_or_else(|| error!("{} is damaged", dot_git.display()))?;
     Ok(disk::parent(dot_git).join(as_path(target)))
 }
 

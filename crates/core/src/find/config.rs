@@ -22,7 +22,9 @@ impl Config {
     }
 
     pub(crate) fn global() -> Result<Self> {
-        gix::config(None, &open_options()).map(Self).or_fail(|| "cannot read git's configuration".into())
+        gix::config(None, &open_options())
+            .map(Self)
+            .or_fail(|| "cannot read git's configuration".into())
     }
 
     pub(super) fn of(repo: &gix::Repository) -> Self {
@@ -37,7 +39,11 @@ impl Config {
     /// Every value of `key`. As in git, an empty one clears those before it.
     pub(crate) fn list(&self, key: &str) -> Vec<BString> {
         let values = self.0.strings(key).unwrap_or_default();
-        values.rsplit(|value| value.is_empty()).next().unwrap_or_default().to_vec()
+        values
+            .rsplit(|value| value.is_empty())
+            .next()
+            .unwrap_or_default()
+            .to_vec()
     }
 
     pub(crate) fn flag(&self, key: &str) -> Option<bool> {
@@ -46,20 +52,39 @@ impl Config {
 
     /// A path, with `~` expanded.
     pub(crate) fn path(&self, key: &str) -> Result<Option<PathBuf>> {
-        let Some(value) = self.0.string(key).filter(|value| !value.is_empty()) else { return Ok(None) };
+        let Some(value) = self.0.string(key).filter(|value| !value.is_empty()) else {
+            return Ok(None);
+        };
         let home = gix::path::env::home_dir();
-        let context = gix::config::path::interpolate::Context { home_dir: home.as_deref(), ..Default::default() };
+        let context = gix::config::path::interpolate::Context {
+            home_dir: home.as_deref(),
+            ..Default::default()
+        };
         let value = if value == "~" { "~/".into() } else { value };
         let path = gix::config::Path::from(value.clone()).interpolate(context);
-        path.map(Some).map_err(|_| error!("{key} is '{value}', whose '~' names no known home folder"))
+        path.map(Some)
+            .map_err(|_| error!("{key} is '{value}', whose '~' names no known home folder"))
     }
 
-    pub(crate) fn get(&self, section: &str, subsection: impl AsRef<[u8]>, key: &str) -> Option<BString> {
-        self.0.string_by(section, Some(subsection.as_ref().as_bstr()), key)
+    pub(crate) fn get(
+        &self,
+        section: &str,
+        subsection: impl AsRef<[u8]>,
+        key: &str,
+    ) -> Option<BString> {
+        self.0
+            .string_by(section, Some(subsection.as_ref().as_bstr()), key)
     }
 
-    pub(crate) fn get_all(&self, section: &str, subsection: impl AsRef<[u8]>, key: &str) -> Vec<BString> {
-        self.0.strings_by(section, Some(subsection.as_ref().as_bstr()), key).unwrap_or_default()
+    pub(crate) fn get_all(
+        &self,
+        section: &str,
+        subsection: impl AsRef<[u8]>,
+        key: &str,
+    ) -> Vec<BString> {
+        self.0
+            .strings_by(section, Some(subsection.as_ref().as_bstr()), key)
+            .unwrap_or_default()
     }
 
     pub(crate) fn of_branch(&self, branch: &Branch, key: &str) -> Option<BString> {
@@ -69,7 +94,9 @@ impl Config {
     /// The names under `section`, such as the remotes, sorted.
     pub(crate) fn subsections(&self, section: &str) -> Vec<&BStr> {
         let sections = self.0.sections_by_name(section).into_iter().flatten();
-        let mut names: Vec<_> = sections.filter_map(|section| section.header().subsection_name()).collect();
+        let mut names: Vec<_> = sections
+            .filter_map(|section| section.header().subsection_name())
+            .collect();
         names.sort();
         names.dedup();
         names
@@ -78,7 +105,9 @@ impl Config {
 
 /// How every repository is opened: as git would, and deaf to variables that were meant for one worktree.
 pub(super) fn open_options() -> gix::open::Options {
-    let parameters = std::env::var_os("GIT_CONFIG_PARAMETERS").map(PathBuf::from).unwrap_or_default();
+    let parameters = std::env::var_os("GIT_CONFIG_PARAMETERS")
+        .map(PathBuf::from)
+        .unwrap_or_default();
     gix::open::Options::default()
         .clone_without_trust()
         .open_path_as_is(true)

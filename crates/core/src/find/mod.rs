@@ -15,7 +15,9 @@ mod settings;
 pub(crate) use base::NamedRef;
 pub use branch::Branch;
 pub use checkout::{Checkout, Operation};
-pub(crate) use checkout::{Condition, INITIALIZING, SYNC_DIR, SYNC_STATE, common_dir_of, linked_git_dir};
+pub(crate) use checkout::{
+    Condition, INITIALIZING, SYNC_DIR, SYNC_STATE, common_dir_of, linked_git_dir,
+};
 pub use config::Config;
 pub(crate) use objects::{Objects, TreeItem};
 pub(crate) use pull_link::{PULL_LINK, PullLink};

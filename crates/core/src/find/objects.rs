@@ -29,7 +29,10 @@ pub(crate) struct Tree {
 impl Tree {
     /// The entries in git's order, in which a folder sorts as if its name ended in a slash.
     pub(crate) fn entries(&self) -> Entries<'_> {
-        Entries { rest: &self.bytes, hash_kind: self.hash_kind }
+        Entries {
+            rest: &self.bytes,
+            hash_kind: self.hash_kind,
+        }
     }
 }
 
@@ -43,10 +46,17 @@ impl Entries<'_> {
     /// Steps both past the entries that they start with alike. This is most of what a long walk does, so it compares
     /// bytes and decodes nothing.
     pub(crate) fn skip_common(&mut self, other: &mut Self) {
-        let (ours, theirs) = (self.rest.as_chunks::<16>().0, other.rest.as_chunks::<16>().0);
+        let (ours, theirs) = (
+            self.rest.as_chunks::<16>().0,
+            other.rest.as_chunks::<16>().0,
+        );
         let roughly = 16 * ours.iter().zip(theirs).take_while(|(a, b)| a == b).count();
-        let alike =
-            roughly + self.rest[roughly..].iter().zip(&other.rest[roughly..]).take_while(|(a, b)| a == b).count();
+        let alike = roughly
+            + self.rest[roughly..]
+                .iter()
+                .zip(&other.rest[roughly..])
+                .take_while(|(a, b)| a == b)
+                .count();
         let mut skipped = 0;
         while let Some(name_end) = self.rest[skipped..alike].find_byte(0) {
             let next = skipped + name_end + 1 + self.hash_kind.len_in_bytes();
@@ -66,11 +76,15 @@ impl<'a> Iterator for Entries<'a> {
         let mut decoder = TreeRefIter::from_bytes(self.rest, self.hash_kind);
         let entry = decoder.next()?.or_fail(|| "a tree is damaged".into());
         self.rest = decoder.remaining_bytes();
-        Some(
-            entry.map(|entry| {
-                (entry.filename.as_bytes(), TreeItem { kind: entry.mode.kind(), oid: Oid(entry.oid.into()) })
-            }),
-        )
+        Some(entry.map(|entry| {
+            (
+                entry.filename.as_bytes(),
+                TreeItem {
+                    kind: entry.mode.kind(),
+                    oid: Oid(entry.oid.into()),
+                },
+            )
+        }))
     }
 }
 
@@ -85,7 +99,11 @@ impl Objects {
     /// Trades memory for speed in a long walk, where one commit's trees are the next one's delta bases.
     pub(crate) fn for_long_walk(mut self) -> Self {
         self.0.object_cache_size(2 << 20);
-        self.0.objects.set_pack_cache(|| Box::new(gix::odb::pack::cache::lru::MemoryCappedHashmap::new(12 << 20)));
+        self.0.objects.set_pack_cache(|| {
+            Box::new(gix::odb::pack::cache::lru::MemoryCappedHashmap::new(
+                12 << 20,
+            ))
+        });
         self
     }
 
@@ -103,16 +121,31 @@ impl Objects {
 
     /// The commit that `oid` names, through any tags.
     pub(crate) fn peel(&self, oid: Oid) -> Result<Oid> {
-        let commit = self.0.find_object(oid.0).and_then(gix::Object::peel_to_commit);
-        commit.map(|commit| Oid(commit.id)).or_fail(|| format!("{oid} is not a commit"))
+        let commit = self
+            .0
+            .find_object(oid.0)
+            .and_then(gix::Object::peel_to_commit);
+        commit
+            .map(|commit| Oid(commit.id))
+            .or_fail(|| format!("{oid} is not a commit"))
     }
 
-    pub(crate) fn commit<'a>(&self, oid: Oid, buffer: &'a mut Vec<u8>) -> Result<CommitRefIter<'a>> {
-        Ok(CommitRefIter::from_bytes(self.read(oid, Kind::Commit, buffer)?, oid.0.kind()))
+    pub(crate) fn commit<'a>(
+        &self,
+        oid: Oid,
+        buffer: &'a mut Vec<u8>,
+    ) -> Result<CommitRefIter<'a>> {
+        Ok(CommitRefIter::from_bytes(
+            self.read(oid, Kind::Commit, buffer)?,
+            oid.0.kind(),
+        ))
     }
 
     pub(crate) fn tree_of(&self, commit: Oid) -> Result<Oid> {
-        self.commit(commit, &mut Vec::new())?.tree_id().map(Oid).or_fail(|| format!("commit {commit} is damaged"))
+        self.commit(commit, &mut Vec::new())?
+            .tree_id()
+            .map(Oid)
+            .or_fail(|| format!("commit {commit} is damaged"))
     }
 
     /// The tree `oid`, or an empty one.
@@ -122,21 +155,30 @@ impl Objects {
             let length = self.read(oid, Kind::Tree, &mut bytes)?.len();
             bytes.truncate(length);
         }
-        Ok(Tree { bytes, hash_kind: self.0.object_hash() })
+        Ok(Tree {
+            bytes,
+            hash_kind: self.0.object_hash(),
+        })
     }
 
     pub(crate) fn blob(&self, oid: Oid) -> Result<Vec<u8>> {
         if oid.0.is_empty_blob() {
             return Ok(Vec::new());
         }
-        self.read(oid, Kind::Blob, &mut Vec::new()).map(<[u8]>::to_vec)
+        self.read(oid, Kind::Blob, &mut Vec::new())
+            .map(<[u8]>::to_vec)
     }
 
     /// What `tree` holds at `path`.
     pub(crate) fn lookup(&self, tree: Oid, path: &[u8]) -> Result<Option<TreeItem>> {
-        let mut item = Some(TreeItem { kind: EntryKind::Tree, oid: tree });
+        let mut item = Some(TreeItem {
+            kind: EntryKind::Tree,
+            oid: tree,
+        });
         for part in path.split_str("/") {
-            let Some(folder) = item.filter(TreeItem::is_tree) else { return Ok(None) };
+            let Some(folder) = item.filter(TreeItem::is_tree) else {
+                return Ok(None);
+            };
             let tree = self.tree(Some(folder.oid))?;
             item = tree
                 .entries()
@@ -148,7 +190,12 @@ impl Objects {
     }
 
     fn read<'a>(&self, oid: Oid, kind: Kind, buffer: &'a mut Vec<u8>) -> Result<&'a [u8]> {
-        match self.0.objects.try_find(&oid.0, buffer).or_fail(|| format!("cannot read {kind} {oid}"))? {
+        match self
+            .0
+            .objects
+            .try_find(&oid.0, buffer)
+            .or_fail(|| format!("cannot read {kind} {oid}"))?
+        {
             Some(object) if object.kind == kind => Ok(object.data),
             Some(object) => Err(error!("{oid} is a {}, not a {kind}", object.kind)),
             None => Err(error!("{kind} {oid} is not in the repository")),

@@ -20,7 +20,10 @@ pub(crate) struct PullLink {
 impl PullLink {
     fn parse(text: &[u8]) -> Option<Self> {
         let (number, remote) = text.split_once_str(" ")?;
-        Some(Self { number: lossy(number).parse().ok()?, remote: lossy(remote) })
+        Some(Self {
+            number: lossy(number).parse().ok()?,
+            remote: lossy(remote),
+        })
     }
 
     pub(crate) fn serialize(&self) -> String {
@@ -54,9 +57,19 @@ impl Repository {
             return PullLink::parse(&recorded);
         }
         let merge = self.config.of_branch(branch, "merge")?;
-        let rest = merge.strip_prefix(b"refs/pull/").or_else(|| merge.strip_prefix(b"refs/merge-requests/"))?;
-        let named = self.config.of_branch(branch, "remote").map(|remote| lossy(&remote));
-        let remote = named.filter(|remote| self.remote_url(remote).is_some()).or_else(|| self.base_remote().ok()?)?;
-        Some(PullLink { number: lossy(rest.strip_suffix(b"/head")?).parse().ok()?, remote })
+        let rest = merge
+            .strip_prefix(b"refs/pull/")
+            .or_else(|| merge.strip_prefix(b"refs/merge-requests/"))?;
+        let named = self
+            .config
+            .of_branch(branch, "remote")
+            .map(|remote| lossy(&remote));
+        let remote = named
+            .filter(|remote| self.remote_url(remote).is_some())
+            .or_else(|| self.base_remote().ok()?)?;
+        Some(PullLink {
+            number: lossy(rest.strip_suffix(b"/head")?).parse().ok()?,
+            remote,
+        })
     }
 }

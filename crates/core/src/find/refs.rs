@@ -36,10 +36,20 @@ pub(crate) struct Refs {
 
 impl Refs {
     pub(super) fn new(repo: &gix::Repository, config: &Config, common_dir: &Path) -> Result<Self> {
-        let is_reftable = config.string("extensions.refStorage").is_some_and(|format| format != "files");
+        let is_reftable = config
+            .string("extensions.refStorage")
+            .is_some_and(|format| format != "files");
         let files = (!is_reftable).then(|| repo.refs.clone());
-        let known = if is_reftable { ask_git(common_dir)? } else { BTreeMap::new() };
-        Ok(Self { common_dir: common_dir.to_owned(), files, known })
+        let known = if is_reftable {
+            ask_git(common_dir)?
+        } else {
+            BTreeMap::new()
+        };
+        Ok(Self {
+            common_dir: common_dir.to_owned(),
+            files,
+            known,
+        })
     }
 
     pub(crate) fn is_reftable(&self) -> bool {
@@ -79,19 +89,26 @@ impl Refs {
         if let Some(target) = self.known.get(name.as_bstr()) {
             return Ok(Some(target.clone()));
         }
-        let (Some(files), Ok(valid)) = (&self.files, <&gix::refs::PartialNameRef>::try_from(name.as_bstr())) else {
+        let (Some(files), Ok(valid)) = (
+            &self.files,
+            <&gix::refs::PartialNameRef>::try_from(name.as_bstr()),
+        ) else {
             return Ok(None);
         };
         // No loose ref can have a name that the file system refuses.
         if name.split_str("/").any(|part| part.len() > 255) {
             return Ok(None);
         }
-        let found = files.try_find(valid).or_fail(|| format!("cannot read {}", name.as_bstr()))?;
+        let found = files
+            .try_find(valid)
+            .or_fail(|| format!("cannot read {}", name.as_bstr()))?;
         // gix also tries the name under refs/tags/ and the like.
-        Ok(found.filter(|found| found.name.as_bstr() == name).map(|found| match found.target {
-            gix::refs::Target::Object(id) => Target::Direct(Oid(id)),
-            gix::refs::Target::Symbolic(name) => Target::Symbolic(name.into_inner()),
-        }))
+        Ok(found
+            .filter(|found| found.name.as_bstr() == name)
+            .map(|found| match found.target {
+                gix::refs::Target::Object(id) => Target::Direct(Oid(id)),
+                gix::refs::Target::Symbolic(name) => Target::Symbolic(name.into_inner()),
+            }))
     }
 
     /// The refs under `prefix`, symbolic ones left out.
@@ -100,10 +117,22 @@ impl Refs {
         if let Some(files) = &self.files {
             let failure = || format!("cannot list {prefix}");
             let platform = files.iter().or_fail(failure)?;
-            let refs = platform.prefixed(prefix.try_into().or_fail(failure)?).or_fail(failure)?.flatten();
-            found.extend(refs.filter_map(|r| Some((r.name.as_bstr().to_owned(), Oid(r.target.try_id()?.to_owned())))));
+            let refs = platform
+                .prefixed(prefix.try_into().or_fail(failure)?)
+                .or_fail(failure)?
+                .flatten();
+            found.extend(refs.filter_map(|r| {
+                Some((
+                    r.name.as_bstr().to_owned(),
+                    Oid(r.target.try_id()?.to_owned()),
+                ))
+            }));
         }
-        for (name, target) in self.known.iter().filter(|(name, _)| name.starts_with_str(prefix)) {
+        for (name, target) in self
+            .known
+            .iter()
+            .filter(|(name, _)| name.starts_with_str(prefix))
+        {
             if let Target::Direct(oid) = target {
                 found.insert(name.clone(), *oid);
             }
@@ -113,15 +142,25 @@ impl Refs {
 
     pub(crate) fn branches(&self) -> Result<Vec<(Branch, Oid)>> {
         let refs = self.under("refs/heads/")?.into_iter();
-        Ok(refs.filter_map(|(name, oid)| Some((Branch::from_reference(&name)?, oid))).collect())
+        Ok(refs
+            .filter_map(|(name, oid)| Some((Branch::from_reference(&name)?, oid)))
+            .collect())
     }
 
     /// The reflog of `name`, oldest first; empty if there is none.
     pub(crate) fn log(&self, name: &[u8]) -> Vec<LogEntry> {
-        let entry = |new: &[u8], message: &[u8]| Some(LogEntry { new: Oid::parse(new)?, message: message.into() });
+        let entry = |new: &[u8], message: &[u8]| {
+            Some(LogEntry {
+                new: Oid::parse(new)?,
+                message: message.into(),
+            })
+        };
         let Some(files) = &self.files else {
             let git = Git::on_git_dir(&self.common_dir).read_only();
-            let log = git.args(["log", "-g", "--no-show-signature", "--format=%H %gs"]).arg(os_str(name)).arg("--");
+            let log = git
+                .args(["log", "-g", "--no-show-signature", "--format=%H %gs"])
+                .arg(os_str(name))
+                .arg("--");
             let log = log.run().unwrap_or_default();
             return log
                 .lines()
@@ -131,14 +170,25 @@ impl Refs {
                 .collect();
         };
         let mut buffer = Vec::new();
-        let lines = files.reflog_iter(name.as_bstr(), &mut buffer).ok().flatten().into_iter().flatten().flatten();
-        lines.filter_map(|line| entry(line.new_oid, line.message)).collect()
+        let lines = files
+            .reflog_iter(name.as_bstr(), &mut buffer)
+            .ok()
+            .flatten()
+            .into_iter()
+            .flatten()
+            .flatten();
+        lines
+            .filter_map(|line| entry(line.new_oid, line.message))
+            .collect()
     }
 }
 
 fn ask_git(common_dir: &Path) -> Result<BTreeMap<BString, Target>> {
     let format = "--format=%(refname) %(objectname) %(symref)";
-    let listing = Git::on_git_dir(common_dir).read_only().args(["for-each-ref", format]).run()?;
+    let listing = Git::on_git_dir(common_dir)
+        .read_only()
+        .args(["for-each-ref", format])
+        .run()?;
     let parse = |line: &[u8]| match line.split_str(" ").collect::<Vec<_>>()[..] {
         [name, oid, []] => Some((name.into(), Target::Direct(Oid::parse(oid)?))),
         [name, _, target] => Some((name.into(), Target::Symbolic(target.into()))),
@@ -150,5 +200,8 @@ fn ask_git(common_dir: &Path) -> Result<BTreeMap<BString, Target>> {
 /// `origin/main` for `refs/remotes/origin/main`.
 pub(crate) fn short_name(name: &[u8]) -> &[u8] {
     let prefixes: [&[u8]; 3] = [b"refs/heads/", b"refs/remotes/", b"refs/tags/"];
-    prefixes.iter().find_map(|prefix| name.strip_prefix(*prefix)).unwrap_or(name)
+    prefixes
+        .iter()
+        .find_map(|prefix| name.strip_prefix(*prefix))
+        .unwrap_or(name)
 }

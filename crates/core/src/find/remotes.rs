@@ -20,8 +20,14 @@ pub(crate) struct Tracking {
 impl Repository {
     /// The user's remotes, without those that were made for one pull request.
     pub(crate) fn remotes(&self) -> Vec<String> {
-        let names = self.config.subsections("remote").into_iter().map(|name| lossy(name));
-        names.filter(|name| self.remote_url(name).is_some() && !self.is_pull_request_remote(name)).collect()
+        let names = self
+            .config
+            .subsections("remote")
+            .into_iter()
+            .map(|name| lossy(name));
+        names
+            .filter(|name| self.remote_url(name).is_some() && !self.is_pull_request_remote(name))
+            .collect()
     }
 
     pub(crate) fn is_pull_request_remote(&self, remote: &str) -> bool {
@@ -30,16 +36,27 @@ impl Repository {
 
     /// The URL as configured. It may hold a password.
     pub(crate) fn remote_url(&self, remote: &str) -> Option<String> {
-        self.config.get_all("remote", remote, "url").first().map(|url| lossy(url))
+        self.config
+            .get_all("remote", remote, "url")
+            .first()
+            .map(|url| lossy(url))
     }
 
     /// The URL after `url.*.insteadOf`.
     pub(crate) fn expand_url(&self, url: &str) -> String {
         let rules = self.config.subsections("url").into_iter().flat_map(|base| {
-            self.config.get_all("url", base, "insteadOf").into_iter().map(move |prefix| (lossy(&prefix), base))
+            self.config
+                .get_all("url", base, "insteadOf")
+                .into_iter()
+                .map(move |prefix| (lossy(&prefix), base))
         });
-        let longest = rules.filter(|(prefix, _)| url.starts_with(prefix)).max_by_key(|(prefix, _)| prefix.len());
-        longest.map_or_else(|| url.to_owned(), |(prefix, base)| format!("{base}{}", &url[prefix.len()..]))
+        let longest = rules
+            .filter(|(prefix, _)| url.starts_with(prefix))
+            .max_by_key(|(prefix, _)| prefix.len());
+        longest.map_or_else(
+            || url.to_owned(),
+            |(prefix, base)| format!("{base}{}", &url[prefix.len()..]),
+        )
     }
 
     /// The remote that holds the base and the pull requests.
@@ -47,26 +64,49 @@ impl Repository {
         let remotes = self.remotes();
         if let Some(chosen) = self.config.string("wt.remote") {
             if !remotes.contains(&chosen) {
-                return Err(Settings::invalid("wt.remote", &chosen, "is not a remote").suggest(&chosen, remotes));
+                return Err(Settings::invalid("wt.remote", &chosen, "is not a remote")
+                    .suggest(&chosen, remotes));
             }
             return Ok(Some(chosen));
         }
         let named = |name: &str| remotes.iter().find(|remote| *remote == name);
-        let resolved = remotes.iter().find(|remote| self.config.get("remote", remote, "gh-resolved").is_some());
+        let resolved = remotes
+            .iter()
+            .find(|remote| self.config.get("remote", remote, "gh-resolved").is_some());
         let only = remotes.first().filter(|_| remotes.len() == 1);
-        Ok(resolved.or_else(|| named("upstream")).or_else(|| named("origin")).or(only).cloned())
+        Ok(resolved
+            .or_else(|| named("upstream"))
+            .or_else(|| named("origin"))
+            .or(only)
+            .cloned())
     }
 
     pub(crate) fn tracking(&self, branch: &Branch) -> Option<Tracking> {
         let remote = lossy(&self.config.of_branch(branch, "remote")?);
-        let merge = self.config.get_all("branch", branch.as_bytes(), "merge").into_iter().next()?;
-        let local = if remote == "." { Some(merge.clone()) } else { self.mapped_ref(&remote, &merge) };
-        Some(Tracking { remote, merge, local })
+        let merge = self
+            .config
+            .get_all("branch", branch.as_bytes(), "merge")
+            .into_iter()
+            .next()?;
+        let local = if remote == "." {
+            Some(merge.clone())
+        } else {
+            self.mapped_ref(&remote, &merge)
+        };
+        Some(Tracking {
+            remote,
+            merge,
+            local,
+        })
     }
 
     /// Where a fetch from `remote` puts, or would put, its branch `name`.
     pub(crate) fn remote_ref(&self, remote: &str, name: &Branch) -> BString {
-        let usual = || [b"refs/remotes/", remote.as_bytes(), b"/", name.as_bytes()].concat().into();
+        let usual = || {
+            [b"refs/remotes/", remote.as_bytes(), b"/", name.as_bytes()]
+                .concat()
+                .into()
+        };
         self.mapped_ref(remote, &name.reference())
             .filter(|local| local.starts_with(b"refs/remotes/"))
             .unwrap_or_else(usual)
@@ -77,14 +117,22 @@ impl Repository {
     }
 
     fn mapped_ref(&self, remote: &str, name: &[u8]) -> Option<BString> {
-        self.config.get_all("remote", remote, "fetch").iter().find_map(|refspec| {
-            let (source, destination) = refspec.strip_prefix(b"+").unwrap_or(refspec).split_once_str(":")?;
-            match source.split_once_str("*") {
-                Some((before, after)) => {
-                    Some(destination.replacen("*", name.strip_prefix(before)?.strip_suffix(after)?, 1).into())
+        self.config
+            .get_all("remote", remote, "fetch")
+            .iter()
+            .find_map(|refspec| {
+                let (source, destination) = refspec
+                    .strip_prefix(b"+")
+                    .unwrap_or(refspec)
+                    .split_once_str(":")?;
+                match source.split_once_str("*") {
+                    Some((before, after)) => Some(
+                        destination
+                            .replacen("*", name.strip_prefix(before)?.strip_suffix(after)?, 1)
+                            .into(),
+                    ),
+                    None => (source == name).then(|| destination.into()),
                 }
-                None => (source == name).then(|| destination.into()),
-            }
-        })
+            })
     }
 }

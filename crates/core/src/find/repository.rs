@@ -45,17 +45,27 @@ impl Repository {
                 }
             }
         };
-        let git_dir = disk::real_path(&if git_dir.is_file() { linked_git_dir(&git_dir)? } else { git_dir });
+        let git_dir = disk::real_path(&if git_dir.is_file() {
+            linked_git_dir(&git_dir)?
+        } else {
+            git_dir
+        });
         let common_dir = common_dir_of(&git_dir);
-        let main_path = work_dir.filter(|_| git_dir == common_dir).map(|path| disk::real_path(&path));
-        Self::open_with(context, common_dir, main_path, Some(git_dir)).map(|repo| Some(Arc::new(repo)))
+        let main_path = work_dir
+            .filter(|_| git_dir == common_dir)
+            .map(|path| disk::real_path(&path));
+        Self::open_with(context, common_dir, main_path, Some(git_dir))
+            .map(|repo| Some(Arc::new(repo)))
     }
 
     pub(crate) fn not_found(context: &Context) -> Error {
         let cwd = context.cwd();
         match cwd.ancestors().find(|folder| folder.join(".git").is_file()) {
-            Some(folder) => error!("not in a git repository: the .git file in {} leads nowhere", folder.display())
-                .hint("to mend it from the main worktree", "git wt-doctor --fix"),
+            Some(folder) => error!(
+                "not in a git repository: the .git file in {} leads nowhere",
+                folder.display()
+            )
+            .hint("to mend it from the main worktree", "git wt-doctor --fix"),
             None => {
                 let error = error!("not in a git repository: {}", cwd.display());
                 match Config::global().is_ok_and(|config| config.string("wt.dir").is_some()) {
@@ -78,7 +88,12 @@ impl Repository {
 
     pub(crate) fn reopen_unshared(&self) -> Result<Self> {
         let main_path = Some(self.main_path.clone());
-        Self::open_with(&self.context, self.common_dir.clone(), main_path, self.current_git_dir.clone())
+        Self::open_with(
+            &self.context,
+            self.common_dir.clone(),
+            main_path,
+            self.current_git_dir.clone(),
+        )
     }
 
     fn open_with(
@@ -94,26 +109,52 @@ impl Repository {
         let main_path = match config.path("core.worktree")? {
             Some(path) if !is_bare => disk::real_path(&common_dir.join(path)),
             _ if is_dot_git => disk::parent(&common_dir).to_owned(),
-            _ => known_main_path.filter(|_| !is_bare).unwrap_or_else(|| common_dir.clone()),
+            _ => known_main_path
+                .filter(|_| !is_bare)
+                .unwrap_or_else(|| common_dir.clone()),
         };
         let settings = Settings::read(&config, &main_path)?;
         let refs = Refs::new(&repo, &config, &common_dir)?;
         let (context, gix) = (context.clone(), repo.into_sync());
-        Ok(Self { context, common_dir, main_path, is_bare, config, settings, refs, gix, current_git_dir })
+        Ok(Self {
+            context,
+            common_dir,
+            main_path,
+            is_bare,
+            config,
+            settings,
+            refs,
+            gix,
+            current_git_dir,
+        })
     }
 
     /// What `{repo}` stands for: `shop` for `shop`, `shop.git` and `shop/.bare` alike.
     pub(crate) fn name(&self) -> &OsStr {
         let path = &self.main_path;
-        let is_hidden = path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."));
-        let path = if self.is_bare && is_hidden { disk::parent(path) } else { path };
-        let name = if path.extension() == Some("git".as_ref()) { path.file_stem() } else { path.file_name() };
+        let is_hidden = path
+            .file_name()
+            .is_some_and(|name| name.as_encoded_bytes().starts_with(b"."));
+        let path = if self.is_bare && is_hidden {
+            disk::parent(path)
+        } else {
+            path
+        };
+        let name = if path.extension() == Some("git".as_ref()) {
+            path.file_stem()
+        } else {
+            path.file_name()
+        };
         name.unwrap_or("repo".as_ref())
     }
 
     /// The folder in which new worktrees are made.
     pub(crate) fn worktree_home(&self) -> &Path {
-        let beside = if self.is_bare { &self.common_dir } else { &self.main_path };
+        let beside = if self.is_bare {
+            &self.common_dir
+        } else {
+            &self.main_path
+        };
         self.settings.dir.as_deref().unwrap_or(disk::parent(beside))
     }
 
@@ -137,7 +178,11 @@ impl Repository {
 
     /// Git, for work on the repository as a whole.
     pub(crate) fn git(&self) -> Git {
-        if self.is_bare { Git::on_git_dir(&self.common_dir) } else { Git::at(&self.main_path) }
+        if self.is_bare {
+            Git::on_git_dir(&self.common_dir)
+        } else {
+            Git::at(&self.main_path)
+        }
     }
 
     /// gix as seen from one worktree. This reads the configuration again, so the common path avoids it.
@@ -149,17 +194,30 @@ impl Repository {
     pub(crate) fn own_config(&self, checkout: &Checkout) -> Result<Option<Config>> {
         let conditions = self.config.subsections("includeIf");
         let can_differ = self.config.flag("extensions.worktreeConfig") == Some(true)
-            || conditions.iter().any(|name| name.starts_with(b"onbranch:") || !name.ends_with(b"/"));
-        (can_differ && !checkout.is_main).then(|| Ok(Config::of(&self.gix_in(checkout)?))).transpose()
+            || conditions
+                .iter()
+                .any(|name| name.starts_with(b"onbranch:") || !name.ends_with(b"/"));
+        (can_differ && !checkout.is_main)
+            .then(|| Ok(Config::of(&self.gix_in(checkout)?)))
+            .transpose()
     }
 }
 
 fn open_gix(git_dir: &Path) -> Result<gix::Repository> {
-    gix::open_opts(git_dir, open_options()).or_cannot("open the repository", git_dir).map_err(|error| {
-        if gix::sec::identity::is_path_owned_by_current_user(git_dir).unwrap_or(true) {
-            return error;
-        }
-        let folder = if git_dir.ends_with(".git") { disk::parent(git_dir) } else { git_dir };
-        error.hint("if you trust its owner", format!("git config --global --add safe.directory {}", quote(folder)))
-    })
+    gix::open_opts(git_dir, open_options())
+        .or_cannot("open the repository", git_dir)
+        .map_err(|error| {
+            if gix::sec::identity::is_path_owned_by_current_user(git_dir).unwrap_or(true) {
+                return error;
+            }
+            let folder = if git_dir.ends_with(".git") {
+                disk::parent(git_dir)
+            } else {
+                git_dir
+            };
+            error.hint(
+                "if you trust its owner",
+                format!("git config --global --add safe.directory {}", quote(folder)),
+            )
+        })
 }

@@ -18,9 +18,21 @@ pub(crate) struct Settings {
 impl Settings {
     pub(super) fn read(config: &Config, main_path: &Path) -> Result<Self> {
         Ok(Self {
-            dir: config.path("wt.dir")?.map(|dir| disk::real_path(&main_path.join(dir))),
-            format: folder_format(config, "wt.format", "{repo}-{branch}", &["{repo}", "{branch}"])?,
-            pr_format: folder_format(config, "wt.prFormat", "{repo}-pr-{number}", &["{repo}", "{number}", "{branch}"])?,
+            dir: config
+                .path("wt.dir")?
+                .map(|dir| disk::real_path(&main_path.join(dir))),
+            format: folder_format(
+                config,
+                "wt.format",
+                "{repo}-{branch}",
+                &["{repo}", "{branch}"],
+            )?,
+            pr_format: folder_format(
+                config,
+                "wt.prFormat",
+                "{repo}-pr-{number}",
+                &["{repo}", "{number}", "{branch}"],
+            )?,
             stale_days: days(config, "wt.staleDays", 7)?,
             keep_days: days(config, "wt.keepDays", 30)?,
         })
@@ -29,22 +41,49 @@ impl Settings {
     /// The error for a setting whose value cannot be used.
     pub(crate) fn invalid(key: &str, value: &str, problem: &str) -> Error {
         let error = error!("{key} is '{value}', which {problem}");
-        error.hint("to see where it is set", format!("git config --show-origin {}", crate::quote(key)))
+        error.hint(
+            "to see where it is set",
+            format!("git config --show-origin {}", crate::quote(key)),
+        )
     }
 }
 
 fn days(config: &Config, key: &str, default: u32) -> Result<u32> {
-    let Some(value) = config.string(key) else { return Ok(default) };
-    value.trim().parse().map_err(|_| Settings::invalid(key, &value, "is not a whole number of days"))
+    let Some(value) = config.string(key) else {
+        return Ok(default);
+    };
+    value
+        .trim()
+        .parse()
+        .map_err(|_| Settings::invalid(key, &value, "is not a whole number of days"))
 }
 
-fn folder_format(config: &Config, key: &str, default: &str, placeholders: &[&str]) -> Result<String> {
-    let Some(format) = config.string(key) else { return Ok(default.to_owned()) };
-    let sample = placeholders.iter().fold(format.clone(), |text, placeholder| text.replace(placeholder, "x"));
+fn folder_format(
+    config: &Config,
+    key: &str,
+    default: &str,
+    placeholders: &[&str],
+) -> Result<String> {
+    let Some(format) = config.string(key) else {
+        return Ok(default.to_owned());
+    };
+    let sample = placeholders
+        .iter()
+        .fold(format.clone(), |text, placeholder| {
+            text.replace(placeholder, "x")
+        });
     if sample.contains(['{', '}']) {
-        return Err(Settings::invalid(key, &format, &format!("may only use {}", placeholders.join(", "))));
+        return Err(Settings::invalid(
+            key,
+            &format,
+            &format!("may only use {}", placeholders.join(", ")),
+        ));
     }
-    if sample.is_empty() || !Path::new(&sample).components().all(|part| matches!(part, Component::Normal(_))) {
+    if sample.is_empty()
+        || !Path::new(&sample)
+            .components()
+            .all(|part| matches!(part, Component::Normal(_)))
+    {
         return Err(Settings::invalid(key, &format, "is not a folder name"));
     }
     Ok(format)

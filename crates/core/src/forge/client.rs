@@ -75,7 +75,12 @@ impl Forge {
     ) -> Result<Self> {
         let host = project.host.clone();
         let is_named = kind.is_some() || api_url.is_some();
-        let name_it = |kind: &str| format!("git config --global {} {kind}", quote(format!("wt.{host}.forge")));
+        let name_it = |kind: &str| {
+            format!(
+                "git config --global {} {kind}",
+                quote(format!("wt.{host}.forge"))
+            )
+        };
         let kind = kind.or_else(|| Kind::of_host(&host)).ok_or_else(|| {
             error!("{host} is not known to be GitHub or GitLab")
                 .hint("if it is GitHub", name_it("github"))
@@ -84,13 +89,23 @@ impl Forge {
         let token = token::find(kind, &host, is_named);
         if token.is_none() && kind == Kind::GitHub {
             let variable = token::variables(kind, &host)[0];
-            let and_name_it =
-                if is_named || token::is_github_cloud(&host) { String::new() } else { format!(" and wt.{host}.forge") };
-            let error = error!("there is no token for {host}: set {variable}{and_name_it}, or log in with gh");
-            return Err(error.hint("to log in", format!("gh auth login --hostname {}", quote(&host))));
+            let and_name_it = if is_named || token::is_github_cloud(&host) {
+                String::new()
+            } else {
+                format!(" and wt.{host}.forge")
+            };
+            let error = error!(
+                "there is no token for {host}: set {variable}{and_name_it}, or log in with gh"
+            );
+            return Err(error.hint(
+                "to log in",
+                format!("gh auth login --hostname {}", quote(&host)),
+            ));
         }
         let root = api_url.unwrap_or_else(|| match project.port {
-            _ if kind == Kind::GitHub && token::is_github_cloud(&host) => format!("https://api.{host}"),
+            _ if kind == Kind::GitHub && token::is_github_cloud(&host) => {
+                format!("https://api.{host}")
+            }
             Some(port) => format!("https://{host}:{port}/api"),
             None => format!("https://{host}/api"),
         });
@@ -102,17 +117,32 @@ impl Forge {
             .and_then(|path| path.strip_suffix("api"))
             .filter(|prefix| prefix.ends_with('/'))
             .unwrap_or_default();
-        project.path = project.path.strip_prefix(prefix).unwrap_or(&project.path).to_owned();
+        project.path = project
+            .path
+            .strip_prefix(prefix)
+            .unwrap_or(&project.path)
+            .to_owned();
         let endpoint = Endpoint::new(&format!("{root}/graphql"), token, timeout, context)?;
-        Ok(Self { kind, project, endpoint, context: context.clone() })
+        Ok(Self {
+            kind,
+            project,
+            endpoint,
+            context: context.clone(),
+        })
     }
 
     pub(crate) fn pull(&self, number: u64) -> Answer {
-        self.ask(&[Question::Number(number)], |_, _| true).pop().unwrap_or(Ok(None))
+        self.ask(&[Question::Number(number)], |_, _| true)
+            .pop()
+            .unwrap_or(Ok(None))
     }
 
     /// An answer for each question. After a request has failed, no more are made.
-    pub(crate) fn ask(&self, questions: &[Question], mut accept: impl FnMut(usize, &Pull) -> bool) -> Vec<Answer> {
+    pub(crate) fn ask(
+        &self,
+        questions: &[Question],
+        mut accept: impl FnMut(usize, &Pull) -> bool,
+    ) -> Vec<Answer> {
         let mut answers = Vec::new();
         for batch in questions.chunks(BATCH) {
             let offset = answers.len();
@@ -146,7 +176,10 @@ impl Forge {
                 return Ok(pulls);
             }
         }
-        self.context.warn(error!("only the newest {} pull requests are listed", pulls.len()));
+        self.context.warn(error!(
+            "only the newest {} pull requests are listed",
+            pulls.len()
+        ));
         Ok(pulls)
     }
 
@@ -155,16 +188,26 @@ impl Forge {
         let reply = self.endpoint.post(query, variables)?;
         let host = self.endpoint.host();
         if !reply.data[root].is_object() {
-            let viewer = if self.endpoint.has_token() { "to this token" } else { "without a token" };
-            return Err(match reply.errors.iter().find(|problem| !problem.is_not_found()) {
-                Some(problem) => error!("{host} sent no data: {:.300}", problem.message),
-                None => {
-                    error!("{} does not exist on {}, or is not visible {viewer}", self.project.path, self.project.host)
-                }
-            });
+            let viewer = if self.endpoint.has_token() {
+                "to this token"
+            } else {
+                "without a token"
+            };
+            return Err(
+                match reply.errors.iter().find(|problem| !problem.is_not_found()) {
+                    Some(problem) => error!("{host} sent no data: {:.300}", problem.message),
+                    None => {
+                        error!(
+                            "{} does not exist on {}, or is not visible {viewer}",
+                            self.project.path, self.project.host
+                        )
+                    }
+                },
+            );
         }
         if let Some(problem) = reply.errors.iter().find(|problem| !problem.is_not_found()) {
-            self.context.warn(error!("{host} sent partial data: {:.300}", problem.message));
+            self.context
+                .warn(error!("{host} sent partial data: {:.300}", problem.message));
         }
         Ok(reply)
     }
@@ -189,14 +232,24 @@ pub(super) struct Page {
 }
 
 impl Page {
-    pub(super) fn read(connection: &Value, read_pull: impl Fn(&Value) -> Option<Pull>) -> Option<Self> {
+    pub(super) fn read(
+        connection: &Value,
+        read_pull: impl Fn(&Value) -> Option<Pull>,
+    ) -> Option<Self> {
         let nodes = connection["nodes"].as_array()?;
         let mut pulls: Vec<_> = nodes.iter().filter_map(read_pull).collect();
         // Of two from one branch, the open one is meant even if a newer one was closed.
         pulls.sort_by_key(|pull| pull.record.state != PullState::Open);
         let info = &connection["pageInfo"];
-        let next = info["endCursor"].as_str().filter(|_| info["hasNextPage"] == true).map(Into::into);
-        Some(Self { has_gaps: pulls.len() < nodes.len(), pulls, next })
+        let next = info["endCursor"]
+            .as_str()
+            .filter(|_| info["hasNextPage"] == true)
+            .map(Into::into);
+        Some(Self {
+            has_gaps: pulls.len() < nodes.len(),
+            pulls,
+            next,
+        })
     }
 }
 

@@ -20,23 +20,35 @@ const LATEST_COMMITS: &str = "latest: commits(last: 20) { nodes { commit { oid }
 const NEWEST_FIRST: &str = "orderBy: {field: CREATED_AT, direction: DESC}";
 const PAGE_INFO: &str = "pageInfo { hasNextPage endCursor }";
 
-pub(super) fn ask(forge: &Forge, questions: &[Question], accept: Accept<'_>) -> Result<Vec<Answer>> {
+pub(super) fn ask(
+    forge: &Forge,
+    questions: &[Question],
+    accept: Accept<'_>,
+) -> Result<Vec<Answer>> {
     let mut answers: Vec<Answer> = vec![Ok(None); questions.len()];
-    let mut open: Vec<(usize, Option<String>)> = (0..questions.len()).map(|position| (position, None)).collect();
+    let mut open: Vec<(usize, Option<String>)> = (0..questions.len())
+        .map(|position| (position, None))
+        .collect();
     for _ in 0..MAX_PAGES {
         let reply = query_batch(forge, questions, &open)?;
         for (position, _) in std::mem::take(&mut open) {
             let alias = format!("q{position}");
             let node = &reply.data["repository"][&alias];
             if let Question::Number(_) = questions[position] {
-                let is_about_it = |path: &Vec<Value>| path.get(1).is_some_and(|field| *field == alias);
-                let has_failed =
-                    reply.errors.iter().any(|e| !e.is_not_found() && e.path.as_ref().is_none_or(is_about_it));
-                let is_absent = reply.data["repository"].get(&alias) == Some(&Value::Null) && !has_failed;
+                let is_about_it =
+                    |path: &Vec<Value>| path.get(1).is_some_and(|field| *field == alias);
+                let has_failed = reply
+                    .errors
+                    .iter()
+                    .any(|e| !e.is_not_found() && e.path.as_ref().is_none_or(is_about_it));
+                let is_absent =
+                    reply.data["repository"].get(&alias) == Some(&Value::Null) && !has_failed;
                 answers[position] = if is_absent {
                     Ok(None)
                 } else {
-                    read_pull(forge, node).map(Some).ok_or_else(|| forge.incomplete())
+                    read_pull(forge, node)
+                        .map(Some)
+                        .ok_or_else(|| forge.incomplete())
                 };
                 continue;
             }
@@ -54,18 +66,24 @@ pub(super) fn ask(forge: &Forge, questions: &[Question], accept: Accept<'_>) -> 
             break;
         }
     }
-    open.into_iter().for_each(|(position, _)| answers[position] = Err(forge.incomplete()));
+    open.into_iter()
+        .for_each(|(position, _)| answers[position] = Err(forge.incomplete()));
     Ok(answers)
 }
 
 /// One request, with an aliased field for each open question.
-fn query_batch(forge: &Forge, questions: &[Question], open: &[(usize, Option<String>)]) -> Result<Reply> {
+fn query_batch(
+    forge: &Forge,
+    questions: &[Question],
+    open: &[(usize, Option<String>)],
+) -> Result<Reply> {
     let (mut parameters, mut fields, mut variables) = (String::new(), String::new(), json!({}));
     for (n, cursor) in open {
         match &questions[*n] {
             Question::Number(number) => {
                 parameters += &format!(", $n{n}: Int!");
-                fields += &format!("q{n}: pullRequest(number: $n{n}) {{ ...Fields {LATEST_COMMITS} }}\n");
+                fields +=
+                    &format!("q{n}: pullRequest(number: $n{n}) {{ ...Fields {LATEST_COMMITS} }}\n");
                 variables[format!("n{n}")] = json!(number);
             }
             Question::Branch(name) => {
@@ -88,14 +106,28 @@ pub(super) fn open_page(forge: &Forge, cursor: Option<String>) -> Result<Page> {
     let fields = format!(
         "pullRequests(states: [OPEN], first: 100, after: $cursor, {NEWEST_FIRST}) {{ {PAGE_INFO} nodes {{ ...Fields }} }}"
     );
-    let reply = query_repository(forge, ", $cursor: String", &fields, json!({"cursor": cursor}))?;
-    Page::read(&reply.data["repository"]["pullRequests"], |node| read_pull(forge, node))
-        .ok_or_else(|| forge.incomplete())
+    let reply = query_repository(
+        forge,
+        ", $cursor: String",
+        &fields,
+        json!({"cursor": cursor}),
+    )?;
+    Page::read(&reply.data["repository"]["pullRequests"], |node| {
+        read_pull(forge, node)
+    })
+    .ok_or_else(|| forge.incomplete())
 }
 
-fn query_repository(forge: &Forge, parameters: &str, fields: &str, mut variables: Value) -> Result<Reply> {
+fn query_repository(
+    forge: &Forge,
+    parameters: &str,
+    fields: &str,
+    mut variables: Value,
+) -> Result<Reply> {
     let path = &forge.project.path;
-    let (owner, name) = path.split_once('/').ok_or_else(|| error!("'{path}' is not of the form OWNER/NAME"))?;
+    let (owner, name) = path
+        .split_once('/')
+        .ok_or_else(|| error!("'{path}' is not of the form OWNER/NAME"))?;
     (variables["owner"], variables["name"]) = (json!(owner), json!(name));
     let query = format!(
         "query($owner: String!, $name: String!{parameters}) {{ repository(owner: $owner, name: $name) {{\n{fields}}} }}\n{FIELDS}"
@@ -105,7 +137,8 @@ fn query_repository(forge: &Forge, parameters: &str, fields: &str, mut variables
 
 fn read_pull(forge: &Forge, node: &Value) -> Option<Pull> {
     let nodes = |field: &str| node[field]["nodes"].as_array().into_iter().flatten();
-    let has_review = |state: &str| nodes("latestOpinionatedReviews").any(|review| review["state"] == state);
+    let has_review =
+        |state: &str| nodes("latestOpinionatedReviews").any(|review| review["state"] == state);
     let record = PullRequest {
         number: node["number"].as_u64().filter(|number| *number > 0)?,
         state: match node["state"].as_str()? {
@@ -139,9 +172,13 @@ fn read_pull(forge: &Forge, node: &Value) -> Option<Pull> {
     Some(Pull {
         record,
         head_branch: node["headRefName"].as_str()?.to_owned(),
-        head_project: node["headRepository"]["nameWithOwner"].as_str().map(Into::into),
+        head_project: node["headRepository"]["nameWithOwner"]
+            .as_str()
+            .map(Into::into),
         is_from_fork: node["isCrossRepository"] != false,
         maintainers_may_push: node["maintainerCanModify"] == true,
-        commits: nodes("latest").filter_map(|node| Oid::parse(node["commit"]["oid"].as_str()?)).collect(),
+        commits: nodes("latest")
+            .filter_map(|node| Oid::parse(node["commit"]["oid"].as_str()?))
+            .collect(),
     })
 }

@@ -50,24 +50,41 @@ struct Failure {
 
 impl From<Error> for Failure {
     fn from(error: Error) -> Self {
-        Self { error, retry_after: None }
+        Self {
+            error,
+            retry_after: None,
+        }
     }
 }
 
 impl Failure {
     fn passing(error: Error) -> Self {
-        Self { error, retry_after: Some(Duration::ZERO) }
+        Self {
+            error,
+            retry_after: Some(Duration::ZERO),
+        }
     }
 }
 
 impl Endpoint {
-    pub(super) fn new(url: &str, token: Option<Token>, timeout: Duration, context: &Context) -> Result<Self> {
+    pub(super) fn new(
+        url: &str,
+        token: Option<Token>,
+        timeout: Duration,
+        context: &Context,
+    ) -> Result<Self> {
         let shown = crate::sys::git::hide_credentials(url);
-        let url = url.parse::<Uri>().ok().filter(|url| matches!(url.scheme_str(), Some("http" | "https")));
+        let url = url
+            .parse::<Uri>()
+            .ok()
+            .filter(|url| matches!(url.scheme_str(), Some("http" | "https")));
         let url = url.ok_or_else(|| error!("'{shown}' is not an HTTP or HTTPS URL"))?;
         let host = url.host().unwrap_or_default();
-        let is_loopback =
-            host == "localhost" || host.trim_matches(['[', ']']).parse().is_ok_and(|ip: IpAddr| ip.is_loopback());
+        let is_loopback = host == "localhost"
+            || host
+                .trim_matches(['[', ']'])
+                .parse()
+                .is_ok_and(|ip: IpAddr| ip.is_loopback());
         let config = ureq::Agent::config_builder()
             .http_status_as_error(false)
             .max_redirects(0)
@@ -77,13 +94,27 @@ impl Endpoint {
             Some("https") => config.tls_config(tls_config()),
             // A proxy would carry the token off this machine in the clear.
             _ if is_loopback => config.proxy(None),
-            _ if token.is_some() => return Err(error!("{shown} is plain HTTP, over which no token is sent")),
+            _ if token.is_some() => {
+                return Err(error!("{shown} is plain HTTP, over which no token is sent"));
+            }
             _ => config,
         };
-        if let Some(token) = token.as_ref().filter(|token| !token.secret.bytes().all(|byte| byte.is_ascii_graphic())) {
-            return Err(error!("the token from {} has characters that no token has", token.source));
+        if let Some(token) = token
+            .as_ref()
+            .filter(|token| !token.secret.bytes().all(|byte| byte.is_ascii_graphic()))
+        {
+            return Err(error!(
+                "the token from {} has characters that no token has",
+                token.source
+            ));
         }
-        Ok(Self { agent: config.build().into(), url, token, timeout, context: context.clone() })
+        Ok(Self {
+            agent: config.build().into(),
+            url,
+            token,
+            timeout,
+            context: context.clone(),
+        })
     }
 
     pub(super) fn host(&self) -> &str {
@@ -112,38 +143,74 @@ impl Endpoint {
 
     fn attempt(&self, body: &str) -> Result<Reply, Failure> {
         let host = self.host();
-        let mut request =
-            self.agent.post(&self.url).content_type("application/json").header("accept", "application/json");
+        let mut request = self
+            .agent
+            .post(&self.url)
+            .content_type("application/json")
+            .header("accept", "application/json");
         if let Some(token) = &self.token {
             request = request.header("authorization", format!("Bearer {}", token.secret));
         }
-        let mut response = request.send(body).map_err(|error| self.transport_failure(error))?;
-        let bytes = response.body_mut().with_config().limit(MAX_REPLY_BYTES).read_to_vec();
-        let mut text = crate::sys::text::lossy(&bytes.map_err(|error| self.transport_failure(error))?);
+        let mut response = request
+            .send(body)
+            .map_err(|error| self.transport_failure(error))?;
+        let bytes = response
+            .body_mut()
+            .with_config()
+            .limit(MAX_REPLY_BYTES)
+            .read_to_vec();
+        let mut text =
+            crate::sys::text::lossy(&bytes.map_err(|error| self.transport_failure(error))?);
         if let Some(token) = self.token.as_ref().filter(|token| token.secret.len() >= 8) {
             // A server may echo the token, and what it says gets printed and stored.
             text = text.replace(&token.secret, "[token]");
         }
-        let mut json = serde_json::from_str::<Value>(text.trim_start_matches('\u{feff}')).ok().filter(Value::is_object);
-        let mut take =
-            |key: &str| json.as_mut().and_then(|json| json.get_mut(key)).map(Value::take).unwrap_or_default();
+        let mut json = serde_json::from_str::<Value>(text.trim_start_matches('\u{feff}'))
+            .ok()
+            .filter(Value::is_object);
+        let mut take = |key: &str| {
+            json.as_mut()
+                .and_then(|json| json.get_mut(key))
+                .map(Value::take)
+                .unwrap_or_default()
+        };
         let errors: Vec<Problem> = serde_json::from_value(take("errors")).unwrap_or_default();
-        let said = errors.first().map(|first| first.message.clone()).or(take("message").as_str().map(Into::into));
+        let said = errors
+            .first()
+            .map(|first| first.message.clone())
+            .or(take("message").as_str().map(Into::into));
         let data = take("data");
-        let said = said.map(|text| format!(": {text:.300}")).unwrap_or_default();
+        let said = said
+            .map(|text| format!(": {text:.300}"))
+            .unwrap_or_default();
 
         let (status, headers) = (response.status(), response.headers());
         let is_limited = status == 429
-            || errors.iter().any(|problem| problem.kind.as_deref().is_some_and(|kind| kind.starts_with("RATE_LIMIT")))
+            || errors.iter().any(|problem| {
+                problem
+                    .kind
+                    .as_deref()
+                    .is_some_and(|kind| kind.starts_with("RATE_LIMIT"))
+            })
             || (!data.is_object()
-                && (number(headers, "x-ratelimit-remaining") == Some(0) || said.to_lowercase().contains("rate limit")))
+                && (number(headers, "x-ratelimit-remaining") == Some(0)
+                    || said.to_lowercase().contains("rate limit")))
             || (status == 403 && headers.contains_key("retry-after"));
         Err(match (status.as_u16(), &self.token) {
             _ if is_limited => self.rate_limit(headers),
-            (401, Some(token)) => error!("{host} refused the token from {} (HTTP 401){said}", token.source).into(),
+            (401, Some(token)) => error!(
+                "{host} refused the token from {} (HTTP 401){said}",
+                token.source
+            )
+            .into(),
             (401, None) => error!("{host} wants a token (HTTP 401){said}").into(),
-            (300..400, _) => error!("{host} answered with a redirect (HTTP {status}), which is not followed").into(),
-            (500.., _) => Failure::passing(error!("{host} had a server error (HTTP {status}){said}")),
+            (300..400, _) => {
+                error!("{host} answered with a redirect (HTTP {status}), which is not followed")
+                    .into()
+            }
+            (500.., _) => {
+                Failure::passing(error!("{host} had a server error (HTTP {status}){said}"))
+            }
             (400.., _) => error!("{host} refused the request (HTTP {status}){said}").into(),
             _ if data.is_object() => return Ok(Reply { data, errors }),
             _ if json.is_some() => error!("{host} sent no data{said}").into(),
@@ -156,27 +223,43 @@ impl Endpoint {
 
     fn rate_limit(&self, headers: &HeaderMap) -> Failure {
         let wait = number(headers, "retry-after");
-        let after =
-            |seconds: u64| self.context.now().checked_add(SignedDuration::from_secs(seconds.try_into().ok()?)).ok();
-        let reset = number(headers, "x-ratelimit-reset").or_else(|| number(headers, "ratelimit-reset"));
-        let end = wait.and_then(after).or_else(|| Timestamp::from_second(reset?.try_into().ok()?).ok());
+        let after = |seconds: u64| {
+            self.context
+                .now()
+                .checked_add(SignedDuration::from_secs(seconds.try_into().ok()?))
+                .ok()
+        };
+        let reset =
+            number(headers, "x-ratelimit-reset").or_else(|| number(headers, "ratelimit-reset"));
+        let end = wait
+            .and_then(after)
+            .or_else(|| Timestamp::from_second(reset?.try_into().ok()?).ok());
         let until = end.map_or_else(
             || "; try again in a minute".into(),
             |end| {
                 let minutes = ((end.as_second() - self.context.now().as_second()).max(0) + 59) / 60;
-                format!(", until {} (in {minutes} min)", end.strftime("%Y-%m-%d %H:%M:%S UTC"))
+                format!(
+                    ", until {} (in {minutes} min)",
+                    end.strftime("%Y-%m-%d %H:%M:%S UTC")
+                )
             },
         );
         Failure {
             error: error!("the rate limit of {} has been reached{until}", self.host()),
-            retry_after: wait.filter(|seconds| *seconds <= SHORT_WAIT_SECONDS).map(Duration::from_secs),
+            retry_after: wait
+                .filter(|seconds| *seconds <= SHORT_WAIT_SECONDS)
+                .map(Duration::from_secs),
         }
     }
 
     fn transport_failure(&self, error: ureq::Error) -> Failure {
         let host = self.host();
         match error {
-            ureq::Error::Timeout(_) => error!("{host} timed out: no answer within {} s", self.timeout.as_secs()).into(),
+            ureq::Error::Timeout(_) => error!(
+                "{host} timed out: no answer within {} s",
+                self.timeout.as_secs()
+            )
+            .into(),
             ureq::Error::BodyExceedsLimit(_) => error!("{host} sent a reply of over 16 MiB").into(),
             ureq::Error::Io(cause) if cause.kind() != std::io::ErrorKind::InvalidData => {
                 Failure::passing(error!("cannot reach {host}: {cause}"))
@@ -190,10 +273,16 @@ fn number(headers: &HeaderMap, name: &str) -> Option<u64> {
     headers.get(name)?.to_str().ok()?.trim().parse().ok()
 }
 
-#[allow(deprecated, reason = "ring has no post-quantum key exchange, but builds in seconds where aws-lc takes minutes")]
+#[allow(
+    deprecated,
+    reason = "ring has no post-quantum key exchange, but builds in seconds where aws-lc takes minutes"
+)]
 fn tls_config() -> TlsConfig {
     let roots = rustls_native_certs::load_native_certs().certs;
-    let roots: Vec<_> = roots.iter().map(|root| Certificate::from_der(root).to_owned()).collect();
+    let roots: Vec<_> = roots
+        .iter()
+        .map(|root| Certificate::from_der(root).to_owned())
+        .collect();
     TlsConfig::builder()
         .root_certs(RootCerts::Specific(Arc::new(roots)))
         .unversioned_rustls_crypto_provider(Arc::new(rustls::crypto::ring::default_provider()))

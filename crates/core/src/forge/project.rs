@@ -38,15 +38,33 @@ impl Project {
         let path = lossy(&url.path);
         let path = path.trim_matches('/').trim_end_matches(".git").to_owned();
         let written_port = url.port.map(|port| format!(":{port}")).unwrap_or_default();
-        let port = url.port.filter(|port| url.scheme == Scheme::Https && *port != 443);
-        Some(Self { url: format!("{}://{host}{written_port}/{path}.git", url.scheme), host, port, path })
+        let port = url
+            .port
+            .filter(|port| url.scheme == Scheme::Https && *port != 443);
+        Some(Self {
+            url: format!("{}://{host}{written_port}/{path}.git", url.scheme),
+            host,
+            port,
+            path,
+        })
     }
 
     /// The project and number in the address of a pull request's page, or of a page below that.
     pub(crate) fn from_pull_request_url(url: &str) -> Option<(Self, u64)> {
         let url = url.split(['?', '#']).next()?;
-        let url = if url.contains("://") { url.to_owned() } else { format!("https://{url}") };
-        ["/-/merge_requests/", "/merge_requests/", "/pull/", "/pulls/"].into_iter().find_map(|marker| {
+        let url = if url.contains("://") {
+            url.to_owned()
+        } else {
+            format!("https://{url}")
+        };
+        [
+            "/-/merge_requests/",
+            "/merge_requests/",
+            "/pull/",
+            "/pulls/",
+        ]
+        .into_iter()
+        .find_map(|marker| {
             let (project, rest) = url.rsplit_once(marker)?;
             let number = rest.split(['/', '.']).next()?.parse().ok()?;
             Some((Self::from_url(project, |_| true)?, number))
@@ -60,6 +78,14 @@ impl Project {
 }
 
 fn resolve_ssh_alias(alias: &str) -> Option<String> {
-    let output = Command::new("ssh").args(["-G", alias]).stdin(Stdio::null()).stderr(Stdio::null()).output().ok()?;
-    lossy(&output.stdout).lines().find_map(|line| line.strip_prefix("hostname ")).map(str::to_owned)
+    let output = Command::new("ssh")
+        .args(["-G", alias])
+        .stdin(Stdio::null())
+        .stderr(Stdio::null())
+        .output()
+        .ok()?;
+    lossy(&output.stdout)
+        .lines()
+        .find_map(|line| line.strip_prefix("hostname "))
+        .map(str::to_owned)
 }

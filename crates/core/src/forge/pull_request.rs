@@ -79,7 +79,11 @@ pub struct PullRequest {
 impl PullRequest {
     /// The record of having asked and been told that there is no pull request.
     pub(crate) fn none(cached_at: Timestamp) -> Self {
-        Self { fetched: true, cached_at, ..Self::default() }
+        Self {
+            fetched: true,
+            cached_at,
+            ..Self::default()
+        }
     }
 
     /// Whether this was learnt more than 24 hours ago.

@@ -69,16 +69,30 @@ pub(super) fn assign(cache: &mut Cache, census: &Census<'_>) -> Assignment {
     let mut changes = Vec::new();
     let highest = cache.highest_id();
     if !cache.worktrees.is_empty() && cache.next_id <= highest {
-        changes.push(Change::NextId { from: cache.next_id });
+        changes.push(Change::NextId {
+            from: cache.next_id,
+        });
     }
     let matches = match_entries(cache, census);
     follow_moved_repository(cache, census, &matches);
-    let wishes: Vec<_> = census.seen.iter().zip(&matches).map(|(seen, key)| stamped_id(cache, seen, key)).collect();
+    let wishes: Vec<_> = census
+        .seen
+        .iter()
+        .zip(&matches)
+        .map(|(seen, key)| stamped_id(cache, seen, key))
+        .collect();
     let update = |(seen, key)| update_entry(cache, census, seen, key, &mut changes);
     let keys: Vec<String> = census.seen.iter().zip(matches).map(update).collect();
     retire_the_rest(cache, census, &keys, &mut changes);
-    let stamped = census.seen.iter().filter_map(|seen| Some(seen.stamp.as_ref()?.id));
-    let floor = stamped.chain([highest, census.highest_id]).max().unwrap_or(0) + 1;
+    let stamped = census
+        .seen
+        .iter()
+        .filter_map(|seen| Some(seen.stamp.as_ref()?.id));
+    let floor = stamped
+        .chain([highest, census.highest_id])
+        .max()
+        .unwrap_or(0)
+        + 1;
     if cache.next_id < floor && !cache.worktrees.is_empty() {
         changes.push(Change::Updated);
     }
@@ -99,37 +113,70 @@ impl Census<'_> {
     /// Whether `entry` can be ours although it may name another place: a copy of a repository must not claim
     /// the original's entries, but a moved one keeps its own.
     fn may_claim(&self, entry: &Entry) -> bool {
-        let repository = entry.common_dir().or(entry.repo_path.as_deref().map(Path::new));
+        let repository = entry
+            .common_dir()
+            .or(entry.repo_path.as_deref().map(Path::new));
         self.owns(entry) || !repository.is_some_and(self.exists)
     }
 }
 
 /// The key of each worktree's existing entry. Stronger evidence is tried first, for all worktrees.
 fn match_entries(cache: &Cache, census: &Census<'_>) -> Vec<Option<String>> {
-    let uids: HashSet<&str> = census.seen.iter().filter_map(|seen| Some(&*seen.stamp.as_ref()?.uid)).collect();
+    let uids: HashSet<&str> = census
+        .seen
+        .iter()
+        .filter_map(|seen| Some(&*seen.stamp.as_ref()?.uid))
+        .collect();
     // Removed entries pile up for ever; only one with a current stamp can matter.
-    let is_candidate = |entry: &Entry| entry.is_live() || entry.uid.as_deref().is_some_and(|uid| uids.contains(uid));
-    let mut candidates: Vec<_> = cache.worktrees.iter().filter(|(_, entry)| is_candidate(entry)).collect();
+    let is_candidate = |entry: &Entry| {
+        entry.is_live() || entry.uid.as_deref().is_some_and(|uid| uids.contains(uid))
+    };
+    let mut candidates: Vec<_> = cache
+        .worktrees
+        .iter()
+        .filter(|(_, entry)| is_candidate(entry))
+        .collect();
 
     let by_stamp = |seen: &Seen, _: &str, entry: &Entry| {
-        seen.stamp.as_ref().is_some_and(|stamp| entry.uid.as_ref() == Some(&stamp.uid)) && census.may_claim(entry)
+        seen.stamp
+            .as_ref()
+            .is_some_and(|stamp| entry.uid.as_ref() == Some(&stamp.uid))
+            && census.may_claim(entry)
     };
     // An entry with a uid belongs to a stamped worktree: an unstamped one in its folder is a newcomer.
     let is_open = |seen: &Seen, entry: &Entry| {
-        entry.is_live() && seen.removed_at.is_none() && (entry.uid.is_none() || seen.is_stamp_damaged)
+        entry.is_live()
+            && seen.removed_at.is_none()
+            && (entry.uid.is_none() || seen.is_stamp_damaged)
     };
-    let by_path = |seen: &Seen, _: &str, entry: &Entry| is_open(seen, entry) && entry.path == seen.path;
+    let by_path =
+        |seen: &Seen, _: &str, entry: &Entry| is_open(seen, entry) && entry.path == seen.path;
     let by_id_or_folder_name = |seen: &Seen, key: &str, entry: &Entry| {
         is_open(seen, entry)
-            && (seen.stamp.as_ref().is_some_and(|stamp| stamp.id == entry.id) || key == folder_name(&seen.path))
+            && (seen
+                .stamp
+                .as_ref()
+                .is_some_and(|stamp| stamp.id == entry.id)
+                || key == folder_name(&seen.path))
             && census.may_claim(entry)
             && !(census.exists)(Path::new(&entry.path))
     };
 
     let mut matches = vec![None; census.seen.len()];
-    for fits in [&by_stamp as &dyn Fn(&Seen, &str, &Entry) -> bool, &by_path, &by_id_or_folder_name] {
-        for (seen, slot) in census.seen.iter().zip(&mut matches).filter(|(_, slot)| slot.is_none()) {
-            let position = candidates.iter().position(|(key, entry)| fits(seen, key, entry));
+    for fits in [
+        &by_stamp as &dyn Fn(&Seen, &str, &Entry) -> bool,
+        &by_path,
+        &by_id_or_folder_name,
+    ] {
+        for (seen, slot) in census
+            .seen
+            .iter()
+            .zip(&mut matches)
+            .filter(|(_, slot)| slot.is_none())
+        {
+            let position = candidates
+                .iter()
+                .position(|(key, entry)| fits(seen, key, entry));
             *slot = position.map(|position| candidates.swap_remove(position).0.clone());
         }
     }
@@ -138,14 +185,24 @@ fn match_entries(cache: &Cache, census: &Census<'_>) -> Vec<Option<String>> {
 
 /// Removed entries have no stamp to be recognised by, so they move along with their live siblings.
 fn follow_moved_repository(cache: &mut Cache, census: &Census<'_>, matches: &[Option<String>]) {
-    let recorded = matches.iter().flatten().filter_map(|key| cache.worktrees.get(key)?.common_dir());
-    let old_places: BTreeSet<_> = recorded.filter(|dir| *dir != census.common_dir).map(Path::to_owned).collect();
+    let recorded = matches
+        .iter()
+        .flatten()
+        .filter_map(|key| cache.worktrees.get(key)?.common_dir());
+    let old_places: BTreeSet<_> = recorded
+        .filter(|dir| *dir != census.common_dir)
+        .map(Path::to_owned)
+        .collect();
     if old_places.is_empty() {
         return;
     }
     for (key, entry) in &mut cache.worktrees {
         let is_matched = matches.iter().flatten().any(|matched| matched == key);
-        if !is_matched && entry.common_dir().is_some_and(|dir| old_places.contains(dir)) {
+        if !is_matched
+            && entry
+                .common_dir()
+                .is_some_and(|dir| old_places.contains(dir))
+        {
             entry.common_dir = Some(census.common_dir.into());
             entry.repo_path = Some(census.repo_path.clone());
         }
@@ -164,16 +221,23 @@ fn update_entry(
     let is_new = old.is_none();
     let mut entry = old.unwrap_or_default();
     let name = folder_name(&seen.path);
-    let key = key.filter(|_| folder_name(&entry.path) == name).unwrap_or_else(|| cache.free_key(name));
+    let key = key
+        .filter(|_| folder_name(&entry.path) == name)
+        .unwrap_or_else(|| cache.free_key(name));
     let branch = seen.branch.clone().unwrap_or_else(|| entry.branch.clone());
     let has_switched = entry.branch != branch && (entry.branch.is_some() || entry.uid.is_some());
 
     if is_new {
         changes.push(Change::Added(key.clone()));
     } else if entry.path != seen.path {
-        changes.push(Change::Moved { key: key.clone(), from: entry.path.clone() });
+        changes.push(Change::Moved {
+            key: key.clone(),
+            from: entry.path.clone(),
+        });
     }
-    let lacks = |field: &Option<String>, is_known: bool| is_known && field.as_deref().is_none_or(str::is_empty);
+    let lacks = |field: &Option<String>, is_known: bool| {
+        is_known && field.as_deref().is_none_or(str::is_empty)
+    };
     if !is_new
         && (lacks(&entry.repo_path, true)
             || lacks(&entry.branch, branch.is_some())
@@ -182,14 +246,23 @@ fn update_entry(
         changes.push(Change::Completed(key.clone()));
     }
 
-    if has_switched && entry.pr.as_ref().is_some_and(|pr| Some(pr.number) != seen.pull_number) {
+    if has_switched
+        && entry
+            .pr
+            .as_ref()
+            .is_some_and(|pr| Some(pr.number) != seen.pull_number)
+    {
         entry.pr = None;
     }
-    if let (None, None, Some(origin_url), Some(branch)) = (&entry.pr, &entry.uid, &census.origin_url, &branch) {
+    if let (None, None, Some(origin_url), Some(branch)) =
+        (&entry.pr, &entry.uid, &census.origin_url, &branch)
+    {
         entry.pr = cache.legacy_pull_request(origin_url, branch).map(Box::new);
     }
     let stamped_uid = seen.stamp.as_ref().map(|stamp| stamp.uid.clone());
-    let uid = stamped_uid.or_else(|| entry.uid.clone()).unwrap_or_else(census.new_uid);
+    let uid = stamped_uid
+        .or_else(|| entry.uid.clone())
+        .unwrap_or_else(census.new_uid);
     let differed = [
         replace(&mut entry.path, seen.path.clone()),
         replace(&mut entry.branch, branch),
@@ -206,7 +279,12 @@ fn update_entry(
     key
 }
 
-fn retire_the_rest(cache: &mut Cache, census: &Census<'_>, keys: &[String], changes: &mut Vec<Change>) {
+fn retire_the_rest(
+    cache: &mut Cache,
+    census: &Census<'_>,
+    keys: &[String],
+    changes: &mut Vec<Change>,
+) {
     let current: HashSet<&String> = keys.iter().collect();
     for (key, entry) in &mut cache.worktrees {
         if entry.is_live() && !current.contains(key) && census.owns(entry) {
@@ -219,9 +297,19 @@ fn retire_the_rest(cache: &mut Cache, census: &Census<'_>, keys: &[String], chan
 /// The ID that the stamp asks for. An entry of the Go tool's keeps its own, unless it has to share that.
 fn stamped_id(cache: &Cache, seen: &Seen, key: &Option<String>) -> Option<u64> {
     let entry = key.as_ref().and_then(|key| cache.worktrees.get(key));
-    let is_unique = |id: u64| cache.worktrees.values().filter(|entry| entry.id == id).count() == 1;
+    let is_unique = |id: u64| {
+        cache
+            .worktrees
+            .values()
+            .filter(|entry| entry.id == id)
+            .count()
+            == 1
+    };
     let is_adopted = entry.is_some_and(|entry| entry.uid.is_none() && is_unique(entry.id));
-    seen.stamp.as_ref().filter(|_| !is_adopted).map(|stamp| stamp.id)
+    seen.stamp
+        .as_ref()
+        .filter(|_| !is_adopted)
+        .map(|stamp| stamp.id)
 }
 
 /// Who gets an ID that two entries want, strongest first.
@@ -236,7 +324,12 @@ enum Claim {
 }
 
 /// Gives every entry an ID that no other has, disturbing as few as can be.
-fn settle_ids(cache: &mut Cache, keys: &[String], stamped_ids: &[Option<u64>], changes: &mut Vec<Change>) {
+fn settle_ids(
+    cache: &mut Cache,
+    keys: &[String],
+    stamped_ids: &[Option<u64>],
+    changes: &mut Vec<Change>,
+) {
     let positions: HashMap<&String, usize> = keys.iter().zip(0..).collect();
     let mut claims: Vec<_> = (cache.worktrees.iter_mut())
         .map(|(key, entry)| {
@@ -257,14 +350,20 @@ fn settle_ids(cache: &mut Cache, keys: &[String], stamped_ids: &[Option<u64>], c
     let mut taken = HashSet::with_capacity(claims.len());
     for (_, key, stamped, entry) in claims {
         let wishes = [stamped, Some(entry.id)].into_iter().flatten();
-        let id = wishes.filter(|id| *id != 0).find(|id| taken.insert(*id)).unwrap_or_else(|| {
-            cache.next_id += 1;
-            cache.next_id - 1
-        });
+        let id = wishes
+            .filter(|id| *id != 0)
+            .find(|id| taken.insert(*id))
+            .unwrap_or_else(|| {
+                cache.next_id += 1;
+                cache.next_id - 1
+            });
         match std::mem::replace(&mut entry.id, id) {
             from if from == id => {}
             0 => changes.push(Change::Updated),
-            from => changes.push(Change::Renumbered { key: key.clone(), from }),
+            from => changes.push(Change::Renumbered {
+                key: key.clone(),
+                from,
+            }),
         }
     }
 }

@@ -62,11 +62,19 @@ impl Entry {
 
 impl Cache {
     pub(crate) fn highest_id(&self) -> u64 {
-        self.worktrees.values().map(|entry| entry.id).max().unwrap_or(0)
+        self.worktrees
+            .values()
+            .map(|entry| entry.id)
+            .max()
+            .unwrap_or(0)
     }
 
     /// What the `prs` map of the Go tool's older files says about a branch.
-    pub(super) fn legacy_pull_request(&self, origin_url: &str, branch: &str) -> Option<PullRequest> {
+    pub(super) fn legacy_pull_request(
+        &self,
+        origin_url: &str,
+        branch: &str,
+    ) -> Option<PullRequest> {
         match self.unknown.get("prs")?.get(origin_url)?.get(branch)? {
             Value::Null => Some(PullRequest::none(Timestamp::UNIX_EPOCH)),
             record => PullRequest::deserialize(record).ok(),
@@ -86,6 +94,8 @@ impl Cache {
 }
 
 /// Go writes an empty map as `null`.
-fn null_as_empty<'de, D: Deserializer<'de>>(deserializer: D) -> Result<BTreeMap<String, Entry>, D::Error> {
+fn null_as_empty<'de, D: Deserializer<'de>>(
+    deserializer: D,
+) -> Result<BTreeMap<String, Entry>, D::Error> {
     Ok(Option::deserialize(deserializer)?.unwrap_or_default())
 }

@@ -23,9 +23,22 @@ pub(super) struct Digest {
 
 impl Digest {
     pub(super) fn of(repo: &Repository, store: &Store) -> Option<Self> {
-        let file = store.file().metadata().ok().filter(|file| file.len() > WORTHWHILE_BYTES)?;
-        let key = disk::fingerprint((file.dev(), file.ino(), file.len(), file.ctime(), file.ctime_nsec()));
-        Some(Self { file: repo.facts_dir().join("cache-digest"), key })
+        let file = store
+            .file()
+            .metadata()
+            .ok()
+            .filter(|file| file.len() > WORTHWHILE_BYTES)?;
+        let key = disk::fingerprint((
+            file.dev(),
+            file.ino(),
+            file.len(),
+            file.ctime(),
+            file.ctime_nsec(),
+        ));
+        Some(Self {
+            file: repo.facts_dir().join("cache-digest"),
+            key,
+        })
     }
 
     pub(super) fn read(&self) -> Option<Cache> {
@@ -34,9 +47,13 @@ impl Digest {
 
     pub(super) fn write(&self, repo: &Repository, mut cache: Cache) {
         let points = restore_points(repo);
-        cache
-            .worktrees
-            .retain(|_, entry| entry.is_live() || entry.uid.as_ref().is_some_and(|uid| points.contains_key(uid)));
+        cache.worktrees.retain(|_, entry| {
+            entry.is_live()
+                || entry
+                    .uid
+                    .as_ref()
+                    .is_some_and(|uid| points.contains_key(uid))
+        });
         if let Ok(json) = serde_json::to_vec(&cache) {
             disk::write_disposable(&self.file, self.key, &json);
         }

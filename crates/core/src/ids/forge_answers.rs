@@ -36,7 +36,13 @@ pub(crate) fn save_forge_answers(
     {
         let _lock = Store::of(repo).lock(&repo.context)?;
         disk::create_folder(&repo.state_dir())?;
-        disk::write_durably(&main_answer_file(repo), &disk::to_json(&MainAnswer { branch, pr: pr.clone() })?)?;
+        disk::write_durably(
+            &main_answer_file(repo),
+            &disk::to_json(&MainAnswer {
+                branch,
+                pr: pr.clone(),
+            })?,
+        )?;
     }
     edit_entries(repo, |entry| {
         let is_about_entry = |worktree: &Worktree| {
@@ -44,9 +50,22 @@ pub(crate) fn save_forge_answers(
                 && worktree.uid == entry.uid
                 && worktree.branch.as_ref().map(Branch::to_string) == entry.branch
         };
-        let Some((_, pr)) = answers.iter().find(|(worktree, _)| is_about_entry(worktree)) else { return false };
-        let unknown = entry.pr.take().filter(|old| old.number == pr.number).map(|old| old.unknown).unwrap_or_default();
-        entry.pr = Some(Box::new(PullRequest { unknown, ..pr.clone() }));
+        let Some((_, pr)) = answers
+            .iter()
+            .find(|(worktree, _)| is_about_entry(worktree))
+        else {
+            return false;
+        };
+        let unknown = entry
+            .pr
+            .take()
+            .filter(|old| old.number == pr.number)
+            .map(|old| old.unknown)
+            .unwrap_or_default();
+        entry.pr = Some(Box::new(PullRequest {
+            unknown,
+            ..pr.clone()
+        }));
         true
     })
 }

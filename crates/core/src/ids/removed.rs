@@ -42,15 +42,25 @@ impl Removed {
 
     /// When it went, and how to get it back.
     pub(crate) fn explain(&self) -> Error {
-        let (id, name) = (self.id, self.branch.clone().unwrap_or_else(|| self.path.display().to_string()));
-        let fact =
-            format!("worktree {id} ({name}) was removed on {}", self.removed_at.strftime("%Y-%m-%d at %H:%M UTC"));
+        let (id, name) = (
+            self.id,
+            self.branch
+                .clone()
+                .unwrap_or_else(|| self.path.display().to_string()),
+        );
+        let fact = format!(
+            "worktree {id} ({name}) was removed on {}",
+            self.removed_at.strftime("%Y-%m-%d at %H:%M UTC")
+        );
         if self.is_restorable() {
             return Error::new(fact).hint("to restore it", format!("git wt-add --restore {id}"));
         }
         let error = Error::new(format!("{fact}, and has no restore point"));
         self.branch.iter().fold(error, |error, branch| {
-            error.hint("for a new worktree on its branch", format!("git wt-add {}", quote(branch)))
+            error.hint(
+                "for a new worktree on its branch",
+                format!("git wt-add {}", quote(branch)),
+            )
         })
     }
 }
@@ -60,9 +70,15 @@ pub fn removed(repo: &Arc<Repository>) -> Result<Vec<Removed>> {
     worktrees(repo)?;
     let store = Store::of(repo);
     let repo_path = repo.main_path.to_string_lossy();
-    let is_ours = |entry: &Entry| !store.is_shared || entry.repo_path.as_deref() == Some(&repo_path);
+    let is_ours =
+        |entry: &Entry| !store.is_shared || entry.repo_path.as_deref() == Some(&repo_path);
     let mut points = restore_points(repo);
-    let entries = store.read().map(Reading::into_cache)?.worktrees.into_values().filter(is_ours);
+    let entries = store
+        .read()
+        .map(Reading::into_cache)?
+        .worktrees
+        .into_values()
+        .filter(is_ours);
     let describe = |entry: Entry| {
         Some(Removed {
             id: entry.id,
@@ -93,7 +109,9 @@ fn point_folders(repo: &Repository) -> impl Iterator<Item = (String, PathBuf)> {
 
 /// Restore points by uid. One counts from the moment that the worktree's git directory is moved into it.
 pub(super) fn restore_points(repo: &Repository) -> BTreeMap<String, PathBuf> {
-    point_folders(repo).filter(|(_, folder)| folder.join("git").is_dir()).collect()
+    point_folders(repo)
+        .filter(|(_, folder)| folder.join("git").is_dir())
+        .collect()
 }
 
 /// Restore points that `cache` knows nothing of, because it was lost or has moved.
@@ -110,10 +128,11 @@ pub(super) fn unlisted_restore_points(repo: &Repository, cache: &Cache) -> Vec<S
     if folders.is_empty() {
         return Vec::new();
     }
-    let ours = cache
-        .worktrees
-        .values()
-        .filter(|entry| entry.common_dir().is_some_and(|dir| dir.as_os_str() == repo.common_dir));
+    let ours = cache.worktrees.values().filter(|entry| {
+        entry
+            .common_dir()
+            .is_some_and(|dir| dir.as_os_str() == repo.common_dir)
+    });
     let listed: HashSet<&String> = ours.filter_map(|entry| entry.uid.as_ref()).collect();
     let see = |(_, folder): (String, PathBuf)| {
         let manifest: Manifest = disk::read_json(&folder.join("manifest.json")).ok()??;
@@ -128,11 +147,20 @@ pub(super) fn unlisted_restore_points(repo: &Repository, cache: &Cache) -> Vec<S
             git_dir,
         })
     };
-    folders.into_iter().filter(|(uid, _)| !listed.contains(uid)).filter_map(see).collect()
+    folders
+        .into_iter()
+        .filter(|(uid, _)| !listed.contains(uid))
+        .filter_map(see)
+        .collect()
 }
 
 /// The ID and the branch or path of each restore point, without a look at the cache.
 pub(crate) fn restorable(repo: &Repository) -> impl Iterator<Item = (u64, String)> {
     let points = unlisted_restore_points(repo, &Cache::default()).into_iter();
-    points.filter_map(|point| Some((point.stamp?.id, point.branch.flatten().unwrap_or(point.path))))
+    points.filter_map(|point| {
+        Some((
+            point.stamp?.id,
+            point.branch.flatten().unwrap_or(point.path),
+        ))
+    })
 }

@@ -44,7 +44,8 @@ pub fn worktrees(repo: &Arc<Repository>) -> Result<Vec<Worktree>> {
     match obstacle.map_or_else(|| edit_entries(repo, |_| false), Err) {
         Ok(worktrees) => Ok(worktrees),
         Err(error) => {
-            repo.context.warn(error.within("the ID cache was not updated"));
+            repo.context
+                .warn(error.within("the ID cache was not updated"));
             Ok(unsaved.worktrees(repo, false))
         }
     }
@@ -54,26 +55,45 @@ pub fn worktrees(repo: &Arc<Repository>) -> Result<Vec<Worktree>> {
 pub(crate) fn registered(repo: &Arc<Repository>) -> Result<Vec<Worktree>> {
     let store = Store::of(repo);
     let abridged = Digest::of(repo, &store).and_then(|digest| digest.read());
-    let cache = abridged.unwrap_or_else(|| store.read().map(Reading::into_cache).unwrap_or_default());
+    let cache =
+        abridged.unwrap_or_else(|| store.read().map(Reading::into_cache).unwrap_or_default());
     Ok(Reconciliation::new(repo, &store, cache, 0)?.worktrees(repo, false))
 }
 
 /// Under the lock, brings the cache up to date and offers each entry to `edit`, which says if it changed it.
-pub(crate) fn edit_entries(repo: &Arc<Repository>, edit: impl FnMut(&mut Entry) -> bool) -> Result<Vec<Worktree>> {
+pub(crate) fn edit_entries(
+    repo: &Arc<Repository>,
+    edit: impl FnMut(&mut Entry) -> bool,
+) -> Result<Vec<Worktree>> {
     let store = Store::of(repo);
     let lock = store.lock(&repo.context)?;
     let reading = store.read()?;
-    let highest_id = if matches!(reading, Reading::Sound(_)) { 0 } else { store.highest_id_without_cache() };
-    let corruption = if let Reading::Corrupt(reason) = &reading { Some(reason.clone()) } else { None };
+    let highest_id = if matches!(reading, Reading::Sound(_)) {
+        0
+    } else {
+        store.highest_id_without_cache()
+    };
+    let corruption = if let Reading::Corrupt(reason) = &reading {
+        Some(reason.clone())
+    } else {
+        None
+    };
     // Worktrees are listed again: others may have come and gone while we waited for the lock.
     let mut state = Reconciliation::new(repo, &store, reading.into_cache(), highest_id)?;
     if store.is_shared {
         state.inherit_pull_requests(&Store::inside(repo));
     }
-    let edits = state.cache.worktrees.values_mut().map(edit).filter(|is_edited| *is_edited).count();
+    let edits = state
+        .cache
+        .worktrees
+        .values_mut()
+        .map(edit)
+        .filter(|is_edited| *is_edited)
+        .count();
     state.save_marks(repo, &store, &lock)?;
     if let Some(reason) = &corruption {
-        repo.context.warn(store.corruption_warning(reason, &store.back_up(&repo.context, &lock)?));
+        repo.context
+            .warn(store.corruption_warning(reason, &store.back_up(&repo.context, &lock)?));
     }
     if edits > 0 || corruption.is_some() || !state.assignment.changes.is_empty() {
         store.write(&mut state.cache, &lock)?;
@@ -92,21 +112,49 @@ pub(crate) struct Reconciliation {
 }
 
 impl Reconciliation {
-    pub(crate) fn new(repo: &Repository, store: &Store, mut cache: Cache, highest_id: u64) -> Result<Self> {
+    pub(crate) fn new(
+        repo: &Repository,
+        store: &Store,
+        mut cache: Cache,
+        highest_id: u64,
+    ) -> Result<Self> {
         let mut stamped: Vec<_> = (repo.checkouts()?.into_iter())
-            .map(|checkout| ((!checkout.is_main).then(|| Stamp::read(&checkout.git_dir)).flatten(), checkout))
-            .filter(|(stamp, checkout)| checkout.is_main || stamp.is_some() || !is_half_made(checkout))
+            .map(|checkout| {
+                (
+                    (!checkout.is_main)
+                        .then(|| Stamp::read(&checkout.git_dir))
+                        .flatten(),
+                    checkout,
+                )
+            })
+            .filter(|(stamp, checkout)| {
+                checkout.is_main || stamp.is_some() || !is_half_made(checkout)
+            })
             .collect();
         // Newcomers are numbered in the order in which they were made.
         stamped.sort_by_cached_key(|(stamp, checkout)| {
-            let made = || checkout.git_dir.join("commondir").metadata().and_then(|file| file.modified()).ok();
+            let made = || {
+                checkout
+                    .git_dir
+                    .join("commondir")
+                    .metadata()
+                    .and_then(|file| file.modified())
+                    .ok()
+            };
             (!checkout.is_main, stamp.is_none().then(made))
         });
         let (stamps, checkouts): (Vec<_>, Vec<_>) = stamped.into_iter().unzip();
-        let mut seen: Vec<_> = checkouts.iter().zip(stamps).skip(1).map(|(c, stamp)| see(repo, c, stamp)).collect();
+        let mut seen: Vec<_> = checkouts
+            .iter()
+            .zip(stamps)
+            .skip(1)
+            .map(|(c, stamp)| see(repo, c, stamp))
+            .collect();
         seen.extend(removed::unlisted_restore_points(repo, &cache));
 
-        let origin = repo.remote_url("origin").or_else(|| repo.remote_url(repo.remotes().first()?));
+        let origin = repo
+            .remote_url("origin")
+            .or_else(|| repo.remote_url(repo.remotes().first()?));
         let recorded_highest_id = read_highest_id(&highest_id_file(&repo.common_dir));
         let census = Census {
             common_dir: &repo.common_dir,
@@ -120,7 +168,13 @@ impl Reconciliation {
             new_uid: &disk::unique_name,
         };
         let assignment = assign(&mut cache, &census);
-        Ok(Self { cache, assignment, checkouts, seen: census.seen, recorded_highest_id })
+        Ok(Self {
+            cache,
+            assignment,
+            checkouts,
+            seen: census.seen,
+            recorded_highest_id,
+        })
     }
 
     pub(crate) fn changes(&self) -> &[Change] {
@@ -144,7 +198,9 @@ impl Reconciliation {
     fn is_settled(&self) -> bool {
         self.changes().is_empty()
             && self.stamps_to_write().next().is_none()
-            && self.entries().all(|(_, entry)| entry.id <= self.recorded_highest_id)
+            && self
+                .entries()
+                .all(|(_, entry)| entry.id <= self.recorded_highest_id)
     }
 
     /// Written before the cache, the highest ID first: after a crash in between, an ID is adopted and never reused.
@@ -156,18 +212,30 @@ impl Reconciliation {
         }
         for (git_dir, stamp) in self.stamps_to_write() {
             // A worktree may be removed at any moment; its entry is retired next time.
-            stamp.write(git_dir).or_else(|error| if disk::occupied(git_dir) { Err(error) } else { Ok(()) })?;
+            stamp.write(git_dir).or_else(|error| {
+                if disk::occupied(git_dir) {
+                    Err(error)
+                } else {
+                    Ok(())
+                }
+            })?;
         }
         Ok(())
     }
 
     /// Carries pull request data over when `wt.dir` is set later.
     fn inherit_pull_requests(&mut self, previous: &Store) {
-        let mut previous = previous.read().map(Reading::into_cache).unwrap_or_default().worktrees;
+        let mut previous = previous
+            .read()
+            .map(Reading::into_cache)
+            .unwrap_or_default()
+            .worktrees;
         for change in &self.assignment.changes {
             if let Change::Added(key) = change
                 && let Some(entry) = self.cache.worktrees.get_mut(key)
-                && let Some(old) = previous.values_mut().find(|old| old.uid == entry.uid && old.branch == entry.branch)
+                && let Some(old) = previous
+                    .values_mut()
+                    .find(|old| old.uid == entry.uid && old.branch == entry.branch)
             {
                 entry.pr = old.pr.take();
             }
@@ -176,16 +244,33 @@ impl Reconciliation {
 
     fn worktrees(&self, repo: &Arc<Repository>, is_saved: bool) -> Vec<Worktree> {
         let was_added = |key: &String| self.changes().contains(&Change::Added(key.clone()));
-        let linked = self.entries().zip(&self.assignment.keys).map(|((seen, entry), key)| {
-            let stamp = seen.stamp.as_ref();
-            let id = if is_saved || !was_added(key) { Some(entry.id) } else { stamp.map(|stamp| stamp.id) };
-            let uid = entry.uid.clone().filter(|_| is_saved || stamp.is_some());
-            (id, uid, entry.pr.as_deref().cloned())
-        });
+        let linked = self
+            .entries()
+            .zip(&self.assignment.keys)
+            .map(|((seen, entry), key)| {
+                let stamp = seen.stamp.as_ref();
+                let id = if is_saved || !was_added(key) {
+                    Some(entry.id)
+                } else {
+                    stamp.map(|stamp| stamp.id)
+                };
+                let uid = entry.uid.clone().filter(|_| is_saved || stamp.is_some());
+                (id, uid, entry.pr.as_deref().cloned())
+            });
         let main = (Some(0), None, main_pull_request(repo, &self.checkouts[0]));
-        let mut worktrees: Vec<_> = (self.checkouts.iter().cloned().zip(std::iter::once(main).chain(linked)))
-            .map(|(checkout, (id, uid, forge_answer))| Worktree { id, uid, forge_answer, checkout, repo: repo.clone() })
-            .collect();
+        let mut worktrees: Vec<_> = (self
+            .checkouts
+            .iter()
+            .cloned()
+            .zip(std::iter::once(main).chain(linked)))
+        .map(|(checkout, (id, uid, forge_answer))| Worktree {
+            id,
+            uid,
+            forge_answer,
+            checkout,
+            repo: repo.clone(),
+        })
+        .collect();
         worktrees.sort_by_key(|worktree| worktree.id.unwrap_or(u64::MAX));
         worktrees
     }
@@ -193,15 +278,24 @@ impl Reconciliation {
 
 /// A worktree that is still being made may yet be rolled back, so it gets no ID.
 fn is_half_made(checkout: &Checkout) -> bool {
-    let lacks = |file: &str| checkout.git_dir.join(file).metadata().map_or(true, |file| file.len() == 0);
-    let has_placeholder_head =
-        || disk::read_line(&checkout.git_dir.join("HEAD")).is_ok_and(|head| head.iter().all(|b| *b == b'0'));
+    let lacks = |file: &str| {
+        checkout
+            .git_dir
+            .join(file)
+            .metadata()
+            .map_or(true, |file| file.len() == 0)
+    };
+    let has_placeholder_head = || {
+        disk::read_line(&checkout.git_dir.join("HEAD"))
+            .is_ok_and(|head| head.iter().all(|b| *b == b'0'))
+    };
     checkout.is_being_made() || lacks("commondir") || lacks("HEAD") || has_placeholder_head()
 }
 
 fn see(repo: &Repository, checkout: &Checkout, stamp: Option<Stamp>) -> Seen {
     let is_branch_hidden = checkout.branch.is_none()
-        && (checkout.operation == Some(Operation::Bisect) || matches!(checkout.condition, Condition::Unreadable(_)));
+        && (checkout.operation == Some(Operation::Bisect)
+            || matches!(checkout.condition, Condition::Unreadable(_)));
     Seen {
         path: checkout.path.to_string_lossy().into_owned(),
         git_dir: checkout.git_dir.clone(),

@@ -16,9 +16,14 @@ pub(super) fn shared_store(context: &Context) -> Result<(Option<Store>, Option<A
     let repo = Repository::try_discover(context)?;
     let folder = match &repo {
         Some(repo) => repo.settings.dir.clone(),
-        None => Config::global()?.path("wt.dir")?.filter(|folder| folder.is_absolute()),
+        None => Config::global()?
+            .path("wt.dir")?
+            .filter(|folder| folder.is_absolute()),
     };
-    Ok((folder.map(|folder| Store::shared(&disk::real_path(&folder))), repo))
+    Ok((
+        folder.map(|folder| Store::shared(&disk::real_path(&folder))),
+        repo,
+    ))
 }
 
 /// Where the repository of `entry` is, if it is still there.
@@ -26,10 +31,23 @@ pub(crate) fn common_dir_of_entry(entry: &Entry) -> Option<PathBuf> {
     let guessed = || {
         let repo_path = Path::new(entry.repo_path.as_deref()?);
         let dot_git = repo_path.join(".git");
-        Some(if dot_git.is_dir() { dot_git } else { repo_path.to_owned() })
+        Some(if dot_git.is_dir() {
+            dot_git
+        } else {
+            repo_path.to_owned()
+        })
     };
-    let linked = || Some(common_dir_of(&linked_git_dir(&Path::new(&entry.path).join(".git")).ok()?));
-    entry.common_dir().map(Path::to_owned).or_else(guessed).or_else(linked).filter(|dir| dir.join("objects").is_dir())
+    let linked = || {
+        Some(common_dir_of(
+            &linked_git_dir(&Path::new(&entry.path).join(".git")).ok()?,
+        ))
+    };
+    entry
+        .common_dir()
+        .map(Path::to_owned)
+        .or_else(guessed)
+        .or_else(linked)
+        .filter(|dir| dir.join("objects").is_dir())
 }
 
 /// Every repository that shares `wt.dir`, the current one first.
@@ -41,11 +59,26 @@ pub fn all_repositories(context: &Context) -> Result<Vec<Arc<Repository>>> {
     };
     let cache = store.read().map(Reading::into_cache).unwrap_or_default();
     let mut tried = BTreeSet::new();
-    let recorded = cache.worktrees.values().filter(|e| tried.insert((e.common_dir(), &e.repo_path)));
+    let recorded = cache
+        .worktrees
+        .values()
+        .filter(|e| tried.insert((e.common_dir(), &e.repo_path)));
     let mut places = store.neighbours();
-    places.extend(recorded.filter_map(common_dir_of_entry).map(|dir| disk::real_path(&dir)));
-    places.retain(|place| current.as_ref().is_none_or(|repo| repo.common_dir != *place));
-    let others = places.iter().filter_map(|place| Repository::open(context, place).map_err(|e| context.warn(e)).ok());
+    places.extend(
+        recorded
+            .filter_map(common_dir_of_entry)
+            .map(|dir| disk::real_path(&dir)),
+    );
+    places.retain(|place| {
+        current
+            .as_ref()
+            .is_none_or(|repo| repo.common_dir != *place)
+    });
+    let others = places.iter().filter_map(|place| {
+        Repository::open(context, place)
+            .map_err(|e| context.warn(e))
+            .ok()
+    });
     // One that now keeps its IDs elsewhere would bring clashing ones.
     let others = others.filter(|repo| Store::of(repo).file() == store.file());
     Ok(current.into_iter().chain(others).collect())

@@ -18,7 +18,11 @@ pub(crate) struct Stamp {
 
 impl Stamp {
     pub(super) fn new(id: u64, uid: String) -> Self {
-        Self { version: VERSION, id, uid }
+        Self {
+            version: VERSION,
+            id,
+            uid,
+        }
     }
 
     fn file(git_dir: &Path) -> PathBuf {
@@ -31,9 +35,12 @@ impl Stamp {
     }
 
     pub(crate) fn read(git_dir: &Path) -> Option<Self> {
-        let stamp: Self = serde_json::from_slice(&text::decode(&std::fs::read(Self::file(git_dir)).ok()?)).ok()?;
+        let stamp: Self =
+            serde_json::from_slice(&text::decode(&std::fs::read(Self::file(git_dir)).ok()?))
+                .ok()?;
         // The uid becomes part of file and ref names.
-        let is_name = !stamp.uid.is_empty() && stamp.uid.bytes().all(|byte| byte.is_ascii_alphanumeric());
+        let is_name =
+            !stamp.uid.is_empty() && stamp.uid.bytes().all(|byte| byte.is_ascii_alphanumeric());
         (is_name && (1..=MAX_ID).contains(&stamp.id)).then_some(stamp)
     }
 
@@ -49,7 +56,9 @@ pub(super) fn highest_id_file(common_dir: &Path) -> PathBuf {
 
 /// The number in `file`, or 0.
 pub(super) fn read_highest_id(file: &Path) -> u64 {
-    let number = disk::read_line(file).ok().and_then(|digits| text::lossy(&digits).trim().parse().ok());
+    let number = disk::read_line(file)
+        .ok()
+        .and_then(|digits| text::lossy(&digits).trim().parse().ok());
     number.filter(|id| *id <= MAX_ID).unwrap_or(0)
 }
 

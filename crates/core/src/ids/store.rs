@@ -26,7 +26,11 @@ pub(crate) enum Reading {
 
 impl Reading {
     pub(crate) fn into_cache(self) -> Cache {
-        if let Self::Sound(cache) = self { cache } else { Cache::default() }
+        if let Self::Sound(cache) = self {
+            cache
+        } else {
+            Cache::default()
+        }
     }
 }
 
@@ -38,15 +42,24 @@ pub(crate) struct Store {
 
 impl Store {
     pub(crate) fn of(repo: &Repository) -> Self {
-        repo.settings.dir.as_deref().map_or_else(|| Self::inside(repo), Self::shared)
+        repo.settings
+            .dir
+            .as_deref()
+            .map_or_else(|| Self::inside(repo), Self::shared)
     }
 
     pub(super) fn inside(repo: &Repository) -> Self {
-        Self { folder: repo.state_dir(), is_shared: false }
+        Self {
+            folder: repo.state_dir(),
+            is_shared: false,
+        }
     }
 
     pub(super) fn shared(folder: &Path) -> Self {
-        Self { folder: folder.to_owned(), is_shared: true }
+        Self {
+            folder: folder.to_owned(),
+            is_shared: true,
+        }
     }
 
     pub(crate) fn file(&self) -> PathBuf {
@@ -74,11 +87,18 @@ impl Store {
         file.read_to_end(&mut bytes).or_cannot("read", &path)?;
         let json = text::decode(&bytes);
         // Checking the encoding once is much faster than string by string.
-        let parsed =
-            str::from_utf8(&json).map_or_else(|_| serde_json::from_slice::<Cache>(&json), serde_json::from_str);
-        let version = parsed.as_ref().map_or_else(|_| version_alone(&json), |cache| cache.version);
+        let parsed = str::from_utf8(&json).map_or_else(
+            |_| serde_json::from_slice::<Cache>(&json),
+            serde_json::from_str,
+        );
+        let version = parsed
+            .as_ref()
+            .map_or_else(|_| version_alone(&json), |cache| cache.version);
         if version > VERSION {
-            return Err(error!("{} has version {version}, so only a newer git-wt may change it", path.display()));
+            return Err(error!(
+                "{} has version {version}, so only a newer git-wt may change it",
+                path.display()
+            ));
         }
         Ok(match parsed {
             Ok(cache) if cache.highest_id().max(cache.next_id) > MAX_ID => {
@@ -96,16 +116,26 @@ impl Store {
 
     /// Keeps the file under a second name that no earlier backup has.
     pub(super) fn back_up(&self, context: &Context, _: &Lock) -> Result<PathBuf> {
-        let name =
-            |attempt: u32| self.folder.join(format!(".wt-cache.json.{}-{attempt}.bak", context.now().as_second()));
-        let backup = (1..u32::MAX).map(name).find(|path| !disk::occupied(path)).unwrap_or_else(|| name(0));
+        let name = |attempt: u32| {
+            self.folder.join(format!(
+                ".wt-cache.json.{}-{attempt}.bak",
+                context.now().as_second()
+            ))
+        };
+        let backup = (1..u32::MAX)
+            .map(name)
+            .find(|path| !disk::occupied(path))
+            .unwrap_or_else(|| name(0));
         fs::rename(self.file(), &backup).or_cannot("set aside", &self.file())?;
         Ok(backup)
     }
 
     pub(super) fn corruption_warning(&self, reason: &str, backup: &Path) -> Error {
-        error!("{} is corrupt ({reason}), and was rebuilt from the worktrees' stamps", self.file().display())
-            .with_details([format!("the old file is kept as {}", backup.display())])
+        error!(
+            "{} is corrupt ({reason}), and was rebuilt from the worktrees' stamps",
+            self.file().display()
+        )
+        .with_details([format!("the old file is kept as {}", backup.display())])
     }
 
     /// The highest ID that this store has given to any repository, as far as that can be told without the cache.
@@ -113,8 +143,14 @@ impl Store {
         if !self.is_shared {
             return 0;
         }
-        let of_neighbours = self.neighbours().into_iter().map(|dir| read_highest_id(&highest_id_file(&dir)));
-        of_neighbours.chain([read_highest_id(&self.lock_file())]).max().unwrap_or(0)
+        let of_neighbours = self
+            .neighbours()
+            .into_iter()
+            .map(|dir| read_highest_id(&highest_id_file(&dir)));
+        of_neighbours
+            .chain([read_highest_id(&self.lock_file())])
+            .max()
+            .unwrap_or(0)
     }
 
     /// Notes the highest ID in a shared store's lock file, in place: renaming over a lock would break it.
@@ -124,14 +160,19 @@ impl Store {
             return Ok(());
         }
         let file = File::options().write(true).open(&path);
-        file.and_then(|mut file| file.write_all(format!("{id:<20}\n").as_bytes())).or_cannot("write", &path)
+        file.and_then(|mut file| file.write_all(format!("{id:<20}\n").as_bytes()))
+            .or_cannot("write", &path)
     }
 
     /// The common git directories of the repositories that have a worktree in this folder.
     pub(super) fn neighbours(&self) -> BTreeSet<PathBuf> {
-        let git_dirs =
-            disk::children(&self.folder).into_iter().filter_map(|dir| linked_git_dir(&dir.join(".git")).ok());
-        git_dirs.filter(|git_dir| git_dir.is_dir()).map(|git_dir| common_dir_of(&git_dir)).collect()
+        let git_dirs = disk::children(&self.folder)
+            .into_iter()
+            .filter_map(|dir| linked_git_dir(&dir.join(".git")).ok());
+        git_dirs
+            .filter(|git_dir| git_dir.is_dir())
+            .map(|git_dir| common_dir_of(&git_dir))
+            .collect()
     }
 }
 

@@ -28,7 +28,9 @@ impl<'a> Target<'a> {
         if text.is_empty() {
             Err(error!("an empty target names no worktree"))
         } else if text.iter().all(u8::is_ascii_digit) {
-            number(text).map(Self::Id).ok_or_else(|| no_such_id(text.as_bstr()))
+            number(text)
+                .map(Self::Id)
+                .ok_or_else(|| no_such_id(text.as_bstr()))
         } else if let Some(digits) = text.strip_prefix(b"pr:") {
             number(digits)
                 .map(Self::PullRequest)
@@ -41,7 +43,11 @@ impl<'a> Target<'a> {
     }
 
     fn select<'w>(&self, all: &'w [Worktree], cwd: &Path) -> Vec<&'w Worktree> {
-        let those = |fits: &dyn Fn(&Worktree) -> bool| all.iter().filter(|worktree| fits(worktree)).collect::<Vec<_>>();
+        let those = |fits: &dyn Fn(&Worktree) -> bool| {
+            all.iter()
+                .filter(|worktree| fits(worktree))
+                .collect::<Vec<_>>()
+        };
         match self {
             Self::Id(id) => those(&|worktree| worktree.id == Some(*id)),
             Self::PullRequest(number) => those(&|worktree| worktree.pull_number() == Some(*number)),
@@ -49,16 +55,25 @@ impl<'a> Target<'a> {
             Self::Name(name) => {
                 let path = disk::real_path(&cwd.join(as_path(name)));
                 // A bare word that happens to be a subfolder must not mean the worktree around it.
-                let is_written_as_path =
-                    matches!(*name, b"." | b"..") || ["/", "./", "../"].iter().any(|start| name.starts_with_str(start));
-                let around = all
-                    .iter()
-                    .filter(|worktree| is_written_as_path && path.starts_with(&worktree.path) && path.exists());
-                let innermost =
-                    around.max_by_key(|worktree| worktree.path.as_os_str().len()).map(|worktree| &worktree.path);
+                let is_written_as_path = matches!(*name, b"." | b"..")
+                    || ["/", "./", "../"]
+                        .iter()
+                        .any(|start| name.starts_with_str(start));
+                let around = all.iter().filter(|worktree| {
+                    is_written_as_path && path.starts_with(&worktree.path) && path.exists()
+                });
+                let innermost = around
+                    .max_by_key(|worktree| worktree.path.as_os_str().len())
+                    .map(|worktree| &worktree.path);
                 those(&|worktree| {
-                    worktree.branch.as_ref().is_some_and(|branch| branch.as_bytes() == *name)
-                        || worktree.path.file_name().is_some_and(|folder| folder.as_bytes() == *name)
+                    worktree
+                        .branch
+                        .as_ref()
+                        .is_some_and(|branch| branch.as_bytes() == *name)
+                        || worktree
+                            .path
+                            .file_name()
+                            .is_some_and(|folder| folder.as_bytes() == *name)
                         || worktree.path == path
                         || Some(&worktree.path) == innermost
                 })
@@ -89,11 +104,20 @@ pub fn resolve_all(context: &Context, targets: &[OsString]) -> Result<Vec<Worktr
 pub(crate) fn resolve_removed(context: &Context, id: u64) -> Result<(Arc<Repository>, Removed)> {
     let lookup = Lookup::new(context)?;
     let repo = lookup.repository_of(id)?;
-    if let Some(live) = worktrees(&repo)?.iter().find(|worktree| worktree.id == Some(id)) {
-        return Err(error!("{live} has not been removed: it is at {}", live.path.display()));
+    if let Some(live) = worktrees(&repo)?
+        .iter()
+        .find(|worktree| worktree.id == Some(id))
+    {
+        return Err(error!(
+            "{live} has not been removed: it is at {}",
+            live.path.display()
+        ));
     }
     let removed = removed(&repo)?.into_iter().find(|removed| removed.id == id);
-    let unknown = || error!("no worktree has had ID {id}").hint("to see the removed ones", "git wt-list --removed");
+    let unknown = || {
+        error!("no worktree has had ID {id}")
+            .hint("to see the removed ones", "git wt-list --removed")
+    };
     Ok((repo, removed.ok_or_else(unknown)?))
 }
 
@@ -111,8 +135,17 @@ impl<'a> Lookup<'a> {
         if repo.is_none() && shared.is_none() {
             return Err(Repository::not_found(context));
         }
-        let local = repo.as_ref().map(worktrees).transpose()?.unwrap_or_default();
-        Ok(Self { context, shared, repo, local })
+        let local = repo
+            .as_ref()
+            .map(worktrees)
+            .transpose()?
+            .unwrap_or_default();
+        Ok(Self {
+            context,
+            shared,
+            repo,
+            local,
+        })
     }
 
     fn find(&self, text: &OsStr) -> Result<Worktree> {
@@ -122,15 +155,27 @@ impl<'a> Lookup<'a> {
             Target::Id(0) => return Err(Repository::not_found(self.context)),
             Target::Id(id) => Some(worktrees(&self.repository_of(id)?)?),
             _ if self.repo.is_some() => None,
-            _ => Some(all_repositories(self.context)?.iter().map(worktrees).collect::<Result<Vec<_>>>()?.concat()),
+            _ => Some(
+                all_repositories(self.context)?
+                    .iter()
+                    .map(worktrees)
+                    .collect::<Result<Vec<_>>>()?
+                    .concat(),
+            ),
         };
         let all = elsewhere.as_deref().unwrap_or(&self.local);
         match target.select(all, self.context.cwd())[..] {
             [one] => Ok(one.clone()),
             [] => Err(self.not_found(&target, all)),
-            ref several => Err(error!("'{}' names {} worktrees", text.display(), several.len())
-                .with_details(several.iter().map(|worktree| format!("{worktree} at {}", worktree.path.display())))
-                .hint("to see their IDs, which name one each", "git wt-list")),
+            ref several => Err(
+                error!("'{}' names {} worktrees", text.display(), several.len())
+                    .with_details(
+                        several
+                            .iter()
+                            .map(|worktree| format!("{worktree} at {}", worktree.path.display())),
+                    )
+                    .hint("to see their IDs, which name one each", "git wt-list"),
+            ),
         }
     }
 
@@ -139,14 +184,25 @@ impl<'a> Lookup<'a> {
         if let Some(store) = &self.shared {
             let cache = store.read().map(Reading::into_cache).unwrap_or_default();
             if let Some(entry) = cache.worktrees.values().find(|entry| entry.id == id) {
-                let gone = || error!("the repository of worktree {id} ({}) is gone or has moved", entry.path);
+                let gone = || {
+                    error!(
+                        "the repository of worktree {id} ({}) is gone or has moved",
+                        entry.path
+                    )
+                };
                 let common_dir = common_dir_of_entry(entry).ok_or_else(gone)?;
-                let current = self.repo.clone().filter(|repo| repo.common_dir == common_dir);
+                let current = self
+                    .repo
+                    .clone()
+                    .filter(|repo| repo.common_dir == common_dir);
                 return current.map_or_else(|| Repository::open(self.context, &common_dir), Ok);
             }
             // The cache may have been lost, in which case the stamps still know.
             for repo in all_repositories(self.context)? {
-                if worktrees(&repo)?.iter().any(|worktree| worktree.id == Some(id)) {
+                if worktrees(&repo)?
+                    .iter()
+                    .any(|worktree| worktree.id == Some(id))
+                {
                     return Ok(repo);
                 }
             }
@@ -161,24 +217,51 @@ impl<'a> Lookup<'a> {
                 let error = error!("no worktree has pull request {number}");
                 return error.hint("to check it out", format!("git wt-pr {number}"));
             }
-            Target::Branch(branch) => (error!("no worktree is on branch '{branch}'"), branch.clone()),
-            Target::Name(name) => (error!("no worktree is called '{}'", name.as_bstr()), Branch::new(name)),
+            Target::Branch(branch) => (
+                error!("no worktree is on branch '{branch}'"),
+                branch.clone(),
+            ),
+            Target::Name(name) => (
+                error!("no worktree is called '{}'", name.as_bstr()),
+                Branch::new(name),
+            ),
         };
-        if self.repo.as_ref().is_some_and(|repo| matches!(repo.refs.tip(&name), Ok(Some(_)))) {
-            return error.hint("to give that branch one", format!("git wt-add {}", quote(&name)));
+        if self
+            .repo
+            .as_ref()
+            .is_some_and(|repo| matches!(repo.refs.tip(&name), Ok(Some(_))))
+        {
+            return error.hint(
+                "to give that branch one",
+                format!("git wt-add {}", quote(&name)),
+            );
         }
-        let branches = all.iter().filter_map(|worktree| worktree.branch.as_ref().map(Branch::to_string));
-        let folders = all.iter().filter_map(|worktree| Some(worktree.path.file_name()?.display().to_string()));
-        error.suggest(&name.to_string(), branches.chain(folders)).hint("to see them all", "git wt-list")
+        let branches = all
+            .iter()
+            .filter_map(|worktree| worktree.branch.as_ref().map(Branch::to_string));
+        let folders = all
+            .iter()
+            .filter_map(|worktree| Some(worktree.path.file_name()?.display().to_string()));
+        error
+            .suggest(&name.to_string(), branches.chain(folders))
+            .hint("to see them all", "git wt-list")
     }
 
     fn explain_id(&self, id: u64, all: &[Worktree]) -> Error {
-        let removed = all.first().and_then(|any| removed(&any.repo).ok()).unwrap_or_default();
+        let removed = all
+            .first()
+            .and_then(|any| removed(&any.repo).ok())
+            .unwrap_or_default();
         let Some(removed) = removed.into_iter().find(|removed| removed.id == id) else {
-            let namesake = all.iter().any(|worktree| worktree.branch == Some(Branch::new(id.to_string())));
+            let namesake = all
+                .iter()
+                .any(|worktree| worktree.branch == Some(Branch::new(id.to_string())));
             let error = no_such_id(id);
             return if namesake {
-                error.hint("for the branch of that name", format!("git wt-path branch:{id}"))
+                error.hint(
+                    "for the branch of that name",
+                    format!("git wt-path branch:{id}"),
+                )
             } else {
                 error
             };

@@ -33,12 +33,16 @@ impl Worktree {
 
     /// The number of its pull request, which may be known although the forge was never asked.
     pub fn pull_number(&self) -> Option<u64> {
-        self.repo.pull_link(self).map(|link| link.number).or_else(|| Some(self.pull_request()?.number))
+        self.repo
+            .pull_link(self)
+            .map(|link| link.number)
+            .or_else(|| Some(self.pull_request()?.number))
     }
 
     /// The shortest TARGET that names it, quoted for a shell.
     pub(crate) fn target(&self) -> String {
-        self.id.map_or_else(|| crate::quote(&self.path), |id| id.to_string())
+        self.id
+            .map_or_else(|| crate::quote(&self.path), |id| id.to_string())
     }
 }
 

@@ -28,23 +28,44 @@ impl Commit {
     pub(crate) fn read(repo: &Repository, objects: &Objects, hash: Oid) -> Result<Self> {
         let mut buffer = Vec::new();
         let raw = objects.commit(hash, &mut buffer)?;
-        let tree = Oid({ raw }.tree_id().or_fail(|| format!("commit {hash} is damaged"))?);
+        let tree = Oid({ raw }
+            .tree_id()
+            .or_fail(|| format!("commit {hash} is damaged"))?);
         let seconds = raw.committer().map_or(0, |committer| committer.seconds());
         let time = Timestamp::from_second(seconds).unwrap_or_default();
         let message = raw.message().unwrap_or_default();
         let author = raw.author().map(|author| author.name).unwrap_or_default();
-        let lines = message.lines().map(<[u8]>::trim_ascii_end).skip_while(|line| line.is_empty());
+        let lines = message
+            .lines()
+            .map(<[u8]>::trim_ascii_end)
+            .skip_while(|line| line.is_empty());
         let subject = bstr::join(" ", lines.take_while(|line| !line.is_empty()));
         let (mut subject, mut author) = (lossy(&subject), lossy(author.trim_ascii()));
 
-        let headers = buffer.split_once_str("\n\n").map_or(&buffer[..], |(headers, _)| headers);
+        let headers = buffer
+            .split_once_str("\n\n")
+            .map_or(&buffer[..], |(headers, _)| headers);
         if headers.contains_str("\nencoding ") {
-            let git = repo.git().read_only().args(["log", "-1", "--no-show-signature", "--encoding=UTF-8"]);
-            let recoded = lossy(&git.args(["--format=%an%n%s", &hash.to_string(), "--"]).line()?);
+            let git = repo.git().read_only().args([
+                "log",
+                "-1",
+                "--no-show-signature",
+                "--encoding=UTF-8",
+            ]);
+            let recoded = lossy(
+                &git.args(["--format=%an%n%s", &hash.to_string(), "--"])
+                    .line()?,
+            );
             if let Some((name, text)) = recoded.split_once('\n') {
                 (subject, author) = (text.to_owned(), name.to_owned());
             }
         }
-        Ok(Self { hash, subject, author, time, tree })
+        Ok(Self {
+            hash,
+            subject,
+            author,
+            time,
+            tree,
+        })
     }
 }

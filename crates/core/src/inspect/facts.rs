@@ -40,7 +40,9 @@ impl FactsFile {
     }
 
     pub(super) fn read(&self) -> Facts {
-        disk::read_disposable(&self.0, FORMAT).and_then(|bytes| postcard::from_bytes(&bytes).ok()).unwrap_or_default()
+        disk::read_disposable(&self.0, FORMAT)
+            .and_then(|bytes| postcard::from_bytes(&bytes).ok())
+            .unwrap_or_default()
     }
 
     pub(super) fn write(&self, facts: &Facts) {
@@ -53,13 +55,21 @@ impl FactsFile {
 /// Deletes the facts of worktrees that are gone, and what a killed writer left behind.
 pub(crate) fn forget_facts(repo: &Repository) {
     let is_abandoned = |file: &Path| {
-        let age = file.metadata().and_then(|file| file.modified()).ok().and_then(|time| time.elapsed().ok());
+        let age = file
+            .metadata()
+            .and_then(|file| file.modified())
+            .ok()
+            .and_then(|time| time.elapsed().ok());
         age.is_some_and(|age| age.as_secs() > 60)
     };
     for file in disk::children(&repo.facts_dir()) {
         let name = crate::sys::text::path_bytes(file.file_name().unwrap_or_default().as_ref());
         let is_garbage = match name.strip_prefix(b"of-") {
-            Some(owner) => !repo.common_dir.join("worktrees").join(crate::sys::text::as_path(owner)).exists(),
+            Some(owner) => !repo
+                .common_dir
+                .join("worktrees")
+                .join(crate::sys::text::as_path(owner))
+                .exists(),
             None => name.starts_with(b".tmp") && is_abandoned(&file),
         };
         if is_garbage {

@@ -96,7 +96,11 @@ impl Row {
     /// Whether it would be stale at the time `now`, were it clean.
     pub fn is_old(&self, now: Timestamp) -> bool {
         let stale_days = self.worktree.repo.settings.stale_days;
-        !self.is_on_base && self.commit.as_ref().is_some_and(|commit| older_than(stale_days, commit.time, now))
+        !self.is_on_base
+            && self
+                .commit
+                .as_ref()
+                .is_some_and(|commit| older_than(stale_days, commit.time, now))
     }
 
     pub(crate) fn merged(&self) -> Option<Merged> {
@@ -105,7 +109,9 @@ impl Row {
 
     /// The value, or else the row's error if it has none yet.
     fn keep<T>(&mut self, result: Result<T>) -> Option<T> {
-        result.map_err(|error| _ = self.error.get_or_insert_with(|| error.to_string())).ok()
+        result
+            .map_err(|error| _ = self.error.get_or_insert_with(|| error.to_string()))
+            .ok()
     }
 }
 
@@ -116,12 +122,16 @@ pub fn inspect(worktrees: &[Worktree], depth: Depth) -> Result<Vec<Row>> {
         let repo = &siblings[0].repo;
         if depth == Depth::Refs {
             let objects = repo.objects();
-            rows.extend(
-                siblings.iter().map(|worktree| start_row(worktree, depth, |head| Commit::read(repo, &objects, head))),
-            );
+            rows.extend(siblings.iter().map(|worktree| {
+                start_row(worktree, depth, |head| Commit::read(repo, &objects, head))
+            }));
         } else {
             let _working = repo.context.working("looking at worktrees");
-            rows.extend(look(repo, siblings, depth, &|_| Files::Scan)?.into_iter().map(|(row, _)| row));
+            rows.extend(
+                look(repo, siblings, depth, &|_| Files::Scan)?
+                    .into_iter()
+                    .map(|(row, _)| row),
+            );
         }
     }
     Ok(rows)
@@ -146,12 +156,18 @@ pub(super) fn look(
     let remembers = depth == Depth::Full;
     let base = Base::find(repo, remembers)?;
     let begin = |worktree: &Worktree| {
-        let facts = if remembers { FactsFile::of(repo, worktree).read() } else { Facts::default() };
+        let facts = if remembers {
+            FactsFile::of(repo, worktree).read()
+        } else {
+            Facts::default()
+        };
         let mut row = start_row(worktree, depth, |head| match &facts.commit {
             Some(commit) if commit.hash == head => Ok(commit.clone()),
             _ => Commit::read(repo, &repo.objects(), head),
         });
-        row.is_on_base = base.as_ref().is_some_and(|base| base.is(worktree.branch.as_ref()));
+        row.is_on_base = base
+            .as_ref()
+            .is_some_and(|base| base.is(worktree.branch.as_ref()));
         (row, facts)
     };
     let (rows, old): (Vec<Row>, Vec<Facts>) = worktrees.par_iter().map(begin).unzip();
@@ -159,44 +175,86 @@ pub(super) fn look(
     let scanner = Scanner::new(repo);
     let scan = |(row, old): (&Row, &Facts)| match files(&row.worktree) {
         _ if row.error.is_some() || row.worktree.is_bare => None,
-        Files::Known(changes) => Some(Ok(Scan { changes, facts: old.scan.clone(), folders: None })),
+        Files::Known(changes) => Some(Ok(Scan {
+            changes,
+            facts: old.scan.clone(),
+            folders: None,
+        })),
         files => {
             let head_tree = row.commit.as_ref().map(|commit| commit.tree);
-            Some(scanner.scan(&row.worktree, head_tree, &old.scan, matches!(files, Files::ScanAndListFolders)))
+            Some(scanner.scan(
+                &row.worktree,
+                head_tree,
+                &old.scan,
+                matches!(files, Files::ScanAndListFolders),
+            ))
         }
     };
-    let histories: Vec<_> = worktrees.iter().zip(old.iter().map(|facts| &facts.history)).collect();
+    let histories: Vec<_> = worktrees
+        .iter()
+        .zip(old.iter().map(|facts| &facts.history))
+        .collect();
     let (standings, scans): (_, Vec<_>) = rayon::join(
         || standings(repo, base.as_ref(), &histories),
-        || rows.par_iter().zip(&old).with_max_len(1).map(scan).collect(),
+        || {
+            rows.par_iter()
+                .zip(&old)
+                .with_max_len(1)
+                .map(scan)
+                .collect()
+        },
     );
 
     let has_written = AtomicBool::new(false);
-    let finish = |(mut row, old, standing, scan): (Row, Facts, Result<Standing>, Option<Result<Scan>>)| {
-        let standing = row.keep(standing).unwrap_or_default();
-        let scan = scan.and_then(|scan| row.keep(scan));
-        (row.upstream, row.base, row.changes) =
-            (standing.upstream, standing.base, scan.as_ref().map(|scan| scan.changes));
-        let Scan { facts: scan, folders, .. } = scan.unwrap_or_default();
-        let new = Facts { commit: row.commit.clone(), history: standing.facts, scan };
-        if remembers && new != old {
-            FactsFile::of(repo, &row.worktree).write(&new);
-            has_written.store(true, Ordering::Relaxed);
-        }
-        (row, folders)
-    };
-    let rows = (rows, old, standings, scans).into_par_iter().map(finish).collect();
+    let finish =
+        |(mut row, old, standing, scan): (Row, Facts, Result<Standing>, Option<Result<Scan>>)| {
+            let standing = row.keep(standing).unwrap_or_default();
+            let scan = scan.and_then(|scan| row.keep(scan));
+            (row.upstream, row.base, row.changes) = (
+                standing.upstream,
+                standing.base,
+                scan.as_ref().map(|scan| scan.changes),
+            );
+            let Scan {
+                facts: scan,
+                folders,
+                ..
+            } = scan.unwrap_or_default();
+            let new = Facts {
+                commit: row.commit.clone(),
+                history: standing.facts,
+                scan,
+            };
+            if remembers && new != old {
+                FactsFile::of(repo, &row.worktree).write(&new);
+                has_written.store(true, Ordering::Relaxed);
+            }
+            (row, folders)
+        };
+    let rows = (rows, old, standings, scans)
+        .into_par_iter()
+        .map(finish)
+        .collect();
     if has_written.into_inner() {
         forget_facts(repo);
     }
     Ok(rows)
 }
 
-fn start_row(worktree: &Worktree, depth: Depth, read_commit: impl FnOnce(crate::Oid) -> Result<Commit>) -> Row {
-    let description = worktree.branch.as_ref().and_then(|branch| worktree.repo.config.of_branch(branch, "description"));
+fn start_row(
+    worktree: &Worktree,
+    depth: Depth,
+    read_commit: impl FnOnce(crate::Oid) -> Result<Commit>,
+) -> Row {
+    let description = worktree
+        .branch
+        .as_ref()
+        .and_then(|branch| worktree.repo.config.of_branch(branch, "description"));
     let mut row = Row {
         worktree: worktree.clone(),
-        note: description.map(|text| lossy(text.trim_ascii_end())).filter(|note| !note.is_empty()),
+        note: description
+            .map(|text| lossy(text.trim_ascii_end()))
+            .filter(|note| !note.is_empty()),
         commit: None,
         changes: None,
         upstream: None,

@@ -52,11 +52,18 @@ impl Base {
         let (tip, diverged) = match (refs.local, refs.remote) {
             (Some(local), Some(remote)) if local.oid != remote.oid => {
                 let file = FactsFile::of_base(repo);
-                let old = if remembers { file.read().history } else { HistoryFacts::default() };
+                let old = if remembers {
+                    file.read().history
+                } else {
+                    HistoryFacts::default()
+                };
                 let mut recall = Recall::new(&old, epoch(repo));
                 let distance = recall.distance(&mut Graph::new(repo), local.oid, remote.oid)?;
                 if remembers && recall.learnt != old {
-                    file.write(&Facts { history: recall.learnt, ..Facts::default() });
+                    file.write(&Facts {
+                        history: recall.learnt,
+                        ..Facts::default()
+                    });
                 }
                 match (distance.ahead, distance.behind) {
                     (0, _) => (Some(remote), None),
@@ -66,14 +73,22 @@ impl Base {
             }
             (local, remote) => (remote.or(local), None),
         };
-        Ok(tip.map(|tip| Self { tip, branch: refs.branch, diverged }))
+        Ok(tip.map(|tip| Self {
+            tip,
+            branch: refs.branch,
+            diverged,
+        }))
     }
 
     /// Where `worktree` parts from the base, as the last list found if that still holds.
     pub(crate) fn fork_of(&self, worktree: &Worktree) -> Result<Option<Oid>> {
-        let (repo, Some(head)) = (&worktree.repo, worktree.head) else { return Ok(None) };
+        let (repo, Some(head)) = (&worktree.repo, worktree.head) else {
+            return Ok(None);
+        };
         let old = FactsFile::of(repo, worktree).read().history;
-        Ok(Recall::new(&old, epoch(repo)).distance(&mut Graph::new(repo), head, self.tip.oid)?.fork)
+        Ok(Recall::new(&old, epoch(repo))
+            .distance(&mut Graph::new(repo), head, self.tip.oid)?
+            .fork)
     }
 
     pub(crate) fn name(&self) -> String {
@@ -120,10 +135,15 @@ pub(super) fn standings(
     let measured: Vec<_> = worktrees.iter().copied().map(measure).collect();
     search_base(repo, &graph, &mut searches);
 
-    let conclude = |((worktree, _), measured): (&(&Worktree, _), Result<(Recall<'_>, std::ops::Range<usize>)>)| {
+    let conclude = |((worktree, _), measured): (
+        &(&Worktree, _),
+        Result<(Recall<'_>, std::ops::Range<usize>)>,
+    )| {
         let (mut recall, own_searches) = measured?;
         recall.learn(repo, &searches[own_searches]);
-        let Some(head) = worktree.head else { return Ok(Standing::default()) };
+        let Some(head) = worktree.head else {
+            return Ok(Standing::default());
+        };
         let upstream = upstream(repo, worktree, head, &mut graph, &mut recall)?;
         let base = base.map(|base| -> Result<_> {
             let distance = recall.distance(&mut graph, head, base.tip.oid)?;
@@ -136,7 +156,11 @@ pub(super) fn standings(
                 fork: distance.fork,
             })
         });
-        Ok(Standing { upstream, base: base.transpose()?, facts: recall.learnt })
+        Ok(Standing {
+            upstream,
+            base: base.transpose()?,
+            facts: recall.learnt,
+        })
     };
     worktrees.iter().zip(measured).map(conclude).collect()
 }
@@ -148,13 +172,30 @@ fn upstream(
     graph: &mut Graph<'_>,
     recall: &mut Recall<'_>,
 ) -> Result<Option<Upstream>> {
-    let Some(branch) = &worktree.branch else { return Ok(None) };
-    let Some(name) = repo.tracking(branch).and_then(|tracking| tracking.local) else { return Ok(None) };
+    let Some(branch) = &worktree.branch else {
+        return Ok(None);
+    };
+    let Some(name) = repo.tracking(branch).and_then(|tracking| tracking.local) else {
+        return Ok(None);
+    };
     // During a rebase HEAD is somewhere else, and it is the branch that has an upstream.
-    let tip = if worktree.operation.is_some() { repo.refs.tip(branch)?.unwrap_or(head) } else { head };
-    let distance = repo.refs.get(&name)?.map(|upstream| recall.distance(graph, tip, upstream)).transpose()?;
+    let tip = if worktree.operation.is_some() {
+        repo.refs.tip(branch)?.unwrap_or(head)
+    } else {
+        head
+    };
+    let distance = repo
+        .refs
+        .get(&name)?
+        .map(|upstream| recall.distance(graph, tip, upstream))
+        .transpose()?;
     let (ahead, behind) = distance.map_or((0, 0), |distance| (distance.ahead, distance.behind));
-    Ok(Some(Upstream { name: lossy(short_name(&name)), ahead, behind, is_gone: distance.is_none() }))
+    Ok(Some(Upstream {
+        name: lossy(short_name(&name)),
+        ahead,
+        behind,
+        is_gone: distance.is_none(),
+    }))
 }
 
 fn merged(
@@ -165,8 +206,12 @@ fn merged(
     recall: &mut Recall<'_>,
 ) -> Result<Option<Merged>> {
     let repo = &worktree.repo;
-    let is_mid_rebase =
-        || worktree.branch.as_ref().is_some_and(|branch| repo.refs.tip(branch).ok().flatten() != Some(head));
+    let is_mid_rebase = || {
+        worktree
+            .branch
+            .as_ref()
+            .is_some_and(|branch| repo.refs.tip(branch).ok().flatten() != Some(head))
+    };
     if base.is(worktree.branch.as_ref()) || (worktree.operation.is_some() && is_mid_rebase()) {
         return Ok(None);
     }
@@ -174,12 +219,23 @@ fn merged(
     for base_tip in base.tips() {
         let distance = recall.distance(graph, head, base_tip)?;
         is_in_base |= distance.ahead == 0;
-        let found = if distance.ahead == 0 { Some(Merged::Ancestor) } else { recall.verdict(head, base_tip) };
+        let found = if distance.ahead == 0 {
+            Some(Merged::Ancestor)
+        } else {
+            recall.verdict(head, base_tip)
+        };
         let Some(how) = found else { continue };
-        let ownership =
-            worktree.branch.as_ref().map(|branch| recall.ownership(graph, branch, head, base.branch.as_ref()));
-        let is_pull_head = |link: PullLink| repo.refs.get(link.local_ref().as_bytes()) == Ok(Some(head));
-        let of_detached = || repo.pull_link(worktree).is_some_and(is_pull_head).then_some(Ownership::Unknown);
+        let ownership = worktree
+            .branch
+            .as_ref()
+            .map(|branch| recall.ownership(graph, branch, head, base.branch.as_ref()));
+        let is_pull_head =
+            |link: PullLink| repo.refs.get(link.local_ref().as_bytes()) == Ok(Some(head));
+        let of_detached = || {
+            repo.pull_link(worktree)
+                .is_some_and(is_pull_head)
+                .then_some(Ownership::Unknown)
+        };
         let counts = match (ownership.transpose()?.or_else(of_detached), how) {
             (Some(Ownership::Own), _) => true,
             (Some(Ownership::Borrowed), _) | (None, Merged::Ancestor) => false,
@@ -190,7 +246,12 @@ fn merged(
             return Ok(Some(how));
         }
     }
-    let Some(pr) = worktree.pull_request().filter(|pr| pr.state == PullState::Merged) else { return Ok(None) };
+    let Some(pr) = worktree
+        .pull_request()
+        .filter(|pr| pr.state == PullState::Merged)
+    else {
+        return Ok(None);
+    };
     let is_merged = pr.head == Some(head)
         || pr.includes == Some(head)
         // The head may never have been fetched; and a branch reset to the base is behind it without being part of it.
@@ -203,8 +264,12 @@ pub(crate) fn is_merged_into(repo: &Repository, commit: Oid, target: Oid) -> Res
     let mut graph = Graph::new(repo);
     let nothing = HistoryFacts::default();
     let mut recall = Recall::new(&nothing, 0);
-    let mut searches: Vec<Search> = recall.search(&mut graph, commit, target)?.into_iter().collect();
+    let mut searches: Vec<Search> = recall
+        .search(&mut graph, commit, target)?
+        .into_iter()
+        .collect();
     search_base(repo, &graph, &mut searches);
     recall.learn(repo, &searches);
-    Ok(recall.distance(&mut graph, commit, target)?.ahead == 0 || recall.verdict(commit, target).is_some())
+    Ok(recall.distance(&mut graph, commit, target)?.ahead == 0
+        || recall.verdict(commit, target).is_some())
 }

@@ -35,7 +35,9 @@ impl StatusEntry {
     /// The two letters of `git status --short`.
     pub(crate) fn code(&self) -> String {
         match self.kind {
-            StatusKind::Tracked(letters) | StatusKind::Conflicted(letters) => letters.to_str_lossy().replace('.', " "),
+            StatusKind::Tracked(letters) | StatusKind::Conflicted(letters) => {
+                letters.to_str_lossy().replace('.', " ")
+            }
             StatusKind::Untracked => "??".into(),
             StatusKind::Ignored => "!!".into(),
         }
@@ -47,7 +49,11 @@ pub(crate) struct Status(pub(crate) Vec<StatusEntry>);
 impl Status {
     /// `options` must choose an `--untracked-files` mode, since the user's own may hide them.
     pub(crate) fn ask(git: Git, options: &[impl AsRef<std::ffi::OsStr>]) -> Result<Self> {
-        let output = git.read_only().args(["status", "--porcelain=v2", "-z", "--no-renames"]).args(options).run()?;
+        let output = git
+            .read_only()
+            .args(["status", "--porcelain=v2", "-z", "--no-renames"])
+            .args(options)
+            .run()?;
         let parse = |record: &[u8]| {
             let (kind, fields_before_path) = match *record {
                 [b'1', _, index, file, ..] => (StatusKind::Tracked([index, file]), 8),
@@ -56,13 +62,20 @@ impl Status {
                 [b'!', ..] => (StatusKind::Ignored, 1),
                 _ => return None,
             };
-            Some(StatusEntry { kind, path: record.splitn_str(fields_before_path + 1, " ").last()?.into() })
+            Some(StatusEntry {
+                kind,
+                path: record
+                    .splitn_str(fields_before_path + 1, " ")
+                    .last()?
+                    .into(),
+            })
         };
         Ok(Self(records(&output).filter_map(parse).collect()))
     }
 
     pub(crate) fn changes(&self) -> Changes {
-        let count = |fits: fn(&StatusEntry) -> bool| self.0.iter().filter(|entry| fits(entry)).count();
+        let count =
+            |fits: fn(&StatusEntry) -> bool| self.0.iter().filter(|entry| fits(entry)).count();
         Changes {
             staged: count(StatusEntry::is_staged),
             unstaged: count(StatusEntry::is_unstaged),

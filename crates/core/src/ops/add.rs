@@ -54,14 +54,24 @@ pub fn add(repo: &Arc<Repository>, source: &Source, options: &AddOptions) -> Res
     }
     if let Some(path) = options.create.path.as_ref().filter(|_| options.force) {
         let path = disk::real_path(&repo.context.cwd().join(path));
-        worktrees(repo)?.iter().filter(|old| old.path == path && old.is_missing()).try_for_each(clear_registration)?;
+        worktrees(repo)?
+            .iter()
+            .filter(|old| old.path == path && old.is_missing())
+            .try_for_each(clear_registration)?;
     }
-    let note: BranchSettings =
-        options.note.iter().map(|note| ("description", note.as_encoded_bytes().into())).collect();
+    let note: BranchSettings = options
+        .note
+        .iter()
+        .map(|note| ("description", note.as_encoded_bytes().into()))
+        .collect();
     let decide = |repo: &Repository, checkouts: &[Checkout]| {
         let holder = |branch: &Branch| {
-            let holders = checkouts.iter().filter(|checkout| checkout.branch.as_ref() == Some(branch));
-            holders.min_by_key(|checkout| checkout.is_missing()).filter(|_| !options.force)
+            let holders = checkouts
+                .iter()
+                .filter(|checkout| checkout.branch.as_ref() == Some(branch));
+            holders
+                .min_by_key(|checkout| checkout.is_missing())
+                .filter(|_| !options.force)
         };
         if let Source::Branch(name) = source
             && let Some(checkout) = holder(&Branch::new(name.as_encoded_bytes()))
@@ -77,7 +87,11 @@ pub fn add(repo: &Arc<Repository>, source: &Source, options: &AddOptions) -> Res
         settings.extend(note.clone());
         let label = match &head {
             Head::Detached(commit) => format!("{commit:.8}").into_bytes(),
-            head => head.branch().map(Branch::as_bytes).unwrap_or_default().to_vec(),
+            head => head
+                .branch()
+                .map(Branch::as_bytes)
+                .unwrap_or_default()
+                .to_vec(),
         };
         let default_path = folder::default_path(repo, &repo.settings.format, &label, None);
         Ok(Decision::Create(Plan {
@@ -92,7 +106,10 @@ pub fn add(repo: &Arc<Repository>, source: &Source, options: &AddOptions) -> Res
         Created::New(worktree) => {
             repo.context.note(format!("added {worktree}"));
             let is_untrusted = |branch: &Branch| repo.config.of_branch(branch, UNTRUSTED).is_some();
-            match worktree.pull_number().filter(|_| worktree.branch.as_ref().is_some_and(is_untrusted)) {
+            match worktree
+                .pull_number()
+                .filter(|_| worktree.branch.as_ref().is_some_and(is_untrusted))
+            {
                 Some(number) => withhold_setup(worktree, number),
                 None => Ok(set_up(worktree, &options.create)),
             }
@@ -118,25 +135,41 @@ fn fetch_all(repo: &Repository) -> Result {
     Ok(())
 }
 
-fn resolve(repo: &Repository, checkouts: &[Checkout], source: &Source) -> Result<(Head, BranchSettings)> {
+fn resolve(
+    repo: &Repository,
+    checkouts: &[Checkout],
+    source: &Source,
+) -> Result<(Head, BranchSettings)> {
     let unused = |name: &OsStr| {
         let branch = Branch::validated(name.as_encoded_bytes())?;
         if repo.refs.tip(&branch)?.is_some()
-            || checkouts.iter().any(|checkout| checkout.branch.as_ref() == Some(&branch))
+            || checkouts
+                .iter()
+                .any(|checkout| checkout.branch.as_ref() == Some(&branch))
         {
             let error = error!("a branch called '{branch}' already exists");
-            return Err(error.hint("for a worktree on it", format!("git wt-add {}", quote(&branch))));
+            return Err(error.hint(
+                "for a worktree on it",
+                format!("git wt-add {}", quote(&branch)),
+            ));
         }
         Ok(branch)
     };
     match source {
         Source::Branch(name) => existing_branch(repo, name.as_encoded_bytes()),
         Source::Orphan(name) => Ok((Head::Orphan(unused(name)?), Vec::new())),
-        Source::Detached(revision) => Ok((Head::Detached(start_point(repo, checkouts, revision)?.oid), Vec::new())),
+        Source::Detached(revision) => Ok((
+            Head::Detached(start_point(repo, checkouts, revision)?.oid),
+            Vec::new(),
+        )),
         Source::NewBranch(name, None) => {
             let branch = unused(name)?;
             let head = match Base::find(repo, true)? {
-                Some(base) => Head::New { branch, start: base.tip.oid, origin: lossy(&base.tip.name) },
+                Some(base) => Head::New {
+                    branch,
+                    start: base.tip.oid,
+                    origin: lossy(&base.tip.name),
+                },
                 None if repo.refs.branches()?.is_empty() => Head::Orphan(branch),
                 None => {
                     return Err(error!("there is no base to start '{branch}' from")
@@ -148,21 +181,44 @@ fn resolve(repo: &Repository, checkouts: &[Checkout], source: &Source) -> Result
         Source::NewBranch(name, Some(start)) => {
             let (branch, start) = (unused(name)?, start_point(repo, checkouts, start)?);
             let parent = Branch::from_reference(&start.name);
-            let settings = parent.map(|parent| repo.stacking_on(&parent, start.oid)).transpose()?.unwrap_or_default();
-            Ok((Head::New { branch, start: start.oid, origin: lossy(&start.name) }, settings))
+            let settings = parent
+                .map(|parent| repo.stacking_on(&parent, start.oid))
+                .transpose()?
+                .unwrap_or_default();
+            Ok((
+                Head::New {
+                    branch,
+                    start: start.oid,
+                    origin: lossy(&start.name),
+                },
+                settings,
+            ))
         }
     }
 }
 
 /// The commit that `revision` names. A branch wins over a tag of the same name, and comes with its full name.
-pub(super) fn start_point(repo: &Repository, checkouts: &[Checkout], revision: &OsStr) -> Result<NamedRef> {
+pub(super) fn start_point(
+    repo: &Repository,
+    checkouts: &[Checkout],
+    revision: &OsStr,
+) -> Result<NamedRef> {
     let bytes = revision.as_encoded_bytes();
     let current = checkouts.iter().find(|checkout| checkout.is_current);
     let branch = match bytes {
-        b"HEAD" | b"@" => current.and_then(|checkout| checkout.branch.clone().filter(|_| checkout.operation.is_none())),
+        b"HEAD" | b"@" => current.and_then(|checkout| {
+            checkout
+                .branch
+                .clone()
+                .filter(|_| checkout.operation.is_none())
+        }),
         _ => Branch::from_reference(bytes).or_else(|| Some(Branch::new(bytes))),
     };
-    if let Some(found) = branch.map(|branch| repo.named_ref(branch.reference())).transpose()?.flatten() {
+    if let Some(found) = branch
+        .map(|branch| repo.named_ref(branch.reference()))
+        .transpose()?
+        .flatten()
+    {
         return Ok(found);
     }
     let git = current.map_or_else(|| repo.git(), Checkout::git).args([
@@ -171,14 +227,25 @@ pub(super) fn start_point(repo: &Repository, checkouts: &[Checkout], revision: &
         "--quiet",
         "--end-of-options",
     ]);
-    if let Some(oid) = git.arg(revision).answer().ok().flatten().and_then(Oid::parse) {
-        return Ok(NamedRef { name: bytes.into(), oid: repo.objects().peel(oid)? });
+    if let Some(oid) = git
+        .arg(revision)
+        .answer()
+        .ok()
+        .flatten()
+        .and_then(Oid::parse)
+    {
+        return Ok(NamedRef {
+            name: bytes.into(),
+            oid: repo.objects().peel(oid)?,
+        });
     }
     match &on_remotes(repo, &Branch::new(bytes))?[..] {
         [(_, only)] => Ok(only.clone()),
-        _ => Err(error!("'{}' is not a branch, tag or commit", revision.display())
-            .suggest(&lossy(bytes), branch_names(repo))
-            .hint("to see the branches", "git branch --all")),
+        _ => Err(
+            error!("'{}' is not a branch, tag or commit", revision.display())
+                .suggest(&lossy(bytes), branch_names(repo))
+                .hint("to see the branches", "git branch --all"),
+        ),
     }
 }
 
@@ -188,23 +255,40 @@ fn existing_branch(repo: &Repository, name: &[u8]) -> Result<(Head, BranchSettin
         return Ok((Head::Existing(branch), Vec::new()));
     }
     if name == b"HEAD" {
-        return Err(error!("HEAD is not a branch").hint("for its commit", "git wt-add --detach HEAD"));
+        return Err(
+            error!("HEAD is not a branch").hint("for its commit", "git wt-add --detach HEAD")
+        );
     }
     Branch::validated(name)?;
     let mut found = on_remotes(repo, &branch)?;
     // `origin/topic` says which remote's `topic` is meant.
-    let after_remote = |remote: String| name.strip_prefix(format!("{remote}/").as_bytes()).map(|rest| (remote, rest));
-    if let Some((remote, rest)) = repo.remotes().into_iter().find_map(after_remote).filter(|_| found.is_empty()) {
+    let after_remote = |remote: String| {
+        name.strip_prefix(format!("{remote}/").as_bytes())
+            .map(|rest| (remote, rest))
+    };
+    if let Some((remote, rest)) = repo
+        .remotes()
+        .into_iter()
+        .find_map(after_remote)
+        .filter(|_| found.is_empty())
+    {
         branch = Branch::validated(rest)?;
-        found = on_remotes(repo, &branch)?.into_iter().filter(|(holder, _)| *holder == remote).collect();
+        found = on_remotes(repo, &branch)?
+            .into_iter()
+            .filter(|(holder, _)| *holder == remote)
+            .collect();
         if !found.is_empty() && repo.refs.tip(&branch)?.is_some() {
-            if repo.tracking(&branch).is_some_and(|tracking| tracking.remote == remote) {
+            if repo
+                .tracking(&branch)
+                .is_some_and(|tracking| tracking.remote == remote)
+            {
                 return Ok((Head::Existing(branch), Vec::new()));
             }
             let error = error!("a local branch '{branch}' exists, and does not track {remote}");
-            return Err(
-                error.hint("for a branch with another name", format!("git wt-add -b NAME {}", quote(os_str(name))))
-            );
+            return Err(error.hint(
+                "for a branch with another name",
+                format!("git wt-add -b NAME {}", quote(os_str(name))),
+            ));
         }
     }
     if let Some(preferred) = repo.config.string("checkout.defaultRemote")
@@ -216,11 +300,21 @@ fn existing_branch(repo: &Repository, name: &[u8]) -> Result<(Head, BranchSettin
         [] => Err(unknown_branch(repo, name)),
         [(remote, start)] => {
             let settings = tracking_settings(remote, branch.reference());
-            Ok((Head::New { branch, start: start.oid, origin: lossy(&start.name) }, settings))
+            Ok((
+                Head::New {
+                    branch,
+                    start: start.oid,
+                    origin: lossy(&start.name),
+                },
+                settings,
+            ))
         }
         several => {
             let remotes: Vec<_> = several.iter().map(|(remote, _)| remote.as_str()).collect();
-            let error = error!("branch '{branch}' is on several remotes: {}", remotes.join(", "));
+            let error = error!(
+                "branch '{branch}' is on several remotes: {}",
+                remotes.join(", ")
+            );
             Err(remotes.iter().fold(error, |error, remote| {
                 error.hint(
                     &format!("for the one on {remote}"),
@@ -232,30 +326,61 @@ fn existing_branch(repo: &Repository, name: &[u8]) -> Result<(Head, BranchSettin
 }
 
 fn on_remotes(repo: &Repository, branch: &Branch) -> Result<Vec<(String, NamedRef)>> {
-    let look_up = |remote: String| Ok(repo.named_ref(repo.remote_ref(&remote, branch))?.map(|found| (remote, found)));
-    repo.remotes().into_iter().map(look_up).filter_map(Result::transpose).collect()
+    let look_up = |remote: String| {
+        Ok(repo
+            .named_ref(repo.remote_ref(&remote, branch))?
+            .map(|found| (remote, found)))
+    };
+    repo.remotes()
+        .into_iter()
+        .map(look_up)
+        .filter_map(Result::transpose)
+        .collect()
 }
 
 fn unknown_branch(repo: &Repository, name: &[u8]) -> Error {
-    let (error, quoted) = (error!("there is no branch '{}', here or on a remote", name.as_bstr()), quote(os_str(name)));
+    let (error, quoted) = (
+        error!(
+            "there is no branch '{}', here or on a remote",
+            name.as_bstr()
+        ),
+        quote(os_str(name)),
+    );
     let tag: BString = [b"refs/tags/", name].concat().into();
     if matches!(repo.refs.get(&tag), Ok(Some(_))) {
-        return error.hint("for the tag of that name", format!("git wt-add --detach {quoted}"));
+        return error.hint(
+            "for the tag of that name",
+            format!("git wt-add --detach {quoted}"),
+        );
     }
-    let error = error.suggest(&lossy(name), branch_names(repo)).hint("to create it", format!("git wt-add -b {quoted}"));
+    let error = error
+        .suggest(&lossy(name), branch_names(repo))
+        .hint("to create it", format!("git wt-add -b {quoted}"));
     if repo.remotes().is_empty() {
         error
     } else {
-        error.hint("if it was pushed lately", format!("git wt-add --fetch {quoted}"))
+        error.hint(
+            "if it was pushed lately",
+            format!("git wt-add --fetch {quoted}"),
+        )
     }
 }
 
 /// Local branches, and remote ones by the name that they would have here.
 pub(super) fn branch_names(repo: &Repository) -> Vec<String> {
     let mut names = std::collections::BTreeSet::new();
-    let remotes = repo.remotes().into_iter().map(|remote| format!("refs/remotes/{remote}/"));
+    let remotes = repo
+        .remotes()
+        .into_iter()
+        .map(|remote| format!("refs/remotes/{remote}/"));
     for prefix in remotes.chain(["refs/heads/".to_owned()]) {
-        names.extend(repo.refs.under(&prefix).unwrap_or_default().keys().map(|name| lossy(&name[prefix.len()..])));
+        names.extend(
+            repo.refs
+                .under(&prefix)
+                .unwrap_or_default()
+                .keys()
+                .map(|name| lossy(&name[prefix.len()..])),
+        );
     }
     names.into_iter().collect()
 }

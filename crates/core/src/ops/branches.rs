@@ -21,9 +21,19 @@ pub(super) const ANCESTORS: &str = "wtAncestors";
 impl Repository {
     /// Fails if the branch exists.
     pub(super) fn create_branch(&self, branch: &Branch, start: Oid, origin: &str) -> Result {
-        let git = self.git().args(["update-ref", "--create-reflog", "-m", &format!("branch: Created from {origin}")]);
-        let created = git.arg(branch.reference_arg()).args([&start.to_string(), ""]).run();
-        created.map(drop).map_err(|error| error.within(format!("cannot create branch '{branch}'")))
+        let git = self.git().args([
+            "update-ref",
+            "--create-reflog",
+            "-m",
+            &format!("branch: Created from {origin}"),
+        ]);
+        let created = git
+            .arg(branch.reference_arg())
+            .args([&start.to_string(), ""])
+            .run();
+        created
+            .map(drop)
+            .map_err(|error| error.within(format!("cannot create branch '{branch}'")))
     }
 
     /// Deletes a branch and its settings, but only if it still points at `tip`.
@@ -39,35 +49,68 @@ impl Repository {
 
     pub(super) fn set_ref(&self, name: &[u8], oid: Oid) -> Result {
         let git = self.git().config("core.fsync", "reference");
-        git.arg("update-ref").arg(os_str(name)).arg(oid.to_string()).patient().run().map(drop)
+        git.arg("update-ref")
+            .arg(os_str(name))
+            .arg(oid.to_string())
+            .patient()
+            .run()
+            .map(drop)
     }
 
     pub(super) fn delete_ref(&self, name: &[u8]) -> Result {
-        self.git().args(["update-ref", "-d"]).arg(os_str(name)).patient().run().map(drop)
+        self.git()
+            .args(["update-ref", "-d"])
+            .arg(os_str(name))
+            .patient()
+            .run()
+            .map(drop)
     }
 
     pub(super) fn configure_branch(&self, branch: &Branch, settings: &[(&str, BString)]) -> Result {
-        settings.iter().try_for_each(|(key, value)| self.set_config(branch_key(branch, key), os_str(value)))
+        settings
+            .iter()
+            .try_for_each(|(key, value)| self.set_config(branch_key(branch, key), os_str(value)))
     }
 
     pub(super) fn set_config(&self, key: impl AsRef<OsStr>, value: impl AsRef<OsStr>) -> Result {
-        self.git().args(["config", "--local", "--replace-all", "--"]).arg(key).arg(value).patient().run().map(drop)
+        self.git()
+            .args(["config", "--local", "--replace-all", "--"])
+            .arg(key)
+            .arg(value)
+            .patient()
+            .run()
+            .map(drop)
     }
 
     pub(super) fn remove_config_section(&self, section: &OsStr) -> Result {
-        let output =
-            self.git().args(["config", "--local", "--remove-section", "--"]).arg(section).patient().output()?;
+        let output = self
+            .git()
+            .args(["config", "--local", "--remove-section", "--"])
+            .arg(section)
+            .patient()
+            .output()?;
         let is_gone = output.status.success() || output.stderr.contains_str("no such section");
-        if is_gone { Ok(()) } else { Err(crate::sys::git::complaint(&output)) }
+        if is_gone {
+            Ok(())
+        } else {
+            Err(crate::sys::git::complaint(&output))
+        }
     }
 
     /// The branches that `branch` is stacked on, nearest first, as recorded.
     pub(super) fn lineage(&self, branch: &Branch) -> Vec<Branch> {
-        let Some(parent) = self.config.of_branch(branch, PARENT).filter(|parent| !parent.is_empty()) else {
+        let Some(parent) = self
+            .config
+            .of_branch(branch, PARENT)
+            .filter(|parent| !parent.is_empty())
+        else {
             return Vec::new();
         };
         let ancestors = self.config.of_branch(branch, ANCESTORS).unwrap_or_default();
-        std::iter::once(&parent[..]).chain(ancestors.fields()).map(Branch::new).collect()
+        std::iter::once(&parent[..])
+            .chain(ancestors.fields())
+            .map(Branch::new)
+            .collect()
     }
 
     /// The settings that stack a branch on `parent` at `fork`.

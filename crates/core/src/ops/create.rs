@@ -41,7 +41,10 @@ pub struct Added {
 
 impl Added {
     pub(super) fn ready(worktree: Worktree) -> Self {
-        Self { worktree, setup_failure: None }
+        Self {
+            worktree,
+            setup_failure: None,
+        }
     }
 }
 
@@ -60,7 +63,9 @@ pub(super) enum Head {
 impl Head {
     pub(super) fn branch(&self) -> Option<&Branch> {
         match self {
-            Self::Existing(branch) | Self::New { branch, .. } | Self::Orphan(branch) => Some(branch),
+            Self::Existing(branch) | Self::New { branch, .. } | Self::Orphan(branch) => {
+                Some(branch)
+            }
             Self::Detached(_) => None,
         }
     }
@@ -106,16 +111,41 @@ pub(super) fn create(
         None => folder::first_free(&plan.default_path, &checkouts),
     };
     folder::ensure_vacant(&path, &checkouts)?;
-    let missing_folders: Vec<_> = path.ancestors().take_while(|folder| !disk::occupied(folder)).collect();
-    let (branch, action) = (plan.head.branch().cloned(), Action::Add { checks_out: !options.no_checkout });
-    let branch_tip = if let Head::New { start, .. } = plan.head { Some(start) } else { None };
-    let journal = Journal::begin(repo, Intent { path: path.clone(), branch, branch_tip, action }, &lock)?;
+    let missing_folders: Vec<_> = path
+        .ancestors()
+        .take_while(|folder| !disk::occupied(folder))
+        .collect();
+    let (branch, action) = (
+        plan.head.branch().cloned(),
+        Action::Add {
+            checks_out: !options.no_checkout,
+        },
+    );
+    let branch_tip = if let Head::New { start, .. } = plan.head {
+        Some(start)
+    } else {
+        None
+    };
+    let journal = Journal::begin(
+        repo,
+        Intent {
+            path: path.clone(),
+            branch,
+            branch_tip,
+            action,
+        },
+        &lock,
+    )?;
 
     let registered = register(repo, &plan, &path);
     drop(lock);
     if let Err(error) = registered.and_then(|checkout| fill(repo, &checkout, &plan, options)) {
-        let undone = roll_back(repo, &journal.intent, &missing_folders).and_then(|()| journal.finish());
-        undone.unwrap_or_else(|error| repo.context.warn(error.hint("to clear up", "git wt-doctor --fix")));
+        let undone =
+            roll_back(repo, &journal.intent, &missing_folders).and_then(|()| journal.finish());
+        undone.unwrap_or_else(|error| {
+            repo.context
+                .warn(error.hint("to clear up", "git wt-doctor --fix"))
+        });
         return Err(error.within(format!("cannot add {}", path.display())));
     }
     let worktree = find(&repo.reopen()?, &path)?;
@@ -127,59 +157,120 @@ pub(super) fn set_up(worktree: Worktree, options: &CreateOptions) -> Added {
     let steps = || {
         worktree.run_post_checkout()?;
         include::copy_included_files(&worktree)?;
-        if options.no_hooks { Ok(()) } else { worktree.run_hooks("wt.postAdd") }
+        if options.no_hooks {
+            Ok(())
+        } else {
+            worktree.run_hooks("wt.postAdd")
+        }
     };
-    let setup_failure = if options.no_checkout { None } else { steps().err() };
-    Added { worktree, setup_failure }
+    let setup_failure = if options.no_checkout {
+        None
+    } else {
+        steps().err()
+    };
+    Added {
+        worktree,
+        setup_failure,
+    }
 }
 
 fn register(repo: &Repository, plan: &Plan, path: &Path) -> Result<Checkout> {
-    if let Head::New { branch, start, origin } = &plan.head {
+    if let Head::New {
+        branch,
+        start,
+        origin,
+    } = &plan.head
+    {
         repo.create_branch(branch, *start, origin)?;
     }
-    let git = repo.git().args(["worktree", "add", "--quiet", "--no-checkout", "--lock", "--reason", INITIALIZING]);
-    let git = git.args(plan.allows_second_checkout.then_some("--force")).patient();
+    let git = repo.git().args([
+        "worktree",
+        "add",
+        "--quiet",
+        "--no-checkout",
+        "--lock",
+        "--reason",
+        INITIALIZING,
+    ]);
+    let git = git
+        .args(plan.allows_second_checkout.then_some("--force"))
+        .patient();
     match &plan.head {
         // Only the short name makes git check the branch out, and it prefers it to a tag here.
-        Head::Existing(branch) | Head::New { branch, .. } => git.arg("--").arg(path).arg(branch).run()?,
-        Head::Detached(commit) => git.args(["--detach", "--"]).arg(path).arg(commit.to_string()).run()?,
+        Head::Existing(branch) | Head::New { branch, .. } => {
+            git.arg("--").arg(path).arg(branch).run()?
+        }
+        Head::Detached(commit) => git
+            .args(["--detach", "--"])
+            .arg(path)
+            .arg(commit.to_string())
+            .run()?,
         Head::Orphan(branch) => {
             // Git before 2.42 has no --orphan, and wants some commit to start from.
             let empty_tree = repo.git().arg("mktree").input("").oid()?;
             git.args(["--detach", "--"])
                 .arg(path)
-                .arg(repo.write_commit(empty_tree, &[], "placeholder")?.to_string())
+                .arg(
+                    repo.write_commit(empty_tree, &[], "placeholder")?
+                        .to_string(),
+                )
                 .run()?;
-            crate::sys::git::Git::at(path).args(["symbolic-ref", "HEAD"]).arg(branch.reference_arg()).run()?
+            crate::sys::git::Git::at(path)
+                .args(["symbolic-ref", "HEAD"])
+                .arg(branch.reference_arg())
+                .run()?
         }
     };
     if let Some(branch) = plan.head.branch() {
         repo.configure_branch(branch, &plan.settings)?;
     }
-    let checkout = repo.reopen()?.checkouts()?.into_iter().find(|checkout| checkout.path == path);
+    let checkout = repo
+        .reopen()?
+        .checkouts()?
+        .into_iter()
+        .find(|checkout| checkout.path == path);
     checkout.ok_or_else(|| error!("git did not register it"))
 }
 
 fn fill(repo: &Repository, checkout: &Checkout, plan: &Plan, options: &CreateOptions) -> Result {
-    let _working = repo.context.working(format!("checking out {}", checkout.path.display()));
+    let _working = repo
+        .context
+        .working(format!("checking out {}", checkout.path.display()));
     if !plan.sparse.is_empty() {
         let objects = repo.objects();
         let is_absent = |folder: &&OsString| {
             let name = folder.as_encoded_bytes().trim_with(|c| c == '/');
             checkout.head.is_some_and(|head| {
-                matches!(objects.tree_of(head).and_then(|tree| objects.lookup(tree, name)), Ok(None))
+                matches!(
+                    objects
+                        .tree_of(head)
+                        .and_then(|tree| objects.lookup(tree, name)),
+                    Ok(None)
+                )
             })
         };
-        plan.sparse
-            .iter()
-            .filter(is_absent)
-            .for_each(|folder| repo.context.warn(error!("there is no folder '{}' in this commit", folder.display())));
-        let quoted = |folder: &OsString| [c_quote(folder.as_encoded_bytes()), b"\n".to_vec()].concat();
-        let git = repo.git_with_main_hooks(checkout).args(["sparse-checkout", "set", "--cone", "--stdin"]);
-        git.input(plan.sparse.iter().flat_map(quoted).collect::<Vec<_>>()).patient().run()?;
+        plan.sparse.iter().filter(is_absent).for_each(|folder| {
+            repo.context.warn(error!(
+                "there is no folder '{}' in this commit",
+                folder.display()
+            ))
+        });
+        let quoted =
+            |folder: &OsString| [c_quote(folder.as_encoded_bytes()), b"\n".to_vec()].concat();
+        let git = repo.git_with_main_hooks(checkout).args([
+            "sparse-checkout",
+            "set",
+            "--cone",
+            "--stdin",
+        ]);
+        git.input(plan.sparse.iter().flat_map(quoted).collect::<Vec<_>>())
+            .patient()
+            .run()?;
     }
     if !options.no_checkout && checkout.head.is_some() {
-        repo.git_with_main_hooks(checkout).args(["reset", "--hard", "--quiet", "--no-recurse-submodules"]).run()?;
+        repo.git_with_main_hooks(checkout)
+            .args(["reset", "--hard", "--quiet", "--no-recurse-submodules"])
+            .run()?;
     }
     disk::delete_file(&checkout.git_dir.join("locked"))
 }
@@ -188,8 +279,10 @@ fn fill(repo: &Repository, checkout: &Checkout, plan: &Plan, options: &CreateOpt
 fn roll_back(repo: &Repository, intent: &Intent, missing_folders: &[&Path]) -> Result {
     let lock = lock_registry(repo)?;
     let repo = repo.reopen()?;
-    if let Some(checkout) =
-        repo.checkouts()?.iter().find(|checkout| checkout.path == intent.path && checkout.is_being_made())
+    if let Some(checkout) = repo
+        .checkouts()?
+        .iter()
+        .find(|checkout| checkout.path == intent.path && checkout.is_being_made())
     {
         for child in disk::children(&intent.path) {
             if fs::remove_file(&child).is_err() {
@@ -200,53 +293,91 @@ fn roll_back(repo: &Repository, intent: &Intent, missing_folders: &[&Path]) -> R
     }
     let worktrees_dir = repo.common_dir.join("worktrees");
     // Only empty folders go, so a failure here is as it should be.
-    missing_folders.iter().copied().chain([&*worktrees_dir]).for_each(|folder| drop(fs::remove_dir(folder)));
+    missing_folders
+        .iter()
+        .copied()
+        .chain([&*worktrees_dir])
+        .for_each(|folder| drop(fs::remove_dir(folder)));
     take_back_branch(&repo, intent, &lock)
 }
 
 /// Deletes the branch that was made for a worktree that never came to be, unless it has been put to use.
 pub(super) fn take_back_branch(repo: &Repository, intent: &Intent, _registry: &Lock) -> Result {
-    let (Some(branch), Some(tip)) = (&intent.branch, intent.branch_tip) else { return Ok(()) };
+    let (Some(branch), Some(tip)) = (&intent.branch, intent.branch_tip) else {
+        return Ok(());
+    };
     let repo = repo.reopen()?;
     let is_used = repo.refs.tip(branch)? != Some(tip)
-        || repo.checkouts()?.iter().any(|checkout| checkout.branch == intent.branch);
-    if is_used { Ok(()) } else { repo.delete_branch(branch, tip) }
+        || repo
+            .checkouts()?
+            .iter()
+            .any(|checkout| checkout.branch == intent.branch);
+    if is_used {
+        Ok(())
+    } else {
+        repo.delete_branch(branch, tip)
+    }
 }
 
 /// Another process may still be checking `path` out.
 fn wait_until_made(repo: &Arc<Repository>, path: &Path) -> Result<Worktree> {
-    let _working = repo.context.working(format!("waiting for {} to be checked out", path.display()));
-    while Journal::all(repo).iter().any(|journal| journal.intent.path == path && !journal.is_abandoned()) {
+    let _working = repo
+        .context
+        .working(format!("waiting for {} to be checked out", path.display()));
+    while Journal::all(repo)
+        .iter()
+        .any(|journal| journal.intent.path == path && !journal.is_abandoned())
+    {
         std::thread::sleep(Duration::from_millis(20));
     }
     let worktree = find(&repo.reopen()?, path)?;
     match worktree.fault() {
         None => Ok(worktree),
-        Some(fault) if worktree.is_missing() => {
-            Err(error!("{worktree} is registered at {}, but {fault}", path.display())
-                .hint("if it was moved", "git wt-doctor --fix")
-                .hint("if it was deleted", format!("git wt-remove {}", worktree.target())))
-        }
-        Some(fault) => {
-            Err(error!("{worktree} is at {}, but {fault}", quote(path)).hint("to mend it", "git wt-doctor --fix"))
-        }
+        Some(fault) if worktree.is_missing() => Err(error!(
+            "{worktree} is registered at {}, but {fault}",
+            path.display()
+        )
+        .hint("if it was moved", "git wt-doctor --fix")
+        .hint(
+            "if it was deleted",
+            format!("git wt-remove {}", worktree.target()),
+        )),
+        Some(fault) => Err(error!("{worktree} is at {}, but {fault}", quote(path))
+            .hint("to mend it", "git wt-doctor --fix")),
     }
 }
 
 pub(super) fn find(repo: &Arc<Repository>, path: &Path) -> Result<Worktree> {
-    let worktree = worktrees(repo)?.into_iter().find(|worktree| worktree.path == path);
+    let worktree = worktrees(repo)?
+        .into_iter()
+        .find(|worktree| worktree.path == path);
     worktree.ok_or_else(|| {
-        error!("the making of {} was not finished", path.display()).hint("to see to it", "git wt-doctor --fix")
+        error!("the making of {} was not finished", path.display())
+            .hint("to see to it", "git wt-doctor --fix")
     })
 }
 
 impl Repository {
     /// A commit of our own, which needs neither the user's identity nor their signing key.
     pub(super) fn write_commit(&self, tree: Oid, parents: &[Oid], message: &str) -> Result<Oid> {
-        let parents: String = parents.iter().map(|parent| format!("parent {parent}\n")).collect();
-        let who = format!("git-wt <git-wt@localhost> {} +0000", self.context.now().as_second());
-        let git =
-            self.git().config("core.fsync", "loose-object").args(["hash-object", "-w", "-t", "commit", "--stdin"]);
-        git.input(format!("tree {tree}\n{parents}author {who}\ncommitter {who}\n\n{message}\n")).oid()
+        let parents: String = parents
+            .iter()
+            .map(|parent| format!("parent {parent}\n"))
+            .collect();
+        let who = format!(
+            "git-wt <git-wt@localhost> {} +0000",
+            self.context.now().as_second()
+        );
+        let git = self.git().config("core.fsync", "loose-object").args([
+            "hash-object",
+            "-w",
+            "-t",
+            "commit",
+            "--stdin",
+        ]);
+        git.input(format!(
+            "tree {tree}\n{parents}author {who}\ncommitter {who}\n\n{message}\n"
+        ))
+        .oid()
     }
 }

@@ -19,11 +19,20 @@ impl Repository {
         let attempt = hide_credentials(remote);
         let _working = self.context.working(format!("fetching from {attempt}"));
         // The reflogs tell later which commits came from the remote.
-        let git =
-            self.git().config("core.logAllRefUpdates", "always").args(["fetch", "--quiet", "--no-write-fetch-head"]);
-        let fetched =
-            git.args(options).args(["--", remote]).args(refspecs.iter().map(|spec| os_str(spec))).patient().run();
-        fetched.map(drop).map_err(|error| error.within(format!("cannot fetch from {attempt}")))
+        let git = self.git().config("core.logAllRefUpdates", "always").args([
+            "fetch",
+            "--quiet",
+            "--no-write-fetch-head",
+        ]);
+        let fetched = git
+            .args(options)
+            .args(["--", remote])
+            .args(refspecs.iter().map(|spec| os_str(spec)))
+            .patient()
+            .run();
+        fetched
+            .map(drop)
+            .map_err(|error| error.within(format!("cannot fetch from {attempt}")))
     }
 }
 

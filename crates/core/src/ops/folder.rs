@@ -13,7 +13,12 @@ use crate::{Checkout, Repository, quote};
 const MAX_NAME_BYTES: usize = 160;
 
 /// Fills in a folder format. `label` stands for `{branch}`.
-pub(super) fn default_path(repo: &Repository, format: &str, label: &[u8], number: Option<u64>) -> PathBuf {
+pub(super) fn default_path(
+    repo: &Repository,
+    format: &str,
+    label: &[u8],
+    number: Option<u64>,
+) -> PathBuf {
     let mut name = Vec::new();
     // The format has been checked, so every second piece is a known placeholder.
     for (position, piece) in format.split(['{', '}']).enumerate() {
@@ -24,34 +29,47 @@ pub(super) fn default_path(repo: &Repository, format: &str, label: &[u8], number
             _ => name.extend(label.replace("/", "-")),
         }
     }
-    let path = name.split_str("/").fold(repo.worktree_home().to_owned(), |path, part| {
-        let end = part.char_indices().map(|(_, end, _)| end).take_while(|end| *end <= MAX_NAME_BYTES).last();
-        path.join(as_path(&part[..end.unwrap_or(0)]))
-    });
+    let path = name
+        .split_str("/")
+        .fold(repo.worktree_home().to_owned(), |path, part| {
+            let end = part
+                .char_indices()
+                .map(|(_, end, _)| end)
+                .take_while(|end| *end <= MAX_NAME_BYTES)
+                .last();
+            path.join(as_path(&part[..end.unwrap_or(0)]))
+        });
     disk::real_path(&path)
 }
 
 /// `wanted`, or the first free name that a suffix makes of it.
 pub(super) fn first_free(wanted: &Path, checkouts: &[Checkout]) -> PathBuf {
-    let suffixed =
-        (2..10_000).map(|suffix| as_path(&[path_bytes(wanted), format!("-{suffix}").as_bytes()].concat()).to_owned());
-    let is_free =
-        |path: &PathBuf| path.symlink_metadata().is_err() && !checkouts.iter().any(|checkout| checkout.path == *path);
-    std::iter::once(wanted.to_owned()).chain(suffixed).find(is_free).unwrap_or_else(|| wanted.to_owned())
+    let suffixed = (2..10_000).map(|suffix| {
+        as_path(&[path_bytes(wanted), format!("-{suffix}").as_bytes()].concat()).to_owned()
+    });
+    let is_free = |path: &PathBuf| {
+        path.symlink_metadata().is_err() && !checkouts.iter().any(|checkout| checkout.path == *path)
+    };
+    std::iter::once(wanted.to_owned())
+        .chain(suffixed)
+        .find(is_free)
+        .unwrap_or_else(|| wanted.to_owned())
 }
 
 /// Fails unless a worktree can be made at `path` with nothing overwritten.
 pub(super) fn ensure_vacant(path: &Path, checkouts: &[Checkout]) -> Result {
     match checkouts.iter().find(|checkout| checkout.path == path) {
-        Some(checkout) if checkout.is_missing() => {
-            Err(error!("{} is still registered to a missing worktree", path.display())
-                .hint("to clear that", format!("git wt-remove {}", quote(path))))
-        }
+        Some(checkout) if checkout.is_missing() => Err(error!(
+            "{} is still registered to a missing worktree",
+            path.display()
+        )
+        .hint("to clear that", format!("git wt-remove {}", quote(path)))),
         Some(_) => Err(error!("{} is already a worktree", path.display())),
         None => match disk::if_present(path.symlink_metadata()) {
-            Ok(Some(_)) if !disk::is_empty_folder(path) => {
-                Err(error!("{} already exists, and is not an empty folder", path.display()))
-            }
+            Ok(Some(_)) if !disk::is_empty_folder(path) => Err(error!(
+                "{} already exists, and is not an empty folder",
+                path.display()
+            )),
             Ok(_) => Ok(()),
             Err(cause) => Err(error!("cannot create {}: {cause}", path.display())),
         },

@@ -55,7 +55,8 @@ impl Journal {
     /// Fails if there is already a note about the same folder or restore point.
     pub(super) fn begin(repo: &Repository, intent: Intent, _registry: &Lock) -> Result<Self> {
         let is_rival = |other: &Self| {
-            other.intent.path == intent.path || (intent.uid().is_some() && other.intent.uid() == intent.uid())
+            other.intent.path == intent.path
+                || (intent.uid().is_some() && other.intent.uid() == intent.uid())
         };
         if let Some(rival) = Self::all(repo).into_iter().find(is_rival) {
             let path = rival.intent.path.display();
@@ -76,9 +77,15 @@ impl Journal {
             let lock = Lock::attempt(handle)?;
             fs::rename(&draft, &file).map(|()| lock)
         };
-        let lock = write().inspect_err(|_| drop(fs::remove_file(&draft))).or_cannot("write to", &folder)?;
+        let lock = write()
+            .inspect_err(|_| drop(fs::remove_file(&draft)))
+            .or_cannot("write to", &folder)?;
         let lock = lock.ok_or_else(|| error!("cannot lock {}", file.display()))?;
-        Ok(Self { intent, file, lock: Some(lock) })
+        Ok(Self {
+            intent,
+            file,
+            lock: Some(lock),
+        })
     }
 
     /// Every note. Abandoned ones are locked by us until dropped.
@@ -90,7 +97,13 @@ impl Journal {
             file.exists().then_some(Self { intent, file, lock })
         };
         let files = disk::children(&repo.state_dir().join("pending")).into_iter();
-        files.filter(|file| file.extension().is_some_and(|extension| extension == "json")).filter_map(read).collect()
+        files
+            .filter(|file| {
+                file.extension()
+                    .is_some_and(|extension| extension == "json")
+            })
+            .filter_map(read)
+            .collect()
     }
 
     pub(super) fn is_abandoned(&self) -> bool {

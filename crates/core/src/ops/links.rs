@@ -14,20 +14,33 @@ pub(super) fn link(folder: &Path, git_dir: &Path) -> Result {
 }
 
 pub(super) fn write_dot_git(folder: &Path, git_dir: &Path) -> Result {
-    disk::write_durably(&folder.join(".git"), &[b"gitdir: ", path_bytes(git_dir), b"\n"].concat())
+    disk::write_durably(
+        &folder.join(".git"),
+        &[b"gitdir: ", path_bytes(git_dir), b"\n"].concat(),
+    )
 }
 
 pub(super) fn write_gitdir(git_dir: &Path, folder: &Path) -> Result {
-    disk::write_durably(&git_dir.join("gitdir"), &[path_bytes(&folder.join(".git")), b"\n"].concat())
+    disk::write_durably(
+        &git_dir.join("gitdir"),
+        &[path_bytes(&folder.join(".git")), b"\n"].concat(),
+    )
 }
 
 /// Other folders that claim to be the worktree `missing`, up to two levels below where worktrees are kept.
-pub(super) fn find_moved(repo: &Repository, missing: &Checkout, checkouts: &[Checkout]) -> Vec<PathBuf> {
+pub(super) fn find_moved(
+    repo: &Repository,
+    missing: &Checkout,
+    checkouts: &[Checkout],
+) -> Vec<PathBuf> {
     if missing.fault().is_none() {
         return Vec::new();
     }
-    let homes: BTreeSet<&Path> =
-        checkouts.iter().map(|checkout| disk::parent(&checkout.path)).chain([repo.worktree_home()]).collect();
+    let homes: BTreeSet<&Path> = checkouts
+        .iter()
+        .map(|checkout| disk::parent(&checkout.path))
+        .chain([repo.worktree_home()])
+        .collect();
     let near: Vec<_> = homes.into_iter().flat_map(disk::children).collect();
     let below = near.iter().flat_map(|folder| disk::children(folder));
     let around = repo.context.cwd().ancestors().map(Path::to_owned);
@@ -42,9 +55,20 @@ pub(super) fn find_moved(repo: &Repository, missing: &Checkout, checkouts: &[Che
             disk::real_path(&target) == missing.git_dir || is_namesake()
         })
     };
-    let is_ours =
-        |folder: &PathBuf| folder.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b".wt-"));
-    let found = near.iter().cloned().chain(below).chain(around).filter(|folder| !is_ours(folder) && claims_it(folder));
+    let is_ours = |folder: &PathBuf| {
+        folder
+            .file_name()
+            .is_some_and(|name| name.as_encoded_bytes().starts_with(b".wt-"))
+    };
+    let found = near
+        .iter()
+        .cloned()
+        .chain(below)
+        .chain(around)
+        .filter(|folder| !is_ours(folder) && claims_it(folder));
     let found: BTreeSet<_> = found.map(|folder| disk::real_path(&folder)).collect();
-    found.into_iter().filter(|folder| *folder != missing.path).collect()
+    found
+        .into_iter()
+        .filter(|folder| *folder != missing.path)
+        .collect()
 }

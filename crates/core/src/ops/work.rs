@@ -25,7 +25,9 @@ impl<'w> ScratchIndex<'w> {
         let real = worktree.git_dir.join("index");
         let mut scratch = Self {
             worktree,
-            file: worktree.git_dir.join(format!("wt-index-{}", disk::unique_name())),
+            file: worktree
+                .git_dir
+                .join(format!("wt-index-{}", disk::unique_name())),
             hidden: Vec::new(),
         };
         if !disk::occupied(&real) {
@@ -34,11 +36,22 @@ impl<'w> ScratchIndex<'w> {
         // The copy keeps the time of writing, by which git tells which stat data it cannot trust.
         disk::copy(&real, &scratch.file)?;
         let index = read_index(worktree)?;
-        for (flag, option) in [(Flags::ASSUME_VALID, "assume-unchanged"), (Flags::SKIP_WORKTREE, "skip-worktree")] {
-            let flagged = index.entries().iter().filter(|entry| entry.flags.contains(flag) && !entry.mode.is_sparse());
-            let is_there =
-                |path: &&bstr::BStr| flag == Flags::ASSUME_VALID || disk::occupied(&worktree.path.join(as_path(path)));
-            let paths: Vec<_> = flagged.map(|entry| entry.path(&index)).filter(is_there).map(BString::from).collect();
+        for (flag, option) in [
+            (Flags::ASSUME_VALID, "assume-unchanged"),
+            (Flags::SKIP_WORKTREE, "skip-worktree"),
+        ] {
+            let flagged = index
+                .entries()
+                .iter()
+                .filter(|entry| entry.flags.contains(flag) && !entry.mode.is_sparse());
+            let is_there = |path: &&bstr::BStr| {
+                flag == Flags::ASSUME_VALID || disk::occupied(&worktree.path.join(as_path(path)))
+            };
+            let paths: Vec<_> = flagged
+                .map(|entry| entry.path(&index))
+                .filter(is_there)
+                .map(BString::from)
+                .collect();
             mark(scratch.git(), &format!("--no-{option}"), &paths)?;
             scratch.hidden.push((option, paths));
         }
@@ -47,13 +60,21 @@ impl<'w> ScratchIndex<'w> {
 
     /// Git with this index, and with every short cut in noticing changes turned off.
     pub(super) fn git(&self) -> Git {
-        let off = ["core.fsmonitor", "core.untrackedCache", "core.splitIndex", "core.ignoreStat"];
-        let git = off.into_iter().fold(self.worktree.git(), |git, key| git.config(key, "false"));
+        let off = [
+            "core.fsmonitor",
+            "core.untrackedCache",
+            "core.splitIndex",
+            "core.ignoreStat",
+        ];
+        let git = off
+            .into_iter()
+            .fold(self.worktree.git(), |git, key| git.config(key, "false"));
         let git = git
             .config("core.trustctime", "true")
             .config("core.checkStat", "default")
             .config("core.fsync", "loose-object");
-        git.config("core.hooksPath", "/dev/null").env("GIT_INDEX_FILE", &self.file)
+        git.config("core.hooksPath", "/dev/null")
+            .env("GIT_INDEX_FILE", &self.file)
     }
 
     pub(super) fn status(&self, options: &[&str]) -> Result<Status> {
@@ -67,7 +88,11 @@ impl<'w> ScratchIndex<'w> {
         self.add(untracked)?;
         let files_tree = self.git().arg("write-tree").oid()?;
         // Two worktrees with the same work must not come to share a ref named after it.
-        let staged = repo.write_commit(staged_tree, &[head], &format!("Staged work in {}", self.worktree))?;
+        let staged = repo.write_commit(
+            staged_tree,
+            &[head],
+            &format!("Staged work in {}", self.worktree),
+        )?;
         Ok(Recorded {
             commit: repo.write_commit(files_tree, &[head, staged], "Uncommitted work")?,
             staged_tree,
@@ -83,8 +108,12 @@ impl<'w> ScratchIndex<'w> {
 
     fn add(&self, untracked: &[Bytes]) -> Result {
         self.git().args(["add", "--update"]).run()?;
-        let git = self.git().args(["update-index", "--add", "--replace", "-z", "--stdin"]);
-        git.input(join_records(untracked.iter().map(|path| &path.0))).run().map(drop)
+        let git = self
+            .git()
+            .args(["update-index", "--add", "--replace", "-z", "--stdin"]);
+        git.input(join_records(untracked.iter().map(|path| &path.0)))
+            .run()
+            .map(drop)
     }
 }
 
@@ -107,7 +136,10 @@ pub(super) fn mark(git: Git, option: &str, paths: &[BString]) -> Result {
     if paths.is_empty() {
         return Ok(());
     }
-    git.args(["update-index", option, "-z", "--stdin"]).input(join_records(paths)).run().map(drop)
+    git.args(["update-index", option, "-z", "--stdin"])
+        .input(join_records(paths))
+        .run()
+        .map(drop)
 }
 
 pub(super) fn read_index(checkout: &Worktree) -> Result<gix::index::File> {
@@ -127,20 +159,42 @@ pub(super) fn files_in_the_way(
     let objects = worktree.repo.objects();
     let mut places = std::collections::BTreeSet::new();
     for commit in commits {
-        let changes = changes_between(&objects, Some(objects.tree_of(head)?), Some(objects.tree_of(*commit)?))?;
+        let changes = changes_between(
+            &objects,
+            Some(objects.tree_of(head)?),
+            Some(objects.tree_of(*commit)?),
+        )?;
         for added in changes.iter().filter(|change| change.old.is_none()) {
             let path = as_path(&added.path);
             let is_file = |folder: &&std::path::Path| {
-                worktree.path.join(folder).symlink_metadata().is_ok_and(|found| !found.is_dir())
+                worktree
+                    .path
+                    .join(folder)
+                    .symlink_metadata()
+                    .is_ok_and(|found| !found.is_dir())
             };
             let occupant = Some(path).filter(|path| disk::occupied(&worktree.path.join(path)));
-            places.extend(path.ancestors().skip(1).find(is_file).or(occupant).map(ToOwned::to_owned));
+            places.extend(
+                path.ancestors()
+                    .skip(1)
+                    .find(is_file)
+                    .or(occupant)
+                    .map(ToOwned::to_owned),
+            );
         }
     }
     let mut found = Vec::new();
     for some in places.into_iter().collect::<Vec<_>>().chunks(500) {
-        let git = worktree.git().read_only().args(["--literal-pathspecs", "ls-files", "-z", "--others"]);
-        let git = if only_ignored { git.args(["--ignored", "--exclude-standard"]) } else { git };
+        let git =
+            worktree
+                .git()
+                .read_only()
+                .args(["--literal-pathspecs", "ls-files", "-z", "--others"]);
+        let git = if only_ignored {
+            git.args(["--ignored", "--exclude-standard"])
+        } else {
+            git
+        };
         found.extend(records(&git.arg("--").args(some).run()?).map(crate::sys::text::lossy));
     }
     Ok(found)

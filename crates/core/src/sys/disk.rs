@@ -14,7 +14,10 @@ use xxhash_rust::xxh3::{Xxh3Default, xxh3_64_with_seed};
 use crate::error::{OrFail, Result};
 
 fn is_absence(error: &io::Error) -> bool {
-    matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory)
+    matches!(
+        error.kind(),
+        io::ErrorKind::NotFound | io::ErrorKind::NotADirectory
+    )
 }
 
 /// Turns "there is no such file" into `None`.
@@ -27,7 +30,9 @@ pub(crate) fn if_present<T>(result: io::Result<T>) -> io::Result<Option<T>> {
 
 /// Whether anything is at `path`, a dangling link included. What cannot be checked counts as there.
 pub(crate) fn occupied(path: &Path) -> bool {
-    !path.symlink_metadata().is_err_and(|error| is_absence(&error))
+    !path
+        .symlink_metadata()
+        .is_err_and(|error| is_absence(&error))
 }
 
 pub(crate) fn is_empty_folder(path: &Path) -> bool {
@@ -36,7 +41,12 @@ pub(crate) fn is_empty_folder(path: &Path) -> bool {
 
 /// What is in `folder`, sorted; nothing if it cannot be listed.
 pub(crate) fn children(folder: &Path) -> Vec<PathBuf> {
-    let mut paths: Vec<_> = fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path()).collect();
+    let mut paths: Vec<_> = fs::read_dir(folder)
+        .into_iter()
+        .flatten()
+        .flatten()
+        .map(|entry| entry.path())
+        .collect();
     paths.sort();
     paths
 }
@@ -50,7 +60,9 @@ pub(crate) fn read_line(path: &Path) -> io::Result<Vec<u8>> {
 
 pub(crate) fn read_json<T: DeserializeOwned>(path: &Path) -> Result<Option<T>> {
     let bytes = if_present(fs::read(path)).or_cannot("read", path)?;
-    bytes.map(|bytes| serde_json::from_slice(&bytes).or_cannot("understand", path)).transpose()
+    bytes
+        .map(|bytes| serde_json::from_slice(&bytes).or_cannot("understand", path))
+        .transpose()
 }
 
 pub(crate) fn to_json(value: &impl Serialize) -> Result<Vec<u8>> {
@@ -81,7 +93,9 @@ pub(crate) fn write_durably(path: &Path, contents: &[u8]) -> Result {
         fs::rename(&temporary, path)?;
         File::open(parent(path))?.sync_all()
     };
-    write().inspect_err(|_| drop(fs::remove_file(&temporary))).or_cannot("write", path)
+    write()
+        .inspect_err(|_| drop(fs::remove_file(&temporary)))
+        .or_cannot("write", path)
 }
 
 /// Replaces a file that can be done without: there is no flush, and no complaint. A checksum guards the contents.
@@ -111,11 +125,20 @@ pub(crate) fn fingerprint(inputs: impl Hash) -> u64 {
 
 /// Flushes a file, or a folder's list of names, to the disk. A link is part of its folder.
 pub(crate) fn flush(path: &Path) -> Result {
-    if path.is_symlink() { Ok(()) } else { File::open(path).and_then(|file| file.sync_all()).or_cannot("flush", path) }
+    if path.is_symlink() {
+        Ok(())
+    } else {
+        File::open(path)
+            .and_then(|file| file.sync_all())
+            .or_cannot("flush", path)
+    }
 }
 
 pub(crate) fn flush_tree(root: &Path) -> Result {
-    let entries = walkdir::WalkDir::new(root).into_iter().collect::<Result<Vec<_>, _>>().or_cannot("read", root)?;
+    let entries = walkdir::WalkDir::new(root)
+        .into_iter()
+        .collect::<Result<Vec<_>, _>>()
+        .or_cannot("read", root)?;
     entries.par_iter().try_for_each(|entry| flush(entry.path()))
 }
 
@@ -137,10 +160,15 @@ pub(crate) fn copy(from: &Path, to: &Path) -> Result {
 /// Deletes a folder with all in it, read-only folders too. Links are not followed.
 pub(crate) fn delete_tree(path: &Path) -> Result {
     fn make_writable(folder: &Path) {
-        if folder.symlink_metadata().is_ok_and(|metadata| metadata.is_dir()) {
+        if folder
+            .symlink_metadata()
+            .is_ok_and(|metadata| metadata.is_dir())
+        {
             // If this fails, the second attempt to delete says why.
             let _ = fs::set_permissions(folder, fs::Permissions::from_mode(0o700));
-            children(folder).iter().for_each(|child| make_writable(child));
+            children(folder)
+                .iter()
+                .for_each(|child| make_writable(child));
         }
     }
     if if_present(fs::remove_dir_all(path)).is_err() {
@@ -151,7 +179,9 @@ pub(crate) fn delete_tree(path: &Path) -> Result {
 }
 
 pub(crate) fn delete_file(path: &Path) -> Result {
-    if_present(fs::remove_file(path)).map(drop).or_cannot("delete", path)
+    if_present(fs::remove_file(path))
+        .map(drop)
+        .or_cannot("delete", path)
 }
 
 /// An absolute path with links resolved as far as it exists, which is how git records worktrees.
@@ -169,17 +199,35 @@ pub(crate) fn real_path(path: &Path) -> PathBuf {
 
 /// Whether a symbolic link or a file lies on the way from `root` to `root/relative`.
 pub(crate) fn is_blocked(root: &Path, relative: &Path) -> bool {
-    let mut folders = relative.ancestors().skip(1).filter(|folder| !folder.as_os_str().is_empty());
-    folders.any(|folder| root.join(folder).symlink_metadata().is_ok_and(|metadata| !metadata.is_dir()))
+    let mut folders = relative
+        .ancestors()
+        .skip(1)
+        .filter(|folder| !folder.as_os_str().is_empty());
+    folders.any(|folder| {
+        root.join(folder)
+            .symlink_metadata()
+            .is_ok_and(|metadata| !metadata.is_dir())
+    })
 }
 
 /// Whether there is a file or a link at `root/relative`, with only real folders on the way.
 pub(crate) fn is_file_in(root: &Path, relative: &Path) -> bool {
-    !is_blocked(root, relative) && root.join(relative).symlink_metadata().is_ok_and(|found| !found.is_dir())
+    !is_blocked(root, relative)
+        && root
+            .join(relative)
+            .symlink_metadata()
+            .is_ok_and(|found| !found.is_dir())
 }
 
 /// A name that no other worktree or operation has had.
 pub(crate) fn unique_name() -> String {
     // The process ID and the clock guard against two processes seeding the generator alike.
-    format!("{:016x}", fingerprint((fastrand::u64(..), std::process::id(), std::time::SystemTime::now())))
+    format!(
+        "{:016x}",
+        fingerprint((
+            fastrand::u64(..),
+            std::process::id(),
+            std::time::SystemTime::now()
+        ))
+    )
 }

@@ -13,8 +13,14 @@ use crate::error::{Error, OrFail, Result, error};
 use crate::sys::text::lossy;
 
 /// Variables that tie a process to one worktree. They are set when we run from a hook or under `--git-dir`.
-const LOCATION_VARIABLES: [&str; 6] =
-    ["GIT_DIR", "GIT_WORK_TREE", "GIT_INDEX_FILE", "GIT_COMMON_DIR", "GIT_PREFIX", "GIT_IMPLICIT_WORK_TREE"];
+const LOCATION_VARIABLES: [&str; 6] = [
+    "GIT_DIR",
+    "GIT_WORK_TREE",
+    "GIT_INDEX_FILE",
+    "GIT_COMMON_DIR",
+    "GIT_PREFIX",
+    "GIT_IMPLICIT_WORK_TREE",
+];
 
 /// What git says when it trips over another git process, and would succeed a moment later.
 const SIGNS_OF_CONTENTION: [&str; 7] = [
@@ -53,10 +59,16 @@ impl Git {
         if !std::io::stdin().is_terminal() {
             command.env("GIT_TERMINAL_PROMPT", "0");
             if std::env::var_os("SSH_ASKPASS").is_none() {
-                command.env("SSH_ASKPASS", "false").env("SSH_ASKPASS_REQUIRE", "force");
+                command
+                    .env("SSH_ASKPASS", "false")
+                    .env("SSH_ASKPASS_REQUIRE", "force");
             }
         }
-        Self { command, input: None, attempts: 1 }
+        Self {
+            command,
+            input: None,
+            attempts: 1,
+        }
     }
 
     /// Git on a git directory itself, for a bare repository or a worktree whose folder is gone.
@@ -66,7 +78,9 @@ impl Git {
 
     /// Keeps git from refreshing the index or fetching missing objects.
     pub(crate) fn read_only(self) -> Self {
-        self.env("GIT_OPTIONAL_LOCKS", "0").env("GIT_NO_LAZY_FETCH", "1").config("diff.autoRefreshIndex", "false")
+        self.env("GIT_OPTIONAL_LOCKS", "0")
+            .env("GIT_NO_LAZY_FETCH", "1")
+            .config("diff.autoRefreshIndex", "false")
     }
 
     /// Overrides a setting. This must come before the subcommand.
@@ -104,14 +118,23 @@ impl Git {
 
     /// Standard output, or git's complaint as the error.
     pub(crate) fn run(self) -> Result<Vec<u8>> {
-        let folder = self.command.get_current_dir().map(Path::to_owned).unwrap_or_default();
+        let folder = self
+            .command
+            .get_current_dir()
+            .map(Path::to_owned)
+            .unwrap_or_default();
         let output = self.output()?;
         if output.status.success() {
             return Ok(output.stdout);
         }
         // Git often says only "unable to write".
-        let is_full = rustix::fs::statvfs(folder).is_ok_and(|disk| disk.f_blocks > 0 && disk.f_bavail == 0);
-        Err(if is_full { complaint(&output).within("the disk is full") } else { complaint(&output) })
+        let is_full =
+            rustix::fs::statvfs(folder).is_ok_and(|disk| disk.f_blocks > 0 && disk.f_bavail == 0);
+        Err(if is_full {
+            complaint(&output).within("the disk is full")
+        } else {
+            complaint(&output)
+        })
     }
 
     /// The one line that git prints.
@@ -124,7 +147,12 @@ impl Git {
     /// The object name that git prints.
     pub(crate) fn oid(self) -> Result<Oid> {
         let line = self.line()?;
-        Oid::parse(&line).ok_or_else(|| error!("git printed '{}' in place of an object name", line.as_bstr()))
+        Oid::parse(&line).ok_or_else(|| {
+            error!(
+                "git printed '{}' in place of an object name",
+                line.as_bstr()
+            )
+        })
     }
 
     /// For commands that answer "no" with exit code 1: their output, or `None`.
@@ -148,22 +176,41 @@ impl Git {
         });
         let mut buffer = vec![0; 64 << 10];
         if let Some(mut stdout) = stdout {
-            while let length @ 1.. = stdout.read(&mut buffer).or_fail(|| "cannot read from git".into())? {
+            while let length @ 1.. = stdout
+                .read(&mut buffer)
+                .or_fail(|| "cannot read from git".into())?
+            {
                 if !sink(&buffer[..length]) {
-                    return child.kill().and_then(|()| child.wait()).map(drop).or_fail(|| "cannot stop git".into());
+                    return child
+                        .kill()
+                        .and_then(|()| child.wait())
+                        .map(drop)
+                        .or_fail(|| "cannot stop git".into());
                 }
             }
         }
         let status = child.wait().or_fail(|| "cannot wait for git".into())?;
-        let output = Output { status, stdout: Vec::new(), stderr: complaints.join().unwrap_or_default() };
-        if status.success() { Ok(()) } else { Err(complaint(&output)) }
+        let output = Output {
+            status,
+            stdout: Vec::new(),
+            stderr: complaints.join().unwrap_or_default(),
+        };
+        if status.success() {
+            Ok(())
+        } else {
+            Err(complaint(&output))
+        }
     }
 
     pub(crate) fn output(mut self) -> Result<Output> {
         let mut attempt = 1;
         loop {
             let output = self.output_once()?;
-            let contended = || SIGNS_OF_CONTENTION.iter().any(|sign| output.stderr.contains_str(sign));
+            let contended = || {
+                SIGNS_OF_CONTENTION
+                    .iter()
+                    .any(|sign| output.stderr.contains_str(sign))
+            };
             if output.status.success() || attempt >= self.attempts || !contended() {
                 return Ok(output);
             }
@@ -179,14 +226,28 @@ impl Git {
                 // If git stops reading, its exit status says why.
                 scope.spawn(move || stdin.write_all(input));
             }
-            child.wait_with_output().or_fail(|| "cannot wait for git".into())
+            child
+                .wait_with_output()
+                .or_fail(|| "cannot wait for git".into())
         })
     }
 
     fn spawn(&mut self) -> Result<Child> {
-        let stdin = if self.input.is_some() { Stdio::piped() } else { Stdio::null() };
-        let child = self.command.stdin(stdin).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn();
-        child.or_cannot("run git in", self.command.get_current_dir().unwrap_or(Path::new(".")))
+        let stdin = if self.input.is_some() {
+            Stdio::piped()
+        } else {
+            Stdio::null()
+        };
+        let child = self
+            .command
+            .stdin(stdin)
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped())
+            .spawn();
+        child.or_cannot(
+            "run git in",
+            self.command.get_current_dir().unwrap_or(Path::new(".")),
+        )
     }
 }
 
@@ -202,10 +263,17 @@ pub(crate) fn complaint(output: &Output) -> Error {
     if lines.is_empty() {
         return error!("git ended with {}", output.status);
     }
-    let first_error = lines.iter().position(|line| line.starts_with("fatal: ") || line.starts_with("error: "));
+    let first_error = lines
+        .iter()
+        .position(|line| line.starts_with("fatal: ") || line.starts_with("error: "));
     let cause = lines.remove(first_error.unwrap_or(0));
     lines.truncate(12);
-    Error::new(cause.trim_start_matches("fatal: ").trim_start_matches("error: ")).with_details(lines)
+    Error::new(
+        cause
+            .trim_start_matches("fatal: ")
+            .trim_start_matches("error: "),
+    )
+    .with_details(lines)
 }
 
 /// Drops `user:password@` from every URL in `text`. Over HTTP a lone user name goes too: it is often a token.
@@ -217,7 +285,9 @@ pub(crate) fn hide_credentials(text: &str) -> String {
         result.push_str("://");
         let authority = piece.split(['/', ' ']).next().unwrap_or_default();
         match authority.rfind('@') {
-            Some(at) if is_http || authority[..at].contains(':') => result.push_str(&piece[at + 1..]),
+            Some(at) if is_http || authority[..at].contains(':') => {
+                result.push_str(&piece[at + 1..])
+            }
             _ => result.push_str(piece),
         }
     }

@@ -13,7 +13,9 @@ const SAY_SO_AFTER: Duration = Duration::from_secs(1);
 const GIVE_UP_AFTER: Duration = Duration::from_secs(30);
 
 /// An exclusive `flock`, held until dropped.
-pub(crate) struct Lock(#[expect(dead_code, reason = "closing the file releases the lock")] fd_lock::RwLock<File>);
+pub(crate) struct Lock(
+    #[expect(dead_code, reason = "closing the file releases the lock")] fd_lock::RwLock<File>,
+);
 
 impl Lock {
     /// Takes the lock at `path`, creating the file, and waits for it if need be.
@@ -22,7 +24,11 @@ impl Lock {
         let started = Instant::now();
         let mut said_so = false;
         loop {
-            let file = File::options().append(true).create(true).open(path).or_cannot("lock", path)?;
+            let file = File::options()
+                .append(true)
+                .create(true)
+                .open(path)
+                .or_cannot("lock", path)?;
             if let Some(lock) = Self::attempt(file).or_cannot("lock", path)? {
                 return Ok(lock);
             }
@@ -32,7 +38,10 @@ impl Lock {
                 return Err(error.hint("to see which", format!("lsof {}", crate::quote(path))));
             }
             if waited > SAY_SO_AFTER && !std::mem::replace(&mut said_so, true) {
-                context.note(format!("waiting for another process to release the lock {}", path.display()));
+                context.note(format!(
+                    "waiting for another process to release the lock {}",
+                    path.display()
+                ));
             }
             std::thread::sleep(Duration::from_millis(fastrand::u64(2..12)));
         }

@@ -29,12 +29,23 @@ pub(crate) fn records(output: &[u8]) -> impl Iterator<Item = &[u8]> {
 }
 
 pub(crate) fn join_records(records: impl IntoIterator<Item = impl AsRef<[u8]>>) -> Vec<u8> {
-    records.into_iter().flat_map(|record| [record.as_ref(), b"\0"].concat()).collect()
+    records
+        .into_iter()
+        .flat_map(|record| [record.as_ref(), b"\0"].concat())
+        .collect()
 }
 
 /// In double quotes, as git reads a path that may hold its separator.
 pub(crate) fn c_quote(path: &[u8]) -> Vec<u8> {
-    [b"\"", &path.replace("\\", "\\\\").replace("\"", "\\\"").replace("\n", "\\n")[..], b"\""].concat()
+    [
+        b"\"",
+        &path
+            .replace("\\", "\\\\")
+            .replace("\"", "\\\"")
+            .replace("\n", "\\n")[..],
+        b"\"",
+    ]
+    .concat()
 }
 
 /// "1 file", "2 files".
@@ -64,7 +75,9 @@ pub fn quote(word: impl AsRef<OsStr>) -> String {
     let is_plain = |c: char| c.is_alphanumeric() || "_-./:@+,".contains(c);
     match str::from_utf8(bytes) {
         Ok(text) if !text.is_empty() && text.chars().all(is_plain) => text.to_owned(),
-        Ok(text) if !text.chars().any(char::is_control) => format!("'{}'", text.replace('\'', r"'\''")),
+        Ok(text) if !text.chars().any(char::is_control) => {
+            format!("'{}'", text.replace('\'', r"'\''"))
+        }
         _ => format!("$'{}'", bytes.escape_ascii()),
     }
 }
@@ -102,14 +115,19 @@ pub(crate) mod exact {
         serialize_bytes(super::path_bytes(path), serializer)
     }
 
-    pub(crate) fn serialize_bytes<S: Serializer>(bytes: &[u8], serializer: S) -> Result<S::Ok, S::Error> {
+    pub(crate) fn serialize_bytes<S: Serializer>(
+        bytes: &[u8],
+        serializer: S,
+    ) -> Result<S::Ok, S::Error> {
         match str::from_utf8(bytes) {
             Ok(text) => serializer.serialize_str(text),
             Err(_) => serializer.serialize_bytes(bytes),
         }
     }
 
-    pub(crate) fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<PathBuf, D::Error> {
+    pub(crate) fn deserialize<'de, D: Deserializer<'de>>(
+        deserializer: D,
+    ) -> Result<PathBuf, D::Error> {
         Ok(super::as_path(&BString::deserialize(deserializer)?).to_owned())
     }
 }

@@ -57,7 +57,13 @@ pub(crate) struct Graph<'r> {
 
 impl<'r> Graph<'r> {
     pub(crate) fn new(repo: &'r Repository) -> Self {
-        Self { repo, source: OnceCell::new(), nodes: Vec::new(), indices: HashMap::default(), buffer: Vec::new() }
+        Self {
+            repo,
+            source: OnceCell::new(),
+            nodes: Vec::new(),
+            indices: HashMap::default(),
+            buffer: Vec::new(),
+        }
     }
 
     pub(crate) fn repo(&self) -> &'r Repository {
@@ -70,19 +76,31 @@ impl<'r> Graph<'r> {
     }
 
     pub(crate) fn merge_base(&mut self, a: Oid, b: Oid) -> Result<Option<Oid>> {
-        Ok(self.compare(a, b)?.merge_base.map(|index| self.nodes[index].oid))
+        Ok(self
+            .compare(a, b)?
+            .merge_base
+            .map(|index| self.nodes[index].oid))
     }
 
     /// The commits of `tip` that `other` lacks, newest first.
     pub(crate) fn only_in(&mut self, tip: Oid, other: Oid) -> Result<Vec<Oid>> {
-        Ok(self.compare(tip, other)?.left_only.into_iter().map(|index| self.nodes[index].oid).collect())
+        Ok(self
+            .compare(tip, other)?
+            .left_only
+            .into_iter()
+            .map(|index| self.nodes[index].oid)
+            .collect())
     }
 
     /// Paints the ancestors of each side, newest first, until only commits well below the common ones are left.
     pub(super) fn compare(&mut self, left: Oid, right: Oid) -> Result<Divergence> {
         let (left, right) = (self.load_oid(left)?, self.load_oid(right)?);
         if left == right {
-            return Ok(Divergence { left_only: Vec::new(), right_only: Vec::new(), merge_base: Some(left) });
+            return Ok(Divergence {
+                left_only: Vec::new(),
+                right_only: Vec::new(),
+                merge_base: Some(left),
+            });
         }
         let mut paint = Paint::default();
         paint.add(left, LEFT, self.nodes[left].time);
@@ -94,23 +112,38 @@ impl<'r> Graph<'r> {
             if colours & BURIED == 0 {
                 horizon = horizon.min(time);
             }
-            if colours & BURIED == 0 || paint.of_interest > 0 || time >= horizon.saturating_sub(CLOCK_SKEW_SECONDS) {
+            if colours & BURIED == 0
+                || paint.of_interest > 0
+                || time >= horizon.saturating_sub(CLOCK_SKEW_SECONDS)
+            {
                 slop = SLOP;
             } else if slop == 0 {
                 break;
             } else {
                 slop -= 1;
             }
-            let inherited = if colours & BOTH == BOTH { colours | BURIED } else { colours };
+            let inherited = if colours & BOTH == BOTH {
+                colours | BURIED
+            } else {
+                colours
+            };
             for position in 0..self.nodes[index].parents.len() {
                 let parent = self.nodes[index].parents[position];
                 self.load(parent)?;
                 paint.add(parent, inherited, self.nodes[parent].time);
             }
         }
-        paint.reached.sort_by_key(|index| std::cmp::Reverse(self.nodes[*index].time));
+        paint
+            .reached
+            .sort_by_key(|index| std::cmp::Reverse(self.nodes[*index].time));
         let paint = &paint;
-        let painted = |colours: u8| paint.reached.iter().copied().filter(move |index| paint.colours[*index] == colours);
+        let painted = |colours: u8| {
+            paint
+                .reached
+                .iter()
+                .copied()
+                .filter(move |index| paint.colours[*index] == colours)
+        };
         Ok(Divergence {
             left_only: painted(LEFT).collect(),
             right_only: painted(RIGHT).collect(),
@@ -119,7 +152,11 @@ impl<'r> Graph<'r> {
     }
 
     /// The commits from `start` down by first parents, for as long as they are among `within`.
-    pub(super) fn first_parent_line(&self, start: Oid, within: &[Index]) -> impl Iterator<Item = Index> {
+    pub(super) fn first_parent_line(
+        &self,
+        start: Oid,
+        within: &[Index],
+    ) -> impl Iterator<Item = Index> {
         let within: HashSet<Index> = within.iter().copied().collect();
         let line = std::iter::successors(self.indices.get(&start).copied(), |index| {
             self.nodes[*index].parents.first().copied()
@@ -128,7 +165,8 @@ impl<'r> Graph<'r> {
     }
 
     pub(crate) fn is_merge(&mut self, commit: Oid) -> bool {
-        self.load_oid(commit).is_ok_and(|index| self.nodes[index].parents.len() > 1)
+        self.load_oid(commit)
+            .is_ok_and(|index| self.nodes[index].parents.len() > 1)
     }
 
     /// How many commits lead from `bottom` up to `top`, if they are few and none is a merge.
@@ -137,7 +175,9 @@ impl<'r> Graph<'r> {
         let mut index = self.intern(top);
         for length in 1..=FEW {
             self.load(index).ok()?;
-            let [parent] = self.nodes[index].parents[..] else { return None };
+            let [parent] = self.nodes[index].parents[..] else {
+                return None;
+            };
             if self.nodes[parent].oid == bottom {
                 return Some(length);
             }
@@ -153,7 +193,13 @@ impl<'r> Graph<'r> {
 
     fn intern(&mut self, oid: Oid) -> Index {
         *self.indices.entry(oid).or_insert_with(|| {
-            self.nodes.push(Node { oid, tree: oid, time: 0, parents: Vec::new(), is_loaded: false });
+            self.nodes.push(Node {
+                oid,
+                tree: oid,
+                time: 0,
+                parents: Vec::new(),
+                is_loaded: false,
+            });
             self.nodes.len() - 1
         })
     }
@@ -161,10 +207,21 @@ impl<'r> Graph<'r> {
     fn load(&mut self, index: Index) -> Result {
         if !self.nodes[index].is_loaded {
             let oid = self.nodes[index].oid;
-            let (tree, time, parents) =
-                self.source.get_or_init(|| Source::open(self.repo)).read(oid, &mut self.buffer)?;
-            let parents = parents.into_iter().map(|parent| self.intern(parent)).collect();
-            self.nodes[index] = Node { oid, tree, time, parents, is_loaded: true };
+            let (tree, time, parents) = self
+                .source
+                .get_or_init(|| Source::open(self.repo))
+                .read(oid, &mut self.buffer)?;
+            let parents = parents
+                .into_iter()
+                .map(|parent| self.intern(parent))
+                .collect();
+            self.nodes[index] = Node {
+                oid,
+                tree,
+                time,
+                parents,
+                is_loaded: true,
+            };
         }
         Ok(())
     }
@@ -192,7 +249,12 @@ impl Paint {
             self.colours[index] |= colours;
             let is_of_interest = self.colours[index] & BURIED == 0;
             self.of_interest += usize::from(is_of_interest);
-            self.queue.push((time, std::cmp::Reverse(self.reached.len()), index, is_of_interest));
+            self.queue.push((
+                time,
+                std::cmp::Reverse(self.reached.len()),
+                index,
+                is_of_interest,
+            ));
         }
     }
 }
@@ -202,25 +264,41 @@ impl Source {
         let objects = repo.objects();
         let shallow = std::fs::read(repo.common_dir.join("shallow")).unwrap_or_default();
         // The commit-graph file knows nothing of replaced commits.
-        let is_rewritten = repo.refs.under("refs/replace/").map_or(true, |refs| !refs.is_empty());
+        let is_rewritten = repo
+            .refs
+            .under("refs/replace/")
+            .map_or(true, |refs| !refs.is_empty());
         let commit_graph = (!is_rewritten).then(|| objects.commit_graph()).flatten();
-        Self { objects, commit_graph, shallow: shallow.lines().filter_map(Oid::parse).collect() }
+        Self {
+            objects,
+            commit_graph,
+            shallow: shallow.lines().filter_map(Oid::parse).collect(),
+        }
     }
 
     /// A commit's tree, time and parents.
     fn read(&self, oid: Oid, buffer: &mut Vec<u8>) -> Result<(Oid, i64, Vec<Oid>)> {
         let damaged = || format!("commit {oid} is damaged");
         let (mut tree, mut time, mut parents) = (oid, 0, Vec::new());
-        if let Some((graph, commit)) =
-            self.commit_graph.as_ref().and_then(|graph| Some((graph, graph.commit_by_id(oid.0)?)))
+        if let Some((graph, commit)) = self
+            .commit_graph
+            .as_ref()
+            .and_then(|graph| Some((graph, graph.commit_by_id(oid.0)?)))
         {
-            (tree, time) = (Oid(commit.root_tree_id().into()), commit.committer_timestamp().cast_signed());
+            (tree, time) = (
+                Oid(commit.root_tree_id().into()),
+                commit.committer_timestamp().cast_signed(),
+            );
             for parent in commit.iter_parents() {
                 parents.push(Oid(graph.id_at(parent.or_fail(damaged)?).into()));
             }
         } else {
             // An odd author or date, as old imports have, leaves the time at 0.
-            for token in self.objects.commit(oid, buffer)?.map_while(std::result::Result::ok) {
+            for token in self
+                .objects
+                .commit(oid, buffer)?
+                .map_while(std::result::Result::ok)
+            {
                 match token {
                     Token::Tree { id } => tree = Oid(id),
                     Token::Parent { id } => parents.push(Oid(id)),

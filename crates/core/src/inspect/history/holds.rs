@@ -33,7 +33,10 @@ pub(super) struct Holds<'a> {
 
 impl<'a> Holds<'a> {
     pub(super) fn new(objects: &'a Objects) -> Self {
-        Self { objects, changes: HashMap::new() }
+        Self {
+            objects,
+            changes: HashMap::new(),
+        }
     }
 
     pub(super) fn check(&mut self, version: Option<TreeItem>, change: &FileChange) -> Result<bool> {
@@ -41,9 +44,14 @@ impl<'a> Holds<'a> {
         if version == change.new {
             return Ok(true);
         }
-        let (Some(version), Some(old), Some(new)) = (version, change.old, change.new) else { return Ok(false) };
-        let is_file = |item: &TreeItem| matches!(item.kind, EntryKind::Blob | EntryKind::BlobExecutable);
-        if ![version, old, new].iter().all(is_file) || (old.kind != new.kind && version.kind != new.kind) {
+        let (Some(version), Some(old), Some(new)) = (version, change.old, change.new) else {
+            return Ok(false);
+        };
+        let is_file =
+            |item: &TreeItem| matches!(item.kind, EntryKind::Blob | EntryKind::BlobExecutable);
+        if ![version, old, new].iter().all(is_file)
+            || (old.kind != new.kind && version.kind != new.kind)
+        {
             return Ok(false);
         }
         if new.oid == old.oid || new.oid == version.oid {
@@ -56,7 +64,10 @@ impl<'a> Holds<'a> {
         use std::collections::hash_map::Entry;
         let change = match self.changes.entry((old, new)) {
             Entry::Occupied(known) => known.into_mut(),
-            Entry::Vacant(slot) => slot.insert(TextChange::new(self.objects.blob(old)?, self.objects.blob(new)?)),
+            Entry::Vacant(slot) => slot.insert(TextChange::new(
+                self.objects.blob(old)?,
+                self.objects.blob(new)?,
+            )),
         };
         if let Some(verdict) = change.verdicts.get(&version) {
             return Ok(*verdict);
@@ -73,18 +84,35 @@ impl TextChange {
         let alike = old.iter().zip(&new).take_while(|(a, b)| a == b).count();
         let start = new[..alike].rfind_byte(b'\n').map_or(0, |end| end + 1);
         let lines = new[start..].lines().take(WITNESS_SEARCH_LINES);
-        let witness = lines.filter(|line| !old.contains_str(line)).max_by_key(|line| line.len());
-        Self { witness: witness.unwrap_or_default().to_vec(), old, new, verdicts: HashMap::new() }
+        let witness = lines
+            .filter(|line| !old.contains_str(line))
+            .max_by_key(|line| line.len());
+        Self {
+            witness: witness.unwrap_or_default().to_vec(),
+            old,
+            new,
+            verdicts: HashMap::new(),
+        }
     }
 
     fn is_in(&self, version: &[u8]) -> bool {
         let is_binary = |bytes: &[u8]| bytes[..bytes.len().min(8000)].contains(&0);
-        if !version.contains_str(&self.witness) || [version, &self.old, &self.new].into_iter().any(is_binary) {
+        if !version.contains_str(&self.witness)
+            || [version, &self.old, &self.new].into_iter().any(is_binary)
+        {
             return false;
         }
         let (mut merged, mut input) = (Vec::new(), InternedInput::default());
         let (labels, options) = Default::default();
-        let resolution = builtin_driver::text(&mut merged, &mut input, labels, version, &self.old, &self.new, options);
+        let resolution = builtin_driver::text(
+            &mut merged,
+            &mut input,
+            labels,
+            version,
+            &self.old,
+            &self.new,
+            options,
+        );
         resolution == Resolution::Complete && merged == version
     }
 }

@@ -21,7 +21,12 @@ pub(crate) enum Ownership {
     Unknown,
 }
 
-pub(crate) fn ownership(graph: &mut Graph<'_>, branch: &Branch, tip: Oid, base: Option<&Branch>) -> Result<Ownership> {
+pub(crate) fn ownership(
+    graph: &mut Graph<'_>,
+    branch: &Branch,
+    tip: Oid,
+    base: Option<&Branch>,
+) -> Result<Ownership> {
     let log = graph.repo().refs.log(&branch.reference());
     ownership_by_log(graph, &log, branch, tip, base)
 }
@@ -45,17 +50,26 @@ pub(super) fn ownership_by_log(
     if arrival.is_some_and(|entry| is_borrowed(repo, entry, branch, base)) {
         return Ok(Ownership::Borrowed);
     }
-    let base_log = base.map(|base| repo.refs.log(&base.reference())).unwrap_or_default();
+    let base_log = base
+        .map(|base| repo.refs.log(&base.reference()))
+        .unwrap_or_default();
     let merges_branch = |entry: &LogEntry| {
         entry.new == tip
             && entry.message.ends_with(b": Fast-forward")
             && source(entry).is_some_and(|name| is_twin(repo, name, branch))
     };
-    Ok(if base_log.iter().any(merges_branch) { Ownership::Own } else { Ownership::Unknown })
+    Ok(if base_log.iter().any(merges_branch) {
+        Ownership::Own
+    } else {
+        Ownership::Unknown
+    })
 }
 
 fn makes_a_commit(entry: &LogEntry) -> bool {
-    let (action, detail) = entry.message.split_once_str(": ").unwrap_or((&entry.message, b""));
+    let (action, detail) = entry
+        .message
+        .split_once_str(": ")
+        .unwrap_or((&entry.message, b""));
     match action.fields().next().unwrap_or_default() {
         b"commit" | b"revert" | b"am" => true,
         b"cherry-pick" => detail != b"fast-forward",
@@ -74,15 +88,32 @@ fn source(entry: &LogEntry) -> Option<&[u8]> {
     if entry.message.ends_with(b": updating HEAD") {
         return None;
     }
-    let words = entry.message.strip_suffix(b": Fast-forward").unwrap_or(&entry.message);
+    let words = entry
+        .message
+        .strip_suffix(b": Fast-forward")
+        .unwrap_or(&entry.message);
     let revision = words.fields().last()?;
-    revision.split(|byte| b"~^".contains(byte)).next().map(short_name)
+    revision
+        .split(|byte| b"~^".contains(byte))
+        .next()
+        .map(short_name)
 }
 
-fn is_borrowed(repo: &Repository, entry: &LogEntry, branch: &Branch, base: Option<&Branch>) -> bool {
-    let Some(name) = source(entry).filter(|name| !is_twin(repo, name, branch)) else { return false };
+fn is_borrowed(
+    repo: &Repository,
+    entry: &LogEntry,
+    branch: &Branch,
+    base: Option<&Branch>,
+) -> bool {
+    let Some(name) = source(entry).filter(|name| !is_twin(repo, name, branch)) else {
+        return false;
+    };
     let is_rename = entry.message.starts_with(b"Branch: ");
-    let is_local = || repo.refs.tip(&Branch::new(name)).is_ok_and(|tip| tip.is_some());
+    let is_local = || {
+        repo.refs
+            .tip(&Branch::new(name))
+            .is_ok_and(|tip| tip.is_some())
+    };
     !is_rename
         && (is_empty_rebase(entry)
             || name == b"HEAD"
@@ -92,6 +123,9 @@ fn is_borrowed(repo: &Repository, entry: &LogEntry, branch: &Branch, base: Optio
 
 /// Whether `name` is `branch`, here or on a remote.
 fn is_twin(repo: &Repository, name: &[u8], branch: &Branch) -> bool {
-    let remote = name.strip_suffix(branch.as_bytes()).and_then(|rest| rest.strip_suffix(b"/"));
-    name == branch.as_bytes() || remote.is_some_and(|remote| repo.config.get("remote", remote, "url").is_some())
+    let remote = name
+        .strip_suffix(branch.as_bytes())
+        .and_then(|rest| rest.strip_suffix(b"/"));
+    name == branch.as_bytes()
+        || remote.is_some_and(|remote| repo.config.get("remote", remote, "url").is_some())
 }

@@ -30,12 +30,17 @@ pub(in crate::inspect) struct HistoryFacts {
 
 /// Sums up what can change the history below a hash: deepening a shallow clone, and `git replace`.
 pub(in crate::inspect) fn epoch(repo: &Repository) -> u64 {
-    fingerprint((std::fs::read(repo.common_dir.join("shallow")).ok(), repo.refs.under("refs/replace/").ok()))
+    fingerprint((
+        std::fs::read(repo.common_dir.join("shallow")).ok(),
+        repo.refs.under("refs/replace/").ok(),
+    ))
 }
 
 /// Changes whenever a partial clone fetches objects.
 fn packs(repo: &Repository) -> u64 {
-    fingerprint(crate::sys::disk::children(&repo.common_dir.join("objects/pack")))
+    fingerprint(crate::sys::disk::children(
+        &repo.common_dir.join("objects/pack"),
+    ))
 }
 
 /// Answers from old facts where it can, and collects the facts that were of use.
@@ -48,77 +53,170 @@ impl<'a> Recall<'a> {
     pub(in crate::inspect) fn new(old: &'a HistoryFacts, epoch: u64) -> Self {
         Self {
             old: Some(old).filter(|old| old.epoch == epoch),
-            learnt: HistoryFacts { epoch, ..HistoryFacts::default() },
+            learnt: HistoryFacts {
+                epoch,
+                ..HistoryFacts::default()
+            },
         }
     }
 
-    pub(in crate::inspect) fn distance(&mut self, graph: &mut Graph<'_>, commit: Oid, other: Oid) -> Result<Distance> {
+    pub(in crate::inspect) fn distance(
+        &mut self,
+        graph: &mut Graph<'_>,
+        commit: Oid,
+        other: Oid,
+    ) -> Result<Distance> {
         let between = (commit, other);
         if commit == other {
-            return Ok(Distance { between, ahead: 0, behind: 0, is_on_first_parent_line: true, fork: Some(commit) });
+            return Ok(Distance {
+                between,
+                ahead: 0,
+                behind: 0,
+                is_on_first_parent_line: true,
+                fork: Some(commit),
+            });
         }
-        let find = |facts: &HistoryFacts| facts.distances.iter().find(|known| known.between == between).copied();
+        let find = |facts: &HistoryFacts| {
+            facts
+                .distances
+                .iter()
+                .find(|known| known.between == between)
+                .copied()
+        };
         if let Some(known) = find(&self.learnt) {
             return Ok(known);
         }
         let mut earlier = self.old.into_iter().flat_map(|old| &old.distances);
-        let known = self.old.and_then(find).or_else(|| earlier.find_map(|old| extend(graph, old, between)));
+        let known = self
+            .old
+            .and_then(find)
+            .or_else(|| earlier.find_map(|old| extend(graph, old, between)));
         let distance = known.map_or_else(|| measure(graph, commit, other), Ok)?;
         self.learnt.distances.push(distance);
         Ok(distance)
     }
 
     /// What remains to be searched before [`Self::verdict`] can tell whether `tip` was merged into `base`.
-    pub(in crate::inspect) fn search(&mut self, graph: &mut Graph<'_>, tip: Oid, base: Oid) -> Result<Option<Search>> {
+    pub(in crate::inspect) fn search(
+        &mut self,
+        graph: &mut Graph<'_>,
+        tip: Oid,
+        base: Oid,
+    ) -> Result<Option<Search>> {
         let distance = self.distance(graph, tip, base)?;
-        let Some(fork) = distance.fork.filter(|_| distance.ahead > 0 && distance.behind > 0) else { return Ok(None) };
-        let is_usable = |old: &&Progress| old.lacked_objects.is_none_or(|then| then == packs(graph.repo()));
-        let usable: Vec<&Progress> = self.old.into_iter().flat_map(|old| &old.searches).filter(is_usable).collect();
-        let mut searched = usable.iter().copied().filter(|old| (old.base, old.fork) == (base, fork));
-        if let Some(below) = searched.find(|old| old.tip != tip && graph.plain_line(tip, old.tip).is_some())
+        let Some(fork) = distance
+            .fork
+            .filter(|_| distance.ahead > 0 && distance.behind > 0)
+        else {
+            return Ok(None);
+        };
+        let is_usable = |old: &&Progress| {
+            old.lacked_objects
+                .is_none_or(|then| then == packs(graph.repo()))
+        };
+        let usable: Vec<&Progress> = self
+            .old
+            .into_iter()
+            .flat_map(|old| &old.searches)
+            .filter(is_usable)
+            .collect();
+        let mut searched = usable
+            .iter()
+            .copied()
+            .filter(|old| (old.base, old.fork) == (base, fork));
+        if let Some(below) =
+            searched.find(|old| old.tip != tip && graph.plain_line(tip, old.tip).is_some())
             && is_written_after(graph.repo(), tip, base) == Some(true)
         {
-            self.learnt.searches.push(Progress { tip, verdict: None, ..below.clone() });
+            self.learnt.searches.push(Progress {
+                tip,
+                verdict: None,
+                ..below.clone()
+            });
             return Ok(None);
         }
-        let earlier = usable.iter().copied().filter(|old| (old.tip, old.fork) == (tip, fork));
-        let earlier = earlier
-            .clone()
-            .find(|old| old.base == base)
-            .or_else(|| earlier.clone().find(|old| graph.contains(base, old.base).unwrap_or(false)));
+        let earlier = usable
+            .iter()
+            .copied()
+            .filter(|old| (old.tip, old.fork) == (tip, fork));
+        let earlier = earlier.clone().find(|old| old.base == base).or_else(|| {
+            earlier
+                .clone()
+                .find(|old| graph.contains(base, old.base).unwrap_or(false))
+        });
         let mut progress = match earlier {
-            Some(earlier) => Progress { base, ..earlier.clone() },
-            None => Progress { tip, base, fork, verdict: None, twinned: Default::default(), lacked_objects: None },
+            Some(earlier) => Progress {
+                base,
+                ..earlier.clone()
+            },
+            None => Progress {
+                tip,
+                base,
+                fork,
+                verdict: None,
+                twinned: Default::default(),
+                lacked_objects: None,
+            },
         };
         if earlier.is_some_and(|earlier| earlier.base == base || earlier.verdict.is_some()) {
             self.learnt.searches.push(progress);
             return Ok(None);
         }
-        let (own, candidates, fork) = match earlier.map(|earlier| (earlier, graph.compare(tip, fork))) {
-            // With several merge bases, one of them does not bound the branch's own commits.
-            Some((earlier, Ok(own))) if own.left_only.len() == distance.ahead => {
-                (own.left_only, graph.compare(earlier.base, base)?.right_only, own.merge_base)
-            }
-            _ => {
-                progress.twinned.clear();
-                graph.compare(tip, base).map(|all| (all.left_only, all.right_only, all.merge_base))?
-            }
-        };
-        let latest =
-            graph.first_parent_line(tip, &own).take_while(|index| graph.nodes[*index].parents.len() == 1).collect();
-        Ok(fork.map(|fork| Search { progress, fork, own, latest, candidates, is_complete: false }))
+        let (own, candidates, fork) =
+            match earlier.map(|earlier| (earlier, graph.compare(tip, fork))) {
+                // With several merge bases, one of them does not bound the branch's own commits.
+                Some((earlier, Ok(own))) if own.left_only.len() == distance.ahead => (
+                    own.left_only,
+                    graph.compare(earlier.base, base)?.right_only,
+                    own.merge_base,
+                ),
+                _ => {
+                    progress.twinned.clear();
+                    graph
+                        .compare(tip, base)
+                        .map(|all| (all.left_only, all.right_only, all.merge_base))?
+                }
+            };
+        let latest = graph
+            .first_parent_line(tip, &own)
+            .take_while(|index| graph.nodes[*index].parents.len() == 1)
+            .collect();
+        Ok(fork.map(|fork| Search {
+            progress,
+            fork,
+            own,
+            latest,
+            candidates,
+            is_complete: false,
+        }))
     }
 
     pub(in crate::inspect) fn learn(&mut self, repo: &Repository, searches: &[Search]) {
-        for Search { progress, is_complete, .. } in searches {
-            let lacked_objects = if *is_complete { progress.lacked_objects } else { Some(packs(repo)) };
-            self.learnt.searches.push(Progress { lacked_objects, ..progress.clone() });
+        for Search {
+            progress,
+            is_complete,
+            ..
+        } in searches
+        {
+            let lacked_objects = if *is_complete {
+                progress.lacked_objects
+            } else {
+                Some(packs(repo))
+            };
+            self.learnt.searches.push(Progress {
+                lacked_objects,
+                ..progress.clone()
+            });
         }
         self.learnt.searches.sort_by_key(|progress| progress.base);
     }
 
     pub(in crate::inspect) fn verdict(&self, tip: Oid, base: Oid) -> Option<Merged> {
-        self.learnt.searches.iter().find(|progress| (progress.tip, progress.base) == (tip, base))?.verdict
+        self.learnt
+            .searches
+            .iter()
+            .find(|progress| (progress.tip, progress.base) == (tip, base))?
+            .verdict
     }
 
     pub(in crate::inspect) fn ownership(
@@ -142,15 +240,22 @@ impl<'a> Recall<'a> {
 
 fn measure(graph: &mut Graph<'_>, commit: Oid, other: Oid) -> Result<Distance> {
     let divergence = graph.compare(commit, other)?;
-    let leads_to_commit =
-        |last: usize| graph.nodes[last].parents.first().is_some_and(|parent| graph.nodes[*parent].oid == commit);
+    let leads_to_commit = |last: usize| {
+        graph.nodes[last]
+            .parents
+            .first()
+            .is_some_and(|parent| graph.nodes[*parent].oid == commit)
+    };
     let (ahead, behind) = (divergence.left_only.len(), divergence.right_only.len());
     Ok(Distance {
         between: (commit, other),
         ahead,
         behind,
         is_on_first_parent_line: ahead == 0
-            && graph.first_parent_line(other, &divergence.right_only).last().is_some_and(leads_to_commit),
+            && graph
+                .first_parent_line(other, &divergence.right_only)
+                .last()
+                .is_some_and(leads_to_commit),
         fork: divergence.merge_base.map(|index| graph.nodes[index].oid),
     })
 }
@@ -161,9 +266,17 @@ fn measure(graph: &mut Graph<'_>, commit: Oid, other: Oid) -> Result<Distance> {
 fn extend(graph: &mut Graph<'_>, earlier: &Distance, between: (Oid, Oid)) -> Option<Distance> {
     let (commit, other) = earlier.between;
     if between.0 == commit && earlier.behind > 0 {
-        Some(Distance { between, behind: earlier.behind + graph.plain_line(between.1, other)?, ..*earlier })
+        Some(Distance {
+            between,
+            behind: earlier.behind + graph.plain_line(between.1, other)?,
+            ..*earlier
+        })
     } else if between.1 == other && earlier.ahead > 0 {
-        Some(Distance { between, ahead: earlier.ahead + graph.plain_line(between.0, commit)?, ..*earlier })
+        Some(Distance {
+            between,
+            ahead: earlier.ahead + graph.plain_line(between.0, commit)?,
+            ..*earlier
+        })
     } else {
         None
     }
@@ -172,6 +285,19 @@ fn extend(graph: &mut Graph<'_>, earlier: &Distance, between: (Oid, Oid)) -> Opt
 /// Whether `tip` was written after `base` was committed. It is then a commit added after any merge into that.
 fn is_written_after(repo: &Repository, tip: Oid, base: Oid) -> Option<bool> {
     let (objects, mut buffer) = (repo.objects(), Vec::new());
-    let written = objects.commit(tip, &mut buffer).ok()?.author().ok()?.seconds();
-    Some(written > objects.commit(base, &mut buffer).ok()?.committer().ok()?.seconds())
+    let written = objects
+        .commit(tip, &mut buffer)
+        .ok()?
+        .author()
+        .ok()?
+        .seconds();
+    Some(
+        written
+            > objects
+                .commit(base, &mut buffer)
+                .ok()?
+                .committer()
+                .ok()?
+                .seconds(),
+    )
 }

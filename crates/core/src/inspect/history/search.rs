@@ -73,23 +73,41 @@ pub(in crate::inspect) struct Search {
 type Touches = HashMap<BString, Vec<(Index, Option<TreeItem>)>>;
 
 /// Runs all searches, with one walk over the base's commits.
-pub(in crate::inspect) fn search_base(repo: &Repository, graph: &Graph<'_>, searches: &mut [Search]) {
+pub(in crate::inspect) fn search_base(
+    repo: &Repository,
+    graph: &Graph<'_>,
+    searches: &mut [Search],
+) {
     if searches.is_empty() {
         return;
     }
     let nodes = &graph.nodes[..];
     let objects = repo.objects();
-    let works: Vec<Option<Work>> = searches.iter().map(|search| Work::of(&objects, nodes, search).ok()).collect();
-    let Ok(touches) = walk(repo, nodes, searches, &works) else { return };
-    searches.par_iter_mut().zip(works).for_each(|(search, work)| {
-        let objects = repo.objects().for_long_walk();
-        let mut judge = Judge::new(repo, &objects, nodes, search, &touches);
-        let has_ended = work.is_some_and(|work| judge.judge(search, &work).is_ok());
-        search.is_complete = search.progress.verdict.is_some() || (has_ended && !judge.is_unsure);
-    });
+    let works: Vec<Option<Work>> = searches
+        .iter()
+        .map(|search| Work::of(&objects, nodes, search).ok())
+        .collect();
+    let Ok(touches) = walk(repo, nodes, searches, &works) else {
+        return;
+    };
+    searches
+        .par_iter_mut()
+        .zip(works)
+        .for_each(|(search, work)| {
+            let objects = repo.objects().for_long_walk();
+            let mut judge = Judge::new(repo, &objects, nodes, search, &touches);
+            let has_ended = work.is_some_and(|work| judge.judge(search, &work).is_ok());
+            search.is_complete =
+                search.progress.verdict.is_some() || (has_ended && !judge.is_unsure);
+        });
 }
 
-fn walk(repo: &Repository, nodes: &[Node], searches: &[Search], works: &[Option<Work>]) -> Result<Touches> {
+fn walk(
+    repo: &Repository,
+    nodes: &[Node],
+    searches: &[Search],
+    works: &[Option<Work>],
+) -> Result<Touches> {
     let mut is_listed = vec![false; nodes.len()];
     let mut commits: Vec<Index> = searches
         .iter()
@@ -101,16 +119,39 @@ fn walk(repo: &Repository, nodes: &[Node], searches: &[Search], works: &[Option<
     let compare = |objects: &mut Objects, chunk: &[Index]| -> Result<Vec<_>> {
         // Most branches fork late, so far back only a few files are still of interest.
         let reaches_here = |search: &Search| {
-            search.candidates.last().is_some_and(|oldest| nodes[*oldest].time <= nodes[chunk[0]].time)
+            search
+                .candidates
+                .last()
+                .is_some_and(|oldest| nodes[*oldest].time <= nodes[chunk[0]].time)
         };
         let mut wanted = PathSet::default();
-        for work in searches.iter().zip(works).filter(|(search, _)| reaches_here(search)).flat_map(|(_, work)| work) {
-            let to_twin = work.untwinned.iter().flat_map(|(_, changes)| changes.first());
-            work.whole.iter().chain(to_twin).for_each(|change| wanted.insert(&change.path));
+        for work in searches
+            .iter()
+            .zip(works)
+            .filter(|(search, _)| reaches_here(search))
+            .flat_map(|(_, work)| work)
+        {
+            let to_twin = work
+                .untwinned
+                .iter()
+                .flat_map(|(_, changes)| changes.first());
+            work.whole
+                .iter()
+                .chain(to_twin)
+                .for_each(|change| wanted.insert(&change.path));
         }
-        let changes =
-            |index: &Index| changes_among(objects, parent_tree(nodes, *index), Some(nodes[*index].tree), Some(&wanted));
-        chunk.iter().map(|index| Ok((*index, changes(index)?))).collect()
+        let changes = |index: &Index| {
+            changes_among(
+                objects,
+                parent_tree(nodes, *index),
+                Some(nodes[*index].tree),
+                Some(&wanted),
+            )
+        };
+        chunk
+            .iter()
+            .map(|index| Ok((*index, changes(index)?)))
+            .collect()
     };
     let chunks: Vec<_> = commits
         .par_chunks(COMMITS_PER_TASK)
@@ -118,17 +159,29 @@ fn walk(repo: &Repository, nodes: &[Node], searches: &[Search], works: &[Option<
         .collect::<Result<_>>()?;
     let mut touches = Touches::new();
     for (index, changes) in chunks.into_iter().flatten() {
-        changes.into_iter().for_each(|change| touches.entry(change.path).or_default().push((index, change.new)));
+        changes.into_iter().for_each(|change| {
+            touches
+                .entry(change.path)
+                .or_default()
+                .push((index, change.new))
+        });
     }
     Ok(touches)
 }
 
 fn parent_tree(nodes: &[Node], commit: Index) -> Option<Oid> {
-    nodes[commit].parents.first().map(|parent| nodes[*parent].tree)
+    nodes[commit]
+        .parents
+        .first()
+        .map(|parent| nodes[*parent].tree)
 }
 
 fn changes_of(objects: &Objects, nodes: &[Node], commit: Index) -> Result<Vec<FileChange>> {
-    changes_between(objects, parent_tree(nodes, commit), Some(nodes[commit].tree))
+    changes_between(
+        objects,
+        parent_tree(nodes, commit),
+        Some(nodes[commit].tree),
+    )
 }
 
 /// What a branch changes.
@@ -141,13 +194,24 @@ struct Work {
 
 impl Work {
     fn of(objects: &Objects, nodes: &[Node], search: &Search) -> Result<Self> {
-        let whole =
-            changes_between(objects, Some(nodes[search.fork].tree), Some(objects.tree_of(search.progress.tip)?))?;
-        let is_open =
-            |index: &&Index| nodes[**index].parents.len() < 2 && !search.progress.twinned.contains(&nodes[**index].oid);
-        let untwinned =
-            search.own.iter().filter(is_open).map(|index| Ok((*index, changes_of(objects, nodes, *index)?)));
-        Ok(Self { whole, untwinned: untwinned.collect::<Result<_>>()? })
+        let whole = changes_between(
+            objects,
+            Some(nodes[search.fork].tree),
+            Some(objects.tree_of(search.progress.tip)?),
+        )?;
+        let is_open = |index: &&Index| {
+            nodes[**index].parents.len() < 2
+                && !search.progress.twinned.contains(&nodes[**index].oid)
+        };
+        let untwinned = search
+            .own
+            .iter()
+            .filter(is_open)
+            .map(|index| Ok((*index, changes_of(objects, nodes, *index)?)));
+        Ok(Self {
+            whole,
+            untwinned: untwinned.collect::<Result<_>>()?,
+        })
     }
 }
 
@@ -186,14 +250,23 @@ impl<'a> Judge<'a> {
         let mut is_all_twinned = true;
         for (commit, changes) in &work.untwinned {
             match self.twin(changes, &used) {
-                Some(twin) => _ = (used.insert(twin), search.progress.twinned.insert(self.nodes[*commit].oid)),
+                Some(twin) => {
+                    _ = (
+                        used.insert(twin),
+                        search.progress.twinned.insert(self.nodes[*commit].oid),
+                    )
+                }
                 None => is_all_twinned = false,
             }
         }
-        let is_rebased = is_all_twinned && !search.progress.twinned.is_empty() && self.are_merges_plain(search)?;
+        let is_rebased = is_all_twinned
+            && !search.progress.twinned.is_empty()
+            && self.are_merges_plain(search)?;
         search.progress.verdict = match is_rebased {
             true => Some(Merged::Rebase),
-            false => self.is_squashed(search, &work.whole).then_some(Merged::Squash),
+            false => self
+                .is_squashed(search, &work.whole)
+                .then_some(Merged::Squash),
         };
         Ok(())
     }
@@ -201,7 +274,9 @@ impl<'a> Judge<'a> {
     /// The candidates that change `path`, oldest first.
     fn touching(&self, path: &BString) -> Vec<(Index, Option<TreeItem>)> {
         let all = self.touches.get(path).into_iter().flatten().rev();
-        all.filter(|(index, _)| self.candidates.contains(index)).copied().collect()
+        all.filter(|(index, _)| self.candidates.contains(index))
+            .copied()
+            .collect()
     }
 
     /// A commit that changes the same files, such that each of the two holds the other's change.
@@ -239,15 +314,33 @@ impl<'a> Judge<'a> {
     /// A merge commit has no twin, so it must carry no change of its own: every file is one side's. Nor may it be
     /// the tip, since it would then be a commit added after the twins were made.
     fn are_merges_plain(&mut self, search: &Search) -> Result<bool> {
-        for merge in search.own.iter().map(|index| &self.nodes[*index]).filter(|node| node.parents.len() > 1) {
+        for merge in search
+            .own
+            .iter()
+            .map(|index| &self.nodes[*index])
+            .filter(|node| node.parents.len() > 1)
+        {
             let mut differs_from_all: Option<HashSet<BString>> = None;
             for parent in &merge.parents {
-                let changes = changes_between(self.objects, Some(self.nodes[*parent].tree), Some(merge.tree))?;
+                let changes = changes_between(
+                    self.objects,
+                    Some(self.nodes[*parent].tree),
+                    Some(merge.tree),
+                )?;
                 let paths = changes.into_iter().map(|change| change.path);
-                differs_from_all =
-                    Some(paths.filter(|path| differs_from_all.as_ref().is_none_or(|set| set.contains(path))).collect());
+                differs_from_all = Some(
+                    paths
+                        .filter(|path| {
+                            differs_from_all
+                                .as_ref()
+                                .is_none_or(|set| set.contains(path))
+                        })
+                        .collect(),
+                );
             }
-            if differs_from_all.is_some_and(|paths| !paths.is_empty()) || merge.oid == search.progress.tip {
+            if differs_from_all.is_some_and(|paths| !paths.is_empty())
+                || merge.oid == search.progress.tip
+            {
                 return Ok(false);
             }
         }
@@ -256,23 +349,41 @@ impl<'a> Judge<'a> {
 
     /// The first commit to hold the whole change must be one that changes one of its files.
     fn is_squashed(&mut self, search: &Search, whole: &[FileChange]) -> bool {
-        let mut by_file: Vec<_> = whole.iter().map(|change| (change, self.touching(&change.path))).collect();
+        let mut by_file: Vec<_> = whole
+            .iter()
+            .map(|change| (change, self.touching(&change.path)))
+            .collect();
         // A file that the base seldom changes has few versions to try, and rules most candidates out at once.
         by_file.sort_by_key(|(_, touches)| touches.len());
         let is_squash = |judge: &mut Self, candidate: Index| {
-            Ok(judge.holds_all(candidate, by_file.iter().map(|(change, _)| *change))?
+            Ok(
+                judge.holds_all(candidate, by_file.iter().map(|(change, _)| *change))?
                 && judge.holds_latest_commits(candidate, search)?
                 // A side branch from before the fork lacks all that came later, which looks like having reverted it.
-                && judge.graph.contains(judge.nodes[candidate].oid, search.progress.fork)?)
+                && judge.graph.contains(judge.nodes[candidate].oid, search.progress.fork)?,
+            )
         };
         let mut tried = HashSet::new();
-        let mut candidates = by_file.iter().flat_map(|(_, touches)| touches).map(|(candidate, _)| *candidate);
-        candidates.any(|candidate| tried.insert(candidate) && self.is_sure(|judge| is_squash(judge, candidate)))
+        let mut candidates = by_file
+            .iter()
+            .flat_map(|(_, touches)| touches)
+            .map(|(candidate, _)| *candidate);
+        candidates.any(|candidate| {
+            tried.insert(candidate) && self.is_sure(|judge| is_squash(judge, candidate))
+        })
     }
 
-    fn holds_all<'c>(&mut self, candidate: Index, changes: impl Iterator<Item = &'c FileChange>) -> Result<bool> {
+    fn holds_all<'c>(
+        &mut self,
+        candidate: Index,
+        changes: impl Iterator<Item = &'c FileChange>,
+    ) -> Result<bool> {
         for change in changes {
-            if !self.holds.check(self.objects.lookup(self.nodes[candidate].tree, &change.path)?, change)? {
+            if !self.holds.check(
+                self.objects
+                    .lookup(self.nodes[candidate].tree, &change.path)?,
+                change,
+            )? {
                 return Ok(false);
             }
         }
@@ -282,19 +393,36 @@ impl<'a> Judge<'a> {
     /// A commit made after the squash may be empty, or only take something back. The whole change is then still
     /// within the squash, which shows by holding a file as an earlier commit had it, and not the way on from there.
     fn holds_latest_commits(&mut self, candidate: Index, search: &Search) -> Result<bool> {
-        let Some(tip) = search.latest.first().map(|index| &self.nodes[*index]) else { return Ok(true) };
-        for earlier in search.latest.iter().filter_map(|index| parent_tree(self.nodes, *index)) {
+        let Some(tip) = search.latest.first().map(|index| &self.nodes[*index]) else {
+            return Ok(true);
+        };
+        for earlier in search
+            .latest
+            .iter()
+            .filter_map(|index| parent_tree(self.nodes, *index))
+        {
             let since = changes_between(self.objects, Some(earlier), Some(tip.tree))?;
             if since.is_empty() && tip.time >= self.nodes[candidate].time {
                 return Ok(false);
             }
             for later in since {
-                let version = self.objects.lookup(self.nodes[candidate].tree, &later.path)?;
+                let version = self
+                    .objects
+                    .lookup(self.nodes[candidate].tree, &later.path)?;
                 if self.holds.check(version, &later)? {
                     continue;
                 }
-                let at_fork = self.objects.lookup(self.nodes[search.fork].tree, &later.path)?;
-                if self.holds.check(version, &FileChange { path: later.path, old: at_fork, new: later.old })? {
+                let at_fork = self
+                    .objects
+                    .lookup(self.nodes[search.fork].tree, &later.path)?;
+                if self.holds.check(
+                    version,
+                    &FileChange {
+                        path: later.path,
+                        old: at_fork,
+                        new: later.old,
+                    },
+                )? {
                     return Ok(false);
                 }
             }

@@ -23,12 +23,17 @@ pub(super) struct PathSet(BTreeMap<Vec<u8>, PathSet>);
 
 impl PathSet {
     pub(super) fn insert(&mut self, path: &[u8]) {
-        path.split_str("/").fold(self, |set, name| set.0.entry(name.to_vec()).or_default());
+        path.split_str("/")
+            .fold(self, |set, name| set.0.entry(name.to_vec()).or_default());
     }
 }
 
 /// Every file that differs, in git's order. `None` is the empty tree.
-pub(crate) fn changes_between(objects: &Objects, old: Option<Oid>, new: Option<Oid>) -> Result<Vec<FileChange>> {
+pub(crate) fn changes_between(
+    objects: &Objects,
+    old: Option<Oid>,
+    new: Option<Oid>,
+) -> Result<Vec<FileChange>> {
     changes_among(objects, old, new, None)
 }
 
@@ -64,9 +69,17 @@ fn compare(
             (Some(_), None) => Ordering::Less,
             _ => Ordering::Greater,
         };
-        (old, new) = (if order.is_le() { old_rest } else { old }, if order.is_ge() { new_rest } else { new });
-        let (before, after) = (before.filter(|_| order.is_le()), after.filter(|_| order.is_ge()));
-        let Some((name, item)) = before.or(after) else { return Ok(()) };
+        (old, new) = (
+            if order.is_le() { old_rest } else { old },
+            if order.is_ge() { new_rest } else { new },
+        );
+        let (before, after) = (
+            before.filter(|_| order.is_le()),
+            after.filter(|_| order.is_ge()),
+        );
+        let Some((name, item)) = before.or(after) else {
+            return Ok(());
+        };
         let (old, new) = (before.map(|entry| entry.1), after.map(|entry| entry.1));
         if old == new {
             continue;
@@ -77,15 +90,30 @@ fn compare(
         }
         if item.is_tree() {
             let oid = |item: Option<TreeItem>| item.map(|item| item.oid);
-            compare(objects, &[folder, name, b"/"].concat(), oid(old), oid(new), wanted_below, changes)?;
+            compare(
+                objects,
+                &[folder, name, b"/"].concat(),
+                oid(old),
+                oid(new),
+                wanted_below,
+                changes,
+            )?;
         } else {
-            changes.push(FileChange { path: [folder, name].concat().into(), old, new });
+            changes.push(FileChange {
+                path: [folder, name].concat().into(),
+                old,
+                new,
+            });
         }
     }
 }
 
 fn git_order(a: &(&[u8], TreeItem), b: &(&[u8], TreeItem)) -> Ordering {
     let common = a.0.len().min(b.0.len());
-    let next = |(name, item): &(&[u8], TreeItem)| name.get(common).copied().or(item.is_tree().then_some(b'/'));
-    a.0[..common].cmp(&b.0[..common]).then_with(|| next(a).cmp(&next(b)))
+    let next = |(name, item): &(&[u8], TreeItem)| {
+        name.get(common).copied().or(item.is_tree().then_some(b'/'))
+    };
+    a.0[..common]
+        .cmp(&b.0[..common])
+        .then_with(|| next(a).cmp(&next(b)))
 }

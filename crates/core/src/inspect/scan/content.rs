@@ -25,7 +25,9 @@ pub(super) fn judge(
     index: &gix::index::State,
     doubts: &[Doubt<'_>],
 ) -> Result<Vec<bool>, AskGit> {
-    let verdicts = doubts.par_chunks(FILES_PER_TASK).map(|doubts| judge_some(repo, checkout, index, doubts));
+    let verdicts = doubts
+        .par_chunks(FILES_PER_TASK)
+        .map(|doubts| judge_some(repo, checkout, index, doubts));
     Ok(verdicts.collect::<Result<Vec<_>, _>>()?.concat())
 }
 
@@ -44,20 +46,25 @@ fn judge_some(
     let mut options = gix::filter::Pipeline::options(&gix)?;
     options.drivers.clear();
     options.crlf_roundtrip_check = CrlfRoundTripCheck::Skip;
-    let mut pipeline = gix::filter::plumbing::Pipeline::new(Default::default(), repo.hash_kind(), options);
+    let mut pipeline =
+        gix::filter::plumbing::Pipeline::new(Default::default(), repo.hash_kind(), options);
     let hash = |bytes: &[u8]| gix::objs::compute_hash(repo.hash_kind(), Kind::Blob, bytes);
 
     let differs = |Doubt { entry, .. }: &Doubt<'_>| -> Result<bool, AskGit> {
         let relative = as_path(entry.path(index));
         let path = checkout.path.join(relative);
         if entry.mode == Mode::SYMLINK {
-            let target =
-                fs::read_link(&path).map(|target| path_bytes(&target).to_vec()).or_else(|_| fs::read(&path))?;
+            let target = fs::read_link(&path)
+                .map(|target| path_bytes(&target).to_vec())
+                .or_else(|_| fs::read(&path))?;
             return Ok(hash(&target)? != entry.id);
         }
         let place = attributes.at_entry(entry.path(index), None)?;
         place.matching_attributes(&mut beyond_us);
-        if beyond_us.iter_selected().any(|found| found.assignment.state.as_bstr().is_some()) {
+        if beyond_us
+            .iter_selected()
+            .any(|found| found.assignment.state.as_bstr().is_some())
+        {
             return Err(AskGit);
         }
         let file = File::open(&path)?;
@@ -83,7 +90,11 @@ fn judge_some(
 }
 
 /// The name that `length` bytes from `source` would have as a blob.
-pub(crate) fn hash_stream(repo: &Repository, mut source: impl Read, length: u64) -> gix::Result<gix::ObjectId> {
+pub(crate) fn hash_stream(
+    repo: &Repository,
+    mut source: impl Read,
+    length: u64,
+) -> gix::Result<gix::ObjectId> {
     gix::objs::compute_stream_hash(
         repo.hash_kind(),
         Kind::Blob,

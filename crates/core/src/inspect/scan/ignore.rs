@@ -31,18 +31,37 @@ impl Setup {
     pub(super) fn read(repo: &Repository, config: &Config) -> Self {
         let user_file = |key: &str, name: &str| fs::read(user_file(config, key, name)?).ok();
         let info_file = |name: &str| fs::read(repo.common_dir.join("info").join(name)).ok();
-        let exclude_files = [user_file("core.excludesFile", "ignore"), info_file("exclude")];
-        let attribute_files = [user_file("core.attributesFile", "attributes"), info_file("attributes")];
-        let settings = ["core.autocrlf", "core.eol", "core.ignoreCase", "core.symlinks"].map(|key| config.string(key));
+        let exclude_files = [
+            user_file("core.excludesFile", "ignore"),
+            info_file("exclude"),
+        ];
+        let attribute_files = [
+            user_file("core.attributesFile", "attributes"),
+            info_file("attributes"),
+        ];
+        let settings = [
+            "core.autocrlf",
+            "core.eol",
+            "core.ignoreCase",
+            "core.symlinks",
+        ]
+        .map(|key| config.string(key));
         let filters: Vec<_> = (config.subsections("filter").into_iter())
-            .map(|name| (name, config.get("filter", name, "clean"), config.get("filter", name, "process")))
+            .map(|name| {
+                (
+                    name,
+                    config.get("filter", name, "clean"),
+                    config.get("filter", name, "process"),
+                )
+            })
             .collect();
         Self {
             trusts_executable_bit: config.flag("core.fileMode").unwrap_or(true),
             has_symlinks: config.flag("core.symlinks").unwrap_or(true),
             is_sparse_checkout: config.flag("core.sparseCheckout").unwrap_or(false),
             ignores_case: config.flag("core.ignoreCase").unwrap_or(false),
-            precomposes_unicode: cfg!(target_os = "macos") && config.flag("core.precomposeUnicode").unwrap_or(false),
+            precomposes_unicode: cfg!(target_os = "macos")
+                && config.flag("core.precomposeUnicode").unwrap_or(false),
             fingerprint: fingerprint((&exclude_files, attribute_files, settings, filters)),
             excludes: parse(exclude_files.iter().flatten().map(Vec::as_slice)),
         }
@@ -54,7 +73,9 @@ pub(crate) fn user_file(config: &Config, key: &str, name: &str) -> Option<PathBu
     if config.string(key).is_some() {
         return config.path(key).ok().flatten();
     }
-    gix::path::env::xdg_config(name, &mut |variable| std::env::var_os(variable).filter(|value| !value.is_empty()))
+    gix::path::env::xdg_config(name, &mut |variable| {
+        std::env::var_os(variable).filter(|value| !value.is_empty())
+    })
 }
 
 /// Later files win.
@@ -108,12 +129,19 @@ impl<'a> Rules<'a> {
             return Ok(true);
         }
         let path = [self.folder, name].concat();
-        let case = if self.setup.ignores_case { Case::Fold } else { Case::Sensitive };
+        let case = if self.setup.ignores_case {
+            Case::Fold
+        } else {
+            Case::Sensitive
+        };
         let verdict = |patterns: &Search, path: &[u8]| {
-            let found = patterns.pattern_matching_relative_path(path.as_bstr(), Some(is_folder), case);
+            let found =
+                patterns.pattern_matching_relative_path(path.as_bstr(), Some(is_folder), case);
             found.map(|found| !found.pattern.is_negative())
         };
-        for level in std::iter::successors(Some(self), |level| level.parent).filter(|level| level.has_ignore_file) {
+        for level in std::iter::successors(Some(self), |level| level.parent)
+            .filter(|level| level.has_ignore_file)
+        {
             if let Some(is_ignored) = verdict(level.patterns()?, &path[level.folder.len()..]) {
                 return Ok(is_ignored);
             }
@@ -123,17 +151,25 @@ impl<'a> Rules<'a> {
 
     /// No pattern can take anything back out of an ignored folder.
     fn is_within_ignored_folder(&self) -> Result<bool, AskGit> {
-        let Some(parent) = self.parent else { return Ok(false) };
+        let Some(parent) = self.parent else {
+            return Ok(false);
+        };
         if let Some(known) = self.is_ignored.get() {
             return Ok(*known);
         }
-        let is_ignored = parent.ignores(&self.folder[parent.folder.len()..self.folder.len() - 1], true)?;
+        let is_ignored = parent.ignores(
+            &self.folder[parent.folder.len()..self.folder.len() - 1],
+            true,
+        )?;
         Ok(*self.is_ignored.get_or_init(|| is_ignored))
     }
 
     fn patterns(&self) -> Result<&Search, AskGit> {
         let read = || {
-            let bytes = disk::if_present(fs::read(self.root.join(as_path(self.folder)).join(".gitignore"))).ok()?;
+            let bytes = disk::if_present(fs::read(
+                self.root.join(as_path(self.folder)).join(".gitignore"),
+            ))
+            .ok()?;
             Some(parse(bytes.as_deref()))
         };
         self.patterns.get_or_init(read).as_ref().ok_or(AskGit)

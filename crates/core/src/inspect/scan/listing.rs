@@ -39,9 +39,9 @@ impl Contents {
             let name = entry.file_name().to_bytes();
             let kind = match entry.file_type() {
                 _ if matches!(name, b"." | b"..") => continue,
-                FileType::Unknown => {
-                    anchor.stat(&[path, name].concat())?.map_or(FileType::Unknown, |stat| stat.file_type())
-                }
+                FileType::Unknown => anchor
+                    .stat(&[path, name].concat())?
+                    .map_or(FileType::Unknown, |stat| stat.file_type()),
                 kind => kind,
             };
             contents.push((name.into(), kind));
@@ -51,10 +51,17 @@ impl Contents {
 
     pub(super) fn special(&self) -> Special {
         // Git does not follow a link to a rules file.
-        let has_file =
-            |wanted: &str| self.0.iter().any(|(name, kind)| name == wanted && *kind == FileType::RegularFile);
+        let has_file = |wanted: &str| {
+            self.0
+                .iter()
+                .any(|(name, kind)| name == wanted && *kind == FileType::RegularFile)
+        };
         let dot_git = self.0.iter().any(|(name, _)| name == ".git");
-        Special { ignore: has_file(".gitignore"), attributes: has_file(".gitattributes"), dot_git }
+        Special {
+            ignore: has_file(".gitignore"),
+            attributes: has_file(".gitattributes"),
+            dot_git,
+        }
     }
 
     /// Drops what is ignored or tracked. `tracked` tells for each name in the index whether it is a folder's.
@@ -64,17 +71,26 @@ impl Contents {
         rules: &Rules<'_>,
         setup: &Setup,
     ) -> Result<Listing, AskGit> {
-        let mut listing = Listing { special: self.special(), ..Listing::default() };
+        let mut listing = Listing {
+            special: self.special(),
+            ..Listing::default()
+        };
         for (name, kind) in self.0 {
             let is_folder = kind == FileType::Directory;
             // A folder in the place of a tracked file is not listed, but a file in the place of a folder is.
-            let is_tracked = tracked.get(&name[..]).is_some_and(|is_tracked_folder| is_folder || !is_tracked_folder);
-            let is_of_interest = is_folder || matches!(kind, FileType::RegularFile | FileType::Symlink);
+            let is_tracked = tracked
+                .get(&name[..])
+                .is_some_and(|is_tracked_folder| is_folder || !is_tracked_folder);
+            let is_of_interest =
+                is_folder || matches!(kind, FileType::RegularFile | FileType::Symlink);
             if is_tracked || !is_of_interest || name == ".git" || rules.ignores(&name, is_folder)? {
                 continue;
             }
             let may_be_tracked_by_other_spelling = (setup.precomposes_unicode && !name.is_ascii())
-                || (setup.ignores_case && tracked.keys().any(|other| other.eq_ignore_ascii_case(&name)));
+                || (setup.ignores_case
+                    && tracked
+                        .keys()
+                        .any(|other| other.eq_ignore_ascii_case(&name)));
             if may_be_tracked_by_other_spelling {
                 return Err(AskGit);
             }

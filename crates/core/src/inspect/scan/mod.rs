@@ -82,7 +82,10 @@ pub(super) struct Scanner<'r> {
 
 impl<'r> Scanner<'r> {
     pub(super) fn new(repo: &'r Repository) -> Self {
-        Self { repo, shared_setup: Setup::read(repo, &repo.config) }
+        Self {
+            repo,
+            shared_setup: Setup::read(repo, &repo.config),
+        }
     }
 
     pub(super) fn scan(
@@ -92,11 +95,18 @@ impl<'r> Scanner<'r> {
         old: &ScanFacts,
         list_folders: bool,
     ) -> Result<Scan> {
-        self.scan_in_process(checkout, head_tree, old, list_folders).or_else(|AskGit| {
-            let status = git_status(checkout)?;
-            let folders = list_folders.then(|| folders_from_git(checkout)).transpose()?;
-            Ok(Scan { changes: status.changes(), facts: ScanFacts::default(), folders })
-        })
+        self.scan_in_process(checkout, head_tree, old, list_folders)
+            .or_else(|AskGit| {
+                let status = git_status(checkout)?;
+                let folders = list_folders
+                    .then(|| folders_from_git(checkout))
+                    .transpose()?;
+                Ok(Scan {
+                    changes: status.changes(),
+                    facts: ScanFacts::default(),
+                    folders,
+                })
+            })
     }
 
     fn scan_in_process(
@@ -106,12 +116,22 @@ impl<'r> Scanner<'r> {
         old: &ScanFacts,
         list_folders: bool,
     ) -> Result<Scan, AskGit> {
-        let own_setup = self.repo.own_config(checkout)?.map(|config| Setup::read(self.repo, &config));
+        let own_setup = self
+            .repo
+            .own_config(checkout)?
+            .map(|config| Setup::read(self.repo, &config));
         let setup = own_setup.as_ref().unwrap_or(&self.shared_setup);
-        let options = gix::index::decode::Options { thread_limit: Some(1), ..Default::default() };
+        let options = gix::index::decode::Options {
+            thread_limit: Some(1),
+            ..Default::default()
+        };
         // Git does not verify the index's checksum on reading either.
-        let index =
-            gix::index::File::at_or_default(checkout.git_dir.join("index"), self.repo.hash_kind(), true, options)?;
+        let index = gix::index::File::at_or_default(
+            checkout.git_dir.join("index"),
+            self.repo.hash_kind(),
+            true,
+            options,
+        )?;
         if index.is_sparse() {
             return Err(AskGit);
         }
@@ -128,23 +148,38 @@ impl<'r> Scanner<'r> {
         let mut tally = first.run()?;
         if first.is_early.into_inner() {
             // A few milliseconds now, right after a change, let the next run be a warm one.
-            std::thread::sleep(FINE_TICK.saturating_sub(first.started.elapsed().unwrap_or_default()));
+            std::thread::sleep(
+                FINE_TICK.saturating_sub(first.started.elapsed().unwrap_or_default()),
+            );
             tally = walk().run()?;
         }
 
-        let verdicts = content::judge(self.repo, checkout, &index, &tally.doubts).or_else(|AskGit| -> Result<_> {
-            let status = git_status(checkout)?;
-            let unstaged: HashSet<_> =
-                status.0.iter().filter(|entry| entry.is_unstaged()).map(|entry| entry.path.as_bstr()).collect();
-            Ok(tally.doubts.iter().map(|doubt| unstaged.contains(doubt.entry.path(&index))).collect())
-        })?;
+        let verdicts = content::judge(self.repo, checkout, &index, &tally.doubts).or_else(
+            |AskGit| -> Result<_> {
+                let status = git_status(checkout)?;
+                let unstaged: HashSet<_> = status
+                    .0
+                    .iter()
+                    .filter(|entry| entry.is_unstaged())
+                    .map(|entry| entry.path.as_bstr())
+                    .collect();
+                Ok(tally
+                    .doubts
+                    .iter()
+                    .map(|doubt| unstaged.contains(doubt.entry.path(&index)))
+                    .collect())
+            },
+        )?;
         for (doubt, differs) in tally.doubts.iter().zip(verdicts) {
             tally.changes.unstaged += usize::from(differs);
             tally.verdicts.extend(doubt.key.map(|key| (key, differs)));
         }
         let (staged, staged_fact) = staged::count(self.repo, &index, head_tree, old.staged)?;
         Ok(Scan {
-            changes: Changes { staged, ..tally.changes },
+            changes: Changes {
+                staged,
+                ..tally.changes
+            },
             facts: ScanFacts {
                 listings: tally.listings.into_iter().collect(),
                 verdicts: tally.verdicts.into_iter().collect(),
@@ -163,8 +198,19 @@ fn git_status(checkout: &Checkout) -> Result<Status> {
 /// All folders but the ignored ones.
 fn folders_from_git(checkout: &Checkout) -> Result<Vec<PathBuf>> {
     let git = checkout.git().read_only();
-    let ignored = git.args(["ls-files", "-z", "--others", "--ignored", "--exclude-standard", "--directory"]).run()?;
-    let ignored: HashSet<PathBuf> = records(&ignored).map(|path| checkout.path.join(as_path(path))).collect();
+    let ignored = git
+        .args([
+            "ls-files",
+            "-z",
+            "--others",
+            "--ignored",
+            "--exclude-standard",
+            "--directory",
+        ])
+        .run()?;
+    let ignored: HashSet<PathBuf> = records(&ignored)
+        .map(|path| checkout.path.join(as_path(path)))
+        .collect();
     let is_wanted = |entry: &walkdir::DirEntry| {
         entry.file_type().is_dir() && entry.file_name() != ".git" && !ignored.contains(entry.path())
     };

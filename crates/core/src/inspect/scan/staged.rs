@@ -28,13 +28,20 @@ pub(super) fn count(
     let key = match index.checksum().filter(|checksum| !checksum.is_null()) {
         Some(checksum) => fingerprint((checksum.as_bytes(), head_tree)),
         None => {
-            let entries = index.entries().iter().map(|e| (e.id.as_bytes(), e.mode.bits(), e.flags.bits()));
+            let entries = index
+                .entries()
+                .iter()
+                .map(|e| (e.id.as_bytes(), e.mode.bits(), e.flags.bits()));
             fingerprint((entries.collect::<Vec<_>>(), index.path_backing(), head_tree))
         }
     };
     let count = match old {
         Some((old_key, count)) if old_key == key => count,
-        _ => Comparison { objects: repo.objects(), index }.folder(0, index.entries(), index.tree(), head_tree)?,
+        _ => Comparison {
+            objects: repo.objects(),
+            index,
+        }
+        .folder(0, index.entries(), index.tree(), head_tree)?,
     };
     Ok((count, Some((key, count))))
 }
@@ -50,7 +57,13 @@ struct Comparison<'a> {
 
 impl Comparison<'_> {
     /// `entries` are all those in a folder whose path is `depth` bytes long.
-    fn folder(&self, depth: usize, entries: &[Entry], cached: Option<&CachedTree>, tree: Option<Oid>) -> Result<usize> {
+    fn folder(
+        &self,
+        depth: usize,
+        entries: &[Entry],
+        cached: Option<&CachedTree>,
+        tree: Option<Oid>,
+    ) -> Result<usize> {
         if is_known_as(cached, tree) {
             return Ok(0);
         }
@@ -61,24 +74,37 @@ impl Comparison<'_> {
             .collect::<Result<_>>()?;
         let child = |entry: &Entry| {
             let rest: &[u8] = &entry.path_in(self.index.path_backing())[depth..];
-            rest.split_once_str("/").map_or((rest, false), |(folder, _)| (folder, true))
+            rest.split_once_str("/")
+                .map_or((rest, false), |(folder, _)| (folder, true))
         };
         let mut count = 0;
         for group in entries.chunk_by(|a, b| child(a) == child(b)) {
             let (entry, (name, is_folder)) = (&group[0], child(&group[0]));
             let item = committed.remove(&(name, is_folder));
             count += if is_folder {
-                let cached = cached.and_then(|cached| cached.children.iter().find(|child| child.name[..] == *name));
-                self.folder(depth + name.len() + 1, group, cached, item.map(|item| item.oid))?
+                let cached = cached.and_then(|cached| {
+                    cached.children.iter().find(|child| child.name[..] == *name)
+                });
+                self.folder(
+                    depth + name.len() + 1,
+                    group,
+                    cached,
+                    item.map(|item| item.oid),
+                )?
             } else if entry.stage_raw() != 0 {
                 0
             } else {
-                let staged = (!entry.flags.contains(Flags::INTENT_TO_ADD)).then_some((entry.mode, entry.id));
+                let staged =
+                    (!entry.flags.contains(Flags::INTENT_TO_ADD)).then_some((entry.mode, entry.id));
                 usize::from(staged != item.map(|item| (Mode::from(item.kind), item.oid.0)))
             };
         }
         for item in committed.into_values() {
-            count += if item.is_tree() { self.folder(0, &[], None, Some(item.oid))? } else { 1 };
+            count += if item.is_tree() {
+                self.folder(0, &[], None, Some(item.oid))?
+            } else {
+                1
+            };
         }
         Ok(count)
     }

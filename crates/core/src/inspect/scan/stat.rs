@@ -43,7 +43,11 @@ impl Stat {
     /// Whether any change after `moment` is sure to show in the stat data. Only then may a fact be keyed by it.
     pub(super) fn is_settled_at(&self, moment: SystemTime) -> bool {
         let (seconds, nanoseconds) = self.changed;
-        let tick = if nanoseconds == 0 { COARSE_TICK } else { FINE_TICK };
+        let tick = if nanoseconds == 0 {
+            COARSE_TICK
+        } else {
+            FINE_TICK
+        };
         UNIX_EPOCH + Duration::new(seconds.into(), nanoseconds) + tick < moment
     }
 }

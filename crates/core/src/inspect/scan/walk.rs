@@ -78,8 +78,20 @@ pub(super) struct Walk<'i> {
 impl<'i> Walk<'i> {
     pub(super) fn run(&self) -> Result<Tally<'i>, AskGit> {
         let root = File::open(self.root)?;
-        let mut tally = Tally { listings: Vec::with_capacity(self.old.listings.len()), ..Tally::default() };
-        self.tracked_folder(Anchor { folder: root.as_fd(), depth: 0 }, b"", self.index.entries(), None, &mut tally)?;
+        let mut tally = Tally {
+            listings: Vec::with_capacity(self.old.listings.len()),
+            ..Tally::default()
+        };
+        self.tracked_folder(
+            Anchor {
+                folder: root.as_fd(),
+                depth: 0,
+            },
+            b"",
+            self.index.entries(),
+            None,
+            &mut tally,
+        )?;
         Ok(tally)
     }
 
@@ -97,12 +109,21 @@ impl<'i> Walk<'i> {
             self.absent_folder(entries, tally);
             return Ok(());
         };
-        let opened = (entries.len() >= OPEN_FROM).then(|| anchor.open_folder(path)).transpose()?;
-        let anchor = opened.as_ref().map_or(anchor, |folder| Anchor { folder: folder.as_fd(), depth: path.len() });
+        let opened = (entries.len() >= OPEN_FROM)
+            .then(|| anchor.open_folder(path))
+            .transpose()?;
+        let anchor = opened.as_ref().map_or(anchor, |folder| Anchor {
+            folder: folder.as_fd(),
+            depth: path.len(),
+        });
         tally.changes.untracked += listing.files;
         for name in &listing.folders {
-            tally.changes.untracked +=
-                usize::from(self.holds_untracked(anchor, &[path, name, b"/"].concat(), &rules, tally)?);
+            tally.changes.untracked += usize::from(self.holds_untracked(
+                anchor,
+                &[path, name, b"/"].concat(),
+                &rules,
+                tally,
+            )?);
         }
         for file in children.iter().filter(|child| !child.is_folder) {
             self.file(anchor, file, &rules, listing.special.ignore, tally)?;
@@ -112,11 +133,19 @@ impl<'i> Walk<'i> {
             self.tracked_folder(anchor, child.path, child.entries, Some(&rules), tally)
         };
         if entries.len() < PARALLEL_FROM {
-            return children.iter().filter(|child| child.is_folder).try_for_each(|child| descend(child, tally));
+            return children
+                .iter()
+                .filter(|child| child.is_folder)
+                .try_for_each(|child| descend(child, tally));
         }
         let subfolders = children.par_iter().filter(|child| child.is_folder);
-        let parts = subfolders.try_fold(Tally::default, |mut part, child| descend(child, &mut part).map(|()| part));
-        parts.collect::<Result<Vec<_>, _>>()?.into_iter().for_each(|part| tally.add(part));
+        let parts = subfolders.try_fold(Tally::default, |mut part, child| {
+            descend(child, &mut part).map(|()| part)
+        });
+        parts
+            .collect::<Result<Vec<_>, _>>()?
+            .into_iter()
+            .for_each(|part| tally.add(part));
         Ok(())
     }
 
@@ -130,11 +159,14 @@ impl<'i> Walk<'i> {
             let slash = rest.find_byte(b'/');
             let path = slash.map_or(whole, |slash| &whole[..=depth + slash]);
             let length = match slash {
-                Some(_) => entries.partition_point(|entry| entry.path_in(backing).starts_with(path)),
-                // A conflicted file has an entry for each side.
-                None if first.flags.intersects(Flags::STAGE_MASK) => {
-                    entries.iter().take_while(|entry| entry.path_in(backing) == path).count()
+                Some(_) => {
+                    entries.partition_point(|entry| entry.path_in(backing).starts_with(path))
                 }
+                // A conflicted file has an entry for each side.
+                None if first.flags.intersects(Flags::STAGE_MASK) => entries
+                    .iter()
+                    .take_while(|entry| entry.path_in(backing) == path)
+                    .count(),
                 None => 1,
             };
             let (own, others) = entries.split_at(length.max(1));
@@ -162,36 +194,56 @@ impl<'i> Walk<'i> {
         if path.len() > MAX_PATH {
             return Err(AskGit);
         }
-        let Some(stat) = anchor.stat(path)?.filter(|stat| stat.file_type() == FileType::Directory) else {
+        let Some(stat) = anchor
+            .stat(path)?
+            .filter(|stat| stat.file_type() == FileType::Directory)
+        else {
             return Ok(None);
         };
         if self.list_folders {
             tally.folders.push(self.root.join(as_path(path)));
         }
-        let names =
-            tracked.iter().fold(0, |hash, child| xxh3_64_with_seed(child.name, hash ^ u64::from(child.is_folder)));
+        let names = tracked.iter().fold(0, |hash, child| {
+            xxh3_64_with_seed(child.name, hash ^ u64::from(child.is_folder))
+        });
         let key = fingerprint((path, stat, names));
         let known = self.old.listings.get(&key);
         let (special, contents) = match known {
             Some(known) => (known.special, None),
-            None => Contents::read(anchor, path).map(|contents| (contents.special(), Some(contents)))?,
+            None => {
+                Contents::read(anchor, path).map(|contents| (contents.special(), Some(contents)))?
+            }
         };
 
         let mut in_force = above.map_or(Some(self.setup.fingerprint), |rules| rules.fingerprint);
-        for (name, is_there) in [(".gitignore", special.ignore), (".gitattributes", special.attributes)] {
+        for (name, is_there) in [
+            (".gitignore", special.ignore),
+            (".gitattributes", special.attributes),
+        ] {
             if is_there {
-                let file = anchor.stat(&[path, name.as_bytes()].concat())?.filter(|file| self.is_settled(file));
-                in_force = in_force.zip(file).map(|(rules_above, file)| fingerprint((rules_above, path, name, file)));
+                let file = anchor
+                    .stat(&[path, name.as_bytes()].concat())?
+                    .filter(|file| self.is_settled(file));
+                in_force = in_force
+                    .zip(file)
+                    .map(|(rules_above, file)| fingerprint((rules_above, path, name, file)));
             }
         }
         let rules = Rules::new(self.root, self.setup, above, path, special.ignore, in_force);
         let listing = match known.filter(|known| Some(known.rules) == in_force) {
             Some(known) => known.clone(),
             None => {
-                let tracked = tracked.iter().map(|child| (child.name, child.is_folder)).collect();
-                let listing =
-                    contents.map_or_else(|| Contents::read(anchor, path), Ok)?.sift(&tracked, &rules, self.setup)?;
-                Listing { rules: in_force.unwrap_or_default(), ..listing }
+                let tracked = tracked
+                    .iter()
+                    .map(|child| (child.name, child.is_folder))
+                    .collect();
+                let listing = contents
+                    .map_or_else(|| Contents::read(anchor, path), Ok)?
+                    .sift(&tracked, &rules, self.setup)?;
+                Listing {
+                    rules: in_force.unwrap_or_default(),
+                    ..listing
+                }
             }
         };
         if in_force.is_some() && self.is_settled(&stat) {
@@ -208,8 +260,11 @@ impl<'i> Walk<'i> {
         above: &Rules<'_>,
         tally: &mut Tally<'i>,
     ) -> Result<bool, AskGit> {
-        let Some((listing, rules)) = self.list(anchor, path, &[], Some(above), tally)? else { return Ok(false) };
-        let is_repository = || gix::discover::is_git(&self.root.join(as_path(path)).join(".git")).is_ok();
+        let Some((listing, rules)) = self.list(anchor, path, &[], Some(above), tally)? else {
+            return Ok(false);
+        };
+        let is_repository =
+            || gix::discover::is_git(&self.root.join(as_path(path)).join(".git")).is_ok();
         if listing.files > 0 || (listing.special.dot_git && is_repository()) {
             return Ok(true);
         }
@@ -233,7 +288,10 @@ impl<'i> Walk<'i> {
         for sides in entries.chunk_by(|a, b| a.path(self.index) == b.path(self.index)) {
             if sides[0].stage_raw() != 0 {
                 tally.changes.conflicted += 1;
-            } else if !sides[0].flags.intersects(Flags::SKIP_WORKTREE | Flags::ASSUME_VALID) {
+            } else if !sides[0]
+                .flags
+                .intersects(Flags::SKIP_WORKTREE | Flags::ASSUME_VALID)
+            {
                 tally.changes.unstaged += 1;
             }
         }
@@ -258,22 +316,32 @@ impl<'i> Walk<'i> {
             return Err(AskGit);
         }
         // In a sparse checkout, git looks at a skipped file if it is there all the same.
-        if entry.flags.contains(Flags::ASSUME_VALID) || (is_skipped && !self.setup.is_sparse_checkout) {
+        if entry.flags.contains(Flags::ASSUME_VALID)
+            || (is_skipped && !self.setup.is_sparse_checkout)
+        {
             return Ok(());
         }
         let differs = match anchor.stat(file.path)? {
             None => !is_skipped,
-            Some(stat) if entry.mode == Mode::COMMIT => Self::submodule_differs(anchor, file.path, &stat)?,
-            Some(stat) => self.differs(entry, &stat).unwrap_or_else(|| self.recall(entry, &stat, rules, tally)),
+            Some(stat) if entry.mode == Mode::COMMIT => {
+                Self::submodule_differs(anchor, file.path, &stat)?
+            }
+            Some(stat) => self
+                .differs(entry, &stat)
+                .unwrap_or_else(|| self.recall(entry, &stat, rules, tally)),
         };
         tally.changes.unstaged += usize::from(differs);
         Ok(())
     }
 
     fn submodule_differs(anchor: Anchor<'_>, path: &[u8], stat: &Stat) -> Result<bool, AskGit> {
-        let is_left_empty =
-            stat.file_type() == FileType::Directory && anchor.stat(&[path, b"/.git"].concat())?.is_none();
-        if is_left_empty { Ok(false) } else { Err(AskGit) }
+        let is_left_empty = stat.file_type() == FileType::Directory
+            && anchor.stat(&[path, b"/.git"].concat())?.is_none();
+        if is_left_empty {
+            Ok(false)
+        } else {
+            Err(AskGit)
+        }
     }
 
     /// Whether the file differs from its entry, if the stat data can tell.
@@ -282,7 +350,8 @@ impl<'i> Walk<'i> {
             (FileType::Symlink, mode) => mode == Mode::SYMLINK,
             (FileType::RegularFile, Mode::SYMLINK) => !self.setup.has_symlinks,
             (FileType::RegularFile, mode) => {
-                !self.setup.trusts_executable_bit || stat.is_executable() == (mode == Mode::FILE_EXECUTABLE)
+                !self.setup.trusts_executable_bit
+                    || stat.is_executable() == (mode == Mode::FILE_EXECUTABLE)
             }
             _ => false,
         };
@@ -296,14 +365,22 @@ impl<'i> Walk<'i> {
         }
         // A file as new as the index could have changed again within the same tick.
         let written = self.index.timestamp();
-        let is_racy = (i64::from(stat.modified.0), stat.modified.1) >= (written.unix_seconds(), written.nanoseconds());
+        let is_racy = (i64::from(stat.modified.0), stat.modified.1)
+            >= (written.unix_seconds(), written.nanoseconds());
         (is_size_known && !is_racy && stat.matches(&entry.stat)).then_some(false)
     }
 
     /// The remembered verdict on a file's contents. Without one, the file counts as unchanged and becomes a doubt.
-    fn recall(&self, entry: &'i Entry, stat: &Stat, rules: &Rules<'_>, tally: &mut Tally<'i>) -> bool {
+    fn recall(
+        &self,
+        entry: &'i Entry,
+        stat: &Stat,
+        rules: &Rules<'_>,
+        tally: &mut Tally<'i>,
+    ) -> bool {
         let rules = rules.fingerprint.filter(|_| self.is_settled(stat));
-        let key = rules.map(|rules| fingerprint((entry.path(self.index), entry.id.as_bytes(), stat, rules)));
+        let key = rules
+            .map(|rules| fingerprint((entry.path(self.index), entry.id.as_bytes(), stat, rules)));
         let known = key.and_then(|key| Some((key, *self.old.verdicts.get(&key)?)));
         match known {
             Some(verdict) => tally.verdicts.push(verdict),

@@ -53,13 +53,23 @@ struct Due {
 impl Watch {
     /// Starts watching the current repository or, if `is_global`, all that share `wt.dir`.
     pub fn start(context: &Context, is_global: bool, depth: Depth) -> Result<Self> {
-        let repos = if is_global { all_repositories(context)? } else { vec![Repository::discover(context)?] };
+        let repos = if is_global {
+            all_repositories(context)?
+        } else {
+            vec![Repository::discover(context)?]
+        };
         // The worktree that we were started in may be removed.
         std::env::set_current_dir("/").or_cannot("change to", Path::new("/"))?;
         let inbox = Arc::<Inbox>::default();
-        let notifications =
-            Notifications::start(inbox.clone()).inspect_err(|error| context.warn(polling_warning(error)));
-        let (context, due) = (context.clone(), Due { repository: true, ..Due::default() });
+        let notifications = Notifications::start(inbox.clone())
+            .inspect_err(|error| context.warn(polling_warning(error)));
+        let (context, due) = (
+            context.clone(),
+            Due {
+                repository: true,
+                ..Due::default()
+            },
+        );
         let mut watch = Self {
             context,
             is_global,
@@ -78,7 +88,10 @@ impl Watch {
 
     /// The rows, as of the last [`wait`](Self::wait).
     pub fn rows(&self) -> Vec<Row> {
-        self.watched.iter().map(|watched| watched.row.clone()).collect()
+        self.watched
+            .iter()
+            .map(|watched| watched.row.clone())
+            .collect()
     }
 
     /// Whether file notifications could not be had.
@@ -95,7 +108,13 @@ impl Watch {
     /// Waits for a change, for no longer than `limit`, and brings the rows up to date.
     pub fn wait(&mut self, limit: Duration) -> Result {
         let is_behind = self.due.repository || !self.due.files_of.is_empty();
-        let news = self.inbox.collect(if is_behind && self.last_failure.is_none() { Duration::ZERO } else { limit });
+        let news = self
+            .inbox
+            .collect(if is_behind && self.last_failure.is_none() {
+                Duration::ZERO
+            } else {
+                limit
+            });
         if let Ok(notifications) = &mut self.notifications {
             notifications.forget_replaced(&news);
         }
@@ -120,18 +139,24 @@ impl Watch {
     fn note_change(&mut self, path: &Path) {
         let worktrees = || self.watched.iter().map(|watched| &watched.row.worktree);
         let innermost = |place: fn(&Worktree) -> &PathBuf| {
-            worktrees().filter(|w| path.starts_with(place(w))).max_by_key(|w| place(w).as_os_str().len())
+            worktrees()
+                .filter(|w| path.starts_with(place(w)))
+                .max_by_key(|w| place(w).as_os_str().len())
         };
         if let Some(owner) = innermost(|worktree| &worktree.git_dir) {
             let name = path.strip_prefix(&owner.git_dir).unwrap_or(path);
-            if path.extension().is_some_and(|extension| extension == "lock") {
+            if path
+                .extension()
+                .is_some_and(|extension| extension == "lock")
+            {
                 return;
             }
             if name == "index" {
                 self.due.files_of.insert(owner.git_dir.clone());
             } else {
                 self.due.repository = true;
-                self.due.all_files |= name.starts_with("info") || name == "config" || name == "config.worktree";
+                self.due.all_files |=
+                    name.starts_with("info") || name == "config" || name == "config.worktree";
             }
         } else if self.repos.iter().any(|repo| Store::of(repo).file() == path) {
             self.due.repository = true;
@@ -151,19 +176,32 @@ impl Watch {
             watched.row.mood(self.context.now()) == Some(Mood::Active)
                 || watched.scanned_at.elapsed() > POLL_OTHERS - POLL_ACTIVE / 2
         };
-        self.due
-            .files_of
-            .extend(self.watched.iter().filter(is_due).map(|watched| watched.row.worktree.git_dir.clone()));
+        self.due.files_of.extend(
+            self.watched
+                .iter()
+                .filter(is_due)
+                .map(|watched| watched.row.worktree.git_dir.clone()),
+        );
     }
 
     fn update(&mut self) -> Result {
         let worktrees: Vec<Worktree> = if self.due.repository {
             let reopened = || self.repos.iter().map(|repo| repo.reopen()).collect();
-            self.repos = if self.is_global { all_repositories(&self.context) } else { reopened() }?;
-            self.repos.iter().map(worktrees).collect::<Result<Vec<_>>>()?.concat()
+            self.repos = if self.is_global {
+                all_repositories(&self.context)
+            } else {
+                reopened()
+            }?;
+            self.repos
+                .iter()
+                .map(worktrees)
+                .collect::<Result<Vec<_>>>()?
+                .concat()
         } else {
             let all = self.watched.iter().map(|watched| &watched.row.worktree);
-            all.filter(|worktree| self.due.files_of.contains(&worktree.git_dir)).cloned().collect()
+            all.filter(|worktree| self.due.files_of.contains(&worktree.git_dir))
+                .cloned()
+                .collect()
         };
         if worktrees.is_empty() && !self.due.repository {
             return Ok(());
@@ -182,29 +220,47 @@ impl Watch {
     /// Each row, with its folders if its files were read.
     fn look_at(&self, siblings: &[Worktree]) -> Result<Vec<(Row, Option<Vec<PathBuf>>)>> {
         if self.depth == Depth::Refs {
-            return Ok(inspect(siblings, self.depth)?.into_iter().map(|row| (row, None)).collect());
+            return Ok(inspect(siblings, self.depth)?
+                .into_iter()
+                .map(|row| (row, None))
+                .collect());
         }
-        let known: HashMap<_, _> =
-            self.watched.iter().map(|watched| (&watched.row.worktree.git_dir, &watched.row)).collect();
+        let known: HashMap<_, _> = self
+            .watched
+            .iter()
+            .map(|watched| (&watched.row.worktree.git_dir, &watched.row))
+            .collect();
         let files = |worktree: &Worktree| {
             let is_due = self.due.all_files || self.due.files_of.contains(&worktree.git_dir);
-            let unchanged =
-                known.get(&worktree.git_dir).filter(|row| !is_due && row.worktree.checkout == worktree.checkout);
-            unchanged.and_then(|row| row.changes).map_or(Files::ScanAndListFolders, Files::Known)
+            let unchanged = known
+                .get(&worktree.git_dir)
+                .filter(|row| !is_due && row.worktree.checkout == worktree.checkout);
+            unchanged
+                .and_then(|row| row.changes)
+                .map_or(Files::ScanAndListFolders, Files::Known)
         };
         look(&siblings[0].repo, siblings, self.depth, &files)
     }
 
     /// Returns whether the folders to watch have changed.
     fn take_in(&mut self, looked_at: Vec<(Row, Option<Vec<PathBuf>>)>) -> bool {
-        let order: HashMap<PathBuf, usize> =
-            looked_at.iter().map(|(row, _)| row.worktree.git_dir.clone()).zip(0..).collect();
+        let order: HashMap<PathBuf, usize> = looked_at
+            .iter()
+            .map(|(row, _)| row.worktree.git_dir.clone())
+            .zip(0..)
+            .collect();
         let mut has_new_folders = false;
         for (row, folders) in looked_at {
-            match self.watched.iter_mut().find(|watched| watched.row.worktree.git_dir == row.worktree.git_dir) {
-                None => {
-                    self.watched.push(Watched { row, folders: folders.unwrap_or_default(), scanned_at: Instant::now() })
-                }
+            match self
+                .watched
+                .iter_mut()
+                .find(|watched| watched.row.worktree.git_dir == row.worktree.git_dir)
+            {
+                None => self.watched.push(Watched {
+                    row,
+                    folders: folders.unwrap_or_default(),
+                    scanned_at: Instant::now(),
+                }),
                 Some(watched) => {
                     watched.row = row;
                     if let Some(folders) = folders {
@@ -215,22 +271,40 @@ impl Watch {
             }
         }
         if self.due.repository {
-            self.watched.retain(|watched| order.contains_key(&watched.row.worktree.git_dir));
-            self.watched.sort_by_key(|watched| order.get(&watched.row.worktree.git_dir).copied());
+            self.watched
+                .retain(|watched| order.contains_key(&watched.row.worktree.git_dir));
+            self.watched
+                .sort_by_key(|watched| order.get(&watched.row.worktree.git_dir).copied());
         }
-        has_new_folders || self.notifications.as_ref().is_ok_and(Notifications::has_forgotten_any)
+        has_new_folders
+            || self
+                .notifications
+                .as_ref()
+                .is_ok_and(Notifications::has_forgotten_any)
     }
 
     fn adjust_watches(&mut self) {
-        let Ok(notifications) = &mut self.notifications else { return };
-        let of_git: BTreeSet<PathBuf> = self.repos.iter().flat_map(|repo| git_folders(repo)).collect();
+        let Ok(notifications) = &mut self.notifications else {
+            return;
+        };
+        let of_git: BTreeSet<PathBuf> = self
+            .repos
+            .iter()
+            .flat_map(|repo| git_folders(repo))
+            .collect();
         let of_worktrees = self.watched.iter().flat_map(|watched| {
             // The folder above tells when the worktree's own goes or comes back.
-            watched.folders.iter().map(PathBuf::as_path).chain([disk::parent(&watched.row.worktree.path)])
+            watched
+                .folders
+                .iter()
+                .map(PathBuf::as_path)
+                .chain([disk::parent(&watched.row.worktree.path)])
         });
         match notifications.watch_exactly(of_worktrees.chain(of_git.iter().map(PathBuf::as_path))) {
             // Something may have happened in a new folder before it was watched.
-            Ok(added) => added.iter().for_each(|folder| self.note_change(&folder.join("new"))),
+            Ok(added) => added
+                .iter()
+                .for_each(|folder| self.note_change(&folder.join("new"))),
             Err(error) => {
                 self.context.warn(polling_warning(&error));
                 self.notifications = Err(error);
@@ -241,21 +315,34 @@ impl Watch {
 
 /// Where refs, settings, indexes and IDs are kept.
 fn git_folders(repo: &Repository) -> Vec<PathBuf> {
-    let git_dirs = repo.linked_git_dirs().unwrap_or_default().into_iter().chain([repo.common_dir.clone()]);
-    let own = git_dirs.flat_map(|git_dir| [git_dir.join("reftable"), git_dir.join("info"), git_dir]);
+    let git_dirs = repo
+        .linked_git_dirs()
+        .unwrap_or_default()
+        .into_iter()
+        .chain([repo.common_dir.clone()]);
+    let own =
+        git_dirs.flat_map(|git_dir| [git_dir.join("reftable"), git_dir.join("info"), git_dir]);
     let refs = ["refs/heads", "refs/remotes", "refs/tags"]
         .into_iter()
         .flat_map(|refs| walkdir::WalkDir::new(repo.common_dir.join(refs)));
-    let refs = refs.flatten().filter(|entry| entry.file_type().is_dir()).map(walkdir::DirEntry::into_path);
+    let refs = refs
+        .flatten()
+        .filter(|entry| entry.file_type().is_dir())
+        .map(walkdir::DirEntry::into_path);
     let others = [
         repo.common_dir.join("worktrees"),
         repo.common_dir.join("refs"),
         repo.state_dir(),
         disk::parent(&Store::of(repo).file()).to_owned(),
     ];
-    own.chain(others).filter(|folder| folder.is_dir()).chain(refs).collect()
+    own.chain(others)
+        .filter(|folder| folder.is_dir())
+        .chain(refs)
+        .collect()
 }
 
 fn polling_warning(cause: &Error) -> Error {
-    Error::new(format!("{cause}; polling instead, every 2 s for active worktrees and every 10 s for the rest"))
+    Error::new(format!(
+        "{cause}; polling instead, every 2 s for active worktrees and every 10 s for the rest"
+    ))
 }

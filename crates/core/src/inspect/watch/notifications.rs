@@ -7,7 +7,9 @@ use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use notify::event::ModifyKind;
-use notify::{Config, ErrorKind, Event, EventKind, EventKindMask, RecommendedWatcher, RecursiveMode, Watcher};
+use notify::{
+    Config, ErrorKind, Event, EventKind, EventKindMask, RecommendedWatcher, RecursiveMode, Watcher,
+};
 
 use crate::error::{OrFail, Result};
 
@@ -34,9 +36,12 @@ pub(super) struct Inbox {
 impl Inbox {
     /// What has happened since the last call, waiting up to `limit` for anything to.
     pub(super) fn collect(&self, limit: Duration) -> News {
-        let is_quiet = |news: &mut News| news.paths.is_empty() && !news.is_incomplete && !news.is_woken;
-        let (news, _) =
-            self.arrived.wait_timeout_while(self.news(), limit, is_quiet).unwrap_or_else(PoisonError::into_inner);
+        let is_quiet =
+            |news: &mut News| news.paths.is_empty() && !news.is_incomplete && !news.is_woken;
+        let (news, _) = self
+            .arrived
+            .wait_timeout_while(self.news(), limit, is_quiet)
+            .unwrap_or_else(PoisonError::into_inner);
         let has_begun = !news.paths.is_empty();
         drop(news);
         if has_begun {
@@ -56,9 +61,14 @@ impl Inbox {
             Ok(event) if !event.need_rescan() && news.paths.len() < MAX_PATHS => {
                 let is_replaced = matches!(
                     event.kind,
-                    EventKind::Create(_) | EventKind::Remove(_) | EventKind::Modify(ModifyKind::Name(_))
+                    EventKind::Create(_)
+                        | EventKind::Remove(_)
+                        | EventKind::Modify(ModifyKind::Name(_))
                 );
-                event.paths.into_iter().for_each(|path| *news.paths.entry(path).or_default() |= is_replaced);
+                event
+                    .paths
+                    .into_iter()
+                    .for_each(|path| *news.paths.entry(path).or_default() |= is_replaced);
             }
             _ => news.is_incomplete = true,
         }
@@ -82,17 +92,26 @@ impl Notifications {
         let config = Config::default().with_event_kinds(EventKindMask::CORE);
         let watcher = RecommendedWatcher::new(move |event| inbox.deliver(event), config)
             .or_fail(|| "cannot watch files".into())?;
-        Ok(Self { watcher, folders: HashSet::new(), has_forgotten_any: false })
+        Ok(Self {
+            watcher,
+            folders: HashSet::new(),
+            has_forgotten_any: false,
+        })
     }
 
     /// A watch stays with its folder and not with its name, so one whose name has been reused must be made again.
     pub(super) fn forget_replaced(&mut self, news: &News) {
-        let replaced =
-            news.paths.iter().filter(|(path, is_replaced)| **is_replaced && self.folders.contains(plain(path)));
+        let replaced = news
+            .paths
+            .iter()
+            .filter(|(path, is_replaced)| **is_replaced && self.folders.contains(plain(path)));
         let replaced: HashSet<&Path> = replaced.map(|(path, _)| path.as_path()).collect();
         if news.is_incomplete || !replaced.is_empty() {
             self.unwatch(|folder| {
-                news.is_incomplete || Path::new(folder).ancestors().any(|above| replaced.contains(above))
+                news.is_incomplete
+                    || Path::new(folder)
+                        .ancestors()
+                        .any(|above| replaced.contains(above))
             });
             self.has_forgotten_any = true;
         }
@@ -103,7 +122,10 @@ impl Notifications {
     }
 
     /// Watches these folders and no others. Returns the ones that are new.
-    pub(super) fn watch_exactly<'a>(&mut self, wanted: impl Iterator<Item = &'a Path>) -> Result<Vec<PathBuf>> {
+    pub(super) fn watch_exactly<'a>(
+        &mut self,
+        wanted: impl Iterator<Item = &'a Path>,
+    ) -> Result<Vec<PathBuf>> {
         let wanted: HashSet<&OsStr> = wanted.map(plain).collect();
         self.unwatch(|folder| !wanted.contains(folder));
         self.has_forgotten_any = false;
@@ -112,7 +134,10 @@ impl Notifications {
             if self.folders.contains(folder) {
                 continue;
             }
-            match self.watcher.watch(folder.as_ref(), RecursiveMode::NonRecursive) {
+            match self
+                .watcher
+                .watch(folder.as_ref(), RecursiveMode::NonRecursive)
+            {
                 Ok(()) => added.push(folder.into()),
                 Err(error) if matches!(error.kind, ErrorKind::MaxFilesWatch) => {
                     return Err(error).or_fail(|| "cannot watch files".into());

@@ -6,7 +6,9 @@ use std::sync::Arc;
 use super::Case;
 use crate::Repository;
 use crate::error::Result;
-use crate::ids::{Change, Entry, Reading, Reconciliation, Store, common_dir_of_entry, edit_entries};
+use crate::ids::{
+    Change, Entry, Reading, Reconciliation, Store, common_dir_of_entry, edit_entries,
+};
 use crate::sys::disk;
 
 pub(super) fn examine(repo: &Repository) -> Result<Vec<Case>> {
@@ -29,13 +31,30 @@ pub(super) fn examine(repo: &Repository) -> Result<Vec<Case>> {
     let describe = |change: &Change| {
         let (code, key, problem, fix) = match change {
             Change::NextId { from } => {
-                let message = format!("next_id is {from}, but ID {} has been given", found.highest_id());
-                return Some(Case::new("next-id", store.file(), message, "raise it above every ID", sync));
+                let message = format!(
+                    "next_id is {from}, but ID {} has been given",
+                    found.highest_id()
+                );
+                return Some(Case::new(
+                    "next-id",
+                    store.file(),
+                    message,
+                    "raise it above every ID",
+                    sync,
+                ));
             }
-            Change::Added(key) => ("unregistered", key, "has no entry in the ID cache".into(), "add one"),
-            Change::Moved { key, from } => {
-                ("path-mismatch", key, format!("is recorded as being at {from}"), "record where it is")
-            }
+            Change::Added(key) => (
+                "unregistered",
+                key,
+                "has no entry in the ID cache".into(),
+                "add one",
+            ),
+            Change::Moved { key, from } => (
+                "path-mismatch",
+                key,
+                format!("is recorded as being at {from}"),
+                "record where it is",
+            ),
             Change::Completed(key) => (
                 "missing-metadata",
                 key,
@@ -44,7 +63,12 @@ pub(super) fn examine(repo: &Repository) -> Result<Vec<Case>> {
             ),
             Change::Retired(key) => ("stale-entry", key, GONE.into(), MARK_REMOVED),
             Change::Renumbered { key, from }
-                if found.worktrees.values().filter(|entry| entry.id == *from).count() > 1 =>
+                if found
+                    .worktrees
+                    .values()
+                    .filter(|entry| entry.id == *from)
+                    .count()
+                    > 1 =>
             {
                 (
                     "duplicate-id",
@@ -56,23 +80,53 @@ pub(super) fn examine(repo: &Repository) -> Result<Vec<Case>> {
             Change::Renumbered { .. } | Change::Updated => return None,
         };
         let entry = state.cache.worktrees.get(key)?;
-        let id = found.worktrees.get(key).map(|entry| entry.id).or((code != "unregistered").then_some(entry.id));
-        Some(Case::new(code, &entry.path, format!("{} {problem}", entry.path), fix, sync).with_id(id))
+        let id = found
+            .worktrees
+            .get(key)
+            .map(|entry| entry.id)
+            .or((code != "unregistered").then_some(entry.id));
+        Some(
+            Case::new(
+                code,
+                &entry.path,
+                format!("{} {problem}", entry.path),
+                fix,
+                sync,
+            )
+            .with_id(id),
+        )
     };
     let mut cases: Vec<_> = state.changes().iter().filter_map(describe).collect();
 
     // No other repository will ever see to these.
     let is_orphan = |entry: &Entry| {
-        entry.is_live() && !disk::occupied(Path::new(&entry.path)) && common_dir_of_entry(entry).is_none()
+        entry.is_live()
+            && !disk::occupied(Path::new(&entry.path))
+            && common_dir_of_entry(entry).is_none()
     };
-    cases.extend(state.cache.worktrees.values().filter(|entry| is_orphan(entry)).map(|orphan| {
-        let retire = move |repo: &Arc<Repository>| {
-            edit_entries(repo, |entry| is_orphan(entry) && entry.removed_at.replace(repo.context.now()).is_none())
-                .map(drop)
-        };
-        Case::new("stale-entry", &orphan.path, format!("{} {GONE}", orphan.path), MARK_REMOVED, retire)
-            .with_id(Some(orphan.id))
-    }));
+    cases.extend(
+        state
+            .cache
+            .worktrees
+            .values()
+            .filter(|entry| is_orphan(entry))
+            .map(|orphan| {
+                let retire = move |repo: &Arc<Repository>| {
+                    edit_entries(repo, |entry| {
+                        is_orphan(entry) && entry.removed_at.replace(repo.context.now()).is_none()
+                    })
+                    .map(drop)
+                };
+                Case::new(
+                    "stale-entry",
+                    &orphan.path,
+                    format!("{} {GONE}", orphan.path),
+                    MARK_REMOVED,
+                    retire,
+                )
+                .with_id(Some(orphan.id))
+            }),
+    );
     Ok(cases)
 }
 

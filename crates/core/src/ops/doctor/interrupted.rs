@@ -22,29 +22,59 @@ use crate::{Checkout, Repository, worktrees};
 /// The findings, and the paths that they or running commands are about, which no other check is to judge.
 pub(super) fn examine(repo: &Arc<Repository>) -> Result<(Vec<Case>, Vec<PathBuf>)> {
     let journals = Journal::all(repo);
-    let mut busy: Vec<_> = journals.iter().map(|journal| journal.intent.path.clone()).collect();
+    let mut busy: Vec<_> = journals
+        .iter()
+        .map(|journal| journal.intent.path.clone())
+        .collect();
     let listed = registered(repo)?;
     let describe = |journal: Journal| {
         let (action, fix) = match journal.intent.action {
-            Action::Add { .. } => ("adding", "finish checking it out or, if that had not begun, undo the add"),
-            Action::Remove { .. } => {
-                ("removing", "finish the removal if the worktree was saved, and otherwise put it back")
-            }
-            Action::Restore { .. } => ("restoring", "finish the restore, or go back to the restore point"),
+            Action::Add { .. } => (
+                "adding",
+                "finish checking it out or, if that had not begun, undo the add",
+            ),
+            Action::Remove { .. } => (
+                "removing",
+                "finish the removal if the worktree was saved, and otherwise put it back",
+            ),
+            Action::Restore { .. } => (
+                "restoring",
+                "finish the restore, or go back to the restore point",
+            ),
         };
         let path = journal.intent.path.clone();
-        let id = listed.iter().find(|worktree| worktree.path == path).and_then(|worktree| worktree.id);
-        Case::new("interrupted", &path, format!("{action} {} was cut off", path.display()), fix, |repo| {
-            recover(repo, journal)
-        })
+        let id = listed
+            .iter()
+            .find(|worktree| worktree.path == path)
+            .and_then(|worktree| worktree.id);
+        Case::new(
+            "interrupted",
+            &path,
+            format!("{action} {} was cut off", path.display()),
+            fix,
+            |repo| recover(repo, journal),
+        )
         .with_id(id)
     };
-    let mut cases: Vec<_> = journals.into_iter().filter(Journal::is_abandoned).map(describe).collect();
+    let mut cases: Vec<_> = journals
+        .into_iter()
+        .filter(Journal::is_abandoned)
+        .map(describe)
+        .collect();
 
-    for checkout in repo.checkouts()?.into_iter().filter(Checkout::is_being_made) {
+    for checkout in repo
+        .checkouts()?
+        .into_iter()
+        .filter(Checkout::is_being_made)
+    {
         if !busy.contains(&checkout.path) {
-            let (path, message) =
-                (checkout.path.clone(), format!("git worktree add has not finished {}", checkout.path.display()));
+            let (path, message) = (
+                checkout.path.clone(),
+                format!(
+                    "git worktree add has not finished {}",
+                    checkout.path.display()
+                ),
+            );
             busy.push(path.clone());
             cases.push(Case::new(
                 "interrupted",
@@ -57,9 +87,10 @@ pub(super) fn examine(repo: &Arc<Repository>) -> Result<(Vec<Case>, Vec<PathBuf>
     }
     for worktree in listed {
         let (message, fix) = match abandoned(&worktree) {
-            Some(Abandoned::CutOff) => {
-                (format!("syncing {worktree} was cut off"), "put it back as it was, uncommitted work and all")
-            }
+            Some(Abandoned::CutOff) => (
+                format!("syncing {worktree} was cut off"),
+                "put it back as it was, uncommitted work and all",
+            ),
             Some(Abandoned::EndedByHand) => (
                 format!("the sync of {worktree} was never finished"),
                 "bring back the uncommitted work that it set aside",
@@ -67,7 +98,12 @@ pub(super) fn examine(repo: &Arc<Repository>) -> Result<(Vec<Case>, Vec<PathBuf>
             None => continue,
         };
         let (id, path) = (worktree.id, worktree.path.clone());
-        cases.push(Case::new("interrupted", path, message, fix, move |_| wind_up(&worktree)).with_id(id));
+        cases.push(
+            Case::new("interrupted", path, message, fix, move |_| {
+                wind_up(&worktree)
+            })
+            .with_id(id),
+        );
     }
     Ok((cases, busy))
 }
@@ -85,7 +121,9 @@ fn recover(repo: &Arc<Repository>, journal: Journal) -> Result {
         unfinished.as_ref().map(|checkout| &*checkout.git_dir),
     )?;
     match journal.intent.action {
-        Action::Add { checks_out } => recover_add(repo, &journal.intent, checks_out).and_then(|()| journal.finish()),
+        Action::Add { checks_out } => {
+            recover_add(repo, &journal.intent, checks_out).and_then(|()| journal.finish())
+        }
         Action::Remove { .. } => recover_removal(repo, journal),
         Action::Restore { .. } => recover_restore(repo, journal),
     }?;
@@ -104,12 +142,20 @@ fn adopt(repo: &Arc<Repository>, checkout: Checkout) -> Result {
     let before = files();
     std::thread::sleep(STALE_AFTER);
     if files() != before {
-        return Err(error!("git is still checking out {}", checkout.path.display()));
+        return Err(error!(
+            "git is still checking out {}",
+            checkout.path.display()
+        ));
     }
     disk::delete_file(&checkout.git_dir.join("index.lock"))?;
     recover_add(
         repo,
-        &Intent { path: checkout.path, branch: None, branch_tip: None, action: Action::Add { checks_out: true } },
+        &Intent {
+            path: checkout.path,
+            branch: None,
+            branch_tip: None,
+            action: Action::Add { checks_out: true },
+        },
         true,
     )
 }
@@ -117,15 +163,25 @@ fn adopt(repo: &Arc<Repository>, checkout: Checkout) -> Result {
 /// The user may have worked in the folder since, so it is only taken back while there is nothing in it.
 fn recover_add(repo: &Arc<Repository>, intent: &Intent, checks_out: bool) -> Result {
     let lock = lock_registry(repo)?;
-    let checkout = repo.checkouts()?.into_iter().find(|checkout| checkout.path == intent.path);
-    if checkout.as_ref().is_some_and(|checkout| !checkout.is_being_made()) {
+    let checkout = repo
+        .checkouts()?
+        .into_iter()
+        .find(|checkout| checkout.path == intent.path);
+    if checkout
+        .as_ref()
+        .is_some_and(|checkout| !checkout.is_being_made())
+    {
         return Ok(());
     }
-    let has_files = disk::children(&intent.path).iter().any(|file| !file.ends_with(".git"));
-    let is_in_use =
-        |checkout: &Checkout| has_files || checkout.git_dir.join("index").exists() || Stamp::exists(&checkout.git_dir);
-    if let Some(checkout) =
-        checkout.as_ref().filter(|checkout| checkout.condition == Condition::Sound && is_in_use(checkout))
+    let has_files = disk::children(&intent.path)
+        .iter()
+        .any(|file| !file.ends_with(".git"));
+    let is_in_use = |checkout: &Checkout| {
+        has_files || checkout.git_dir.join("index").exists() || Stamp::exists(&checkout.git_dir)
+    };
+    if let Some(checkout) = checkout
+        .as_ref()
+        .filter(|checkout| checkout.condition == Condition::Sound && is_in_use(checkout))
     {
         drop(lock);
         if checks_out && checkout.head.is_some() && !checkout.git_dir.join("index").exists() {
@@ -139,11 +195,14 @@ fn recover_add(repo: &Arc<Repository>, intent: &Intent, checks_out: bool) -> Res
     }
     // Git was killed before it wrote down whose these are.
     let is_unclaimed = |git_dir: &PathBuf| {
-        disk::children(git_dir)
-            .iter()
-            .all(|file| file.ends_with("locked") || file.metadata().is_ok_and(|file| file.len() == 0))
+        disk::children(git_dir).iter().all(|file| {
+            file.ends_with("locked") || file.metadata().is_ok_and(|file| file.len() == 0)
+        })
     };
-    repo.linked_git_dirs()?.into_iter().filter(is_unclaimed).try_for_each(|git_dir| disk::delete_tree(&git_dir))?;
+    repo.linked_git_dirs()?
+        .into_iter()
+        .filter(is_unclaimed)
+        .try_for_each(|git_dir| disk::delete_tree(&git_dir))?;
     // This fails, as it should, if anything is in it.
     let _ = fs::remove_dir(&intent.path);
     take_back_branch(repo, intent, &lock)
@@ -157,21 +216,40 @@ fn finish_checkout(repo: &Repository, checkout: &Checkout) -> Result {
     let drafting = || git().env("GIT_INDEX_FILE", &draft);
     disk::delete_file(&draft)?;
     drafting().args(["read-tree", "HEAD"]).run()?;
-    let (objects, tree) = (repo.objects(), checkout.head.map(|head| repo.objects().tree_of(head)).transpose()?);
+    let (objects, tree) = (
+        repo.objects(),
+        checkout
+            .head
+            .map(|head| repo.objects().tree_of(head))
+            .transpose()?,
+    );
     let mut wanted = Vec::new();
     for path in records(&drafting().args(["ls-files", "-z", "--modified"]).run()?) {
         let file = checkout.path.join(as_path(path));
         let blob = || objects.blob(objects.lookup(tree?, path).ok()??.oid).ok();
-        let is_cut_short =
-            || fs::read(&file).is_ok_and(|written| blob().is_some_and(|whole| whole.starts_with(&written)));
-        if !disk::is_blocked(&checkout.path, as_path(path)) && (!disk::occupied(&file) || is_cut_short()) {
+        let is_cut_short = || {
+            fs::read(&file)
+                .is_ok_and(|written| blob().is_some_and(|whole| whole.starts_with(&written)))
+        };
+        if !disk::is_blocked(&checkout.path, as_path(path))
+            && (!disk::occupied(&file) || is_cut_short())
+        {
             wanted.extend([path, b"\0"].concat());
         }
     }
-    drafting().args(["checkout-index", "--force", "--index", "-z", "--stdin"]).input(wanted).run()?;
-    drafting().args(["update-index", "-q", "--refresh"]).output()?;
-    fs::rename(&draft, checkout.git_dir.join("index"))
-        .map_err(|cause| error!("cannot write the index of {}: {cause}", checkout.path.display()))?;
+    drafting()
+        .args(["checkout-index", "--force", "--index", "-z", "--stdin"])
+        .input(wanted)
+        .run()?;
+    drafting()
+        .args(["update-index", "-q", "--refresh"])
+        .output()?;
+    fs::rename(&draft, checkout.git_dir.join("index")).map_err(|cause| {
+        error!(
+            "cannot write the index of {}: {cause}",
+            checkout.path.display()
+        )
+    })?;
     if checkout.git_dir.join("info/sparse-checkout").exists() {
         git().args(["sparse-checkout", "reapply"]).output()?;
     }

@@ -48,7 +48,14 @@ impl Case {
         remedy: impl FnOnce(&Arc<Repository>) -> Result + 'static,
     ) -> Self {
         Self {
-            finding: Finding { code, id: None, path: path.into(), message, fix: fix.into(), is_fixed: false },
+            finding: Finding {
+                code,
+                id: None,
+                path: path.into(),
+                message,
+                fix: fix.into(),
+                is_fixed: false,
+            },
             remedy: Box::new(remedy),
         }
     }
@@ -61,26 +68,34 @@ impl Case {
 
 /// What is wrong with the repository's worktrees and their IDs. Nothing is written.
 pub fn diagnose(repo: &Arc<Repository>) -> Result<Vec<Finding>> {
-    Ok(examine(repo)?.into_iter().map(|case| case.finding).collect())
+    Ok(examine(repo)?
+        .into_iter()
+        .map(|case| case.finding)
+        .collect())
 }
 
 /// Mends what [`diagnose`] finds, and returns the findings. A mend that fails is a warning, and its finding remains.
 pub fn repair(repo: &Arc<Repository>) -> Result<Vec<Finding>> {
     let mut findings: Vec<Finding> = Vec::new();
-    let is_same = |a: &Finding, b: &Finding| (a.code, &a.path, &a.message) == (b.code, &b.path, &b.message);
+    let is_same =
+        |a: &Finding, b: &Finding| (a.code, &a.path, &a.message) == (b.code, &b.path, &b.message);
     for _ in 0..MAX_ROUNDS {
         let cases = examine(&repo.reopen()?)?;
         for known in &mut findings {
             known.is_fixed = !cases.iter().any(|case| is_same(&case.finding, known));
         }
-        let new: Vec<_> =
-            cases.into_iter().filter(|case| !findings.iter().any(|known| is_same(&case.finding, known))).collect();
+        let new: Vec<_> = cases
+            .into_iter()
+            .filter(|case| !findings.iter().any(|known| is_same(&case.finding, known)))
+            .collect();
         if new.is_empty() {
             break;
         }
         for Case { finding, remedy } in new {
-            remedy(&repo.reopen()?)
-                .unwrap_or_else(|error| repo.context.warn(error.within(format!("cannot fix {}", finding.code))));
+            remedy(&repo.reopen()?).unwrap_or_else(|error| {
+                repo.context
+                    .warn(error.within(format!("cannot fix {}", finding.code)))
+            });
             findings.push(finding);
         }
     }
@@ -93,7 +108,11 @@ fn examine(repo: &Arc<Repository>) -> Result<Vec<Case>> {
     let mut listed: Vec<Worktree> = crate::ids::registered(repo)?;
     listed.retain(|worktree| !busy.contains(&worktree.path));
     cases.extend(worktrees::examine(repo, &listed)?);
-    cases.extend(cache::examine(repo)?.into_iter().filter(|case| !busy.contains(&case.finding.path)));
+    cases.extend(
+        cache::examine(repo)?
+            .into_iter()
+            .filter(|case| !busy.contains(&case.finding.path)),
+    );
     cases.extend(settings::examine(repo, &listed)?);
     Ok(cases)
 }

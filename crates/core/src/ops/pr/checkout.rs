@@ -29,20 +29,32 @@ pub struct PullTarget {
 impl PullTarget {
     /// Reads `123`, `#123`, `!123`, or the address of its page.
     pub fn parse(text: &str) -> Option<Self> {
-        let digits = text.strip_prefix(['#', '!']).or(text.strip_prefix("pr:")).unwrap_or(text);
+        let digits = text
+            .strip_prefix(['#', '!'])
+            .or(text.strip_prefix("pr:"))
+            .unwrap_or(text);
         let target = match digits.parse() {
-            Ok(number) => Self { number, project: None },
-            Err(_) => {
-                Project::from_pull_request_url(text).map(|(project, number)| Self { number, project: Some(project) })?
-            }
+            Ok(number) => Self {
+                number,
+                project: None,
+            },
+            Err(_) => Project::from_pull_request_url(text).map(|(project, number)| Self {
+                number,
+                project: Some(project),
+            })?,
         };
         // GraphQL's integers have 32 bits.
-        (1..=i32::MAX as u64).contains(&target.number).then_some(target)
+        (1..=i32::MAX as u64)
+            .contains(&target.number)
+            .then_some(target)
     }
 
     fn link(&self, repo: &Repository) -> Result<PullLink> {
         let Some(wanted) = &self.project else {
-            return Ok(PullLink { number: self.number, remote: repo.pull_request_remote()? });
+            return Ok(PullLink {
+                number: self.number,
+                remote: repo.pull_request_remote()?,
+            });
         };
         // A server under a URL prefix has it in its web addresses, but not in its SSH ones.
         let fits = |project: Project| {
@@ -59,10 +71,15 @@ impl PullTarget {
             .find(|remote| repo.project_of(remote).is_some_and(fits));
         let remote = remote.ok_or_else(|| {
             let (host, path) = (&wanted.host, &wanted.path);
-            error!("that URL is of {host}/{path}, which is none of this repository's remotes")
-                .hint("to add it", format!("git remote add other {}", quote(&wanted.url)))
+            error!("that URL is of {host}/{path}, which is none of this repository's remotes").hint(
+                "to add it",
+                format!("git remote add other {}", quote(&wanted.url)),
+            )
         })?;
-        Ok(PullLink { number: self.number, remote })
+        Ok(PullLink {
+            number: self.number,
+            remote,
+        })
     }
 }
 
@@ -93,24 +110,39 @@ pub(super) struct Fetched {
 }
 
 /// Makes a worktree on a pull request, or finds the one that it has and brings it up to date.
-pub fn check_out_pull_request(repo: &Arc<Repository>, target: &PullTarget, options: &PullOptions) -> Result<Added> {
+pub fn check_out_pull_request(
+    repo: &Arc<Repository>,
+    target: &PullTarget,
+    options: &PullOptions,
+) -> Result<Added> {
     let fetched = fetch(repo, target.link(repo)?)?;
     let attached = crate::worktrees(repo)?.into_iter().find(|worktree| {
-        let is_base_remotes = repo.base_remote().ok().flatten().as_ref() == Some(&fetched.link.remote);
-        is_base_remotes && repo.pull_link(worktree).is_none() && worktree.pull_number() == Some(target.number)
+        let is_base_remotes =
+            repo.base_remote().ok().flatten().as_ref() == Some(&fetched.link.remote);
+        is_base_remotes
+            && repo.pull_link(worktree).is_none()
+            && worktree.pull_number() == Some(target.number)
     });
     let attached = attached.map(|worktree| worktree.path.clone());
     let created = create::create(repo, &options.create, |repo, checkouts| {
         decide(repo, checkouts, &fetched, attached.as_ref(), options)
     });
-    let (worktree, is_new) =
-        match created.inspect_err(|_| fork_remote::forget_pull_request(repo, &fetched.link, None))? {
-            Created::New(worktree) => (worktree, true),
-            Created::Reused(worktree) => (worktree, false),
-        };
-    let title = fetched.pull.as_ref().map(|pull| format!(": {}", pull.record.title)).unwrap_or_default();
+    let (worktree, is_new) = match created
+        .inspect_err(|_| fork_remote::forget_pull_request(repo, &fetched.link, None))?
+    {
+        Created::New(worktree) => (worktree, true),
+        Created::Reused(worktree) => (worktree, false),
+    };
+    let title = fetched
+        .pull
+        .as_ref()
+        .map(|pull| format!(": {}", pull.record.title))
+        .unwrap_or_default();
     if is_new {
-        repo.context.note(format!("added {worktree} for pull request {}{title}", target.number));
+        repo.context.note(format!(
+            "added {worktree} for pull request {}{title}",
+            target.number
+        ));
     }
     link(&worktree, &fetched)?;
     let find = || create::find(&repo.reopen()?, &worktree.path);
@@ -120,9 +152,8 @@ pub fn check_out_pull_request(repo: &Arc<Repository>, target: &PullTarget, optio
     let is_setup_due = is_new || disk::occupied(&withheld_marker(&worktree));
     let mut added = match updated {
         Err(error) if !is_new => return Err(error),
-        _ if is_setup_due && is_trusted => {
-            disk::delete_file(&withheld_marker(&worktree)).map(|()| create::set_up(worktree, &options.create))?
-        }
+        _ if is_setup_due && is_trusted => disk::delete_file(&withheld_marker(&worktree))
+            .map(|()| create::set_up(worktree, &options.create))?,
         _ if is_new => withhold_setup(worktree, target.number)?,
         _ => Added::ready(worktree),
     };
@@ -134,15 +165,28 @@ fn fetch(repo: &Repository, link: PullLink) -> Result<Fetched> {
     let (number, remote) = (link.number, &link.remote);
     let no_such = || error!("there is no pull request {number} on {remote}");
     let pull = match repo.forge(remote).and_then(|forge| forge.pull(number)) {
-        Ok(found) => Some(found.ok_or_else(|| no_such().hint("to see the open ones", "git wt-pr"))?),
+        Ok(found) => {
+            Some(found.ok_or_else(|| no_such().hint("to see the open ones", "git wt-pr"))?)
+        }
         Err(error) => {
-            repo.context.warn(error!("{error}; going by the pull ref, without title or state"));
+            repo.context.warn(error!(
+                "{error}; going by the pull ref, without title or state"
+            ));
             None
         }
     };
     let try_fetch = |source: &str, local: &[u8]| -> Result<Option<Oid>> {
         let refspec = [format!("+{source}:").as_bytes(), local].concat().into();
-        match repo.fetch(remote, &[refspec], &["--no-tags", "--no-recurse-submodules", "--no-auto-gc", "--refmap="]) {
+        match repo.fetch(
+            remote,
+            &[refspec],
+            &[
+                "--no-tags",
+                "--no-recurse-submodules",
+                "--no-auto-gc",
+                "--refmap=",
+            ],
+        ) {
             Err(error) if error.message().contains("couldn't find remote ref") => Ok(None),
             fetched => fetched.and_then(|()| repo.reopen()?.refs.get(local)),
         }
@@ -152,15 +196,29 @@ fn fetch(repo: &Repository, link: PullLink) -> Result<Fetched> {
     let local_ref = link.local_ref();
     let mut found = None;
     // GitLab deletes the ref two weeks after closing, but keeps the commit.
-    let by_hash = pull.as_ref().and_then(|pull| pull.record.head).map(|head| head.to_string());
+    let by_hash = pull
+        .as_ref()
+        .and_then(|pull| pull.record.head)
+        .map(|head| head.to_string());
     for source in pull_refs.iter().chain(&by_hash) {
         if let Some(head) = try_fetch(source, local_ref.as_bytes())? {
-            found = Some((head, if source.starts_with("refs/") { source } else { &pull_refs[0] }.clone()));
+            found = Some((
+                head,
+                if source.starts_with("refs/") {
+                    source
+                } else {
+                    &pull_refs[0]
+                }
+                .clone(),
+            ));
             break;
         }
     }
     let (mut head, pull_ref) = found.ok_or_else(|| {
-        no_such().hint("to see the refs that it has", format!("git ls-remote {} '*/head'", quote(remote)))
+        no_such().hint(
+            "to see the refs that it has",
+            format!("git ls-remote {} '*/head'", quote(remote)),
+        )
     })?;
 
     let mut branch = None;
@@ -173,7 +231,13 @@ fn fetch(repo: &Repository, link: PullLink) -> Result<Fetched> {
     {
         (head, branch) = (tip, Some(own));
     }
-    Ok(Fetched { link, head, pull_ref, branch, pull })
+    Ok(Fetched {
+        link,
+        head,
+        pull_ref,
+        branch,
+        pull,
+    })
 }
 
 fn decide(
@@ -184,42 +248,75 @@ fn decide(
     options: &PullOptions,
 ) -> Result<Decision> {
     let Fetched { link, head, .. } = fetched;
-    let has_it =
-        |checkout: &&Checkout| repo.pull_link(checkout).as_ref() == Some(link) || Some(&checkout.path) == attached;
-    let suitable = checkouts.iter().filter(has_it).filter(|checkout| !options.detach || checkout.is_detached());
+    let has_it = |checkout: &&Checkout| {
+        repo.pull_link(checkout).as_ref() == Some(link) || Some(&checkout.path) == attached
+    };
+    let suitable = checkouts
+        .iter()
+        .filter(has_it)
+        .filter(|checkout| !options.detach || checkout.is_detached());
     if let Some(checkout) = suitable.min_by_key(|checkout| checkout.is_detached()) {
         return Ok(Decision::Reuse(checkout.path.clone()));
     }
-    let (head, settings) =
-        if options.detach { (Head::Detached(*head), Vec::new()) } else { choose_branch(repo, fetched)? };
-    if let Some(holder) =
-        checkouts.iter().find(|checkout| checkout.branch.is_some() && checkout.branch.as_ref() == head.branch())
+    let (head, settings) = if options.detach {
+        (Head::Detached(*head), Vec::new())
+    } else {
+        choose_branch(repo, fetched)?
+    };
+    if let Some(holder) = checkouts
+        .iter()
+        .find(|checkout| checkout.branch.is_some() && checkout.branch.as_ref() == head.branch())
     {
         return Ok(Decision::Reuse(holder.path.clone()));
     }
-    let label = head.branch().map_or(b"detached".as_slice(), Branch::as_bytes);
-    let default_path = folder::default_path(repo, &repo.settings.pr_format, label, Some(link.number));
-    Ok(Decision::Create(Plan { head, settings, default_path, sparse: Vec::new(), allows_second_checkout: false }))
+    let label = head
+        .branch()
+        .map_or(b"detached".as_slice(), Branch::as_bytes);
+    let default_path =
+        folder::default_path(repo, &repo.settings.pr_format, label, Some(link.number));
+    Ok(Decision::Create(Plan {
+        head,
+        settings,
+        default_path,
+        sparse: Vec::new(),
+        allows_second_checkout: false,
+    }))
 }
 
 fn choose_branch(repo: &Repository, fetched: &Fetched) -> Result<(Head, BranchSettings)> {
     let Fetched { link, head, .. } = fetched;
     let branches = repo.refs.branches()?;
-    if let Some((kept, _)) = branches.iter().find(|(branch, _)| repo.pull_link_of(branch).as_ref() == Some(link)) {
+    if let Some((kept, _)) = branches
+        .iter()
+        .find(|(branch, _)| repo.pull_link_of(branch).as_ref() == Some(link))
+    {
         return Ok((Head::Existing(kept.clone()), Vec::new()));
     }
     let new = |branch: Branch, merge, is_trusted: bool| {
         let mut settings = tracking_settings(&link.remote, merge);
-        settings.extend([(PULL_LINK, link.serialize().into()), (HEAD_SEEN, head.to_string().into())]);
+        settings.extend([
+            (PULL_LINK, link.serialize().into()),
+            (HEAD_SEEN, head.to_string().into()),
+        ]);
         settings.extend((!is_trusted).then(|| (UNTRUSTED, "true".into())));
-        (Head::New { branch, start: *head, origin: link.local_ref() }, settings)
+        (
+            Head::New {
+                branch,
+                start: *head,
+                origin: link.local_ref(),
+            },
+            settings,
+        )
     };
     // `a` and `a/b` cannot both be branches.
     let is_free = |name: &Branch| {
         let (name, within) = (name.as_bytes(), |a: &[u8], b: &[u8]| {
-            a.strip_prefix(b).is_some_and(|rest| matches!(rest, [] | [b'/', ..]))
+            a.strip_prefix(b)
+                .is_some_and(|rest| matches!(rest, [] | [b'/', ..]))
         });
-        !branches.iter().any(|(other, _)| within(name, other.as_bytes()) || within(other.as_bytes(), name))
+        !branches
+            .iter()
+            .any(|(other, _)| within(name, other.as_bytes()) || within(other.as_bytes(), name))
     };
     if let Some(own) = &fetched.branch {
         if is_free(own) {
@@ -229,16 +326,29 @@ fn choose_branch(repo: &Repository, fetched: &Fetched) -> Result<(Head, BranchSe
             return Ok((Head::Existing(own.clone()), Vec::new()));
         }
     }
-    let suffixes = std::iter::once(String::new()).chain((2..=branches.len() + 1).map(|suffix| format!("-{suffix}")));
-    let name = suffixes.map(|suffix| Branch::new(format!("pr-{}{suffix}", link.number))).find(is_free);
-    let name = name.ok_or_else(|| error!("no branch name is free for pull request {}", link.number))?;
-    Ok(new(name, fetched.pull_ref.as_str().into(), fetched.pull.as_ref().is_some_and(|pull| !pull.is_from_fork)))
+    let suffixes = std::iter::once(String::new())
+        .chain((2..=branches.len() + 1).map(|suffix| format!("-{suffix}")));
+    let name = suffixes
+        .map(|suffix| Branch::new(format!("pr-{}{suffix}", link.number)))
+        .find(is_free);
+    let name =
+        name.ok_or_else(|| error!("no branch name is free for pull request {}", link.number))?;
+    Ok(new(
+        name,
+        fetched.pull_ref.as_str().into(),
+        fetched.pull.as_ref().is_some_and(|pull| !pull.is_from_fork),
+    ))
 }
 
 /// Whether the local `branch` is the pull request's, and not just a namesake.
 fn is_same_work(repo: &Repository, branch: &Branch, fetched: &Fetched) -> Result<bool> {
-    let Some(tip) = repo.refs.tip(branch)? else { return Ok(false) };
-    if let Some(tracking) = repo.tracking(branch).filter(|tracking| tracking.merge == branch.reference()) {
+    let Some(tip) = repo.refs.tip(branch)? else {
+        return Ok(false);
+    };
+    if let Some(tracking) = repo
+        .tracking(branch)
+        .filter(|tracking| tracking.merge == branch.reference())
+    {
         return Ok(tracking.remote == fetched.link.remote);
     }
     let mut graph = Graph::new(repo);
@@ -249,7 +359,10 @@ fn is_same_work(repo: &Repository, branch: &Branch, fetched: &Fetched) -> Result
 fn link(worktree: &Worktree, fetched: &Fetched) -> Result {
     let repo = &worktree.repo;
     match &worktree.branch {
-        None => disk::write_durably(&worktree.pull_link_file(), fetched.link.serialize().as_bytes())?,
+        None => disk::write_durably(
+            &worktree.pull_link_file(),
+            fetched.link.serialize().as_bytes(),
+        )?,
         Some(branch) => {
             let mut settings = Vec::new();
             if repo.pull_link_of(branch).as_ref() != Some(&fetched.link) {
@@ -277,9 +390,17 @@ fn withheld_marker(worktree: &Worktree) -> PathBuf {
 pub(in crate::ops) fn withhold_setup(worktree: Worktree, number: u64) -> Result<Added> {
     let repo = &worktree.repo;
     disk::write_durably(&withheld_marker(&worktree), b"")?;
-    if repo.main_path.join(include::FILE_NAME).exists() || !repo.config.list("wt.postAdd").is_empty() {
-        let warning = error!("this code may be from a fork, so {} and wt.postAdd were skipped", include::FILE_NAME);
-        repo.context.warn(warning.hint("once you have read it", format!("git wt-pr {number} --trust")));
+    if repo.main_path.join(include::FILE_NAME).exists()
+        || !repo.config.list("wt.postAdd").is_empty()
+    {
+        let warning = error!(
+            "this code may be from a fork, so {} and wt.postAdd were skipped",
+            include::FILE_NAME
+        );
+        repo.context.warn(warning.hint(
+            "once you have read it",
+            format!("git wt-pr {number} --trust"),
+        ));
     }
     Ok(Added::ready(worktree))
 }

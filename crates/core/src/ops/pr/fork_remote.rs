@@ -11,7 +11,10 @@ use crate::{Branch, PullState, Repository};
 
 /// Points `branch` at the fork, if we may push there and it tracks nothing better than the pull ref.
 pub(super) fn connect(repo: &Repository, branch: &Branch, fetched: &Fetched) -> Result {
-    let Some(pull) = fetched.pull.as_ref().filter(|pull| pull.is_from_fork && pull.record.state == PullState::Open)
+    let Some(pull) = fetched
+        .pull
+        .as_ref()
+        .filter(|pull| pull.is_from_fork && pull.record.state == PullState::Open)
     else {
         return Ok(());
     };
@@ -19,15 +22,24 @@ pub(super) fn connect(repo: &Repository, branch: &Branch, fetched: &Fetched) -> 
     let name = remote_name(repo, &fetched.link);
     let tracking_ref = format!("refs/remotes/{name}/{theirs}");
     let tracked = repo.tracking(branch);
-    if tracked.as_ref().is_some_and(|tracking| tracking.remote == name) && repo.is_pull_request_remote(&name) {
+    if tracked
+        .as_ref()
+        .is_some_and(|tracking| tracking.remote == name)
+        && repo.is_pull_request_remote(&name)
+    {
         return repo.set_ref(tracking_ref.as_bytes(), fetched.head);
     }
     let is_usable = (pull.maintainers_may_push || pull.record.is_mine == Some(true))
         && tracked.is_some_and(|tracking| tracking.merge == fetched.pull_ref)
         && (repo.remote_url(&name).is_none() || repo.is_pull_request_remote(&name))
         && gix::validate::reference::name(theirs.reference().as_ref()).is_ok();
-    let url = pull.head_project.as_deref().and_then(|fork| fork_url(repo, &fetched.link.remote, fork));
-    let Some(url) = url.filter(|_| is_usable) else { return Ok(()) };
+    let url = pull
+        .head_project
+        .as_deref()
+        .and_then(|fork| fork_url(repo, &fetched.link.remote, fork));
+    let Some(url) = url.filter(|_| is_usable) else {
+        return Ok(());
+    };
 
     let _lock = lock_registry(repo)?;
     let settings = [
@@ -39,7 +51,9 @@ pub(super) fn connect(repo: &Repository, branch: &Branch, fetched: &Fetched) -> 
         ("tagOpt", "--no-tags".into()),
         ("skipFetchAll", "true".into()),
     ];
-    settings.iter().try_for_each(|(key, value)| repo.set_config(format!("remote.{name}.{key}"), value))?;
+    settings
+        .iter()
+        .try_for_each(|(key, value)| repo.set_config(format!("remote.{name}.{key}"), value))?;
     repo.set_ref(tracking_ref.as_bytes(), fetched.head)?;
     repo.configure_branch(branch, &tracking_settings(&name, theirs.reference()))?;
     repo.set_config(branch_key(branch, "pushRemote"), &name)
@@ -56,27 +70,55 @@ fn remote_name(repo: &Repository, link: &PullLink) -> String {
 /// server no way to choose where git connects.
 fn fork_url(repo: &Repository, remote: &str, fork: &str) -> Option<String> {
     let is_name = |part: &str| {
-        part != ".." && !part.is_empty() && part.chars().all(|c| c.is_ascii_alphanumeric() || "._-".contains(c))
+        part != ".."
+            && !part.is_empty()
+            && part
+                .chars()
+                .all(|c| c.is_ascii_alphanumeric() || "._-".contains(c))
     };
     let (written, project) = (repo.remote_url(remote)?, repo.project_of(remote)?);
-    let url = [written.clone(), repo.expand_url(&written)].into_iter().find(|url| url.contains(&project.path))?;
+    let url = [written.clone(), repo.expand_url(&written)]
+        .into_iter()
+        .find(|url| url.contains(&project.path))?;
     let (before, after) = url.rsplit_once(&project.path)?;
-    fork.split('/').all(is_name).then(|| hide_credentials(&format!("{before}{fork}{after}")))
+    fork.split('/')
+        .all(is_name)
+        .then(|| hide_credentials(&format!("{before}{fork}{after}")))
 }
 
 /// Drops the ref and the remote that were made for a pull request, unless a worktree still has it.
 /// `kept` is its branch, if that lives on: it goes back to tracking the pull ref.
-pub(in crate::ops) fn forget_pull_request(repo: &Repository, link: &PullLink, kept: Option<&Branch>) {
+pub(in crate::ops) fn forget_pull_request(
+    repo: &Repository,
+    link: &PullLink,
+    kept: Option<&Branch>,
+) {
     let forget = || -> Result {
         let repo = repo.reopen()?;
-        if repo.checkouts()?.iter().any(|checkout| repo.pull_link(checkout).as_ref() == Some(link)) {
+        if repo
+            .checkouts()?
+            .iter()
+            .any(|checkout| repo.pull_link(checkout).as_ref() == Some(link))
+        {
             return Ok(());
         }
         repo.delete_ref(link.local_ref().as_bytes())?;
-        let is_made_for_it =
-            |name: &String| repo.config.get("remote", name, "wtPr").is_some_and(|value| value == link.serialize());
-        for name in repo.config.subsections("remote").into_iter().map(|name| lossy(name)).filter(is_made_for_it) {
-            repo.git().args(["remote", "remove", "--", &name]).patient().run()?;
+        let is_made_for_it = |name: &String| {
+            repo.config
+                .get("remote", name, "wtPr")
+                .is_some_and(|value| value == link.serialize())
+        };
+        for name in repo
+            .config
+            .subsections("remote")
+            .into_iter()
+            .map(|name| lossy(name))
+            .filter(is_made_for_it)
+        {
+            repo.git()
+                .args(["remote", "remove", "--", &name])
+                .patient()
+                .run()?;
             if let Some(branch) = kept {
                 let [pull_ref, _] = repo.pull_refs(link);
                 repo.configure_branch(branch, &tracking_settings(&link.remote, pull_ref.into()))?;
@@ -85,6 +127,9 @@ pub(in crate::ops) fn forget_pull_request(repo: &Repository, link: &PullLink, ke
         Ok(())
     };
     forget().unwrap_or_else(|error| {
-        repo.context.warn(error.within(format!("cannot clear up after pull request {}", link.number)))
+        repo.context.warn(error.within(format!(
+            "cannot clear up after pull request {}",
+            link.number
+        )))
     });
 }

@@ -46,8 +46,15 @@ pub(super) fn check_registration(worktree: &Worktree, force: usize) -> Result {
         return Err(refuse("it is the main worktree"));
     }
     if let Some(reason) = &worktree.locked {
-        let error = refuse(&if reason.is_empty() { "it is locked".into() } else { format!("it is locked ({reason})") });
-        return Err(error.hint("to unlock it", format!("git worktree unlock {}", quote(&worktree.path))));
+        let error = refuse(&if reason.is_empty() {
+            "it is locked".into()
+        } else {
+            format!("it is locked ({reason})")
+        });
+        return Err(error.hint(
+            "to unlock it",
+            format!("git worktree unlock {}", quote(&worktree.path)),
+        ));
     }
     if let Some(fault) = worktree.fault().filter(|_| !worktree.is_missing()) {
         return Err(refuse(fault).hint("to mend it first", "git wt-doctor --fix"));
@@ -55,22 +62,37 @@ pub(super) fn check_registration(worktree: &Worktree, force: usize) -> Result {
     match worktree.operation {
         _ if force > 0 || worktree.is_missing() => Ok(()),
         _ if worktree.is_syncing => {
-            let error = refuse("git wt-sync is under way")
-                .hint("to finish that", format!("git wt-sync --continue {}", worktree.target()));
+            let error = refuse("git wt-sync is under way").hint(
+                "to finish that",
+                format!("git wt-sync --continue {}", worktree.target()),
+            );
             Err(hint_force(error, worktree))
         }
-        Some(operation) => Err(hint_force(refuse(&format!("git {} is under way", operation.name())), worktree)),
+        Some(operation) => Err(hint_force(
+            refuse(&format!("git {} is under way", operation.name())),
+            worktree,
+        )),
         None => Ok(()),
     }
 }
 
 /// Refusals that follow from the survey. With `--force` twice, what is over the limit moves from kept to lost.
-pub(super) fn check_contents(worktree: &Worktree, survey: &mut Survey, force: usize) -> Result<Vec<Kept>> {
+pub(super) fn check_contents(
+    worktree: &Worktree,
+    survey: &mut Survey,
+    force: usize,
+) -> Result<Vec<Kept>> {
     let refuse = |reason: &str| error!("cannot remove {worktree}: {reason}");
     if let Some(nested) = survey.nested_worktrees.first() {
         let path = worktree.path.join(nested);
-        return Err(refuse(&format!("there is another worktree inside it, at {}", path.display()))
-            .hint("to remove that first", format!("git -C {} wt-remove .", quote(&path))));
+        return Err(refuse(&format!(
+            "there is another worktree inside it, at {}",
+            path.display()
+        ))
+        .hint(
+            "to remove that first",
+            format!("git -C {} wt-remove .", quote(&path)),
+        ));
     }
     survey.kept.sort_by_key(|file| file.weight);
     let mut total = 0;
@@ -81,11 +103,20 @@ pub(super) fn check_contents(worktree: &Worktree, survey: &mut Survey, force: us
     let too_big = survey.kept.split_off(fitting.count());
     if force < 2 && (!survey.unsaveable.is_empty() || !too_big.is_empty()) {
         let sizes = too_big.iter().rev().map(|file| {
-            format!("{} ({} MiB) is beyond the 100 MiB that are kept", file.path.display(), file.weight >> 20)
+            format!(
+                "{} ({} MiB) is beyond the 100 MiB that are kept",
+                file.path.display(),
+                file.weight >> 20
+            )
         });
         return Err(refuse("not all of it is sure to be saved")
-            .with_details(abridged(survey.unsaveable.iter().cloned().chain(sizes).collect()))
-            .hint("to risk losing that for good", format!("git wt-remove --force --force {}", worktree.target())));
+            .with_details(abridged(
+                survey.unsaveable.iter().cloned().chain(sizes).collect(),
+            ))
+            .hint(
+                "to risk losing that for good",
+                format!("git wt-remove --force --force {}", worktree.target()),
+            ));
     }
     if force == 0 && !survey.uncommitted.is_empty() {
         return Err(hint_force(
@@ -97,7 +128,10 @@ pub(super) fn check_contents(worktree: &Worktree, survey: &mut Survey, force: us
 }
 
 fn hint_force(error: Error, worktree: &Worktree) -> Error {
-    error.hint("to remove it all the same, restorably", format!("git wt-remove --force {}", worktree.target()))
+    error.hint(
+        "to remove it all the same, restorably",
+        format!("git wt-remove --force {}", worktree.target()),
+    )
 }
 
 pub(super) fn branch_fate(
@@ -106,8 +140,12 @@ pub(super) fn branch_fate(
     policy: BranchPolicy,
 ) -> Result<Option<BranchFate>> {
     let repo = &worktree.repo;
-    let Some(branch) = &worktree.branch else { return Ok(None) };
-    let Some(tip) = repo.refs.tip(branch)? else { return Ok(None) };
+    let Some(branch) = &worktree.branch else {
+        return Ok(None);
+    };
+    let Some(tip) = repo.refs.tip(branch)? else {
+        return Ok(None);
+    };
     let base = Base::find(repo, false)?;
 
     let (is_deleted, reason) = match policy {
@@ -116,41 +154,71 @@ pub(super) fn branch_fate(
         BranchPolicy::Keep => (false, BranchFate::ASKED),
         BranchPolicy::Delete => (true, BranchFate::ASKED),
         BranchPolicy::Auto if worktree.is_missing() => (false, "only the folder was gone"),
-        BranchPolicy::Auto if worktree.head == Some(tip) && merged(worktree)?.is_some() => (true, "merged"),
+        BranchPolicy::Auto if worktree.head == Some(tip) && merged(worktree)?.is_some() => {
+            (true, "merged")
+        }
         BranchPolicy::Auto if has_nothing_of_its_own(worktree, branch, tip, base.as_ref())? => {
             (true, "no commits of its own")
         }
         BranchPolicy::Auto => (false, "not merged"),
     };
-    Ok(Some(BranchFate { is_deleted, reason, branch: branch.clone(), tip }))
+    Ok(Some(BranchFate {
+        is_deleted,
+        reason,
+        branch: branch.clone(),
+        tip,
+    }))
 }
 
 /// Being bisected counts, although HEAD is then detached.
-pub(super) fn is_used_elsewhere(branch: &Branch, worktree: &Checkout, checkouts: &[Checkout]) -> bool {
+pub(super) fn is_used_elsewhere(
+    branch: &Branch,
+    worktree: &Checkout,
+    checkouts: &[Checkout],
+) -> bool {
     let is_bisected = |other: &Checkout| {
-        crate::sys::disk::read_line(&other.git_dir.join("BISECT_START")).is_ok_and(|name| name == branch.as_bytes())
+        crate::sys::disk::read_line(&other.git_dir.join("BISECT_START"))
+            .is_ok_and(|name| name == branch.as_bytes())
     };
-    checkouts
-        .iter()
-        .any(|other| other.git_dir != worktree.git_dir && (other.branch.as_ref() == Some(branch) || is_bisected(other)))
+    checkouts.iter().any(|other| {
+        other.git_dir != worktree.git_dir
+            && (other.branch.as_ref() == Some(branch) || is_bisected(other))
+    })
 }
 
 fn merged(worktree: &Worktree) -> Result<Option<Merged>> {
-    Ok(inspect(std::slice::from_ref(worktree), Depth::Fresh)?.first().and_then(|row| row.merged()))
+    Ok(inspect(std::slice::from_ref(worktree), Depth::Fresh)?
+        .first()
+        .and_then(|row| row.merged()))
 }
 
-fn has_nothing_of_its_own(worktree: &Worktree, branch: &Branch, tip: Oid, base: Option<&Base>) -> Result<bool> {
+fn has_nothing_of_its_own(
+    worktree: &Worktree,
+    branch: &Branch,
+    tip: Oid,
+    base: Option<&Base>,
+) -> Result<bool> {
     let repo = &worktree.repo;
     let mut graph = Graph::new(repo);
     let mut holders: Vec<Oid> = base.iter().flat_map(|base| base.tips()).collect();
-    if ownership(&mut graph, branch, tip, base.and_then(|base| base.branch.as_ref()))? == Ownership::Borrowed {
+    if ownership(
+        &mut graph,
+        branch,
+        tip,
+        base.and_then(|base| base.branch.as_ref()),
+    )? == Ownership::Borrowed
+    {
         let parent = repo.config.of_branch(branch, PARENT).map(Branch::new);
         let lenders = repo
             .refs
             .branches()?
             .into_iter()
-            .filter(|(other, other_tip)| other != branch && (*other_tip == tip || Some(other) == parent.as_ref()));
+            .filter(|(other, other_tip)| {
+                other != branch && (*other_tip == tip || Some(other) == parent.as_ref())
+            });
         holders.extend(lenders.map(|(_, tip)| tip));
     }
-    Ok(holders.into_iter().any(|holder| graph.contains(holder, tip).unwrap_or(false)))
+    Ok(holders
+        .into_iter()
+        .any(|holder| graph.contains(holder, tip).unwrap_or(false)))
 }

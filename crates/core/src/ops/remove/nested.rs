@@ -28,10 +28,16 @@ impl Nested {
             Ok(_) => dot_git,
             Err(_) => {
                 let is_bare = is_git_dir(folder) && !folder.iter().any(|part| part == ".git");
-                return is_bare.then(|| Self { folder: None, git_dir: folder.to_owned() });
+                return is_bare.then(|| Self {
+                    folder: None,
+                    git_dir: folder.to_owned(),
+                });
             }
         };
-        let nested = Self { folder: Some(folder.to_owned()), git_dir };
+        let nested = Self {
+            folder: Some(folder.to_owned()),
+            git_dir,
+        };
         (nested.git_dir.join("objects").is_dir() || nested.is_linked_worktree()).then_some(nested)
     }
 
@@ -43,17 +49,33 @@ impl Nested {
 
     /// Its status, and what it has that no remote does.
     pub(super) fn look(&self, is_submodule: bool) -> Result<(Status, Option<&'static str>)> {
-        let options = ["--untracked-files=normal", "--ignored=matching", "--ignore-submodules=dirty"];
+        let options = [
+            "--untracked-files=normal",
+            "--ignored=matching",
+            "--ignore-submodules=dirty",
+        ];
         let status = match &self.folder {
             Some(folder) => Status::ask(git(&self.git_dir, folder), &options)?,
             None => Status(Vec::new()),
         };
-        let work = if status.0.iter().any(|entry| entry.kind != StatusKind::Ignored) {
+        let work = if status
+            .0
+            .iter()
+            .any(|entry| entry.kind != StatusKind::Ignored)
+        {
             Some("uncommitted changes")
-        } else if has_unpushed_commits(&self.git_dir, if is_submodule { &SUBMODULE_REFS } else { &["--all"] })? {
+        } else if has_unpushed_commits(
+            &self.git_dir,
+            if is_submodule {
+                &SUBMODULE_REFS
+            } else {
+                &["--all"]
+            },
+        )? {
             Some("commits that are on no remote")
         } else {
-            (!disk::children(&self.git_dir.join("worktrees")).is_empty()).then_some("worktrees of its own")
+            (!disk::children(&self.git_dir.join("worktrees")).is_empty())
+                .then_some("worktrees of its own")
         };
         Ok((status, work))
     }
@@ -63,10 +85,14 @@ impl Nested {
 pub(super) fn unpushed_in_submodules(git_dir: &Path) -> Vec<String> {
     let modules = git_dir.join("modules");
     let is_searched = |entry: &walkdir::DirEntry| {
-        entry.file_type().is_dir() && !(entry.file_name() == "objects" && is_git_dir(disk::parent(entry.path())))
+        entry.file_type().is_dir()
+            && !(entry.file_name() == "objects" && is_git_dir(disk::parent(entry.path())))
     };
-    let folders =
-        WalkDir::new(&modules).into_iter().filter_entry(is_searched).flatten().map(walkdir::DirEntry::into_path);
+    let folders = WalkDir::new(&modules)
+        .into_iter()
+        .filter_entry(is_searched)
+        .flatten()
+        .map(walkdir::DirEntry::into_path);
     let is_checked_out = |module: &Path| {
         Git::on_git_dir(module)
             .args(["rev-parse", "--show-toplevel"])
@@ -104,6 +130,8 @@ fn git(git_dir: &Path, work_tree: &Path) -> Git {
 }
 
 fn has_unpushed_commits(git_dir: &Path, refs: &[&str]) -> Result<bool> {
-    let git = git(git_dir, git_dir).args(["rev-list", "-n1", "--ignore-missing"]).args(refs);
+    let git = git(git_dir, git_dir)
+        .args(["rev-list", "-n1", "--ignore-missing"])
+        .args(refs);
     Ok(!git.args(["--not", "--remotes", "--"]).run()?.is_empty())
 }

@@ -45,7 +45,10 @@ pub(super) struct Point {
 
 impl Point {
     pub(super) fn of(repo: &Repository, uid: &str) -> Self {
-        Self { folder: repo.restore_points_dir().join(uid), uid: uid.to_owned() }
+        Self {
+            folder: repo.restore_points_dir().join(uid),
+            uid: uid.to_owned(),
+        }
     }
 
     /// The worktree's own git directory, moved here whole. The point counts for as long as it is here.
@@ -68,7 +71,8 @@ impl Point {
 
     pub(super) fn manifest(&self) -> Result<Manifest> {
         let file = self.folder.join("manifest.json");
-        let manifest: Manifest = disk::read_json(&file)?.ok_or_else(|| error!("{} is missing", file.display()))?;
+        let manifest: Manifest =
+            disk::read_json(&file)?.ok_or_else(|| error!("{} is missing", file.display()))?;
         if manifest.version > VERSION {
             return Err(error!("{} was written by a newer git-wt", file.display()));
         }
@@ -76,12 +80,17 @@ impl Point {
     }
 
     pub(super) fn write_manifest(&self, manifest: &Manifest) -> Result {
-        disk::write_durably(&self.folder.join("manifest.json"), &disk::to_json(manifest)?)
+        disk::write_durably(
+            &self.folder.join("manifest.json"),
+            &disk::to_json(manifest)?,
+        )
     }
 
     pub(super) fn list(&self, list: List) -> Result<Vec<PathBuf>> {
         let file = self.folder.join(list.file_name());
-        Ok(records(&fs::read(&file).or_cannot("read", &file)?).map(|path| as_path(path).to_owned()).collect())
+        Ok(records(&fs::read(&file).or_cannot("read", &file)?)
+            .map(|path| as_path(path).to_owned())
+            .collect())
     }
 
     pub(super) fn write_list(&self, list: List, paths: &[PathBuf]) -> Result {
@@ -93,7 +102,8 @@ impl Point {
 
     pub(super) fn delete(&self, repo: &Repository) -> Result {
         // First it stops counting, so that a crash cannot leave a point that is there but not whole.
-        disk::if_present(fs::rename(self.git_dir(), self.folder.join("expired"))).or_cannot("delete", &self.folder)?;
+        disk::if_present(fs::rename(self.git_dir(), self.folder.join("expired")))
+            .or_cannot("delete", &self.folder)?;
         if repo.refs.is_reftable() || repo.refs.get(self.keeper_ref().as_bytes())?.is_some() {
             repo.delete_ref(self.keeper_ref().as_bytes())?;
         }

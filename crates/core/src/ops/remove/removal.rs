@@ -50,7 +50,9 @@ pub struct Removal {
 pub fn remove(worktree: &Worktree, options: &RemoveOptions) -> Result<Result<Removal>> {
     let mut judged = judge(worktree, options);
     if let Ok((worktree, ..)) = &judged
-        && !(options.dry_run || worktree.is_missing() || worktree.repo.config.list("wt.preRemove").is_empty())
+        && !(options.dry_run
+            || worktree.is_missing()
+            || worktree.repo.config.list("wt.preRemove").is_empty())
     {
         worktree.run_hooks("wt.preRemove")?;
         judged = judge(worktree, options);
@@ -61,10 +63,14 @@ pub fn remove(worktree: &Worktree, options: &RemoveOptions) -> Result<Result<Rem
     };
     if std::env::current_dir().is_ok_and(|cwd| cwd.starts_with(&worktree.path)) {
         // Little works in a folder that has been deleted.
-        std::env::set_current_dir(worktree.repo_path()).or_cannot("change to", worktree.repo_path())?;
+        std::env::set_current_dir(worktree.repo_path())
+            .or_cannot("change to", worktree.repo_path())?;
     }
     let repo = &worktree.repo;
-    clear_expired(repo).unwrap_or_else(|error| repo.context.warn(error.within("cannot clear expired restore points")));
+    clear_expired(repo).unwrap_or_else(|error| {
+        repo.context
+            .warn(error.within("cannot clear expired restore points"))
+    });
     carry_out(&worktree, &survey, &mut removal.branch)
         .map_err(|error| error.within(format!("cannot remove {worktree}")))?;
     Ok(Ok(removal))
@@ -81,23 +87,40 @@ pub(in crate::ops) fn clear_registration(worktree: &Worktree) -> Result {
 /// Everything is read anew: an earlier removal, a hook or the user may have changed any of it.
 fn judge(worktree: &Worktree, options: &RemoveOptions) -> Result<(Worktree, Survey, Removal)> {
     let repo = worktree.repo.reopen()?;
-    let worktree =
-        create::find(&repo, &worktree.path).map_err(|_| error!("{worktree} has just been removed or moved"))?;
+    let worktree = create::find(&repo, &worktree.path)
+        .map_err(|_| error!("{worktree} has just been removed or moved"))?;
     judge::check_registration(&worktree, options.force)?;
     let checkouts = repo.checkouts()?;
-    if let Some(moved) = find_moved(&repo, &worktree, &checkouts).first().filter(|_| worktree.is_missing()) {
-        let error = error!("cannot remove {worktree}: it seems to have been moved to {}", moved.display());
+    if let Some(moved) = find_moved(&repo, &worktree, &checkouts)
+        .first()
+        .filter(|_| worktree.is_missing())
+    {
+        let error = error!(
+            "cannot remove {worktree}: it seems to have been moved to {}",
+            moved.display()
+        );
         return Err(error.hint("to register it there first", "git wt-doctor --fix"));
     }
     let branch = judge::branch_fate(&worktree, &checkouts, options.branch)?;
-    let survey = if worktree.is_missing() { Ok(Survey::of_registration(&worktree)) } else { Survey::of(&worktree) };
-    let mut survey =
-        survey.map_err(|error| error.within(format!("cannot remove {worktree}, since it cannot be checked")))?;
+    let survey = if worktree.is_missing() {
+        Ok(Survey::of_registration(&worktree))
+    } else {
+        Survey::of(&worktree)
+    };
+    let mut survey = survey.map_err(|error| {
+        error.within(format!(
+            "cannot remove {worktree}, since it cannot be checked"
+        ))
+    })?;
     let inner = checkouts
         .iter()
         .filter(|other| !other.is_missing())
         .filter_map(|other| other.path.strip_prefix(&worktree.path).ok());
-    survey.nested_worktrees.extend(inner.filter(|path| !path.as_os_str().is_empty()).map(Path::to_owned));
+    survey.nested_worktrees.extend(
+        inner
+            .filter(|path| !path.as_os_str().is_empty())
+            .map(Path::to_owned),
+    );
     let too_big = judge::check_contents(&worktree, &mut survey, options.force)?;
     let deleted_for_good = survey
         .discarded
@@ -105,14 +128,27 @@ fn judge(worktree: &Worktree, options: &RemoveOptions) -> Result<(Worktree, Surv
         .map(|folder| folder.join(""))
         .chain(too_big.into_iter().map(|file| file.path))
         .collect();
-    Ok((worktree, survey, Removal { branch, deleted_for_good }))
+    Ok((
+        worktree,
+        survey,
+        Removal {
+            branch,
+            deleted_for_good,
+        },
+    ))
 }
 
 fn carry_out(worktree: &Worktree, survey: &Survey, fate: &mut Option<BranchFate>) -> Result {
     let repo = &worktree.repo;
-    let uid = worktree.uid.clone().ok_or_else(|| error!("it has no ID to restore it by"))?;
+    let uid = worktree
+        .uid
+        .clone()
+        .ok_or_else(|| error!("it has no ID to restore it by"))?;
     let point = Point::of(repo, &uid);
-    let branch_tip = fate.as_ref().filter(|fate| fate.is_deleted).map(|fate| fate.tip);
+    let branch_tip = fate
+        .as_ref()
+        .filter(|fate| fate.is_deleted)
+        .map(|fate| fate.tip);
     let intent = Intent {
         path: worktree.path.clone(),
         branch: worktree.branch.clone(),
@@ -121,20 +157,32 @@ fn carry_out(worktree: &Worktree, survey: &Survey, fate: &mut Option<BranchFate>
     };
     let journal = Journal::begin(repo, intent, &lock_registry(repo)?)?;
     if !disk::occupied(&worktree.git_dir) {
-        return journal.finish().and(Err(error!("another process has just removed it")));
+        return journal
+            .finish()
+            .and(Err(error!("another process has just removed it")));
     }
     let link = repo.pull_link(worktree);
-    if let Err(error) = save(worktree, survey, &point).and_then(|()| take_away(worktree, survey, &point)) {
-        recover(repo, journal)
-            .unwrap_or_else(|error| repo.context.warn(error.hint("to put it right", "git wt-doctor --fix")));
+    if let Err(error) =
+        save(worktree, survey, &point).and_then(|()| take_away(worktree, survey, &point))
+    {
+        recover(repo, journal).unwrap_or_else(|error| {
+            repo.context
+                .warn(error.hint("to put it right", "git wt-doctor --fix"))
+        });
         return Err(error);
     }
     if let Some(fate) = fate.as_mut().filter(|fate| fate.is_deleted) {
-        match delete_branch(repo, &fate.branch, fate.tip, fate.reason != BranchFate::ASKED) {
+        match delete_branch(
+            repo,
+            &fate.branch,
+            fate.tip,
+            fate.reason != BranchFate::ASKED,
+        ) {
             Ok(true) => {}
             Ok(false) => (fate.is_deleted, fate.reason) = (false, "it changed meanwhile"),
             Err(error) => {
-                repo.context.warn(error.within(format!("cannot delete branch '{}'", fate.branch)));
+                repo.context
+                    .warn(error.within(format!("cannot delete branch '{}'", fate.branch)));
                 (fate.is_deleted, fate.reason) = (false, "deleting it failed");
             }
         }
@@ -143,44 +191,76 @@ fn carry_out(worktree: &Worktree, survey: &Survey, fate: &mut Option<BranchFate>
         forget_pull_request(
             repo,
             &link,
-            worktree.branch.as_ref().filter(|_| !fate.as_ref().is_some_and(|fate| fate.is_deleted)),
+            worktree
+                .branch
+                .as_ref()
+                .filter(|_| !fate.as_ref().is_some_and(|fate| fate.is_deleted)),
         );
     }
-    clear_up(repo, journal, &point)
-        .unwrap_or_else(|error| repo.context.warn(error.hint("to try again", "git wt-doctor --fix")));
+    clear_up(repo, journal, &point).unwrap_or_else(|error| {
+        repo.context
+            .warn(error.hint("to try again", "git wt-doctor --fix"))
+    });
     Ok(())
 }
 
 fn take_away(worktree: &Worktree, survey: &Survey, point: &Point) -> Result {
     let _lock = lock_registry(&worktree.repo)?;
     // Once the folder has another name, nothing can open its files by their old paths; only then is the check final.
-    let trash = Some(beside(&worktree.path, "trash", &point.uid)).filter(|_| !worktree.is_missing());
+    let trash =
+        Some(beside(&worktree.path, "trash", &point.uid)).filter(|_| !worktree.is_missing());
     if let Some(trash) = &trash {
         fs::rename(&worktree.path, trash).or_cannot("move", &worktree.path)?;
     }
     if !survey.still_holds(worktree, trash.as_deref()) {
-        return Err(error!("something changed in it while it was being saved")
-            .hint("once that has stopped", format!("git wt-remove {}", worktree.target())));
+        return Err(
+            error!("something changed in it while it was being saved").hint(
+                "once that has stopped",
+                format!("git wt-remove {}", worktree.target()),
+            ),
+        );
     }
     fs::rename(&worktree.git_dir, point.git_dir()).or_cannot("move", &worktree.git_dir)?;
     disk::flush(&point.folder)
 }
 
 /// Whether it was still as judged, and so was deleted. If its work lives on, so do the branches stacked on it.
-fn delete_branch(repo: &Repository, branch: &Branch, tip: crate::Oid, work_lives_on: bool) -> Result<bool> {
+fn delete_branch(
+    repo: &Repository,
+    branch: &Branch,
+    tip: crate::Oid,
+    work_lives_on: bool,
+) -> Result<bool> {
     let _lock = lock_registry(repo)?;
     let repo = repo.reopen()?;
     if repo.refs.tip(branch)? != Some(tip)
-        || repo.checkouts()?.iter().any(|checkout| checkout.branch.as_ref() == Some(branch))
+        || repo
+            .checkouts()?
+            .iter()
+            .any(|checkout| checkout.branch.as_ref() == Some(branch))
     {
         return Ok(false);
     }
-    let grandparent = repo.lineage(branch).into_iter().next().or(repo.base_refs()?.branch).filter(|_| work_lives_on);
+    let grandparent = repo
+        .lineage(branch)
+        .into_iter()
+        .next()
+        .or(repo.base_refs()?.branch)
+        .filter(|_| work_lives_on);
     repo.delete_branch(branch, tip)?;
-    let is_child =
-        |child: &Branch| repo.config.of_branch(child, PARENT).is_some_and(|parent| parent == branch.as_bytes());
+    let is_child = |child: &Branch| {
+        repo.config
+            .of_branch(child, PARENT)
+            .is_some_and(|parent| parent == branch.as_bytes())
+    };
     if let Some(grandparent) = grandparent {
-        for child in repo.config.subsections("branch").into_iter().map(Branch::new).filter(is_child) {
+        for child in repo
+            .config
+            .subsections("branch")
+            .into_iter()
+            .map(Branch::new)
+            .filter(is_child)
+        {
             repo.configure_branch(&child, &[(PARENT, grandparent.as_bytes().into())])?;
         }
     }
@@ -188,7 +268,9 @@ fn delete_branch(repo: &Repository, branch: &Branch, tip: crate::Oid, work_lives
 }
 
 fn clear_up(repo: &Repository, journal: Journal, point: &Point) -> Result {
-    let _working = repo.context.working(format!("deleting {}", journal.intent.path.display()));
+    let _working = repo
+        .context
+        .working(format!("deleting {}", journal.intent.path.display()));
     worktrees(&repo.reopen()?)?;
     forget_facts(repo);
     disk::delete_tree(&beside(&journal.intent.path, "trash", &point.uid))?;
@@ -197,7 +279,13 @@ fn clear_up(repo: &Repository, journal: Journal, point: &Point) -> Result {
 
 /// Finishes or undoes a removal that did not run its course.
 pub(in crate::ops) fn recover(repo: &Repository, journal: Journal) -> Result {
-    let Intent { path, branch, branch_tip, action: Action::Remove { uid } } = journal.intent.clone() else {
+    let Intent {
+        path,
+        branch,
+        branch_tip,
+        action: Action::Remove { uid },
+    } = journal.intent.clone()
+    else {
         return Ok(());
     };
     let (point, trash) = (Point::of(repo, &uid), beside(&path, "trash", &uid));
@@ -220,16 +308,24 @@ pub(in crate::ops) fn recover(repo: &Repository, journal: Journal) -> Result {
 /// Deletes the restore points that are older than `wt.keepDays`, and what is left of any that no longer count.
 fn clear_expired(repo: &Repository) -> Result {
     let is_expired = |point: &Point| {
-        point
-            .manifest()
-            .is_ok_and(|manifest| older_than(repo.settings.keep_days, manifest.removed_at, repo.context.now()))
+        point.manifest().is_ok_and(|manifest| {
+            older_than(
+                repo.settings.keep_days,
+                manifest.removed_at,
+                repo.context.now(),
+            )
+        })
     };
     let folders = disk::children(&repo.restore_points_dir());
-    let points = folders.iter().filter_map(|folder| Some(Point::of(repo, folder.file_name()?.to_str()?)));
+    let points = folders
+        .iter()
+        .filter_map(|folder| Some(Point::of(repo, folder.file_name()?.to_str()?)));
     for point in points.filter(|point| !point.git_dir().exists() || is_expired(point)) {
         // Under the lock, no removal or restore can start on it.
         let _lock = lock_registry(repo)?;
-        let is_in_use = Journal::all(repo).iter().any(|journal| journal.intent.uid() == Some(&point.uid));
+        let is_in_use = Journal::all(repo)
+            .iter()
+            .any(|journal| journal.intent.uid() == Some(&point.uid));
         if !is_in_use && (!point.git_dir().exists() || is_expired(&point)) {
             point.delete(repo)?;
         }

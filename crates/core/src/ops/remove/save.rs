@@ -25,31 +25,53 @@ pub(super) fn save(worktree: &Worktree, survey: &Survey, point: &Point) -> Resul
     disk::delete_tree(&point.folder)?;
     disk::create_folder(&repo.restore_points_dir())?;
     // It will hold secrets such as `.env`.
-    fs::DirBuilder::new().mode(0o700).create(&point.folder).or_cannot("create", &point.folder)?;
-    survey
-        .kept
-        .par_iter()
-        .try_for_each(|file| disk::copy(&worktree.path.join(&file.path), &point.files().join(&file.path)))?;
-    if let Some(log) = worktree.branch.as_ref().map(|branch| repo.log_file(branch)).filter(|log| log.is_file()) {
+    fs::DirBuilder::new()
+        .mode(0o700)
+        .create(&point.folder)
+        .or_cannot("create", &point.folder)?;
+    survey.kept.par_iter().try_for_each(|file| {
+        disk::copy(
+            &worktree.path.join(&file.path),
+            &point.files().join(&file.path),
+        )
+    })?;
+    if let Some(log) = worktree
+        .branch
+        .as_ref()
+        .map(|branch| repo.log_file(branch))
+        .filter(|log| log.is_file())
+    {
         disk::copy(&log, &point.branch_log())?;
     }
     point.write_list(List::Verbatim, &survey.verbatim)?;
     point.write_list(List::Filtered, &survey.filtered)?;
     let manifest = manifest(worktree, survey)?;
-    repo.set_ref(point.keeper_ref().as_bytes(), keeper_commit(worktree, &manifest)?)?;
+    repo.set_ref(
+        point.keeper_ref().as_bytes(),
+        keeper_commit(worktree, &manifest)?,
+    )?;
     point.write_manifest(&manifest)?;
     disk::flush_tree(&point.folder)?;
-    disk::children(&worktree.git_dir).iter().filter(|file| file.is_file()).try_for_each(|file| disk::flush(file))?;
+    disk::children(&worktree.git_dir)
+        .iter()
+        .filter(|file| file.is_file())
+        .try_for_each(|file| disk::flush(file))?;
     disk::flush(&repo.restore_points_dir())
 }
 
 fn manifest(worktree: &Worktree, survey: &Survey) -> Result<Manifest> {
     let repo = &worktree.repo;
-    let config = repo.git().args(["config", "--local", "--list", "-z"]).run()?;
+    let config = repo
+        .git()
+        .args(["config", "--local", "--list", "-z"])
+        .run()?;
     let section = |name: &[u8]| -> Vec<(String, Bytes)> {
         let setting = |record: &[u8]| {
             let (key, value) = record.split_once_str("\n").unwrap_or((record, b"true"));
-            let key = key.strip_prefix(name)?.strip_prefix(b".").filter(|key| !key.contains(&b'.'))?;
+            let key = key
+                .strip_prefix(name)?
+                .strip_prefix(b".")
+                .filter(|key| !key.contains(&b'.'))?;
             Some((lossy(key), Bytes(value.into())))
         };
         records(&config).filter_map(setting).collect()
@@ -65,7 +87,12 @@ fn manifest(worktree: &Worktree, survey: &Survey) -> Result<Manifest> {
         .into_iter()
         .chain(remote.clone().and_then(|tracking| tracking.local));
 
-    let files = survey.kept.iter().map(|file| &file.path).chain(&survey.verbatim).chain(&survey.filtered);
+    let files = survey
+        .kept
+        .iter()
+        .map(|file| &file.path)
+        .chain(&survey.verbatim)
+        .chain(&survey.filtered);
     let inhabited: HashSet<&Path> = files.flat_map(|path| path.ancestors()).collect();
     let is_remarkable = |(path, mode): &&(std::path::PathBuf, u32)| {
         !inhabited.contains(path.as_path()) || !matches!(mode & 0o7777, 0o755 | 0o775)
@@ -78,14 +105,23 @@ fn manifest(worktree: &Worktree, survey: &Survey) -> Result<Manifest> {
         removed_at: repo.context.now(),
         head: worktree.head,
         branch: worktree.branch.clone(),
-        branch_tip: worktree.branch.as_ref().map(|branch| repo.refs.tip(branch)).transpose()?.flatten(),
+        branch_tip: worktree
+            .branch
+            .as_ref()
+            .map(|branch| repo.refs.tip(branch))
+            .transpose()?
+            .flatten(),
         branch_settings: worktree
             .branch
             .as_ref()
             .map(|branch| section(branch.section().as_encoded_bytes()))
             .unwrap_or_default(),
-        remote: remote
-            .map(|tracking| (tracking.remote.clone(), section(format!("remote.{}", tracking.remote).as_bytes()))),
+        remote: remote.map(|tracking| {
+            (
+                tracking.remote.clone(),
+                section(format!("remote.{}", tracking.remote).as_bytes()),
+            )
+        }),
         refs: ref_names
             .filter_map(|name| Some((repo.refs.get(&name).ok()??, Bytes(name))))
             .map(|(oid, name)| (name, oid))
@@ -108,8 +144,20 @@ fn manifest(worktree: &Worktree, survey: &Survey) -> Result<Manifest> {
 fn keeper_commit(worktree: &Worktree, manifest: &Manifest) -> Result<Oid> {
     let repo = &worktree.repo;
     let mut named = named_in_git_dir(worktree);
-    named.extend(manifest.head.into_iter().chain(manifest.branch_tip).chain(manifest.refs.iter().map(|(_, oid)| *oid)));
-    named.extend(worktree.branch.iter().flat_map(|branch| repo.refs.log(&branch.reference())).map(|entry| entry.new));
+    named.extend(
+        manifest
+            .head
+            .into_iter()
+            .chain(manifest.branch_tip)
+            .chain(manifest.refs.iter().map(|(_, oid)| *oid)),
+    );
+    named.extend(
+        worktree
+            .branch
+            .iter()
+            .flat_map(|branch| repo.refs.log(&branch.reference()))
+            .map(|entry| entry.new),
+    );
     named.extend(named_in_index(worktree)?);
 
     let objects = repo.objects();
@@ -122,27 +170,61 @@ fn keeper_commit(worktree: &Worktree, manifest: &Manifest) -> Result<Oid> {
             Some(Kind::Tag) | None => {}
         }
     }
-    let tree = repo.git().config("core.fsync", "loose-object").arg("mktree").input(entries).oid()?;
+    let tree = repo
+        .git()
+        .config("core.fsync", "loose-object")
+        .arg("mktree")
+        .input(entries)
+        .oid()?;
     repo.write_commit(tree, &parents, &format!("Restore point of {worktree}"))
 }
 
 /// The index as a tree, and what no tree holds: the sides of conflicts, past and present, and `git add -N`'s empty blob.
 fn named_in_index(worktree: &Worktree) -> Result<Vec<Oid>> {
     let index = read_index(worktree)?;
-    let conflicted = || index.entries().iter().filter(|entry| entry.stage_raw() != 0);
-    let intended = index.entries().iter().filter(|entry| entry.flags.contains(Flags::INTENT_TO_ADD));
-    let mut named: Vec<_> =
-        conflicted().chain(intended).filter(|entry| entry.mode != Mode::COMMIT).map(|entry| Oid(entry.id)).collect();
+    let conflicted = || {
+        index
+            .entries()
+            .iter()
+            .filter(|entry| entry.stage_raw() != 0)
+    };
+    let intended = index
+        .entries()
+        .iter()
+        .filter(|entry| entry.flags.contains(Flags::INTENT_TO_ADD));
+    let mut named: Vec<_> = conflicted()
+        .chain(intended)
+        .filter(|entry| entry.mode != Mode::COMMIT)
+        .map(|entry| Oid(entry.id))
+        .collect();
     let scratch = ScratchIndex::new(worktree)?;
     if index.resolve_undo().is_some() {
-        named.extend(hashes(&worktree.repo, &scratch.git().args(["ls-files", "--resolve-undo"]).run()?));
+        named.extend(hashes(
+            &worktree.repo,
+            &scratch.git().args(["ls-files", "--resolve-undo"]).run()?,
+        ));
     }
     if conflicted().next().is_some() {
-        let removals = conflicted()
-            .map(|entry| [format!("0 {}\t", entry.id.kind().null()).as_bytes(), entry.path(&index)].concat());
-        scratch.git().args(["update-index", "-z", "--index-info"]).input(join_records(removals)).run()?;
+        let removals = conflicted().map(|entry| {
+            [
+                format!("0 {}\t", entry.id.kind().null()).as_bytes(),
+                entry.path(&index),
+            ]
+            .concat()
+        });
+        scratch
+            .git()
+            .args(["update-index", "-z", "--index-info"])
+            .input(join_records(removals))
+            .run()?;
     }
-    named.push(scratch.git().read_only().args(["write-tree", "--missing-ok"]).oid()?);
+    named.push(
+        scratch
+            .git()
+            .read_only()
+            .args(["write-tree", "--missing-ok"])
+            .oid()?,
+    );
     Ok(named)
 }
 
@@ -151,19 +233,38 @@ fn named_in_git_dir(worktree: &Worktree) -> BTreeSet<Oid> {
     let is_state = |entry: &walkdir::DirEntry| {
         let name = entry.file_name().as_encoded_bytes();
         entry.depth() != 1
-            || !["modules", "index", "sharedindex", "reftable", "FETCH_HEAD", "lfs"]
-                .iter()
-                .any(|other| name.starts_with_str(other))
+            || ![
+                "modules",
+                "index",
+                "sharedindex",
+                "reftable",
+                "FETCH_HEAD",
+                "lfs",
+            ]
+            .iter()
+            .any(|other| name.starts_with_str(other))
     };
     let files = WalkDir::new(&worktree.git_dir)
         .into_iter()
         .filter_entry(is_state)
         .flatten()
         .filter(|entry| entry.file_type().is_file());
-    let mut texts: Vec<_> = files.filter_map(|file| fs::read(file.path()).ok()).collect();
+    let mut texts: Vec<_> = files
+        .filter_map(|file| fs::read(file.path()).ok())
+        .collect();
     if worktree.repo.refs.is_reftable() {
-        let pseudo_refs = ["ORIG_HEAD", "REBASE_HEAD", "CHERRY_PICK_HEAD", "REVERT_HEAD", "MERGE_AUTOSTASH"];
-        let own_refs = ["--glob=refs/bisect", "--glob=refs/worktree", "--glob=refs/rewritten"];
+        let pseudo_refs = [
+            "ORIG_HEAD",
+            "REBASE_HEAD",
+            "CHERRY_PICK_HEAD",
+            "REVERT_HEAD",
+            "MERGE_AUTOSTASH",
+        ];
+        let own_refs = [
+            "--glob=refs/bisect",
+            "--glob=refs/worktree",
+            "--glob=refs/rewritten",
+        ];
         texts.extend(
             worktree
                 .git()
@@ -173,19 +274,32 @@ fn named_in_git_dir(worktree: &Worktree) -> BTreeSet<Oid> {
                 .arg("--")
                 .run(),
         );
-        texts.extend(worktree.git().args(["rev-list", "--walk-reflogs", "HEAD", "--"]).run());
+        texts.extend(
+            worktree
+                .git()
+                .args(["rev-list", "--walk-reflogs", "HEAD", "--"])
+                .run(),
+        );
     }
-    texts.iter().flat_map(|text| hashes(&worktree.repo, text)).collect()
+    texts
+        .iter()
+        .flat_map(|text| hashes(&worktree.repo, text))
+        .collect()
 }
 
 fn hashes(repo: &Repository, text: &[u8]) -> Vec<Oid> {
     let words = text.split(|byte| !byte.is_ascii_hexdigit());
-    words.filter(|word| word.len() == repo.hash_kind().len_in_hex()).filter_map(Oid::parse).collect()
+    words
+        .filter(|word| word.len() == repo.hash_kind().len_in_hex())
+        .filter_map(Oid::parse)
+        .collect()
 }
 
 impl Repository {
     /// Where the branch's reflog is, unless refs are kept in reftable.
     pub(super) fn log_file(&self, branch: &crate::Branch) -> std::path::PathBuf {
-        self.common_dir.join("logs").join(as_path(&branch.reference()))
+        self.common_dir
+            .join("logs")
+            .join(as_path(&branch.reference()))
     }
 }

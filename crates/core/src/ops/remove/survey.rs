@@ -53,19 +53,32 @@ pub(super) struct Survey {
 
 impl Survey {
     pub(super) fn of(worktree: &Worktree) -> Result<Self> {
-        let _working = worktree.repo.context.working(format!("looking through {worktree}"));
-        let mut survey = Self { git_state_seen: git_state(worktree), ..Self::default() };
+        let _working = worktree
+            .repo
+            .context
+            .working(format!("looking through {worktree}"));
+        let mut survey = Self {
+            git_state_seen: git_state(worktree),
+            ..Self::default()
+        };
         let status = ScratchIndex::new(worktree)?.status(&[
             "--untracked-files=normal",
             "--ignored=matching",
             "--ignore-submodules=none",
         ])?;
         survey.discard_ignored_folders(Path::new(""), &status);
-        let changed = status.0.iter().filter(|entry| entry.kind != StatusKind::Ignored);
+        let changed = status
+            .0
+            .iter()
+            .filter(|entry| entry.kind != StatusKind::Ignored);
         // With no index, as after --no-checkout, git takes every file for deleted.
         let is_checked_out = worktree.git_dir.join("index").exists();
-        let work = changed.clone().filter(|entry| is_checked_out || entry.kind == StatusKind::Untracked);
-        survey.uncommitted = work.map(|entry| format!("{} {}", entry.code(), entry.path)).collect();
+        let work = changed
+            .clone()
+            .filter(|entry| is_checked_out || entry.kind == StatusKind::Untracked);
+        survey.uncommitted = work
+            .map(|entry| format!("{} {}", entry.code(), entry.path))
+            .collect();
 
         let index = read_index(worktree)?;
         let tracked: HashMap<&Path, _> = index
@@ -75,19 +88,31 @@ impl Survey {
             .map(|entry| (as_path(entry.path(&index)), entry))
             .collect();
         let is_submodule = |folder: &Path| {
-            folder.ancestors().any(|folder| tracked.get(folder).is_some_and(|entry| entry.mode == Mode::COMMIT))
+            folder.ancestors().any(|folder| {
+                tracked
+                    .get(folder)
+                    .is_some_and(|entry| entry.mode == Mode::COMMIT)
+            })
         };
         let files = survey.walk(worktree, &is_submodule)?;
-        survey.unsaveable.extend(nested::unpushed_in_submodules(&worktree.git_dir));
+        survey
+            .unsaveable
+            .extend(nested::unpushed_in_submodules(&worktree.git_dir));
 
-        let is_verbatim = |objects: &mut crate::find::Objects, (path, metadata): &(PathBuf, Metadata)| {
-            tracked
-                .get(path.as_path())
-                .is_some_and(|entry| is_same_as_blob(worktree, path, metadata, entry) && objects.has(Oid(entry.id)))
+        let is_verbatim = |objects: &mut crate::find::Objects,
+                           (path, metadata): &(PathBuf, Metadata)| {
+            tracked.get(path.as_path()).is_some_and(|entry| {
+                is_same_as_blob(worktree, path, metadata, entry) && objects.has(Oid(entry.id))
+            })
         };
-        let verdicts: Vec<bool> = files.par_iter().map_init(|| worktree.repo.objects(), is_verbatim).collect();
-        let edited: HashSet<&Path> =
-            changed.filter(|entry| entry.is_unstaged()).map(|entry| as_path(&entry.path)).collect();
+        let verdicts: Vec<bool> = files
+            .par_iter()
+            .map_init(|| worktree.repo.objects(), is_verbatim)
+            .collect();
+        let edited: HashSet<&Path> = changed
+            .filter(|entry| entry.is_unstaged())
+            .map(|entry| as_path(&entry.path))
+            .collect();
         let mut converted = Vec::new();
         for ((path, metadata), is_verbatim) in files.into_iter().zip(verdicts) {
             if is_verbatim {
@@ -95,7 +120,14 @@ impl Survey {
             } else if tracked.contains_key(path.as_path()) && !edited.contains(path.as_path()) {
                 converted.push(path);
             } else {
-                survey.kept.push(Kept { weight: if is_submodule(&path) { 0 } else { metadata.len() }, path });
+                survey.kept.push(Kept {
+                    weight: if is_submodule(&path) {
+                        0
+                    } else {
+                        metadata.len()
+                    },
+                    path,
+                });
             }
         }
         survey.sort_converted(worktree, converted)?;
@@ -104,15 +136,21 @@ impl Survey {
 
     /// For a worktree whose folder is gone: the index is all there is.
     pub(super) fn of_registration(worktree: &Worktree) -> Self {
-        let mut survey = Self { git_state_seen: git_state(worktree), ..Self::default() };
+        let mut survey = Self {
+            git_state_seen: git_state(worktree),
+            ..Self::default()
+        };
         if let Ok(index) = read_index(worktree) {
-            let present = index
-                .entries()
-                .iter()
-                .filter(|entry| entry.stage_raw() == 0 && !entry.flags.contains(Flags::SKIP_WORKTREE));
-            survey.filtered = present.map(|entry| as_path(entry.path(&index)).to_owned()).collect();
+            let present = index.entries().iter().filter(|entry| {
+                entry.stage_raw() == 0 && !entry.flags.contains(Flags::SKIP_WORKTREE)
+            });
+            survey.filtered = present
+                .map(|entry| as_path(entry.path(&index)).to_owned())
+                .collect();
         }
-        survey.unsaveable.extend(nested::unpushed_in_submodules(&worktree.git_dir));
+        survey
+            .unsaveable
+            .extend(nested::unpushed_in_submodules(&worktree.git_dir));
         survey
     }
 
@@ -120,7 +158,10 @@ impl Survey {
     pub(super) fn still_holds(&self, worktree: &Worktree, folder: Option<&Path>) -> bool {
         let files_now = |folder: &Path| {
             let is_kept = |entry: &walkdir::DirEntry| {
-                entry.path().strip_prefix(folder).is_ok_and(|path| path != ".git" && !self.discarded.contains(path))
+                entry
+                    .path()
+                    .strip_prefix(folder)
+                    .is_ok_and(|path| path != ".git" && !self.discarded.contains(path))
             };
             let files = WalkDir::new(folder)
                 .into_iter()
@@ -128,21 +169,36 @@ impl Survey {
                 .flatten()
                 .filter(|entry| is_saveable(entry.file_type()));
             files
-                .filter_map(|entry| Some(stat_print(entry.path().strip_prefix(folder).ok()?, &entry.metadata().ok()?)))
+                .filter_map(|entry| {
+                    Some(stat_print(
+                        entry.path().strip_prefix(folder).ok()?,
+                        &entry.metadata().ok()?,
+                    ))
+                })
                 .fold(0, u64::wrapping_add)
         };
-        git_state(worktree) == self.git_state_seen && folder.is_none_or(|folder| files_now(folder) == self.files_seen)
+        git_state(worktree) == self.git_state_seen
+            && folder.is_none_or(|folder| files_now(folder) == self.files_seen)
     }
 
     fn discard_ignored_folders(&mut self, repository: &Path, status: &Status) {
-        let ignored = status.0.iter().filter(|entry| entry.kind == StatusKind::Ignored);
+        let ignored = status
+            .0
+            .iter()
+            .filter(|entry| entry.kind == StatusKind::Ignored);
         self.discarded.extend(
-            ignored.filter_map(|entry| entry.path.strip_suffix(b"/")).map(|folder| repository.join(as_path(folder))),
+            ignored
+                .filter_map(|entry| entry.path.strip_suffix(b"/"))
+                .map(|folder| repository.join(as_path(folder))),
         );
     }
 
     /// The files outside ignored folders. Those folders are searched too, but only for repositories.
-    fn walk(&mut self, worktree: &Worktree, is_submodule: &dyn Fn(&Path) -> bool) -> Result<Vec<(PathBuf, Metadata)>> {
+    fn walk(
+        &mut self,
+        worktree: &Worktree,
+        is_submodule: &dyn Fn(&Path) -> bool,
+    ) -> Result<Vec<(PathBuf, Metadata)>> {
         let root = &worktree.path;
         let device = root.metadata().or_cannot("read", root)?.dev();
         let mut files = Vec::new();
@@ -151,17 +207,22 @@ impl Survey {
             let entry = match entry {
                 Ok(entry) => entry,
                 Err(error) => {
-                    self.unsaveable.push(format!("part of it cannot be read: {error}"));
+                    self.unsaveable
+                        .push(format!("part of it cannot be read: {error}"));
                     continue;
                 }
             };
             let path = entry.path().strip_prefix(root).unwrap_or(entry.path());
-            let is_discarded = path.ancestors().any(|folder| self.discarded.contains(folder));
+            let is_discarded = path
+                .ancestors()
+                .any(|folder| self.discarded.contains(folder));
             if entry.file_type().is_dir() {
                 let metadata = entry.metadata().or_cannot("read", entry.path())?;
                 if metadata.dev() != device {
-                    self.unsaveable
-                        .push(format!("{} is another file system, whose files would be deleted", path.display()));
+                    self.unsaveable.push(format!(
+                        "{} is another file system, whose files would be deleted",
+                        path.display()
+                    ));
                     entries.skip_current_dir();
                 } else if let Some(nested) = Nested::at(entry.path()) {
                     self.note_repository(worktree, path, &nested, is_discarded, is_submodule(path));
@@ -192,15 +253,24 @@ impl Survey {
         if let Ok(git_dir) = nested.git_dir.strip_prefix(&worktree.git_dir) {
             self.submodules.push((path.to_owned(), git_dir.to_owned()));
         }
-        let noun = if is_submodule { "submodule" } else { "repository" };
+        let noun = if is_submodule {
+            "submodule"
+        } else {
+            "repository"
+        };
         match nested.look(is_submodule) {
             Ok((status, work)) => {
-                self.unsaveable.extend(work.map(|work| format!("the {noun} in {} has {work}", path.display())));
+                self.unsaveable.extend(
+                    work.map(|work| format!("the {noun} in {} has {work}", path.display())),
+                );
                 if !is_discarded {
                     self.discard_ignored_folders(path, &status);
                 }
             }
-            Err(error) => self.unsaveable.push(format!("the {noun} in {} cannot be checked: {error}", path.display())),
+            Err(error) => self.unsaveable.push(format!(
+                "the {noun} in {} cannot be checked: {error}",
+                path.display()
+            )),
         }
     }
 
@@ -209,8 +279,13 @@ impl Survey {
         if converted.is_empty() {
             return Ok(());
         }
-        let git = worktree.git().read_only().args(["check-attr", "-z", "--stdin", "filter"]);
-        let output = git.input(join_records(converted.iter().map(|path| path_bytes(path)))).run()?;
+        let git = worktree
+            .git()
+            .read_only()
+            .args(["check-attr", "-z", "--stdin", "filter"]);
+        let output = git
+            .input(join_records(converted.iter().map(|path| path_bytes(path))))
+            .run()?;
         let fields: Vec<_> = records(&output).collect();
         let in_lfs: HashSet<&Path> = fields
             .as_chunks()
@@ -235,11 +310,18 @@ fn is_saveable(kind: fs::FileType) -> bool {
     kind.is_file() || kind.is_symlink()
 }
 
-fn is_same_as_blob(worktree: &Worktree, path: &Path, metadata: &Metadata, entry: &gix::index::Entry) -> bool {
+fn is_same_as_blob(
+    worktree: &Worktree,
+    path: &Path,
+    metadata: &Metadata,
+    entry: &gix::index::Entry,
+) -> bool {
     let path = worktree.path.join(path);
     let hash = match (entry.mode, metadata.mode() & 0o177_777) {
         (Mode::FILE, 0o100_644 | 0o100_664) | (Mode::FILE_EXECUTABLE, 0o100_755 | 0o100_775) => {
-            File::open(path).ok().and_then(|file| hash_stream(&worktree.repo, file, metadata.len()).ok())
+            File::open(path)
+                .ok()
+                .and_then(|file| hash_stream(&worktree.repo, file, metadata.len()).ok())
         }
         _ => None,
     };
@@ -247,16 +329,31 @@ fn is_same_as_blob(worktree: &Worktree, path: &Path, metadata: &Metadata, entry:
 }
 
 fn stat_print(name: impl Hash, file: &Metadata) -> u64 {
-    fingerprint((name, file.ino(), file.len(), file.mtime(), file.mtime_nsec(), file.ctime(), file.ctime_nsec()))
+    fingerprint((
+        name,
+        file.ino(),
+        file.len(),
+        file.mtime(),
+        file.mtime_nsec(),
+        file.ctime(),
+        file.ctime_nsec(),
+    ))
 }
 
 /// Changes with anything staged, committed or locked. An editor's `git status` rewrites the index, so it is its
 /// entries that count and not its stat data.
 fn git_state(worktree: &Worktree) -> u64 {
-    let files =
-        ["HEAD", "logs/HEAD", "locked", "reftable/tables.list"].map(|name| fs::read(worktree.git_dir.join(name)).ok());
+    let files = ["HEAD", "logs/HEAD", "locked", "reftable/tables.list"]
+        .map(|name| fs::read(worktree.git_dir.join(name)).ok());
     let entries = |index: gix::index::File| {
-        fingerprint((index.entries().iter().map(|entry| entry.id).collect::<Vec<_>>(), index.path_backing()))
+        fingerprint((
+            index
+                .entries()
+                .iter()
+                .map(|entry| entry.id)
+                .collect::<Vec<_>>(),
+            index.path_backing(),
+        ))
     };
     fingerprint((files, read_index(worktree).ok().map(entries)))
 }

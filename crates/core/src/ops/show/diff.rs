@@ -50,9 +50,15 @@ impl<'w> Diff<'w> {
     /// Neither the index nor the object store is touched.
     pub fn new(worktree: &'w Worktree, comparison: &Comparison, scope: Scope) -> Result<Self> {
         if worktree.is_bare && scope != Scope::Branch {
-            return Err(error!("{worktree} is a bare repository, which has no uncommitted work"));
+            return Err(error!(
+                "{worktree} is a bare repository, which has no uncommitted work"
+            ));
         }
-        let or_empty = |commit: Option<Oid>| commit.unwrap_or(Oid(worktree.repo.hash_kind().empty_tree())).to_string();
+        let or_empty = |commit: Option<Oid>| {
+            commit
+                .unwrap_or(Oid(worktree.repo.hash_kind().empty_tree()))
+                .to_string()
+        };
         let sides = match scope {
             Scope::Branch => vec![or_empty(comparison.fork), or_empty(worktree.head)],
             Scope::Staged => vec!["--cached".into(), or_empty(worktree.head)],
@@ -62,14 +68,31 @@ impl<'w> Diff<'w> {
             .then(tempfile::tempdir)
             .transpose()
             .or_fail(|| "cannot make a temporary folder".into())?;
-        let diff = Self { worktree, sides, scratch, pathspecs: Vec::new() };
+        let diff = Self {
+            worktree,
+            sides,
+            scratch,
+            pathspecs: Vec::new(),
+        };
         if let Some(scratch) = &diff.scratch {
             if worktree.git_dir.join("index").exists() {
-                disk::copy(&worktree.git_dir.join("index"), &scratch.path().join("index"))?;
+                disk::copy(
+                    &worktree.git_dir.join("index"),
+                    &scratch.path().join("index"),
+                )?;
             }
             // A nested repository with no commit cannot be added, and has no diff either.
-            let output =
-                diff.git().args(["add", "--intent-to-add", "--sparse", "--ignore-errors", "--", "."]).output()?;
+            let output = diff
+                .git()
+                .args([
+                    "add",
+                    "--intent-to-add",
+                    "--sparse",
+                    "--ignore-errors",
+                    "--",
+                    ".",
+                ])
+                .output()?;
             if !matches!(output.status.code(), Some(0 | 1)) {
                 return Err(crate::sys::git::complaint(&output));
             }
@@ -80,9 +103,14 @@ impl<'w> Diff<'w> {
     /// Leaves out files and folders that match `pattern`: at any depth or, if it starts with a slash, at the top.
     pub fn exclude(&mut self, pattern: &[u8]) {
         let pattern = pattern.trim_end_with(|c| c == '/');
-        let pattern = pattern.strip_prefix(b"/").map_or_else(|| [b"**/", pattern].concat(), <[u8]>::to_vec);
+        let pattern = pattern
+            .strip_prefix(b"/")
+            .map_or_else(|| [b"**/", pattern].concat(), <[u8]>::to_vec);
         for suffix in ["", "/**"] {
-            self.pathspecs.push(os_str(&[b":(top,exclude,glob)", &pattern[..], suffix.as_bytes()].concat()).to_owned());
+            self.pathspecs.push(
+                os_str(&[b":(top,exclude,glob)", &pattern[..], suffix.as_bytes()].concat())
+                    .to_owned(),
+            );
         }
     }
 
@@ -91,20 +119,41 @@ impl<'w> Diff<'w> {
         let output = self.command(&["--numstat", "-z"]).run()?;
         let mut fields = output.split_str("\0");
         let next = || {
-            let [added, deleted, path] = fields.next()?.splitn_str(3, "\t").collect::<Vec<_>>()[..] else {
+            let [added, deleted, path] = fields.next()?.splitn_str(3, "\t").collect::<Vec<_>>()[..]
+            else {
                 return None;
             };
-            let (old_path, path) = if path.is_empty() { (fields.next(), fields.next()?) } else { (None, path) };
+            let (old_path, path) = if path.is_empty() {
+                (fields.next(), fields.next()?)
+            } else {
+                (None, path)
+            };
             let lines = lossy(added).parse().ok().zip(lossy(deleted).parse().ok());
-            Some(FileStat { path: as_path(path).into(), old_path: old_path.map(|path| as_path(path).into()), lines })
+            Some(FileStat {
+                path: as_path(path).into(),
+                old_path: old_path.map(|path| as_path(path).into()),
+                lines,
+            })
         };
         Ok(std::iter::from_fn(next).collect())
     }
 
     /// Feeds the patch to `sink` until that returns false. Unless it `is_for_reading`, `git apply` takes it, whatever
     /// the user's settings for diffs.
-    pub fn patch(&self, is_for_reading: bool, color: bool, sink: impl FnMut(&[u8]) -> bool) -> Result {
-        let mut options = vec!["--patch", if color { "--color=always" } else { "--no-color" }];
+    pub fn patch(
+        &self,
+        is_for_reading: bool,
+        color: bool,
+        sink: impl FnMut(&[u8]) -> bool,
+    ) -> Result {
+        let mut options = vec![
+            "--patch",
+            if color {
+                "--color=always"
+            } else {
+                "--no-color"
+            },
+        ];
         if !is_for_reading {
             options.extend([
                 "--binary",
@@ -128,8 +177,14 @@ impl<'w> Diff<'w> {
     }
 
     fn git(&self) -> Git {
-        let git = self.worktree.git().env("GIT_LITERAL_PATHSPECS", "0").config("diff.autoRefreshIndex", "false");
-        let Some(scratch) = &self.scratch else { return git };
+        let git = self
+            .worktree
+            .git()
+            .env("GIT_LITERAL_PATHSPECS", "0")
+            .config("diff.autoRefreshIndex", "false");
+        let Some(scratch) = &self.scratch else {
+            return git;
+        };
         let objects = self.worktree.repo.common_dir.join("objects");
         git.config("core.splitIndex", "false")
             .config("core.hooksPath", "/dev/null")
@@ -137,7 +192,9 @@ impl<'w> Diff<'w> {
             .env("GIT_OBJECT_DIRECTORY", scratch.path())
             .env(
                 "GIT_ALTERNATE_OBJECT_DIRECTORIES",
-                os_str(&crate::sys::text::c_quote(crate::sys::text::path_bytes(&objects))),
+                os_str(&crate::sys::text::c_quote(crate::sys::text::path_bytes(
+                    &objects,
+                ))),
             )
     }
 }
@@ -147,7 +204,8 @@ impl Worktree {
     pub fn pager(&self) -> Option<OsString> {
         let pager = match self.repo.config.string("pager.diff") {
             Some(command)
-                if self.repo.config.flag("pager.diff").is_none() && std::env::var_os("GIT_PAGER").is_none() =>
+                if self.repo.config.flag("pager.diff").is_none()
+                    && std::env::var_os("GIT_PAGER").is_none() =>
             {
                 command.into_bytes()
             }

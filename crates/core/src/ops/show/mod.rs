@@ -47,17 +47,38 @@ impl Comparison {
     pub fn new(worktree: &Worktree, revision: Option<&OsStr>) -> Result<Self> {
         let repo = &worktree.repo;
         if let Some(fault) = worktree.fault() {
-            return Err(error!("cannot show {worktree}: {fault}").hint("to look into it", "git wt-doctor"));
+            return Err(
+                error!("cannot show {worktree}: {fault}").hint("to look into it", "git wt-doctor")
+            );
         }
         let Some(revision) = revision else {
             let base = Base::find(repo, true)?;
-            let fork = base.as_ref().map(|base| base.fork_of(worktree)).transpose()?.flatten();
-            return Ok(Self { name: base.as_ref().map(Base::name), fork, tip: base.map(|base| base.tip.oid) });
+            let fork = base
+                .as_ref()
+                .map(|base| base.fork_of(worktree))
+                .transpose()?
+                .flatten();
+            return Ok(Self {
+                name: base.as_ref().map(Base::name),
+                fork,
+                tip: base.map(|base| base.tip.oid),
+            });
         };
-        let as_seen_from_it = crate::Checkout { is_current: true, ..worktree.checkout.clone() };
+        let as_seen_from_it = crate::Checkout {
+            is_current: true,
+            ..worktree.checkout.clone()
+        };
         let tip = super::add::start_point(repo, &[as_seen_from_it], revision)?.oid;
-        let fork = worktree.head.map(|head| Graph::new(repo).merge_base(head, tip)).transpose()?.flatten();
-        Ok(Self { name: Some(revision.display().to_string()), fork, tip: Some(tip) })
+        let fork = worktree
+            .head
+            .map(|head| Graph::new(repo).merge_base(head, tip))
+            .transpose()?
+            .flatten();
+        Ok(Self {
+            name: Some(revision.display().to_string()),
+            fork,
+            tip: Some(tip),
+        })
     }
 }
 
@@ -67,7 +88,9 @@ pub fn details(worktree: &Worktree, comparison: &Comparison) -> Result<Details> 
     std::thread::scope(|scope| {
         let tag = scope.spawn(|| nearest_tag(worktree));
         let mut rows = inspect(&worktrees(repo)?, Depth::Full)?;
-        let position = rows.iter().position(|row| row.worktree.git_dir == worktree.git_dir);
+        let position = rows
+            .iter()
+            .position(|row| row.worktree.git_dir == worktree.git_dir);
         let row = rows.remove(position.ok_or_else(|| error!("{worktree} has just been removed"))?);
         if let Some(cause) = &row.error {
             return Err(error!("cannot show {worktree}: {cause}"));
@@ -77,10 +100,17 @@ pub fn details(worktree: &Worktree, comparison: &Comparison) -> Result<Details> 
             false => Status(Vec::new()),
         };
         Ok(Details {
-            parent: worktree.branch.as_ref().and_then(|branch| repo.lineage(branch).into_iter().next()),
+            parent: worktree
+                .branch
+                .as_ref()
+                .and_then(|branch| repo.lineage(branch).into_iter().next()),
             commits: own_commits(&row, comparison)?,
             overlaps: overlaps::find(&row, &status, &rows)?,
-            uncommitted: status.0.iter().map(|entry| (entry.code(), as_path(&entry.path).to_owned())).collect(),
+            uncommitted: status
+                .0
+                .iter()
+                .map(|entry| (entry.code(), as_path(&entry.path).to_owned()))
+                .collect(),
             tag: tag.join().unwrap_or_default(),
             row,
         })
@@ -89,7 +119,9 @@ pub fn details(worktree: &Worktree, comparison: &Comparison) -> Result<Details> 
 
 fn own_commits(row: &Row, comparison: &Comparison) -> Result<Vec<Commit>> {
     let (worktree, objects) = (&row.worktree, row.worktree.repo.objects());
-    let Some(head) = worktree.head else { return Ok(Vec::new()) };
+    let Some(head) = worktree.head else {
+        return Ok(Vec::new());
+    };
     let list = |stop: Option<Oid>| -> Result<Vec<Oid>> {
         let range = std::iter::once(head.to_string()).chain(stop.map(|stop| format!("^{stop}")));
         Ok(worktree
@@ -104,8 +136,15 @@ fn own_commits(row: &Row, comparison: &Comparison) -> Result<Vec<Commit>> {
             .collect())
     };
     // Stopping at the fork spares git a walk over all that the base has gained, if the count shows it to be enough.
-    let known = row.base.as_ref().filter(|base| Some(&base.name) == comparison.name.as_ref()).map(|base| base.ahead);
-    let quick = known.map(|_| list(comparison.fork)).transpose()?.filter(|commits| Some(commits.len()) == known);
+    let known = row
+        .base
+        .as_ref()
+        .filter(|base| Some(&base.name) == comparison.name.as_ref())
+        .map(|base| base.ahead);
+    let quick = known
+        .map(|_| list(comparison.fork))
+        .transpose()?
+        .filter(|commits| Some(commits.len()) == known);
     quick
         .map_or_else(|| list(comparison.tip), Ok)?
         .into_iter()
@@ -115,8 +154,14 @@ fn own_commits(row: &Row, comparison: &Comparison) -> Result<Vec<Commit>> {
 
 fn nearest_tag(worktree: &Worktree) -> Option<(String, usize)> {
     let head = worktree.head?.to_string();
-    let description =
-        lossy(&worktree.git().read_only().args(["describe", "--tags", "--long", "--abbrev=40", &head]).line().ok()?);
+    let description = lossy(
+        &worktree
+            .git()
+            .read_only()
+            .args(["describe", "--tags", "--long", "--abbrev=40", &head])
+            .line()
+            .ok()?,
+    );
     let (tag, distance) = description.rsplit_once("-g")?.0.rsplit_once('-')?;
     Some((tag.to_owned(), distance.parse().ok()?))
 }

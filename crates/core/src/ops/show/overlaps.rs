@@ -35,40 +35,68 @@ struct Line<'r> {
 
 impl<'r> Line<'r> {
     fn of(row: &'r Row, graph: &mut Graph<'_>) -> Result<Self> {
-        let fork = row.base.as_ref().filter(|base| base.merged.is_none()).and_then(|base| base.fork);
-        let commits = row.worktree.head.zip(fork).map(|(head, fork)| graph.only_in(head, fork)).transpose()?;
-        Ok(Self { row, commits: commits.unwrap_or_default() })
+        let fork = row
+            .base
+            .as_ref()
+            .filter(|base| base.merged.is_none())
+            .and_then(|base| base.fork);
+        let commits = row
+            .worktree
+            .head
+            .zip(fork)
+            .map(|(head, fork)| graph.only_in(head, fork))
+            .transpose()?;
+        Ok(Self {
+            row,
+            commits: commits.unwrap_or_default(),
+        })
     }
 
     /// The files that it has changed in commits which are not `other`'s too, nor were before `other` was rewritten.
     fn files_apart_from(&self, other: &Self, objects: &Objects) -> Result<Paths> {
-        let (worktree, Some(head)) = (&self.row.worktree, self.commits.first()) else { return Ok(Paths::new()) };
+        let (worktree, Some(head)) = (&self.row.worktree, self.commits.first()) else {
+            return Ok(Paths::new());
+        };
         let repo = &worktree.repo;
-        let stacked = worktree
-            .branch
-            .as_ref()
-            .filter(|own| other.row.worktree.branch.as_ref().is_some_and(|theirs| repo.lineage(own).contains(theirs)));
-        let recorded_fork = stacked.and_then(|branch| Oid::parse(repo.config.of_branch(branch, FORK)?));
+        let stacked = worktree.branch.as_ref().filter(|own| {
+            other
+                .row
+                .worktree
+                .branch
+                .as_ref()
+                .is_some_and(|theirs| repo.lineage(own).contains(theirs))
+        });
+        let recorded_fork =
+            stacked.and_then(|branch| Oid::parse(repo.config.of_branch(branch, FORK)?));
         let shared = self
             .commits
             .iter()
             .copied()
             .find(|commit| other.commits.contains(commit) || Some(*commit) == recorded_fork);
-        let start = shared.or_else(|| self.row.base.as_ref()?.fork).map(|start| objects.tree_of(start)).transpose()?;
+        let start = shared
+            .or_else(|| self.row.base.as_ref()?.fork)
+            .map(|start| objects.tree_of(start))
+            .transpose()?;
         let head = worktree.head.unwrap_or(*head);
-        Ok(changes_between(objects, start, Some(objects.tree_of(head)?))?
-            .into_iter()
-            .map(|change| change.path)
-            .collect())
+        Ok(
+            changes_between(objects, start, Some(objects.tree_of(head)?))?
+                .into_iter()
+                .map(|change| change.path)
+                .collect(),
+        )
     }
 }
 
 pub(super) fn find(row: &Row, status: &Status, others: &[Row]) -> Result<Vec<Overlap>> {
     let mut graph = Graph::new(&row.worktree.repo);
     let ours = Line::of(row, &mut graph)?;
-    let others = others.iter().filter(|other| other.merged().is_none() && !other.worktree.is_bare);
+    let others = others
+        .iter()
+        .filter(|other| other.merged().is_none() && !other.worktree.is_bare);
     // One that cannot be read is the list's business.
-    let others: Vec<_> = others.filter_map(|other| Line::of(other, &mut graph).ok()).collect();
+    let others: Vec<_> = others
+        .filter_map(|other| Line::of(other, &mut graph).ok())
+        .collect();
     let compare = |objects: &mut Objects, theirs: &Line<'_>| {
         let mut our_files = ours.files_apart_from(theirs, objects).ok()?;
         our_files.extend(status.0.iter().map(|entry| entry.path.clone()));
@@ -77,18 +105,36 @@ pub(super) fn find(row: &Row, status: &Status, others: &[Row]) -> Result<Vec<Ove
         if theirs.row.changes.is_some_and(|changes| changes.any()) {
             their_files.extend(uncommitted_among(&theirs.row.worktree, &our_files).ok()?);
         }
-        let paths: Vec<_> = our_files.intersection(&their_files).map(|path| as_path(path).to_owned()).collect();
-        (!paths.is_empty()).then(|| Overlap { worktree: theirs.row.worktree.clone(), paths })
+        let paths: Vec<_> = our_files
+            .intersection(&their_files)
+            .map(|path| as_path(path).to_owned())
+            .collect();
+        (!paths.is_empty()).then(|| Overlap {
+            worktree: theirs.row.worktree.clone(),
+            paths,
+        })
     };
-    Ok(others.par_iter().map_init(|| row.worktree.repo.objects(), compare).flatten().collect())
+    Ok(others
+        .par_iter()
+        .map_init(|| row.worktree.repo.objects(), compare)
+        .flatten()
+        .collect())
 }
 
 fn uncommitted_among(worktree: &Worktree, paths: &Paths) -> Result<Paths> {
-    let pathspecs = paths.iter().filter(|_| paths.len() <= MAX_PATHSPECS).map(|path| os_str(path));
-    let options: Vec<_> = ["--untracked-files=all".as_ref(), "--".as_ref()].into_iter().chain(pathspecs).collect();
-    Ok(Status::ask(worktree.git().arg("--literal-pathspecs"), &options)?
-        .0
+    let pathspecs = paths
+        .iter()
+        .filter(|_| paths.len() <= MAX_PATHSPECS)
+        .map(|path| os_str(path));
+    let options: Vec<_> = ["--untracked-files=all".as_ref(), "--".as_ref()]
         .into_iter()
-        .map(|entry| entry.path)
-        .collect())
+        .chain(pathspecs)
+        .collect();
+    Ok(
+        Status::ask(worktree.git().arg("--literal-pathspecs"), &options)?
+            .0
+            .into_iter()
+            .map(|entry| entry.path)
+            .collect(),
+    )
 }

@@ -26,7 +26,10 @@ pub(super) struct Work {
 
 /// Plumbing that runs none of the user's hooks and leaves submodules alone.
 pub(super) fn plumbing(worktree: &Worktree) -> Git {
-    worktree.git().config("core.hooksPath", "/dev/null").config("submodule.recurse", "false")
+    worktree
+        .git()
+        .config("core.hooksPath", "/dev/null")
+        .config("submodule.recurse", "false")
 }
 
 /// Refuses if going from the files of the commit `from` to those of `commits` would overwrite any that git does not track.
@@ -42,15 +45,33 @@ impl Work {
     /// Saves the work, if there is any, without yet touching it.
     pub(super) fn save(worktree: &Worktree, head: Oid, copies: &Path) -> Result<Option<Self>> {
         let index = ScratchIndex::new(worktree)?;
-        let status = index.status(&["--untracked-files=no", "--ignore-submodules=dirty"])?.0;
-        let is_edited = |path: &BString| status.iter().any(|entry| entry.is_unstaged() && entry.path == *path);
-        let mut hidden = index.hidden.iter().flat_map(|(option, paths)| paths.iter().map(move |path| (path, option)));
+        let status = index
+            .status(&["--untracked-files=no", "--ignore-submodules=dirty"])?
+            .0;
+        let is_edited = |path: &BString| {
+            status
+                .iter()
+                .any(|entry| entry.is_unstaged() && entry.path == *path)
+        };
+        let mut hidden = index
+            .hidden
+            .iter()
+            .flat_map(|(option, paths)| paths.iter().map(move |path| (path, option)));
         if let Some((path, option)) = hidden.find(|(path, _)| is_edited(path)) {
-            let command =
-                format!("git -C {} update-index --no-{option} -- {}", quote(&worktree.path), quote(as_path(path)));
-            return Err(error!("{path} is edited, but git has been told not to look at it").hint("to let it", command));
+            let command = format!(
+                "git -C {} update-index --no-{option} -- {}",
+                quote(&worktree.path),
+                quote(as_path(path))
+            );
+            return Err(
+                error!("{path} is edited, but git has been told not to look at it")
+                    .hint("to let it", command),
+            );
         }
-        if status.iter().any(|entry| matches!(entry.kind, StatusKind::Conflicted(_))) {
+        if status
+            .iter()
+            .any(|entry| matches!(entry.kind, StatusKind::Conflicted(_)))
+        {
             return Err(error!("it has unresolved conflicts"));
         }
         if status.is_empty() {
@@ -61,19 +82,28 @@ impl Work {
             .filter(|entry| disk::is_file_in(&worktree.path, as_path(&entry.path)))
             .map(|entry| Bytes(entry.path.clone()))
             .collect();
-        copied
-            .iter()
-            .try_for_each(|path| disk::copy(&worktree.path.join(path.as_path()), &copies.join(path.as_path())))?;
+        copied.iter().try_for_each(|path| {
+            disk::copy(
+                &worktree.path.join(path.as_path()),
+                &copies.join(path.as_path()),
+            )
+        })?;
         let intended = status
             .iter()
             .filter(|entry| matches!(entry.kind, StatusKind::Tracked([_, b'A'])))
             .map(|entry| Bytes(entry.path.clone()))
             .collect();
         // Naming them takes in the files that `git rm --cached` left on the disk.
-        let work = Self { recorded: index.record(head, &copied)?, intended, copied };
+        let work = Self {
+            recorded: index.record(head, &copied)?,
+            intended,
+            copied,
+        };
         // Taking the work out brings deleted files back, and something else may be in their place.
         spare_untracked_files(worktree, work.recorded.commit, &[head])?;
-        worktree.repo.set_ref(work.keeper_ref().as_bytes(), work.recorded.commit)?;
+        worktree
+            .repo
+            .set_ref(work.keeper_ref().as_bytes(), work.recorded.commit)?;
         Ok(Some(work))
     }
 
@@ -84,9 +114,14 @@ impl Work {
     /// Leaves the worktree clean. Git refuses if a file has changed since it was saved.
     pub(super) fn take_out(&self, worktree: &Worktree) -> Result {
         let files = self.recorded.files_tree.to_string();
-        plumbing(worktree).args(["read-tree", "--reset", &files]).run()?;
+        plumbing(worktree)
+            .args(["read-tree", "--reset", &files])
+            .run()?;
         refresh(worktree)?;
-        plumbing(worktree).args(["read-tree", "-m", "-u", &files, "HEAD"]).run().map(drop)
+        plumbing(worktree)
+            .args(["read-tree", "-m", "-u", &files, "HEAD"])
+            .run()
+            .map(drop)
     }
 
     /// Applies the work to `new_head`, staged as it was. If it does not fit, changes nothing and names the files.
@@ -97,9 +132,18 @@ impl Work {
         new_head: Oid,
         copies: &Path,
     ) -> Result<Result<(), Vec<String>>> {
-        let Recorded { staged_tree, files_tree, .. } = self.recorded;
+        let Recorded {
+            staged_tree,
+            files_tree,
+            ..
+        } = self.recorded;
         let objects = worktree.repo.objects();
-        let staged = match merge_trees(worktree, objects.tree_of(old_head)?, objects.tree_of(new_head)?, staged_tree)? {
+        let staged = match merge_trees(
+            worktree,
+            objects.tree_of(old_head)?,
+            objects.tree_of(new_head)?,
+            staged_tree,
+        )? {
             Ok(staged) => staged,
             Err(conflicts) => return Ok(Err(conflicts)),
         };
@@ -108,31 +152,63 @@ impl Work {
             Err(conflicts) => return Ok(Err(conflicts)),
         };
         refresh(worktree)?;
-        plumbing(worktree).args(["read-tree", "-m", "-u", "HEAD", &files.to_string()]).run()?;
+        plumbing(worktree)
+            .args(["read-tree", "-m", "-u", "HEAD", &files.to_string()])
+            .run()?;
         self.finish(worktree, staged, files, copies).map(Ok)
     }
 
     /// Puts the work back exactly, over whatever is there. HEAD must be where it was.
     pub(super) fn force_back(&self, worktree: &Worktree, copies: &Path) -> Result {
-        plumbing(worktree).args(["read-tree", "--reset", "-u", &self.recorded.files_tree.to_string()]).run()?;
-        self.finish(worktree, self.recorded.staged_tree, self.recorded.files_tree, copies)
+        plumbing(worktree)
+            .args([
+                "read-tree",
+                "--reset",
+                "-u",
+                &self.recorded.files_tree.to_string(),
+            ])
+            .run()?;
+        self.finish(
+            worktree,
+            self.recorded.staged_tree,
+            self.recorded.files_tree,
+            copies,
+        )
     }
 
     fn finish(&self, worktree: &Worktree, staged: Oid, files: Oid, copies: &Path) -> Result {
-        plumbing(worktree).args(["read-tree", "--reset", &staged.to_string()]).run()?;
+        plumbing(worktree)
+            .args(["read-tree", "--reset", &staged.to_string()])
+            .run()?;
         let objects = worktree.repo.objects();
         let merged = changes_between(&objects, Some(self.recorded.files_tree), Some(files))?;
         let mut entries = Vec::new();
-        for path in self.copied.iter().filter(|path| !merged.iter().any(|change| change.path == path.0)) {
+        for path in self
+            .copied
+            .iter()
+            .filter(|path| !merged.iter().any(|change| change.path == path.0))
+        {
             disk::delete_file(&worktree.path.join(path.as_path()))?;
-            disk::copy(&copies.join(path.as_path()), &worktree.path.join(path.as_path()))?;
-            let entry = objects.lookup(staged, &path.0)?.filter(|item| !item.is_tree());
-            entries.extend(
-                entry.map(|item| [format!("{:o} {}\t", item.kind as u16, item.oid).as_bytes(), &path.0].concat()),
-            );
+            disk::copy(
+                &copies.join(path.as_path()),
+                &worktree.path.join(path.as_path()),
+            )?;
+            let entry = objects
+                .lookup(staged, &path.0)?
+                .filter(|item| !item.is_tree());
+            entries.extend(entry.map(|item| {
+                [
+                    format!("{:o} {}\t", item.kind as u16, item.oid).as_bytes(),
+                    &path.0,
+                ]
+                .concat()
+            }));
         }
         // Entering them anew clears their recorded sizes, which git would take as proof of a change.
-        plumbing(worktree).args(["update-index", "-z", "--index-info"]).input(join_records(entries)).run()?;
+        plumbing(worktree)
+            .args(["update-index", "-z", "--index-info"])
+            .input(join_records(entries))
+            .run()?;
         if !self.intended.is_empty() {
             let git = plumbing(worktree).args([
                 "--literal-pathspecs",
@@ -142,7 +218,8 @@ impl Work {
                 "--pathspec-from-file=-",
                 "--pathspec-file-nul",
             ]);
-            git.input(join_records(self.intended.iter().map(|path| &path.0))).run()?;
+            git.input(join_records(self.intended.iter().map(|path| &path.0)))
+                .run()?;
         }
         refresh(worktree)
     }
@@ -150,21 +227,41 @@ impl Work {
 
 fn refresh(worktree: &Worktree) -> Result {
     // It reports changed files by its exit code, which is no concern here.
-    plumbing(worktree).args(["update-index", "-q", "--refresh"]).output().map(drop)
+    plumbing(worktree)
+        .args(["update-index", "-q", "--refresh"])
+        .output()
+        .map(drop)
 }
 
 /// The merged tree, or the files in conflict.
-fn merge_trees(worktree: &Worktree, base: Oid, ours: Oid, theirs: Oid) -> Result<Result<Oid, Vec<String>>> {
+fn merge_trees(
+    worktree: &Worktree,
+    base: Oid,
+    ours: Oid,
+    theirs: Oid,
+) -> Result<Result<Oid, Vec<String>>> {
     if base == ours || base == theirs {
         return Ok(Ok(if base == ours { theirs } else { ours }));
     }
     // Git 2.39 finds the merge base only by history, so it is given one.
     let repo = &worktree.repo;
     let root = repo.write_commit(base, &[], "Base")?;
-    let sides = [repo.write_commit(ours, &[root], "Ours")?, repo.write_commit(theirs, &[root], "Theirs")?];
-    let git = plumbing(worktree).args(["merge-tree", "--write-tree", "--name-only", "--no-messages", "-z"]);
+    let sides = [
+        repo.write_commit(ours, &[root], "Ours")?,
+        repo.write_commit(theirs, &[root], "Theirs")?,
+    ];
+    let git = plumbing(worktree).args([
+        "merge-tree",
+        "--write-tree",
+        "--name-only",
+        "--no-messages",
+        "-z",
+    ]);
     let output = git.args(sides.map(|side| side.to_string())).output()?;
-    let (tree, conflicts) = output.stdout.split_once_str("\0").unwrap_or((&output.stdout, b""));
+    let (tree, conflicts) = output
+        .stdout
+        .split_once_str("\0")
+        .unwrap_or((&output.stdout, b""));
     match (output.status.code(), Oid::parse(tree)) {
         (Some(0), Some(tree)) => Ok(Ok(tree)),
         (Some(1), Some(_)) => Ok(Err(records(conflicts).map(lossy).collect())),

@@ -36,9 +36,22 @@ pub struct SyncOptions {
 
 impl SyncOptions {
     fn command_without_fetch(&self, targets: &[Worktree]) -> String {
-        let flags = [(self.all, "--all"), (self.rebase, "--rebase"), (self.push, "--push"), (self.dry_run, "-n")];
-        let flags = flags.into_iter().filter(|(is_given, _)| *is_given).map(|(_, flag)| flag.to_owned());
-        let words: Vec<_> = targets.iter().filter(|_| !self.all).map(Worktree::target).chain(flags).collect();
+        let flags = [
+            (self.all, "--all"),
+            (self.rebase, "--rebase"),
+            (self.push, "--push"),
+            (self.dry_run, "-n"),
+        ];
+        let flags = flags
+            .into_iter()
+            .filter(|(is_given, _)| *is_given)
+            .map(|(_, flag)| flag.to_owned());
+        let words: Vec<_> = targets
+            .iter()
+            .filter(|_| !self.all)
+            .map(Worktree::target)
+            .chain(flags)
+            .collect();
         format!("git wt-sync {} --no-fetch", words.join(" "))
     }
 }
@@ -101,10 +114,17 @@ impl Synced {
 }
 
 /// Syncs `targets`, for as long as `go_on` says so. An error means that no worktree was touched.
-pub fn sync(targets: &[Worktree], options: &SyncOptions, go_on: &dyn Fn() -> bool) -> Result<Vec<Synced>> {
+pub fn sync(
+    targets: &[Worktree],
+    options: &SyncOptions,
+    go_on: &dyn Fn() -> bool,
+) -> Result<Vec<Synced>> {
     let mut by_repo: Vec<(Arc<Repository>, Vec<Worktree>)> = Vec::new();
     for target in targets.iter().filter(|target| !target.is_bare) {
-        match by_repo.iter_mut().find(|(repo, _)| repo.common_dir == target.repo.common_dir) {
+        match by_repo
+            .iter_mut()
+            .find(|(repo, _)| repo.common_dir == target.repo.common_dir)
+        {
             Some((_, siblings)) => siblings.push(target.clone()),
             None => by_repo.push((target.repo.clone(), vec![target.clone()])),
         }
@@ -114,12 +134,18 @@ pub fn sync(targets: &[Worktree], options: &SyncOptions, go_on: &dyn Fn() -> boo
             stack::sort_parents_first(repo, siblings)?;
         }
         if !options.no_fetch {
-            let without_fetch =
-                |error: Error| error.hint("to go by what was last fetched", options.command_without_fetch(targets));
+            let without_fetch = |error: Error| {
+                error.hint(
+                    "to go by what was last fetched",
+                    options.command_without_fetch(targets),
+                )
+            };
             *repo = fetch::fetch_for(repo, siblings, options).map_err(without_fetch)?;
         }
     }
-    let synced = by_repo.iter().map(|(repo, siblings)| sync_in_order(repo, siblings, options, go_on));
+    let synced = by_repo
+        .iter()
+        .map(|(repo, siblings)| sync_in_order(repo, siblings, options, go_on));
     Ok(synced.collect::<Result<Vec<_>>>()?.concat())
 }
 
@@ -129,12 +155,23 @@ fn sync_in_order(
     options: &SyncOptions,
     go_on: &dyn Fn() -> bool,
 ) -> Result<Vec<Synced>> {
-    let rows = inspect(&worktrees(repo)?, if options.dry_run { Depth::Fresh } else { Depth::Full })?;
+    let rows = inspect(
+        &worktrees(repo)?,
+        if options.dry_run {
+            Depth::Fresh
+        } else {
+            Depth::Full
+        },
+    )?;
     let mut fates: HashMap<Branch, Fate> = HashMap::new();
     let mut results = Vec::new();
     for target in targets.iter().take_while(|_| go_on()) {
         // Earlier worktrees have moved refs and changed settings, unless this is only a plan.
-        let repo = if options.dry_run { repo.clone() } else { repo.reopen()? };
+        let repo = if options.dry_run {
+            repo.clone()
+        } else {
+            repo.reopen()?
+        };
         let mut fate = None;
         let mut attempt = || {
             let worktree = super::create::find(&repo, &target.path)?;
@@ -145,11 +182,18 @@ fn sync_in_order(
                     if !options.dry_run {
                         Underway::note_waiting(&stopped, &worktree)?;
                     }
-                    Ok(Synced::new(&worktree, SyncResult::Skipped, format!("it waits for its parent, {parent}")))
+                    Ok(Synced::new(
+                        &worktree,
+                        SyncResult::Skipped,
+                        format!("it waits for its parent, {parent}"),
+                    ))
                 }
                 Decision::Go(plan) if options.dry_run => {
                     fate = plan.fate();
-                    Ok(Synced { is_pushed: plan.push.is_some(), ..plan.describe(&worktree, None) })
+                    Ok(Synced {
+                        is_pushed: plan.push.is_some(),
+                        ..plan.describe(&worktree, None)
+                    })
                 }
                 Decision::Go(plan) => run::start(&worktree, *plan, options),
             }
@@ -167,8 +211,13 @@ fn sync_in_order(
 /// Goes on with the sync that stopped in `worktree`, and then with the worktrees that waited for it.
 pub fn continue_sync(worktree: &Worktree, go_on: &dyn Fn() -> bool) -> Result<Vec<Synced>> {
     let underway = take_over(worktree)?;
-    let (waiting, options) = (underway.state.waiting.clone(), underway.state.options.clone());
-    let mut results = vec![run::resume(worktree, underway).unwrap_or_else(|error| Synced::failed(worktree, error))];
+    let (waiting, options) = (
+        underway.state.waiting.clone(),
+        underway.state.options.clone(),
+    );
+    let mut results = vec![
+        run::resume(worktree, underway).unwrap_or_else(|error| Synced::failed(worktree, error)),
+    ];
     if !worktree.sync_dir().exists() {
         let repo = worktree.repo.reopen()?;
         let mut children = worktrees(&repo)?;
@@ -182,14 +231,20 @@ pub fn continue_sync(worktree: &Worktree, go_on: &dyn Fn() -> bool) -> Result<Ve
 /// Puts `worktree` back as it was before the sync that stopped in it, uncommitted work and all.
 pub fn abort_sync(worktree: &Worktree) -> Result<Synced> {
     let underway = take_over(worktree)?;
-    if underway.state.is_stopped && !run::is_rebasing(worktree) && worktree.head != Some(underway.state.plan.old_tip) {
-        let error = error!("{worktree} has moved on since its sync stopped, and going back would undo that");
+    if underway.state.is_stopped
+        && !run::is_rebasing(worktree)
+        && worktree.head != Some(underway.state.plan.old_tip)
+    {
+        let error = error!(
+            "{worktree} has moved on since its sync stopped, and going back would undo that"
+        );
         return Err(error.hint(
             "to finish the sync and get any uncommitted work back",
             format!("git wt-sync --continue {}", worktree.target()),
         ));
     }
-    run::undo(worktree, underway).map(|()| Synced::new(worktree, SyncResult::Aborted, "put back as it was"))
+    run::undo(worktree, underway)
+        .map(|()| Synced::new(worktree, SyncResult::Aborted, "put back as it was"))
 }
 
 /// How a sync that nobody is seeing to came to be left.
@@ -201,7 +256,9 @@ pub(super) enum Abandoned {
 }
 
 pub(super) fn abandoned(worktree: &Worktree) -> Option<Abandoned> {
-    let underway = worktree.is_syncing.then(|| Underway::open(worktree).ok())??;
+    let underway = worktree
+        .is_syncing
+        .then(|| Underway::open(worktree).ok())??;
     if underway.state.is_stopped {
         (!run::is_rebasing(worktree)).then_some(Abandoned::EndedByHand)
     } else {
@@ -225,7 +282,9 @@ fn take_over(worktree: &Worktree) -> Result<Underway> {
         return Err(error!("no sync has stopped in {worktree}"));
     }
     if let Some(fault) = worktree.fault() {
-        return Err(error!("cannot go on in {worktree}: {fault}").hint("to look into it", "git wt-doctor"));
+        return Err(
+            error!("cannot go on in {worktree}: {fault}").hint("to look into it", "git wt-doctor")
+        );
     }
     let underway = Underway::open(worktree)?;
     if !underway.state.is_stopped {

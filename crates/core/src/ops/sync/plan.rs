@@ -59,20 +59,30 @@ pub(super) struct Restack {
 impl Plan {
     /// Where the branch is after any fast-forward.
     pub(super) fn tip(&self) -> Oid {
-        self.fast_forward.as_ref().map_or(self.old_tip, |(_, tip)| *tip)
+        self.fast_forward
+            .as_ref()
+            .map_or(self.old_tip, |(_, tip)| *tip)
     }
 
     pub(super) fn rebase(&self) -> Option<(&Restack, &[Oid])> {
-        self.restack.as_ref().and_then(|restack| Some((restack, restack.replayed.as_deref()?)))
+        self.restack
+            .as_ref()
+            .and_then(|restack| Some((restack, restack.replayed.as_deref()?)))
     }
 
     pub(super) fn fate(&self) -> Option<Fate> {
-        self.rebase().map(|_| Fate::WouldBeRebased).or(self.fast_forward.as_ref().map(|(_, tip)| Fate::WouldBeAt(*tip)))
+        self.rebase().map(|_| Fate::WouldBeRebased).or(self
+            .fast_forward
+            .as_ref()
+            .map(|(_, tip)| Fate::WouldBeAt(*tip)))
     }
 
     /// `kept` is how many commits came out of the rebase, once that is known.
     pub(super) fn describe(&self, worktree: &Worktree, kept: Option<usize>) -> Synced {
-        let forwarded = self.fast_forward.as_ref().map(|(name, _)| format!("fast-forwarded to {name}"));
+        let forwarded = self
+            .fast_forward
+            .as_ref()
+            .map(|(name, _)| format!("fast-forwarded to {name}"));
         let rebased = self.rebase().map(|(Restack { onto_name, .. }, own)| {
             let kept = kept.unwrap_or(own.len());
             let moved = match kept {
@@ -81,7 +91,10 @@ impl Plan {
             };
             match own.len().saturating_sub(kept) {
                 0 => moved,
-                dropped => format!("{moved}, dropping {} with nothing left to add", count(dropped, "commit")),
+                dropped => format!(
+                    "{moved}, dropping {} with nothing left to add",
+                    count(dropped, "commit")
+                ),
             }
         });
         let result = match (&rebased, &forwarded) {
@@ -89,8 +102,19 @@ impl Plan {
             (_, Some(_)) => SyncResult::FastForwarded,
             _ => SyncResult::Skipped,
         };
-        let parts: Vec<_> = [forwarded, rebased, self.remark.clone()].into_iter().flatten().collect();
-        Synced::new(worktree, result, if parts.is_empty() { "up to date".into() } else { parts.join("; ") })
+        let parts: Vec<_> = [forwarded, rebased, self.remark.clone()]
+            .into_iter()
+            .flatten()
+            .collect();
+        Synced::new(
+            worktree,
+            result,
+            if parts.is_empty() {
+                "up to date".into()
+            } else {
+                parts.join("; ")
+            },
+        )
     }
 }
 
@@ -105,10 +129,20 @@ pub(super) fn decide(
         return Ok(Decision::Skip(reason));
     }
     let (Some(branch), Some(old_tip)) = (&worktree.branch, worktree.head) else {
-        return Ok(Decision::Skip(if worktree.is_detached() { "detached" } else { "no commit yet" }.into()));
+        return Ok(Decision::Skip(
+            if worktree.is_detached() {
+                "detached"
+            } else {
+                "no commit yet"
+            }
+            .into(),
+        ));
     };
-    let (base, is_trunk, is_someone_elses) =
-        (Base::find(repo, !options.dry_run)?, repo.is_trunk(branch)?, is_someone_elses(worktree));
+    let (base, is_trunk, is_someone_elses) = (
+        Base::find(repo, !options.dry_run)?,
+        repo.is_trunk(branch)?,
+        is_someone_elses(worktree),
+    );
     let plan = Plan {
         branch: branch.clone(),
         old_tip,
@@ -118,8 +152,14 @@ pub(super) fn decide(
         remark: None,
         is_someone_elses,
     };
-    let mut planner =
-        Planner { worktree, rows, options, graph: Graph::new(repo), plan, may_rewrite: !is_trunk && !is_someone_elses };
+    let mut planner = Planner {
+        worktree,
+        rows,
+        options,
+        graph: Graph::new(repo),
+        plan,
+        may_rewrite: !is_trunk && !is_someone_elses,
+    };
 
     if let Some(decision) = planner.follow_upstream()? {
         return Ok(decision);
@@ -130,8 +170,11 @@ pub(super) fn decide(
         } else if options.all && planner.is_only_checked_out(base.as_ref())? {
             planner.plan.remark = Some("someone else's branch; name it to rewrite it".into());
         } else {
-            if let Some(decision) =
-                base.filter(|_| options.rebase).map(|base| planner.restack(&base, fates)).transpose()?.flatten()
+            if let Some(decision) = base
+                .filter(|_| options.rebase)
+                .map(|base| planner.restack(&base, fates))
+                .transpose()?
+                .flatten()
             {
                 return Ok(decision);
             }
@@ -158,22 +201,45 @@ fn skip(reason: impl Into<String>) -> Result<Option<Decision>> {
 
 impl Planner<'_> {
     fn follow_upstream(&mut self) -> Result<Option<Decision>> {
-        let (repo, branch, tip) = (&self.worktree.repo, self.plan.branch.clone(), self.plan.old_tip);
-        let is_merged =
-            self.rows.iter().any(|row| row.worktree.git_dir == self.worktree.git_dir && row.merged().is_some());
-        let upstream = upstream_ref(repo, &branch).map(|name| repo.named_ref(name)).transpose()?.flatten();
-        let news = upstream.filter(|upstream| !self.graph.contains(tip, upstream.oid).unwrap_or(false));
-        let Some(NamedRef { name, oid }) = news else { return if is_merged { skip("merged") } else { Ok(None) } };
+        let (repo, branch, tip) = (
+            &self.worktree.repo,
+            self.plan.branch.clone(),
+            self.plan.old_tip,
+        );
+        let is_merged = self
+            .rows
+            .iter()
+            .any(|row| row.worktree.git_dir == self.worktree.git_dir && row.merged().is_some());
+        let upstream = upstream_ref(repo, &branch)
+            .map(|name| repo.named_ref(name))
+            .transpose()?
+            .flatten();
+        let news =
+            upstream.filter(|upstream| !self.graph.contains(tip, upstream.oid).unwrap_or(false));
+        let Some(NamedRef { name, oid }) = news else {
+            return if is_merged { skip("merged") } else { Ok(None) };
+        };
 
-        let (name, is_own_copy) = (display_name(self.worktree, &name), tracks_itself(repo, &branch)?);
+        let (name, is_own_copy) = (
+            display_name(self.worktree, &name),
+            tracks_itself(repo, &branch)?,
+        );
         if self.graph.contains(oid, tip)? && (is_own_copy || !is_merged) {
             self.plan.fast_forward = Some((name, oid));
             return Ok(None);
         }
         // Parting from its own copy is fine if we did it, by rewriting; from where it started, if it is to be rebased.
-        let is_expected = if is_own_copy { once_had(&mut self.graph, &branch, tip, oid) } else { self.options.rebase };
+        let is_expected = if is_own_copy {
+            once_had(&mut self.graph, &branch, tip, oid)
+        } else {
+            self.options.rebase
+        };
         if is_merged || !self.may_rewrite || !is_expected {
-            return skip(if is_merged { "merged".into() } else { format!("diverged from {name}") });
+            return skip(if is_merged {
+                "merged".into()
+            } else {
+                format!("diverged from {name}")
+            });
         }
         self.plan.remark = (is_own_copy && !self.options.push)
             .then(|| format!("diverged from {name}, which --push would bring in line"));
@@ -191,54 +257,102 @@ impl Planner<'_> {
         }
         let git = || self.worktree.git().read_only();
         let authors = git()
-            .args(["log", "--no-show-signature", "--format=<%ae>", &format!("{}..{tip}", base.tip.oid), "--"])
+            .args([
+                "log",
+                "--no-show-signature",
+                "--format=<%ae>",
+                &format!("{}..{tip}", base.tip.oid),
+                "--",
+            ])
             .run()?;
-        let user = git().args(["var", "GIT_AUTHOR_IDENT"]).run().unwrap_or_default().to_lowercase();
-        Ok(!authors.is_empty() && !authors.to_lowercase().lines().any(|author| user.contains_str(author)))
+        let user = git()
+            .args(["var", "GIT_AUTHOR_IDENT"])
+            .run()
+            .unwrap_or_default()
+            .to_lowercase();
+        Ok(!authors.is_empty()
+            && !authors
+                .to_lowercase()
+                .lines()
+                .any(|author| user.contains_str(author)))
     }
 
     fn restack(&mut self, base: &Base, fates: &HashMap<Branch, Fate>) -> Result<Option<Decision>> {
-        let (repo, branch, tip) = (&*self.worktree.repo, self.plan.branch.clone(), self.plan.tip());
-        let mut stack = Stack { repo, base, rows: self.rows, fates, graph: Graph::new(repo) };
+        let (repo, branch, tip) = (
+            &*self.worktree.repo,
+            self.plan.branch.clone(),
+            self.plan.tip(),
+        );
+        let mut stack = Stack {
+            repo,
+            base,
+            rows: self.rows,
+            fates,
+            graph: Graph::new(repo),
+        };
         if self.plan.fast_forward.is_none() && stack.is_merged_down(&branch)? {
             return skip("merged into its parent");
         }
-        let Footing { parent, onto, inherited } = stack.footing(&branch, tip)?;
+        let Footing {
+            parent,
+            onto,
+            inherited,
+        } = stack.footing(&branch, tip)?;
         if let Some(parent) = &parent {
             if let Some(stopped) = stopped_at(parent, self.rows, fates) {
                 return Ok(Some(Decision::WaitFor(parent.clone(), stopped)));
             }
-            if !self.rows.iter().any(|row| row.worktree.branch.as_ref() == Some(parent))
+            if !self
+                .rows
+                .iter()
+                .any(|row| row.worktree.branch.as_ref() == Some(parent))
                 && !self.graph.contains(onto, base.tip.oid)?
             {
-                self.plan.remark = Some(format!("its parent, {parent}, has no worktree to be rebased in"));
+                self.plan.remark = Some(format!(
+                    "its parent, {parent}, has no worktree to be rebased in"
+                ));
             }
         }
         if inherited.is_empty() && self.graph.merge_base(tip, onto)?.is_none() {
             return skip("it shares no history with the base");
         }
-        let is_parent_moving =
-            matches!(parent.as_ref().and_then(|parent| fates.get(parent)), Some(Fate::WouldBeRebased));
+        let is_parent_moving = matches!(
+            parent.as_ref().and_then(|parent| fates.get(parent)),
+            Some(Fate::WouldBeRebased)
+        );
         let mut replayed = None;
         if is_parent_moving || !inherited.is_empty() || !self.graph.contains(tip, onto)? {
             let (commits, merges) = stack.own_commits(tip, &[&[onto], &inherited[..]].concat())?;
             if let Some(merge) = merges.into_iter().find(|merge| !stack.is_automatic(*merge)) {
-                return skip(format!("merge commit {merge:.7} has changes of its own, which a rebase would drop"));
+                return skip(format!(
+                    "merge commit {merge:.7} has changes of its own, which a rebase would drop"
+                ));
             }
             replayed = Some(commits);
         }
-        let onto_name = parent.as_ref().map_or_else(|| base.name(), Branch::to_string);
-        self.plan.restack = Some(Restack { parent, onto_name, onto, inherited, replayed });
+        let onto_name = parent
+            .as_ref()
+            .map_or_else(|| base.name(), Branch::to_string);
+        self.plan.restack = Some(Restack {
+            parent,
+            onto_name,
+            onto,
+            inherited,
+            replayed,
+        });
         Ok(None)
     }
 
     fn push(&mut self) -> Result {
         let (branch, tip) = (self.plan.branch.clone(), self.plan.tip());
-        let Some(push) = push_destination(&self.worktree.repo, &branch)?.filter(|_| self.options.push) else {
+        let Some(push) =
+            push_destination(&self.worktree.repo, &branch)?.filter(|_| self.options.push)
+        else {
             return Ok(());
         };
         if self.plan.rebase().is_none()
-            && (self.graph.contains(tip, push.expected)? || self.graph.contains(push.expected, tip)?)
+            && (self.graph.contains(tip, push.expected)?
+                || self.graph.contains(push.expected, tip)?)
         {
             return Ok(());
         }
@@ -246,22 +360,29 @@ impl Planner<'_> {
         if once_had(&mut self.graph, &branch, tip, push.expected) {
             self.plan.push = Some(push);
         } else {
-            self.plan.remark =
-                Some(format!("not pushed: {}/{} has commits that this branch never had", push.remote, push.branch));
+            self.plan.remark = Some(format!(
+                "not pushed: {}/{} has commits that this branch never had",
+                push.remote, push.branch
+            ));
         }
         Ok(())
     }
 }
 
 fn obstacle(worktree: &Worktree, rows: &[Row]) -> Option<String> {
-    let is_twin = |row: &Row| row.worktree.branch == worktree.branch && row.worktree.git_dir != worktree.git_dir;
+    let is_twin = |row: &Row| {
+        row.worktree.branch == worktree.branch && row.worktree.git_dir != worktree.git_dir
+    };
     match (worktree.fault(), worktree.operation) {
         (Some(fault), _) => Some(fault.into()),
-        _ if worktree.is_syncing => {
-            Some(format!("a sync is under way; see git wt-sync --continue {0}, or --abort {0}", worktree.target()))
-        }
+        _ if worktree.is_syncing => Some(format!(
+            "a sync is under way; see git wt-sync --continue {0}, or --abort {0}",
+            worktree.target()
+        )),
         (_, Some(operation)) => Some(format!("git {} is under way", operation.name())),
-        _ if worktree.branch.is_some() && rows.iter().any(is_twin) => Some("its branch is checked out twice".into()),
+        _ if worktree.branch.is_some() && rows.iter().any(is_twin) => {
+            Some("its branch is checked out twice".into())
+        }
         _ if worktree.head.is_some() && !worktree.git_dir.join("index").exists() => {
             Some("nothing is checked out".into())
         }
@@ -273,8 +394,12 @@ fn stopped_at(parent: &Branch, rows: &[Row], fates: &HashMap<Branch, Fate>) -> O
     if let Some(Fate::Stopped(git_dir)) = fates.get(parent) {
         return Some(git_dir.clone());
     }
-    let holder = rows.iter().map(|row| &row.worktree).find(|worktree| worktree.branch.as_ref() == Some(parent))?;
-    (holder.is_syncing || holder.operation == Some(crate::Operation::Rebase)).then(|| holder.git_dir.clone())
+    let holder = rows
+        .iter()
+        .map(|row| &row.worktree)
+        .find(|worktree| worktree.branch.as_ref() == Some(parent))?;
+    (holder.is_syncing || holder.operation == Some(crate::Operation::Rebase))
+        .then(|| holder.git_dir.clone())
 }
 
 /// One that was checked out by number counts as someone else's unless the forge says that it is the user's.
@@ -286,6 +411,11 @@ fn is_someone_elses(worktree: &Worktree) -> bool {
 }
 
 fn display_name(worktree: &Worktree, reference: &[u8]) -> String {
-    let number = worktree.pull_number().filter(|_| reference.starts_with(b"refs/wt/"));
-    number.map_or_else(|| lossy(short_name(reference)), |number| format!("pull request {number}"))
+    let number = worktree
+        .pull_number()
+        .filter(|_| reference.starts_with(b"refs/wt/"));
+    number.map_or_else(
+        || lossy(short_name(reference)),
+        |number| format!("pull request {number}"),
+    )
 }

@@ -38,17 +38,31 @@ impl Underway {
     pub(super) fn begin(worktree: &Worktree, plan: Plan, options: &SyncOptions) -> Result<Self> {
         let folder = worktree.sync_dir();
         disk::create_folder(&folder)?;
-        let lock = lock(&folder, File::options().write(true).create(true).truncate(true))?;
+        let lock = lock(
+            &folder,
+            File::options().write(true).create(true).truncate(true),
+        )?;
         if folder.join(SYNC_STATE).exists() {
             return Err(error!("another sync has just stopped here"));
         }
-        let state = State { plan, options: options.clone(), work: None, is_stopped: false, waiting: Vec::new() };
-        let underway = Self { state, folder, _lock: lock };
+        let state = State {
+            plan,
+            options: options.clone(),
+            work: None,
+            is_stopped: false,
+            waiting: Vec::new(),
+        };
+        let underway = Self {
+            state,
+            folder,
+            _lock: lock,
+        };
         disk::delete_tree(&underway.copies()).map(|()| underway)
     }
 
     pub(super) fn open(worktree: &Worktree) -> Result<Self> {
-        Self::open_folder(worktree.sync_dir())?.ok_or_else(|| error!("no sync has stopped in {worktree}"))
+        Self::open_folder(worktree.sync_dir())?
+            .ok_or_else(|| error!("no sync has stopped in {worktree}"))
     }
 
     fn open_folder(folder: PathBuf) -> Result<Option<Self>> {
@@ -56,12 +70,20 @@ impl Underway {
             return Ok(None);
         }
         let lock = lock(&folder, File::options().append(true).create(true))?;
-        Ok(disk::read_json(&folder.join(SYNC_STATE))?.map(|state| Self { state, folder, _lock: lock }))
+        Ok(
+            disk::read_json(&folder.join(SYNC_STATE))?.map(|state| Self {
+                state,
+                folder,
+                _lock: lock,
+            }),
+        )
     }
 
     /// Has `child` synced when the sync that stopped in the worktree with `git_dir` goes on.
     pub(super) fn note_waiting(git_dir: &Path, child: &Worktree) -> Result {
-        let Some(mut underway) = Self::open_folder(git_dir.join(SYNC_DIR))? else { return Ok(()) };
+        let Some(mut underway) = Self::open_folder(git_dir.join(SYNC_DIR))? else {
+            return Ok(());
+        };
         underway.state.waiting.push(child.path.as_path().into());
         underway.save()
     }
