@@ -12,7 +12,7 @@ use crate::error::{Result, error};
 const FIELDS: &str = "fragment Fields on PullRequest {
   number state isDraft url title author { login } viewerDidAuthor totalCommentsCount
   reviewDecision reviews { totalCount } latestOpinionatedReviews(first: 20) { nodes { state } }
-  headRefName headRefOid headRepository { nameWithOwner } isCrossRepository maintainerCanModify
+  baseRefName headRefName headRefOid headRepository { nameWithOwner } isCrossRepository maintainerCanModify
   commits(last: 1) { nodes { commit { statusCheckRollup { state } } } }
 }";
 /// Tells whether a worktree is behind a head that was never fetched.
@@ -167,6 +167,7 @@ fn read_pull(forge: &Forge, node: &Value) -> Option<Pull> {
         }),
         head: node["headRefOid"].as_str().and_then(Oid::parse),
         is_mine: node["viewerDidAuthor"].as_bool(),
+        base_branch: node["baseRefName"].as_str().map(Into::into),
         ..PullRequest::none(forge.context.now())
     };
     Some(Pull {

@@ -13,7 +13,7 @@ const FIELDS: &str = "fragment Fields on MergeRequestConnection {
   nodes {
     iid state draft webUrl title author { username } userNotesCount approvedBy { nodes { username } }
     headPipeline { status } sourceBranch diffHeadSha sourceProject { fullPath } sourceProjectId targetProjectId
-    allowCollaboration
+    targetBranch allowCollaboration
   }
 }";
 
@@ -168,6 +168,7 @@ fn read_pull(forge: &Forge, node: &Value, viewer: Option<&str>) -> Option<Pull> 
             }),
         head: node["diffHeadSha"].as_str().and_then(Oid::parse),
         is_mine: viewer.map(|viewer| node["author"]["username"] == viewer),
+        base_branch: node["targetBranch"].as_str().map(Into::into),
         ..PullRequest::none(forge.context.now())
     };
     Some(Pull {

@@ -72,6 +72,9 @@ pub struct PullRequest {
     /// Whether the token's owner wrote it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) is_mine: Option<bool>,
+    /// The branch that it is to be merged into.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) base_branch: Option<String>,
     #[serde(flatten)]
     pub(crate) unknown: Map<String, Value>,
 }
