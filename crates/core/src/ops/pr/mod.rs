@@ -1,6 +1,7 @@
 //! Pull requests: checking one out, keeping it up to date, and asking the forge how they stand.
 
 mod checkout;
+mod fetch;
 mod fork_remote;
 mod open;
 mod overrule;
