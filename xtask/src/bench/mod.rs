@@ -5,6 +5,7 @@ mod floor;
 mod lab;
 mod oracle;
 mod scenarios;
+mod table;
 mod watch;
 
 use std::path::PathBuf;

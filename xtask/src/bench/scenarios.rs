@@ -7,6 +7,7 @@ use serde_json::{Value, json};
 
 use super::fixture::{Shape, generate, is_squashed};
 use super::lab::{Contender, Lab};
+use super::table::{heading, report};
 use super::{oracle, watch};
 use crate::Result;
 use crate::shell::output;
@@ -15,19 +16,6 @@ use crate::shell::output;
 const COLD_RUNS: usize = 3;
 /// Runs of a few milliseconds are noisy, and cheap.
 const QUICK_RUNS: usize = 101;
-
-pub(super) fn report(work: &str, figures: &str, target: &str, is_met: Option<bool>) {
-    let verdict = match is_met {
-        Some(true) => "met",
-        Some(false) => "**missed**",
-        None => "",
-    };
-    println!("| {work} | {figures} | {target} | {verdict} |");
-}
-
-fn heading(title: &str) {
-    println!("\n### {title}\n\n| Work | Measured | Target | |\n|---|---|---|---|");
-}
 
 pub(super) fn many(lab: &Lab) -> Result {
     let (repo, files) = generate(

@@ -8,7 +8,7 @@ use std::sync::mpsc::{Receiver, channel};
 use std::time::{Duration, Instant};
 
 use super::lab::{Lab, median};
-use super::scenarios::report;
+use super::table::report;
 use crate::Result;
 
 const IDLE: Duration = Duration::from_secs(20);
