@@ -1,6 +1,7 @@
 //! Drives the real commands through `git`, on real repositories, with git as the oracle.
 
 #![allow(clippy::unwrap_used, reason = "a panic is how a test fails")]
+#![allow(clippy::disallowed_methods, reason = "git is the oracle")]
 
 mod add;
 mod bad_input;

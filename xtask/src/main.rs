@@ -1,5 +1,7 @@
 //! Chores for the project: `cargo xtask TASK`.
 
+#![allow(clippy::disallowed_methods, reason = "the rule is for the product")]
+
 mod bench;
 mod generate;
 mod install;

@@ -20,6 +20,7 @@ pub(crate) struct Pager<'a> {
 
 impl<'a> Pager<'a> {
     /// `command` is for the shell. Without one, output goes straight to stdout.
+    #[expect(clippy::disallowed_methods, reason = "this starts the pager")]
     pub(crate) fn start(ui: &'a Ui, command: Option<&OsStr>) -> Outcome<Self> {
         let start = |command| {
             // Ctrl-C is for the pager, which would be left with the terminal if we went first.

@@ -77,6 +77,7 @@ impl Project {
     }
 }
 
+#[expect(clippy::disallowed_methods, reason = "this starts ssh")]
 fn resolve_ssh_alias(alias: &str) -> Option<String> {
     let output = Command::new("ssh")
         .args(["-G", alias])

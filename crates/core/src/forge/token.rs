@@ -68,6 +68,7 @@ fn from_variables(names: &[&str]) -> Option<Token> {
         .find_map(|name| token(&std::env::var(name).ok()?, name))
 }
 
+#[expect(clippy::disallowed_methods, reason = "this starts gh or glab")]
 fn from_program(program: &str, args: &[&str]) -> Option<Token> {
     let mut command = Command::new(program);
     // These programs hand out what is in the variables whatever host they are asked about.

@@ -34,6 +34,10 @@ const SIGNS_OF_CONTENTION: [&str; 7] = [
 ];
 
 /// A command that runs in `folder` and finds its repository from there.
+#[expect(
+    clippy::disallowed_methods,
+    reason = "this is the module that starts git"
+)]
 pub(crate) fn command_in(program: impl AsRef<OsStr>, folder: &Path) -> Command {
     let mut command = Command::new(program);
     command.current_dir(folder);
