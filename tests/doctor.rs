@@ -220,7 +220,7 @@ fn a_removal_or_restore_that_was_cut_off_is_undone_or_finished() {
 
     cut_off(&shop, "add --restore 1", "--create-reflog", "true");
     finds_and_fixes(&shop, &["interrupted"]);
-    cut_off(&shop, "add --restore 1", "--remove-section", "true");
+    cut_off(&shop, "add --restore 1", "--refresh", "true");
     finds_and_fixes(&shop, &["interrupted"]);
     assert_eq!(
         (

@@ -17,6 +17,7 @@ mod inspect;
 mod oid;
 mod ops;
 mod sys;
+mod write;
 
 pub use context::{Context, Notice};
 pub use error::{Error, Result};

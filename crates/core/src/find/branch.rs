@@ -48,6 +48,13 @@ impl Branch {
         os_str(&self.reference()).to_owned()
     }
 
+    /// `branch.NAME.name`, one of its settings.
+    pub(crate) fn key(&self, name: &str) -> BString {
+        [b"branch.", self.as_bytes(), b".", name.as_bytes()]
+            .concat()
+            .into()
+    }
+
     /// `branch.NAME`, the section of git's config that describes this branch.
     pub(crate) fn section(&self) -> OsString {
         os_str(&[b"branch.", self.as_bytes()].concat()).to_owned()

@@ -36,9 +36,14 @@ impl Config {
         self.0.string(key).map(|value| lossy(&value))
     }
 
+    /// Every value of `key`, empty ones too.
+    pub(crate) fn values(&self, key: &str) -> Vec<BString> {
+        self.0.strings(key).unwrap_or_default()
+    }
+
     /// Every value of `key`. As in git, an empty one clears those before it.
     pub(crate) fn list(&self, key: &str) -> Vec<BString> {
-        let values = self.0.strings(key).unwrap_or_default();
+        let values = self.values(key);
         values
             .rsplit(|value| value.is_empty())
             .next()

@@ -6,7 +6,10 @@ mod checkout;
 mod config;
 mod forges;
 mod objects;
+mod parents;
+mod protected;
 mod pull_link;
+mod reflog;
 mod refs;
 mod remotes;
 mod repository;
@@ -20,6 +23,7 @@ pub(crate) use checkout::{
 };
 pub use config::Config;
 pub(crate) use objects::{Objects, TreeItem};
+pub(crate) use parents::{ANCESTORS, BranchSettings, FORK, PARENT, tracking_settings};
 pub(crate) use pull_link::{PULL_LINK, PullLink};
 pub(crate) use refs::{LogEntry, short_name};
 pub use repository::Repository;

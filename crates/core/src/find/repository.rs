@@ -158,6 +158,11 @@ impl Repository {
         self.settings.dir.as_deref().unwrap_or(disk::parent(beside))
     }
 
+    /// The git directory of the worktree that the command runs in.
+    pub(crate) fn current_git_dir(&self) -> Option<&Path> {
+        self.current_git_dir.as_deref()
+    }
+
     /// Our own folder in the common git directory.
     pub(crate) fn state_dir(&self) -> PathBuf {
         self.common_dir.join("wt")

@@ -5,16 +5,17 @@ use std::sync::Arc;
 
 use bstr::{BString, ByteSlice};
 
-use super::branches::{BranchSettings, tracking_settings};
 use super::create::{Created, Decision, Head, Plan, create, set_up};
 use super::pr::{UNTRUSTED, withhold_setup};
 use super::remove::clear_registration;
 use super::{Added, CreateOptions, folder};
 use crate::error::{Error, Result, error};
 use crate::find::NamedRef;
+use crate::find::{BranchSettings, tracking_settings};
 use crate::inspect::Base;
 use crate::sys::disk;
 use crate::sys::text::{lossy, os_str};
+use crate::write::Transaction;
 use crate::{Branch, Checkout, Oid, Repository, quote, worktrees};
 
 /// What a new worktree is to have checked out.
@@ -49,6 +50,7 @@ pub struct AddOptions {
 
 /// Makes a worktree, or finds the one that the branch already has.
 pub fn add(repo: &Arc<Repository>, source: &Source, options: &AddOptions) -> Result<Added> {
+    let transaction = Transaction::begin(repo, "add")?;
     if options.fetch {
         fetch_all(repo)?;
     }
@@ -57,7 +59,7 @@ pub fn add(repo: &Arc<Repository>, source: &Source, options: &AddOptions) -> Res
         worktrees(repo)?
             .iter()
             .filter(|old| old.path == path && old.is_missing())
-            .try_for_each(clear_registration)?;
+            .try_for_each(|old| clear_registration(&transaction, old))?;
     }
     let note: BranchSettings = options
         .note
@@ -102,8 +104,11 @@ pub fn add(repo: &Arc<Repository>, source: &Source, options: &AddOptions) -> Res
             allows_second_checkout: options.force,
         }))
     };
-    match create(repo, &options.create, decide)? {
+    let created = create(&transaction, repo, &options.create, decide)?;
+    match created {
         Created::New(worktree) => {
+            // The operation is complete, whatever the hooks do and however long they take.
+            drop(transaction);
             repo.context.note(format!("added {worktree}"));
             let is_untrusted = |branch: &Branch| repo.config.of_branch(branch, UNTRUSTED).is_some();
             match worktree
@@ -117,7 +122,7 @@ pub fn add(repo: &Arc<Repository>, source: &Source, options: &AddOptions) -> Res
         Created::Reused(worktree) => {
             repo.context.note(format!("{worktree} exists already"));
             if let Some(branch) = &worktree.branch {
-                repo.configure_branch(branch, &note)?;
+                transaction.configure_branch(branch, &note)?;
             }
             super::create::find(&repo.reopen()?, &worktree.path).map(Added::ready)
         }
@@ -127,7 +132,7 @@ pub fn add(repo: &Arc<Repository>, source: &Source, options: &AddOptions) -> Res
 fn fetch_all(repo: &Repository) -> Result {
     let base_remote = repo.base_remote()?;
     for remote in repo.remotes() {
-        match repo.fetch_remote(&remote, &[]) {
+        match crate::write::fetch::fetch_remote(repo, &remote, &[]) {
             Err(error) if Some(&remote) != base_remote.as_ref() => repo.context.warn(error),
             fetched => fetched?,
         }
@@ -180,11 +185,7 @@ fn resolve(
         }
         Source::NewBranch(name, Some(start)) => {
             let (branch, start) = (unused(name)?, start_point(repo, checkouts, start)?);
-            let parent = Branch::from_reference(&start.name);
-            let settings = parent
-                .map(|parent| repo.stacking_on(&parent, start.oid))
-                .transpose()?
-                .unwrap_or_default();
+            let settings = repo.stacking_from(&branch, &start.name, start.oid)?;
             Ok((
                 Head::New {
                     branch,
@@ -218,6 +219,17 @@ pub(super) fn start_point(
         .map(|branch| repo.named_ref(branch.reference()))
         .transpose()?
         .flatten()
+    {
+        return Ok(found);
+    }
+    let remote_name = [
+        b"refs/remotes/",
+        bytes.strip_prefix(b"refs/remotes/").unwrap_or(bytes),
+    ]
+    .concat();
+    if let Some(found) = repo
+        .named_ref(remote_name.into())?
+        .filter(|_| repo.remote_branch(bytes).is_some())
     {
         return Ok(found);
     }

@@ -8,14 +8,14 @@ use std::time::Duration;
 
 use bstr::ByteSlice;
 
-use super::branches::BranchSettings;
-use super::journal::{Action, Intent, Journal, lock_registry};
 use super::{folder, include};
 use crate::error::{Result, error};
+use crate::find::BranchSettings;
 use crate::find::INITIALIZING;
 use crate::sys::disk;
 use crate::sys::lock::Lock;
 use crate::sys::text::c_quote;
+use crate::write::{Action, Intent, PendingTask, Transaction, lock_registry};
 use crate::{Branch, Checkout, Error, Oid, Repository, Worktree, quote, worktrees};
 
 /// Choices that every way of making a worktree offers.
@@ -92,6 +92,7 @@ pub(super) enum Created {
 
 /// Carries out what `decide` says. It is asked under the lock, so what it sees stays true.
 pub(super) fn create(
+    transaction: &Transaction,
     repo: &Repository,
     options: &CreateOptions,
     decide: impl Fn(&Repository, &[Checkout]) -> Result<Decision>,
@@ -126,22 +127,19 @@ pub(super) fn create(
     } else {
         None
     };
-    let journal = Journal::begin(
-        repo,
-        Intent {
-            path: path.clone(),
-            branch,
-            branch_tip,
-            action,
-        },
-        &lock,
-    )?;
+    let intent = Intent {
+        path: path.clone(),
+        branch,
+        branch_tip,
+        action,
+    };
+    let task = transaction.begin_task(intent, &lock)?;
 
-    let registered = register(repo, &plan, &path);
+    let registered = register(transaction, repo, &plan, &path);
     drop(lock);
     if let Err(error) = registered.and_then(|checkout| fill(repo, &checkout, &plan, options)) {
-        let undone =
-            roll_back(repo, &journal.intent, &missing_folders).and_then(|()| journal.finish());
+        let undone = roll_back(transaction, repo, &task.intent, &missing_folders)
+            .and_then(|()| task.finish());
         undone.unwrap_or_else(|error| {
             repo.context
                 .warn(error.hint("to clear up", "git wt-doctor --fix"))
@@ -149,7 +147,11 @@ pub(super) fn create(
         return Err(error.within(format!("cannot add {}", path.display())));
     }
     let worktree = find(&repo.reopen()?, &path)?;
-    journal.finish().map(|()| Created::New(worktree))
+    match &worktree.uid {
+        Some(uid) => task.finish_with_worktree(uid, &worktree)?,
+        None => task.finish()?,
+    }
+    Ok(Created::New(worktree))
 }
 
 /// Gives a new worktree its ignored files and runs the hooks, unless its code is not to be trusted with them.
@@ -174,14 +176,19 @@ pub(super) fn set_up(worktree: Worktree, options: &CreateOptions) -> Added {
     }
 }
 
-fn register(repo: &Repository, plan: &Plan, path: &Path) -> Result<Checkout> {
+fn register(
+    transaction: &Transaction,
+    repo: &Repository,
+    plan: &Plan,
+    path: &Path,
+) -> Result<Checkout> {
     if let Head::New {
         branch,
         start,
         origin,
     } = &plan.head
     {
-        repo.create_branch(branch, *start, origin)?;
+        transaction.create_branch(branch, *start, origin)?;
     }
     let git = repo.git().args([
         "worktree",
@@ -211,7 +218,7 @@ fn register(repo: &Repository, plan: &Plan, path: &Path) -> Result<Checkout> {
             git.args(["--detach", "--"])
                 .arg(path)
                 .arg(
-                    repo.write_commit(empty_tree, &[], "placeholder")?
+                    crate::write::keep::write_commit(repo, empty_tree, &[], "placeholder")?
                         .to_string(),
                 )
                 .run()?;
@@ -222,7 +229,7 @@ fn register(repo: &Repository, plan: &Plan, path: &Path) -> Result<Checkout> {
         }
     };
     if let Some(branch) = plan.head.branch() {
-        repo.configure_branch(branch, &plan.settings)?;
+        transaction.configure_branch(branch, &plan.settings)?;
     }
     let checkout = repo
         .reopen()?
@@ -276,7 +283,12 @@ fn fill(repo: &Repository, checkout: &Checkout, plan: &Plan, options: &CreateOpt
 }
 
 /// Undoes an add of our own, whose folder was empty a moment ago.
-fn roll_back(repo: &Repository, intent: &Intent, missing_folders: &[&Path]) -> Result {
+fn roll_back(
+    transaction: &Transaction,
+    repo: &Repository,
+    intent: &Intent,
+    missing_folders: &[&Path],
+) -> Result {
     let lock = lock_registry(repo)?;
     let repo = repo.reopen()?;
     if let Some(checkout) = repo
@@ -298,11 +310,16 @@ fn roll_back(repo: &Repository, intent: &Intent, missing_folders: &[&Path]) -> R
         .copied()
         .chain([&*worktrees_dir])
         .for_each(|folder| drop(fs::remove_dir(folder)));
-    take_back_branch(&repo, intent, &lock)
+    take_back_branch(transaction, &repo, intent, &lock)
 }
 
 /// Deletes the branch that was made for a worktree that never came to be, unless it has been put to use.
-pub(super) fn take_back_branch(repo: &Repository, intent: &Intent, _registry: &Lock) -> Result {
+pub(super) fn take_back_branch(
+    transaction: &Transaction,
+    repo: &Repository,
+    intent: &Intent,
+    _registry: &Lock,
+) -> Result {
     let (Some(branch), Some(tip)) = (&intent.branch, intent.branch_tip) else {
         return Ok(());
     };
@@ -315,7 +332,7 @@ pub(super) fn take_back_branch(repo: &Repository, intent: &Intent, _registry: &L
     if is_used {
         Ok(())
     } else {
-        repo.delete_branch(branch, tip)
+        transaction.delete_branch(branch, tip)
     }
 }
 
@@ -324,10 +341,8 @@ fn wait_until_made(repo: &Arc<Repository>, path: &Path) -> Result<Worktree> {
     let _working = repo
         .context
         .working(format!("waiting for {} to be checked out", path.display()));
-    while Journal::all(repo)
-        .iter()
-        .any(|journal| journal.intent.path == path && !journal.is_abandoned())
-    {
+    let is_making_it = |task: &PendingTask| task.intent.path == path && !task.is_abandoned();
+    while PendingTask::all(repo).iter().any(is_making_it) {
         std::thread::sleep(Duration::from_millis(20));
     }
     let worktree = find(&repo.reopen()?, path)?;
@@ -355,29 +370,4 @@ pub(super) fn find(repo: &Arc<Repository>, path: &Path) -> Result<Worktree> {
         error!("the making of {} was not finished", path.display())
             .hint("to see to it", "git wt-doctor --fix")
     })
-}
-
-impl Repository {
-    /// A commit of our own, which needs neither the user's identity nor their signing key.
-    pub(super) fn write_commit(&self, tree: Oid, parents: &[Oid], message: &str) -> Result<Oid> {
-        let parents: String = parents
-            .iter()
-            .map(|parent| format!("parent {parent}\n"))
-            .collect();
-        let who = format!(
-            "git-wt <git-wt@localhost> {} +0000",
-            self.context.now().as_second()
-        );
-        let git = self.git().config("core.fsync", "loose-object").args([
-            "hash-object",
-            "-w",
-            "-t",
-            "commit",
-            "--stdin",
-        ]);
-        git.input(format!(
-            "tree {tree}\n{parents}author {who}\ncommitter {who}\n\n{message}\n"
-        ))
-        .oid()
-    }
 }

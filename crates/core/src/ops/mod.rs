@@ -1,22 +1,20 @@
-//! Stage four: change things. Git does the writing; each step is ordered so that a crash loses nothing.
+//! A module for each command. It plans, and hands the plan to a transaction.
 
 mod add;
-mod branches;
+
 mod completion;
 mod create;
 mod doctor;
-mod fetch;
+
 mod folder;
-mod hooks;
+
 mod include;
-mod journal;
-mod links;
+
 mod pr;
 mod remove;
 mod show;
-mod stale_locks;
+
 mod sync;
-mod work;
 
 pub use add::{AddOptions, Source, add};
 pub use completion::{Live, completions};

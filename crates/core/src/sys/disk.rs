@@ -35,6 +35,12 @@ pub(crate) fn occupied(path: &Path) -> bool {
         .is_err_and(|error| is_absence(&error))
 }
 
+/// When a file was last written; the start of time if that cannot be told.
+pub(crate) fn modified(path: &Path) -> std::time::SystemTime {
+    let time = path.symlink_metadata().and_then(|file| file.modified());
+    time.unwrap_or(std::time::UNIX_EPOCH)
+}
+
 pub(crate) fn is_empty_folder(path: &Path) -> bool {
     fs::read_dir(path).is_ok_and(|mut entries| entries.next().is_none())
 }

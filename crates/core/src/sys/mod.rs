@@ -3,4 +3,5 @@
 pub(crate) mod disk;
 pub(crate) mod git;
 pub(crate) mod lock;
+pub(crate) mod processes;
 pub(crate) mod text;

@@ -11,24 +11,21 @@ use crate::error::{Result, error};
 use crate::find::Condition;
 use crate::ids::{Stamp, registered};
 use crate::ops::create::take_back_branch;
-use crate::ops::journal::{Action, Intent, Journal, lock_registry};
 use crate::ops::remove::{recover_removal, recover_restore};
-use crate::ops::stale_locks::{self, STALE_AFTER};
 use crate::ops::sync::{Abandoned, abandoned, wind_up};
 use crate::sys::disk;
 use crate::sys::text::{as_path, records};
+use crate::write::stale_locks::{self, STALE_AFTER};
+use crate::write::{Action, Intent, PendingTask, Task, Transaction, lock_registry};
 use crate::{Checkout, Repository, worktrees};
 
 /// The findings, and the paths that they or running commands are about, which no other check is to judge.
 pub(super) fn examine(repo: &Arc<Repository>) -> Result<(Vec<Case>, Vec<PathBuf>)> {
-    let journals = Journal::all(repo);
-    let mut busy: Vec<_> = journals
-        .iter()
-        .map(|journal| journal.intent.path.clone())
-        .collect();
+    let tasks = PendingTask::all(repo);
+    let mut busy: Vec<_> = tasks.iter().map(|task| task.intent.path.clone()).collect();
     let listed = registered(repo)?;
-    let describe = |journal: Journal| {
-        let (action, fix) = match journal.intent.action {
+    let describe = |task: PendingTask| {
+        let (action, fix) = match task.intent.action {
             Action::Add { .. } => (
                 "adding",
                 "finish checking it out or, if that had not begun, undo the add",
@@ -37,12 +34,16 @@ pub(super) fn examine(repo: &Arc<Repository>) -> Result<(Vec<Case>, Vec<PathBuf>
                 "removing",
                 "finish the removal if the worktree was saved, and otherwise put it back",
             ),
+            Action::Update => (
+                "updating",
+                "finish the update if the branch has moved, and otherwise put the files back",
+            ),
             Action::Restore { .. } => (
                 "restoring",
                 "finish the restore, or go back to the restore point",
             ),
         };
-        let path = journal.intent.path.clone();
+        let path = task.intent.path.clone();
         let id = listed
             .iter()
             .find(|worktree| worktree.path == path)
@@ -52,13 +53,13 @@ pub(super) fn examine(repo: &Arc<Repository>) -> Result<(Vec<Case>, Vec<PathBuf>
             &path,
             format!("{action} {} was cut off", path.display()),
             fix,
-            |repo| recover(repo, journal),
+            |repo| recover(repo, task),
         )
         .with_id(id)
     };
-    let mut cases: Vec<_> = journals
+    let mut cases: Vec<_> = tasks
         .into_iter()
-        .filter(Journal::is_abandoned)
+        .filter(PendingTask::is_abandoned)
         .map(describe)
         .collect();
 
@@ -108,26 +109,39 @@ pub(super) fn examine(repo: &Arc<Repository>) -> Result<(Vec<Case>, Vec<PathBuf>
     Ok((cases, busy))
 }
 
-fn recover(repo: &Arc<Repository>, journal: Journal) -> Result {
+fn recover(repo: &Arc<Repository>, task: PendingTask) -> Result {
     // In a worktree that the user can work in, a lock may well be theirs.
     let unfinished = repo
         .checkouts()?
         .into_iter()
-        .find(|checkout| checkout.path == journal.intent.path && checkout.locked.is_some());
+        .find(|checkout| checkout.path == task.intent.path && checkout.locked.is_some());
     stale_locks::clear(
         repo,
-        &journal.file,
-        journal.intent.branch.as_ref(),
+        task.last_sign_of_life(),
+        task.intent.branch.as_ref(),
         unfinished.as_ref().map(|checkout| &*checkout.git_dir),
     )?;
-    match journal.intent.action {
-        Action::Add { checks_out } => {
-            recover_add(repo, &journal.intent, checks_out).and_then(|()| journal.finish())
-        }
-        Action::Remove { .. } => recover_removal(repo, journal),
-        Action::Restore { .. } => recover_restore(repo, journal),
-    }?;
+    task.resume(repo, |task| match task.intent.action {
+        Action::Add { checks_out } => finish_add(repo, task, checks_out),
+        Action::Remove { .. } => recover_removal(repo, task),
+        Action::Restore { .. } => recover_restore(repo, task),
+        Action::Update => task.finish(),
+    })?;
     worktrees(&repo.reopen()?).map(drop)
+}
+
+fn finish_add(repo: &Arc<Repository>, task: Task<'_>, checks_out: bool) -> Result {
+    recover_add(task.transaction, repo, &task.intent, checks_out)?;
+    let added = worktrees(&repo.reopen()?)?
+        .into_iter()
+        .find(|worktree| worktree.path == task.intent.path);
+    match added
+        .as_ref()
+        .and_then(|worktree| Some((worktree, worktree.uid.as_ref()?)))
+    {
+        Some((worktree, uid)) => task.finish_with_worktree(uid, worktree),
+        None => task.finish(),
+    }
 }
 
 /// Plain git leaves no sign of whether it lives, but a checkout under way keeps making files.
@@ -149,6 +163,7 @@ fn adopt(repo: &Arc<Repository>, checkout: Checkout) -> Result {
     }
     disk::delete_file(&checkout.git_dir.join("index.lock"))?;
     recover_add(
+        &Transaction::begin(repo, "doctor")?,
         repo,
         &Intent {
             path: checkout.path,
@@ -161,7 +176,12 @@ fn adopt(repo: &Arc<Repository>, checkout: Checkout) -> Result {
 }
 
 /// The user may have worked in the folder since, so it is only taken back while there is nothing in it.
-fn recover_add(repo: &Arc<Repository>, intent: &Intent, checks_out: bool) -> Result {
+fn recover_add(
+    transaction: &Transaction,
+    repo: &Arc<Repository>,
+    intent: &Intent,
+    checks_out: bool,
+) -> Result {
     let lock = lock_registry(repo)?;
     let checkout = repo
         .checkouts()?
@@ -205,7 +225,7 @@ fn recover_add(repo: &Arc<Repository>, intent: &Intent, checks_out: bool) -> Res
         .try_for_each(|git_dir| disk::delete_tree(&git_dir))?;
     // This fails, as it should, if anything is in it.
     let _ = fs::remove_dir(&intent.path);
-    take_back_branch(repo, intent, &lock)
+    take_back_branch(transaction, repo, intent, &lock)
 }
 
 /// Writes the files that are absent or were cut short. Any other is the user's.

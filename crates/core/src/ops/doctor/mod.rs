@@ -2,6 +2,7 @@
 
 mod cache;
 mod interrupted;
+mod log;
 mod settings;
 mod worktrees;
 
@@ -9,10 +10,11 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use crate::error::Result;
+use crate::write::Transaction;
 use crate::{Repository, Worktree};
 
 /// One mend can bring another finding to light; this many rounds settle any chain of them.
-const MAX_ROUNDS: usize = 4;
+const MAX_ROUNDS: usize = 5;
 
 /// Something that is wrong.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -60,6 +62,19 @@ impl Case {
         }
     }
 
+    /// A case whose remedy changes refs, settings or folders.
+    fn with_transaction(
+        code: &'static str,
+        path: impl Into<PathBuf>,
+        message: String,
+        fix: impl Into<String>,
+        remedy: impl FnOnce(&Transaction, &Arc<Repository>) -> Result + 'static,
+    ) -> Self {
+        Self::new(code, path, message, fix, |repo| {
+            remedy(&Transaction::begin(repo, "doctor")?, repo)
+        })
+    }
+
     fn with_id(mut self, id: Option<u64>) -> Self {
         self.finding.id = id;
         self
@@ -104,6 +119,11 @@ pub fn repair(repo: &Arc<Repository>) -> Result<Vec<Finding>> {
 
 /// In the order in which they are to be mended: the cache follows the worktrees, not the other way round.
 fn examine(repo: &Arc<Repository>) -> Result<Vec<Case>> {
+    // No other repair can be recorded until the log is sound.
+    let damage = log::examine(repo);
+    if !damage.is_empty() {
+        return Ok(damage);
+    }
     let (mut cases, busy) = interrupted::examine(repo)?;
     let mut listed: Vec<Worktree> = crate::ids::registered(repo)?;
     listed.retain(|worktree| !busy.contains(&worktree.path));

@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use super::Case;
 use crate::error::Result;
-use crate::ops::fetch::usual_refspec;
+use crate::sys::text::path_bytes;
+use crate::write::Transaction;
+use crate::write::fetch::usual_refspec;
 use crate::{Repository, Worktree};
 
 pub(super) fn examine(repo: &Repository, worktrees: &[Worktree]) -> Result<Vec<Case>> {
@@ -40,9 +42,13 @@ fn hooks_path(repo: &Repository, worktrees: &[Worktree]) -> Result<Vec<Case>> {
             "set core.hooksPath to {} for this repository",
             absolute.display()
         );
-        Case::new("hooks-path", &worktree.path, message, fix, |repo| {
-            repo.set_config("core.hooksPath", absolute)
-        })
+        Case::with_transaction(
+            "hooks-path",
+            &worktree.path,
+            message,
+            fix,
+            move |transaction, _| transaction.set_config("core.hooksPath", path_bytes(&absolute)),
+        )
         .with_id(worktree.id)
     };
     Ok(lacking.map(case).collect())
@@ -53,12 +59,12 @@ fn bare_setup(repo: &Repository) -> Result<Vec<Case>> {
         let (key, refspec) = (format!("remote.{remote}.fetch"), usual_refspec(&remote));
         let message =
             format!("remote '{remote}' has no fetch refspec, so git fetch updates no branch");
-        Case::new(
+        Case::with_transaction(
             "bare-setup",
             &repo.common_dir,
             message,
             format!("set {key} to {refspec}"),
-            |repo| repo.set_config(key, refspec),
+            |transaction, _| transaction.set_config(key, refspec),
         )
     };
     let mut cases: Vec<_> = repo
@@ -76,18 +82,15 @@ fn bare_setup(repo: &Repository) -> Result<Vec<Case>> {
             .answer()?
             .is_some_and(|value| value == b"true\n")
     {
-        let move_it = |repo: &Arc<Repository>| {
+        let move_it = |transaction: &Transaction, repo: &Arc<Repository>| {
             repo.git()
                 .args(["config", "--worktree", "core.bare", "true"])
                 .run()?;
-            repo.git()
-                .args(["config", "--local", "--unset-all", "core.bare"])
-                .run()
-                .map(drop)
+            transaction.set_values(b"core.bare", &[])
         };
         let message =
             "core.bare is in the shared config, so git takes every worktree for bare".to_owned();
-        cases.push(Case::new(
+        cases.push(Case::with_transaction(
             "bare-setup",
             &repo.common_dir,
             message,

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use super::Case;
 use crate::error::{Result, error};
 use crate::find::{Condition, linked_git_dir};
-use crate::ops::links;
 use crate::ops::remove::clear_registration;
+use crate::write::{Transaction, links};
 use crate::{Repository, Worktree, quote, worktrees};
 
 pub(super) fn examine(repo: &Repository, listed: &[Worktree]) -> Result<Vec<Case>> {
@@ -40,13 +40,13 @@ pub(super) fn examine(repo: &Repository, listed: &[Worktree]) -> Result<Vec<Case
                 };
                 let message = format!("the folder of {worktree}, {}, {state}", path.display());
                 let fix = "unregister it, keeping its branch and a restore point";
-                let clear = move |repo: &Arc<Repository>| {
+                let clear = move |transaction: &Transaction, repo: &Arc<Repository>| {
                     worktrees(repo)?
                         .iter()
                         .filter(|same| same.git_dir == git_dir)
-                        .try_for_each(clear_registration)
+                        .try_for_each(|same| clear_registration(transaction, same))
                 };
-                Case::new("missing-worktree", &worktree.path, message, fix, clear)
+                Case::with_transaction("missing-worktree", &worktree.path, message, fix, clear)
             }
             [moved] => {
                 let (message, moved) = (

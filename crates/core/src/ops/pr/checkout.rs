@@ -8,14 +8,15 @@ use super::fetch::fetch;
 use super::fork_remote;
 use super::update::{HEAD_SEEN, bring_up_to_date};
 use crate::error::{Result, error};
+use crate::find::{BranchSettings, tracking_settings};
 use crate::find::{PULL_LINK, PullLink};
 use crate::forge::Project;
 use crate::ids::save_forge_answers;
 use crate::inspect::Graph;
-use crate::ops::branches::{BranchSettings, tracking_settings};
 use crate::ops::create::{self, Created, Decision, Head, Plan};
 use crate::ops::{Added, CreateOptions, folder, include};
 use crate::sys::disk;
+use crate::write::Transaction;
 use crate::{Branch, Checkout, Repository, Worktree, quote};
 
 /// The branch setting that marks code from a fork, or of unknown origin.
@@ -105,6 +106,7 @@ pub fn check_out_pull_request(
     target: &PullTarget,
     options: &PullOptions,
 ) -> Result<Added> {
+    let transaction = Transaction::begin(repo, "pr")?;
     let fetched = fetch(repo, target.link(repo)?)?;
     let attached = crate::worktrees(repo)?.into_iter().find(|worktree| {
         let is_base_remotes =
@@ -114,12 +116,12 @@ pub fn check_out_pull_request(
             && worktree.pull_number() == Some(target.number)
     });
     let attached = attached.map(|worktree| worktree.path.clone());
-    let created = create::create(repo, &options.create, |repo, checkouts| {
+    let created = create::create(&transaction, repo, &options.create, |repo, checkouts| {
         decide(repo, checkouts, &fetched, attached.as_ref(), options)
     });
-    let (worktree, is_new) = match created
-        .inspect_err(|_| fork_remote::forget_pull_request(repo, &fetched.link, None))?
-    {
+    let (worktree, is_new) = match created.inspect_err(|_| {
+        fork_remote::forget_pull_request(&transaction, repo, &fetched.link, None)
+    })? {
         Created::New(worktree) => (worktree, true),
         Created::Reused(worktree) => (worktree, false),
     };
@@ -134,9 +136,10 @@ pub fn check_out_pull_request(
             target.number
         ));
     }
-    link(&worktree, &fetched)?;
+    link(&transaction, &worktree, &fetched)?;
     let find = || create::find(&repo.reopen()?, &worktree.path);
-    let updated = bring_up_to_date(&find()?, &fetched, options.force, is_new);
+    let updated = bring_up_to_date(&transaction, &find()?, &fetched, options.force, is_new);
+    drop(transaction);
     let worktree = find()?;
     let is_trusted = options.trust || fetched.pull.as_ref().is_some_and(|pull| !pull.is_from_fork);
     let is_setup_due = is_new || disk::occupied(&withheld_marker(&worktree));
@@ -267,7 +270,7 @@ fn is_same_work(repo: &Repository, branch: &Branch, fetched: &Fetched) -> Result
 }
 
 /// Ties the worktree to its pull request, and stores what the forge said.
-fn link(worktree: &Worktree, fetched: &Fetched) -> Result {
+fn link(transaction: &Transaction, worktree: &Worktree, fetched: &Fetched) -> Result {
     let repo = &worktree.repo;
     match &worktree.branch {
         None => disk::write_durably(
@@ -282,8 +285,8 @@ fn link(worktree: &Worktree, fetched: &Fetched) -> Result {
             if fetched.branch.as_ref() == Some(branch) && repo.tracking(branch).is_none() {
                 settings.extend(tracking_settings(&fetched.link.remote, branch.reference()));
             }
-            repo.configure_branch(branch, &settings)?;
-            fork_remote::connect(repo, branch, fetched)?;
+            transaction.configure_branch(branch, &settings)?;
+            fork_remote::connect(transaction, repo, branch, fetched)?;
         }
     }
     if let Some(pull) = &fetched.pull {

@@ -33,7 +33,8 @@ pub(super) fn fetch(repo: &Repository, link: PullLink) -> Result<Fetched> {
     };
     let try_fetch = |source: &str, local: &[u8]| -> Result<Option<Oid>> {
         let refspec = [format!("+{source}:").as_bytes(), local].concat().into();
-        match repo.fetch(
+        match crate::write::fetch::fetch(
+            repo,
             remote,
             &[refspec],
             &[

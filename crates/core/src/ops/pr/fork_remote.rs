@@ -3,14 +3,19 @@
 use super::checkout::Fetched;
 use crate::error::Result;
 use crate::find::PullLink;
-use crate::ops::branches::{branch_key, tracking_settings};
-use crate::ops::journal::lock_registry;
+use crate::find::tracking_settings;
 use crate::sys::git::hide_credentials;
 use crate::sys::text::lossy;
+use crate::write::{Transaction, lock_registry};
 use crate::{Branch, PullState, Repository};
 
 /// Points `branch` at the fork, if we may push there and it tracks nothing better than the pull ref.
-pub(super) fn connect(repo: &Repository, branch: &Branch, fetched: &Fetched) -> Result {
+pub(super) fn connect(
+    transaction: &Transaction,
+    repo: &Repository,
+    branch: &Branch,
+    fetched: &Fetched,
+) -> Result {
     let Some(pull) = fetched
         .pull
         .as_ref()
@@ -27,7 +32,7 @@ pub(super) fn connect(repo: &Repository, branch: &Branch, fetched: &Fetched) -> 
         .is_some_and(|tracking| tracking.remote == name)
         && repo.is_pull_request_remote(&name)
     {
-        return repo.set_ref(tracking_ref.as_bytes(), fetched.head);
+        return transaction.set_ref(tracking_ref.as_bytes(), fetched.head);
     }
     let is_usable = (pull.maintainers_may_push || pull.record.is_mine == Some(true))
         && tracked.is_some_and(|tracking| tracking.merge == fetched.pull_ref)
@@ -51,12 +56,12 @@ pub(super) fn connect(repo: &Repository, branch: &Branch, fetched: &Fetched) -> 
         ("tagOpt", "--no-tags".into()),
         ("skipFetchAll", "true".into()),
     ];
-    settings
-        .iter()
-        .try_for_each(|(key, value)| repo.set_config(format!("remote.{name}.{key}"), value))?;
-    repo.set_ref(tracking_ref.as_bytes(), fetched.head)?;
-    repo.configure_branch(branch, &tracking_settings(&name, theirs.reference()))?;
-    repo.set_config(branch_key(branch, "pushRemote"), &name)
+    settings.iter().try_for_each(|(key, value)| {
+        transaction.set_config(format!("remote.{name}.{key}"), value)
+    })?;
+    transaction.set_ref(tracking_ref.as_bytes(), fetched.head)?;
+    transaction.configure_branch(branch, &tracking_settings(&name, theirs.reference()))?;
+    transaction.set_config(branch.key("pushRemote"), &name)
 }
 
 fn remote_name(repo: &Repository, link: &PullLink) -> String {
@@ -89,6 +94,7 @@ fn fork_url(repo: &Repository, remote: &str, fork: &str) -> Option<String> {
 /// Drops the ref and the remote that were made for a pull request, unless a worktree still has it.
 /// `kept` is its branch, if that lives on: it goes back to tracking the pull ref.
 pub(in crate::ops) fn forget_pull_request(
+    transaction: &Transaction,
     repo: &Repository,
     link: &PullLink,
     kept: Option<&Branch>,
@@ -102,7 +108,7 @@ pub(in crate::ops) fn forget_pull_request(
         {
             return Ok(());
         }
-        repo.delete_ref(link.local_ref().as_bytes())?;
+        transaction.delete_ref(link.local_ref().as_bytes())?;
         let is_made_for_it = |name: &String| {
             repo.config
                 .get("remote", name, "wtPr")
@@ -115,13 +121,11 @@ pub(in crate::ops) fn forget_pull_request(
             .map(|name| lossy(name))
             .filter(is_made_for_it)
         {
-            repo.git()
-                .args(["remote", "remove", "--", &name])
-                .patient()
-                .run()?;
+            remove_remote(transaction, &repo, &name)?;
             if let Some(branch) = kept {
                 let [pull_ref, _] = repo.pull_refs(link);
-                repo.configure_branch(branch, &tracking_settings(&link.remote, pull_ref.into()))?;
+                transaction
+                    .configure_branch(branch, &tracking_settings(&link.remote, pull_ref.into()))?;
             }
         }
         Ok(())
@@ -132,4 +136,31 @@ pub(in crate::ops) fn forget_pull_request(
             link.number
         )))
     });
+}
+
+/// As `git remote remove` does, but in steps that the log can record.
+fn remove_remote(transaction: &Transaction, repo: &Repository, name: &str) -> Result {
+    for branch in repo
+        .config
+        .subsections("branch")
+        .into_iter()
+        .map(Branch::new)
+    {
+        let names_it = |key: &str| {
+            repo.config
+                .of_branch(&branch, key)
+                .is_some_and(|remote| remote == name)
+        };
+        if names_it("remote") {
+            transaction.unconfigure_branch(&branch, "remote")?;
+            transaction.unconfigure_branch(&branch, "merge")?;
+        }
+        if names_it("pushRemote") {
+            transaction.unconfigure_branch(&branch, "pushRemote")?;
+        }
+    }
+    for tracking_ref in repo.refs.under(&format!("refs/remotes/{name}/"))?.keys() {
+        transaction.delete_ref(tracking_ref)?;
+    }
+    transaction.remove_section(format!("remote.{name}").as_bytes())
 }

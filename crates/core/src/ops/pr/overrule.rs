@@ -1,9 +1,9 @@
 //! `git wt-pr --force`: saving the local work under a ref, and moving to the pull request's head over it.
 
 use crate::error::{Result, error};
-use crate::ops::work::{ScratchIndex, files_in_the_way, mark, read_index};
 use crate::sys::git::Git;
 use crate::sys::text::{Bytes, as_path, path_bytes, records};
+use crate::write::work::{ScratchIndex, files_in_the_way, mark, read_index};
 use crate::{Oid, Worktree, quote};
 
 pub(super) struct LocalWork<'w> {
@@ -71,7 +71,8 @@ pub(super) fn save_and_reset(
     let tip_tree = repo.objects().tree_of(tip)?;
     let has_changes = recorded.staged_tree != tip_tree || recorded.files_tree != tip_tree;
     if has_changes || has_commits {
-        let name = repo.keep_for_user(
+        let name = crate::write::keep::keep_for_user(
+            repo,
             &format!("pr-{number}"),
             if has_changes { recorded.commit } else { tip },
         )?;

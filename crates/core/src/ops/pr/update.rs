@@ -4,15 +4,16 @@ use super::checkout::Fetched;
 use super::overrule::{LocalWork, git_without_hooks, save_and_reset, spare_ignored_files};
 use crate::error::{Result, error};
 use crate::inspect::Graph;
-use crate::ops::work::ScratchIndex;
 use crate::sys::disk;
 use crate::sys::text::{abridged, count};
+use crate::write::work::ScratchIndex;
 use crate::{Oid, Worktree};
 
 /// The branch setting with the head that the branch was last brought to.
 pub(super) const HEAD_SEEN: &str = "wtPrHead";
 
 pub(super) fn bring_up_to_date(
+    transaction: &crate::write::Transaction,
     worktree: &Worktree,
     fetched: &Fetched,
     force: bool,
@@ -60,7 +61,7 @@ pub(super) fn bring_up_to_date(
         }
     ));
     worktree.branch.as_ref().map_or(Ok(()), |branch| {
-        repo.configure_branch(branch, &[(HEAD_SEEN, head.to_string().into())])
+        transaction.configure_branch(branch, &[(HEAD_SEEN, head.to_string().into())])
     })
 }
 

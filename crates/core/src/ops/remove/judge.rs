@@ -2,8 +2,8 @@
 
 use super::survey::{Kept, Survey};
 use crate::error::{Error, Result, error};
+use crate::find::PARENT;
 use crate::inspect::{Base, Graph, Ownership, ownership};
-use crate::ops::branches::PARENT;
 use crate::sys::text::abridged;
 use crate::{Branch, Checkout, Depth, Merged, Oid, Worktree, inspect, quote};
 

@@ -10,6 +10,6 @@ mod survey;
 
 pub use judge::{BranchFate, BranchPolicy};
 pub use removal::{Removal, RemoveOptions, remove};
-pub(super) use removal::{clear_registration, recover as recover_removal};
-pub(super) use restore::recover as recover_restore;
+pub(super) use removal::{clear_registration, recover as recover_removal, remove_within};
 pub use restore::{RestoreOptions, restore};
+pub(super) use restore::{recover as recover_restore, restore_within};

@@ -7,8 +7,10 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{OrFail, Result, error};
+use crate::ids::Stamp;
 use crate::sys::disk;
 use crate::sys::text::{Bytes, as_path, exact, join_records, path_bytes, records};
+use crate::write::Transaction;
 use crate::{Branch, Oid, Repository};
 
 pub(super) const VERSION: u64 = 1;
@@ -79,6 +81,17 @@ impl Point {
         Ok(manifest)
     }
 
+    /// "worktree 3 (fix)".
+    pub(super) fn describe(&self) -> Result<String> {
+        let manifest = self.manifest()?;
+        let id = Stamp::read(&self.git_dir()).map(|stamp| format!("{} ", stamp.id));
+        let name = manifest.branch.map_or_else(
+            || manifest.path.display().to_string(),
+            |branch| branch.to_string(),
+        );
+        Ok(format!("worktree {}({name})", id.unwrap_or_default()))
+    }
+
     pub(super) fn write_manifest(&self, manifest: &Manifest) -> Result {
         disk::write_durably(
             &self.folder.join("manifest.json"),
@@ -100,12 +113,12 @@ impl Point {
         )
     }
 
-    pub(super) fn delete(&self, repo: &Repository) -> Result {
+    pub(super) fn delete(&self, transaction: &Transaction, repo: &Repository) -> Result {
         // First it stops counting, so that a crash cannot leave a point that is there but not whole.
         disk::if_present(fs::rename(self.git_dir(), self.folder.join("expired")))
             .or_cannot("delete", &self.folder)?;
         if repo.refs.is_reftable() || repo.refs.get(self.keeper_ref().as_bytes())?.is_some() {
-            repo.delete_ref(self.keeper_ref().as_bytes())?;
+            transaction.delete_ref(self.keeper_ref().as_bytes())?;
         }
         disk::delete_tree(&self.folder)
     }

@@ -13,13 +13,13 @@ use super::survey::Survey;
 use crate::context::older_than;
 use crate::error::{OrFail, Result, error};
 use crate::find::Condition;
+use crate::find::PARENT;
 use crate::inspect::forget_facts;
-use crate::ops::branches::PARENT;
-use crate::ops::journal::{Action, Intent, Journal, lock_registry};
-use crate::ops::links::find_moved;
 use crate::ops::pr::forget_pull_request;
-use crate::ops::{create, folder, links};
+use crate::ops::{create, folder};
 use crate::sys::disk;
+use crate::write::links::find_moved;
+use crate::write::{Action, Intent, PendingTask, Task, Transaction, links, lock_registry};
 use crate::{Branch, Repository, Worktree, worktrees};
 
 /// The choices of `git wt-remove`.
@@ -48,6 +48,22 @@ pub struct Removal {
 ///
 /// The inner error is a refusal, with its reason; the outer one is a failure. Either way the worktree is still there.
 pub fn remove(worktree: &Worktree, options: &RemoveOptions) -> Result<Result<Removal>> {
+    if options.dry_run {
+        return Ok(judge(worktree, options).map(|(.., removal)| removal));
+    }
+    remove_within(
+        &Transaction::begin(&worktree.repo, "remove")?,
+        worktree,
+        options,
+    )
+}
+
+/// [`remove`], as part of a larger operation.
+pub(in crate::ops) fn remove_within(
+    transaction: &Transaction,
+    worktree: &Worktree,
+    options: &RemoveOptions,
+) -> Result<Result<Removal>> {
     let mut judged = judge(worktree, options);
     if let Ok((worktree, ..)) = &judged
         && !(options.dry_run
@@ -67,21 +83,26 @@ pub fn remove(worktree: &Worktree, options: &RemoveOptions) -> Result<Result<Rem
             .or_cannot("change to", worktree.repo_path())?;
     }
     let repo = &worktree.repo;
-    clear_expired(repo).unwrap_or_else(|error| {
+    clear_expired(transaction, repo).unwrap_or_else(|error| {
         repo.context
             .warn(error.within("cannot clear expired restore points"))
     });
-    carry_out(&worktree, &survey, &mut removal.branch)
+    carry_out(transaction, &worktree, &survey, &mut removal.branch)
         .map_err(|error| error.within(format!("cannot remove {worktree}")))?;
     Ok(Ok(removal))
 }
 
 /// Unregisters a worktree whose folder is gone or has become something else. The folder and the branch stay.
-pub(in crate::ops) fn clear_registration(worktree: &Worktree) -> Result {
+pub(in crate::ops) fn clear_registration(transaction: &Transaction, worktree: &Worktree) -> Result {
     let mut worktree = worktree.clone();
     worktree.checkout.condition = Condition::Missing;
     judge::check_registration(&worktree, 1)?;
-    carry_out(&worktree, &Survey::of_registration(&worktree), &mut None)
+    carry_out(
+        transaction,
+        &worktree,
+        &Survey::of_registration(&worktree),
+        &mut None,
+    )
 }
 
 /// Everything is read anew: an earlier removal, a hook or the user may have changed any of it.
@@ -138,7 +159,12 @@ fn judge(worktree: &Worktree, options: &RemoveOptions) -> Result<(Worktree, Surv
     ))
 }
 
-fn carry_out(worktree: &Worktree, survey: &Survey, fate: &mut Option<BranchFate>) -> Result {
+fn carry_out(
+    transaction: &Transaction,
+    worktree: &Worktree,
+    survey: &Survey,
+    fate: &mut Option<BranchFate>,
+) -> Result {
     let repo = &worktree.repo;
     let uid = worktree
         .uid
@@ -155,17 +181,17 @@ fn carry_out(worktree: &Worktree, survey: &Survey, fate: &mut Option<BranchFate>
         branch_tip,
         action: Action::Remove { uid },
     };
-    let journal = Journal::begin(repo, intent, &lock_registry(repo)?)?;
+    let task = transaction.begin_task(intent, &lock_registry(repo)?)?;
     if !disk::occupied(&worktree.git_dir) {
-        return journal
+        return task
             .finish()
             .and(Err(error!("another process has just removed it")));
     }
     let link = repo.pull_link(worktree);
-    if let Err(error) =
-        save(worktree, survey, &point).and_then(|()| take_away(worktree, survey, &point))
+    if let Err(error) = save(transaction, worktree, survey, &point)
+        .and_then(|()| take_away(worktree, survey, &point))
     {
-        recover(repo, journal).unwrap_or_else(|error| {
+        recover(repo, task).unwrap_or_else(|error| {
             repo.context
                 .warn(error.hint("to put it right", "git wt-doctor --fix"))
         });
@@ -173,6 +199,7 @@ fn carry_out(worktree: &Worktree, survey: &Survey, fate: &mut Option<BranchFate>
     }
     if let Some(fate) = fate.as_mut().filter(|fate| fate.is_deleted) {
         match delete_branch(
+            transaction,
             repo,
             &fate.branch,
             fate.tip,
@@ -189,6 +216,7 @@ fn carry_out(worktree: &Worktree, survey: &Survey, fate: &mut Option<BranchFate>
     }
     if let Some(link) = link {
         forget_pull_request(
+            transaction,
             repo,
             &link,
             worktree
@@ -197,7 +225,7 @@ fn carry_out(worktree: &Worktree, survey: &Survey, fate: &mut Option<BranchFate>
                 .filter(|_| !fate.as_ref().is_some_and(|fate| fate.is_deleted)),
         );
     }
-    clear_up(repo, journal, &point).unwrap_or_else(|error| {
+    clear_up(repo, task, &point).unwrap_or_else(|error| {
         repo.context
             .warn(error.hint("to try again", "git wt-doctor --fix"))
     });
@@ -226,6 +254,7 @@ fn take_away(worktree: &Worktree, survey: &Survey, point: &Point) -> Result {
 
 /// Whether it was still as judged, and so was deleted. If its work lives on, so do the branches stacked on it.
 fn delete_branch(
+    transaction: &Transaction,
     repo: &Repository,
     branch: &Branch,
     tip: crate::Oid,
@@ -247,7 +276,7 @@ fn delete_branch(
         .next()
         .or(repo.base_refs()?.branch)
         .filter(|_| work_lives_on);
-    repo.delete_branch(branch, tip)?;
+    transaction.delete_branch(branch, tip)?;
     let is_child = |child: &Branch| {
         repo.config
             .of_branch(child, PARENT)
@@ -261,39 +290,40 @@ fn delete_branch(
             .map(Branch::new)
             .filter(is_child)
         {
-            repo.configure_branch(&child, &[(PARENT, grandparent.as_bytes().into())])?;
+            transaction.configure_branch(&child, &[(PARENT, grandparent.as_bytes().into())])?;
         }
     }
     Ok(true)
 }
 
-fn clear_up(repo: &Repository, journal: Journal, point: &Point) -> Result {
+fn clear_up(repo: &Repository, task: Task<'_>, point: &Point) -> Result {
     let _working = repo
         .context
-        .working(format!("deleting {}", journal.intent.path.display()));
+        .working(format!("deleting {}", task.intent.path.display()));
     worktrees(&repo.reopen()?)?;
     forget_facts(repo);
-    disk::delete_tree(&beside(&journal.intent.path, "trash", &point.uid))?;
-    journal.finish()
+    disk::delete_tree(&beside(&task.intent.path, "trash", &point.uid))?;
+    let name = point.describe()?;
+    task.finish_with_worktree(&point.uid, name)
 }
 
 /// Finishes or undoes a removal that did not run its course.
-pub(in crate::ops) fn recover(repo: &Repository, journal: Journal) -> Result {
+pub(in crate::ops) fn recover(repo: &Repository, task: Task<'_>) -> Result {
     let Intent {
         path,
         branch,
         branch_tip,
         action: Action::Remove { uid },
-    } = journal.intent.clone()
+    } = task.intent.clone()
     else {
         return Ok(());
     };
     let (point, trash) = (Point::of(repo, &uid), beside(&path, "trash", &uid));
     if point.git_dir().exists() {
         if let (Some(branch), Some(tip)) = (&branch, branch_tip) {
-            delete_branch(repo, branch, tip, false)?;
+            delete_branch(task.transaction, repo, branch, tip, false)?;
         }
-        return clear_up(repo, journal, &point);
+        return clear_up(repo, task, &point);
     }
     if disk::occupied(&trash) {
         let back = folder::first_free(&path, &[]);
@@ -302,11 +332,13 @@ pub(in crate::ops) fn recover(repo: &Repository, journal: Journal) -> Result {
             links::link(&back, &crate::find::linked_git_dir(&back.join(".git"))?)?;
         }
     }
-    point.delete(repo).and_then(|()| journal.finish())
+    point
+        .delete(task.transaction, repo)
+        .and_then(|()| task.finish())
 }
 
 /// Deletes the restore points that are older than `wt.keepDays`, and what is left of any that no longer count.
-fn clear_expired(repo: &Repository) -> Result {
+fn clear_expired(transaction: &Transaction, repo: &Repository) -> Result {
     let is_expired = |point: &Point| {
         point.manifest().is_ok_and(|manifest| {
             older_than(
@@ -323,11 +355,11 @@ fn clear_expired(repo: &Repository) -> Result {
     for point in points.filter(|point| !point.git_dir().exists() || is_expired(point)) {
         // Under the lock, no removal or restore can start on it.
         let _lock = lock_registry(repo)?;
-        let is_in_use = Journal::all(repo)
+        let is_in_use = PendingTask::all(repo)
             .iter()
-            .any(|journal| journal.intent.uid() == Some(&point.uid));
+            .any(|task| task.intent.uid() == Some(&point.uid));
         if !is_in_use && (!point.git_dir().exists() || is_expired(&point)) {
-            point.delete(repo)?;
+            point.delete(transaction, repo)?;
         }
     }
     Ok(())

@@ -18,11 +18,11 @@ use walkdir::WalkDir;
 use super::point::{List, Manifest, Point, beside};
 use crate::error::{Error, OrFail, Result, error};
 use crate::ids::resolve_removed;
-use crate::ops::journal::{Action, Intent, Journal, lock_registry};
-use crate::ops::{Added, create, folder, links};
+use crate::ops::{Added, create, folder};
 use crate::sys::disk;
 use crate::sys::git::Git;
-use crate::sys::text::{Bytes, as_path, join_records, os_str, path_bytes};
+use crate::sys::text::{as_path, join_records, path_bytes};
+use crate::write::{Action, Intent, Task, Transaction, links, lock_registry};
 use crate::{Branch, Checkout, Context, Oid, Operation, Repository, quote};
 
 /// The lock reason that keeps git from pruning the worktree before its folder is in place.
@@ -43,12 +43,23 @@ pub struct RestoreOptions {
 /// Brings back the removed worktree with this ID, as it was. Nothing is overwritten.
 pub fn restore(context: &Context, id: u64, options: &RestoreOptions) -> Result<Added> {
     let (repo, removed) = resolve_removed(context, id)?;
+    restore_within(&Transaction::begin(&repo, "add")?, &repo, &removed, options)
+}
+
+/// [`restore`], as part of a larger operation.
+pub(in crate::ops) fn restore_within(
+    transaction: &Transaction,
+    repo: &Arc<Repository>,
+    removed: &crate::Removed,
+    options: &RestoreOptions,
+) -> Result<Added> {
+    let (context, id) = (&repo.context, removed.id);
     let uid = removed
         .restore_point
         .as_deref()
         .and_then(Path::file_name)
         .and_then(|uid| uid.to_str());
-    let point = Point::of(&repo, uid.ok_or_else(|| removed.explain())?);
+    let point = Point::of(repo, uid.ok_or_else(|| removed.explain())?);
     let within = |error: Error| error.within(format!("cannot restore worktree {id}"));
     let manifest = point.manifest().map_err(within)?;
     let path = match (&options.path, manifest.path.file_name()) {
@@ -74,7 +85,7 @@ pub fn restore(context: &Context, id: u64, options: &RestoreOptions) -> Result<A
         branch,
     };
 
-    let lock = lock_registry(&repo)?;
+    let lock = lock_registry(repo)?;
     let branch_tip = plan.check(&*repo.reopen()?).map_err(within)?;
     let intent = Intent {
         path: path.clone(),
@@ -84,16 +95,16 @@ pub fn restore(context: &Context, id: u64, options: &RestoreOptions) -> Result<A
             uid: point.uid.clone(),
         },
     };
-    let journal = Journal::begin(&repo, intent, &lock).map_err(within)?;
+    let task = transaction.begin_task(intent, &lock).map_err(within)?;
     drop(lock);
     let staged = stage_files(
-        &repo,
+        repo,
         &point,
         &manifest,
         &beside(&path, "restore", &point.uid),
     )
-    .and_then(|()| plan.commit(&repo));
-    let finished = recover(&repo, journal);
+    .and_then(|()| plan.commit(transaction, repo));
+    let finished = recover(repo, task);
     staged.map_err(within)?;
     let worktree = create::find(&repo.reopen()?, &path)
         .map_err(|error| finished.clone().err().unwrap_or(error))?;
@@ -174,11 +185,11 @@ impl Plan<'_> {
         Ok(wanted.filter(|_| self.branch.is_some() && current.is_none()))
     }
 
-    fn commit(&self, repo: &Repository) -> Result {
+    fn commit(&self, transaction: &Transaction, repo: &Repository) -> Result {
         let _lock = lock_registry(repo)?;
         let repo = repo.reopen()?;
         if let (Some(tip), Some(branch)) = (self.check(&repo)?, &self.branch) {
-            repo.create_branch(branch, tip, "a restore point")?;
+            transaction.create_branch(branch, tip, "a restore point")?;
         }
         let worktrees_dir = repo.common_dir.join("worktrees");
         disk::create_folder(&worktrees_dir)?;
@@ -250,8 +261,8 @@ fn stage_files(repo: &Repository, point: &Point, manifest: &Manifest, staging: &
 }
 
 /// Finishes or undoes a restore, according to how far it got. Every step can be repeated.
-pub(in crate::ops) fn recover(repo: &Arc<Repository>, journal: Journal) -> Result {
-    let intent = &journal.intent;
+pub(in crate::ops) fn recover(repo: &Arc<Repository>, task: Task<'_>) -> Result {
+    let (transaction, intent) = (task.transaction, &task.intent.clone());
     let Action::Restore { uid } = &intent.action else {
         return Ok(());
     };
@@ -260,7 +271,8 @@ pub(in crate::ops) fn recover(repo: &Arc<Repository>, journal: Journal) -> Resul
         disk::delete_tree(&staging)?;
         disk::delete_file(&point.git_dir().join("locked"))?;
         let lock = lock_registry(repo)?;
-        return create::take_back_branch(repo, intent, &lock).and_then(|()| journal.finish());
+        return create::take_back_branch(transaction, repo, intent, &lock)
+            .and_then(|()| task.finish());
     }
     if disk::occupied(&staging) {
         let path = if disk::is_empty_folder(&intent.path) {
@@ -282,14 +294,22 @@ pub(in crate::ops) fn recover(repo: &Arc<Repository>, journal: Journal) -> Resul
         .filter(|checkout| checkout.locked.as_deref() == Some(RESTORING))
     {
         let manifest = point.manifest()?;
-        restore_branch(&repo, &checkout, &point, &manifest, intent)?;
+        restore_branch(transaction, &repo, &checkout, &point, &manifest, intent)?;
         finish_files(&repo, &checkout, &point, &manifest)?;
         disk::delete_file(&checkout.git_dir.join("locked"))?;
     }
-    point.delete(&repo).and_then(|()| journal.finish())
+    point.delete(transaction, &repo)?;
+    match crate::worktrees(&repo)?
+        .iter()
+        .find(|worktree| is_it(worktree))
+    {
+        Some(worktree) => task.finish_with_worktree(uid, worktree),
+        None => task.finish(),
+    }
 }
 
 fn restore_branch(
+    transaction: &Transaction,
     repo: &Repository,
     checkout: &Checkout,
     point: &Point,
@@ -300,18 +320,6 @@ fn restore_branch(
     if intent.branch != manifest.branch {
         switch_head(repo, checkout, intent.branch.as_ref(), manifest.head)?;
     }
-    let add_all = |section: &OsString, settings: &[(String, Bytes)]| {
-        repo.remove_config_section(section)?;
-        settings.iter().try_for_each(|(key, value)| {
-            let key = [section.as_encoded_bytes(), b".", key.as_bytes()].concat();
-            repo.git()
-                .args(["config", "--local", "--add", "--"])
-                .args([os_str(&key), os_str(&value.0)])
-                .patient()
-                .run()
-                .map(drop)
-        })
-    };
     let dropped_remote = manifest
         .remote
         .as_ref()
@@ -321,17 +329,20 @@ fn restore_branch(
         .as_ref()
         .filter(|_| intent.branch_tip.is_some() || dropped_remote.is_some())
     {
-        add_all(&branch.section(), &manifest.branch_settings)?;
+        transaction.replace_section(
+            branch.section().as_encoded_bytes(),
+            &manifest.branch_settings,
+        )?;
     }
     if let Some((name, settings)) = dropped_remote {
-        add_all(&format!("remote.{name}").into(), settings)?;
+        transaction.replace_section(format!("remote.{name}").as_bytes(), settings)?;
     }
     for (name, oid) in manifest
         .refs
         .iter()
         .filter(|(name, _)| matches!(repo.refs.get(&name.0), Ok(None)))
     {
-        repo.set_ref(&name.0, *oid)?;
+        transaction.set_ref(&name.0, *oid)?;
     }
     match (&intent.branch, fs::read(point.branch_log())) {
         (Some(branch), Ok(log)) if intent.branch_tip.is_some() && !repo.refs.is_reftable() => {

@@ -14,12 +14,18 @@ use walkdir::WalkDir;
 use super::point::{List, Manifest, Point, VERSION};
 use super::survey::Survey;
 use crate::error::{OrFail, Result};
-use crate::ops::work::{ScratchIndex, read_index};
 use crate::sys::disk;
-use crate::sys::text::{Bytes, as_path, join_records, lossy, records};
+use crate::sys::text::{Bytes, as_path, join_records};
+use crate::write::work::{ScratchIndex, read_index};
+use crate::write::{Transaction, local_config};
 use crate::{Oid, Repository, Worktree};
 
-pub(super) fn save(worktree: &Worktree, survey: &Survey, point: &Point) -> Result {
+pub(super) fn save(
+    transaction: &Transaction,
+    worktree: &Worktree,
+    survey: &Survey,
+    point: &Point,
+) -> Result {
     let repo = &worktree.repo;
     let _working = repo.context.working(format!("saving {worktree}"));
     disk::delete_tree(&point.folder)?;
@@ -46,7 +52,7 @@ pub(super) fn save(worktree: &Worktree, survey: &Survey, point: &Point) -> Resul
     point.write_list(List::Verbatim, &survey.verbatim)?;
     point.write_list(List::Filtered, &survey.filtered)?;
     let manifest = manifest(worktree, survey)?;
-    repo.set_ref(
+    transaction.set_ref(
         point.keeper_ref().as_bytes(),
         keeper_commit(worktree, &manifest)?,
     )?;
@@ -61,21 +67,8 @@ pub(super) fn save(worktree: &Worktree, survey: &Survey, point: &Point) -> Resul
 
 fn manifest(worktree: &Worktree, survey: &Survey) -> Result<Manifest> {
     let repo = &worktree.repo;
-    let config = repo
-        .git()
-        .args(["config", "--local", "--list", "-z"])
-        .run()?;
-    let section = |name: &[u8]| -> Vec<(String, Bytes)> {
-        let setting = |record: &[u8]| {
-            let (key, value) = record.split_once_str("\n").unwrap_or((record, b"true"));
-            let key = key
-                .strip_prefix(name)?
-                .strip_prefix(b".")
-                .filter(|key| !key.contains(&b'.'))?;
-            Some((lossy(key), Bytes(value.into())))
-        };
-        records(&config).filter_map(setting).collect()
-    };
+    let config = local_config::read(repo)?;
+    let section = |name: &[u8]| config.section(name);
     let remote = worktree
         .branch
         .as_ref()
@@ -176,7 +169,12 @@ fn keeper_commit(worktree: &Worktree, manifest: &Manifest) -> Result<Oid> {
         .arg("mktree")
         .input(entries)
         .oid()?;
-    repo.write_commit(tree, &parents, &format!("Restore point of {worktree}"))
+    crate::write::keep::write_commit(
+        repo,
+        tree,
+        &parents,
+        &format!("Restore point of {worktree}"),
+    )
 }
 
 /// The index as a tree, and what no tree holds: the sides of conflicts, past and present, and `git add -N`'s empty blob.

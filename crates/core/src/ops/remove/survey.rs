@@ -16,9 +16,9 @@ use walkdir::WalkDir;
 use super::nested::{self, Nested};
 use crate::error::{OrFail, Result};
 use crate::inspect::{Status, StatusKind, hash_stream};
-use crate::ops::work::{ScratchIndex, read_index};
 use crate::sys::disk::fingerprint;
 use crate::sys::text::{as_path, join_records, path_bytes, records};
+use crate::write::work::{ScratchIndex, read_index};
 use crate::{Oid, Worktree};
 
 /// A file that only a copy can bring back.

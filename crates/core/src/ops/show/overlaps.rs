@@ -7,9 +7,9 @@ use bstr::BString;
 use rayon::prelude::*;
 
 use crate::error::Result;
+use crate::find::FORK;
 use crate::find::Objects;
 use crate::inspect::{Graph, Status, changes_between};
-use crate::ops::branches::FORK;
 use crate::sys::text::{as_path, os_str};
 use crate::{Oid, Row, Worktree};
 

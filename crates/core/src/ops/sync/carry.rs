@@ -9,10 +9,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{Result, error};
 use crate::inspect::{StatusKind, changes_between};
-use crate::ops::work::{Recorded, ScratchIndex, files_in_the_way};
 use crate::sys::disk;
 use crate::sys::git::Git;
 use crate::sys::text::{Bytes, as_path, join_records, lossy, records};
+use crate::write::work::{Recorded, ScratchIndex, files_in_the_way};
 use crate::{Oid, Worktree, quote};
 
 #[derive(Serialize, Deserialize)]
@@ -101,8 +101,7 @@ impl Work {
         };
         // Taking the work out brings deleted files back, and something else may be in their place.
         spare_untracked_files(worktree, work.recorded.commit, &[head])?;
-        worktree
-            .repo
+        crate::write::Transaction::begin(&worktree.repo, "sync")?
             .set_ref(work.keeper_ref().as_bytes(), work.recorded.commit)?;
         Ok(Some(work))
     }
@@ -245,10 +244,10 @@ fn merge_trees(
     }
     // Git 2.39 finds the merge base only by history, so it is given one.
     let repo = &worktree.repo;
-    let root = repo.write_commit(base, &[], "Base")?;
+    let root = crate::write::keep::write_commit(repo, base, &[], "Base")?;
     let sides = [
-        repo.write_commit(ours, &[root], "Ours")?,
-        repo.write_commit(theirs, &[root], "Theirs")?,
+        crate::write::keep::write_commit(repo, ours, &[root], "Ours")?,
+        crate::write::keep::write_commit(repo, theirs, &[root], "Theirs")?,
     ];
     let git = plumbing(worktree).args([
         "merge-tree",

@@ -46,7 +46,7 @@ pub(super) fn fetch_for(
         &[]
     };
     for remote in &remotes {
-        match repo.fetch_remote(remote, flags) {
+        match crate::write::fetch::fetch_remote(repo, remote, flags) {
             // A contributor may delete their fork at any time.
             Err(error) if repo.is_pull_request_remote(remote) => repo.context.warn(error),
             fetched => fetched?,
@@ -54,7 +54,7 @@ pub(super) fn fetch_for(
     }
     for (remote, source, local) in &pull_refs {
         let refspec = [b"+", &source[..], b":", local].concat().into();
-        repo.fetch(remote, &[refspec], &[flags, &["--no-tags"]].concat())
+        crate::write::fetch::fetch(repo, remote, &[refspec], &[flags, &["--no-tags"]].concat())
             .unwrap_or_else(|error| repo.context.warn(error));
     }
     if !options.dry_run {

@@ -288,9 +288,9 @@ fn take_over(worktree: &Worktree) -> Result<Underway> {
     }
     let underway = Underway::open(worktree)?;
     if !underway.state.is_stopped {
-        super::stale_locks::clear(
+        crate::write::stale_locks::clear(
             &worktree.repo,
-            &underway.lock_file(),
+            crate::sys::disk::modified(&underway.lock_file()),
             Some(&underway.state.plan.branch),
             Some(&worktree.git_dir),
         )?;

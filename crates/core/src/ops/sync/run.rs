@@ -8,12 +8,12 @@ use super::state::Underway;
 use super::twins::has_false_twin;
 use super::{SyncOptions, SyncResult, Synced};
 use crate::error::{Error, Result, error};
+use crate::find::{ANCESTORS, FORK, PARENT};
 use crate::inspect::{Graph, changes_between};
-use crate::ops::branches::{ANCESTORS, FORK, PARENT};
-use crate::ops::work::ScratchIndex;
 use crate::sys::disk;
 use crate::sys::git::{Git, complaint};
 use crate::sys::text::{Bytes, as_path, join_records, os_str, records};
+use crate::write::work::ScratchIndex;
 use crate::{Oid, Worktree, quote};
 
 pub(super) fn start(worktree: &Worktree, plan: Plan, options: &SyncOptions) -> Result<Synced> {
@@ -95,7 +95,8 @@ fn move_branch(worktree: &Worktree, underway: &Underway) -> Result<Option<Output
     // Git takes one commit to say what is not the branch's own, so several are joined into one.
     let upstream = match &restack.inherited[..] {
         [] => restack.onto,
-        inherited => worktree.repo.write_commit(
+        inherited => crate::write::keep::write_commit(
+            &worktree.repo,
             worktree.repo.objects().tree_of(restack.onto)?,
             &[&[restack.onto], inherited].concat(),
             "Not replayed",
@@ -267,7 +268,7 @@ fn finish(worktree: &Worktree, mut underway: Underway, has_resolutions: bool) ->
 }
 
 fn apply_with_markers(worktree: &Worktree, work: &Work, files: Vec<String>) -> Result<Error> {
-    let name = worktree.repo.keep_for_user("sync", work.recorded.commit)?;
+    let name = crate::write::keep::keep_for_user(&worktree.repo, "sync", work.recorded.commit)?;
     // It fails, as it is meant to, with the conflicts in the files.
     plumbing(worktree)
         .args(["stash", "apply", &name])
@@ -300,8 +301,10 @@ fn conclude(worktree: &Worktree, plan: &Plan, kept: Option<usize>) -> Result<Syn
                 .map(|setting| &setting.1);
             match wanted {
                 _ if repo.config.of_branch(branch, key).as_ref() == wanted => {}
-                Some(value) => repo.configure_branch(branch, &[(key, value.clone())])?,
-                None => repo.unconfigure_branch(branch, key)?,
+                Some(value) => crate::write::Transaction::begin(repo, "sync")?
+                    .configure_branch(branch, &[(key, value.clone())])?,
+                None => crate::write::Transaction::begin(repo, "sync")?
+                    .unconfigure_branch(branch, key)?,
             }
         }
     }
@@ -353,7 +356,7 @@ pub(super) fn undo(worktree: &Worktree, underway: Underway) -> Result {
         let has_new_commits =
             tip != old_tip && last_move.is_some_and(|entry| entry.message.starts_with(b"commit"));
         if !is_known || has_new_commits {
-            let name = repo.keep_for_user("sync", now.commit)?;
+            let name = crate::write::keep::keep_for_user(repo, "sync", now.commit)?;
             repo.context.warn(
                 error!("what {worktree} had come to hold is saved as {name}")
                     .hint("to see it", format!("git diff {old_tip:.12} {name}")),

@@ -6,8 +6,8 @@ use bstr::ByteSlice;
 
 use super::plan::Fate;
 use crate::error::{Result, error};
+use crate::find::FORK;
 use crate::inspect::{Base, Graph, Ownership, is_merged_into, ownership};
-use crate::ops::branches::FORK;
 use crate::{Branch, Oid, Repository, Row, Worktree, quote};
 
 /// Fails if the parents form a loop.

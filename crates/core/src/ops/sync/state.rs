@@ -105,7 +105,8 @@ impl Underway {
     pub(super) fn finish(self, worktree: &Worktree) -> Result {
         disk::delete_file(&self.folder.join(SYNC_STATE))?;
         if let Some(work) = &self.state.work {
-            worktree.repo.delete_ref(work.keeper_ref().as_bytes())?;
+            crate::write::Transaction::begin(&worktree.repo, "sync")?
+                .delete_ref(work.keeper_ref().as_bytes())?;
         }
         disk::delete_tree(&self.folder)
     }

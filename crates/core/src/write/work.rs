@@ -13,15 +13,15 @@ use crate::sys::text::{Bytes, as_path, join_records, records};
 use crate::{Oid, Worktree};
 
 /// A copy of a worktree's index that hides nothing, and that can be changed without harm.
-pub(super) struct ScratchIndex<'w> {
+pub(crate) struct ScratchIndex<'w> {
     worktree: &'w Worktree,
     file: PathBuf,
     /// Files that the real index tells git not to look at, under the option of `update-index` that did that.
-    pub(super) hidden: Vec<(&'static str, Vec<BString>)>,
+    pub(crate) hidden: Vec<(&'static str, Vec<BString>)>,
 }
 
 impl<'w> ScratchIndex<'w> {
-    pub(super) fn new(worktree: &'w Worktree) -> Result<Self> {
+    pub(crate) fn new(worktree: &'w Worktree) -> Result<Self> {
         let real = worktree.git_dir.join("index");
         let mut scratch = Self {
             worktree,
@@ -59,7 +59,7 @@ impl<'w> ScratchIndex<'w> {
     }
 
     /// Git with this index, and with every short cut in noticing changes turned off.
-    pub(super) fn git(&self) -> Git {
+    pub(crate) fn git(&self) -> Git {
         let off = [
             "core.fsmonitor",
             "core.untrackedCache",
@@ -77,31 +77,37 @@ impl<'w> ScratchIndex<'w> {
             .env("GIT_INDEX_FILE", &self.file)
     }
 
-    pub(super) fn status(&self, options: &[&str]) -> Result<Status> {
+    pub(crate) fn status(&self, options: &[&str]) -> Result<Status> {
         Status::ask(self.git(), options)
     }
 
     /// Records the index, then the tracked files and `untracked`, as `git stash` would, but not in the stash list.
-    pub(super) fn record(self, head: Oid, untracked: &[Bytes]) -> Result<Recorded> {
+    pub(crate) fn record(self, head: Oid, untracked: &[Bytes]) -> Result<Recorded> {
         let repo = &self.worktree.repo;
         let staged_tree = self.git().arg("write-tree").oid()?;
         self.add(untracked)?;
         let files_tree = self.git().arg("write-tree").oid()?;
         // Two worktrees with the same work must not come to share a ref named after it.
-        let staged = repo.write_commit(
+        let staged = crate::write::keep::write_commit(
+            repo,
             staged_tree,
             &[head],
             &format!("Staged work in {}", self.worktree),
         )?;
         Ok(Recorded {
-            commit: repo.write_commit(files_tree, &[head, staged], "Uncommitted work")?,
+            commit: crate::write::keep::write_commit(
+                repo,
+                files_tree,
+                &[head, staged],
+                "Uncommitted work",
+            )?,
             staged_tree,
             files_tree,
         })
     }
 
     /// The same for an index that may have conflicts, and so cannot be recorded itself.
-    pub(super) fn record_files_alone(self, head: Oid, untracked: &[Bytes]) -> Result<Recorded> {
+    pub(crate) fn record_files_alone(self, head: Oid, untracked: &[Bytes]) -> Result<Recorded> {
         self.add(untracked)?;
         self.record(head, &[])
     }
@@ -124,15 +130,15 @@ impl Drop for ScratchIndex<'_> {
 }
 
 #[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
-pub(super) struct Recorded {
+pub(crate) struct Recorded {
     /// `git stash apply --index` takes it.
-    pub(super) commit: Oid,
-    pub(super) staged_tree: Oid,
-    pub(super) files_tree: Oid,
+    pub(crate) commit: Oid,
+    pub(crate) staged_tree: Oid,
+    pub(crate) files_tree: Oid,
 }
 
 /// Sets or clears a flag of these index entries.
-pub(super) fn mark(git: Git, option: &str, paths: &[BString]) -> Result {
+pub(crate) fn mark(git: Git, option: &str, paths: &[BString]) -> Result {
     if paths.is_empty() {
         return Ok(());
     }
@@ -142,7 +148,7 @@ pub(super) fn mark(git: Git, option: &str, paths: &[BString]) -> Result {
         .map(drop)
 }
 
-pub(super) fn read_index(checkout: &Worktree) -> Result<gix::index::File> {
+pub(crate) fn read_index(checkout: &Worktree) -> Result<gix::index::File> {
     let file = checkout.git_dir.join("index");
     gix::index::File::at_or_default(&file, checkout.repo.hash_kind(), false, Default::default())
         .or_cannot("read", &file)
@@ -150,7 +156,7 @@ pub(super) fn read_index(checkout: &Worktree) -> Result<gix::index::File> {
 
 /// Files that git does not track here and that checking out `commits` would overwrite. Git itself spares only
 /// those that are not ignored.
-pub(super) fn files_in_the_way(
+pub(crate) fn files_in_the_way(
     worktree: &Worktree,
     head: Oid,
     commits: &[Oid],

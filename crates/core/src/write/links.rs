@@ -9,18 +9,18 @@ use crate::sys::disk;
 use crate::sys::text::path_bytes;
 use crate::{Checkout, Repository};
 
-pub(super) fn link(folder: &Path, git_dir: &Path) -> Result {
+pub(crate) fn link(folder: &Path, git_dir: &Path) -> Result {
     write_dot_git(folder, git_dir).and_then(|()| write_gitdir(git_dir, folder))
 }
 
-pub(super) fn write_dot_git(folder: &Path, git_dir: &Path) -> Result {
+pub(crate) fn write_dot_git(folder: &Path, git_dir: &Path) -> Result {
     disk::write_durably(
         &folder.join(".git"),
         &[b"gitdir: ", path_bytes(git_dir), b"\n"].concat(),
     )
 }
 
-pub(super) fn write_gitdir(git_dir: &Path, folder: &Path) -> Result {
+pub(crate) fn write_gitdir(git_dir: &Path, folder: &Path) -> Result {
     disk::write_durably(
         &git_dir.join("gitdir"),
         &[path_bytes(&folder.join(".git")), b"\n"].concat(),
@@ -28,7 +28,7 @@ pub(super) fn write_gitdir(git_dir: &Path, folder: &Path) -> Result {
 }
 
 /// Other folders that claim to be the worktree `missing`, up to two levels below where worktrees are kept.
-pub(super) fn find_moved(
+pub(crate) fn find_moved(
     repo: &Repository,
     missing: &Checkout,
     checkouts: &[Checkout],

@@ -35,7 +35,7 @@ impl Worktree {
     }
 
     /// Runs each command of the setting `key` until one fails. Their output goes to stderr: stdout is for results.
-    pub(super) fn run_hooks(&self, key: &str) -> Result {
+    pub(crate) fn run_hooks(&self, key: &str) -> Result {
         for script in self.repo.config.list(key) {
             self.repo.context.note(format!("running {key}: {script}"));
             let mut command = self.command("sh".as_ref())?;
@@ -61,7 +61,7 @@ impl Worktree {
     }
 
     /// Git's own hook, with the arguments that `git worktree add` gives it.
-    pub(super) fn run_post_checkout(&self) -> Result {
+    pub(crate) fn run_post_checkout(&self) -> Result {
         let Some(head) = self
             .head
             .filter(|_| self.repo.hooks_dir().join("post-checkout").exists())
@@ -106,7 +106,7 @@ impl Repository {
 
     /// Git in `checkout`, kept from running hooks out of the very files that it is checking out, as a relative
     /// `core.hooksPath` would have it do.
-    pub(super) fn git_with_main_hooks(&self, checkout: &Checkout) -> Git {
+    pub(crate) fn git_with_main_hooks(&self, checkout: &Checkout) -> Git {
         checkout.git().config("core.hooksPath", self.hooks_dir())
     }
 }

@@ -1,0 +1,73 @@
+//! Fetching. `FETCH_HEAD` is shared by all who fetch at once, so it is neither written nor read.
+
+use bstr::{BString, ByteSlice};
+
+use crate::Repository;
+use crate::error::Result;
+use crate::sys::git::{Git, hide_credentials};
+use crate::sys::text::os_str;
+
+/// Fetches the branches of `remote`, as `git fetch` would, except that no local branch is ever moved or deleted.
+pub(crate) fn fetch_remote(repo: &Repository, remote: &str, options: &[&str]) -> Result {
+    let configured = repo.config.get_all("remote", remote, "fetch");
+    let is_negative = |refspec: &BString| refspec.starts_with(b"^");
+    let is_tracking = |refspec: &BString| refspec.contains_str(":refs/remotes/");
+    let writes_branches =
+        |refspec: &BString| refspec.contains_str(":refs/heads/") || refspec.ends_with(b":refs/*");
+    // Pruning by any other refspec would delete the user's own tags or notes.
+    let needs_narrowing = if options.contains(&"--prune") {
+        !configured
+            .iter()
+            .all(|refspec| is_tracking(refspec) || is_negative(refspec))
+    } else {
+        configured.iter().any(writes_branches)
+    };
+    // A bare clone is made without a refspec, and would fetch nothing.
+    if !configured.is_empty() && !needs_narrowing {
+        return fetch(repo, remote, &[], options);
+    }
+
+    let mut refspecs = configured;
+    refspecs.retain(|refspec| is_tracking(refspec) || is_negative(refspec));
+    if !refspecs.iter().any(is_tracking) {
+        refspecs.push(usual_refspec(remote).into());
+    }
+    fetch(repo, remote, &refspecs, &[options, &["--refmap="]].concat())
+}
+
+pub(crate) fn fetch(
+    repo: &Repository,
+    remote: &str,
+    refspecs: &[BString],
+    options: &[&str],
+) -> Result {
+    let shown = hide_credentials(remote);
+    let _working = repo.context.working(format!("fetching from {shown}"));
+
+    let git = git_for_fetch(repo, remote)
+        .args(options)
+        .args(["--", remote]);
+    let fetched = git
+        .args(refspecs.iter().map(|refspec| os_str(refspec)))
+        .patient()
+        .run();
+    fetched
+        .map(drop)
+        .map_err(|error| error.within(format!("cannot fetch from {shown}")))
+}
+
+fn git_for_fetch(repo: &Repository, remote: &str) -> Git {
+    // The reflogs tell later which commits came from the remote.
+    let mut git = repo
+        .git()
+        .config("core.logAllRefUpdates", "always")
+        .config("fetch.pruneTags", "false");
+    if repo.config.get("remote", remote, "pruneTags").is_some() {
+        git = git.config(&format!("remote.{remote}.pruneTags"), "false");
+    }
+    git.args(["fetch", "--quiet", "--no-write-fetch-head"])
+}
+
+pub(crate) fn usual_refspec(remote: &str) -> String {
+    format!("+refs/heads/*:refs/remotes/{remote}/*")
+}

@@ -1,0 +1,112 @@
+//! Keeping objects from `git gc`, with commits and refs of our own under `refs/wt/` and `refs/wt-undo/`.
+
+use bstr::ByteSlice;
+use jiff::Timestamp;
+
+use super::log::Log;
+use crate::context::older_than;
+use crate::error::Result;
+use crate::sys::text::os_str;
+use crate::{Oid, Repository};
+
+/// Below this is a ref for each day. One for each operation would slow every fetch down.
+const FOR_UNDO: &str = "refs/wt-undo/";
+
+/// A commit of our own, which needs neither the user's identity nor their signing key.
+pub(crate) fn write_commit(
+    repo: &Repository,
+    tree: Oid,
+    parents: &[Oid],
+    message: &str,
+) -> Result<Oid> {
+    let parents: String = parents
+        .iter()
+        .map(|parent| format!("parent {parent}\n"))
+        .collect();
+    let who = format!(
+        "git-wt <git-wt@localhost> {} +0000",
+        repo.context.now().as_second()
+    );
+    let commit = format!("tree {tree}\n{parents}author {who}\ncommitter {who}\n\n{message}\n");
+
+    let git = repo.git().config("core.fsync", "loose-object");
+    git.args(["hash-object", "-w", "-t", "commit", "--stdin"])
+        .input(commit)
+        .oid()
+}
+
+/// Keeps `commit` for as long as today's operations can be undone.
+pub(super) fn keep_for_undo(repo: &Repository, commit: Option<Oid>) -> Result {
+    let Some(commit) = commit else { return Ok(()) };
+    let name = format!("{FOR_UNDO}{}", repo.context.now().strftime("%Y-%m-%d"));
+
+    let _lock = Log::of(repo).lock()?;
+    let keeper = match repo.reopen()?.refs.get(name.as_bytes())? {
+        None => commit,
+        Some(earlier) if earlier == commit => return Ok(()),
+        Some(earlier) => {
+            let tree = repo.objects().tree_of(commit)?;
+            write_commit(
+                repo,
+                tree,
+                &[earlier, commit],
+                "Commits that git wt-undo may need",
+            )?
+        }
+    };
+    set_ref(repo, name.as_bytes(), keeper)
+}
+
+/// Lets go of the commits of the days whose operations have all expired.
+pub(super) fn expire(repo: &Repository) -> Result {
+    for name in repo.refs.under(FOR_UNDO)?.into_keys() {
+        let day = name[FOR_UNDO.len()..].as_bstr();
+        let end = format!("{day}T23:59:59Z").parse::<Timestamp>();
+        if end.is_ok_and(|end| older_than(repo.settings.keep_days, end, repo.context.now())) {
+            repo.git()
+                .args(["update-ref", "-d"])
+                .arg(os_str(&name))
+                .patient()
+                .run()?;
+        }
+    }
+    Ok(())
+}
+
+/// Gives `commit` a ref that only the user ever deletes, and returns its name.
+pub(crate) fn keep_for_user(repo: &Repository, label: &str, commit: Oid) -> Result<String> {
+    let name = format!("refs/wt/saved/{label}-{commit:.8}");
+    set_ref(repo, name.as_bytes(), commit)?;
+    Ok(name)
+}
+
+pub(super) fn set_ref(repo: &Repository, name: &[u8], oid: Oid) -> Result {
+    shield_from_pruning(repo)?;
+    let git = repo
+        .git()
+        .config("core.fsync", "reference")
+        .arg("update-ref");
+    git.arg(os_str(name))
+        .arg(oid.to_string())
+        .patient()
+        .run()
+        .map(drop)
+}
+
+/// In a mirror, `git fetch --prune` deletes every ref that the remote lacks, unless a negative refspec covers it.
+fn shield_from_pruning(repo: &Repository) -> Result {
+    const SHIELD: &str = "^refs/wt*";
+    for remote in repo.remotes() {
+        let refspecs = repo.config.get_all("remote", &remote, "fetch");
+        let is_mirror = refspecs.iter().any(|refspec| refspec.ends_with(b":refs/*"));
+        if !is_mirror || refspecs.iter().any(|refspec| refspec == SHIELD) {
+            continue;
+        }
+        let key = format!("remote.{remote}.fetch");
+        let git = repo
+            .git()
+            .args(["config", "--local", "--fixed-value", "--replace-all", "--"]);
+        git.args([&key, SHIELD, SHIELD]).patient().run()?;
+    }
+    Ok(())
+}

@@ -1,0 +1,165 @@
+//! What an operation changed: each thing with its old and its new value.
+
+use bstr::{BString, ByteSlice};
+use serde::{Deserialize, Serialize};
+
+use crate::sys::text::Bytes;
+use crate::{Branch, Oid};
+
+/// A value before and after.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Update<T> {
+    pub(crate) old: T,
+    pub(crate) new: T,
+}
+
+/// In every update, `None` or an empty list means "does not exist".
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(tag = "of", rename_all = "lowercase")]
+pub(crate) enum Change {
+    Branch {
+        branch: Branch,
+        tip: Update<Option<Oid>>,
+    },
+    /// The detached HEAD of the worktree with this uid.
+    Head { uid: String, commit: Update<Oid> },
+    /// A key in the repository's own config file.
+    Setting {
+        key: Bytes,
+        values: Update<Vec<Bytes>>,
+    },
+    Worktree {
+        uid: String,
+        folder: Update<Option<Bytes>>,
+        /// It came out of a restore point, and so may have come with uncommitted work.
+        is_restored: bool,
+    },
+    /// A branch on a remote.
+    Push {
+        remote: String,
+        branch: Branch,
+        tip: Update<Option<Oid>>,
+    },
+}
+
+impl Change {
+    fn is_about_the_same(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Branch { branch: a, .. }, Self::Branch { branch: b, .. }) => a == b,
+            (Self::Head { uid: a, .. }, Self::Head { uid: b, .. })
+            | (Self::Worktree { uid: a, .. }, Self::Worktree { uid: b, .. }) => a == b,
+            (Self::Setting { key: a, .. }, Self::Setting { key: b, .. }) => {
+                canonical_key(&a.0) == canonical_key(&b.0)
+            }
+            (
+                Self::Push { remote, branch, .. },
+                Self::Push {
+                    remote: other_remote,
+                    branch: other_branch,
+                    ..
+                },
+            ) => remote == other_remote && branch == other_branch,
+            _ => false,
+        }
+    }
+
+    /// Takes over the new value of a later change to the same thing.
+    fn extend(&mut self, later: Self) {
+        match (self, later) {
+            (Self::Branch { tip, .. }, Self::Branch { tip: later, .. })
+            | (Self::Push { tip, .. }, Self::Push { tip: later, .. }) => tip.new = later.new,
+            (Self::Head { commit, .. }, Self::Head { commit: later, .. }) => commit.new = later.new,
+            (Self::Setting { values, .. }, Self::Setting { values: later, .. }) => {
+                values.new = later.new
+            }
+            (Self::Worktree { folder, .. }, Self::Worktree { folder: later, .. }) => {
+                folder.new = later.new
+            }
+            _ => {}
+        }
+    }
+
+    fn is_empty(&self) -> bool {
+        match self {
+            Self::Branch { tip, .. } | Self::Push { tip, .. } => tip.old == tip.new,
+            Self::Head { commit, .. } => commit.old == commit.new,
+            Self::Setting { values, .. } => values.old == values.new,
+            Self::Worktree { folder, .. } => folder.old == folder.new,
+        }
+    }
+}
+
+/// One change for each thing, from its first value to its last. What came back to where it was is left out.
+pub(super) fn net_effect(changes: impl IntoIterator<Item = Change>) -> Vec<Change> {
+    let mut net: Vec<Change> = Vec::new();
+    for change in changes {
+        match net
+            .iter_mut()
+            .find(|known| known.is_about_the_same(&change))
+        {
+            Some(known) => known.extend(change),
+            None => net.push(change),
+        }
+    }
+    net.retain(|change| !change.is_empty());
+    net
+}
+
+/// As git compares keys: letter case counts only in the subsection.
+pub(crate) fn canonical_key(key: &[u8]) -> BString {
+    let mut canonical = key.to_vec();
+    let section_end = key.find_byte(b'.').unwrap_or(0);
+    let name_start = key.rfind_byte(b'.').unwrap_or(0);
+    canonical[..section_end].make_ascii_lowercase();
+    canonical[name_start..].make_ascii_lowercase();
+    canonical.into()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn setting(key: &str, old: &str, new: &str) -> Change {
+        let values = |value: &str| vec![Bytes(value.into())];
+        Change::Setting {
+            key: Bytes(key.into()),
+            values: Update {
+                old: values(old),
+                new: values(new),
+            },
+        }
+    }
+
+    #[test]
+    fn changes_to_one_thing_add_up() {
+        let cases = [
+            (
+                [
+                    setting("branch.a.wtFork", "1", "2"),
+                    setting("branch.a.wtfork", "2", "3"),
+                ],
+                vec![setting("branch.a.wtFork", "1", "3")],
+            ),
+            (
+                [
+                    setting("branch.a.merge", "1", "2"),
+                    setting("branch.a.merge", "2", "1"),
+                ],
+                vec![],
+            ),
+            (
+                [
+                    setting("branch.a.merge", "1", "2"),
+                    setting("branch.A.merge", "2", "1"),
+                ],
+                vec![
+                    setting("branch.a.merge", "1", "2"),
+                    setting("branch.A.merge", "2", "1"),
+                ],
+            ),
+        ];
+        for (changes, expected) in cases {
+            assert_eq!(net_effect(changes), expected);
+        }
+    }
+}

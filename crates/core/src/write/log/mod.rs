@@ -1,0 +1,9 @@
+//! The operation log. See docs/operation-log.md.
+
+mod change;
+mod record;
+mod store;
+
+pub(crate) use change::{Change, Update, canonical_key};
+pub(crate) use record::{Action, Event, Header, Intent, Record, VERSION};
+pub(crate) use store::{Log, Logged};

@@ -1,0 +1,19 @@
+//! The transaction, its steps, and the operation log. Git does the writing; each step is ordered so that a crash loses
+//! nothing.
+
+pub(crate) mod fetch;
+pub(crate) mod hooks;
+pub(crate) mod keep;
+pub(crate) mod links;
+pub(crate) mod local_config;
+pub(crate) mod log;
+mod refs;
+mod settings;
+pub(crate) mod stale_locks;
+mod task;
+mod transaction;
+pub(crate) mod work;
+
+pub(crate) use log::{Action, Intent};
+pub(crate) use task::{PendingTask, Task};
+pub(crate) use transaction::{Transaction, lock_registry};

@@ -1,0 +1,173 @@
+//! Tasks: work on a worktree's folder that takes several steps, and has to be finished or rolled back after a crash.
+
+use std::fs::File;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use super::log::{Action, Change, Event, Intent, Log, Record, Update};
+use super::transaction::Transaction;
+use crate::Repository;
+use crate::error::{Result, error};
+use crate::sys::disk;
+use crate::sys::lock::Lock;
+
+/// A task of this process. If it is dropped unfinished, `git wt-doctor` finds it.
+pub(crate) struct Task<'t> {
+    pub(crate) transaction: &'t Transaction,
+    pub(crate) intent: Intent,
+}
+
+impl Transaction {
+    /// Fails if there is already a task on the same folder or restore point.
+    pub(crate) fn begin_task(&self, intent: Intent, _registry: &Lock) -> Result<Task<'_>> {
+        let is_rival = |other: &PendingTask| {
+            other.intent.path == intent.path
+                || (intent.uid().is_some() && other.intent.uid() == intent.uid())
+        };
+        if let Some(rival) = PendingTask::all(&self.repo).into_iter().find(is_rival) {
+            let path = rival.intent.path.display();
+            return Err(if rival.is_abandoned() {
+                error!("an earlier command on {path} was cut off")
+                    .hint("to see to that first", "git wt-doctor --fix")
+            } else {
+                error!("another command is at work on {path}")
+            });
+        }
+        self.append(&Event::Begin(intent.clone()))?;
+        self.flush()?;
+        Ok(Task {
+            transaction: self,
+            intent,
+        })
+    }
+}
+
+impl Task<'_> {
+    /// Ends a task after which there are the same worktrees as before: an update, or one that was rolled back.
+    pub(crate) fn finish(self) -> Result {
+        self.transaction.append(&Event::End(self.intent.path))
+    }
+
+    /// Ends a task that has added, removed or restored the worktree with this uid. `name` is for the summary.
+    pub(crate) fn finish_with_worktree(self, uid: &str, name: impl std::fmt::Display) -> Result {
+        let path = Some(self.intent.path.as_path().into());
+        let (verb, folder) = match self.intent.action {
+            Action::Add { .. } => (
+                "added",
+                Update {
+                    old: None,
+                    new: path,
+                },
+            ),
+            Action::Restore { .. } => (
+                "restored",
+                Update {
+                    old: None,
+                    new: path,
+                },
+            ),
+            Action::Remove { .. } => (
+                "removed",
+                Update {
+                    old: path,
+                    new: None,
+                },
+            ),
+            Action::Update => return self.finish(),
+        };
+        let change = Change::Worktree {
+            uid: uid.to_owned(),
+            folder,
+            is_restored: matches!(self.intent.action, Action::Restore { .. }),
+        };
+        self.transaction.append(&Event::Changes(vec![change]))?;
+        self.transaction.append(&Event::Concerns(uid.to_owned()))?;
+        self.transaction.summarize(format!("{verb} {name}"))?;
+        self.finish()
+    }
+}
+
+/// A task that some process has begun and not finished.
+pub(crate) struct PendingTask {
+    pub(crate) intent: Intent,
+    file: PathBuf,
+}
+
+impl PendingTask {
+    /// A record that cannot be read has none: no transaction begins until it is set aside.
+    pub(crate) fn all(repo: &Repository) -> Vec<Self> {
+        let mut tasks = Vec::new();
+        for file in Log::of(repo).running() {
+            let record = Record::read(&file).ok().flatten();
+            let intents = record.map(|record| record.unfinished).unwrap_or_default();
+            tasks.extend(intents.into_iter().map(|intent| Self {
+                intent,
+                file: file.clone(),
+            }));
+        }
+        for file in disk::children(&repo.state_dir().join("pending")) {
+            if is_pending_note(&file)
+                && let Ok(Some(intent)) = disk::read_json(&file)
+            {
+                tasks.push(Self { intent, file });
+            }
+        }
+        tasks
+    }
+
+    /// Whether its process has died. It may instead have finished since the task was read, which deletes the file.
+    pub(crate) fn is_abandoned(&self) -> bool {
+        File::open(&self.file).is_ok_and(|file| file.try_lock_shared().is_ok())
+            && self.file.exists()
+    }
+
+    /// A lock that the task's git has left is no older than this.
+    pub(crate) fn last_sign_of_life(&self) -> SystemTime {
+        disk::modified(&self.file)
+    }
+
+    /// Hands the task to `recover`, as part of the operation that began it. Does nothing if another process has it.
+    pub(crate) fn resume(
+        self,
+        repo: &Arc<Repository>,
+        recover: impl FnOnce(Task<'_>) -> Result,
+    ) -> Result {
+        let transaction = if is_pending_note(&self.file) {
+            self.move_note_into_log(repo)?
+        } else {
+            Transaction::take_over(repo, &self.file)?
+        };
+        let Some(transaction) = transaction else {
+            return Ok(());
+        };
+        let is_still_pending = Self::all(repo)
+            .iter()
+            .any(|task| task.intent.path == self.intent.path);
+        if !is_still_pending {
+            return Ok(());
+        }
+        recover(Task {
+            transaction: &transaction,
+            intent: self.intent,
+        })
+    }
+
+    fn move_note_into_log(&self, repo: &Arc<Repository>) -> Result<Option<Transaction>> {
+        let note = File::open(&self.file).ok();
+        let Some(_locked) = note.filter(|note| note.try_lock().is_ok() && self.file.exists())
+        else {
+            return Ok(None);
+        };
+        let transaction = Transaction::begin(repo, "doctor")?;
+        transaction.append(&Event::Begin(self.intent.clone()))?;
+        transaction.flush()?;
+        disk::delete_file(&self.file)?;
+        Ok(Some(transaction))
+    }
+}
+
+/// Before there was a log, each task had a JSON file of its own, with its intent.
+fn is_pending_note(file: &Path) -> bool {
+    file.extension() == Some("json".as_ref())
+}
