@@ -1,4 +1,4 @@
-//! Which branch is the base. Choosing between it and its remote twin needs history, and is left to `inspect`.
+//! Which branch is the base. Choosing between it and its remote-tracking branch needs history, and is left to `inspect`.
 
 use bstr::{BString, ByteSlice};
 
@@ -33,14 +33,14 @@ impl Repository {
             return self.configured_base(&name, remote.as_deref());
         }
         for branch in self.default_branches()? {
-            let base = self.twins(branch, remote.as_deref())?;
+            let base = self.local_and_remote(branch, remote.as_deref())?;
             if base.exists() {
                 return Ok(base);
             }
         }
         self.main_branch().map_or_else(
             || Ok(BaseRefs::default()),
-            |branch| self.twins(branch, remote.as_deref()),
+            |branch| self.local_and_remote(branch, remote.as_deref()),
         )
     }
 
@@ -76,7 +76,7 @@ impl Repository {
             ))
         });
         for (branch, remote) in std::iter::once((short, base_remote)).chain(on_remotes) {
-            let base = self.twins(Branch::new(branch), remote)?;
+            let base = self.local_and_remote(Branch::new(branch), remote)?;
             if base.exists() {
                 return Ok(base);
             }
@@ -106,7 +106,7 @@ impl Repository {
         Err(Settings::invalid("wt.base", name, "names no branch or tag").suggest(name, names))
     }
 
-    fn twins(&self, branch: Branch, remote: Option<&str>) -> Result<BaseRefs> {
+    fn local_and_remote(&self, branch: Branch, remote: Option<&str>) -> Result<BaseRefs> {
         let local = self.named_ref(branch.reference())?;
         let remote = remote
             .map(|remote| self.named_ref(self.remote_ref(remote, &branch)))

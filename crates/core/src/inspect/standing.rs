@@ -1,7 +1,9 @@
 //! How branches stand to their upstreams and to the base.
 
 use super::facts::{Facts, FactsFile};
-use super::history::{Graph, HistoryFacts, Merged, Ownership, Recall, Search, epoch, search_base};
+use super::history::{
+    Graph, HistoryCache, HistoryFacts, Merged, Ownership, Search, epoch, search_base,
+};
 use crate::error::Result;
 use crate::find::{NamedRef, PullLink, short_name};
 use crate::sys::text::lossy;
@@ -57,11 +59,11 @@ impl Base {
                 } else {
                     HistoryFacts::default()
                 };
-                let mut recall = Recall::new(&old, epoch(repo));
-                let distance = recall.distance(&mut Graph::new(repo), local.oid, remote.oid)?;
-                if remembers && recall.learnt != old {
+                let mut cache = HistoryCache::new(&old, epoch(repo));
+                let distance = cache.distance(&mut Graph::new(repo), local.oid, remote.oid)?;
+                if remembers && cache.used != old {
                     file.write(&Facts {
-                        history: recall.learnt,
+                        history: cache.used,
                         ..Facts::default()
                     });
                 }
@@ -86,7 +88,7 @@ impl Base {
             return Ok(None);
         };
         let old = FactsFile::of(repo, worktree).read().history;
-        Ok(Recall::new(&old, epoch(repo))
+        Ok(HistoryCache::new(&old, epoch(repo))
             .distance(&mut Graph::new(repo), head, self.tip.oid)?
             .fork)
     }
@@ -121,33 +123,33 @@ pub(super) fn standings(
     let epoch = epoch(repo);
     let mut searches = Vec::new();
     let measure = |(worktree, old): (&Worktree, _)| -> Result<_> {
-        let mut recall = Recall::new(old, epoch);
+        let mut cache = HistoryCache::new(old, epoch);
         let first_search = searches.len();
         if let (Some(base), Some(head)) = (base, worktree.head)
             && !base.is(worktree.branch.as_ref())
         {
             for base_tip in base.tips() {
-                searches.extend(recall.search(&mut graph, head, base_tip)?);
+                searches.extend(cache.search(&mut graph, head, base_tip)?);
             }
         }
-        Ok((recall, first_search..searches.len()))
+        Ok((cache, first_search..searches.len()))
     };
     let measured: Vec<_> = worktrees.iter().copied().map(measure).collect();
     search_base(repo, &graph, &mut searches);
 
     let conclude = |((worktree, _), measured): (
         &(&Worktree, _),
-        Result<(Recall<'_>, std::ops::Range<usize>)>,
+        Result<(HistoryCache<'_>, std::ops::Range<usize>)>,
     )| {
-        let (mut recall, own_searches) = measured?;
-        recall.learn(repo, &searches[own_searches]);
+        let (mut cache, own_searches) = measured?;
+        cache.store(repo, &searches[own_searches]);
         let Some(head) = worktree.head else {
             return Ok(Standing::default());
         };
-        let upstream = upstream(repo, worktree, head, &mut graph, &mut recall)?;
+        let upstream = upstream(repo, worktree, head, &mut graph, &mut cache)?;
         let base = base.map(|base| -> Result<_> {
-            let distance = recall.distance(&mut graph, head, base.tip.oid)?;
-            let merged = merged(worktree, head, base, &mut graph, &mut recall)?;
+            let distance = cache.distance(&mut graph, head, base.tip.oid)?;
+            let merged = merged(worktree, head, base, &mut graph, &mut cache)?;
             Ok(BaseStanding {
                 name: base.name(),
                 ahead: distance.ahead,
@@ -159,7 +161,7 @@ pub(super) fn standings(
         Ok(Standing {
             upstream,
             base: base.transpose()?,
-            facts: recall.learnt,
+            facts: cache.used,
         })
     };
     worktrees.iter().zip(measured).map(conclude).collect()
@@ -170,7 +172,7 @@ fn upstream(
     worktree: &Worktree,
     head: Oid,
     graph: &mut Graph<'_>,
-    recall: &mut Recall<'_>,
+    cache: &mut HistoryCache<'_>,
 ) -> Result<Option<Upstream>> {
     let Some(branch) = &worktree.branch else {
         return Ok(None);
@@ -187,7 +189,7 @@ fn upstream(
     let distance = repo
         .refs
         .get(&name)?
-        .map(|upstream| recall.distance(graph, tip, upstream))
+        .map(|upstream| cache.distance(graph, tip, upstream))
         .transpose()?;
     let (ahead, behind) = distance.map_or((0, 0), |distance| (distance.ahead, distance.behind));
     Ok(Some(Upstream {
@@ -203,7 +205,7 @@ fn merged(
     head: Oid,
     base: &Base,
     graph: &mut Graph<'_>,
-    recall: &mut Recall<'_>,
+    cache: &mut HistoryCache<'_>,
 ) -> Result<Option<Merged>> {
     let repo = &worktree.repo;
     let is_mid_rebase = || {
@@ -217,18 +219,18 @@ fn merged(
     }
     let mut is_in_base = false;
     for base_tip in base.tips() {
-        let distance = recall.distance(graph, head, base_tip)?;
+        let distance = cache.distance(graph, head, base_tip)?;
         is_in_base |= distance.ahead == 0;
         let found = if distance.ahead == 0 {
             Some(Merged::Ancestor)
         } else {
-            recall.verdict(head, base_tip)
+            cache.verdict(head, base_tip)
         };
         let Some(how) = found else { continue };
         let ownership = worktree
             .branch
             .as_ref()
-            .map(|branch| recall.ownership(graph, branch, head, base.branch.as_ref()));
+            .map(|branch| cache.ownership(graph, branch, head, base.branch.as_ref()));
         let is_pull_head =
             |link: PullLink| repo.refs.get(link.local_ref().as_bytes()) == Ok(Some(head));
         let of_detached = || {
@@ -255,7 +257,7 @@ fn merged(
     let is_merged = pr.head == Some(head)
         || pr.includes == Some(head)
         // The head may never have been fetched; and a branch reset to the base is behind it without being part of it.
-        || !is_in_base && pr.head.is_some_and(|pr_head| recall.distance(graph, head, pr_head).is_ok_and(|d| d.ahead == 0));
+        || !is_in_base && pr.head.is_some_and(|pr_head| cache.distance(graph, head, pr_head).is_ok_and(|d| d.ahead == 0));
     Ok(is_merged.then_some(Merged::PullRequest))
 }
 
@@ -263,13 +265,13 @@ fn merged(
 pub(crate) fn is_merged_into(repo: &Repository, commit: Oid, target: Oid) -> Result<bool> {
     let mut graph = Graph::new(repo);
     let nothing = HistoryFacts::default();
-    let mut recall = Recall::new(&nothing, 0);
-    let mut searches: Vec<Search> = recall
+    let mut cache = HistoryCache::new(&nothing, 0);
+    let mut searches: Vec<Search> = cache
         .search(&mut graph, commit, target)?
         .into_iter()
         .collect();
     search_base(repo, &graph, &mut searches);
-    recall.learn(repo, &searches);
-    Ok(recall.distance(&mut graph, commit, target)?.ahead == 0
-        || recall.verdict(commit, target).is_some())
+    cache.store(repo, &searches);
+    Ok(cache.distance(&mut graph, commit, target)?.ahead == 0
+        || cache.verdict(commit, target).is_some())
 }

@@ -7,8 +7,8 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::Graph;
+use super::containment::Containment;
 use super::graph::{Index, Node};
-use super::holds::Holds;
 use super::trees::{FileChange, PathSet, changes_among, changes_between};
 use crate::error::Result;
 use crate::find::{Objects, TreeItem};
@@ -23,9 +23,9 @@ const COMMITS_PER_TASK: usize = 1000;
 pub enum Merged {
     /// They are in its history.
     Ancestor,
-    /// Each has a twin there that makes the same change.
+    /// Each has an equivalent commit there that makes the same change.
     Rebase,
-    /// One commit there holds their whole change.
+    /// One commit there contains their whole change.
     Squash,
     /// The forge says so.
     PullRequest,
@@ -50,8 +50,8 @@ pub(super) struct Progress {
     pub(super) base: Oid,
     pub(super) fork: Oid,
     pub(super) verdict: Option<Merged>,
-    /// Own commits whose twins have been found.
-    pub(super) twinned: BTreeSet<Oid>,
+    /// Own commits whose equivalents have been found.
+    pub(super) matched: BTreeSet<Oid>,
     /// Set if an object was missing: the state of the packs then. The search is repeated once more have come.
     pub(super) lacked_objects: Option<u64>,
 }
@@ -131,13 +131,13 @@ fn walk(
             .filter(|(search, _)| reaches_here(search))
             .flat_map(|(_, work)| work)
         {
-            let to_twin = work
-                .untwinned
+            let to_match = work
+                .unmatched
                 .iter()
                 .flat_map(|(_, changes)| changes.first());
             work.whole
                 .iter()
-                .chain(to_twin)
+                .chain(to_match)
                 .for_each(|change| wanted.insert(&change.path));
         }
         let changes = |index: &Index| {
@@ -188,8 +188,8 @@ fn changes_of(objects: &Objects, nodes: &[Node], commit: Index) -> Result<Vec<Fi
 struct Work {
     /// From the fork to the tip.
     whole: Vec<FileChange>,
-    /// Each commit that has no twin yet, merges aside.
-    untwinned: Vec<(Index, Vec<FileChange>)>,
+    /// Each commit that has no equivalent yet, merges aside.
+    unmatched: Vec<(Index, Vec<FileChange>)>,
 }
 
 impl Work {
@@ -201,16 +201,16 @@ impl Work {
         )?;
         let is_open = |index: &&Index| {
             nodes[**index].parents.len() < 2
-                && !search.progress.twinned.contains(&nodes[**index].oid)
+                && !search.progress.matched.contains(&nodes[**index].oid)
         };
-        let untwinned = search
+        let unmatched = search
             .own
             .iter()
             .filter(is_open)
             .map(|index| Ok((*index, changes_of(objects, nodes, *index)?)));
         Ok(Self {
             whole,
-            untwinned: untwinned.collect::<Result<_>>()?,
+            unmatched: unmatched.collect::<Result<_>>()?,
         })
     }
 }
@@ -220,7 +220,7 @@ struct Judge<'a> {
     nodes: &'a [Node],
     touches: &'a Touches,
     candidates: HashSet<Index>,
-    holds: Holds<'a>,
+    containment: Containment<'a>,
     /// Some candidate could not be judged. Another may yet be the one.
     is_unsure: bool,
     graph: Graph<'a>,
@@ -239,7 +239,7 @@ impl<'a> Judge<'a> {
             nodes,
             touches,
             candidates: search.candidates.iter().copied().collect(),
-            holds: Holds::new(objects),
+            containment: Containment::new(objects),
             is_unsure: false,
             graph: Graph::new(repo),
         }
@@ -247,20 +247,20 @@ impl<'a> Judge<'a> {
 
     fn judge(&mut self, search: &mut Search, work: &Work) -> Result {
         let mut used = HashSet::new();
-        let mut is_all_twinned = true;
-        for (commit, changes) in &work.untwinned {
-            match self.twin(changes, &used) {
-                Some(twin) => {
+        let mut is_all_matched = true;
+        for (commit, changes) in &work.unmatched {
+            match self.equivalent_commit(changes, &used) {
+                Some(equivalent) => {
                     _ = (
-                        used.insert(twin),
-                        search.progress.twinned.insert(self.nodes[*commit].oid),
+                        used.insert(equivalent),
+                        search.progress.matched.insert(self.nodes[*commit].oid),
                     )
                 }
-                None => is_all_twinned = false,
+                None => is_all_matched = false,
             }
         }
-        let is_rebased = is_all_twinned
-            && !search.progress.twinned.is_empty()
+        let is_rebased = is_all_matched
+            && !search.progress.matched.is_empty()
             && self.are_merges_plain(search)?;
         search.progress.verdict = match is_rebased {
             true => Some(Merged::Rebase),
@@ -279,29 +279,35 @@ impl<'a> Judge<'a> {
             .collect()
     }
 
-    /// A commit that changes the same files, such that each of the two holds the other's change.
-    fn twin(&mut self, changes: &[FileChange], used: &HashSet<Index>) -> Option<Index> {
+    /// A commit that changes the same files, such that each of the two contains the other's change.
+    fn equivalent_commit(
+        &mut self,
+        changes: &[FileChange],
+        used: &HashSet<Index>,
+    ) -> Option<Index> {
         let first = changes.first()?;
-        let is_twin = |judge: &mut Self, candidate: Index, version| {
+        let is_equivalent = |judge: &mut Self, candidate: Index, version| {
             if used.contains(&candidate)
                 || judge.nodes[candidate].parents.len() > 1
-                || !judge.holds.check(version, first)?
+                || !judge.containment.check(version, first)?
             {
                 return Ok(false);
             }
             let theirs = changes_of(judge.objects, judge.nodes, candidate)?;
-            let mut is_twin = theirs.len() == changes.len();
+            let mut is_equivalent = theirs.len() == changes.len();
             for (ours, theirs) in changes.iter().zip(&theirs) {
-                is_twin = is_twin
+                is_equivalent = is_equivalent
                     && ours.path == theirs.path
-                    && judge.holds.check(theirs.new, ours)?
-                    && judge.holds.check(ours.new, theirs)?;
+                    && judge.containment.check(theirs.new, ours)?
+                    && judge.containment.check(ours.new, theirs)?;
             }
-            Ok(is_twin)
+            Ok(is_equivalent)
         };
         let mut touches = self.touching(&first.path).into_iter();
         touches
-            .find(|(candidate, version)| self.is_sure(|judge| is_twin(judge, *candidate, *version)))
+            .find(|(candidate, version)| {
+                self.is_sure(|judge| is_equivalent(judge, *candidate, *version))
+            })
             .map(|(candidate, _)| candidate)
     }
 
@@ -311,8 +317,8 @@ impl<'a> Judge<'a> {
         outcome == Ok(true)
     }
 
-    /// A merge commit has no twin, so it must carry no change of its own: every file is one side's. Nor may it be
-    /// the tip, since it would then be a commit added after the twins were made.
+    /// A merge commit has no equivalent, so it must carry no change of its own: every file is one side's. Nor may it be
+    /// the tip, since it would then be a commit added after the equivalents were made.
     fn are_merges_plain(&mut self, search: &Search) -> Result<bool> {
         for merge in search
             .own
@@ -347,7 +353,7 @@ impl<'a> Judge<'a> {
         Ok(true)
     }
 
-    /// The first commit to hold the whole change must be one that changes one of its files.
+    /// The first commit to contain the whole change must be one that changes one of its files.
     fn is_squashed(&mut self, search: &Search, whole: &[FileChange]) -> bool {
         let mut by_file: Vec<_> = whole
             .iter()
@@ -357,8 +363,8 @@ impl<'a> Judge<'a> {
         by_file.sort_by_key(|(_, touches)| touches.len());
         let is_squash = |judge: &mut Self, candidate: Index| {
             Ok(
-                judge.holds_all(candidate, by_file.iter().map(|(change, _)| *change))?
-                && judge.holds_latest_commits(candidate, search)?
+                judge.contains_all(candidate, by_file.iter().map(|(change, _)| *change))?
+                && judge.contains_latest_commits(candidate, search)?
                 // A side branch from before the fork lacks all that came later, which looks like having reverted it.
                 && judge.graph.contains(judge.nodes[candidate].oid, search.progress.fork)?,
             )
@@ -373,13 +379,13 @@ impl<'a> Judge<'a> {
         })
     }
 
-    fn holds_all<'c>(
+    fn contains_all<'c>(
         &mut self,
         candidate: Index,
         changes: impl Iterator<Item = &'c FileChange>,
     ) -> Result<bool> {
         for change in changes {
-            if !self.holds.check(
+            if !self.containment.check(
                 self.objects
                     .lookup(self.nodes[candidate].tree, &change.path)?,
                 change,
@@ -392,7 +398,7 @@ impl<'a> Judge<'a> {
 
     /// A commit made after the squash may be empty, or only take something back. The whole change is then still
     /// within the squash, which shows by holding a file as an earlier commit had it, and not the way on from there.
-    fn holds_latest_commits(&mut self, candidate: Index, search: &Search) -> Result<bool> {
+    fn contains_latest_commits(&mut self, candidate: Index, search: &Search) -> Result<bool> {
         let Some(tip) = search.latest.first().map(|index| &self.nodes[*index]) else {
             return Ok(true);
         };
@@ -409,13 +415,13 @@ impl<'a> Judge<'a> {
                 let version = self
                     .objects
                     .lookup(self.nodes[candidate].tree, &later.path)?;
-                if self.holds.check(version, &later)? {
+                if self.containment.check(version, &later)? {
                     continue;
                 }
                 let at_fork = self
                     .objects
                     .lookup(self.nodes[search.fork].tree, &later.path)?;
-                if self.holds.check(
+                if self.containment.check(
                     version,
                     &FileChange {
                         path: later.path,

@@ -44,16 +44,16 @@ fn packs(repo: &Repository) -> u64 {
 }
 
 /// Answers from old facts where it can, and collects the facts that were of use.
-pub(in crate::inspect) struct Recall<'a> {
+pub(in crate::inspect) struct HistoryCache<'a> {
     old: Option<&'a HistoryFacts>,
-    pub(in crate::inspect) learnt: HistoryFacts,
+    pub(in crate::inspect) used: HistoryFacts,
 }
 
-impl<'a> Recall<'a> {
+impl<'a> HistoryCache<'a> {
     pub(in crate::inspect) fn new(old: &'a HistoryFacts, epoch: u64) -> Self {
         Self {
             old: Some(old).filter(|old| old.epoch == epoch),
-            learnt: HistoryFacts {
+            used: HistoryFacts {
                 epoch,
                 ..HistoryFacts::default()
             },
@@ -83,7 +83,7 @@ impl<'a> Recall<'a> {
                 .find(|known| known.between == between)
                 .copied()
         };
-        if let Some(known) = find(&self.learnt) {
+        if let Some(known) = find(&self.used) {
             return Ok(known);
         }
         let mut earlier = self.old.into_iter().flat_map(|old| &old.distances);
@@ -92,7 +92,7 @@ impl<'a> Recall<'a> {
             .and_then(find)
             .or_else(|| earlier.find_map(|old| extend(graph, old, between)));
         let distance = known.map_or_else(|| measure(graph, commit, other), Ok)?;
-        self.learnt.distances.push(distance);
+        self.used.distances.push(distance);
         Ok(distance)
     }
 
@@ -128,7 +128,7 @@ impl<'a> Recall<'a> {
             searched.find(|old| old.tip != tip && graph.plain_line(tip, old.tip).is_some())
             && is_written_after(graph.repo(), tip, base) == Some(true)
         {
-            self.learnt.searches.push(Progress {
+            self.used.searches.push(Progress {
                 tip,
                 verdict: None,
                 ..below.clone()
@@ -154,12 +154,12 @@ impl<'a> Recall<'a> {
                 base,
                 fork,
                 verdict: None,
-                twinned: Default::default(),
+                matched: Default::default(),
                 lacked_objects: None,
             },
         };
         if earlier.is_some_and(|earlier| earlier.base == base || earlier.verdict.is_some()) {
-            self.learnt.searches.push(progress);
+            self.used.searches.push(progress);
             return Ok(None);
         }
         let (own, candidates, fork) =
@@ -171,7 +171,7 @@ impl<'a> Recall<'a> {
                     own.merge_base,
                 ),
                 _ => {
-                    progress.twinned.clear();
+                    progress.matched.clear();
                     graph
                         .compare(tip, base)
                         .map(|all| (all.left_only, all.right_only, all.merge_base))?
@@ -191,7 +191,7 @@ impl<'a> Recall<'a> {
         }))
     }
 
-    pub(in crate::inspect) fn learn(&mut self, repo: &Repository, searches: &[Search]) {
+    pub(in crate::inspect) fn store(&mut self, repo: &Repository, searches: &[Search]) {
         for Search {
             progress,
             is_complete,
@@ -203,16 +203,16 @@ impl<'a> Recall<'a> {
             } else {
                 Some(packs(repo))
             };
-            self.learnt.searches.push(Progress {
+            self.used.searches.push(Progress {
                 lacked_objects,
                 ..progress.clone()
             });
         }
-        self.learnt.searches.sort_by_key(|progress| progress.base);
+        self.used.searches.sort_by_key(|progress| progress.base);
     }
 
     pub(in crate::inspect) fn verdict(&self, tip: Oid, base: Oid) -> Option<Merged> {
-        self.learnt
+        self.used
             .searches
             .iter()
             .find(|progress| (progress.tip, progress.base) == (tip, base))?
@@ -233,7 +233,7 @@ impl<'a> Recall<'a> {
             Some((old_key, ownership)) if old_key == key => ownership,
             _ => ownership_by_log(graph, &log, branch, tip, base)?,
         };
-        self.learnt.ownership = Some((key, ownership));
+        self.used.ownership = Some((key, ownership));
         Ok(ownership)
     }
 }

@@ -1,4 +1,4 @@
-//! The test behind "merged": does this version of a file already hold that change?
+//! The test behind "merged": does this version of a file already contain that change?
 //!
 //! It does if merging the change into it, in memory, alters nothing. The merge is always the plain one by lines: a
 //! merge driver such as `ours` would make anything look merged, and white space counts.
@@ -26,12 +26,12 @@ struct TextChange {
     verdicts: HashMap<Oid, bool>,
 }
 
-pub(super) struct Holds<'a> {
+pub(super) struct Containment<'a> {
     objects: &'a Objects,
     changes: HashMap<(Oid, Oid), TextChange>,
 }
 
-impl<'a> Holds<'a> {
+impl<'a> Containment<'a> {
     pub(super) fn new(objects: &'a Objects) -> Self {
         Self {
             objects,
