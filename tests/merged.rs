@@ -61,7 +61,7 @@ fn a_colleagues_branch_is_an_ancestor_once_merged() {
 }
 
 #[test]
-fn twins_of_every_commit_make_a_rebase_and_of_some_do_not() {
+fn equivalents_of_every_commit_make_a_rebase_and_of_some_do_not() {
     let (shop, topic) = shop_and_topic();
     shop.git("cherry-pick topic~1");
     assert_eq!(merged(&topic), None);
@@ -154,7 +154,7 @@ fn deletions_renames_links_and_binaries_must_all_be_there() {
 }
 
 #[test]
-fn a_merge_commit_with_work_of_its_own_has_no_twin() {
+fn a_merge_commit_with_work_of_its_own_has_no_equivalent() {
     let (shop, topic) = shop_and_topic();
     let picks = topic.git("rev-list --reverse main..topic");
     topic.sh("git merge -q --no-commit main && echo smuggled >extra && git add extra && git commit -qm Merge").ok();
@@ -283,4 +283,187 @@ fn a_branch_that_was_put_back_on_borrowed_commits_is_not_merged() {
         .git(&format!("reset -q --hard {tip}"));
     shop.git("merge -q --no-ff -m Merge parent");
     assert!(child.row()["base"]["merged"].is_null());
+}
+
+#[test]
+fn a_new_branch_on_merged_commits_is_not_merged_wherever_it_started() {
+    for how in ["merge -q --no-ff topic", "merge -q --squash topic"] {
+        let (shop, topic) = shop_and_topic();
+        shop.git("clone -q --bare . ../origin.git");
+        shop.git("remote add -f origin ../origin.git");
+        shop.git("tag -am Release v1.0 topic");
+        shop.git("branch parent topic");
+
+        let mut fresh = Vec::new();
+        let starts = ["v1.0", &topic.head(), "origin/topic", "parent"];
+        for (number, start) in starts.into_iter().enumerate() {
+            fresh.push(shop.add(&format!("-b ours-{number} {start}")));
+            shop.git(&format!(
+                "worktree add -qb plain-{number} ../{number} {start}"
+            ));
+            fresh.push(shop.at(format!("../{number}")));
+        }
+        shop.git("branch --copy topic copy");
+        fresh.extend([shop.add("copy"), shop.add("--detach topic")]);
+        shop.git("branch -D parent");
+
+        shop.git(how);
+        shop.git("commit -q --allow-empty -m Merged");
+        assert!(merged(&topic).is_some());
+        for has_reflogs in [true, false] {
+            if !has_reflogs {
+                shop.git("reflog expire --expire=all --all");
+            }
+            for worktree in &fresh {
+                assert_eq!(merged(worktree), None, "{how}: {}", worktree.str());
+            }
+        }
+    }
+}
+
+#[test]
+fn catching_up_does_not_make_a_parents_commits_the_childs() {
+    for catch_up in ["rebase -q main", "merge -q main"] {
+        let (shop, _) = shop_and_topic();
+        let child = shop.add("-b child topic");
+        child.git(catch_up);
+        squash(&shop);
+        assert_eq!(merged(&child), None, "{catch_up}");
+    }
+}
+
+#[test]
+fn without_a_reflog_it_takes_an_upstream_or_a_merge_that_names_the_branch() {
+    let (shop, topic) = shop_and_topic();
+    squash(&shop);
+    assert_eq!(merged(&topic).unwrap(), "squash");
+    shop.git("reflog expire --expire=all --all");
+    assert_eq!(merged(&topic), None);
+
+    shop.git("merge -q --no-ff topic");
+    assert_eq!(merged(&topic).unwrap(), "ancestor");
+
+    shop.git("reset -q --hard HEAD~1");
+    shop.git("clone -q --bare . ../origin.git");
+    shop.git("remote add origin ../origin.git");
+    topic.git("push -qu origin topic");
+    assert_eq!(merged(&topic).unwrap(), "squash");
+}
+
+#[test]
+fn a_colleagues_new_branch_from_a_release_is_not_merged() {
+    let (shop, colleague) = shop_with_colleague();
+    colleague.git("switch -qc release");
+    colleague.commit("version", "1.0");
+    colleague.git("switch -q main");
+    colleague.git("merge -q --no-ff release");
+    colleague.git("push -q origin main release release:refs/heads/hotfix");
+    assert_eq!(merged(&shop.add("--fetch hotfix")), None);
+    assert_eq!(merged(&shop.add("release")).unwrap(), "ancestor");
+}
+
+#[test]
+fn a_pull_request_that_plain_git_checked_out_is_merged() {
+    let (shop, colleague) = shop_with_colleague();
+    colleague.git("switch -qc topic");
+    colleague.commit("one", "1");
+    colleague.commit("two", "2");
+    colleague.git("switch -q main");
+    squash(&colleague);
+    colleague.git("push -q origin main topic:refs/pull/5/head");
+
+    shop.git("pull -q");
+    shop.git("fetch -q origin pull/5/head:review");
+    shop.git("branch by-hand FETCH_HEAD");
+    shop.git(&format!("branch pr-5 {}", shop.git("rev-parse review")));
+    for branch in ["review", "by-hand", "pr-5"] {
+        assert_eq!(merged(&shop.add(branch)).unwrap(), "squash", "{branch}");
+    }
+}
+
+#[test]
+fn commits_made_on_a_detached_head_are_its_own() {
+    let shop = shop();
+    let detached = shop.add("--detach main");
+    let commit = detached.commit("work", "done");
+    shop.commit("other", "");
+    shop.git(&format!("cherry-pick {commit}"));
+    assert_eq!(merged(&detached).unwrap(), "rebase");
+}
+
+#[test]
+fn a_deletion_is_not_merged_while_the_base_has_only_moved_the_file() {
+    for edit in ["true", "echo more >>conf/key"] {
+        let shop = shop();
+        shop.commit("key", lines(&[]));
+        let topic = shop.add("-b topic");
+        topic.sh("git rm -q key && git commit -qm Delete").ok();
+        shop.sh(&format!(
+            "mkdir conf && git mv key conf && {edit} && git commit -qam Move"
+        ))
+        .ok();
+        assert_eq!(merged(&topic), None);
+        shop.sh("git mv conf/key other && git commit -qm Again")
+            .ok();
+        assert_eq!(merged(&topic), None);
+        shop.sh("git rm -q other && git commit -qm Delete").ok();
+        assert_eq!(merged(&topic).unwrap(), "squash");
+    }
+}
+
+#[test]
+fn a_squash_is_found_after_the_base_has_moved_a_file() {
+    let (shop, topic) = shop_and_topic();
+    for (from, to) in [("file", "moved"), ("moved", "twice")] {
+        shop.sh(&format!(
+            "git mv {from} {to} && echo more >>{to} && git commit -qam Move"
+        ))
+        .ok();
+        assert_eq!(merged(&topic), None);
+    }
+    squash(&shop);
+    assert_eq!(merged(&topic).unwrap(), "squash");
+    topic.git("revert --no-edit HEAD");
+    assert_eq!(merged(&topic), None);
+}
+
+#[test]
+fn a_file_that_a_later_commit_changes_is_followed_too() {
+    let (shop, topic) = shop_and_topic();
+    shop.sh("git mv README READ.ME && git commit -qm Move").ok();
+    assert_eq!(merged(&topic), None);
+    topic.commit("README", "A better shop.\n");
+    assert!(topic.row()["base"]["merged"].is_null());
+    squash(&shop);
+    assert_eq!(merged(&topic).unwrap(), "squash");
+}
+
+#[test]
+fn a_merge_that_drops_a_change_of_the_base_has_work_of_its_own() {
+    for (strategy, verdict) in [("ort", Some("rebase")), ("ours", None)] {
+        let shop = shop();
+        let topic = shop.add("-b topic");
+        let first = topic.commit("first", "1");
+        shop.commit("README", "Changed.\n");
+        topic.git(&format!("merge -q -s {strategy} main"));
+        let second = topic.commit("second", "2");
+        shop.git(&format!("cherry-pick {first} {second}"));
+        assert_eq!(merged(&topic).as_deref(), verdict);
+    }
+}
+
+#[test]
+fn a_symbolic_branch_is_read_as_its_target() {
+    let (shop, _) = shop_with_colleague();
+    shop.git("symbolic-ref refs/heads/master refs/heads/main");
+    shop.git("switch -q master");
+    assert_eq!(shop.row()["branch"], "main");
+    assert_eq!(shop.row()["upstream"]["name"], "origin/main");
+
+    shop.git("branch topic");
+    shop.git("symbolic-ref refs/heads/alias refs/heads/topic");
+    shop.git("worktree add -q ../by-alias alias");
+    shop.git("worktree add -qf ../by-name topic");
+    shop.wt("remove ../by-name").ok();
+    assert!(shop.has_branch("topic"));
 }

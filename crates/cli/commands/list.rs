@@ -47,9 +47,12 @@ pub(crate) const SPEC: Spec = Spec {
         "CHANGES counts files: `+` staged, `~` modified, `?` untracked, `!` in conflict. BASE and REMOTE count the \
          commits ahead of and behind the base and the upstream; `=` is level, and `gone` a deleted upstream. AGE is \
          that of the last commit. NOTE has the branch's description, a lock, or what is wrong.",
-        "BASE says `merged` once all of the branch's own commits have reached the base: as its ancestors, each as a \
-         twin after a rebase, together in a squash, or in a pull request that the forge calls merged. A branch with no \
-         commit of its own is not merged, nor is one that was committed to afterwards.",
+        "BASE says `merged` once all of the branch's own commits have reached the base: as its ancestors, each as \
+         an equivalent commit after a rebase, together in a squash, or in a pull request that the forge calls merged. \
+         Files that the base has moved are followed. A branch that was committed to afterwards is not merged.",
+        "A branch's own commits are those that were made on it, or that it got from a pull request or from the remote \
+         branch of the same name. So `git wt-add -b hotfix v1.0` is not merged, although the base has all of `v1.0`. \
+         If the reflog has expired, the branch must track a remote branch of its name, or a merge commit must name it.",
         "PR is what the forge last said: the number, the state, and whether the checks passed, failed or are pending. \
          After 24 hours it is marked stale. Only `--refresh` uses the network.",
         "`--watch` redraws the table whenever something changes; with `--json` it prints a line at the start and one for \

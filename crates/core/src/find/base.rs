@@ -107,6 +107,10 @@ impl Repository {
     }
 
     fn local_and_remote(&self, branch: Branch, remote: Option<&str>) -> Result<BaseRefs> {
+        // `master` may be a symbolic ref to `main`, and a worktree on either is on `main`.
+        let target = self.refs.resolve(&branch.reference())?.name;
+        let branch = Branch::from_reference(&target).unwrap_or(branch);
+
         let local = self.named_ref(branch.reference())?;
         let remote = remote
             .map(|remote| self.named_ref(self.remote_ref(remote, &branch)))

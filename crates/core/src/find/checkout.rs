@@ -247,13 +247,14 @@ impl Repository {
     fn read_head(&self, git_dir: &Path) -> Result<Head> {
         let file = git_dir.join("HEAD");
         let contents = disk::read_line(&file).or_cannot("read", &file)?;
-        match contents.strip_prefix(b"ref:").map(<[u8]>::trim_ascii) {
-            Some(name) => Ok((Branch::from_reference(name), self.refs.get(name)?)),
-            None => Ok((
-                None,
-                Some(Oid::parse(&contents).ok_or_else(|| error!("{} is damaged", file.display()))?),
-            )),
-        }
+        let Some(name) = contents.strip_prefix(b"ref:") else {
+            let commit = Oid::parse(&contents);
+            let commit = commit.ok_or_else(|| error!("{} is damaged", file.display()))?;
+            return Ok((None, Some(commit)));
+        };
+
+        let resolved = self.refs.resolve(name.trim_ascii())?;
+        Ok((Branch::from_reference(&resolved.name), resolved.oid))
     }
 
     fn heads_from_git(&self) -> Result<HashMap<PathBuf, Head>> {

@@ -19,6 +19,13 @@ enum Target {
     Symbolic(BString),
 }
 
+/// The ref at the end of a chain of symbolic refs.
+pub(super) struct Resolved {
+    pub(super) name: BString,
+    /// `None` if it does not exist.
+    pub(super) oid: Option<Oid>,
+}
+
 /// One move of a ref.
 #[derive(Clone, Debug, Hash)]
 pub(crate) struct LogEntry {
@@ -63,13 +70,22 @@ impl Refs {
 
     /// Where the ref with this full name points.
     pub(crate) fn get(&self, name: &[u8]) -> Result<Option<Oid>> {
-        let mut target = self.target(name)?;
+        Ok(self.resolve(name)?.oid)
+    }
+
+    /// Follows symbolic refs from `name` to their end.
+    pub(super) fn resolve(&self, name: &[u8]) -> Result<Resolved> {
+        let mut last = BString::from(name);
         for _ in 0..MAX_SYMBOLIC_DEPTH {
-            match target {
-                None => return Ok(None),
-                Some(Target::Direct(oid)) => return Ok(Some(oid)),
-                Some(Target::Symbolic(next)) => target = self.target(&next)?,
-            }
+            let oid = match self.target(&last)? {
+                Some(Target::Symbolic(next)) => {
+                    last = next;
+                    continue;
+                }
+                Some(Target::Direct(oid)) => Some(oid),
+                None => None,
+            };
+            return Ok(Resolved { name: last, oid });
         }
         Err(error!("{} is a loop of symbolic refs", name.as_bstr()))
     }

@@ -2,10 +2,10 @@
 
 use super::facts::{Facts, FactsFile};
 use super::history::{
-    Graph, HistoryCache, HistoryFacts, Merged, Ownership, Search, epoch, search_base,
+    Graph, HistoryCache, HistoryFacts, Merged, Search, epoch, had_own_commits, search_base,
 };
 use crate::error::Result;
-use crate::find::{NamedRef, PullLink, short_name};
+use crate::find::{NamedRef, short_name};
 use crate::sys::text::lossy;
 use crate::{Branch, Oid, PullState, Repository, Worktree};
 
@@ -227,24 +227,7 @@ fn merged(
             cache.verdict(head, base_tip)
         };
         let Some(how) = found else { continue };
-        let ownership = worktree
-            .branch
-            .as_ref()
-            .map(|branch| cache.ownership(graph, branch, head, base.branch.as_ref()));
-        let is_pull_head =
-            |link: PullLink| repo.refs.get(link.local_ref().as_bytes()) == Ok(Some(head));
-        let of_detached = || {
-            repo.pull_link(worktree)
-                .is_some_and(is_pull_head)
-                .then_some(Ownership::Unknown)
-        };
-        let counts = match (ownership.transpose()?.or_else(of_detached), how) {
-            (Some(Ownership::Own), _) => true,
-            (Some(Ownership::Borrowed), _) | (None, Merged::Ancestor) => false,
-            (Some(Ownership::Unknown), Merged::Ancestor) => !distance.is_on_first_parent_line,
-            (Some(Ownership::Unknown) | None, _) => true,
-        };
-        if counts {
+        if had_own_commits(graph, cache, worktree, base.branch.as_ref(), base_tip)? {
             return Ok(Some(how));
         }
     }

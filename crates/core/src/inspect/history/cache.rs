@@ -2,12 +2,13 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::ownership::ownership_by_log;
-use super::search::Progress;
-use super::{Graph, Merged, Ownership, Search};
+use super::graph::Graph;
+use super::origin::{BranchRecord, Origin};
+use super::ownership::{MergeSubject, merge_subject, origin};
+use super::search::{Merged, Progress, Search};
 use crate::error::Result;
 use crate::sys::disk::fingerprint;
-use crate::{Branch, Oid, Repository};
+use crate::{Oid, Repository};
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(in crate::inspect) struct Distance {
@@ -24,8 +25,9 @@ pub(in crate::inspect) struct HistoryFacts {
     epoch: u64,
     distances: Vec<Distance>,
     searches: Vec<Progress>,
-    /// By the fingerprint of the reflog and of all else that it was judged from.
-    ownership: Option<(u64, Ownership)>,
+    /// These two go by the fingerprint of the reflog and of all else that they were judged from.
+    origin: Option<(u64, Origin)>,
+    merge_subjects: Vec<(u64, MergeSubject)>,
 }
 
 /// Sums up what can change the history below a hash: deepening a shallow clone, and `git replace`.
@@ -131,6 +133,7 @@ impl<'a> HistoryCache<'a> {
             self.used.searches.push(Progress {
                 tip,
                 verdict: None,
+                has_traced_renames: false,
                 ..below.clone()
             });
             return Ok(None);
@@ -155,6 +158,8 @@ impl<'a> HistoryCache<'a> {
                 fork,
                 verdict: None,
                 matched: Default::default(),
+                renames: Default::default(),
+                has_traced_renames: true,
                 lacked_objects: None,
             },
         };
@@ -165,13 +170,18 @@ impl<'a> HistoryCache<'a> {
         let (own, candidates, fork) =
             match earlier.map(|earlier| (earlier, graph.compare(tip, fork))) {
                 // With several merge bases, one of them does not bound the branch's own commits.
-                Some((earlier, Ok(own))) if own.left_only.len() == distance.ahead => (
-                    own.left_only,
-                    graph.compare(earlier.base, base)?.right_only,
-                    own.merge_base,
-                ),
+                Some((earlier, Ok(own)))
+                    if own.left_only.len() == distance.ahead && earlier.has_traced_renames =>
+                {
+                    (
+                        own.left_only,
+                        graph.compare(earlier.base, base)?.right_only,
+                        own.merge_base,
+                    )
+                }
                 _ => {
                     progress.matched.clear();
+                    progress.has_traced_renames = true;
                     graph
                         .compare(tip, base)
                         .map(|all| (all.left_only, all.right_only, all.merge_base))?
@@ -219,22 +229,36 @@ impl<'a> HistoryCache<'a> {
             .verdict
     }
 
-    pub(in crate::inspect) fn ownership(
+    pub(super) fn origin(
         &mut self,
         graph: &mut Graph<'_>,
-        branch: &Branch,
+        record: &BranchRecord,
         tip: Oid,
-        base: Option<&Branch>,
-    ) -> Result<Ownership> {
-        let log = graph.repo().refs.log(&branch.reference());
-        let base_tip = base.and_then(|base| graph.repo().refs.tip(base).ok());
-        let key = fingerprint((&log, branch, tip, base, base_tip));
-        let ownership = match self.old.and_then(|old| old.ownership) {
-            Some((old_key, ownership)) if old_key == key => ownership,
-            _ => ownership_by_log(graph, &log, branch, tip, base)?,
+    ) -> Origin {
+        let key = fingerprint((record, tip));
+        let origin = match self.old.and_then(|old| old.origin) {
+            Some((old_key, origin)) if old_key == key => origin,
+            _ => origin(graph, record, tip),
         };
-        self.used.ownership = Some((key, ownership));
-        Ok(ownership)
+        self.used.origin = Some((key, origin));
+        origin
+    }
+
+    pub(super) fn merge_subject(
+        &mut self,
+        graph: &mut Graph<'_>,
+        record: &BranchRecord,
+        tip: Oid,
+        base: Oid,
+    ) -> Result<MergeSubject> {
+        let key = fingerprint((record, tip, base));
+        let mut known = self.old.into_iter().flat_map(|old| &old.merge_subjects);
+        let subject = match known.find(|(old_key, _)| *old_key == key) {
+            Some((_, subject)) => *subject,
+            None => merge_subject(graph, record, tip, base)?,
+        };
+        self.used.merge_subjects.push((key, subject));
+        Ok(subject)
     }
 }
 

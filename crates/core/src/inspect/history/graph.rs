@@ -92,6 +92,17 @@ impl<'r> Graph<'r> {
             .collect())
     }
 
+    /// The merge commits in `base` that brought in `tip` itself.
+    pub(super) fn merges_of(&mut self, tip: Oid, base: Oid) -> Result<Vec<Oid>> {
+        let later = self.compare(tip, base)?.right_only;
+        let merges_tip = |node: &&Node| {
+            let mut merged = node.parents.iter().skip(1);
+            merged.any(|parent| self.nodes[*parent].oid == tip)
+        };
+        let nodes = later.iter().map(|index| &self.nodes[*index]);
+        Ok(nodes.filter(merges_tip).map(|node| node.oid).collect())
+    }
+
     /// Paints the ancestors of each side, newest first, until only commits well below the common ones are left.
     pub(super) fn compare(&mut self, left: Oid, right: Oid) -> Result<Divergence> {
         let (left, right) = (self.load_oid(left)?, self.load_oid(right)?);

@@ -3,13 +3,20 @@
 mod cache;
 mod containment;
 mod graph;
+mod judge;
+mod origin;
 mod ownership;
+mod proof;
+mod renames;
 mod search;
+mod touches;
 mod trees;
 
 pub(super) use cache::{HistoryCache, HistoryFacts, epoch};
 pub(crate) use graph::Graph;
+pub(super) use judge::search_base;
 pub(crate) use ownership::{Ownership, ownership};
+pub(super) use proof::had_own_commits;
 pub use search::Merged;
-pub(super) use search::{Search, search_base};
+pub(super) use search::Search;
 pub(crate) use trees::changes_between;
