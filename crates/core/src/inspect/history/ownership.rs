@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::graph::Graph;
 use super::origin::{BranchRecord, Origin};
 use crate::error::Result;
-use crate::find::{LogEntry, short_name};
+use crate::find::{FORK, LogEntry, PARENT, short_name};
 use crate::sys::text::path_bytes;
 use crate::{Branch, Checkout, Oid, Repository};
 
@@ -62,8 +62,8 @@ pub(super) fn record_of_branch(
         remotes: remotes.into_iter().map(BString::from).collect(),
         upstream: upstream.map(|tracking| short_name(&tracking.merge).into()),
         is_linked_to_pull_request: repo.pull_link_of(branch).is_some(),
-        parents: base.into_iter().chain(setting("wtParent")).collect(),
-        fork: setting("wtFork").and_then(Oid::parse),
+        parents: base.into_iter().chain(setting(PARENT)).collect(),
+        fork: setting(FORK).and_then(Oid::parse),
     }
 }
 
@@ -87,7 +87,7 @@ pub(super) fn record_of_detached_head(repo: &Repository, checkout: &Checkout) ->
 }
 
 fn moves(repo: &Repository, reference: &[u8]) -> Vec<(Oid, BString)> {
-    let log = repo.refs.log(reference).into_iter();
+    let log = repo.refs.lasting_log(reference).into_iter();
     log.map(|entry| (entry.new, entry.message)).collect()
 }
 
@@ -122,7 +122,12 @@ pub(super) fn was_fast_forwarded_to(
             entry.new == tip && record.is_called(record.on_remote(source).unwrap_or(source))
         })
     };
-    base.is_some_and(|base| repo.refs.log(&base.reference()).iter().any(merges_branch))
+    base.is_some_and(|base| {
+        repo.refs
+            .lasting_log(&base.reference())
+            .iter()
+            .any(merges_branch)
+    })
 }
 
 /// What the merges of `tip` into `base` say.
