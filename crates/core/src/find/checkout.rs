@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 
 use bstr::ByteSlice;
 
+use super::trust::{Trust, UNTRUSTED_FILE};
 use super::{Branch, Repository};
 use crate::Oid;
 use crate::error::{OrFail, Result, error};
@@ -82,6 +83,7 @@ pub struct Checkout {
     pub is_syncing: bool,
     pub(crate) git_dir: PathBuf,
     pub(crate) condition: Condition,
+    pub(crate) trust: Trust,
 }
 
 impl Checkout {
@@ -114,13 +116,17 @@ impl Checkout {
         self.locked.as_deref() == Some(INITIALIZING)
     }
 
-    /// Git, in this worktree.
+    /// Git, in this worktree. In an untrusted one it runs no hook.
     pub(crate) fn git(&self) -> Git {
         let has_folder = !self.is_bare && self.condition == Condition::Sound;
-        if has_folder {
+        let git = if has_folder {
             Git::at(&self.path)
         } else {
             Git::on_git_dir(&self.git_dir)
+        };
+        match &self.trust {
+            Trust::Trusted => git,
+            Trust::Untrusted { configured_hooks } => git.without_hook_files_and(configured_hooks),
         }
     }
 }
@@ -225,7 +231,7 @@ impl Repository {
                 .ok()
                 .map(|reason| lossy(&reason))
         };
-        Checkout {
+        let checkout = Checkout {
             path,
             is_main,
             is_bare,
@@ -241,7 +247,9 @@ impl Repository {
             is_syncing: has(SYNC_DIR) && git_dir.join(SYNC_DIR).join(SYNC_STATE).exists(),
             git_dir,
             condition,
-        }
+            trust: Trust::Trusted,
+        };
+        self.with_trust(checkout, has(UNTRUSTED_FILE))
     }
 
     fn read_head(&self, git_dir: &Path) -> Result<Head> {

@@ -96,6 +96,18 @@ impl Config {
         self.get("branch", branch.as_bytes(), key)
     }
 
+    /// Each `section.NAME.key` as its NAME and value, in the order of the files.
+    pub(super) fn in_every_subsection(&self, section: &str, key: &str) -> Vec<(BString, BString)> {
+        let mut found = Vec::new();
+        for section in self.0.sections_by_name(section).into_iter().flatten() {
+            if let Some(name) = section.header().subsection_name() {
+                let values = section.values(key).into_iter();
+                found.extend(values.map(|value| (name.to_owned(), value)));
+            }
+        }
+        found
+    }
+
     /// The names under `section`, such as the remotes, sorted.
     pub(crate) fn subsections(&self, section: &str) -> Vec<&BStr> {
         let sections = self.0.sections_by_name(section).into_iter().flatten();

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use bstr::{BString, ByteSlice};
 
 use super::create::{Created, Decision, Head, Plan, create, set_up};
-use super::pr::{UNTRUSTED, withhold_setup};
+use super::pr::withhold_setup;
 use super::remove::clear_registration;
 use super::{Added, CreateOptions, folder};
 use crate::error::{Error, Result, error};
@@ -97,6 +97,9 @@ pub fn add(repo: &Arc<Repository>, source: &Source, options: &AddOptions) -> Res
         };
         let default_path = folder::default_path(repo, &repo.settings.format, &label, None);
         Ok(Decision::Create(Plan {
+            is_untrusted: head
+                .branch()
+                .is_some_and(|branch| repo.is_untrusted_branch(branch)),
             head,
             settings,
             default_path,
@@ -110,11 +113,7 @@ pub fn add(repo: &Arc<Repository>, source: &Source, options: &AddOptions) -> Res
             // The operation is complete, whatever the hooks do and however long they take.
             drop(transaction);
             repo.context.note(format!("added {worktree}"));
-            let is_untrusted = |branch: &Branch| repo.config.of_branch(branch, UNTRUSTED).is_some();
-            match worktree
-                .pull_number()
-                .filter(|_| worktree.branch.as_ref().is_some_and(is_untrusted))
-            {
+            match worktree.pull_number().filter(|_| worktree.is_untrusted()) {
                 Some(number) => withhold_setup(worktree, number),
                 None => Ok(set_up(worktree, &options.create)),
             }

@@ -77,6 +77,7 @@ pub(super) struct Plan {
     pub(super) default_path: PathBuf,
     pub(super) sparse: Vec<OsString>,
     pub(super) allows_second_checkout: bool,
+    pub(super) is_untrusted: bool,
 }
 
 pub(super) enum Decision {
@@ -231,12 +232,15 @@ fn register(
     if let Some(branch) = plan.head.branch() {
         transaction.configure_branch(branch, &plan.settings)?;
     }
-    let checkout = repo
-        .reopen()?
-        .checkouts()?
-        .into_iter()
-        .find(|checkout| checkout.path == path);
-    checkout.ok_or_else(|| error!("git did not register it"))
+    let registered = || {
+        let mut checkouts = repo.reopen()?.checkouts()?.into_iter();
+        let checkout = checkouts.find(|checkout| checkout.path == path);
+        checkout.ok_or_else(|| error!("git did not register it"))
+    };
+    if plan.is_untrusted {
+        transaction.distrust(&registered()?)?;
+    }
+    registered()
 }
 
 fn fill(repo: &Repository, checkout: &Checkout, plan: &Plan, options: &CreateOptions) -> Result {

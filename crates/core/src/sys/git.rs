@@ -6,11 +6,11 @@ use std::path::Path;
 use std::process::{Child, Command, Output, Stdio};
 use std::time::Duration;
 
-use bstr::ByteSlice;
+use bstr::{BString, ByteSlice};
 
 use crate::Oid;
 use crate::error::{Error, OrFail, Result, error};
-use crate::sys::text::lossy;
+use crate::sys::text::{lossy, os_str};
 
 /// Variables that tie a process to one worktree. They are set when we run from a hook or under `--git-dir`.
 const LOCATION_VARIABLES: [&str; 6] = [
@@ -23,12 +23,13 @@ const LOCATION_VARIABLES: [&str; 6] = [
 ];
 
 /// What git says when it trips over another git process, and would succeed a moment later.
-const SIGNS_OF_CONTENTION: [&str; 7] = [
+const SIGNS_OF_CONTENTION: [&str; 8] = [
     ".lock': File exists",
     "could not lock config file",
     "bad object worktrees/",
     "/commondir",
     "but expected",
+    "incorrect old value provided",
     "reference already exists",
     "cannot lock references",
 ];
@@ -45,6 +46,13 @@ pub(crate) fn command_in(program: impl AsRef<OsStr>, folder: &Path) -> Command {
         command.env_remove(variable);
     }
     command
+}
+
+/// Whether the user's git is at least this version.
+pub(crate) fn is_at_least(major: u32, minor: u32) -> Result<bool> {
+    let line = lossy(&Git::at(Path::new("/")).arg("--version").line()?);
+    let numbers = line.split([' ', '.']).filter_map(|word| word.parse().ok());
+    Ok(numbers.take(2).collect::<Vec<u32>>() >= vec![major, minor])
 }
 
 /// One call of git.
@@ -92,6 +100,26 @@ impl Git {
         let mut assignment = std::ffi::OsString::from(format!("{key}="));
         assignment.push(value);
         self.arg("-c").arg(assignment)
+    }
+
+    /// Turns off the hook files, the file system monitor's hook, and the hooks of these names in the configuration.
+    pub(crate) fn without_hook_files_and(self, configured_hooks: &[BString]) -> Self {
+        let mut git = self
+            .config("core.hooksPath", "/dev/null")
+            .config("core.fsmonitor", "false");
+        for name in configured_hooks {
+            let key = [b"hook.", name.as_slice(), b".enabled"].concat();
+            git = if name.contains(&b'=') {
+                // `-c` would end the key at the first `=`.
+                git.env("GIT_WT_FALSE", "false")
+                    .arg("--config-env")
+                    .arg(os_str(&[&key, b"=GIT_WT_FALSE".as_slice()].concat()))
+            } else {
+                git.arg("-c")
+                    .arg(os_str(&[&key, b"=false".as_slice()].concat()))
+            };
+        }
+        git
     }
 
     pub(crate) fn arg(mut self, arg: impl AsRef<OsStr>) -> Self {

@@ -1,15 +1,20 @@
-//! Running the user's commands in a worktree.
+//! Running the user's commands and git's hooks in a worktree.
+//!
+//! They write straight to our stderr, since stdout is for results. With no pipe in between, their output shows as it
+//! comes, and nothing waits for a job that they leave in the background.
 
-use std::ffi::OsStr;
-use std::path::PathBuf;
-use std::process::Command;
+use std::ffi::{OsStr, OsString};
+use std::fs::File;
+use std::io::{Seek, Write};
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
 
-use bstr::ByteSlice;
+use rustix::fs::{Access, access};
 
 use crate::error::{OrFail, Result, error};
-use crate::sys::git::{Git, command_in, complaint};
-use crate::sys::text::{lossy, os_str};
-use crate::{Checkout, Repository, Worktree};
+use crate::sys::git::{self, Git, command_in};
+use crate::sys::text::os_str;
+use crate::{Checkout, Config, Repository, Worktree, quote};
 
 impl Worktree {
     /// A command that runs in this worktree, with the `GIT_WT_*` variables describing it.
@@ -34,9 +39,18 @@ impl Worktree {
         Ok(command)
     }
 
-    /// Runs each command of the setting `key` until one fails. Their output goes to stderr: stdout is for results.
+    /// Runs each command of the setting `key`, as this worktree has it, until one fails. In an untrusted worktree
+    /// they are skipped, with a note.
     pub(crate) fn run_hooks(&self, key: &str) -> Result {
-        for script in self.repo.config.list(key) {
+        let own_config = self.repo.own_config(self)?;
+        let scripts = own_config.as_ref().unwrap_or(&self.repo.config).list(key);
+        if self.is_untrusted() && !scripts.is_empty() {
+            let note = format!("skipped {key}, because {self} may have code from a fork");
+            self.repo.context.note(note);
+            return Ok(());
+        }
+
+        for script in scripts {
             self.repo.context.note(format!("running {key}: {script}"));
             let mut command = self.command("sh".as_ref())?;
             let status = command
@@ -49,7 +63,7 @@ impl Worktree {
                 let again = format!(
                     "git wt-exec {} -- sh -c {}",
                     self.target(),
-                    crate::quote(os_str(&script))
+                    quote(os_str(&script))
                 );
                 return Err(
                     error!("{key} failed in {self}: '{script}' ended with {status}")
@@ -60,53 +74,165 @@ impl Worktree {
         Ok(())
     }
 
-    /// Git's own hook, with the arguments that `git worktree add` gives it.
+    /// Runs one of git's hooks as git would from inside this worktree. In an untrusted one it does nothing.
+    #[allow(dead_code, reason = "sync is about to use it")]
+    pub(crate) fn run_git_hook(
+        &self,
+        name: &str,
+        args: &[impl AsRef<OsStr>],
+        stdin: Option<&[u8]>,
+    ) -> Result {
+        let hook = GitHook {
+            name,
+            args: args.iter().map(|arg| arg.as_ref().to_owned()).collect(),
+            stdin,
+            git_dir: (!self.is_main).then_some(&self.git_dir),
+        };
+        self.run_hook_of(self, &hook)
+    }
+
+    /// Runs `post-checkout` as `git worktree add` does: it is the hook of the worktree that the command was started
+    /// in, and it gets no `GIT_DIR`.
     pub(crate) fn run_post_checkout(&self) -> Result {
-        let Some(head) = self
-            .head
-            .filter(|_| self.repo.hooks_dir().join("post-checkout").exists())
-        else {
+        let Some(head) = self.head else {
             return Ok(());
         };
-        let git = self.repo.git_with_main_hooks(self).args([
-            "hook",
-            "run",
-            "--ignore-missing",
-            "post-checkout",
-            "--",
-        ]);
-        let output = git
-            .args([
-                head.0.kind().null().to_string(),
-                head.to_string(),
-                "1".into(),
-            ])
-            .output()?;
-        if !output.status.success() {
-            return Err(
-                complaint(&output).within(format!("the post-checkout hook failed in {self}"))
-            );
+        let no_commit = head.0.kind().null().to_string();
+        let hook = GitHook {
+            name: "post-checkout",
+            args: vec![no_commit.into(), head.to_string().into(), "1".into()],
+            stdin: None,
+            git_dir: None,
+        };
+
+        // A relative `core.hooksPath` must not lead into a stranger's code.
+        let mut checkouts = self.repo.checkouts()?;
+        checkouts.retain(|checkout| !checkout.is_untrusted());
+        let current = checkouts.iter().find(|checkout| checkout.is_current);
+        let main = checkouts.iter().find(|checkout| checkout.is_main);
+        self.run_hook_of(current.or(main).unwrap_or(self), &hook)
+    }
+
+    /// Runs here what `owner` has for `hook`. `git hook run` will not do: it always sets `GIT_DIR` in a linked
+    /// worktree, and before 2.40 it takes no input.
+    fn run_hook_of(&self, owner: &Checkout, hook: &GitHook<'_>) -> Result {
+        if self.is_untrusted() {
+            return Ok(());
         }
-        output
-            .stderr
-            .lines()
-            .for_each(|line| self.repo.context.note(lossy(line)));
-        Ok(())
+        let own_config = self.repo.own_config(owner)?;
+        let config = own_config.as_ref().unwrap_or(&self.repo.config);
+        let scripts = self.repo.hook_scripts(config, owner, hook.name)?;
+
+        // As in git, one that fails does not stop the others.
+        let mut failure = None;
+        for script in scripts {
+            let status = hook.command(&script, &self.path)?.status();
+            let status = status.or_fail(|| format!("cannot run the {} hook", hook.name))?;
+            if !status.success() {
+                failure.get_or_insert(status);
+            }
+        }
+        match failure {
+            None => Ok(()),
+            Some(status) => Err(error!(
+                "the {} hook failed in {self}: it ended with {status}",
+                hook.name
+            )),
+        }
     }
 }
 
+/// One call of one of git's hooks.
+struct GitHook<'a> {
+    name: &'a str,
+    args: Vec<OsString>,
+    stdin: Option<&'a [u8]>,
+    /// The value of `GIT_DIR`, where git would set it.
+    git_dir: Option<&'a Path>,
+}
+
+enum Script {
+    Configured(OsString),
+    File(PathBuf),
+}
+
+impl GitHook<'_> {
+    fn command(&self, script: &Script, folder: &Path) -> Result<Command> {
+        let stdin = match self.stdin {
+            Some(bytes) => file_with(bytes)
+                .or_fail(|| format!("cannot write the input of the {} hook", self.name))?
+                .into(),
+            None => Stdio::null(),
+        };
+
+        let mut command = command_in("sh", folder);
+        match script {
+            Script::Configured(text) => {
+                let mut with_args = text.clone();
+                with_args.push(r#" "$@""#);
+                command.arg("-c").arg(with_args).arg(text)
+            }
+            // By way of the shell, because git also runs a file that has no `#!` line.
+            Script::File(file) => command.args(["-c", r#"exec "$0" "$@""#]).arg(file),
+        };
+        command.args(&self.args);
+        command.stdin(stdin).stdout(std::io::stderr());
+        command.env("PWD", folder).env("GIT_PREFIX", "");
+        command.envs(self.git_dir.map(|git_dir| ("GIT_DIR", git_dir)));
+
+        // Git puts its own programs, such as git-sh-setup, within reach. If git started us, that is done.
+        if std::env::var_os("GIT_EXEC_PATH").is_none() {
+            let exec_path = Git::at(folder).arg("--exec-path").line()?;
+            let mut path = os_str(&exec_path).to_owned();
+            path.push(":");
+            path.push(std::env::var_os("PATH").unwrap_or_default());
+            command.env("GIT_EXEC_PATH", os_str(&exec_path));
+            command.env("PATH", path);
+        }
+        Ok(command)
+    }
+}
+
+fn file_with(contents: &[u8]) -> std::io::Result<File> {
+    let mut file = tempfile::tempfile()?;
+    file.write_all(contents)?;
+    file.rewind()?;
+    Ok(file)
+}
+
 impl Repository {
-    fn hooks_dir(&self) -> PathBuf {
-        let configured = self.config.path("core.hooksPath").ok().flatten();
-        configured.map_or_else(
-            || self.common_dir.join("hooks"),
-            |path| self.main_path.join(path),
-        )
+    /// What makes up the hook `name` of `owner`: those in its configuration, then the file.
+    fn hook_scripts(&self, config: &Config, owner: &Checkout, name: &str) -> Result<Vec<Script>> {
+        let mut commands = config.hook_commands(name);
+        if !commands.is_empty() && !git::is_at_least(2, 54)? {
+            commands.clear();
+        }
+        let configured = commands.iter().map(|text| os_str(text).to_owned());
+        let mut scripts: Vec<_> = configured.map(Script::Configured).collect();
+
+        let top_folder = if owner.is_bare {
+            &owner.git_dir
+        } else {
+            &owner.path
+        };
+        let file = self.hooks_folder(config, top_folder)?.join(name);
+        if access(&file, Access::EXEC_OK).is_ok() {
+            scripts.push(Script::File(file));
+        } else if file.exists() && config.flag("advice.ignoredHook") != Some(false) {
+            let warning = error!("the {name} hook was ignored, because it is not executable");
+            let fix = format!("chmod +x {}", quote(&file));
+            self.context.warn(warning.hint("to have it run", fix));
+        }
+        Ok(scripts)
     }
 
     /// Git in `checkout`, kept from running hooks out of the very files that it is checking out, as a relative
     /// `core.hooksPath` would have it do.
     pub(crate) fn git_with_main_hooks(&self, checkout: &Checkout) -> Git {
-        checkout.git().config("core.hooksPath", self.hooks_dir())
+        match self.hooks_folder(&self.config, &self.main_path) {
+            _ if checkout.is_untrusted() => checkout.git(),
+            Ok(folder) => checkout.git().config("core.hooksPath", folder),
+            Err(_) => checkout.git().without_hooks(&self.config),
+        }
     }
 }

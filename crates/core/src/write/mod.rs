@@ -12,6 +12,7 @@ mod settings;
 pub(crate) mod stale_locks;
 mod task;
 mod transaction;
+mod trust;
 pub(crate) mod work;
 
 pub(crate) use log::{Action, Intent};

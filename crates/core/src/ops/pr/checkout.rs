@@ -9,7 +9,7 @@ use super::fork_remote;
 use super::update::{HEAD_SEEN, bring_up_to_date};
 use crate::error::{Result, error};
 use crate::find::{BranchSettings, tracking_settings};
-use crate::find::{PULL_LINK, PullLink};
+use crate::find::{PULL_LINK, PullLink, UNTRUSTED};
 use crate::forge::Project;
 use crate::ids::save_forge_answers;
 use crate::inspect::Graph;
@@ -18,9 +18,6 @@ use crate::ops::{Added, CreateOptions, folder, include};
 use crate::sys::disk;
 use crate::write::Transaction;
 use crate::{Branch, Checkout, Repository, Worktree, quote};
-
-/// The branch setting that marks code from a fork, or of unknown origin.
-pub(in crate::ops) const UNTRUSTED: &str = "wtPrUntrusted";
 
 /// A pull request as the user named it.
 #[derive(Clone, Debug)]
@@ -138,20 +135,26 @@ pub fn check_out_pull_request(
     }
     link(&transaction, &worktree, &fetched)?;
     let find = || create::find(&repo.reopen()?, &worktree.path);
+    let was_untrusted = find()?.is_untrusted();
+    if was_untrusted && is_trusted(&fetched, options) {
+        transaction.trust(&worktree)?;
+    }
     let updated = bring_up_to_date(&transaction, &find()?, &fetched, options.force, is_new);
     drop(transaction);
     let worktree = find()?;
-    let is_trusted = options.trust || fetched.pull.as_ref().is_some_and(|pull| !pull.is_from_fork);
-    let is_setup_due = is_new || disk::occupied(&withheld_marker(&worktree));
     let mut added = match updated {
-        Err(error) if !is_new => return Err(error),
-        _ if is_setup_due && is_trusted => disk::delete_file(&withheld_marker(&worktree))
-            .map(|()| create::set_up(worktree, &options.create))?,
-        _ if is_new => withhold_setup(worktree, target.number)?,
+        Err(error) if !is_new && !(was_untrusted && options.trust) => return Err(error),
+        _ if is_new && worktree.is_untrusted() => withhold_setup(worktree, target.number)?,
+        _ if worktree.is_untrusted() => Added::ready(worktree),
+        _ if is_new || was_untrusted => create::set_up(worktree, &options.create),
         _ => Added::ready(worktree),
     };
     added.setup_failure = added.setup_failure.or(updated.err());
     Ok(added)
+}
+
+fn is_trusted(fetched: &Fetched, options: &PullOptions) -> bool {
+    options.trust || fetched.pull.as_ref().is_some_and(|pull| !pull.is_from_fork)
 }
 
 fn decide(
@@ -194,6 +197,7 @@ fn decide(
         default_path,
         sparse: Vec::new(),
         allows_second_checkout: false,
+        is_untrusted: !is_trusted(fetched, options),
     }))
 }
 
@@ -296,14 +300,9 @@ fn link(transaction: &Transaction, worktree: &Worktree, fetched: &Fetched) -> Re
     Ok(())
 }
 
-fn withheld_marker(worktree: &Worktree) -> PathBuf {
-    worktree.git_dir.join("wt-setup-withheld")
-}
-
 /// Leaves a stranger's code without our secrets and runs nothing in it, until `--trust` says otherwise.
 pub(in crate::ops) fn withhold_setup(worktree: Worktree, number: u64) -> Result<Added> {
     let repo = &worktree.repo;
-    disk::write_durably(&withheld_marker(&worktree), b"")?;
     if repo.main_path.join(include::FILE_NAME).exists()
         || !repo.config.list("wt.postAdd").is_empty()
     {

@@ -8,8 +8,8 @@ mod overrule;
 mod refresh;
 mod update;
 
+pub(super) use checkout::withhold_setup;
 pub use checkout::{PullOptions, PullTarget, check_out_pull_request};
-pub(super) use checkout::{UNTRUSTED, withhold_setup};
 pub(super) use fork_remote::forget_pull_request;
 pub(super) use open::last_listing;
 pub use open::{OpenPull, open_pull_requests};
