@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use super::Commit;
+use super::commit::Commit;
 use super::history::HistoryFacts;
 use super::scan::ScanFacts;
 use crate::sys::disk;

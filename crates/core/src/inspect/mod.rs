@@ -1,20 +1,23 @@
 //! Stage three: look at worktrees. Nothing of git's is changed, and only disposable facts are written.
 
+mod changes;
 mod commit;
 mod facts;
 mod history;
+mod mood;
 mod row;
 mod scan;
 mod standing;
 mod status;
 mod watch;
 
+pub use changes::Changes;
 pub use commit::Commit;
 pub(crate) use facts::forget_facts;
 pub use history::Merged;
 pub(crate) use history::{Graph, Ownership, changes_between, ownership};
-pub use row::{Depth, Mood, Row, inspect};
-pub use scan::Changes;
+pub use mood::Mood;
+pub use row::{Depth, Row, inspect};
 pub(crate) use scan::hash_stream;
 pub(crate) use standing::{Base, is_merged_into};
 pub use standing::{BaseStanding, Upstream};

@@ -7,14 +7,17 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use jiff::Timestamp;
 use rayon::prelude::*;
 
+use super::changes::Changes;
+use super::commit::Commit;
 use super::facts::{Facts, FactsFile, forget_facts};
+use super::history::Merged;
+use super::mood::{Mood, MoodInputs};
 use super::scan::{Scan, Scanner};
-use super::standing::{Base, Standing, standings};
-use super::{BaseStanding, Changes, Commit, Upstream};
+use super::standing::{Base, BaseStanding, Standing, Upstream, standings};
 use crate::context::older_than;
 use crate::error::Result;
 use crate::sys::text::lossy;
-use crate::{Merged, Repository, Worktree};
+use crate::{Repository, Worktree};
 
 /// How closely to look.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,32 +29,6 @@ pub enum Depth {
     Full,
     /// Fill in everything, and neither trust nor write remembered facts.
     Fresh,
-}
-
-/// How a worktree is doing, at a glance.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Mood {
-    /// Missing or unreadable.
-    Error,
-    /// It has changes, or an operation is under way.
-    Active,
-    /// Clean, and on the base or recently committed to.
-    Stable,
-    /// Clean, and not committed to for `wt.staleDays`.
-    Stale,
-}
-
-impl Mood {
-    /// The word that users see and type.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Error => "error",
-            Self::Active => "active",
-            Self::Stable => "stable",
-            Self::Stale => "stale",
-        }
-    }
 }
 
 /// All that the list knows about a worktree. `None` means that there is no answer, or none was sought.
@@ -79,18 +56,16 @@ pub struct Row {
 impl Row {
     /// The mood at the time `now`; `None` if the look was too shallow to tell.
     pub fn mood(&self, now: Timestamp) -> Option<Mood> {
-        Some(match self.depth {
-            Depth::Refs => return None,
-            _ if self.error.is_some() => Mood::Error,
-            _ if self.worktree.operation.is_some()
-                || self.worktree.is_syncing
-                || self.changes.is_some_and(|changes| changes.any()) =>
-            {
-                Mood::Active
-            }
-            _ if self.is_old(now) => Mood::Stale,
-            _ => Mood::Stable,
-        })
+        if self.depth == Depth::Refs {
+            return None;
+        }
+        let inputs = MoodInputs {
+            has_error: self.error.is_some(),
+            has_operation: self.worktree.operation.is_some() || self.worktree.is_syncing,
+            has_changes: self.changes.is_some_and(|changes| changes.any()),
+            is_old: self.is_old(now),
+        };
+        Some(inputs.mood())
     }
 
     /// Whether it would be stale at the time `now`, were it clean.

@@ -82,7 +82,7 @@ impl Base {
         }))
     }
 
-    /// Where `worktree` parts from the base, as the last list found if that still holds.
+    /// Where `worktree` parts from the base, as the last list found if that is still true.
     pub(crate) fn fork_of(&self, worktree: &Worktree) -> Result<Option<Oid>> {
         let (repo, Some(head)) = (&worktree.repo, worktree.head) else {
             return Ok(None);

@@ -2,7 +2,7 @@
 
 use bstr::{BString, ByteSlice};
 
-use super::Changes;
+use super::changes::Changes;
 use crate::error::Result;
 use crate::sys::git::Git;
 use crate::sys::text::records;

@@ -10,7 +10,7 @@ use gix::objs::Kind;
 use gix::worktree::stack::state::attributes::Source;
 use rayon::prelude::*;
 
-use super::AskGit;
+use super::limits::AskGit;
 use super::walk::Doubt;
 use crate::sys::text::{as_path, path_bytes};
 use crate::{Checkout, Repository};

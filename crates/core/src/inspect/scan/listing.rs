@@ -6,8 +6,9 @@ use bstr::BString;
 use rustix::fs::{Dir, FileType};
 use serde::{Deserialize, Serialize};
 
-use super::AskGit;
-use super::ignore::{Rules, Setup};
+use super::ignore::Rules;
+use super::limits::AskGit;
+use super::setup::Setup;
 use super::stat::Anchor;
 
 /// Which of the files that git gives a meaning to are in a folder.

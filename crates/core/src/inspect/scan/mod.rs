@@ -4,58 +4,32 @@
 //! vouch for is hashed once, and the verdict remembered. What it cannot settle at all is put to git.
 
 mod content;
+mod facts;
 mod ignore;
+mod limits;
 mod listing;
+mod setup;
 mod staged;
 mod stat;
 mod walk;
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 use std::path::PathBuf;
 use std::time::SystemTime;
 
 use bstr::ByteSlice;
-use serde::{Deserialize, Serialize};
 
 pub(crate) use self::content::hash_stream;
-use self::ignore::Setup;
-use self::listing::Listing;
+pub(super) use self::facts::ScanFacts;
+use self::limits::AskGit;
+use self::setup::Setup;
 use self::stat::FINE_TICK;
 use self::walk::Walk;
-use super::Status;
+use super::changes::Changes;
+use super::status::Status;
 use crate::error::Result;
 use crate::sys::text::{as_path, records};
 use crate::{Checkout, Oid, Repository};
-
-/// Counts of uncommitted work, as `git status --porcelain=v2 --no-renames --untracked-files=normal` has them.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Changes {
-    /// Files that differ between HEAD and the index.
-    pub staged: usize,
-    /// Files that differ from the index.
-    pub unstaged: usize,
-    /// New files, and new folders counted as one.
-    pub untracked: usize,
-    /// Files with conflicts.
-    pub conflicted: usize,
-}
-
-impl Changes {
-    /// Whether there is any uncommitted work.
-    pub fn any(&self) -> bool {
-        *self != Self::default()
-    }
-}
-
-#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
-pub(super) struct ScanFacts {
-    /// By the folder's path, its stat data and the names tracked in it.
-    listings: HashMap<u64, Listing>,
-    /// For files whose stat data differs from the index's: whether the contents do too.
-    verdicts: HashMap<u64, bool>,
-    staged: Option<(u64, usize)>,
-}
 
 #[derive(Default)]
 pub(super) struct Scan {
@@ -63,16 +37,6 @@ pub(super) struct Scan {
     pub(super) facts: ScanFacts,
     /// If asked for: every folder in which a change could alter the counts.
     pub(super) folders: Option<Vec<PathBuf>>,
-}
-
-/// The scan met something that only git can judge.
-#[derive(Debug)]
-struct AskGit;
-
-impl<E: std::error::Error> From<E> for AskGit {
-    fn from(_: E) -> Self {
-        Self
-    }
 }
 
 pub(super) struct Scanner<'r> {

@@ -13,10 +13,13 @@ use rayon::prelude::*;
 use rustix::fs::FileType;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-use super::ignore::{Rules, Setup};
+use super::facts::ScanFacts;
+use super::ignore::Rules;
+use super::limits::AskGit;
 use super::listing::{Contents, Listing};
+use super::setup::Setup;
 use super::stat::{Anchor, FINE_TICK, Stat};
-use super::{AskGit, Changes, ScanFacts};
+use crate::inspect::changes::Changes;
 use crate::sys::disk::fingerprint;
 use crate::sys::text::as_path;
 
@@ -118,7 +121,7 @@ impl<'i> Walk<'i> {
         });
         tally.changes.untracked += listing.files;
         for name in &listing.folders {
-            tally.changes.untracked += usize::from(self.holds_untracked(
+            tally.changes.untracked += usize::from(self.has_untracked_files(
                 anchor,
                 &[path, name, b"/"].concat(),
                 &rules,
@@ -253,7 +256,7 @@ impl<'i> Walk<'i> {
     }
 
     /// Whether git would list this untracked folder: it is a repository, or has a file that is not ignored.
-    fn holds_untracked(
+    fn has_untracked_files(
         &self,
         anchor: Anchor<'_>,
         path: &[u8],
@@ -269,7 +272,7 @@ impl<'i> Walk<'i> {
             return Ok(true);
         }
         for name in &listing.folders {
-            if self.holds_untracked(anchor, &[path, name, b"/"].concat(), &rules, tally)? {
+            if self.has_untracked_files(anchor, &[path, name, b"/"].concat(), &rules, tally)? {
                 return Ok(true);
             }
         }
@@ -328,7 +331,7 @@ impl<'i> Walk<'i> {
             }
             Some(stat) => self
                 .differs(entry, &stat)
-                .unwrap_or_else(|| self.recall(entry, &stat, rules, tally)),
+                .unwrap_or_else(|| self.cached_verdict(entry, &stat, rules, tally)),
         };
         tally.changes.unstaged += usize::from(differs);
         Ok(())
@@ -371,7 +374,7 @@ impl<'i> Walk<'i> {
     }
 
     /// The remembered verdict on a file's contents. Without one, the file counts as unchanged and becomes a doubt.
-    fn recall(
+    fn cached_verdict(
         &self,
         entry: &'i Entry,
         stat: &Stat,

@@ -8,8 +8,8 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use self::notifications::{Inbox, Notifications};
-use super::row::{Files, look};
-use super::{Depth, Mood, Row, inspect};
+use super::mood::Mood;
+use super::row::{Depth, Files, Row, inspect, look};
 use crate::error::{Error, OrFail, Result};
 use crate::ids::Store;
 use crate::sys::disk;
