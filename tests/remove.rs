@@ -435,3 +435,44 @@ fn tracked_files_in_an_ignored_folder_are_saved() {
     shop.wt("remove --force 1").ok();
     assert_eq!(shop.add("--restore 1").snapshot(), before);
 }
+
+#[test]
+fn a_protected_branch_is_never_swept_stale_or_deleted() {
+    let shop = shop();
+    let develop = shop.add("-b develop");
+    develop.commit("feature", "");
+    shop.git("merge -q --no-ff develop -m Release");
+    shop.wait(30 * DAY);
+    assert_eq!(develop.row()["mood"], "stable");
+
+    shop.wt("remove --merged --stale").ok();
+    assert!(develop.has("feature"));
+    shop.wt("remove develop --delete-branch")
+        .ok()
+        .prints("kept its branch: a protected branch");
+    assert!(shop.has_branch("develop"));
+}
+
+#[test]
+fn a_branch_that_another_worktree_has_through_a_symbolic_ref_stays() {
+    let (shop, _) = shop_and_topic();
+    shop.git("symbolic-ref refs/heads/alias refs/heads/topic");
+    shop.git("worktree add -qf ../alias alias");
+    shop.wt("remove 1 --delete-branch")
+        .ok()
+        .prints("kept its branch: checked out elsewhere");
+    assert_eq!(shop.at("../alias").head(), shop.head());
+}
+
+#[test]
+fn a_worktree_that_was_made_or_switched_lately_is_not_stale() {
+    let shop = shop();
+    shop.wait(30 * DAY);
+    let topic = shop.add("-b topic");
+    assert_eq!(topic.row()["mood"], "stable");
+    shop.wait(8 * DAY);
+    assert_eq!(topic.row()["mood"], "stale");
+    topic.git("switch -qc other");
+    assert_eq!(topic.row()["mood"], "stable");
+    shop.wt("remove --stale").ok().says("nothing to remove");
+}

@@ -43,7 +43,8 @@ pub(crate) const SPEC: Spec = Spec {
          pipe it is whole. Empty columns are left out. A worktree that cannot be read gets an `error` row, and the \
          rest are still listed.",
         "MOOD is the first of these that applies: `error` (missing or unreadable), `active` (changes, or an operation \
-         under way), `stable` (on the base branch, no commit yet, or a commit within `wt.staleDays`), `stale`.",
+         under way), `stable` (on the base or a protected branch, with no commit yet, or made, switched or \
+         committed to within `wt.staleDays`), `stale`.",
         "CHANGES counts files: `+` staged, `~` modified, `?` untracked, `!` in conflict. BASE and REMOTE count the \
          commits ahead of and behind the base and the upstream; `=` is level, and `gone` a deleted upstream. AGE is \
          that of the last commit. NOTE has the branch's description, a lock, or what is wrong.",

@@ -1,7 +1,7 @@
 //! `git wt-remove`
 
 use git_wt_core::{
-    BranchPolicy, Context, Depth, Error, Removal, RemoveOptions, Repository, Row, Worktree, quote,
+    BranchPolicy, Context, Depth, Error, Removal, RemoveOptions, Repository, Worktree, quote,
 };
 use serde::Serialize;
 
@@ -186,13 +186,12 @@ fn sweep(args: &Args, context: &Context) -> Outcome<Vec<Worktree>> {
         &git_wt_core::worktrees(&Repository::discover(context)?)?,
         Depth::Fresh,
     )?;
-    let is_due = |row: &Row| {
-        let is_merged = row.base.as_ref().is_some_and(|base| base.merged.is_some());
-        (args.has(&MERGED) && is_merged) || (args.has(&STALE) && row.is_old(context.now()))
-    };
+    let mut sweep = git_wt_core::Sweep::default();
+    sweep.merged = args.has(&MERGED);
+    sweep.stale = args.has(&STALE);
     Ok(rows
         .into_iter()
-        .filter(|row| !row.worktree.is_main && is_due(row))
+        .filter(|row| sweep.takes(row, context.now()))
         .map(|row| row.worktree)
         .collect())
 }

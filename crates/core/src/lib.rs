@@ -34,7 +34,7 @@ pub use oid::Oid;
 pub use ops::{
     AddOptions, Added, BranchFate, BranchPolicy, Comparison, CreateOptions, Details, Diff,
     FileStat, Finding, Live, OpenPull, Overlap, PullOptions, PullTarget, Removal, RemoveOptions,
-    RestoreOptions, Scope, Source, SyncOptions, SyncResult, Synced, abort_sync, add,
+    RestoreOptions, Scope, Source, Sweep, SyncOptions, SyncResult, Synced, abort_sync, add,
     check_out_pull_request, completions, continue_sync, details, diagnose, open_pull_requests,
     refresh_pull_requests, remove, repair, restore, sync,
 };

@@ -81,7 +81,8 @@ pub(super) const SECTIONS: &[(&str, &[Block])] = &[
             ),
             Item(
                 "wt.staleDays",
-                "How old its last commit must be for a clean worktree to be stale; by default 7.",
+                "A clean worktree is stale once its last commit, its creation and its last checkout are all older than \
+                 this; by default 7.",
             ),
             Item(
                 "wt.keepDays",

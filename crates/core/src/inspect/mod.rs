@@ -4,6 +4,7 @@ mod changes;
 mod commit;
 mod facts;
 mod history;
+mod last_checkout;
 mod mood;
 mod row;
 mod scan;

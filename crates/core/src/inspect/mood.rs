@@ -8,9 +8,9 @@ pub enum Mood {
     Error,
     /// It has changes, or an operation is under way.
     Active,
-    /// Clean, and on the base or recently committed to.
+    /// Clean, and on a protected branch or recently used.
     Stable,
-    /// Clean, and not committed to for `wt.staleDays`.
+    /// Clean, and not made, switched or committed to for `wt.staleDays`.
     Stale,
 }
 

@@ -11,6 +11,7 @@ use super::changes::Changes;
 use super::commit::Commit;
 use super::facts::{Facts, FactsFile, forget_facts};
 use super::history::Merged;
+use super::last_checkout::last_checkout;
 use super::mood::{Mood, MoodInputs};
 use super::scan::{Scan, Scanner};
 use super::standing::{Base, BaseStanding, Standing, Upstream, standings};
@@ -50,6 +51,10 @@ pub struct Row {
     /// Why it could not be read.
     pub error: Option<String>,
     pub(crate) is_on_base: bool,
+    /// Like the next, this is looked up only if the commit is old.
+    is_protected: bool,
+    /// When the worktree was made or last switched.
+    checked_out_at: Option<Timestamp>,
     depth: Depth,
 }
 
@@ -71,11 +76,26 @@ impl Row {
     /// Whether it would be stale at the time `now`, were it clean.
     pub fn is_old(&self, now: Timestamp) -> bool {
         let stale_days = self.worktree.repo.settings.stale_days;
+        let is_old = |time| older_than(stale_days, time, now);
+        let has_old_commit = self
+            .commit
+            .as_ref()
+            .is_some_and(|commit| is_old(commit.time));
         !self.is_on_base
-            && self
-                .commit
-                .as_ref()
-                .is_some_and(|commit| older_than(stale_days, commit.time, now))
+            && !self.is_protected
+            && has_old_commit
+            && self.checked_out_at.is_none_or(is_old)
+    }
+
+    /// Looks up what keeps a worktree with an old commit from being stale.
+    fn look_up_last_use(&mut self) {
+        let repo = &self.worktree.repo;
+        if !self.is_old(repo.context.now()) {
+            return;
+        }
+        let branch = self.worktree.branch.as_ref();
+        self.is_protected = branch.is_some_and(|branch| repo.is_protected(branch) == Ok(true));
+        self.checked_out_at = last_checkout(&self.worktree);
     }
 
     pub(crate) fn merged(&self) -> Option<Merged> {
@@ -143,6 +163,7 @@ pub(super) fn look(
         row.is_on_base = base
             .as_ref()
             .is_some_and(|base| base.is(worktree.branch.as_ref()));
+        row.look_up_last_use();
         (row, facts)
     };
     let (rows, old): (Vec<Row>, Vec<Facts>) = worktrees.par_iter().map(begin).unzip();
@@ -236,6 +257,8 @@ fn start_row(
         base: None,
         error: worktree.fault().map(str::to_owned),
         is_on_base: false,
+        is_protected: false,
+        checked_out_at: None,
         depth,
     };
     row.commit = worktree.head.and_then(|head| row.keep(read_commit(head)));

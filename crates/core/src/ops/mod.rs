@@ -25,7 +25,7 @@ pub use pr::{
     refresh_pull_requests,
 };
 pub use remove::{
-    BranchFate, BranchPolicy, Removal, RemoveOptions, RestoreOptions, remove, restore,
+    BranchFate, BranchPolicy, Removal, RemoveOptions, RestoreOptions, Sweep, remove, restore,
 };
 pub use show::{Comparison, Details, Diff, FileStat, Overlap, Scope, details};
 pub use sync::{SyncOptions, SyncResult, Synced, abort_sync, continue_sync, sync};

@@ -150,6 +150,7 @@ pub(super) fn branch_fate(
 
     let (is_deleted, reason) = match policy {
         _ if repo.is_trunk(branch)? => (false, "a base branch"),
+        _ if repo.is_protected(branch)? => (false, "a protected branch"),
         _ if is_used_elsewhere(branch, worktree, checkouts) => (false, "checked out elsewhere"),
         BranchPolicy::Keep => (false, BranchFate::ASKED),
         BranchPolicy::Delete => (true, BranchFate::ASKED),
