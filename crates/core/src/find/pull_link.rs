@@ -8,7 +8,7 @@ use super::{Branch, Checkout, Repository};
 use crate::sys::disk;
 use crate::sys::text::lossy;
 
-/// The branch setting that holds a [`PullLink`], as "NUMBER REMOTE". Git carries it through a rename.
+/// The branch setting that stores a [`PullLink`], as "NUMBER REMOTE". Git carries it through a rename.
 pub(crate) const PULL_LINK: &str = "wtPr";
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -37,7 +37,7 @@ impl PullLink {
 }
 
 impl Checkout {
-    /// Holds the link when there is no branch whose settings could.
+    /// Stores the link when there is no branch whose settings could.
     pub(crate) fn pull_link_file(&self) -> PathBuf {
         self.git_dir.join("wt-pr")
     }
@@ -56,20 +56,22 @@ impl Repository {
         if let Some(recorded) = self.config.of_branch(branch, PULL_LINK) {
             return PullLink::parse(&recorded);
         }
-        let merge = self.config.of_branch(branch, "merge")?;
-        let rest = merge
-            .strip_prefix(b"refs/pull/")
-            .or_else(|| merge.strip_prefix(b"refs/merge-requests/"))?;
-        let named = self
-            .config
-            .of_branch(branch, "remote")
-            .map(|remote| lossy(&remote));
-        let remote = named
-            .filter(|remote| self.remote_url(remote).is_some())
-            .or_else(|| self.base_remote().ok()?)?;
-        Some(PullLink {
-            number: lossy(rest.strip_suffix(b"/head")?).parse().ok()?,
-            remote,
-        })
+
+        let number = number_in_pull_ref(&self.config.of_branch(branch, "merge")?)?;
+        let tracked = self.config.of_branch(branch, "remote");
+        let remote = match tracked.map(|remote| lossy(&remote)) {
+            Some(remote) if self.remote_url(&remote).is_some() => remote,
+            // gh writes a URL here if no remote has it.
+            _ => self.base_remote().ok()??,
+        };
+        Some(PullLink { number, remote })
+    }
+}
+
+fn number_in_pull_ref(name: &[u8]) -> Option<u64> {
+    let parts: Vec<_> = name.to_str().ok()?.split('/').collect();
+    match parts[..] {
+        ["refs", "pull" | "merge-requests", number, "head"] => number.parse().ok(),
+        _ => None,
     }
 }

@@ -2,9 +2,10 @@
 
 use serde_json::{Value, json};
 
-use super::client::{Accept, Answer, MAX_PAGES, Page, text};
-use super::http::Reply;
-use super::{Checks, Forge, Pull, PullRequest, PullState, Question};
+use super::api::{Api, MAX_PAGES};
+use super::graphql::{Problem, Query, Reply, nodes, text};
+use super::question::{Accept, Answer, Page};
+use super::{Checks, Pull, PullRequest, PullState, Question};
 use crate::Oid;
 use crate::error::{Result, error};
 
@@ -20,166 +21,206 @@ const LATEST_COMMITS: &str = "latest: commits(last: 20) { nodes { commit { oid }
 const NEWEST_FIRST: &str = "orderBy: {field: CREATED_AT, direction: DESC}";
 const PAGE_INFO: &str = "pageInfo { hasNextPage endCursor }";
 
-pub(super) fn ask(
-    forge: &Forge,
-    questions: &[Question],
-    accept: Accept<'_>,
-) -> Result<Vec<Answer>> {
-    let mut answers: Vec<Answer> = vec![Ok(None); questions.len()];
-    let mut open: Vec<(usize, Option<String>)> = (0..questions.len())
-        .map(|position| (position, None))
-        .collect();
-    for _ in 0..MAX_PAGES {
-        let reply = query_batch(forge, questions, &open)?;
-        for (position, _) in std::mem::take(&mut open) {
-            let alias = format!("q{position}");
-            let node = &reply.data["repository"][&alias];
-            if let Question::Number(_) = questions[position] {
-                let is_about_it =
-                    |path: &Vec<Value>| path.get(1).is_some_and(|field| *field == alias);
-                let has_failed = reply
-                    .errors
-                    .iter()
-                    .any(|e| !e.is_not_found() && e.path.as_ref().is_none_or(is_about_it));
-                let is_absent =
-                    reply.data["repository"].get(&alias) == Some(&Value::Null) && !has_failed;
-                answers[position] = if is_absent {
-                    Ok(None)
-                } else {
-                    read_pull(forge, node)
-                        .map(Some)
-                        .ok_or_else(|| forge.incomplete())
-                };
-                continue;
+/// A question that has no answer yet.
+struct Pending<'a> {
+    position: usize,
+    question: &'a Question,
+    cursor: Option<String>,
+}
+
+impl<'a> Pending<'a> {
+    fn new((position, question): (usize, &'a Question)) -> Self {
+        Self {
+            position,
+            question,
+            cursor: None,
+        }
+    }
+
+    /// The name of its field in the query and the reply.
+    fn alias(&self) -> String {
+        format!("q{}", self.position)
+    }
+
+    fn field(&self, query: &mut Query) -> String {
+        let (alias, position) = (self.alias(), self.position);
+        let pull = format!("{{ ...Fields {LATEST_COMMITS} }}");
+        match self.question {
+            Question::Number(number) => {
+                let number = query.variable(&format!("n{position}"), "Int!", json!(number));
+                format!("{alias}: pullRequest(number: {number}) {pull}\n")
             }
-            let page = Page::read(node, |node| read_pull(forge, node));
-            if page.as_ref().is_none_or(|page| page.has_gaps) {
-                answers[position] = Err(forge.incomplete());
-            }
-            let Some(page) = page else { continue };
-            match page.pulls.into_iter().find(|pull| accept(position, pull)) {
-                Some(pull) => answers[position] = Ok(Some(pull)),
-                None => open.extend(page.next.map(|cursor| (position, Some(cursor)))),
+            Question::Branch(name) => {
+                let name = query.variable(&format!("b{position}"), "String!", json!(name));
+                let cursor = query.variable(&format!("c{position}"), "String", json!(self.cursor));
+                // Most names have one pull request; common ones have a great many from strangers.
+                let size = if self.cursor.is_some() { 100 } else { 10 };
+                format!(
+                    "{alias}: pullRequests(headRefName: {name}, first: {size}, after: {cursor}, \
+                     {NEWEST_FIRST}) {{ {PAGE_INFO} nodes {pull} }}\n"
+                )
             }
         }
-        if open.is_empty() {
+    }
+}
+
+pub(super) fn ask(api: &Api, questions: &[Question], accept: Accept<'_>) -> Result<Vec<Answer>> {
+    let mut answers: Vec<Answer> = vec![Ok(None); questions.len()];
+    let mut pending: Vec<_> = questions.iter().enumerate().map(Pending::new).collect();
+    for _ in 0..MAX_PAGES {
+        let reply = query_repository(api, |query| {
+            pending.iter().map(|asked| asked.field(query)).collect()
+        })?;
+
+        for mut asked in std::mem::take(&mut pending) {
+            let answer = &mut answers[asked.position];
+            if let Question::Number(_) = asked.question {
+                *answer = read_numbered(api, &reply, &asked.alias());
+                continue;
+            }
+
+            let Some(page) = read_page(api, &reply, &asked.alias()) else {
+                *answer = Err(api.incomplete());
+                continue;
+            };
+            let mut pulls = page.pulls.into_iter();
+            if let Some(pull) = pulls.find(|pull| accept(asked.position, pull)) {
+                *answer = Ok(Some(pull));
+                continue;
+            }
+            if page.has_gaps {
+                *answer = Err(api.incomplete());
+            }
+            asked.cursor = page.next;
+            if asked.cursor.is_some() {
+                pending.push(asked);
+            }
+        }
+        if pending.is_empty() {
             break;
         }
     }
-    open.into_iter()
-        .for_each(|(position, _)| answers[position] = Err(forge.incomplete()));
+
+    for unanswered in pending {
+        answers[unanswered.position] = Err(api.incomplete());
+    }
     Ok(answers)
 }
 
-/// One request, with an aliased field for each open question.
-fn query_batch(
-    forge: &Forge,
-    questions: &[Question],
-    open: &[(usize, Option<String>)],
-) -> Result<Reply> {
-    let (mut parameters, mut fields, mut variables) = (String::new(), String::new(), json!({}));
-    for (n, cursor) in open {
-        match &questions[*n] {
-            Question::Number(number) => {
-                parameters += &format!(", $n{n}: Int!");
-                fields +=
-                    &format!("q{n}: pullRequest(number: $n{n}) {{ ...Fields {LATEST_COMMITS} }}\n");
-                variables[format!("n{n}")] = json!(number);
-            }
-            Question::Branch(name) => {
-                // Most names have one pull request; common ones have a great many from strangers.
-                let size = if cursor.is_some() { 100 } else { 10 };
-                parameters += &format!(", $b{n}: String!, $c{n}: String");
-                fields += &format!(
-                    "q{n}: pullRequests(headRefName: $b{n}, first: {size}, after: $c{n}, {NEWEST_FIRST}) \
-                     {{ {PAGE_INFO} nodes {{ ...Fields {LATEST_COMMITS} }} }}\n"
-                );
-                variables[format!("b{n}")] = json!(name);
-                variables[format!("c{n}")] = json!(cursor);
-            }
+pub(super) fn open_page(api: &Api, cursor: Option<&str>) -> Result<Page> {
+    let reply = query_repository(api, |query| {
+        let cursor = query.variable("cursor", "String", json!(cursor));
+        format!(
+            "pullRequests(states: [OPEN], first: 100, after: {cursor}, {NEWEST_FIRST}) \
+             {{ {PAGE_INFO} nodes {{ ...Fields }} }}"
+        )
+    })?;
+    read_page(api, &reply, "pullRequests").ok_or_else(|| api.incomplete())
+}
+
+/// Asks for the project's pull requests. `fields` says which, and declares the variables for that.
+fn query_repository(api: &Api, fields: impl Fn(&mut Query) -> String) -> Result<Reply> {
+    let name = RepositoryName::parse(&api.project.path)?;
+    let mut query = Query::default();
+    let repository = name.field(&mut query);
+    query.selection = format!("{repository} {{\n{}}}", fields(&mut query));
+    query.fragment = FIELDS;
+    api.query("repository", &query)
+}
+
+struct RepositoryName<'a> {
+    owner: &'a str,
+    name: &'a str,
+}
+
+impl<'a> RepositoryName<'a> {
+    fn parse(path: &'a str) -> Result<Self> {
+        match path.split_once('/') {
+            Some((owner, name)) => Ok(Self { owner, name }),
+            None => Err(error!("'{path}' is not of the form OWNER/NAME")),
         }
     }
-    query_repository(forge, &parameters, &fields, variables)
+
+    fn field(&self, query: &mut Query) -> String {
+        let owner = query.variable("owner", "String!", json!(self.owner));
+        let name = query.variable("name", "String!", json!(self.name));
+        format!("repository(owner: {owner}, name: {name})")
+    }
 }
 
-pub(super) fn open_page(forge: &Forge, cursor: Option<String>) -> Result<Page> {
-    let fields = format!(
-        "pullRequests(states: [OPEN], first: 100, after: $cursor, {NEWEST_FIRST}) {{ {PAGE_INFO} nodes {{ ...Fields }} }}"
-    );
-    let reply = query_repository(
-        forge,
-        ", $cursor: String",
-        &fields,
-        json!({"cursor": cursor}),
-    )?;
-    Page::read(&reply.data["repository"]["pullRequests"], |node| {
-        read_pull(forge, node)
-    })
-    .ok_or_else(|| forge.incomplete())
+fn read_numbered(api: &Api, reply: &Reply, alias: &str) -> Answer {
+    let concerns_it = |problem: &Problem| match &problem.path {
+        Some(path) => path.get(1).is_some_and(|field| field == alias),
+        None => true,
+    };
+    let mut failures = reply.errors.iter().filter(|error| !error.is_not_found());
+    let has_failed = failures.any(concerns_it);
+
+    let pull = match reply.data["repository"].get(alias) {
+        Some(Value::Null) if !has_failed => return Ok(None),
+        Some(node) => read_pull(api, node),
+        None => None,
+    };
+    pull.map(Some).ok_or_else(|| api.incomplete())
 }
 
-fn query_repository(
-    forge: &Forge,
-    parameters: &str,
-    fields: &str,
-    mut variables: Value,
-) -> Result<Reply> {
-    let path = &forge.project.path;
-    let (owner, name) = path
-        .split_once('/')
-        .ok_or_else(|| error!("'{path}' is not of the form OWNER/NAME"))?;
-    (variables["owner"], variables["name"]) = (json!(owner), json!(name));
-    let query = format!(
-        "query($owner: String!, $name: String!{parameters}) {{ repository(owner: $owner, name: $name) {{\n{fields}}} }}\n{FIELDS}"
-    );
-    forge.query("repository", &query, variables)
+fn read_page(api: &Api, reply: &Reply, alias: &str) -> Option<Page> {
+    let connection = &reply.data["repository"][alias];
+    Page::read(connection, |node| read_pull(api, node))
 }
 
-fn read_pull(forge: &Forge, node: &Value) -> Option<Pull> {
-    let nodes = |field: &str| node[field]["nodes"].as_array().into_iter().flatten();
-    let has_review =
-        |state: &str| nodes("latestOpinionatedReviews").any(|review| review["state"] == state);
+fn read_pull(api: &Api, node: &Value) -> Option<Pull> {
+    let reviews = nodes(&node["latestOpinionatedReviews"]);
+    let has_review = |state: &str| reviews.iter().any(|review| review["state"] == state);
+    let is_approved = match node["reviewDecision"].as_str() {
+        Some(decision) => decision == "APPROVED",
+        None => has_review("APPROVED") && !has_review("CHANGES_REQUESTED"),
+    };
+    let review_count = node["reviews"]["totalCount"].as_u64().unwrap_or(0);
+
     let record = PullRequest {
         number: node["number"].as_u64().filter(|number| *number > 0)?,
-        state: match node["state"].as_str()? {
-            "OPEN" => PullState::Open,
-            "MERGED" => PullState::Merged,
-            "CLOSED" => PullState::Closed,
-            _ => return None,
-        },
+        state: read_state(node)?,
         is_draft: node["isDraft"] == true,
         url: text(&node["url"]),
         title: text(&node["title"]),
         author: text(&node["author"]["login"]),
         comment_count: node["totalCommentsCount"].as_u64().unwrap_or(0),
-        has_reviews: node["reviews"]["totalCount"].as_u64() > Some(0)
-            || nodes("latestOpinionatedReviews").next().is_some(),
-        is_approved: match node["reviewDecision"].as_str() {
-            Some(decision) => decision == "APPROVED",
-            None => has_review("APPROVED") && !has_review("CHANGES_REQUESTED"),
-        },
-        checks: nodes("commits").next_back().and_then(|last| {
-            match last["commit"]["statusCheckRollup"]["state"].as_str()? {
-                "SUCCESS" => Some(Checks::Passed),
-                "FAILURE" | "ERROR" => Some(Checks::Failed),
-                _ => Some(Checks::Pending),
-            }
-        }),
+        has_reviews: review_count > 0 || !reviews.is_empty(),
+        is_approved,
+        checks: read_checks(node),
         head: node["headRefOid"].as_str().and_then(Oid::parse),
         is_mine: node["viewerDidAuthor"].as_bool(),
         base_branch: node["baseRefName"].as_str().map(Into::into),
-        ..PullRequest::none(forge.context.now())
+        ..PullRequest::none(api.context.now())
     };
+
+    let read_oid = |node: &Value| Oid::parse(node["commit"]["oid"].as_str()?);
+    let head_project = node["headRepository"]["nameWithOwner"].as_str();
     Some(Pull {
         record,
         head_branch: node["headRefName"].as_str()?.to_owned(),
-        head_project: node["headRepository"]["nameWithOwner"]
-            .as_str()
-            .map(Into::into),
+        head_project: head_project.map(Into::into),
         is_from_fork: node["isCrossRepository"] != false,
         maintainers_may_push: node["maintainerCanModify"] == true,
-        commits: nodes("latest")
-            .filter_map(|node| Oid::parse(node["commit"]["oid"].as_str()?))
-            .collect(),
+        commits: nodes(&node["latest"]).iter().filter_map(read_oid).collect(),
     })
+}
+
+fn read_state(node: &Value) -> Option<PullState> {
+    match node["state"].as_str()? {
+        "OPEN" => Some(PullState::Open),
+        "MERGED" => Some(PullState::Merged),
+        "CLOSED" => Some(PullState::Closed),
+        _ => None,
+    }
+}
+
+fn read_checks(node: &Value) -> Option<Checks> {
+    let last = nodes(&node["commits"]).last()?;
+    match last["commit"]["statusCheckRollup"]["state"].as_str()? {
+        "SUCCESS" => Some(Checks::Passed),
+        "FAILURE" | "ERROR" => Some(Checks::Failed),
+        _ => Some(Checks::Pending),
+    }
 }

@@ -2,8 +2,10 @@
 
 use serde_json::{Value, json};
 
-use super::client::{Accept, Answer, MAX_PAGES, Page, text};
-use super::{Checks, Forge, Pull, PullRequest, PullState, Question};
+use super::api::{Api, MAX_PAGES};
+use super::graphql::{Query, nodes, text};
+use super::question::{Accept, Answer, Page};
+use super::{Checks, Pull, PullRequest, PullState, Question};
 use crate::Oid;
 use crate::error::Result;
 
@@ -17,140 +19,157 @@ const FIELDS: &str = "fragment Fields on MergeRequestConnection {
   }
 }";
 
-/// One `mergeRequests` field: its alias, the argument that narrows it with that argument's type and value, and a cursor.
-struct Filter {
-    alias: &'static str,
-    argument: (&'static str, &'static str, Value),
+/// Which merge requests are wanted.
+enum Filter {
+    Numbers(Vec<String>),
+    Branches(Vec<String>),
+    Open,
+}
+
+/// One `mergeRequests` field of a query.
+struct Search {
+    filter: Filter,
     cursor: Option<String>,
 }
 
-pub(super) fn ask(
-    forge: &Forge,
-    questions: &[Question],
-    accept: Accept<'_>,
-) -> Result<Vec<Answer>> {
-    let (mut iids, mut branches) = (Vec::new(), Vec::new());
-    for question in questions {
-        match question {
-            Question::Number(number) => iids.push(number.to_string()),
-            Question::Branch(name) => branches.push(name.clone()),
+impl Search {
+    /// One search for all the numbers, and one for all the branches.
+    fn for_questions(questions: &[Question]) -> Vec<Self> {
+        let (mut numbers, mut branches) = (Vec::new(), Vec::new());
+        for question in questions {
+            match question {
+                Question::Number(number) => numbers.push(number.to_string()),
+                Question::Branch(name) => branches.push(name.clone()),
+            }
+        }
+
+        let mut filters = Vec::new();
+        if !numbers.is_empty() {
+            filters.push(Filter::Numbers(numbers));
+        }
+        if !branches.is_empty() {
+            filters.push(Filter::Branches(branches));
+        }
+        let from_start = |filter| Self {
+            filter,
+            cursor: None,
+        };
+        filters.into_iter().map(from_start).collect()
+    }
+
+    /// The name of its field in the query and the reply.
+    fn alias(&self) -> &'static str {
+        match self.filter {
+            Filter::Numbers(_) => "byNumber",
+            Filter::Branches(_) => "byBranch",
+            Filter::Open => "open",
         }
     }
-    let filter = |alias, name, values: Vec<String>| {
-        (!values.is_empty()).then(|| Filter {
-            alias,
-            argument: (name, "[String!]", json!(values)),
-            cursor: None,
-        })
-    };
-    let mut filters: Vec<_> = filter("byNumber", "iids", iids)
-        .into_iter()
-        .chain(filter("byBranch", "sourceBranches", branches))
-        .collect();
+
+    fn field(&self, query: &mut Query) -> String {
+        let mut argument = |name: &str, type_name: &str, value: Value| {
+            format!("{name}: {}", query.variable(name, type_name, value))
+        };
+        let filter = match &self.filter {
+            Filter::Numbers(numbers) => argument("iids", "[String!]", json!(numbers)),
+            Filter::Branches(names) => argument("sourceBranches", "[String!]", json!(names)),
+            Filter::Open => argument("state", "MergeRequestState", json!("opened")),
+        };
+
+        let alias = self.alias();
+        let cursor = query.variable(&format!("{alias}After"), "String", json!(self.cursor));
+        format!(
+            "{alias}: mergeRequests({filter}, sort: CREATED_DESC, first: 100, after: {cursor}) \
+             {{ ...Fields }}\n"
+        )
+    }
+
+    /// Whether `pull`, which this search found, may be the answer to `question`.
+    fn may_answer(&self, question: &Question, pull: &Pull) -> bool {
+        match (question, &self.filter) {
+            (Question::Number(number), _) => pull.record.number == *number,
+            (Question::Branch(name), Filter::Branches(_)) => pull.head_branch == *name,
+            (Question::Branch(_), _) => false,
+        }
+    }
+}
+
+pub(super) fn ask(api: &Api, questions: &[Question], accept: Accept<'_>) -> Result<Vec<Answer>> {
+    let mut searches = Search::for_questions(questions);
     let mut found: Vec<Option<Pull>> = vec![None; questions.len()];
     let mut has_gaps = false;
     for _ in 0..MAX_PAGES {
-        let pages = query(forge, &filters)?;
-        for (filter, page) in filters.iter_mut().zip(pages) {
-            for (position, slot) in found
-                .iter_mut()
-                .enumerate()
-                .filter(|(_, slot)| slot.is_none())
-            {
-                let fits = |pull: &&Pull| match &questions[position] {
-                    Question::Number(number) => pull.record.number == *number,
-                    Question::Branch(name) => {
-                        filter.alias == "byBranch"
-                            && pull.head_branch == *name
-                            && accept(position, pull)
-                    }
+        let pages = next_pages(api, &searches)?;
+        for (search, page) in searches.iter_mut().zip(pages) {
+            for (position, question) in questions.iter().enumerate() {
+                if found[position].is_some() {
+                    continue;
+                }
+                let is_by_number = matches!(question, Question::Number(_));
+                let is_answer = |pull: &&Pull| {
+                    search.may_answer(question, pull) && (is_by_number || accept(position, pull))
                 };
-                *slot = page.pulls.iter().find(fits).cloned();
+                found[position] = page.pulls.iter().find(is_answer).cloned();
             }
             has_gaps |= page.has_gaps;
-            filter.cursor = page.next;
+            search.cursor = page.next;
         }
-        filters.retain(|filter| filter.cursor.is_some() && found.iter().any(Option::is_none));
-        if filters.is_empty() {
+
+        searches.retain(|search| search.cursor.is_some());
+        if searches.is_empty() || found.iter().all(Option::is_some) {
             break;
         }
     }
-    let is_complete = !has_gaps && filters.is_empty();
-    Ok(found
-        .into_iter()
-        .map(|pull| {
-            if pull.is_some() || is_complete {
-                Ok(pull)
-            } else {
-                Err(forge.incomplete())
-            }
-        })
-        .collect())
-}
 
-pub(super) fn open_page(forge: &Forge, cursor: Option<String>) -> Result<Page> {
-    let filter = Filter {
-        alias: "open",
-        argument: ("state", "MergeRequestState", json!("opened")),
-        cursor,
+    let is_complete = !has_gaps && searches.is_empty();
+    let to_answer = |pull| match pull {
+        None if !is_complete => Err(api.incomplete()),
+        pull => Ok(pull),
     };
-    query(forge, &[filter])?
-        .pop()
-        .ok_or_else(|| forge.incomplete())
+    Ok(found.into_iter().map(to_answer).collect())
 }
 
-fn query(forge: &Forge, filters: &[Filter]) -> Result<Vec<Page>> {
-    let (mut parameters, mut fields, mut variables) = (
-        String::new(),
-        String::new(),
-        json!({"path": forge.project.path}),
-    );
-    for Filter {
-        alias,
-        argument: (name, type_name, value),
-        cursor,
-    } in filters
-    {
-        parameters += &format!(", ${name}: {type_name}, ${alias}After: String");
-        fields += &format!(
-            "{alias}: mergeRequests({name}: ${name}, sort: CREATED_DESC, first: 100, after: ${alias}After) {{ ...Fields }}\n"
-        );
-        variables[name] = value.clone();
-        variables[format!("{alias}After")] = json!(cursor);
-    }
-    let query = format!(
-        "query($path: ID!{parameters}) {{ currentUser {{ username }} project(fullPath: $path) {{\n{fields}}} }}\n{FIELDS}"
-    );
-    let reply = forge.query("project", &query, variables)?;
+pub(super) fn open_page(api: &Api, cursor: Option<&str>) -> Result<Page> {
+    let search = Search {
+        filter: Filter::Open,
+        cursor: cursor.map(Into::into),
+    };
+    let mut pages = next_pages(api, &[search])?;
+    pages.pop().ok_or_else(|| api.incomplete())
+}
+
+/// One request, which gives a page for each search.
+fn next_pages(api: &Api, searches: &[Search]) -> Result<Vec<Page>> {
+    let reply = api.query("project", &build_query(api, searches))?;
+
     let viewer = reply.data["currentUser"]["username"].as_str();
-    let page = |filter: &Filter| {
-        Page::read(&reply.data["project"][filter.alias], |node| {
-            read_pull(forge, node, viewer)
-        })
+    let read_page = |search: &Search| {
+        let connection = &reply.data["project"][search.alias()];
+        let page = Page::read(connection, |node| read_pull(api, node, viewer));
+        page.ok_or_else(|| api.incomplete())
     };
-    filters
-        .iter()
-        .map(|filter| page(filter).ok_or_else(|| forge.incomplete()))
-        .collect()
+    searches.iter().map(read_page).collect()
 }
 
-fn read_pull(forge: &Forge, node: &Value, viewer: Option<&str>) -> Option<Pull> {
-    let is_approved = node["approvedBy"]["nodes"]
-        .as_array()
-        .is_some_and(|approvers| !approvers.is_empty());
+fn build_query(api: &Api, searches: &[Search]) -> Query {
+    let mut query = Query::default();
+    let path = query.variable("path", "ID!", json!(api.project.path));
+    let mut fields = String::new();
+    for search in searches {
+        fields += &search.field(&mut query);
+    }
+    query.selection =
+        format!("currentUser {{ username }} project(fullPath: {path}) {{\n{fields}}}");
+    query.fragment = FIELDS;
+    query
+}
+
+fn read_pull(api: &Api, node: &Value, viewer: Option<&str>) -> Option<Pull> {
+    let number: u64 = node["iid"].as_str()?.parse().ok()?;
+    let is_approved = !nodes(&node["approvedBy"]).is_empty();
     let record = PullRequest {
-        number: node["iid"]
-            .as_str()?
-            .parse()
-            .ok()
-            .filter(|number| *number > 0)?,
-        state: match node["state"].as_str()? {
-            // A merge request is locked while it is being merged.
-            "opened" | "locked" => PullState::Open,
-            "merged" => PullState::Merged,
-            "closed" => PullState::Closed,
-            _ => return None,
-        },
+        number: (number > 0).then_some(number)?,
+        state: read_state(node)?,
         is_draft: node["draft"] == true,
         url: text(&node["webUrl"]),
         title: text(&node["title"]),
@@ -158,26 +177,39 @@ fn read_pull(forge: &Forge, node: &Value, viewer: Option<&str>) -> Option<Pull> 
         comment_count: node["userNotesCount"].as_u64().unwrap_or(0),
         has_reviews: is_approved,
         is_approved,
-        checks: node["headPipeline"]["status"]
-            .as_str()
-            .and_then(|status| match status {
-                "SUCCESS" => Some(Checks::Passed),
-                "FAILED" | "CANCELED" | "CANCELING" => Some(Checks::Failed),
-                "SKIPPED" => None,
-                _ => Some(Checks::Pending),
-            }),
+        checks: read_checks(node),
         head: node["diffHeadSha"].as_str().and_then(Oid::parse),
         is_mine: viewer.map(|viewer| node["author"]["username"] == viewer),
         base_branch: node["targetBranch"].as_str().map(Into::into),
-        ..PullRequest::none(forge.context.now())
+        ..PullRequest::none(api.context.now())
     };
+
+    let source = &node["sourceProjectId"];
     Some(Pull {
         record,
         head_branch: node["sourceBranch"].as_str()?.to_owned(),
         head_project: node["sourceProject"]["fullPath"].as_str().map(Into::into),
-        is_from_fork: node["sourceProjectId"].is_null()
-            || node["sourceProjectId"] != node["targetProjectId"],
+        is_from_fork: source.is_null() || *source != node["targetProjectId"],
         maintainers_may_push: node["allowCollaboration"] == true,
         commits: Vec::new(),
     })
+}
+
+fn read_state(node: &Value) -> Option<PullState> {
+    match node["state"].as_str()? {
+        // A merge request is locked while it is being merged.
+        "opened" | "locked" => Some(PullState::Open),
+        "merged" => Some(PullState::Merged),
+        "closed" => Some(PullState::Closed),
+        _ => None,
+    }
+}
+
+fn read_checks(node: &Value) -> Option<Checks> {
+    match node["headPipeline"]["status"].as_str()? {
+        "SUCCESS" => Some(Checks::Passed),
+        "FAILED" | "CANCELED" | "CANCELING" => Some(Checks::Failed),
+        "SKIPPED" => None,
+        _ => Some(Checks::Pending),
+    }
 }

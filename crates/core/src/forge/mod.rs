@@ -1,13 +1,21 @@
-//! A leaf: talking to GitHub and GitLab.
+//! Talking to GitHub and GitLab. Start at `client.rs`.
 
+mod api;
 mod client;
 mod github;
 mod gitlab;
+mod graphql;
 mod http;
+mod kind;
 mod project;
 mod pull_request;
+mod question;
+mod response;
+mod tls;
 mod token;
 
-pub(crate) use client::{Forge, Kind, Pull, Question};
+pub(crate) use client::{Forge, ForgeSettings};
+pub(crate) use kind::Kind;
 pub(crate) use project::Project;
 pub use pull_request::{Checks, PullRequest, PullState};
+pub(crate) use question::{Pull, Question};

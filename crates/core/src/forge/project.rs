@@ -18,6 +18,14 @@ pub(crate) struct Project {
     pub(crate) url: String,
 }
 
+/// What stands between the project and the number in the address of a pull request's page.
+const PULL_REQUEST_MARKERS: [&str; 4] = [
+    "/-/merge_requests/",
+    "/merge_requests/",
+    "/pull/",
+    "/pulls/",
+];
+
 impl Project {
     /// `None` for a local path. `is_known` tells which hosts need not be looked up as SSH aliases.
     pub(crate) fn from_url(url: &str, is_known: impl Fn(&str) -> bool) -> Option<Self> {
@@ -30,21 +38,17 @@ impl Project {
             Scheme::Ssh | Scheme::Git | Scheme::Http | Scheme::Https => written.into(),
             _ => return None,
         };
-        let host = match host.to_lowercase() {
-            host if host == "ssh.github.com" || host == "www.github.com" => "github.com".into(),
-            host if host == "altssh.gitlab.com" || host == "www.gitlab.com" => "gitlab.com".into(),
-            host => host,
-        };
+        let host = canonical_host(&host);
+
         let path = lossy(&url.path);
         let path = path.trim_matches('/').trim_end_matches(".git").to_owned();
+
         let written_port = url.port.map(|port| format!(":{port}")).unwrap_or_default();
-        let port = url
-            .port
-            .filter(|port| url.scheme == Scheme::Https && *port != 443);
+        let is_https = url.scheme == Scheme::Https;
         Some(Self {
             url: format!("{}://{host}{written_port}/{path}.git", url.scheme),
             host,
-            port,
+            port: url.port.filter(|port| is_https && *port != 443),
             path,
         })
     }
@@ -57,14 +61,8 @@ impl Project {
         } else {
             format!("https://{url}")
         };
-        [
-            "/-/merge_requests/",
-            "/merge_requests/",
-            "/pull/",
-            "/pulls/",
-        ]
-        .into_iter()
-        .find_map(|marker| {
+
+        PULL_REQUEST_MARKERS.into_iter().find_map(|marker| {
             let (project, rest) = url.rsplit_once(marker)?;
             let number = rest.split(['/', '.']).next()?.parse().ok()?;
             Some((Self::from_url(project, |_| true)?, number))
@@ -77,16 +75,22 @@ impl Project {
     }
 }
 
+fn canonical_host(host: &str) -> String {
+    match host.to_lowercase().as_str() {
+        "ssh.github.com" | "www.github.com" => "github.com".into(),
+        "altssh.gitlab.com" | "www.gitlab.com" => "gitlab.com".into(),
+        other => other.into(),
+    }
+}
+
 #[expect(clippy::disallowed_methods, reason = "this starts ssh")]
 fn resolve_ssh_alias(alias: &str) -> Option<String> {
-    let output = Command::new("ssh")
-        .args(["-G", alias])
-        .stdin(Stdio::null())
-        .stderr(Stdio::null())
-        .output()
-        .ok()?;
-    lossy(&output.stdout)
-        .lines()
-        .find_map(|line| line.strip_prefix("hostname "))
-        .map(str::to_owned)
+    let mut ssh = Command::new("ssh");
+    ssh.args(["-G", alias]).stderr(Stdio::null());
+    let output = ssh.stdin(Stdio::null()).output().ok()?;
+
+    let settings = lossy(&output.stdout);
+    let mut lines = settings.lines();
+    let host = lines.find_map(|line| line.strip_prefix("hostname "))?;
+    Some(host.to_owned())
 }

@@ -1,9 +1,17 @@
 //! Asking the forge about one pull request, and fetching its head.
 
-use crate::error::{Result, error};
+use crate::error::{Error, Result, error};
 use crate::find::PullLink;
 use crate::forge::Pull;
-use crate::{Branch, Oid, PullState, Repository, quote};
+use crate::{Branch, Oid, PullState, Repository, quote, write};
+
+/// Only the ref that is asked for is fetched, and only to where it is asked for.
+const FETCH_OPTIONS: &[&str] = &[
+    "--no-tags",
+    "--no-recurse-submodules",
+    "--no-auto-gc",
+    "--refmap=",
+];
 
 /// A pull request whose head is here.
 pub(super) struct Fetched {
@@ -17,82 +25,104 @@ pub(super) struct Fetched {
     pub(super) pull: Option<Pull>,
 }
 
+/// A pull request's head, and the ref on the remote that follows it.
+struct PullHead {
+    oid: Oid,
+    pull_ref: String,
+}
+
 pub(super) fn fetch(repo: &Repository, link: PullLink) -> Result<Fetched> {
-    let (number, remote) = (link.number, &link.remote);
-    let no_such = || error!("there is no pull request {number} on {remote}");
-    let pull = match repo.forge(remote).and_then(|forge| forge.pull(number)) {
-        Ok(found) => {
-            Some(found.ok_or_else(|| no_such().hint("to see the open ones", "git wt-pr"))?)
-        }
-        Err(error) => {
-            repo.context.warn(error!(
-                "{error}; going by the pull ref, without title or state"
-            ));
-            None
-        }
-    };
-    let try_fetch = |source: &str, local: &[u8]| -> Result<Option<Oid>> {
-        let refspec = [format!("+{source}:").as_bytes(), local].concat().into();
-        match crate::write::fetch::fetch(
-            repo,
-            remote,
-            &[refspec],
-            &[
-                "--no-tags",
-                "--no-recurse-submodules",
-                "--no-auto-gc",
-                "--refmap=",
-            ],
-        ) {
-            Err(error) if error.message().contains("couldn't find remote ref") => Ok(None),
-            fetched => fetched.and_then(|()| repo.reopen()?.refs.get(local)),
-        }
-    };
+    let pull = ask_forge(repo, &link)?;
+    let head = fetch_head(repo, &link, pull.as_ref())?;
 
-    let pull_refs = repo.pull_refs(&link);
-    let local_ref = link.local_ref();
-    let mut found = None;
-    // GitLab deletes the ref two weeks after closing, but keeps the commit.
-    let by_hash = pull
-        .as_ref()
-        .and_then(|pull| pull.record.head)
-        .map(|head| head.to_string());
-    for source in pull_refs.iter().chain(&by_hash) {
-        if let Some(head) = try_fetch(source, local_ref.as_bytes())? {
-            found = Some((
-                head,
-                if source.starts_with("refs/") {
-                    source
-                } else {
-                    &pull_refs[0]
-                }
-                .clone(),
-            ));
-            break;
-        }
-    }
-    let (mut head, pull_ref) = found.ok_or_else(|| {
-        no_such().hint(
-            "to see the refs that it has",
-            format!("git ls-remote {} '*/head'", quote(remote)),
-        )
-    })?;
-
-    let mut branch = None;
-    if let Some(pull) = pull.as_ref().filter(|pull| !pull.is_from_fork)
-        && let Ok(own) = Branch::validated(&pull.head_branch)
-        && repo.base_refs()?.branch.as_ref() != Some(&own)
-        && let Some(tip) = try_fetch(&own.reference().to_string(), &repo.remote_ref(remote, &own))?
-        // The pull ref lags behind a push; but once a pull request is closed, its branch's name may be reused.
-        && (tip == head || pull.record.state == PullState::Open)
-    {
-        (head, branch) = (tip, Some(own));
-    }
-    Ok(Fetched {
+    let mut fetched = Fetched {
         link,
-        head,
-        pull_ref,
-        branch,
+        head: head.oid,
+        pull_ref: head.pull_ref,
+        branch: None,
         pull,
-    })
+    };
+    fetch_own_branch(repo, &mut fetched)?;
+    Ok(fetched)
+}
+
+/// `None`, after a warning, if the forge cannot be asked.
+fn ask_forge(repo: &Repository, link: &PullLink) -> Result<Option<Pull>> {
+    let forge = repo.forge(&link.remote);
+    match forge.and_then(|forge| forge.pull(link.number)) {
+        Ok(Some(pull)) => Ok(Some(pull)),
+        Ok(None) => Err(no_such_pull_request(link).hint("to see the open ones", "git wt-pr")),
+        Err(error) => {
+            let warning = error!("{error}; going by the pull ref, without title or state");
+            repo.context.warn(warning);
+            Ok(None)
+        }
+    }
+}
+
+/// Fetches the head into the link's local ref.
+fn fetch_head(repo: &Repository, link: &PullLink, pull: Option<&Pull>) -> Result<PullHead> {
+    let local_ref = link.local_ref();
+    let fetch = |source: &str| fetch_ref(repo, &link.remote, source, local_ref.as_bytes());
+
+    let [usual_ref, other_ref] = repo.pull_refs(link);
+    for pull_ref in [usual_ref.clone(), other_ref] {
+        if let Some(oid) = fetch(&pull_ref)? {
+            return Ok(PullHead { oid, pull_ref });
+        }
+    }
+
+    // GitLab deletes the ref two weeks after closing, but keeps the commit.
+    if let Some(head) = pull.and_then(|pull| pull.record.head)
+        && let Some(oid) = fetch(&head.to_string())?
+    {
+        let pull_ref = usual_ref;
+        return Ok(PullHead { oid, pull_ref });
+    }
+
+    let list_refs = format!("git ls-remote {} '*/head'", quote(&link.remote));
+    Err(no_such_pull_request(link).hint("to see the refs that it has", list_refs))
+}
+
+/// Takes the head from the pull request's branch, if that is in the same repository.
+fn fetch_own_branch(repo: &Repository, fetched: &mut Fetched) -> Result {
+    let Some(pull) = fetched.pull.as_ref().filter(|pull| !pull.is_from_fork) else {
+        return Ok(());
+    };
+    let Ok(branch) = Branch::validated(&pull.head_branch) else {
+        return Ok(());
+    };
+    if repo.base_refs()?.branch.as_ref() == Some(&branch) {
+        return Ok(());
+    }
+
+    let remote = &fetched.link.remote;
+    let source = branch.reference().to_string();
+    let Some(tip) = fetch_ref(repo, remote, &source, &repo.remote_ref(remote, &branch))? else {
+        return Ok(());
+    };
+
+    // The pull ref lags behind a push; but once a pull request is closed, its branch's name may be reused.
+    if tip == fetched.head || pull.record.state == PullState::Open {
+        fetched.head = tip;
+        fetched.branch = Some(branch);
+    }
+    Ok(())
+}
+
+/// `None` if the remote has no such ref.
+fn fetch_ref(repo: &Repository, remote: &str, source: &str, local: &[u8]) -> Result<Option<Oid>> {
+    let refspec = [b"+", source.as_bytes(), b":", local].concat();
+    match write::fetch::fetch(repo, remote, &[refspec.into()], FETCH_OPTIONS) {
+        Ok(()) => repo.reopen()?.refs.get(local),
+        Err(error) if error.message().contains("couldn't find remote ref") => Ok(None),
+        Err(error) => Err(error),
+    }
+}
+
+fn no_such_pull_request(link: &PullLink) -> Error {
+    error!(
+        "there is no pull request {} on {}",
+        link.number, link.remote
+    )
 }

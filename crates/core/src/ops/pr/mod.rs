@@ -3,6 +3,7 @@
 mod checkout;
 mod fetch;
 mod fork_remote;
+mod matcher;
 mod open;
 mod overrule;
 mod refresh;

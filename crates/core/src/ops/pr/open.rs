@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use crate::error::Result;
+use crate::forge::Pull;
 use crate::sys::disk;
 use crate::{PullRequest, Repository, Worktree, worktrees};
 
@@ -24,45 +25,49 @@ pub struct OpenPull {
 /// The base remote's open pull requests, newest first.
 pub fn open_pull_requests(repo: &Arc<Repository>) -> Result<Vec<OpenPull>> {
     let remote = repo.pull_request_remote()?;
-    let pulls = repo
-        .forge(&remote)
-        .and_then(|forge| forge.open_pulls())
-        .map_err(|error| error.within("cannot list the pull requests"))?;
-    let listing: Vec<_> = pulls
-        .iter()
-        .map(|pull| (pull.record.number, &pull.record.title))
-        .collect();
+    let pulls = repo.forge(&remote).and_then(|forge| forge.open_pulls());
+    let pulls = pulls.map_err(|error| error.within("cannot list the pull requests"))?;
     // Only completion reads this, and does without it.
-    let _ = disk::create_folder(&repo.state_dir())
-        .and_then(|()| disk::write_durably(&listing_file(repo), &disk::to_json(&listing)?));
+    let _ = save_listing(repo, &pulls);
+
     let worktrees = worktrees(repo)?;
-    let describe = |pull: crate::forge::Pull| {
-        let has_it = |worktree: &&Worktree| match repo.pull_link(worktree) {
-            Some(link) => link.number == pull.record.number && link.remote == remote,
-            None => {
-                let tracking = worktree
-                    .branch
-                    .as_ref()
-                    .and_then(|branch| repo.tracking(branch))
-                    .filter(|_| !pull.is_from_fork);
-                let tracks_it = tracking.is_some_and(|t| {
-                    t.remote == remote && t.merge == format!("refs/heads/{}", pull.head_branch)
-                });
-                tracks_it || worktree.pull_number() == Some(pull.record.number)
-            }
-        };
-        let worktree_id = worktrees
-            .iter()
-            .find(has_it)
-            .and_then(|worktree| worktree.id);
+    let describe = |pull: Pull| {
+        let has_it = |worktree: &&Worktree| has_pull(worktree, &remote, &pull);
+        let worktree = worktrees.iter().find(has_it);
         OpenPull {
             pull_request: pull.record,
             branch: pull.head_branch,
             is_from_fork: pull.is_from_fork,
-            worktree_id,
+            worktree_id: worktree.and_then(|worktree| worktree.id),
         }
     };
     Ok(pulls.into_iter().map(describe).collect())
+}
+
+fn has_pull(worktree: &Worktree, remote: &str, pull: &Pull) -> bool {
+    let (repo, number) = (&worktree.repo, pull.record.number);
+    if let Some(link) = repo.pull_link(worktree) {
+        return link.number == number && link.remote == remote;
+    }
+    if worktree.pull_number() == Some(number) {
+        return true;
+    }
+
+    let branch = worktree.branch.as_ref();
+    let Some(tracking) = branch.and_then(|branch| repo.tracking(branch)) else {
+        return false;
+    };
+    let head_ref = format!("refs/heads/{}", pull.head_branch);
+    !pull.is_from_fork && tracking.remote == remote && tracking.merge == head_ref
+}
+
+fn save_listing(repo: &Repository, pulls: &[Pull]) -> Result {
+    let listing: Vec<_> = pulls
+        .iter()
+        .map(|pull| (pull.record.number, &pull.record.title))
+        .collect();
+    disk::create_folder(&repo.state_dir())?;
+    disk::write_durably(&listing_file(repo), &disk::to_json(&listing)?)
 }
 
 /// The numbers and titles that [`open_pull_requests`] last found.

@@ -1,0 +1,191 @@
+//! Reading an HTTP response, and naming the many ways in which it is not an answer.
+
+use std::time::Duration;
+
+use jiff::{SignedDuration, Timestamp};
+use serde_json::{Map, Value};
+use ureq::http::{HeaderMap, StatusCode};
+
+use super::graphql::{Problem, Reply};
+use crate::error::{Error, error};
+
+/// A rate limit that ends sooner than this is waited out.
+const SHORT_WAIT_SECONDS: u64 = 2;
+
+/// Why a request failed, and what might make the next one succeed.
+pub(super) struct Failure {
+    pub(super) error: Error,
+    pub(super) retry: Retry,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Retry {
+    Never,
+    /// The failure may pass, in no less than this time.
+    After(Duration),
+}
+
+impl Retry {
+    pub(super) const SOON: Self = Self::After(Duration::ZERO);
+}
+
+impl Failure {
+    pub(super) fn new(error: Error, retry: Retry) -> Self {
+        Self { error, retry }
+    }
+
+    pub(super) fn permanent(error: Error) -> Self {
+        Self::new(error, Retry::Never)
+    }
+}
+
+pub(super) struct Response<'a> {
+    pub(super) host: &'a str,
+    /// Where the request's token came from, if it had one.
+    pub(super) token_source: Option<&'a str>,
+    pub(super) received_at: Timestamp,
+    pub(super) status: StatusCode,
+    pub(super) headers: &'a HeaderMap,
+    pub(super) body: Body,
+}
+
+/// What a response's text turned out to be.
+pub(super) struct Body {
+    format: Format,
+    data: Value,
+    errors: Vec<Problem>,
+    /// The server's own words on what is wrong.
+    message: Option<String>,
+}
+
+enum Format {
+    Json,
+    Html,
+    Other,
+}
+
+impl Body {
+    pub(super) fn parse(text: &str) -> Self {
+        let text = text.trim_start_matches('\u{feff}');
+        let object = serde_json::from_str::<Map<String, Value>>(text).ok();
+        let format = match &object {
+            Some(_) => Format::Json,
+            None if text.trim_start().starts_with('<') => Format::Html,
+            None => Format::Other,
+        };
+
+        let mut object = object.unwrap_or_default();
+        let mut take = |key: &str| object.remove(key).unwrap_or_default();
+        let errors: Vec<Problem> = serde_json::from_value(take("errors")).unwrap_or_default();
+        let message = match errors.first() {
+            Some(first) => Some(first.message.clone()),
+            None => take("message").as_str().map(Into::into),
+        };
+        Self {
+            format,
+            data: take("data"),
+            errors,
+            message,
+        }
+    }
+
+    fn mentions(&self, words: &str) -> bool {
+        let message = self.message.as_deref().unwrap_or_default();
+        message.to_lowercase().contains(words)
+    }
+}
+
+impl Response<'_> {
+    pub(super) fn into_reply(self) -> Result<Reply, Failure> {
+        if self.is_rate_limited() {
+            return Err(self.rate_limit());
+        }
+        if self.status.as_u16() >= 300 || !self.body.data.is_object() {
+            return Err(self.failure());
+        }
+        Ok(Reply {
+            data: self.body.data,
+            errors: self.body.errors,
+        })
+    }
+
+    fn failure(&self) -> Failure {
+        let Self { host, status, .. } = self;
+        let said = match &self.body.message {
+            Some(message) => format!(": {message:.300}"),
+            None => String::new(),
+        };
+        let error = match (status.as_u16(), &self.body.format) {
+            (300..400, _) => {
+                error!("{host} answered with a redirect (HTTP {status}), which is not followed")
+            }
+            (401, _) => match self.token_source {
+                Some(source) => error!("{host} refused the token from {source} (HTTP 401){said}"),
+                None => error!("{host} wants a token (HTTP 401){said}"),
+            },
+            (400..500, _) => error!("{host} refused the request (HTTP {status}){said}"),
+            (500.., _) => error!("{host} had a server error (HTTP {status}){said}"),
+            (_, Format::Json) => error!("{host} sent no data{said}"),
+            (_, Format::Html) => {
+                error!("{host} sent HTML in place of JSON, as a login page or a proxy does")
+            }
+            (_, Format::Other) => error!("{host} sent a reply that is not valid JSON"),
+        };
+        let retry = match status.as_u16() {
+            500.. => Retry::SOON,
+            _ => Retry::Never,
+        };
+        Failure::new(error, retry)
+    }
+
+    fn is_rate_limited(&self) -> bool {
+        let is_used_up = self.number("x-ratelimit-remaining") == Some(0);
+        let has_data = self.body.data.is_object();
+        self.status == 429
+            || (self.status == 403 && self.headers.contains_key("retry-after"))
+            || self.body.errors.iter().any(Problem::is_rate_limit)
+            || (!has_data && (is_used_up || self.body.mentions("rate limit")))
+    }
+
+    fn rate_limit(&self) -> Failure {
+        let until = match self.end_of_rate_limit() {
+            Some(end) => {
+                let seconds = (end.as_second() - self.received_at.as_second()).max(0);
+                let minutes = seconds.unsigned_abs().div_ceil(60);
+                let time = end.strftime("%Y-%m-%d %H:%M:%S UTC");
+                format!(", until {time} (in {minutes} min)")
+            }
+            None => "; try again in a minute".into(),
+        };
+        let retry = match self.number("retry-after") {
+            Some(seconds @ ..=SHORT_WAIT_SECONDS) => Retry::After(Duration::from_secs(seconds)),
+            _ => Retry::Never,
+        };
+        let error = error!("the rate limit of {} has been reached{until}", self.host);
+        Failure::new(error, retry)
+    }
+
+    fn end_of_rate_limit(&self) -> Option<Timestamp> {
+        self.retry_after().or_else(|| self.reset_time())
+    }
+
+    fn retry_after(&self) -> Option<Timestamp> {
+        let seconds = self.number("retry-after")?.try_into().ok()?;
+        let wait = SignedDuration::from_secs(seconds);
+        self.received_at.checked_add(wait).ok()
+    }
+
+    fn reset_time(&self) -> Option<Timestamp> {
+        let github = self.number("x-ratelimit-reset");
+        let gitlab = self.number("ratelimit-reset");
+        Timestamp::from_second(github.or(gitlab)?.try_into().ok()?).ok()
+    }
+
+    fn number(&self, header: &str) -> Option<u64> {
+        self.header(header)?.parse().ok()
+    }
+
+    fn header(&self, name: &str) -> Option<&str> {
+        Some(self.headers.get(name)?.to_str().ok()?.trim())
+    }
+}
