@@ -1,7 +1,9 @@
 //! `git wt-exec`.
 
+#[cfg(target_os = "linux")]
 use std::process::Stdio;
 
+#[cfg(target_os = "linux")]
 use rustix::process::{Pid, Signal, kill_process};
 
 use crate::support::*;

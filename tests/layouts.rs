@@ -1,8 +1,5 @@
 //! Kinds of repository, and names that trip tools up.
 
-use std::ffi::OsStr;
-use std::os::unix::ffi::OsStrExt;
-
 use serde_json::{Value, json};
 
 use crate::support::*;
@@ -297,6 +294,9 @@ fn odd_paths_and_branches_work_and_stay_text() {
 #[test]
 #[cfg(target_os = "linux")]
 fn names_need_not_be_utf8() {
+    use std::ffi::OsStr;
+    use std::os::unix::ffi::OsStrExt;
+
     let shop = shop();
     let name = OsStr::from_bytes(b"caf\xe9");
     shop.run(["wt-add".as_ref(), "-b".as_ref(), name]).ok();
