@@ -13,6 +13,7 @@ mod exec;
 mod ids;
 mod layouts;
 mod list;
+mod list_as_git;
 mod manual;
 mod merged;
 mod pr;

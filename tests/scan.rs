@@ -25,6 +25,39 @@ const PATTERNS: [&str; 13] = [
     "a/*",
 ];
 
+const ATTRIBUTES: [&str; 10] = [
+    "* text",
+    "* text=auto",
+    "*.txt -text",
+    "*.txt text eol=crlf",
+    "x eol=lf",
+    "*.log crlf",
+    "z.* binary",
+    "* ident",
+    "*.txt filter=upper",
+    "b !text",
+];
+const SETTINGS: [(&str, &[&str]); 14] = [
+    ("core.autocrlf", &["true", "input", "false"]),
+    ("core.eol", &["crlf", "lf"]),
+    ("core.fileMode", &["true", "false"]),
+    ("core.symlinks", &["true", "false"]),
+    ("core.ignoreCase", &["true", "false"]),
+    ("core.excludesFile", &["~/other-ignore", "a/.gitignore", ""]),
+    (
+        "core.attributesFile",
+        &["~/other-attributes", "d/.gitattributes"],
+    ),
+    ("core.trustctime", &["true", "false"]),
+    ("core.checkStat", &["default", "minimal"]),
+    ("core.splitIndex", &["true", "false"]),
+    ("index.version", &["2", "4"]),
+    ("index.skipHash", &["true", "false"]),
+    ("attr.tree", &["HEAD"]),
+    ("filter.upper.clean", &["tr a-z A-Z", "cat"]),
+];
+const CONTENTS: [&str; 5] = ["1\r\n", "2\n", "a\r\nb\n", "$Id: 1 $\n", "a\0\r\n"];
+
 fn pick<'a>(rng: &mut Rng, from: &[&'a str]) -> &'a str {
     rng.choice(from).unwrap()
 }
@@ -46,7 +79,83 @@ fn clear(dir: &Dir, path: &str) {
     fs::create_dir_all(dir.path.join(path).parent().unwrap()).unwrap();
 }
 
-fn random_step(rng: &mut Rng, shop: &Dir, dir: &Dir) -> String {
+/// The git directory that all worktrees share, and the worktree to work in.
+fn layout(number: u64) -> (Dir, Dir) {
+    let root = sandbox();
+    let options = match number % 6 {
+        1 => "--object-format=sha256",
+        2 => "--separate-git-dir=elsewhere",
+        _ => "",
+    };
+    let shop = root.init("shop", options);
+    let dir = match number % 6 {
+        0 | 2 => shop,
+        3 => {
+            root.git("clone -q --bare shop bare.git");
+            root.at("bare.git").add("-b topic")
+        }
+        4 => {
+            let topic = shop.add("-b topic");
+            topic.git("sparse-checkout set --no-cone /* !/d/");
+            topic
+        }
+        _ => shop.add("-b topic"),
+    };
+    let git_dir = dir.git("rev-parse --path-format=absolute --git-common-dir");
+    (root.at(git_dir), dir)
+}
+
+/// Changes a setting or the attributes, or writes a file that they bear on.
+fn random_conversion_step(rng: &mut Rng, git_dir: &Dir, dir: &Dir) -> String {
+    let attributes = (0..rng.usize(0..3))
+        .map(|_| format!("{}\n", pick(rng, &ATTRIBUTES)))
+        .collect::<String>();
+    let folder = pick(rng, &FOLDERS);
+    let file = format!("{folder}.gitattributes");
+    let (key, values) = rng.choice(SETTINGS).unwrap();
+    let (scope, value) = (pick(rng, &["--local", "--worktree"]), pick(rng, values));
+
+    let step = rng.u32(0..14);
+    match step {
+        0..=2 => drop(dir.run(["config", scope, key, value])),
+        // These would otherwise leave the rest of the run to git.
+        3..=4 => {
+            for key in [
+                "attr.tree",
+                "core.trustctime",
+                "core.checkStat",
+                "core.excludesFile",
+                "core.attributesFile",
+            ] {
+                dir.run(["config", "--local", "--unset", key]);
+                dir.run(["config", "--worktree", "--unset", key]);
+            }
+        }
+        5 => git_dir.write("info/attributes", &attributes),
+        6 => {
+            let name = pick(rng, &[".config/git/attributes", "other-attributes"]);
+            dir.root().write(format!("home/{name}"), &attributes);
+        }
+        7 => clear(dir, &file),
+        8..=9 => {
+            clear(dir, &file);
+            dir.write(&file, &attributes);
+        }
+        10 => drop(dir.run(["rm", "-qf", "--cached", &file])),
+        _ => {
+            let file = format!("{folder}{}", pick(rng, &NAMES));
+            clear(dir, &file);
+            dir.write(&file, pick(rng, &CONTENTS));
+            dir.run(["add", &file]);
+        }
+    }
+    format!("conversion step {step}: {folder} {scope} {key}={value} {attributes:?}")
+}
+
+fn random_step(rng: &mut Rng, git_dir: &Dir, dir: &Dir) -> String {
+    if rng.u32(0..3) == 0 {
+        return random_conversion_step(rng, git_dir, dir);
+    }
     let path = format!("{}{}", pick(rng, &FOLDERS), pick(rng, &NAMES));
     let tracked = dir.git("ls-files");
     let is_file = |path: &&str| {
@@ -119,8 +228,11 @@ fn random_step(rng: &mut Rng, shop: &Dir, dir: &Dir) -> String {
                 dir.write(file, &rules);
             }
         }
-        (13, _) => shop.write(".git/info/exclude", &rules),
-        (14, _) => shop.root().write("home/.config/git/ignore", &rules),
+        (13, _) => git_dir.write("info/exclude", &rules),
+        (14, _) => {
+            let name = pick(rng, &[".config/git/ignore", "other-ignore"]);
+            dir.root().write(format!("home/{name}"), &rules);
+        }
         (15, _) => {
             clear(dir, &path);
             if rng.bool() {
@@ -130,7 +242,7 @@ fn random_step(rng: &mut Rng, shop: &Dir, dir: &Dir) -> String {
             }
             .unwrap();
         }
-        (16, _) => damage_facts(rng, shop),
+        (16, _) => damage_facts(rng, git_dir),
         _ => {
             clear(dir, &path);
             dir.write(&path, format!("{}\n", rng.u32(0..12)));
@@ -139,8 +251,8 @@ fn random_step(rng: &mut Rng, shop: &Dir, dir: &Dir) -> String {
     format!("step {step}: {path} {existing:?} {rules:?}")
 }
 
-fn damage_facts(rng: &mut Rng, shop: &Dir) {
-    for file in fs::read_dir(shop.path.join(".git/wt/facts")).unwrap() {
+fn damage_facts(rng: &mut Rng, git_dir: &Dir) {
+    for file in fs::read_dir(git_dir.path.join("wt/facts")).unwrap() {
         let path = file.unwrap().path();
         let mut bytes = fs::read(&path).unwrap();
         let position = rng.usize(0..=bytes.len());
@@ -156,12 +268,12 @@ fn damage_facts(rng: &mut Rng, shop: &Dir) {
 fn counts_equal_git_status_after_every_random_step() {
     let seeds = std::env::var("GIT_WT_TEST_SEEDS").map_or(6, |seeds| seeds.parse().unwrap());
     for seed in 0..seeds {
-        let (mut rng, shop) = (Rng::with_seed(seed), shop());
-        let dir = shop.add("-b topic");
+        let mut rng = Rng::with_seed(seed);
+        let (git_dir, dir) = layout(seed);
         FOLDERS
             .iter()
             .for_each(|folder| dir.write(format!("{folder}z.txt"), "1\n"));
-        dir.git("add -A");
+        dir.git("add -A --sparse");
         dir.git("commit -qm Files");
         let mut steps = Vec::new();
         for _ in 0..60 {
@@ -170,7 +282,7 @@ fn counts_equal_git_status_after_every_random_step() {
                 let_timestamps_settle();
             }
             dir.rows();
-            steps.extend((0..rng.usize(1..4)).map(|_| random_step(&mut rng, &shop, &dir)));
+            steps.extend((0..rng.usize(1..4)).map(|_| random_step(&mut rng, &git_dir, &dir)));
             assert_eq!(
                 dir.row()["changes"],
                 dir.changes_by_git(),

@@ -115,6 +115,27 @@ fn it_follows_files_refs_rules_and_worktrees() {
 }
 
 #[test]
+fn it_follows_submodules_and_the_users_own_settings() {
+    let shop = shop();
+    shop.root().init("library", "");
+    shop.git("submodule add -q ../library");
+    shop.git("commit -qm Library");
+    shop.write("x.tmp", "");
+    let mut watcher = Watcher::start(&shop);
+    for script in [
+        "git -C library commit -q --allow-empty -m Empty",
+        "git -C library reset -q --soft HEAD~1",
+        "mkdir -p ~/.config/git && echo '*.tmp' >~/.config/git/ignore",
+        "echo >~/.config/git/ignore",
+        "mkdir ~/dots && echo '*.tmp' >~/dots/ignore && ln -s dots/ignore ~/link
+         git config --global core.excludesFile '~/link'",
+        "echo >~/dots/ignore",
+    ] {
+        watcher.follows(&shop, script);
+    }
+}
+
+#[test]
 #[cfg(target_os = "linux")]
 fn it_skips_ignored_folders_and_looks_only_at_the_worktree_that_changed() {
     let shop = shop();

@@ -56,9 +56,9 @@ pub(crate) const SPEC: Spec = Spec {
          If the reflog has expired, the branch must track a remote branch of its name, or a merge commit must name it.",
         "PR is what the forge last said: the number, the state, and whether the checks passed, failed or are pending. \
          After 24 hours it is marked stale. Only `--refresh` uses the network.",
-        "`--watch` redraws the table whenever something changes; with `--json` it prints a line at the start and one for \
+        "`--watch` redraws the table whenever files, refs or settings change; with `--json` it prints a line at the start and one for \
          each change. It relies on file notifications. If those cannot be had, it says so and polls, every 2 seconds for \
-         active worktrees and every 10 for the rest. It does not notice edits to settings or ignore files in your home folder.",
+         active worktrees and every 10 for the rest.",
     ],
     flags: &[
         JSON, NO_STATUS, REFRESH, GLOBAL, REMOVED, MERGED, MOOD, SORT, WATCH,

@@ -217,7 +217,7 @@ impl Repository {
             if condition == Condition::Sound {
                 condition = Condition::Unreadable(error.to_string());
             }
-            (None, None)
+            (branch_named_by_head(&git_dir), None)
         });
         let operation = operation(&git_dir, has);
         let rebased = || {
@@ -254,7 +254,7 @@ impl Repository {
 
     fn read_head(&self, git_dir: &Path) -> Result<Head> {
         let file = git_dir.join("HEAD");
-        let contents = disk::read_line(&file).or_cannot("read", &file)?;
+        let contents = read_head_file(&file)?;
         let Some(name) = contents.strip_prefix(b"ref:") else {
             let commit = Oid::parse(&contents);
             let commit = commit.ok_or_else(|| error!("{} is damaged", file.display()))?;
@@ -281,7 +281,12 @@ impl Repository {
             );
             Some((as_path(field("worktree ")?).to_owned(), head))
         };
-        Ok(listing.split_str("\0\0").filter_map(read).collect())
+        let mut heads: Vec<_> = listing.split_str("\0\0").filter_map(read).collect();
+        // For the main worktree of a submodule, git gives the path of its git directory.
+        if let Some((path, _)) = heads.first_mut() {
+            path.clone_from(&self.main_path);
+        }
+        Ok(heads.into_iter().collect())
     }
 
     /// With reftable, the marks of a cherry-pick and a revert are refs and not files.
@@ -319,6 +324,27 @@ impl Repository {
         }
         Ok(())
     }
+}
+
+/// What HEAD says. With `core.preferSymlinkRefs` it is a link to a branch's name, and reads as `ref: NAME` here.
+fn read_head_file(file: &Path) -> Result<Vec<u8>> {
+    let contents = disk::read_line(file).or_cannot("read", file);
+    if contents
+        .as_ref()
+        .is_ok_and(|line| line.starts_with(b"ref:"))
+    {
+        return contents;
+    }
+    match fs::read_link(file) {
+        Ok(name) if name.starts_with("refs") => Ok([b"ref:", path_bytes(&name)].concat()),
+        _ => contents,
+    }
+}
+
+/// The branch that HEAD names, even if that cannot be read.
+fn branch_named_by_head(git_dir: &Path) -> Option<Branch> {
+    let contents = read_head_file(&git_dir.join("HEAD")).ok()?;
+    Branch::from_reference(contents.strip_prefix(b"ref:")?.trim_ascii())
 }
 
 fn operation(git_dir: &Path, has: impl Fn(&str) -> bool) -> Option<Operation> {

@@ -1,6 +1,6 @@
 //! Git's configuration, read in-process.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use bstr::{BStr, BString, ByteSlice};
 
@@ -108,6 +108,40 @@ impl Config {
         found
     }
 
+    /// Whether a linked worktree of the repository in `common_dir` may have other settings than these.
+    pub(super) fn can_differ_by_worktree(&self, common_dir: &Path) -> bool {
+        let dir_name = common_dir.file_name().unwrap_or_default();
+        let conditions = self.subsections("includeIf");
+        self.flag("extensions.worktreeConfig") == Some(true)
+            || conditions
+                .iter()
+                .any(|it| tells_worktrees_apart(it, dir_name.as_encoded_bytes()))
+    }
+
+    /// The full key of every setting in `section` and its subsections.
+    pub(crate) fn keys_in(&self, section: &str) -> Vec<String> {
+        let mut keys = Vec::new();
+        for found in self.0.sections_by_name(section).into_iter().flatten() {
+            let prefix = match found.header().subsection_name() {
+                Some(subsection) => format!("{section}.{subsection}"),
+                None => section.to_owned(),
+            };
+            keys.extend(found.value_names().map(|name| format!("{prefix}.{name}")));
+        }
+        keys
+    }
+
+    /// The files that were read, and the user's own even if they do not exist.
+    pub(crate) fn files(&self) -> Vec<PathBuf> {
+        let sections = self.0.sections();
+        let mut files: Vec<_> = sections.filter_map(|it| it.meta().path.clone()).collect();
+        for source in [gix::config::Source::Git, gix::config::Source::User] {
+            files.extend(source.storage_location(&mut |name| std::env::var_os(name)));
+        }
+        files.dedup();
+        files
+    }
+
     /// The names under `section`, such as the remotes, sorted.
     pub(crate) fn subsections(&self, section: &str) -> Vec<&BStr> {
         let sections = self.0.sections_by_name(section).into_iter().flatten();
@@ -118,6 +152,23 @@ impl Config {
         names.dedup();
         names
     }
+}
+
+/// Whether an `includeIf` condition may be true in only some worktrees. `gitdir:~/work/` is true of all or none, since
+/// it names a folder above the common git directory, whose own name is `dir_name`.
+fn tells_worktrees_apart(condition: &[u8], dir_name: &[u8]) -> bool {
+    let Some((b"gitdir" | b"gitdir/i", pattern)) = condition.split_once_str(":") else {
+        return !condition.starts_with(b"hasconfig:");
+    };
+    let Some(folder) = pattern.strip_suffix(b"/") else {
+        return true;
+    };
+    let name = folder.rsplit_str("/").next().unwrap_or_default();
+    let within_git_dir: [&[u8]; 3] = [dir_name, b"worktrees", b"."];
+    name.find_byteset(b"*?[\\").is_some()
+        || within_git_dir
+            .iter()
+            .any(|known| known.eq_ignore_ascii_case(name))
 }
 
 /// How every repository is opened: as git would, and deaf to variables that were meant for one worktree.

@@ -17,7 +17,7 @@ mod repository;
 mod settings;
 mod trust;
 
-pub(crate) use base::NamedRef;
+pub(crate) use base::{BaseRefs, NamedRef};
 pub use branch::Branch;
 pub use checkout::{Checkout, Operation};
 pub(crate) use checkout::{

@@ -90,6 +90,19 @@ impl Refs {
         Err(error!("{} is a loop of symbolic refs", name.as_bstr()))
     }
 
+    /// The ref that git takes `name` to mean, such as `refs/heads/main` for `main`. If there is none, a branch.
+    pub(super) fn full_name(&self, name: &[u8]) -> BString {
+        if name.starts_with(b"refs/") {
+            return name.into();
+        }
+        let below = |prefix: &str| BString::from([prefix.as_bytes(), name].concat());
+        let candidates = ["refs/", "refs/tags/", "refs/heads/", "refs/remotes/"].map(below);
+        let mut existing = candidates
+            .into_iter()
+            .filter(|full| self.get(full) != Ok(None));
+        existing.next().unwrap_or_else(|| below("refs/heads/"))
+    }
+
     pub(crate) fn tip(&self, branch: &Branch) -> Result<Option<Oid>> {
         self.get(&branch.reference())
     }

@@ -2,7 +2,7 @@
 
 use bstr::{BString, ByteSlice};
 
-use super::{Branch, Repository, Settings};
+use super::{Branch, Config, Repository, Settings};
 use crate::error::Result;
 use crate::sys::text::lossy;
 
@@ -82,14 +82,16 @@ impl Repository {
     }
 
     pub(crate) fn tracking(&self, branch: &Branch) -> Option<Tracking> {
-        let remote = lossy(&self.config.of_branch(branch, "remote")?);
-        let merge = self
-            .config
-            .get_all("branch", branch.as_bytes(), "merge")
-            .into_iter()
-            .next()?;
+        self.tracking_by(&self.config, branch)
+    }
+
+    /// As `config` has it, which may be one worktree's own.
+    pub(crate) fn tracking_by(&self, config: &Config, branch: &Branch) -> Option<Tracking> {
+        let remote = lossy(&config.of_branch(branch, "remote")?);
+        let merges = config.get_all("branch", branch.as_bytes(), "merge");
+        let merge = merges.into_iter().next()?;
         let local = if remote == "." {
-            Some(merge.clone())
+            Some(self.refs.full_name(&merge))
         } else {
             self.mapped_ref(&remote, &merge)
         };

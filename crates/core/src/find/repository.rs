@@ -197,11 +197,7 @@ impl Repository {
 
     /// The configuration of `checkout`, if it can differ from the one that all worktrees share.
     pub(crate) fn own_config(&self, checkout: &Checkout) -> Result<Option<Config>> {
-        let conditions = self.config.subsections("includeIf");
-        let can_differ = self.config.flag("extensions.worktreeConfig") == Some(true)
-            || conditions
-                .iter()
-                .any(|name| name.starts_with(b"onbranch:") || !name.ends_with(b"/"));
+        let can_differ = self.config.can_differ_by_worktree(&self.common_dir);
         (can_differ && !checkout.is_main)
             .then(|| Ok(Config::of(&self.gix_in(checkout)?)))
             .transpose()

@@ -282,7 +282,7 @@ fn is_half_made(checkout: &Checkout) -> bool {
         checkout
             .git_dir
             .join(file)
-            .metadata()
+            .symlink_metadata()
             .map_or(true, |file| file.len() == 0)
     };
     let has_placeholder_head = || {

@@ -26,7 +26,7 @@ pub(super) fn last_checkout(worktree: &Worktree) -> Option<Timestamp> {
     if let Some(entry) = checkout.or(moves.first()) {
         return Some(entry.time);
     }
-    let head = worktree.git_dir.join("HEAD").metadata().ok()?;
+    let head = worktree.git_dir.join("HEAD").symlink_metadata().ok()?;
     head.modified().ok()?.try_into().ok()
 }
 

@@ -10,15 +10,15 @@ use rayon::prelude::*;
 use super::changes::Changes;
 use super::commit::Commit;
 use super::facts::{Facts, FactsFile, forget_facts};
-use super::history::Merged;
+use super::history::{Merged, epoch};
 use super::last_checkout::last_checkout;
 use super::mood::{Mood, MoodInputs};
-use super::scan::{Scan, Scanner};
-use super::standing::{Base, BaseStanding, Standing, Upstream, standings};
+use super::scan::{Request, Scan, Scanner};
+use super::standing::{Base, BaseStanding, Standing, Subject, Upstream, standings};
 use crate::context::older_than;
 use crate::error::Result;
 use crate::sys::text::lossy;
-use crate::{Repository, Worktree};
+use crate::{Config, Repository, Worktree};
 
 /// How closely to look.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -118,7 +118,11 @@ pub fn inspect(worktrees: &[Worktree], depth: Depth) -> Result<Vec<Row>> {
         if depth == Depth::Refs {
             let objects = repo.objects();
             rows.extend(siblings.iter().map(|worktree| {
-                start_row(worktree, depth, |head| Commit::read(repo, &objects, head))
+                let own_config = repo.own_config(worktree).ok().flatten();
+                let config = own_config.as_ref().unwrap_or(&repo.config);
+                start_row(worktree, config, depth, |head| {
+                    Commit::read(repo, &objects, head)
+                })
             }));
         } else {
             let _working = repo.context.working("looking at worktrees");
@@ -149,85 +153,47 @@ pub(super) fn look(
     files: &(dyn Fn(&Worktree) -> Files + Sync),
 ) -> Result<Vec<(Row, Option<Vec<PathBuf>>)>> {
     let remembers = depth == Depth::Full;
-    let base = Base::find(repo, remembers)?;
-    let begin = |worktree: &Worktree| {
-        let facts = if remembers {
-            FactsFile::of(repo, worktree).read()
-        } else {
-            Facts::default()
-        };
-        let mut row = start_row(worktree, depth, |head| match &facts.commit {
-            Some(commit) if commit.hash == head => Ok(commit.clone()),
-            _ => Commit::read(repo, &repo.objects(), head),
-        });
-        row.is_on_base = base
-            .as_ref()
-            .is_some_and(|base| base.is(worktree.branch.as_ref()));
-        row.look_up_last_use();
-        (row, facts)
-    };
-    let (rows, old): (Vec<Row>, Vec<Facts>) = worktrees.par_iter().map(begin).unzip();
+    let base = Base::find_readable(repo, remembers)?;
+    let epoch = epoch(repo);
+    let begun: Vec<Begun> = worktrees
+        .par_iter()
+        .map(|worktree| Begun::new(worktree, base.as_ref(), epoch, depth))
+        .collect();
 
     let scanner = Scanner::new(repo);
-    let scan = |(row, old): (&Row, &Facts)| match files(&row.worktree) {
-        _ if row.error.is_some() || row.worktree.is_bare => None,
-        Files::Known(changes) => Some(Ok(Scan {
-            changes,
-            facts: old.scan.clone(),
-            folders: None,
-        })),
-        files => {
-            let head_tree = row.commit.as_ref().map(|commit| commit.tree);
-            Some(scanner.scan(
-                &row.worktree,
-                head_tree,
-                &old.scan,
-                matches!(files, Files::ScanAndListFolders),
-            ))
-        }
-    };
-    let histories: Vec<_> = worktrees
-        .iter()
-        .zip(old.iter().map(|facts| &facts.history))
-        .collect();
+    let scan = |begun: &Begun| begun.scan(&scanner, files(&begun.row.worktree));
     let (standings, scans): (_, Vec<_>) = rayon::join(
-        || standings(repo, base.as_ref(), &histories),
-        || {
-            rows.par_iter()
-                .zip(&old)
-                .with_max_len(1)
-                .map(scan)
-                .collect()
-        },
+        || measure(repo, base.as_ref(), epoch, &begun),
+        || begun.par_iter().with_max_len(1).map(scan).collect(),
     );
 
     let has_written = AtomicBool::new(false);
-    let finish =
-        |(mut row, old, standing, scan): (Row, Facts, Result<Standing>, Option<Result<Scan>>)| {
-            let standing = row.keep(standing).unwrap_or_default();
-            let scan = scan.and_then(|scan| row.keep(scan));
-            (row.upstream, row.base, row.changes) = (
-                standing.upstream,
-                standing.base,
-                scan.as_ref().map(|scan| scan.changes),
-            );
-            let Scan {
-                facts: scan,
-                folders,
-                ..
-            } = scan.unwrap_or_default();
-            let new = Facts {
-                commit: row.commit.clone(),
-                history: standing.facts,
-                scan,
-            };
-            if remembers && new != old {
-                FactsFile::of(repo, &row.worktree).write(&new);
-                has_written.store(true, Ordering::Relaxed);
-            }
-            (row, folders)
+    let finish = |(begun, standing, scan): (Begun, Result<Standing>, Option<Result<Scan>>)| {
+        let Begun { mut row, old, .. } = begun;
+        let standing = row.keep(standing).unwrap_or_default();
+        let scan = scan.and_then(|scan| row.keep(scan));
+        (row.upstream, row.base, row.changes) = (
+            standing.upstream,
+            standing.base,
+            scan.as_ref().map(|scan| scan.changes),
+        );
+        let Scan {
+            facts: scan,
+            folders,
+            ..
+        } = scan.unwrap_or_default();
+        let new = Facts {
+            commit: row.commit.clone(),
+            history: standing.facts,
+            scan,
         };
-    let rows = (rows, old, standings, scans)
+        if remembers && new != old {
+            FactsFile::of(repo, &row.worktree).write(&new);
+            has_written.store(true, Ordering::Relaxed);
+        }
+        (row, folders)
+    };
+    let rows = (begun, standings, scans)
         .into_par_iter()
         .map(finish)
         .collect();
@@ -237,15 +203,101 @@ pub(super) fn look(
     Ok(rows)
 }
 
+/// A row that has its commit, and what is needed to fill in the rest.
+struct Begun {
+    row: Row,
+    old: Facts,
+    own_config: Result<Option<Config>>,
+}
+
+impl Begun {
+    fn new(worktree: &Worktree, base: Option<&Base>, epoch: u64, depth: Depth) -> Self {
+        let repo = &worktree.repo;
+        let stored = (depth == Depth::Full).then(|| FactsFile::of(repo, worktree).read());
+        // A replaced commit has another subject and another tree, so no kind of fact is safe from an earlier epoch.
+        let old = stored.filter(|facts| facts.history.is_from(epoch));
+        let old = old.unwrap_or_default();
+
+        let own_config = repo.own_config(worktree);
+        let config = config_in_force(repo, &own_config);
+        let mut row = start_row(worktree, config, depth, |head| match &old.commit {
+            Some(commit) if commit.hash == head => Ok(commit.clone()),
+            _ => Commit::read(repo, &repo.objects(), head),
+        });
+        row.is_on_base = base.is_some_and(|base| base.is(worktree.branch.as_ref()));
+        row.look_up_last_use();
+        Self {
+            row,
+            old,
+            own_config,
+        }
+    }
+
+    /// `None` if there are no files to look at.
+    fn scan(&self, scanner: &Scanner<'_>, files: Files) -> Option<Result<Scan>> {
+        if self.row.error.is_some() || self.row.worktree.is_bare {
+            return None;
+        }
+        if let Files::Known(changes) = files {
+            return Some(Ok(Scan {
+                changes,
+                facts: self.old.scan.clone(),
+                folders: None,
+            }));
+        }
+        Some(scanner.scan(&Request {
+            checkout: &self.row.worktree,
+            own_config: &self.own_config,
+            head_tree: self.row.commit.as_ref().map(|commit| commit.tree),
+            old: &self.old.scan,
+            list_folders: matches!(files, Files::ScanAndListFolders),
+        }))
+    }
+}
+
+fn config_in_force<'a>(repo: &'a Repository, own: &'a Result<Option<Config>>) -> &'a Config {
+    match own {
+        Ok(Some(own)) => own,
+        _ => &repo.config,
+    }
+}
+
+fn measure(
+    repo: &Repository,
+    base: Option<&Base>,
+    epoch: u64,
+    begun: &[Begun],
+) -> Vec<Result<Standing>> {
+    let subjects: Vec<_> = begun
+        .iter()
+        .map(|begun| Subject {
+            worktree: &begun.row.worktree,
+            config: config_in_force(repo, &begun.own_config),
+            old: &begun.old.history,
+        })
+        .collect();
+    let measured = standings(repo, base, epoch, &subjects);
+
+    // If it is the base's commit that is missing, the other branches are not to blame.
+    if measured.iter().any(Result::is_err)
+        && let Ok(sound) = Base::find_with_commits(repo)
+        && sound.as_ref() != base
+    {
+        return standings(repo, sound.as_ref(), epoch, &subjects);
+    }
+    measured
+}
+
 fn start_row(
     worktree: &Worktree,
+    config: &Config,
     depth: Depth,
     read_commit: impl FnOnce(crate::Oid) -> Result<Commit>,
 ) -> Row {
     let description = worktree
         .branch
         .as_ref()
-        .and_then(|branch| worktree.repo.config.of_branch(branch, "description"));
+        .and_then(|branch| config.of_branch(branch, "description"));
     let mut row = Row {
         worktree: worktree.clone(),
         note: description

@@ -1,13 +1,15 @@
 //! How branches stand to their upstreams and to the base.
 
+use std::ops::Range;
+
 use super::facts::{Facts, FactsFile};
 use super::history::{
     Graph, HistoryCache, HistoryFacts, Merged, Search, epoch, had_own_commits, search_base,
 };
-use crate::error::Result;
-use crate::find::{NamedRef, short_name};
+use crate::error::{Result, error};
+use crate::find::{BaseRefs, NamedRef, short_name};
 use crate::sys::text::lossy;
-use crate::{Branch, Oid, PullState, Repository, Worktree};
+use crate::{Branch, Config, Oid, PullState, Repository, Worktree};
 
 /// How a branch stands to its upstream.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -50,7 +52,33 @@ pub(crate) struct Base {
 
 impl Base {
     pub(crate) fn find(repo: &Repository, remembers: bool) -> Result<Option<Self>> {
-        let refs = repo.base_refs()?;
+        Self::choose(repo, repo.base_refs()?, remembers)
+    }
+
+    /// For rows, of which a damaged ref must spoil only those that are on it. The rest go by what is left.
+    pub(super) fn find_readable(repo: &Repository, remembers: bool) -> Result<Option<Self>> {
+        let refs = repo.readable_base_refs()?;
+        if let Some(damage) = &refs.damage {
+            repo.context
+                .warn(damage.clone().within("the base is damaged"));
+        }
+        Self::choose(repo, refs, remembers).or_else(|_| Self::find_with_commits(repo))
+    }
+
+    /// Leaves out a ref whose commit is missing. Finding that out takes time, so it is done only after a failure.
+    pub(super) fn find_with_commits(repo: &Repository) -> Result<Option<Self>> {
+        let (mut refs, objects) = (repo.readable_base_refs()?, repo.objects());
+        for side in [&mut refs.local, &mut refs.remote] {
+            if let Some(broken) = side.take_if(|tip| objects.tree_of(tip.oid).is_err()) {
+                let name = broken.name;
+                let damage = error!("the base is damaged: {name} does not point at a commit");
+                repo.context.warn(damage);
+            }
+        }
+        Self::choose(repo, refs, false)
+    }
+
+    fn choose(repo: &Repository, refs: BaseRefs, remembers: bool) -> Result<Option<Self>> {
         let (tip, diverged) = match (refs.local, refs.remote) {
             (Some(local), Some(remote)) if local.oid != remote.oid => {
                 let file = FactsFile::of_base(repo);
@@ -113,82 +141,116 @@ pub(super) struct Standing {
     pub(super) facts: HistoryFacts,
 }
 
+/// One worktree to measure.
+pub(super) struct Subject<'a> {
+    pub(super) worktree: &'a Worktree,
+    pub(super) config: &'a Config,
+    pub(super) old: &'a HistoryFacts,
+}
+
+/// A worktree's cache, and which of the searches are its own.
+struct Prepared<'a> {
+    cache: HistoryCache<'a>,
+    searches: Range<usize>,
+}
+
 /// One commit graph, and one walk of the base, serve all worktrees.
 pub(super) fn standings(
     repo: &Repository,
     base: Option<&Base>,
-    worktrees: &[(&Worktree, &HistoryFacts)],
+    epoch: u64,
+    subjects: &[Subject<'_>],
 ) -> Vec<Result<Standing>> {
     let mut graph = Graph::new(repo);
-    let epoch = epoch(repo);
     let mut searches = Vec::new();
-    let measure = |(worktree, old): (&Worktree, _)| -> Result<_> {
-        let mut cache = HistoryCache::new(old, epoch);
-        let first_search = searches.len();
-        if let (Some(base), Some(head)) = (base, worktree.head)
-            && !base.is(worktree.branch.as_ref())
-        {
-            for base_tip in base.tips() {
-                searches.extend(cache.search(&mut graph, head, base_tip)?);
-            }
-        }
-        Ok((cache, first_search..searches.len()))
-    };
-    let measured: Vec<_> = worktrees.iter().copied().map(measure).collect();
+    let prepared: Vec<_> = subjects
+        .iter()
+        .map(|subject| prepare(subject, base, epoch, &mut graph, &mut searches))
+        .collect();
     search_base(repo, &graph, &mut searches);
 
-    let conclude = |((worktree, _), measured): (
-        &(&Worktree, _),
-        Result<(HistoryCache<'_>, std::ops::Range<usize>)>,
-    )| {
-        let (mut cache, own_searches) = measured?;
-        cache.store(repo, &searches[own_searches]);
-        let Some(head) = worktree.head else {
-            return Ok(Standing::default());
-        };
-        let upstream = upstream(repo, worktree, head, &mut graph, &mut cache)?;
-        let base = base.map(|base| -> Result<_> {
-            let distance = cache.distance(&mut graph, head, base.tip.oid)?;
-            let merged = merged(worktree, head, base, &mut graph, &mut cache)?;
-            Ok(BaseStanding {
+    let conclude = |(subject, prepared): (&Subject<'_>, Result<Prepared<'_>>)| {
+        let mut prepared = prepared?;
+        prepared.cache.store(repo, &searches[prepared.searches]);
+        standing(subject, base, &mut graph, prepared.cache)
+    };
+    subjects.iter().zip(prepared).map(conclude).collect()
+}
+
+/// Adds to `searches` what the cache does not know about `subject`.
+fn prepare<'a>(
+    subject: &Subject<'a>,
+    base: Option<&Base>,
+    epoch: u64,
+    graph: &mut Graph<'_>,
+    searches: &mut Vec<Search>,
+) -> Result<Prepared<'a>> {
+    let mut cache = HistoryCache::new(subject.old, epoch);
+    let first = searches.len();
+    if let (Some(base), Some(head)) = (base, subject.worktree.head)
+        && !base.is(subject.worktree.branch.as_ref())
+    {
+        for base_tip in base.tips() {
+            searches.extend(cache.search(graph, head, base_tip)?);
+        }
+    }
+    Ok(Prepared {
+        cache,
+        searches: first..searches.len(),
+    })
+}
+
+fn standing(
+    subject: &Subject<'_>,
+    base: Option<&Base>,
+    graph: &mut Graph<'_>,
+    mut cache: HistoryCache<'_>,
+) -> Result<Standing> {
+    let mut standing = Standing::default();
+    if let Some(head) = subject.worktree.head {
+        standing.upstream = upstream(subject, head, graph, &mut cache)?;
+        if let Some(base) = base {
+            let distance = cache.distance(graph, head, base.tip.oid)?;
+            standing.base = Some(BaseStanding {
                 name: base.name(),
                 ahead: distance.ahead,
                 behind: distance.behind,
-                merged,
+                merged: merged(subject.worktree, head, base, graph, &mut cache)?,
                 fork: distance.fork,
-            })
-        });
-        Ok(Standing {
-            upstream,
-            base: base.transpose()?,
-            facts: cache.used,
-        })
-    };
-    worktrees.iter().zip(measured).map(conclude).collect()
+            });
+        }
+    }
+    standing.facts = cache.used;
+    Ok(standing)
 }
 
 fn upstream(
-    repo: &Repository,
-    worktree: &Worktree,
+    subject: &Subject<'_>,
     head: Oid,
     graph: &mut Graph<'_>,
     cache: &mut HistoryCache<'_>,
 ) -> Result<Option<Upstream>> {
+    let (repo, worktree) = (graph.repo(), subject.worktree);
     let Some(branch) = &worktree.branch else {
         return Ok(None);
     };
-    let Some(name) = repo.tracking(branch).and_then(|tracking| tracking.local) else {
+    let tracking = repo.tracking_by(subject.config, branch);
+    let Some(name) = tracking.and_then(|tracking| tracking.local) else {
         return Ok(None);
     };
+
     // During a rebase HEAD is somewhere else, and it is the branch that has an upstream.
     let tip = if worktree.operation.is_some() {
         repo.refs.tip(branch)?.unwrap_or(head)
     } else {
         head
     };
-    let distance = repo
-        .refs
-        .get(&name)?
+    let is_branch = name.starts_with(b"refs/remotes/") || name.starts_with(b"refs/heads/");
+    let upstream = match repo.refs.get(&name)? {
+        Some(tag) if !is_branch => Some(repo.objects().peel(tag)?),
+        commit => commit,
+    };
+    let distance = upstream
         .map(|upstream| cache.distance(graph, tip, upstream))
         .transpose()?;
     let (ahead, behind) = distance.map_or((0, 0), |distance| (distance.ahead, distance.behind));

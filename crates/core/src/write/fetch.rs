@@ -2,6 +2,7 @@
 
 use bstr::{BString, ByteSlice};
 
+use super::default_branch::DefaultBranch;
 use crate::Repository;
 use crate::error::Result;
 use crate::sys::git::{Git, hide_credentials};
@@ -9,6 +10,19 @@ use crate::sys::text::os_str;
 
 /// Fetches the branches of `remote`, as `git fetch` would, except that no local branch is ever moved or deleted.
 pub(crate) fn fetch_remote(repo: &Repository, remote: &str, options: &[&str]) -> Result {
+    let default_branch = DefaultBranch::before_fetch(repo, remote);
+    fetch_branches(repo, remote, options)?;
+
+    if let Some(default_branch) = default_branch.filter(|_| !options.contains(&"--dry-run"))
+        && let Err(error) = default_branch.follow_rename(repo)
+    {
+        let doing = format!("cannot tell whether {remote} has a new default branch");
+        repo.context.warn(error.within(doing));
+    }
+    Ok(())
+}
+
+fn fetch_branches(repo: &Repository, remote: &str, options: &[&str]) -> Result {
     let configured = repo.config.get_all("remote", remote, "fetch");
     let is_negative = |refspec: &BString| refspec.starts_with(b"^");
     let is_tracking = |refspec: &BString| refspec.contains_str(":refs/remotes/");

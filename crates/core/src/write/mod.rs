@@ -1,6 +1,7 @@
 //! The transaction, its steps, and the operation log. Git does the writing; each step is ordered so that a crash loses
 //! nothing.
 
+mod default_branch;
 pub(crate) mod fetch;
 pub(crate) mod hooks;
 pub(crate) mod keep;

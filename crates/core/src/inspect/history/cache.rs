@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::graph::Graph;
 use super::origin::{BranchRecord, Origin};
 use super::ownership::{MergeSubject, merge_subject, origin};
+use super::rewrites::Rewrites;
 use super::search::{Merged, Progress, Search};
 use crate::error::Result;
 use crate::sys::disk::fingerprint;
@@ -30,12 +31,15 @@ pub(in crate::inspect) struct HistoryFacts {
     merge_subjects: Vec<(u64, MergeSubject)>,
 }
 
-/// Sums up what can change the history below a hash: deepening a shallow clone, and `git replace`.
+impl HistoryFacts {
+    pub(in crate::inspect) fn is_from(&self, epoch: u64) -> bool {
+        self.epoch == epoch
+    }
+}
+
+/// Sums up what can change the history below a hash: deepening a shallow clone, grafts, and `git replace`.
 pub(in crate::inspect) fn epoch(repo: &Repository) -> u64 {
-    fingerprint((
-        std::fs::read(repo.common_dir.join("shallow")).ok(),
-        repo.refs.under("refs/replace/").ok(),
-    ))
+    fingerprint(Rewrites::of(repo))
 }
 
 /// Changes whenever a partial clone fetches objects.

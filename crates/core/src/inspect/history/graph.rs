@@ -1,11 +1,11 @@
 //! The commit graph, read as far as questions require and shared between them.
 
 use std::cell::OnceCell;
-use std::collections::{BinaryHeap, HashMap, HashSet};
+use std::collections::{BTreeMap, BinaryHeap, HashMap, HashSet};
 
-use bstr::ByteSlice;
 use gix::objs::commit::ref_iter::Token;
 
+use super::rewrites::Rewrites;
 use crate::error::{OrFail, Result};
 use crate::find::Objects;
 use crate::{Oid, Repository};
@@ -43,7 +43,7 @@ pub(super) struct Divergence {
 struct Source {
     objects: Objects,
     commit_graph: Option<gix::commitgraph::Graph>,
-    shallow: HashSet<Oid>,
+    grafts: BTreeMap<Oid, Vec<Oid>>,
 }
 
 pub(crate) struct Graph<'r> {
@@ -273,17 +273,14 @@ impl Paint {
 impl Source {
     fn open(repo: &Repository) -> Self {
         let objects = repo.objects();
-        let shallow = std::fs::read(repo.common_dir.join("shallow")).unwrap_or_default();
+        let rewrites = Rewrites::of(repo);
         // The commit-graph file knows nothing of replaced commits.
-        let is_rewritten = repo
-            .refs
-            .under("refs/replace/")
-            .map_or(true, |refs| !refs.is_empty());
-        let commit_graph = (!is_rewritten).then(|| objects.commit_graph()).flatten();
+        let is_graph_valid = rewrites.replacements.is_empty();
+        let commit_graph = is_graph_valid.then(|| objects.commit_graph()).flatten();
         Self {
             objects,
             commit_graph,
-            shallow: shallow.lines().filter_map(Oid::parse).collect(),
+            grafts: rewrites.parents,
         }
     }
 
@@ -322,8 +319,8 @@ impl Source {
                 }
             }
         }
-        if self.shallow.contains(&oid) {
-            parents.clear();
+        if let Some(grafted) = self.grafts.get(&oid) {
+            parents.clone_from(grafted);
         }
         Ok((tree, time, parents))
     }

@@ -8,6 +8,7 @@ mod origin;
 mod ownership;
 mod proof;
 mod renames;
+mod rewrites;
 mod search;
 mod touches;
 mod trees;

@@ -10,7 +10,7 @@ use gix::objs::Kind;
 use gix::worktree::stack::state::attributes::Source;
 use rayon::prelude::*;
 
-use super::limits::AskGit;
+use super::limits::{ATTRIBUTES, AskGit};
 use super::walk::Doubt;
 use crate::sys::text::{as_path, path_bytes};
 use crate::{Checkout, Repository};
@@ -42,7 +42,7 @@ fn judge_some(
         return Err(AskGit);
     }
     let mut attributes = gix.attributes_only(index, Source::WorktreeThenIdMapping)?;
-    let mut beyond_us = attributes.selected_attribute_matches(["filter", "working-tree-encoding"]);
+    let mut unimplemented = attributes.selected_attribute_matches(ATTRIBUTES);
     let mut options = gix::filter::Pipeline::options(&gix)?;
     options.drivers.clear();
     options.crlf_roundtrip_check = CrlfRoundTripCheck::Skip;
@@ -60,8 +60,8 @@ fn judge_some(
             return Ok(hash(&target)? != entry.id);
         }
         let place = attributes.at_entry(entry.path(index), None)?;
-        place.matching_attributes(&mut beyond_us);
-        if beyond_us
+        place.matching_attributes(&mut unimplemented);
+        if unimplemented
             .iter_selected()
             .any(|found| found.assignment.state.as_bstr().is_some())
         {

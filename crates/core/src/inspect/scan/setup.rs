@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use gix::ignore::Search;
 
+use super::limits::{self, AskGit};
 use crate::sys::disk::fingerprint;
 use crate::{Config, Repository};
 
@@ -22,34 +23,24 @@ pub(super) struct Setup {
 }
 
 impl Setup {
-    pub(super) fn read(repo: &Repository, config: &Config) -> Self {
-        let user_file = |key: &str, name: &str| fs::read(user_file(config, key, name)?).ok();
+    pub(super) fn read(repo: &Repository, config: &Config) -> Result<Self, AskGit> {
+        limits::check_settings(config)?;
+
+        let [user_ignore, user_attributes] =
+            user_rule_files(config).map(|file| fs::read(file?).ok());
         let info_file = |name: &str| fs::read(repo.common_dir.join("info").join(name)).ok();
-        let exclude_files = [
-            user_file("core.excludesFile", "ignore"),
-            info_file("exclude"),
-        ];
-        let attribute_files = [
-            user_file("core.attributesFile", "attributes"),
-            info_file("attributes"),
-        ];
-        let settings = [
-            "core.autocrlf",
-            "core.eol",
-            "core.ignoreCase",
-            "core.symlinks",
-        ]
-        .map(|key| config.string(key));
-        let filters: Vec<_> = (config.subsections("filter").into_iter())
-            .map(|name| {
-                (
-                    name,
-                    config.get("filter", name, "clean"),
-                    config.get("filter", name, "process"),
-                )
-            })
+        let exclude_files = [user_ignore, info_file("exclude")];
+        let attribute_files = [user_attributes, info_file("attributes")];
+
+        let settings = limits::implemented_settings(config);
+        let mut filters = config.keys_in("filter");
+        filters.sort();
+        let filters: Vec<_> = filters
+            .iter()
+            .map(|key| (key, config.string(key)))
             .collect();
-        Self {
+
+        Ok(Self {
             trusts_executable_bit: config.flag("core.fileMode").unwrap_or(true),
             has_symlinks: config.flag("core.symlinks").unwrap_or(true),
             is_sparse_checkout: config.flag("core.sparseCheckout").unwrap_or(false),
@@ -58,12 +49,20 @@ impl Setup {
                 && config.flag("core.precomposeUnicode").unwrap_or(false),
             fingerprint: fingerprint((&exclude_files, attribute_files, settings, filters)),
             excludes: parse_ignore_files(exclude_files.iter().flatten().map(Vec::as_slice)),
-        }
+        })
     }
 }
 
+/// The user's ignore file and attributes file.
+pub(in crate::inspect) fn user_rule_files(config: &Config) -> [Option<PathBuf>; 2] {
+    [
+        user_file(config, "core.excludesFile", "ignore"),
+        user_file(config, "core.attributesFile", "attributes"),
+    ]
+}
+
 /// The file that `key` names or, by default, `name` in the user's git folder.
-pub(crate) fn user_file(config: &Config, key: &str, name: &str) -> Option<PathBuf> {
+fn user_file(config: &Config, key: &str, name: &str) -> Option<PathBuf> {
     if config.string(key).is_some() {
         return config.path(key).ok().flatten();
     }

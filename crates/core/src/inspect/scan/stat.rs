@@ -40,6 +40,11 @@ impl Stat {
             && (self.inode, self.size) == (recorded.ino, recorded.size)
     }
 
+    pub(super) fn matches_by_seconds(&self, recorded: &gix::index::entry::Stat) -> bool {
+        (self.modified.0, self.changed.0) == (recorded.mtime.secs, recorded.ctime.secs)
+            && (self.inode, self.size) == (recorded.ino, recorded.size)
+    }
+
     /// Whether any change after `moment` is sure to show in the stat data. Only then may a fact be keyed by it.
     pub(super) fn is_settled_at(&self, moment: SystemTime) -> bool {
         let (seconds, nanoseconds) = self.changed;
@@ -59,9 +64,17 @@ impl From<rustix::fs::Stat> for Stat {
             modified: (stat.st_mtime as u32, stat.st_mtime_nsec as u32),
             changed: (stat.st_ctime as u32, stat.st_ctime_nsec as u32),
             inode: stat.st_ino as u32,
-            size: stat.st_size as u32,
+            size: size_in_index(stat.st_size as u64),
             mode: stat.st_mode as u32,
         }
+    }
+}
+
+/// The index keeps 32 bits of a size, but never 0 for a file that has contents.
+fn size_in_index(size: u64) -> u32 {
+    match size as u32 {
+        0 if size != 0 => 0x8000_0000,
+        low_bits => low_bits,
     }
 }
 
@@ -98,5 +111,24 @@ fn if_present<T>(result: Result<T, Errno>) -> Result<Option<T>, Errno> {
     match result {
         Err(Errno::NOENT | Errno::NOTDIR | Errno::LOOP) => Ok(None),
         other => other.map(Some),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_multiple_of_four_gibibytes_is_stored_as_git_stores_it() {
+        let cases = [
+            (0, 0),
+            (7, 7),
+            (4 << 30, 0x8000_0000),
+            ((4 << 30) + 7, 7),
+            (8 << 30, 0x8000_0000),
+        ];
+        for (size, stored) in cases {
+            assert_eq!(size_in_index(size), stored, "{size}");
+        }
     }
 }

@@ -1,21 +1,23 @@
 //! The walk over a worktree's folders, in step with its index.
 
+use std::cell::OnceCell;
 use std::fs::File;
 use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::SystemTime;
 
-use bstr::ByteSlice;
 use gix::index::Entry;
 use gix::index::entry::{Flags, Mode};
 use rayon::prelude::*;
 use rustix::fs::FileType;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
+use super::children::{Child, children};
 use super::facts::ScanFacts;
+use super::freshness::Freshness;
 use super::ignore::Rules;
-use super::limits::AskGit;
+use super::limits::{AskGit, check_not_submodule};
 use super::listing::{Contents, Listing};
 use super::setup::Setup;
 use super::stat::{Anchor, FINE_TICK, Stat};
@@ -35,6 +37,7 @@ pub(super) struct Doubt<'i> {
     pub(super) entry: &'i Entry,
     /// What to remember the verdict by, if the file is old enough for that.
     pub(super) key: Option<u64>,
+    pub(super) freshness: Freshness,
 }
 
 #[derive(Default)]
@@ -58,18 +61,28 @@ impl Tally<'_> {
     }
 }
 
-/// A name in the index directly within some folder, with the entries at it or below it.
-struct Child<'i> {
-    name: &'i [u8],
-    /// From the top of the worktree; a folder's ends in a slash.
-    path: &'i [u8],
-    is_folder: bool,
-    entries: &'i [Entry],
+/// The folder whose files are being compared.
+struct Folder<'a> {
+    anchor: Anchor<'a>,
+    path: &'a [u8],
+    rules: &'a Rules<'a>,
+    has_ignore_file: bool,
+    /// Worked out on meeting the first file that is racy by seconds.
+    racy_files: OnceCell<RacyFiles>,
+}
+
+/// After a checkout, most files are racy by seconds. One verdict a folder keeps the facts small.
+#[derive(Clone, Copy)]
+enum RacyFiles {
+    /// With the key to remember their verdict by.
+    Unread(Option<u64>),
+    AllUnchanged,
+    SomeChanged,
 }
 
 pub(super) struct Walk<'i> {
     pub(super) root: &'i Path,
-    pub(super) index: &'i gix::index::State,
+    pub(super) index: &'i gix::index::File,
     pub(super) setup: &'i Setup,
     pub(super) old: &'i ScanFacts,
     pub(super) started: SystemTime,
@@ -107,10 +120,9 @@ impl<'i> Walk<'i> {
         above: Option<&Rules<'_>>,
         tally: &mut Tally<'i>,
     ) -> Result<(), AskGit> {
-        let children = self.children(path.len(), entries);
+        let children = children(self.index, path.len(), entries);
         let Some((listing, rules)) = self.list(anchor, path, &children, above, tally)? else {
-            self.absent_folder(entries, tally);
-            return Ok(());
+            return self.absent_folder(entries, tally);
         };
         let opened = (entries.len() >= OPEN_FROM)
             .then(|| anchor.open_folder(path))
@@ -128,8 +140,15 @@ impl<'i> Walk<'i> {
                 tally,
             )?);
         }
+        let folder = Folder {
+            anchor,
+            path,
+            rules: &rules,
+            has_ignore_file: listing.special.ignore,
+            racy_files: OnceCell::new(),
+        };
         for file in children.iter().filter(|child| !child.is_folder) {
-            self.file(anchor, file, &rules, listing.special.ignore, tally)?;
+            self.file(&folder, file, tally)?;
         }
 
         let descend = |child: &Child<'i>, tally: &mut Tally<'i>| {
@@ -150,38 +169,6 @@ impl<'i> Walk<'i> {
             .into_iter()
             .for_each(|part| tally.add(part));
         Ok(())
-    }
-
-    /// Groups `entries`, which are all below a folder whose path is `depth` bytes long, by the name that follows.
-    fn children(&self, depth: usize, mut entries: &'i [Entry]) -> Vec<Child<'i>> {
-        let backing = self.index.path_backing();
-        let mut children = Vec::with_capacity(entries.len().min(32));
-        while let Some(first) = entries.first() {
-            let whole: &[u8] = first.path_in(backing);
-            let rest = whole.get(depth..).unwrap_or_default();
-            let slash = rest.find_byte(b'/');
-            let path = slash.map_or(whole, |slash| &whole[..=depth + slash]);
-            let length = match slash {
-                Some(_) => {
-                    entries.partition_point(|entry| entry.path_in(backing).starts_with(path))
-                }
-                // A conflicted file has an entry for each side.
-                None if first.flags.intersects(Flags::STAGE_MASK) => entries
-                    .iter()
-                    .take_while(|entry| entry.path_in(backing) == path)
-                    .count(),
-                None => 1,
-            };
-            let (own, others) = entries.split_at(length.max(1));
-            children.push(Child {
-                name: &rest[..slash.unwrap_or(rest.len())],
-                path,
-                is_folder: slash.is_some(),
-                entries: own,
-            });
-            entries = others;
-        }
-        children
     }
 
     /// What is untracked in a folder, and the rules in force there. It is read only if one of the two changed.
@@ -206,7 +193,11 @@ impl<'i> Walk<'i> {
         if self.list_folders {
             tally.folders.push(self.root.join(as_path(path)));
         }
+        let mut staged_attributes = None;
         let names = tracked.iter().fold(0, |hash, child| {
+            if child.name == b".gitattributes" {
+                staged_attributes = Some(child.entries);
+            }
             xxh3_64_with_seed(child.name, hash ^ u64::from(child.is_folder))
         });
         let key = fingerprint((path, stat, names));
@@ -232,14 +223,21 @@ impl<'i> Walk<'i> {
                     .map(|(rules_above, file)| fingerprint((rules_above, path, name, file)));
             }
         }
+        // Git takes the attributes from the index if the file is not there.
+        if let Some(entries) = staged_attributes.filter(|_| !special.attributes) {
+            for entry in entries {
+                let staged = (path, entry.id.as_bytes(), entry.stage_raw());
+                in_force = in_force.map(|others| fingerprint((others, staged)));
+            }
+        }
+
         let rules = Rules::new(self.root, self.setup, above, path, special.ignore, in_force);
         let listing = match known.filter(|known| Some(known.rules) == in_force) {
             Some(known) => known.clone(),
             None => {
-                let tracked = tracked
-                    .iter()
-                    .map(|child| (child.name, child.is_folder))
-                    .collect();
+                // In a conflict a name can be both a file's and a folder's. The file comes first, and counts.
+                let tracked = tracked.iter().rev();
+                let tracked = tracked.map(|child| (child.name, child.is_folder)).collect();
                 let listing = contents
                     .map_or_else(|| Contents::read(anchor, path), Ok)?
                     .sift(&tracked, &rules, self.setup)?;
@@ -287,25 +285,23 @@ impl<'i> Walk<'i> {
         is_settled
     }
 
-    fn absent_folder(&self, entries: &[Entry], tally: &mut Tally<'i>) {
+    fn absent_folder(&self, entries: &[Entry], tally: &mut Tally<'i>) -> Result<(), AskGit> {
+        let unwatched = Flags::SKIP_WORKTREE | Flags::ASSUME_VALID;
         for sides in entries.chunk_by(|a, b| a.path(self.index) == b.path(self.index)) {
             if sides[0].stage_raw() != 0 {
                 tally.changes.conflicted += 1;
-            } else if !sides[0]
-                .flags
-                .intersects(Flags::SKIP_WORKTREE | Flags::ASSUME_VALID)
-            {
+            } else if !sides[0].flags.intersects(unwatched) {
+                check_not_submodule(&sides[0])?;
                 tally.changes.unstaged += 1;
             }
         }
+        Ok(())
     }
 
     fn file(
         &self,
-        anchor: Anchor<'_>,
+        folder: &Folder<'_>,
         file: &Child<'i>,
-        rules: &Rules<'_>,
-        has_ignore_file: bool,
         tally: &mut Tally<'i>,
     ) -> Result<(), AskGit> {
         let entry = &file.entries[0];
@@ -314,7 +310,7 @@ impl<'i> Walk<'i> {
             return Ok(());
         }
         let is_skipped = entry.flags.contains(Flags::SKIP_WORKTREE);
-        if is_skipped && file.name == b".gitignore" && !has_ignore_file {
+        if is_skipped && file.name == b".gitignore" && !folder.has_ignore_file {
             // Git then takes the rules from the index.
             return Err(AskGit);
         }
@@ -324,71 +320,96 @@ impl<'i> Walk<'i> {
         {
             return Ok(());
         }
-        let differs = match anchor.stat(file.path)? {
-            None => !is_skipped,
-            Some(stat) if entry.mode == Mode::COMMIT => {
-                Self::submodule_differs(anchor, file.path, &stat)?
-            }
-            Some(stat) => self
-                .differs(entry, &stat)
-                .unwrap_or_else(|| self.cached_verdict(entry, &stat, rules, tally)),
-        };
+
+        let stat = folder.anchor.stat(file.path)?;
+        if stat.is_none() && is_skipped {
+            return Ok(());
+        }
+        if entry.mode == Mode::COMMIT && is_empty_submodule(folder.anchor, file.path, stat)? {
+            return Ok(());
+        }
+        check_not_submodule(entry)?;
+
+        let differs = stat.is_none_or(|stat| self.differs(folder, entry, &stat, tally));
         tally.changes.unstaged += usize::from(differs);
         Ok(())
     }
 
-    fn submodule_differs(anchor: Anchor<'_>, path: &[u8], stat: &Stat) -> Result<bool, AskGit> {
-        let is_left_empty = stat.file_type() == FileType::Directory
-            && anchor.stat(&[path, b"/.git"].concat())?.is_none();
-        if is_left_empty {
-            Ok(false)
-        } else {
-            Err(AskGit)
-        }
-    }
-
-    /// Whether the file differs from its entry, if the stat data can tell.
-    fn differs(&self, entry: &Entry, stat: &Stat) -> Option<bool> {
-        let is_same_kind = match (stat.file_type(), entry.mode) {
-            (FileType::Symlink, mode) => mode == Mode::SYMLINK,
-            (FileType::RegularFile, Mode::SYMLINK) => !self.setup.has_symlinks,
-            (FileType::RegularFile, mode) => {
-                !self.setup.trusts_executable_bit
-                    || stat.is_executable() == (mode == Mode::FILE_EXECUTABLE)
-            }
-            _ => false,
-        };
-        // A size of 0 is how git marks an entry whose stat data is not to be trusted.
-        let is_size_known = entry.stat.size != 0 || entry.id.is_empty_blob();
-        if !is_same_kind
-            || entry.flags.contains(Flags::INTENT_TO_ADD)
-            || (entry.stat.size != 0 && entry.stat.size != stat.size)
-        {
-            return Some(true);
-        }
-        // A file as new as the index could have changed again within the same tick.
-        let written = self.index.timestamp();
-        let is_racy = (i64::from(stat.modified.0), stat.modified.1)
-            >= (written.unix_seconds(), written.nanoseconds());
-        (is_size_known && !is_racy && stat.matches(&entry.stat)).then_some(false)
-    }
-
-    /// The remembered verdict on a file's contents. Without one, the file counts as unchanged and becomes a doubt.
-    fn cached_verdict(
+    /// Whether the file is known to differ from its entry. One that has to be read is added to the doubts.
+    fn differs(
         &self,
+        folder: &Folder<'_>,
         entry: &'i Entry,
         stat: &Stat,
-        rules: &Rules<'_>,
         tally: &mut Tally<'i>,
     ) -> bool {
-        let rules = rules.fingerprint.filter(|_| self.is_settled(stat));
-        let key = rules
-            .map(|rules| fingerprint((entry.path(self.index), entry.id.as_bytes(), stat, rules)));
-        let known = key.and_then(|key| Some((key, *self.old.verdicts.get(&key)?)));
-        match known {
-            Some(verdict) => tally.verdicts.push(verdict),
-            None => tally.doubts.push(Doubt { entry, key }),
+        let freshness = Freshness::of(entry, stat, self.index_time(), self.setup);
+        match freshness {
+            Freshness::Unchanged => return false,
+            Freshness::Changed => return true,
+            Freshness::RacyBySeconds => match self.racy_files(folder, tally) {
+                RacyFiles::AllUnchanged => return false,
+                RacyFiles::Unread(key) => {
+                    tally.doubts.push(Doubt {
+                        entry,
+                        key,
+                        freshness,
+                    });
+                    return false;
+                }
+                RacyFiles::SomeChanged => {}
+            },
+            Freshness::TouchedWithinSecond | Freshness::Unknown => {}
         }
-        known.is_some_and(|verdict| verdict.1)
+
+        let is_up_to_git = freshness == Freshness::TouchedWithinSecond;
+        let file = (
+            entry.path(self.index),
+            entry.id.as_bytes(),
+            stat,
+            is_up_to_git,
+        );
+        let rules = folder.rules.fingerprint.filter(|_| self.is_settled(stat));
+        let key = rules.map(|rules| fingerprint((file, rules)));
+
+        let known = key.and_then(|key| self.cached_verdict(key, tally));
+        if known.is_none() {
+            tally.doubts.push(Doubt {
+                entry,
+                key,
+                freshness,
+            });
+        }
+        known == Some(true)
     }
+
+    fn racy_files(&self, folder: &Folder<'_>, tally: &mut Tally<'i>) -> RacyFiles {
+        *folder.racy_files.get_or_init(|| {
+            let index = (self.index_time(), self.index.checksum());
+            let rules = folder.rules.fingerprint;
+            let key = rules.map(|rules| fingerprint((folder.path, index, rules)));
+            match key.and_then(|key| self.cached_verdict(key, tally)) {
+                None => RacyFiles::Unread(key),
+                Some(false) => RacyFiles::AllUnchanged,
+                Some(true) => RacyFiles::SomeChanged,
+            }
+        })
+    }
+
+    /// A verdict of the last scan, which is then kept for the next.
+    fn cached_verdict(&self, key: u64, tally: &mut Tally<'i>) -> Option<bool> {
+        let differs = *self.old.verdicts.get(&key)?;
+        tally.verdicts.push((key, differs));
+        Some(differs)
+    }
+
+    fn index_time(&self) -> (i64, u32) {
+        let written = self.index.timestamp();
+        (written.unix_seconds(), written.nanoseconds())
+    }
+}
+
+fn is_empty_submodule(anchor: Anchor<'_>, path: &[u8], stat: Option<Stat>) -> Result<bool, AskGit> {
+    let is_folder = stat.is_some_and(|stat| stat.file_type() == FileType::Directory);
+    Ok(is_folder && anchor.stat(&[path, b"/.git"].concat())?.is_none())
 }

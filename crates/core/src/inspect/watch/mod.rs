@@ -1,6 +1,7 @@
 //! Keeping rows up to date as files and refs change.
 
 mod notifications;
+mod places;
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::path::{Path, PathBuf};
@@ -8,6 +9,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use self::notifications::{Inbox, Notifications};
+use self::places::{folders_of_nested_repository, git_folders, nearest_folder, setting_files};
 use super::mood::Mood;
 use super::row::{Depth, Files, Row, inspect, look};
 use crate::error::{Error, OrFail, Result};
@@ -25,6 +27,8 @@ pub struct Watch {
     depth: Depth,
     repos: Vec<Arc<Repository>>,
     watched: Vec<Watched>,
+    /// Files of settings and rules, a change to which can alter any row.
+    setting_files: BTreeSet<PathBuf>,
     inbox: Arc<Inbox>,
     /// Or why there are none, and we poll.
     notifications: Result<Notifications>,
@@ -76,6 +80,7 @@ impl Watch {
             depth,
             repos,
             watched: Vec::new(),
+            setting_files: BTreeSet::new(),
             inbox,
             notifications,
             due,
@@ -137,6 +142,12 @@ impl Watch {
     }
 
     fn note_change(&mut self, path: &Path) {
+        // The path may also be a folder on the way to such a file, which has just been made.
+        if self.setting_files.iter().any(|file| file.starts_with(path)) {
+            self.due.repository = true;
+            self.due.all_files = true;
+        }
+
         let worktrees = || self.watched.iter().map(|watched| &watched.row.worktree);
         let innermost = |place: fn(&Worktree) -> &PathBuf| {
             worktrees()
@@ -151,7 +162,7 @@ impl Watch {
             {
                 return;
             }
-            if name == "index" {
+            if name == "index" || name.starts_with("modules") {
                 self.due.files_of.insert(owner.git_dir.clone());
             } else {
                 self.due.repository = true;
@@ -239,7 +250,19 @@ impl Watch {
                 .and_then(|row| row.changes)
                 .map_or(Files::ScanAndListFolders, Files::Known)
         };
-        look(&siblings[0].repo, siblings, self.depth, &files)
+        let mut looked_at = look(&siblings[0].repo, siblings, self.depth, &files)?;
+
+        for (row, folders) in &mut looked_at {
+            let Some(folders) = folders else { continue };
+            let subfolders = folders
+                .iter()
+                .filter(|folder| **folder != row.worktree.path);
+            let nested: Vec<_> = subfolders
+                .flat_map(|folder| folders_of_nested_repository(folder))
+                .collect();
+            folders.extend(nested);
+        }
+        Ok(looked_at)
     }
 
     /// Returns whether the folders to watch have changed.
@@ -287,11 +310,13 @@ impl Watch {
         let Ok(notifications) = &mut self.notifications else {
             return;
         };
-        let of_git: BTreeSet<PathBuf> = self
-            .repos
+        let repos = || self.repos.iter().map(Arc::as_ref);
+        self.setting_files = repos().flat_map(setting_files).collect();
+        let of_settings = self
+            .setting_files
             .iter()
-            .flat_map(|repo| git_folders(repo))
-            .collect();
+            .filter_map(|file| nearest_folder(file));
+        let of_git: BTreeSet<PathBuf> = repos().flat_map(git_folders).chain(of_settings).collect();
         let of_worktrees = self.watched.iter().flat_map(|watched| {
             // The folder above tells when the worktree's own goes or comes back.
             watched
@@ -302,43 +327,21 @@ impl Watch {
         });
         match notifications.watch_exactly(of_worktrees.chain(of_git.iter().map(PathBuf::as_path))) {
             // Something may have happened in a new folder before it was watched.
-            Ok(added) => added
-                .iter()
-                .for_each(|folder| self.note_change(&folder.join("new"))),
+            Ok(added) => {
+                for folder in added {
+                    self.note_change(&folder.join("new"));
+                    let is_in_folder = |file: &PathBuf| file.parent() == Some(&folder);
+                    if self.setting_files.iter().any(is_in_folder) {
+                        self.note_change(&folder);
+                    }
+                }
+            }
             Err(error) => {
                 self.context.warn(polling_warning(&error));
                 self.notifications = Err(error);
             }
         }
     }
-}
-
-/// Where refs, settings, indexes and IDs are kept.
-fn git_folders(repo: &Repository) -> Vec<PathBuf> {
-    let git_dirs = repo
-        .linked_git_dirs()
-        .unwrap_or_default()
-        .into_iter()
-        .chain([repo.common_dir.clone()]);
-    let own =
-        git_dirs.flat_map(|git_dir| [git_dir.join("reftable"), git_dir.join("info"), git_dir]);
-    let refs = ["refs/heads", "refs/remotes", "refs/tags"]
-        .into_iter()
-        .flat_map(|refs| walkdir::WalkDir::new(repo.common_dir.join(refs)));
-    let refs = refs
-        .flatten()
-        .filter(|entry| entry.file_type().is_dir())
-        .map(walkdir::DirEntry::into_path);
-    let others = [
-        repo.common_dir.join("worktrees"),
-        repo.common_dir.join("refs"),
-        repo.state_dir(),
-        disk::parent(&Store::of(repo).file()).to_owned(),
-    ];
-    own.chain(others)
-        .filter(|folder| folder.is_dir())
-        .chain(refs)
-        .collect()
 }
 
 fn polling_warning(cause: &Error) -> Error {

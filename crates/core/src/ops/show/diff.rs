@@ -181,7 +181,8 @@ impl<'w> Diff<'w> {
             .worktree
             .git()
             .env("GIT_LITERAL_PATHSPECS", "0")
-            .config("diff.autoRefreshIndex", "false");
+            // Without a refresh, a file that was only touched is listed. It writes the index, so only a copy gets one.
+            .config("diff.autoRefreshIndex", self.scratch.is_some().to_string());
         let Some(scratch) = &self.scratch else {
             return git;
         };
