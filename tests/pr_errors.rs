@@ -1,7 +1,5 @@
 //! Forges that misbehave, and where tokens go.
 
-use std::sync::Arc;
-
 use serde_json::{Value, json};
 
 use crate::support::*;
@@ -161,34 +159,6 @@ fn a_token_follows_no_redirect_and_no_plain_http_off_this_machine() {
     assert_eq!(elsewhere.requests().len(), 0);
 }
 
-/// A forge at its real address, reached through the server as a proxy, with a certificate that only we trust.
-#[allow(deprecated, reason = "the product uses ring too")]
-fn behind_proxy(host: &str, api_host: &str) -> Forge {
-    let issued = rcgen::generate_simple_self_signed([api_host.to_owned()]).unwrap();
-    let key =
-        rustls::pki_types::PrivateKeyDer::try_from(issued.signing_key.serialize_der()).unwrap();
-    let tls = rustls::ServerConfig::builder_with_provider(Arc::new(
-        rustls::crypto::ring::default_provider(),
-    ));
-    let tls = tls
-        .with_safe_default_protocol_versions()
-        .unwrap()
-        .with_no_client_auth();
-    let mut forge = Forge::new(
-        host,
-        "acme/shop",
-        Some(
-            tls.with_single_cert(vec![issued.cert.der().clone()], key)
-                .unwrap(),
-        ),
-    );
-    forge.shop.write("../root.pem", issued.cert.pem());
-    forge.shop = forge
-        .shop
-        .with_env("SSL_CERT_FILE", forge.shop.root().at("root.pem").path);
-    forge
-}
-
 /// The host, path and token of the request that listing pull requests makes.
 fn request_of(forge: &Forge, shop: &Dir) -> String {
     shop.wt("pr").ok();
@@ -206,7 +176,7 @@ fn request_of(forge: &Forge, shop: &Dir) -> String {
 
 #[test]
 fn every_way_of_writing_a_remote_leads_to_the_right_api_over_https() {
-    let forge = behind_proxy("github.com", "api.github.com");
+    let forge = Forge::behind_proxy("github.com", "api.github.com");
     let shop = &forge.shop;
     shop.root().write_script(
         "bin/ssh",
@@ -258,13 +228,13 @@ fn a_password_in_the_remote_is_neither_printed_nor_copied() {
 
 #[test]
 fn each_host_gets_only_its_own_token() {
-    let cloud = behind_proxy("acme.ghe.com", "api.acme.ghe.com");
+    let cloud = Forge::behind_proxy("acme.ghe.com", "api.acme.ghe.com");
     assert_eq!(
         request_of(&cloud, &cloud.shop),
         format!("api.acme.ghe.com POST /graphql Bearer {TOKEN}")
     );
 
-    let server = behind_proxy("github.corp.example", "github.corp.example");
+    let server = Forge::behind_proxy("github.corp.example", "github.corp.example");
     let shop = server.shop.with_env("GH_ENTERPRISE_TOKEN", "enterprise");
     shop.root()
         .write_script("bin/gh", "echo $GH_ENTERPRISE_TOKEN $GH_TOKEN");
@@ -282,7 +252,7 @@ fn each_host_gets_only_its_own_token() {
         "github.corp.example:8443 POST /api/graphql Bearer enterprise"
     );
 
-    let lab = behind_proxy("gitlab.corp.example", "gitlab.corp.example");
+    let lab = Forge::behind_proxy("gitlab.corp.example", "gitlab.corp.example");
     assert_eq!(
         request_of(&lab, &lab.shop),
         "gitlab.corp.example POST /api/graphql anonymous"
@@ -300,4 +270,78 @@ fn each_host_gets_only_its_own_token() {
         lab.server.requests()[0].body["variables"]["path"],
         "acme/shop"
     );
+}
+
+#[test]
+fn a_variables_token_stays_with_the_host_that_the_environment_names() {
+    for (host, host_variable, token_variable, program) in [
+        (
+            "github.corp.example",
+            "GH_HOST",
+            "GH_ENTERPRISE_TOKEN",
+            "gh",
+        ),
+        ("gitlab.corp.example", "GITLAB_HOST", "GITLAB_TOKEN", "glab"),
+        ("gitlab.com", "GITLAB_HOST", "GITLAB_TOKEN", "glab"),
+    ] {
+        let forge = Forge::new(host, "acme/shop", None);
+        let shop = forge.shop.with_env(token_variable, "from-variable");
+        let script = format!("echo login${token_variable}");
+        shop.root().write_script(format!("bin/{program}"), &script);
+
+        for (named, token) in [
+            ("", "from-variable"),
+            (&format!("https://{host}/"), "from-variable"),
+            ("127.0.0.1", "from-variable"),
+            ("other.example", "login"),
+        ] {
+            shop.with_env(host_variable, named).wt("pr").ok();
+            let requests = forge.server.requests();
+            assert_eq!(requests[0].token(), Some(token), "{host_variable}={named}");
+        }
+    }
+}
+
+#[test]
+fn glabs_credential_helper_is_asked_for_a_fresh_token() {
+    let forge = Forge::gitlab();
+    let shop = forge.shop.with_env("GITLAB_TOKEN", "");
+    for (helper, token) in [
+        (
+            "grep -qx host=gitlab.com && printf 'username=oauth2\\npassword=fresh\\n'",
+            "fresh",
+        ),
+        (
+            "printf 'username=gitlab-ci-token\\npassword=job\\n'",
+            "stored",
+        ),
+        ("exit 1", "stored"),
+    ] {
+        let script =
+            format!("case $* in 'auth git-credential get') {helper};; *) echo stored;; esac");
+        shop.root().write_script("bin/glab", &script);
+        shop.wt("pr").ok();
+        assert_eq!(forge.server.requests()[0].token(), Some(token));
+    }
+}
+
+#[test]
+fn a_refused_gitlab_token_stops_only_a_private_project() {
+    let forge = Forge::gitlab();
+    forge.open(1, None, "cart");
+    let shop = forge.shop.with_env("GITLAB_TOKEN", "");
+    shop.root().write_script("bin/glab", "echo expired");
+    let refusal = || Response::new(401, "", json!({"errors": [{"message": "Invalid token"}]}));
+
+    forge.intercept(move |request| request.token().map(|_| refusal()));
+    let listed = shop.wt("pr").ok().prints("Title 1");
+    listed
+        .says("refused the token from glab")
+        .says("without a token");
+    assert_eq!(forge.server.requests().len(), 2);
+
+    let hidden = Response::new(200, "", json!({"data": {"project": null}}));
+    forge.script([refusal(), hidden]);
+    let failed = shop.wt("pr").fails("refused the token from glab");
+    assert_eq!(failed.hint(), "glab auth login --hostname gitlab.com");
 }

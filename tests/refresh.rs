@@ -222,6 +222,17 @@ fn approval_falls_back_to_the_reviews() {
 }
 
 #[test]
+fn the_branch_that_a_pull_request_targets_is_stored() {
+    for forge in [Forge::github(), Forge::gitlab()] {
+        published(&forge, 1, "cart");
+        forge.set(1, json!({"baseRefName": "release"}));
+        forge.refresh();
+        let stored = &forge.shop.cache()["worktrees"]["shop-cart"]["pr"];
+        assert_eq!(stored["base_branch"], "release");
+    }
+}
+
+#[test]
 #[ignore = "needs node, and the npm packages that .ci/run installs"]
 fn github_queries_are_valid_by_the_published_schema() {
     let forge = Forge::github();
@@ -230,6 +241,11 @@ fn github_queries_are_valid_by_the_published_schema() {
     forge.open(21, Some("ada"), "cart");
     forge.pr("21");
     forge.shop.wt("pr").ok();
+    // A remote that may be a renamed fork makes for one more kind of query.
+    forge
+        .shop
+        .git("remote add fork https://github.com/me/shop.git");
+    forge.shop.git("config remote.pushDefault fork");
     forge.refresh();
     let mut bodies: Vec<_> = forge
         .server
@@ -237,7 +253,7 @@ fn github_queries_are_valid_by_the_published_schema() {
         .into_iter()
         .map(|request| request.body)
         .collect();
-    assert_eq!(bodies.len(), 4);
+    assert_eq!(bodies.len(), 5);
     let validate = |bodies: &[Value]| {
         forge
             .shop

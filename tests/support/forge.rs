@@ -5,9 +5,12 @@ use std::sync::{Arc, Mutex};
 
 use serde_json::{Value, json};
 
-use super::{Dir, Request, Response, Server, sandbox};
+use super::graphql::{gitlab_complexity, page_size};
+use super::{Dir, Request, Response, Server, sandbox, tls_config};
 
 pub(crate) const TOKEN: &str = "ghp_s3cretT0ken";
+
+type Interceptor = Box<dyn Fn(&Request) -> Option<Response> + Send>;
 
 #[derive(Default)]
 struct State {
@@ -15,6 +18,7 @@ struct State {
     pulls: Vec<Value>,
     /// Given in place of the next real answers.
     scripted: VecDeque<Response>,
+    interceptor: Option<Interceptor>,
 }
 
 pub(crate) struct Forge {
@@ -35,6 +39,18 @@ impl Forge {
 
     pub(crate) fn gitlab() -> Self {
         Self::new("gitlab.com", "acme/retail/shop", None)
+    }
+
+    /// A forge at its real address, reached through the server as a proxy, with a certificate that only we trust.
+    pub(crate) fn behind_proxy(host: &str, api_host: &str) -> Self {
+        let issued = rcgen::generate_simple_self_signed([api_host.to_owned()]).unwrap();
+        let tls = tls_config(&issued.cert, &issued.signing_key);
+        let mut forge = Self::new(host, "acme/shop", Some(tls));
+
+        forge.shop.write("../root.pem", issued.cert.pem());
+        let root = forge.shop.root().at("root.pem");
+        forge.shop = forge.shop.with_env("SSL_CERT_FILE", root.path);
+        forge
     }
 
     /// With `tls`, the API is at its usual address, behind the server as a proxy.
@@ -100,7 +116,7 @@ impl Forge {
             "author": {"login": source.split('/').next()}, "viewerDidAuthor": false, "totalCommentsCount": 2,
             "reviewDecision": null, "reviews": {"totalCount": 0}, "latestOpinionatedReviews": {"nodes": []},
             "headRefName": branch, "headRefOid": head, "headRepository": {"nameWithOwner": source},
-            "isCrossRepository": source != self.project, "maintainerCanModify": false,
+            "isCrossRepository": source != self.project, "maintainerCanModify": false, "baseRefName": "main",
             "commits": {"nodes": [{"commit": {"statusCheckRollup": {"state": "SUCCESS"}}}]}, "latest": {"nodes": []}
         }));
     }
@@ -152,6 +168,11 @@ impl Forge {
         self.state.lock().unwrap().scripted = responses.into_iter().collect();
     }
 
+    /// Lets `answer` respond in the forge's place to any request that it likes.
+    pub(crate) fn intercept(&self, answer: impl Fn(&Request) -> Option<Response> + Send + 'static) {
+        self.state.lock().unwrap().interceptor = Some(Box::new(answer));
+    }
+
     pub(crate) fn pr(&self, args: &str) -> Dir {
         self.shop.printed(self.shop.wt(&format!("pr {args}")))
     }
@@ -163,16 +184,23 @@ impl Forge {
 
 impl State {
     fn respond(&mut self, request: &Request) -> Response {
-        let variables = &request.body["variables"];
-        let answer = || {
-            if variables["path"].is_string() {
-                self.as_gitlab(variables)
-            } else {
-                self.as_github(variables)
-            }
+        let intercept = || self.interceptor.as_ref()?(request);
+        if let Some(response) = self.scripted.pop_front().or_else(intercept) {
+            return response;
+        }
+        // Git itself has come to the API's address.
+        if !request.line.starts_with("POST ") {
+            return Response::new(404, "", "");
+        }
+
+        // Requests are sent again after a failure, which only one that changes nothing can bear.
+        assert!(request.query().starts_with("query("), "{request:?}");
+        let answer = if request.body["variables"]["path"].is_string() {
+            self.as_gitlab(request)
+        } else {
+            self.as_github(request)
         };
-        let answer = Response::new(200, "content-type: application/json", answer());
-        self.scripted.pop_front().unwrap_or(answer)
+        Response::new(200, "content-type: application/json", answer)
     }
 
     /// One page of the pull requests that `fit`, newest first. A cursor is an offset.
@@ -190,24 +218,22 @@ impl State {
         json!({"nodes": nodes, "pageInfo": {"hasNextPage": end < all.len(), "endCursor": end.to_string()}})
     }
 
-    fn as_github(&self, variables: &Value) -> Value {
+    fn as_github(&self, request: &Request) -> Value {
+        let variables = &request.body["variables"];
         let (mut repository, mut errors) = (json!({}), Vec::new());
         for (name, value) in variables.as_object().unwrap() {
             let alias = format!("q{}", &name[1..]);
             match name.trim_end_matches(|c: char| c.is_ascii_digit()) {
                 "cursor" => {
-                    repository["pullRequests"] =
-                        self.page(|pull| pull["state"] == "OPEN", value, 100, Value::clone)
+                    let size = page_size(request.query(), "pullRequests");
+                    let is_open = |pull: &Value| pull["state"] == "OPEN";
+                    repository["pullRequests"] = self.page(is_open, value, size, Value::clone);
                 }
                 "b" => {
                     let cursor = &variables[format!("c{}", &name[1..])];
-                    let size = if cursor.is_null() { 10 } else { 100 };
-                    repository[alias] = self.page(
-                        |pull| pull["headRefName"] == *value,
-                        cursor,
-                        size,
-                        Value::clone,
-                    );
+                    let size = page_size(request.query(), &alias);
+                    let is_from_it = |pull: &Value| pull["headRefName"] == *value;
+                    repository[alias] = self.page(is_from_it, cursor, size, Value::clone);
                 }
                 "n" => {
                     repository[&alias] =
@@ -221,18 +247,34 @@ impl State {
         json!({"data": {"repository": repository}, "errors": errors})
     }
 
-    fn as_gitlab(&self, variables: &Value) -> Value {
+    fn as_gitlab(&self, request: &Request) -> Value {
+        let limit = if request.token().is_some() { 250 } else { 200 };
+        let complexity = gitlab_complexity(request.query());
+        if complexity > limit {
+            let message = format!("complexity of {complexity} exceeds max complexity of {limit}");
+            return json!({"errors": [{"message": message}]});
+        }
+
+        let variables = &request.body["variables"];
         let lists = |name: &str, value: Value| {
-            variables[name]
-                .as_array()
-                .is_some_and(|values| values.contains(&value))
+            let values = variables[name].as_array();
+            values.is_some_and(|values| values.contains(&value))
         };
-        let project = json!({
-            "byNumber": self.page(|pull| lists("iids", json!(pull["number"].to_string())), &variables["byNumberAfter"], 100, merge_request),
-            "byBranch": self.page(|pull| lists("sourceBranches", pull["headRefName"].clone()), &variables["byBranchAfter"], 100, merge_request),
-            "open": self.page(|pull| pull["state"] == "OPEN", &variables["openAfter"], 100, merge_request),
-        });
-        json!({"data": {"currentUser": {"username": "me"}, "project": project}})
+        let mut project = json!({});
+        for alias in ["byNumber", "byBranch", "open"] {
+            let Some(cursor) = variables.get(format!("{alias}After")) else {
+                continue;
+            };
+            let fits = |pull: &Value| match alias {
+                "byNumber" => lists("iids", json!(pull["number"].to_string())),
+                "byBranch" => lists("sourceBranches", pull["headRefName"].clone()),
+                _ => pull["state"] == "OPEN",
+            };
+            let size = page_size(request.query(), alias);
+            project[alias] = self.page(fits, cursor, size, merge_request);
+        }
+        let viewer = request.token().map(|_| json!({"username": "me"}));
+        json!({"data": {"currentUser": viewer, "project": project}})
     }
 }
 
@@ -252,6 +294,6 @@ fn merge_request(pull: &Value) -> Value {
         "author": {"username": pull["author"]["login"]}, "userNotesCount": pull["totalCommentsCount"], "approvedBy": {"nodes": approvers},
         "headPipeline": {"status": "SUCCESS"}, "sourceBranch": pull["headRefName"], "diffHeadSha": pull["headRefOid"],
         "sourceProject": {"fullPath": pull["headRepository"]["nameWithOwner"]}, "allowCollaboration": pull["maintainerCanModify"],
-        "sourceProjectId": if pull["isCrossRepository"] == true { 2 } else { 1 }, "targetProjectId": 1
+        "sourceProjectId": if pull["isCrossRepository"] == true { 2 } else { 1 }, "targetProjectId": 1, "targetBranch": pull["baseRefName"]
     })
 }

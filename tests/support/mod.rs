@@ -1,12 +1,14 @@
 //! What the tests share.
 
 mod forge;
+mod graphql;
 mod oracle;
 mod sandbox;
 mod server;
 mod system;
 
 pub(crate) use forge::*;
+pub(crate) use graphql::*;
 pub(crate) use oracle::*;
 pub(crate) use sandbox::*;
 pub(crate) use server::*;

@@ -17,6 +17,16 @@ pub(crate) struct Request {
     pub(crate) body: Value,
 }
 
+impl Request {
+    pub(crate) fn query(&self) -> &str {
+        self.body["query"].as_str().unwrap_or_default()
+    }
+
+    pub(crate) fn token(&self) -> Option<&str> {
+        self.headers.get("authorization")?.strip_prefix("Bearer ")
+    }
+}
+
 #[derive(Clone)]
 pub(crate) enum Response {
     /// A status, header lines and a body.
@@ -42,7 +52,7 @@ pub(crate) struct Server {
 }
 
 impl Server {
-    /// With `tls`, it plays a proxy too: it accepts any `CONNECT`, and answers in the named host's place.
+    /// With `tls`, it plays an HTTP or SOCKS proxy too, which answers in the named host's place.
     pub(crate) fn start(
         tls: Option<rustls::ServerConfig>,
         respond: impl Fn(&Request) -> Response + Send + Sync + 'static,
@@ -70,9 +80,7 @@ impl Server {
                     let Some(tls) = tls else {
                         return serve(stream, &*handle);
                     };
-                    read_request(&mut stream)
-                        .filter(|request| request.line.starts_with("CONNECT "))?;
-                    stream.write_all(b"HTTP/1.1 200 OK\r\n\r\n").ok()?;
+                    accept_tunnel(&mut stream)?;
                     serve(
                         rustls::StreamOwned::new(rustls::ServerConnection::new(tls).ok()?, stream),
                         &*handle,
@@ -98,6 +106,47 @@ impl Drop for Server {
         self.is_stopped.store(true, Ordering::Relaxed);
         let _ = TcpStream::connect(("127.0.0.1", self.port));
     }
+}
+
+/// Agrees to whatever tunnel a client asks a proxy for. One that starts with TLS needs none.
+fn accept_tunnel(stream: &mut TcpStream) -> Option<()> {
+    const TLS_HANDSHAKE: u8 = 22;
+    const SOCKS_5: u8 = 5;
+
+    let mut first = [0];
+    stream.peek(&mut first).ok()?;
+    match first[0] {
+        TLS_HANDSHAKE => Some(()),
+        SOCKS_5 => {
+            let no_login = [5, 0].as_slice();
+            let connected = [5, 0, 0, 1, 0, 0, 0, 0, 0, 0].as_slice();
+            for answer in [no_login, connected] {
+                stream.read(&mut [0; 512]).ok().filter(|read| *read > 0)?;
+                stream.write_all(answer).ok()?;
+            }
+            Some(())
+        }
+        _ => {
+            read_request(stream).filter(|request| request.line.starts_with("CONNECT "))?;
+            stream.write_all(b"HTTP/1.1 200 OK\r\n\r\n").ok()
+        }
+    }
+}
+
+/// What a server needs in order to present `certificate`.
+#[allow(deprecated, reason = "the product uses ring too")]
+pub(crate) fn tls_config(
+    certificate: &rcgen::Certificate,
+    key: &rcgen::KeyPair,
+) -> rustls::ServerConfig {
+    let key = rustls::pki_types::PrivateKeyDer::try_from(key.serialize_der()).unwrap();
+    let provider = Arc::new(rustls::crypto::ring::default_provider());
+    rustls::ServerConfig::builder_with_provider(provider)
+        .with_safe_default_protocol_versions()
+        .unwrap()
+        .with_no_client_auth()
+        .with_single_cert(vec![certificate.der().clone()], key)
+        .unwrap()
 }
 
 fn serve(mut stream: impl Read + Write, handle: &dyn Fn(&Request) -> Response) -> Option<()> {

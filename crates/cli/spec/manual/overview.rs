@@ -76,8 +76,9 @@ pub(super) const SECTIONS: &[(&str, &[Block])] = &[
             Item("wt.base", "The base: a branch or a tag."),
             Item(
                 "wt.remote",
-                "The base remote, which has the pull requests. By default the one that `gh repo set-default` chose, \
-                           `upstream`, `origin`, or the only one.",
+                "The base remote, which has the pull requests. By default it is the one that `gh repo set-default` or `glab` \
+                 chose, `upstream`, `origin`, or the only one. If `gh` or `glab` chose a project that is no remote, such as \
+                 the parent of your fork, its pull requests are listed and refreshed; to check one out, add it as a remote.",
             ),
             Item(
                 "wt.staleDays",
@@ -134,17 +135,56 @@ pub(super) const SECTIONS: &[(&str, &[Block])] = &[
             ),
             Item(
                 "GitHub Enterprise Server",
-                "`GH_ENTERPRISE_TOKEN` or `GITHUB_ENTERPRISE_TOKEN`, if the host is `GH_HOST` or has a \
-                                          `wt.HOST` setting; then the login of `gh`.",
+                "`GH_ENTERPRISE_TOKEN` or `GITHUB_ENTERPRISE_TOKEN`, then the login of `gh`. The variables are for the server \
+                 that `GH_HOST` names or, if it names none, for any host that has a `wt.HOST` setting.",
             ),
             Item(
                 "GitLab",
-                "`GITLAB_TOKEN`, then the login of `glab`, if the host is `GITLAB_HOST` (by default gitlab.com) or has a \
-                        `wt.HOST` setting. A public project needs none.",
+                "`GITLAB_TOKEN` or `GITLAB_ACCESS_TOKEN`, then the login of `glab`, which renews an expired OAuth token. The \
+                 variables are for the host that `GITLAB_HOST` names or, if it is not set, for gitlab.com and any host that has \
+                 a `wt.HOST` setting. `glab` is asked only about such hosts. A public project needs no token: if yours is \
+                 refused, the request is sent again without it, with a warning.",
             ),
             Text(
-                "A token is never stored, never follows a redirect, and goes over plain HTTP only to this machine. Requests use \
-              the system's trust roots, `HTTPS_PROXY` and `NO_PROXY`.",
+                "A token is never stored, never follows a redirect, and goes over plain HTTP only to this machine. No request \
+                 changes anything on the forge.",
+            ),
+        ],
+    ),
+    (
+        "REACHING A FORGE",
+        &[
+            Item(
+                "Proxies",
+                "As in git, the proxy is `remote.NAME.proxy`, `http.proxy`, `HTTPS_PROXY`, then `ALL_PROXY`. It may be an HTTP, \
+                 HTTPS or SOCKS proxy; a password must be in its URL. `NO_PROXY` lists domains and address ranges, such as \
+                 `corp.example, 10.0.0.0/8`.",
+            ),
+            Item(
+                "Certificates",
+                "The system's are trusted, and those in `http.sslCAInfo` and `http.sslCAPath`, or `GIT_SSL_CAINFO` and \
+                 `GIT_SSL_CAPATH`. Unlike in git, the server's own certificate must not be marked as a CA, `http.sslVerify` is \
+                 not read, and no client certificate is sent.",
+            ),
+            Item(
+                "Settings for one URL",
+                "`http.URL.*` applies if it matches the API or the project. For example, `http.https://github.com.proxy` also \
+                 applies to api.github.com.",
+            ),
+            Item(
+                "Limits",
+                "A query that is too slow for the forge is sent again in smaller pages. A rate limit of more than two seconds \
+                 is not waited for: the error says when it ends.",
+            ),
+            Item(
+                "Renamed projects",
+                "GitHub follows a rename. GitLab does not, so give `git remote set-url` the new URL.",
+            ),
+            Item(
+                "Other forges",
+                "`git wt-pr NUMBER` also finds the pull requests of Bitbucket Server and Azure DevOps, with no title or state. \
+                 Azure DevOps publishes only a trial merge, whose second parent is checked out. `git pull` cannot follow \
+                 that, so run `git wt-pr NUMBER` again to update it.",
             ),
         ],
     ),

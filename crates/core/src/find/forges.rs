@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use bstr::BStr;
 
+use super::default_project::DefaultProject;
 use super::{PullLink, Repository, Settings};
 use crate::error::{Result, error};
 use crate::forge::{Forge, ForgeSettings, Kind, Project};
@@ -47,7 +48,8 @@ impl Repository {
             api_url: self.host_setting(&project.host, "apiUrl"),
             timeout: self.api_timeout()?,
         };
-        Forge::connect(project, settings, &self.context)
+        let http_settings = |api_url: &str| self.http_settings(remote, &project, api_url);
+        Forge::connect(project.clone(), settings, http_settings, &self.context)
     }
 
     /// The refs in which a forge keeps the head of a pull request, the likelier one first.
@@ -60,8 +62,26 @@ impl Repository {
         }
     }
 
-    /// The base remote, which anything to do with pull requests needs.
+    /// Whom to ask about pull requests: the base remote, or the URL of a default project that is no remote.
+    pub(crate) fn pull_request_source(&self) -> Result<String> {
+        match self.default_project() {
+            Some(DefaultProject::NoRemote { url, .. }) => Ok(url),
+            _ => self.pull_request_remote(),
+        }
+    }
+
+    /// The remote from which pull requests are fetched.
     pub(crate) fn pull_request_remote(&self) -> Result<String> {
+        if let Some(DefaultProject::NoRemote { setting, path, url }) = self.default_project() {
+            let add = format!(
+                "git remote add -f {} {}",
+                self.unused_remote_name(),
+                quote(url)
+            );
+            let error =
+                error!("{setting} says that the pull requests are in {path}, which is no remote");
+            return Err(error.hint("to add it", add));
+        }
         if let Some(remote) = self.base_remote()? {
             return Ok(remote);
         }
@@ -73,6 +93,17 @@ impl Repository {
         let choose = format!("git config wt.remote {}", quote(&first));
         let error = error!("it is not clear which remote has the pull requests");
         Err(error.hint(&format!("if it is {first}"), choose))
+    }
+
+    fn unused_remote_name(&self) -> String {
+        let mut name = "upstream".to_owned();
+        for suffix in 2.. {
+            if self.remote_url(&name).is_none() {
+                break;
+            }
+            name = format!("upstream-{suffix}");
+        }
+        name
     }
 
     fn kind_of(&self, remote: &str) -> Option<Kind> {

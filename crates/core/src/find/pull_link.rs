@@ -72,6 +72,7 @@ fn number_in_pull_ref(name: &[u8]) -> Option<u64> {
     let parts: Vec<_> = name.to_str().ok()?.split('/').collect();
     match parts[..] {
         ["refs", "pull" | "merge-requests", number, "head"] => number.parse().ok(),
+        ["refs", "pull-requests", number, "from"] => number.parse().ok(),
         _ => None,
     }
 }

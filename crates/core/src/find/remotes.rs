@@ -2,6 +2,7 @@
 
 use bstr::{BString, ByteSlice};
 
+use super::default_project::DefaultProject;
 use super::{Branch, Config, Repository, Settings};
 use crate::error::Result;
 use crate::sys::text::lossy;
@@ -42,43 +43,40 @@ impl Repository {
             .map(|url| lossy(url))
     }
 
-    /// The URL after `url.*.insteadOf`.
+    /// The URL after `url.*.insteadOf`, of which the longest match counts.
     pub(crate) fn expand_url(&self, url: &str) -> String {
-        let rules = self.config.subsections("url").into_iter().flat_map(|base| {
-            self.config
-                .get_all("url", base, "insteadOf")
-                .into_iter()
-                .map(move |prefix| (lossy(&prefix), base))
-        });
-        let longest = rules
-            .filter(|(prefix, _)| url.starts_with(prefix))
-            .max_by_key(|(prefix, _)| prefix.len());
-        longest.map_or_else(
-            || url.to_owned(),
-            |(prefix, base)| format!("{base}{}", &url[prefix.len()..]),
-        )
+        let mut expanded = url.to_owned();
+        let mut longest = 0;
+        for base in self.config.subsections("url") {
+            for prefix in self.config.get_all("url", base, "insteadOf") {
+                if let Some(rest) = url.strip_prefix(&lossy(&prefix))
+                    && prefix.len() >= longest
+                {
+                    expanded = format!("{base}{rest}");
+                    longest = prefix.len();
+                }
+            }
+        }
+        expanded
     }
 
-    /// The remote that holds the base and the pull requests.
+    /// The remote that has the base and the pull requests.
     pub(crate) fn base_remote(&self) -> Result<Option<String>> {
         let remotes = self.remotes();
         if let Some(chosen) = self.config.string("wt.remote") {
             if !remotes.contains(&chosen) {
-                return Err(Settings::invalid("wt.remote", &chosen, "is not a remote")
-                    .suggest(&chosen, remotes));
+                let error = Settings::invalid("wt.remote", &chosen, "is not a remote");
+                return Err(error.suggest(&chosen, remotes));
             }
             return Ok(Some(chosen));
         }
+        if let Some(DefaultProject::Remote(remote)) = self.default_project() {
+            return Ok(Some(remote));
+        }
+
         let named = |name: &str| remotes.iter().find(|remote| *remote == name);
-        let resolved = remotes
-            .iter()
-            .find(|remote| self.config.get("remote", remote, "gh-resolved").is_some());
         let only = remotes.first().filter(|_| remotes.len() == 1);
-        Ok(resolved
-            .or_else(|| named("upstream"))
-            .or_else(|| named("origin"))
-            .or(only)
-            .cloned())
+        Ok(named("upstream").or(named("origin")).or(only).cloned())
     }
 
     pub(crate) fn tracking(&self, branch: &Branch) -> Option<Tracking> {

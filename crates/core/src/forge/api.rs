@@ -1,38 +1,143 @@
 //! Querying one project: what the clients for GitHub and GitLab both stand on.
 
+use std::cell::Cell;
 use std::time::Duration;
 
-use super::Project;
 use super::graphql::{Query, Reply};
 use super::http::Endpoint;
-use super::response::Retry;
-use crate::Context;
+use super::response::{Failure, Retry};
+use super::token::Token;
+use super::{Kind, Project};
 use crate::error::{Error, Result, error};
+use crate::{Context, quote};
 
-/// A bound on paging, against a server that never stops.
-pub(super) const MAX_PAGES: usize = 30;
-/// The waits before a query is sent a second and a third time.
+/// The most pull requests that are asked for at once, then what is tried after each timeout.
+const PAGE_SIZES: [usize; 5] = [100, 50, 25, 10, 4];
+/// How many pull requests of one list are read: a bound against a server that never stops.
+pub(super) const MAX_PULLS: usize = 3000;
+/// The waits before the same query is sent a second and a third time.
 const PAUSES: [Duration; 2] = [Duration::from_millis(200), Duration::from_millis(600)];
 
 pub(super) struct Api {
+    pub(super) kind: Kind,
     pub(super) project: Project,
     pub(super) context: Context,
     endpoint: Endpoint,
+    token: Option<Token>,
+    is_token_refused: Cell<bool>,
+    page_size: Cell<usize>,
 }
 
 impl Api {
-    pub(super) fn new(project: Project, endpoint: Endpoint, context: &Context) -> Self {
+    pub(super) fn new(
+        kind: Kind,
+        project: Project,
+        endpoint: Endpoint,
+        token: Option<Token>,
+        context: &Context,
+    ) -> Self {
         Self {
+            kind,
             project,
             context: context.clone(),
             endpoint,
+            token,
+            is_token_refused: Cell::new(false),
+            page_size: Cell::new(PAGE_SIZES[0]),
         }
     }
 
-    /// Sends a query whose data is under `root`, and warns if the reply is only partial.
-    pub(super) fn query(&self, root: &str, query: &Query) -> Result<Reply> {
-        let reply = self.send_with_retries(query)?;
+    /// The page size of the latest query, which later ones keep.
+    pub(super) fn page_size(&self) -> usize {
+        self.page_size.get()
+    }
 
+    /// Sends a query whose data is under `root`, and warns if the reply is only partial.
+    /// `build` makes the query for a page size.
+    pub(super) fn query(&self, root: &str, build: impl Fn(usize) -> Query) -> Result<Reply> {
+        let host = self.endpoint.host();
+        let _working = self.context.working(format!("asking {host}"));
+
+        match self.send_with_retries(&build) {
+            Ok(reply) => self.require_data(root, reply),
+            Err(failure) if failure.retry == Retry::WithoutToken && self.may_drop_token() => {
+                self.query_without_token(root, &build, failure.error)
+            }
+            Err(failure) => Err(failure.error),
+        }
+    }
+
+    pub(super) fn incomplete(&self) -> Error {
+        error!("the reply from {} is incomplete", self.endpoint.host())
+    }
+
+    fn token(&self) -> Option<&Token> {
+        self.token.as_ref().filter(|_| !self.is_token_refused.get())
+    }
+
+    /// GitLab refuses an expired token even where it needs none. GitHub always needs one.
+    fn may_drop_token(&self) -> bool {
+        self.kind == Kind::GitLab && self.token().is_some()
+    }
+
+    /// If the project is not public either, the token's `refusal` is what the user needs to hear.
+    fn query_without_token(
+        &self,
+        root: &str,
+        build: &dyn Fn(usize) -> Query,
+        refusal: Error,
+    ) -> Result<Reply> {
+        self.is_token_refused.set(true);
+        match self.send_with_retries(build) {
+            Ok(reply) if reply.data[root].is_object() => {
+                let warning = error!("{refusal}; continuing without a token");
+                self.context.warn(warning);
+                self.require_data(root, reply)
+            }
+            _ if self.token.as_ref().is_some_and(Token::is_from_glab) => {
+                let log_in = format!("glab auth login --hostname {}", quote(&self.project.host));
+                Err(refusal.hint("to log in again", log_in))
+            }
+            _ => Err(refusal),
+        }
+    }
+
+    fn send_with_retries(&self, build: &dyn Fn(usize) -> Query) -> Result<Reply, Failure> {
+        let mut pauses = PAUSES.into_iter();
+        loop {
+            let query = build(self.page_size());
+            let failure = match self.endpoint.send(&query, self.token(), &self.context) {
+                Ok(reply) => return Ok(reply),
+                Err(failure) => failure,
+            };
+
+            let wait = match failure.retry {
+                Retry::Never | Retry::WithoutToken => return Err(failure),
+                Retry::Smaller if self.reduce_page_size(build) => continue,
+                // It has timed out at every size, and each timeout counts against the rate limit.
+                Retry::Smaller if self.page_size() < PAGE_SIZES[0] => return Err(failure),
+                Retry::Smaller => Duration::ZERO,
+                Retry::After(wait) => wait,
+            };
+            let Some(pause) = pauses.next() else {
+                return Err(failure);
+            };
+            std::thread::sleep(wait.max(pause));
+        }
+    }
+
+    /// Goes down to the next size at which the query asks for less, and says whether there is one.
+    fn reduce_page_size(&self, build: &dyn Fn(usize) -> Query) -> bool {
+        let current = build(self.page_size());
+        let asks_for_less = |size: &usize| *size < self.page_size() && build(*size) != current;
+        let Some(size) = PAGE_SIZES.into_iter().find(asks_for_less) else {
+            return false;
+        };
+        self.page_size.set(size);
+        true
+    }
+
+    fn require_data(&self, root: &str, reply: Reply) -> Result<Reply> {
         let host = self.endpoint.host();
         let has_data = reply.data[root].is_object();
         match reply.errors.iter().find(|problem| !problem.is_not_found()) {
@@ -47,32 +152,17 @@ impl Api {
         Ok(reply)
     }
 
-    pub(super) fn incomplete(&self) -> Error {
-        error!("the reply from {} is incomplete", self.endpoint.host())
-    }
-
-    fn send_with_retries(&self, query: &Query) -> Result<Reply> {
-        let host = self.endpoint.host();
-        let _working = self.context.working(format!("asking {host}"));
-        let mut pauses = PAUSES.into_iter();
-        loop {
-            let failure = match self.endpoint.send(query, &self.context) {
-                Ok(reply) => return Ok(reply),
-                Err(failure) => failure,
-            };
-            match (failure.retry, pauses.next()) {
-                (Retry::After(wait), Some(pause)) => std::thread::sleep(wait.max(pause)),
-                _ => return Err(failure.error),
-            }
-        }
-    }
-
     fn no_such_project(&self) -> Error {
         let Project { host, path, .. } = &self.project;
-        let viewer = match self.endpoint.token() {
+        let viewer = match self.token() {
             Some(_) => "to this token",
             None => "without a token",
         };
-        error!("{path} does not exist on {host}, or is not visible {viewer}")
+        // Git still reaches a renamed project by its old name, and so does GitHub's API.
+        let advice = match self.kind {
+            Kind::GitHub => "",
+            Kind::GitLab => "; if it was renamed, give its new URL to 'git remote set-url'",
+        };
+        error!("{path} does not exist on {host}, or is not visible {viewer}{advice}")
     }
 }

@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use super::api::{Api, MAX_PAGES};
-use super::http::Endpoint;
+use super::api::{Api, MAX_PULLS};
+use super::http::{Endpoint, HttpSettings};
 use super::kind::is_github_cloud;
 use super::question::Answer;
 use super::token::TokenSearch;
@@ -25,14 +25,15 @@ pub(crate) struct ForgeSettings {
 }
 
 pub(crate) struct Forge {
-    kind: Kind,
     api: Api,
 }
 
 impl Forge {
+    /// `http_settings` gives git's settings for requests to a URL.
     pub(crate) fn connect(
         mut project: Project,
         settings: ForgeSettings,
+        http_settings: impl FnOnce(&str) -> Result<HttpSettings>,
         context: &Context,
     ) -> Result<Self> {
         let host = &project.host;
@@ -43,6 +44,7 @@ impl Forge {
         let search = TokenSearch {
             kind,
             host,
+            api_url: settings.api_url.as_deref(),
             is_configured: settings.kind.is_some() || settings.api_url.is_some(),
         };
         let token = search.find()?;
@@ -55,13 +57,22 @@ impl Forge {
             project.path = path.to_owned();
         }
 
-        let endpoint = Endpoint::new(&format!("{root}/graphql"), token, settings.timeout)?;
-        let api = Api::new(project, endpoint, context);
-        Ok(Self { kind, api })
+        let url = format!("{root}/graphql");
+        let endpoint = Endpoint::new(&url, settings.timeout, http_settings)?;
+        let api = Api::new(kind, project, endpoint, token, context);
+        Ok(Self { api })
     }
 
     pub(crate) fn project(&self) -> &Project {
         &self.api.project
+    }
+
+    /// What the project that is or was at `path` is called today, if the forge says. GitLab follows no rename.
+    pub(crate) fn current_path(&self, path: &str) -> Option<String> {
+        match self.api.kind {
+            Kind::GitHub => github::current_path(&self.api, path),
+            Kind::GitLab => None,
+        }
     }
 
     pub(crate) fn pull(&self, number: u64) -> Answer {
@@ -79,7 +90,7 @@ impl Forge {
         for batch in questions.chunks(BATCH) {
             let offset = answers.len();
             let accept = &mut |position, pull: &Pull| accept(offset + position, pull);
-            let asked = match self.kind {
+            let asked = match self.api.kind {
                 Kind::GitHub => github::ask(&self.api, batch, accept),
                 Kind::GitLab => gitlab::ask(&self.api, batch, accept),
             };
@@ -98,11 +109,13 @@ impl Forge {
     pub(crate) fn open_pulls(&self) -> Result<Vec<Pull>> {
         let mut pulls = Vec::new();
         let mut cursor = None;
-        for _ in 0..MAX_PAGES {
-            let page = match self.kind {
+        let mut searched = 0;
+        while searched < MAX_PULLS {
+            let page = match self.api.kind {
                 Kind::GitHub => github::open_page(&self.api, cursor.as_deref())?,
                 Kind::GitLab => gitlab::open_page(&self.api, cursor.as_deref())?,
             };
+            searched += self.api.page_size();
             pulls.extend(page.pulls);
             cursor = page.next;
             if cursor.is_none() {

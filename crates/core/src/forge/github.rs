@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::api::{Api, MAX_PAGES};
+use super::api::{Api, MAX_PULLS};
 use super::graphql::{Problem, Query, Reply, nodes, text};
 use super::question::{Accept, Answer, Page};
 use super::{Checks, Pull, PullRequest, PullState, Question};
@@ -20,12 +20,16 @@ const FIELDS: &str = "fragment Fields on PullRequest {
 const LATEST_COMMITS: &str = "latest: commits(last: 20) { nodes { commit { oid } } }";
 const NEWEST_FIRST: &str = "orderBy: {field: CREATED_AT, direction: DESC}";
 const PAGE_INFO: &str = "pageInfo { hasNextPage endCursor }";
+/// Most branch names have one pull request; common ones have a great many from strangers.
+const FIRST_PAGE_SIZE: usize = 10;
 
 /// A question that has no answer yet.
 struct Pending<'a> {
     position: usize,
     question: &'a Question,
     cursor: Option<String>,
+    /// How many pull requests have been asked for so far.
+    searched: usize,
 }
 
 impl<'a> Pending<'a> {
@@ -34,6 +38,7 @@ impl<'a> Pending<'a> {
             position,
             question,
             cursor: None,
+            searched: 0,
         }
     }
 
@@ -42,7 +47,7 @@ impl<'a> Pending<'a> {
         format!("q{}", self.position)
     }
 
-    fn field(&self, query: &mut Query) -> String {
+    fn field(&self, query: &mut Query, page_size: usize) -> String {
         let (alias, position) = (self.alias(), self.position);
         let pull = format!("{{ ...Fields {LATEST_COMMITS} }}");
         match self.question {
@@ -53,8 +58,10 @@ impl<'a> Pending<'a> {
             Question::Branch(name) => {
                 let name = query.variable(&format!("b{position}"), "String!", json!(name));
                 let cursor = query.variable(&format!("c{position}"), "String", json!(self.cursor));
-                // Most names have one pull request; common ones have a great many from strangers.
-                let size = if self.cursor.is_some() { 100 } else { 10 };
+                let size = match self.cursor {
+                    Some(_) => page_size,
+                    None => page_size.min(FIRST_PAGE_SIZE),
+                };
                 format!(
                     "{alias}: pullRequests(headRefName: {name}, first: {size}, after: {cursor}, \
                      {NEWEST_FIRST}) {{ {PAGE_INFO} nodes {pull} }}\n"
@@ -67,12 +74,15 @@ impl<'a> Pending<'a> {
 pub(super) fn ask(api: &Api, questions: &[Question], accept: Accept<'_>) -> Result<Vec<Answer>> {
     let mut answers: Vec<Answer> = vec![Ok(None); questions.len()];
     let mut pending: Vec<_> = questions.iter().enumerate().map(Pending::new).collect();
-    for _ in 0..MAX_PAGES {
-        let reply = query_repository(api, |query| {
-            pending.iter().map(|asked| asked.field(query)).collect()
+    while !pending.is_empty() {
+        let batch_size = |page_size: usize| pending.len().min(questions_per_request(page_size));
+        let reply = query_repository(api, |query, page_size| {
+            let batch = pending[..batch_size(page_size)].iter();
+            batch.map(|asked| asked.field(query, page_size)).collect()
         })?;
 
-        for mut asked in std::mem::take(&mut pending) {
+        let batch: Vec<_> = pending.drain(..batch_size(api.page_size())).collect();
+        for mut asked in batch {
             let answer = &mut answers[asked.position];
             if let Question::Number(_) = asked.question {
                 *answer = read_numbered(api, &reply, &asked.alias());
@@ -88,44 +98,61 @@ pub(super) fn ask(api: &Api, questions: &[Question], accept: Accept<'_>) -> Resu
                 *answer = Ok(Some(pull));
                 continue;
             }
-            if page.has_gaps {
+
+            asked.cursor = page.next;
+            asked.searched += api.page_size();
+            let has_more = asked.cursor.is_some();
+            let gives_up = has_more && asked.searched >= MAX_PULLS;
+            if page.has_gaps || gives_up {
                 *answer = Err(api.incomplete());
             }
-            asked.cursor = page.next;
-            if asked.cursor.is_some() {
+            if has_more && !gives_up {
                 pending.push(asked);
             }
         }
-        if pending.is_empty() {
-            break;
-        }
-    }
-
-    for unanswered in pending {
-        answers[unanswered.position] = Err(api.incomplete());
     }
     Ok(answers)
 }
 
+/// A question costs more than an entry in a list, as it has a search and commits of its own.
+fn questions_per_request(page_size: usize) -> usize {
+    page_size.div_ceil(4)
+}
+
 pub(super) fn open_page(api: &Api, cursor: Option<&str>) -> Result<Page> {
-    let reply = query_repository(api, |query| {
+    let reply = query_repository(api, |query, page_size| {
         let cursor = query.variable("cursor", "String", json!(cursor));
         format!(
-            "pullRequests(states: [OPEN], first: 100, after: {cursor}, {NEWEST_FIRST}) \
+            "pullRequests(states: [OPEN], first: {page_size}, after: {cursor}, {NEWEST_FIRST}) \
              {{ {PAGE_INFO} nodes {{ ...Fields }} }}"
         )
     })?;
     read_page(api, &reply, "pullRequests").ok_or_else(|| api.incomplete())
 }
 
-/// Asks for the project's pull requests. `fields` says which, and declares the variables for that.
-fn query_repository(api: &Api, fields: impl Fn(&mut Query) -> String) -> Result<Reply> {
+/// What the repository that is or was at `path` is called today.
+pub(super) fn current_path(api: &Api, path: &str) -> Option<String> {
+    let name = RepositoryName::parse(path).ok()?;
+    let build = |_| {
+        let mut query = Query::default();
+        query.selection = format!("{} {{ nameWithOwner }}", name.field(&mut query));
+        query
+    };
+    let reply = api.query("repository", build).ok()?;
+    let current = reply.data["repository"]["nameWithOwner"].as_str()?;
+    Some(current.to_owned())
+}
+
+/// Asks for the project's pull requests. `fields` says which, for a page size, and declares its variables.
+fn query_repository(api: &Api, fields: impl Fn(&mut Query, usize) -> String) -> Result<Reply> {
     let name = RepositoryName::parse(&api.project.path)?;
-    let mut query = Query::default();
-    let repository = name.field(&mut query);
-    query.selection = format!("{repository} {{\n{}}}", fields(&mut query));
-    query.fragment = FIELDS;
-    api.query("repository", &query)
+    api.query("repository", |page_size| {
+        let mut query = Query::default();
+        let repository = name.field(&mut query);
+        query.selection = format!("{repository} {{\n{}}}", fields(&mut query, page_size));
+        query.fragment = FIELDS;
+        query
+    })
 }
 
 struct RepositoryName<'a> {

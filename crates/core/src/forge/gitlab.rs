@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::api::{Api, MAX_PAGES};
+use super::api::{Api, MAX_PULLS};
 use super::graphql::{Query, nodes, text};
 use super::question::{Accept, Answer, Page};
 use super::{Checks, Pull, PullRequest, PullState, Question};
@@ -66,7 +66,7 @@ impl Search {
         }
     }
 
-    fn field(&self, query: &mut Query) -> String {
+    fn field(&self, query: &mut Query, page_size: usize) -> String {
         let mut argument = |name: &str, type_name: &str, value: Value| {
             format!("{name}: {}", query.variable(name, type_name, value))
         };
@@ -76,10 +76,17 @@ impl Search {
             Filter::Open => argument("state", "MergeRequestState", json!("opened")),
         };
 
+        // GitLab refuses a query whose complexity is over 200, or 250 with a token. It goes by the
+        // size that is asked for, and weighs that five times as much with `iids`.
+        let size = match &self.filter {
+            Filter::Numbers(numbers) => page_size.min(numbers.len()),
+            _ => page_size,
+        };
+
         let alias = self.alias();
         let cursor = query.variable(&format!("{alias}After"), "String", json!(self.cursor));
         format!(
-            "{alias}: mergeRequests({filter}, sort: CREATED_DESC, first: 100, after: {cursor}) \
+            "{alias}: mergeRequests({filter}, sort: CREATED_DESC, first: {size}, after: {cursor}) \
              {{ ...Fields }}\n"
         )
     }
@@ -98,8 +105,10 @@ pub(super) fn ask(api: &Api, questions: &[Question], accept: Accept<'_>) -> Resu
     let mut searches = Search::for_questions(questions);
     let mut found: Vec<Option<Pull>> = vec![None; questions.len()];
     let mut has_gaps = false;
-    for _ in 0..MAX_PAGES {
+    let mut searched = 0;
+    while searched < MAX_PULLS {
         let pages = next_pages(api, &searches)?;
+        searched += api.page_size();
         for (search, page) in searches.iter_mut().zip(pages) {
             for (position, question) in questions.iter().enumerate() {
                 if found[position].is_some() {
@@ -140,7 +149,7 @@ pub(super) fn open_page(api: &Api, cursor: Option<&str>) -> Result<Page> {
 
 /// One request, which gives a page for each search.
 fn next_pages(api: &Api, searches: &[Search]) -> Result<Vec<Page>> {
-    let reply = api.query("project", &build_query(api, searches))?;
+    let reply = api.query("project", |page_size| build_query(api, searches, page_size))?;
 
     let viewer = reply.data["currentUser"]["username"].as_str();
     let read_page = |search: &Search| {
@@ -151,12 +160,12 @@ fn next_pages(api: &Api, searches: &[Search]) -> Result<Vec<Page>> {
     searches.iter().map(read_page).collect()
 }
 
-fn build_query(api: &Api, searches: &[Search]) -> Query {
+fn build_query(api: &Api, searches: &[Search], page_size: usize) -> Query {
     let mut query = Query::default();
     let path = query.variable("path", "ID!", json!(api.project.path));
     let mut fields = String::new();
     for search in searches {
-        fields += &search.field(&mut query);
+        fields += &search.field(&mut query, page_size);
     }
     query.selection =
         format!("currentUser {{ username }} project(fullPath: {path}) {{\n{fields}}}");

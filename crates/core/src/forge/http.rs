@@ -2,14 +2,15 @@
 
 use std::io::ErrorKind;
 use std::net::IpAddr;
+use std::path::PathBuf;
 use std::time::Duration;
 
 use ureq::http::Uri;
 
 use super::graphql::{Query, Reply};
 use super::response::{Body, Failure, Response, Retry};
-use super::tls;
 use super::token::Token;
+use super::{proxy, tls};
 use crate::Context;
 use crate::error::{Result, error};
 use crate::sys::git::hide_credentials;
@@ -17,42 +18,58 @@ use crate::sys::text::lossy;
 
 const MAX_REPLY_BYTES: u64 = 16 << 20;
 
+/// Git's settings for requests to one URL.
+#[derive(Default)]
+pub(crate) struct HttpSettings {
+    /// `remote.NAME.proxy` or `http.proxy`. An empty one turns proxies off.
+    pub(crate) proxy: Option<String>,
+    /// `http.sslCAInfo`
+    pub(crate) ca_file: Option<PathBuf>,
+    /// `http.sslCAPath`
+    pub(crate) ca_folder: Option<PathBuf>,
+}
+
 pub(super) struct Endpoint {
     agent: ureq::Agent,
     url: Uri,
-    token: Option<Token>,
     timeout: Duration,
 }
 
 impl Endpoint {
-    pub(super) fn new(url: &str, token: Option<Token>, timeout: Duration) -> Result<Self> {
+    pub(super) fn new(
+        url: &str,
+        timeout: Duration,
+        settings_for: impl FnOnce(&str) -> Result<HttpSettings>,
+    ) -> Result<Self> {
         let shown = hide_credentials(url);
         let url = match url.parse::<Uri>() {
             Ok(url) if matches!(url.scheme_str(), Some("http" | "https")) => url,
             _ => return Err(error!("'{shown}' is not an HTTP or HTTPS URL")),
         };
+        let settings = settings_for(&shown)?;
+
+        // A proxy would carry the token off this machine in the clear.
+        let proxy = if !is_https(&url) && is_loopback(&url) {
+            None
+        } else {
+            proxy::for_url(&url, settings.proxy)?
+        };
+        let is_proxy_https = proxy.as_ref().is_some_and(|proxy| is_https(proxy.uri()));
 
         let mut config = ureq::Agent::config_builder()
             .http_status_as_error(false)
             .max_redirects(0)
+            .proxy(proxy)
             .timeout_global(Some(timeout))
             .user_agent(concat!("git-wt/", env!("CARGO_PKG_VERSION")));
-        if url.scheme_str() == Some("https") {
-            config = config.tls_config(tls::config());
-        } else if is_loopback(url.host().unwrap_or_default()) {
-            // A proxy would carry the token off this machine in the clear.
-            config = config.proxy(None);
-        } else if token.is_some() {
-            return Err(error!("{shown} is plain HTTP, over which no token is sent"));
+        if is_https(&url) || is_proxy_https {
+            config = config.tls_config(tls::config(settings.ca_file, settings.ca_folder)?);
         }
 
-        if let Some(token) = &token {
-            token.validate()?;
-        }
+        let agent = config.build().into();
         Ok(Self {
-            agent: config.build().into(),
+            agent,
             url,
-            token,
             timeout,
         })
     }
@@ -61,18 +78,28 @@ impl Endpoint {
         self.url.host().unwrap_or_default()
     }
 
-    pub(super) fn token(&self) -> Option<&Token> {
-        self.token.as_ref()
+    /// Fails if `token` must not be sent here.
+    fn check_token(&self, token: &Token) -> Result {
+        if !is_https(&self.url) && !is_loopback(&self.url) {
+            let shown = hide_credentials(&self.url.to_string());
+            return Err(error!("{shown} is plain HTTP, over which no token is sent"));
+        }
+        token.validate()
     }
 
-    pub(super) fn send(&self, query: &Query, context: &Context) -> Result<Reply, Failure> {
-        let token = self.token();
+    pub(super) fn send(
+        &self,
+        query: &Query,
+        token: Option<&Token>,
+        context: &Context,
+    ) -> Result<Reply, Failure> {
         let mut request = self
             .agent
             .post(&self.url)
             .content_type("application/json")
             .header("accept", "application/json");
         if let Some(token) = token {
+            self.check_token(token).map_err(Failure::permanent)?;
             request = request.header("authorization", token.authorization());
         }
 
@@ -98,24 +125,38 @@ impl Endpoint {
 
     fn transport_failure(&self, error: ureq::Error) -> Failure {
         let host = self.host();
+        let route = match self.agent.config().proxy() {
+            Some(proxy) => format!(" through the proxy {}:{}", proxy.host(), proxy.port()),
+            None => String::new(),
+        };
+
         match error {
             ureq::Error::Timeout(_) => {
                 let seconds = self.timeout.as_secs();
-                Failure::permanent(error!("{host} timed out: no answer within {seconds} s"))
+                let error = error!("{host} timed out: no answer within {seconds} s{route}");
+                Failure::permanent(error)
             }
             ureq::Error::BodyExceedsLimit(_) => {
                 Failure::permanent(error!("{host} sent a reply of over 16 MiB"))
             }
             // Invalid data is how a refused certificate is reported.
             ureq::Error::Io(cause) if cause.kind() != ErrorKind::InvalidData => {
-                Failure::new(error!("cannot reach {host}: {cause}"), Retry::SOON)
+                Failure::new(error!("cannot reach {host}{route}: {cause}"), Retry::SOON)
             }
-            other => Failure::permanent(error!("cannot reach {host}: {other}")),
+            other => {
+                let cause = tls::explain(other.to_string());
+                Failure::permanent(error!("cannot reach {host}{route}: {cause}"))
+            }
         }
     }
 }
 
-fn is_loopback(host: &str) -> bool {
+fn is_https(url: &Uri) -> bool {
+    url.scheme_str() == Some("https")
+}
+
+fn is_loopback(url: &Uri) -> bool {
+    let host = url.host().unwrap_or_default();
     let address = host.trim_matches(['[', ']']).parse::<IpAddr>();
     host == "localhost" || address.is_ok_and(|address| address.is_loopback())
 }

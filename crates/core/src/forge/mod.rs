@@ -8,6 +8,7 @@ mod graphql;
 mod http;
 mod kind;
 mod project;
+mod proxy;
 mod pull_request;
 mod question;
 mod response;
@@ -15,6 +16,7 @@ mod tls;
 mod token;
 
 pub(crate) use client::{Forge, ForgeSettings};
+pub(crate) use http::HttpSettings;
 pub(crate) use kind::Kind;
 pub(crate) use project::Project;
 pub use pull_request::{Checks, PullRequest, PullState};

@@ -69,6 +69,20 @@ impl Project {
         })
     }
 
+    /// Where it is cloned from over HTTPS.
+    pub(crate) fn https_url(&self) -> String {
+        let port = self.port.map(|port| format!(":{port}")).unwrap_or_default();
+        format!("https://{}{port}/{}.git", self.host, self.path)
+    }
+
+    /// Whether an API is on this project's own host, or on `api.` before that.
+    pub(crate) fn is_host_of_api(&self, api_url: &str) -> bool {
+        let Some(api) = Self::from_url(api_url, |_| true) else {
+            return false;
+        };
+        api.host == self.host || api.host.strip_prefix("api.") == Some(&self.host)
+    }
+
     /// Forges take no notice of case.
     pub(crate) fn is_at(&self, path: &str) -> bool {
         self.path.eq_ignore_ascii_case(path)

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use jiff::fmt::rfc2822::DateTimeParser;
 use jiff::{SignedDuration, Timestamp};
 use serde_json::{Map, Value};
 use ureq::http::{HeaderMap, StatusCode};
@@ -23,6 +24,10 @@ pub(super) enum Retry {
     Never,
     /// The failure may pass, in no less than this time.
     After(Duration),
+    /// The server may have run out of time, so that asking for less would help.
+    Smaller,
+    /// The token was refused.
+    WithoutToken,
 }
 
 impl Retry {
@@ -131,11 +136,20 @@ impl Response<'_> {
             }
             (_, Format::Other) => error!("{host} sent a reply that is not valid JSON"),
         };
-        let retry = match status.as_u16() {
+        Failure::new(error, self.retry())
+    }
+
+    fn retry(&self) -> Retry {
+        let mentions_timeout = self.body.mentions("timeout") || self.body.mentions("timed out");
+        match self.status.as_u16() {
+            401 => Retry::WithoutToken,
+            300..500 => Retry::Never,
+            // This is how GitHub ends a query after ten seconds.
+            502 | 504 => Retry::Smaller,
+            _ if mentions_timeout => Retry::Smaller,
             500.. => Retry::SOON,
             _ => Retry::Never,
-        };
-        Failure::new(error, retry)
+        }
     }
 
     fn is_rate_limited(&self) -> bool {
@@ -169,16 +183,26 @@ impl Response<'_> {
         self.retry_after().or_else(|| self.reset_time())
     }
 
+    /// The header has a number of seconds or a date.
     fn retry_after(&self) -> Option<Timestamp> {
-        let seconds = self.number("retry-after")?.try_into().ok()?;
-        let wait = SignedDuration::from_secs(seconds);
+        let value = self.header("retry-after")?;
+        let Ok(seconds) = value.parse::<u32>() else {
+            return DateTimeParser::new().parse_timestamp(value).ok();
+        };
+        let wait = SignedDuration::from_secs(seconds.into());
         self.received_at.checked_add(wait).ok()
     }
 
+    /// Every response says when the quota is reset, but that ends a limit only if it is the quota that ran out.
     fn reset_time(&self) -> Option<Timestamp> {
-        let github = self.number("x-ratelimit-reset");
-        let gitlab = self.number("ratelimit-reset");
-        Timestamp::from_second(github.or(gitlab)?.try_into().ok()?).ok()
+        let seconds = if self.number("x-ratelimit-remaining") == Some(0) {
+            self.number("x-ratelimit-reset")?
+        } else if self.number("ratelimit-remaining").unwrap_or(0) == 0 {
+            self.number("ratelimit-reset")?
+        } else {
+            return None;
+        };
+        Timestamp::from_second(seconds.try_into().ok()?).ok()
     }
 
     fn number(&self, header: &str) -> Option<u64> {

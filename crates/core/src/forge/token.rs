@@ -1,5 +1,6 @@
 //! Finding the token for a host, and no other host's.
 
+use std::io::Write;
 use std::process::{Command, Stdio};
 
 use super::kind::{Kind, is_github_cloud};
@@ -9,7 +10,9 @@ use crate::sys::text::lossy;
 
 const CLOUD_VARIABLES: &[&str] = &["GH_TOKEN", "GITHUB_TOKEN"];
 const SERVER_VARIABLES: &[&str] = &["GH_ENTERPRISE_TOKEN", "GITHUB_ENTERPRISE_TOKEN"];
-const GITLAB_VARIABLES: &[&str] = &["GITLAB_TOKEN"];
+const GITLAB_VARIABLES: &[&str] = &["GITLAB_TOKEN", "GITLAB_ACCESS_TOKEN"];
+/// glab reads this too, but nothing says that it is meant for GitLab.
+const OTHER_VARIABLES: &[&str] = &["OAUTH_TOKEN"];
 /// Redacting a shorter one would garble ordinary words.
 const MIN_REDACTED_LENGTH: usize = 8;
 
@@ -28,6 +31,10 @@ impl Token {
     /// The variable or program that it came from, to name when it is refused.
     pub(super) fn source(&self) -> &str {
         self.source
+    }
+
+    pub(super) fn is_from_glab(&self) -> bool {
+        self.source == "glab"
     }
 
     pub(super) fn validate(&self) -> Result {
@@ -57,6 +64,8 @@ impl Token {
 pub(super) struct TokenSearch<'a> {
     pub(super) kind: Kind,
     pub(super) host: &'a str,
+    /// `wt.HOST.apiUrl`
+    pub(super) api_url: Option<&'a str>,
     /// Whether the user has `wt.HOST.*` settings for it, and so vouches for it.
     pub(super) is_configured: bool,
 }
@@ -74,39 +83,53 @@ impl TokenSearch<'_> {
     }
 
     fn for_github(&self) -> Option<Token> {
-        let host = self.host;
-        let from_variable = if is_github_cloud(host) {
+        let from_variable = if is_github_cloud(self.host) {
             from_variables(CLOUD_VARIABLES)
-        } else if self.is_configured || host_in("GH_HOST").as_deref() == Some(host) {
+        } else if self.may_use_variables(github_server_in_environment()) {
             from_variables(SERVER_VARIABLES)
         } else {
             None
         };
-        from_variable.or_else(|| from_gh(host))
+        from_variable.or_else(|| from_gh(self.host))
     }
 
     fn for_gitlab(&self) -> Option<Token> {
-        let chosen = host_in("GITLAB_HOST").unwrap_or_else(|| "gitlab.com".into());
-        // glab may answer with a token that is not tied to a host, so it gets no more trust than the variable.
-        if !self.is_configured && chosen != self.host {
-            return None;
+        let named = host_in("GITLAB_HOST");
+        let is_default = named.is_none() && self.host == "gitlab.com";
+        if is_default || self.may_use_variables(named) {
+            return from_variables(GITLAB_VARIABLES).or_else(|| from_glab(self.host));
         }
-        from_variables(GITLAB_VARIABLES).or_else(|| from_glab(self.host))
+
+        // glab may answer with a token that is not tied to a host, so it is not asked about just any.
+        self.is_configured.then(|| from_glab(self.host))?
+    }
+
+    /// A token in a variable is for the host that the environment names; failing that, for any that is configured.
+    fn may_use_variables(&self, named: Option<String>) -> bool {
+        match named {
+            Some(named) => named == self.host || self.api_url.and_then(host_of) == Some(named),
+            None => self.is_configured,
+        }
     }
 
     fn no_github_token(&self) -> Error {
         let host = self.host;
-        let to_set = if is_github_cloud(host) {
-            CLOUD_VARIABLES[0].to_owned()
-        } else if self.is_configured {
-            SERVER_VARIABLES[0].to_owned()
-        } else {
-            format!("{} and wt.{host}.forge", SERVER_VARIABLES[0])
+        let named = github_server_in_environment();
+        let variable = SERVER_VARIABLES[0];
+        let to_set = match named {
+            _ if is_github_cloud(host) => CLOUD_VARIABLES[0].to_owned(),
+            _ if self.may_use_variables(named.clone()) => variable.to_owned(),
+            Some(_) => format!("{variable} and GH_HOST={host}"),
+            None => format!("{variable} and wt.{host}.forge"),
         };
         let log_in = format!("gh auth login --hostname {}", quote(host));
         error!("there is no token for {host}: set {to_set}, or log in with gh")
             .hint("to log in", log_in)
     }
+}
+
+fn github_server_in_environment() -> Option<String> {
+    host_in("GH_HOST").filter(|host| !is_github_cloud(host))
 }
 
 /// The host that a variable names, alone or in a URL.
@@ -127,25 +150,57 @@ fn from_variables(names: &[&'static str]) -> Option<Token> {
 }
 
 fn from_gh(host: &str) -> Option<Token> {
-    let printed = run("gh", &["auth", "token", "--hostname", host])?;
+    let printed = run("gh", &["auth", "token", "--hostname", host], "")?;
     Token::new(&printed, "gh")
 }
 
+/// An OAuth token lasts two hours. glab's credential helper renews it, and `config get` does not.
 fn from_glab(host: &str) -> Option<Token> {
-    let printed = run("glab", &["config", "get", "token", "--host", host])?;
+    let request = format!("protocol=https\nhost={host}\n\n");
+    let credential = run("glab", &["auth", "git-credential", "get"], &request);
+    if let Some(password) = credential.as_deref().and_then(api_password) {
+        return Token::new(password, "glab");
+    }
+
+    let printed = run("glab", &["config", "get", "token", "--host", host], "")?;
     Token::new(&printed, "glab")
+}
+
+/// The password in a credential helper's answer, unless it is a CI job's, which GraphQL does not take.
+fn api_password(credential: &str) -> Option<&str> {
+    let field = |prefix| {
+        credential
+            .lines()
+            .find_map(|line| line.strip_prefix(prefix))
+    };
+    if field("username=") == Some("gitlab-ci-token") {
+        return None;
+    }
+    field("password=").filter(|password| !password.is_empty())
 }
 
 /// What a program prints, if it is installed and succeeds.
 #[expect(clippy::disallowed_methods, reason = "this starts gh or glab")]
-fn run(program: &str, args: &[&str]) -> Option<String> {
+fn run(program: &str, args: &[&str], input: &str) -> Option<String> {
     let mut command = Command::new(program);
     // These programs hand out what is in the variables whatever host they are asked about.
-    for variable in [CLOUD_VARIABLES, SERVER_VARIABLES, GITLAB_VARIABLES].concat() {
+    let hidden = [
+        CLOUD_VARIABLES,
+        SERVER_VARIABLES,
+        GITLAB_VARIABLES,
+        OTHER_VARIABLES,
+    ];
+    for variable in hidden.concat() {
         command.env_remove(variable);
     }
     command.args(args).stderr(Stdio::null());
+    command.stdin(Stdio::piped()).stdout(Stdio::piped());
 
-    let output = command.stdin(Stdio::null()).output().ok()?;
+    let mut child = command.spawn().ok()?;
+    if let Some(mut stdin) = child.stdin.take() {
+        // If it does not read, its exit status says why.
+        let _ = stdin.write_all(input.as_bytes());
+    }
+    let output = child.wait_with_output().ok()?;
     output.status.success().then(|| lossy(&output.stdout))
 }

@@ -80,8 +80,40 @@ fn fetch_head(repo: &Repository, link: &PullLink, pull: Option<&Pull>) -> Result
         return Ok(PullHead { oid, pull_ref });
     }
 
-    let list_refs = format!("git ls-remote {} '*/head'", quote(&link.remote));
+    let bitbucket_ref = format!("refs/pull-requests/{}/from", link.number);
+    if let Some(oid) = fetch(&bitbucket_ref)? {
+        let pull_ref = bitbucket_ref;
+        return Ok(PullHead { oid, pull_ref });
+    }
+
+    // Azure DevOps has no ref for the head. A branch must not track the merge, or a pull would bring that in.
+    let azure_ref = format!("refs/pull/{}/merge", link.number);
+    if let Some(merge) = fetch(&azure_ref)? {
+        let oid = head_of_merge(repo, &azure_ref, merge)?;
+        // The commit is here already, so this only moves the local ref.
+        fetch(&oid.to_string())?;
+        let pull_ref = usual_ref;
+        return Ok(PullHead { oid, pull_ref });
+    }
+
+    let list_refs = format!(
+        "git ls-remote {} '*/head' '*/from' '*/merge'",
+        quote(&link.remote)
+    );
     Err(no_such_pull_request(link).hint("to see the refs that it has", list_refs))
+}
+
+/// The second parent of the merge that a forge made to try a pull request out.
+fn head_of_merge(repo: &Repository, name: &str, merge: Oid) -> Result<Oid> {
+    let mut buffer = Vec::new();
+    let objects = repo.objects();
+    if let Some(head) = objects.commit(merge, &mut buffer)?.parent_ids().nth(1) {
+        return Ok(Oid(head));
+    }
+
+    let warning = error!("{name} is not a merge, so it is taken as the pull request's head");
+    repo.context.warn(warning);
+    Ok(merge)
 }
 
 /// Takes the head from the pull request's branch, if that is in the same repository.

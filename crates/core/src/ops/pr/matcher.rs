@@ -1,5 +1,6 @@
 //! Telling a branch's own pull request from others that only share its name.
 
+use std::cell::OnceCell;
 use std::collections::HashMap;
 
 use crate::find::LogEntry;
@@ -55,15 +56,49 @@ impl Published {
     }
 }
 
+/// The project that a remote's URL names, which may have been renamed since.
+struct RemoteProject {
+    project: Project,
+    current_path: OnceCell<Option<String>>,
+}
+
+impl RemoteProject {
+    /// `None` if the remote is not on this forge.
+    fn find(repo: &Repository, forge: &Forge, remote: &str) -> Option<Self> {
+        let project = repo.project_of(remote)?;
+        (project.host == forge.project().host).then(|| Self {
+            project,
+            current_path: OnceCell::new(),
+        })
+    }
+
+    /// The forge is asked only if the name of a fork does not fit, and only once.
+    fn is_source(&self, pull: &Pull, forge: &Forge) -> bool {
+        let Some(path) = &pull.head_project else {
+            return false;
+        };
+        if self.project.is_at(path) {
+            return true;
+        }
+        if !pull.is_from_fork {
+            return false;
+        }
+
+        let ask = || forge.current_path(&self.project.path);
+        let current = self.current_path.get_or_init(ask).as_deref();
+        current.is_some_and(|current| current.eq_ignore_ascii_case(path))
+    }
+}
+
 pub(super) struct Matcher<'a> {
     repo: &'a Repository,
     forge: &'a Forge,
-    /// The remote whose pull requests these are.
+    /// The remote, or the URL, whose pull requests these are.
     remote: &'a str,
     base: Option<&'a Base>,
     graph: Graph<'a>,
     /// Each remote's project, if it is on this forge. Looking one up may start `ssh`.
-    projects: HashMap<String, Option<Project>>,
+    projects: HashMap<String, Option<RemoteProject>>,
 }
 
 impl<'a> Matcher<'a> {
@@ -87,38 +122,36 @@ impl<'a> Matcher<'a> {
         let Some(branch) = &worktree.branch else {
             return false;
         };
+        let is_known =
+            worktree.pull_request().map(|known| known.number) == Some(pull.record.number);
+
         let remotes = Published::of(self.repo, branch, self.base).remotes;
-        if !remotes.iter().any(|remote| self.is_source(remote, pull)) {
-            // Once a fork is deleted, only the commits can tell whose it was.
-            return pull.head_project.is_none() && self.shares_work(worktree, branch, pull);
+        if remotes.iter().any(|remote| self.is_source(remote, pull)) {
+            // The name of a closed pull request's branch may have been used again.
+            let is_open = pull.record.state == PullState::Open;
+            return is_open || is_known || self.shares_work(worktree, branch, pull);
         }
 
-        // The name of a closed pull request's branch may have been used again.
-        let known = worktree.pull_request().map(|known| known.number);
-        pull.record.state == PullState::Open
-            || known == Some(pull.record.number)
-            || self.shares_work(worktree, branch, pull)
+        // If a fork was deleted, or renamed and the forge does not say so, the commits have to tell.
+        let is_deleted = pull.head_project.is_none();
+        let may_be_mine = match pull.record.is_mine {
+            Some(is_mine) => is_mine,
+            None => pull.record.head == worktree.head,
+        };
+        let may_be_renamed = pull.is_from_fork && (may_be_mine || is_known);
+        (is_deleted || may_be_renamed) && self.shares_work(worktree, branch, pull)
     }
 
     /// Whether the pull request's branch is on `remote`.
     fn is_source(&mut self, remote: &str, pull: &Pull) -> bool {
-        if remote == self.remote && !pull.is_from_fork {
-            return true;
+        if remote == self.remote {
+            return !pull.is_from_fork;
         }
-        let Some(head_project) = &pull.head_project else {
-            return false;
-        };
-        let project = self.project_of(remote);
-        project.is_some_and(|project| project.is_at(head_project))
-    }
 
-    fn project_of(&mut self, remote: &str) -> Option<&Project> {
-        let look_up = || {
-            let project = self.repo.project_of(remote)?;
-            (project.host == self.forge.project().host).then_some(project)
-        };
+        let look_up = || RemoteProject::find(self.repo, self.forge, remote);
         let entry = self.projects.entry(remote.to_owned());
-        entry.or_insert_with(look_up).as_ref()
+        let project = entry.or_insert_with(look_up).as_ref();
+        project.is_some_and(|project| project.is_source(pull, self.forge))
     }
 
     /// Whether the branch has, or once had, commits of the pull request's that it did not just get from the base.

@@ -24,7 +24,7 @@ pub struct OpenPull {
 
 /// The base remote's open pull requests, newest first.
 pub fn open_pull_requests(repo: &Arc<Repository>) -> Result<Vec<OpenPull>> {
-    let remote = repo.pull_request_remote()?;
+    let remote = repo.pull_request_source()?;
     let pulls = repo.forge(&remote).and_then(|forge| forge.open_pulls());
     let pulls = pulls.map_err(|error| error.within("cannot list the pull requests"))?;
     // Only completion reads this, and does without it.

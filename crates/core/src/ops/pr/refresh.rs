@@ -62,7 +62,7 @@ fn inquiries<'a>(
     worktrees: &'a [Worktree],
     base: Option<&Base>,
 ) -> Result<BTreeMap<String, Inquiry<'a>>> {
-    let default_remote = repo.pull_request_remote()?;
+    let default_remote = repo.pull_request_source()?;
     let mut by_remote: BTreeMap<_, Inquiry<'_>> = BTreeMap::new();
     for worktree in worktrees {
         let is_on_base = base.is_some_and(|base| base.is(worktree.branch.as_ref()));

@@ -1,0 +1,161 @@
+//! The project that `gh` or `glab` was told has the pull requests.
+
+use super::Repository;
+use crate::forge::Project;
+use crate::sys::git::hide_credentials;
+use crate::sys::text::lossy;
+
+/// The keys under `remote.NAME` in which the choice is stored.
+const KEYS: [&str; 3] = ["gh-resolved", "glab-resolved-base", "glab-resolved"];
+
+pub(super) enum DefaultProject {
+    Remote(String),
+    /// Usually the parent of a fork that was cloned alone.
+    NoRemote {
+        /// The key that names it.
+        setting: String,
+        path: String,
+        url: String,
+    },
+}
+
+/// What one value of such a key says.
+#[derive(Debug, PartialEq)]
+enum Choice {
+    ThisRemote,
+    /// A project on this remote's host.
+    Path(String),
+}
+
+impl Choice {
+    /// `None` for glab's choice of the head project, and for what is no project's path.
+    fn parse(key: &str, value: &str) -> Option<Self> {
+        if value == "base" {
+            return Some(Self::ThisRemote);
+        }
+        let path = value.strip_prefix("base:").unwrap_or(value);
+        let mut parts: Vec<_> = path.split('/').collect();
+        // gh also reads HOST/OWNER/NAME, and ignores the host.
+        if key == "gh-resolved" && parts.len() == 3 {
+            parts.remove(0);
+        }
+
+        let is_allowed = |c: char| c.is_alphanumeric() || "._-".contains(c);
+        let is_name = |part: &&str| !matches!(*part, "" | "..") && part.chars().all(is_allowed);
+        (parts.len() >= 2 && parts.iter().all(is_name)).then(|| Self::Path(parts.join("/")))
+    }
+}
+
+impl Repository {
+    /// `None` if there is no such choice, or `wt.remote` overrides it. Every list asks, so this starts no process.
+    pub(super) fn default_project(&self) -> Option<DefaultProject> {
+        if self.config.string("wt.remote").is_some() {
+            return None;
+        }
+        let mut remotes = self.remotes();
+        // The order in which gh and glab look.
+        remotes.sort_by_key(|name| match name.as_str() {
+            "upstream" => 0,
+            "github" | "gitlab" => 1,
+            "origin" => 2,
+            _ => 3,
+        });
+
+        for remote in &remotes {
+            for key in KEYS {
+                // glab adds a value for the base and one for the head.
+                let values = self.config.get_all("remote", remote, key);
+                let parse = |value: &bstr::BString| Choice::parse(key, &lossy(value));
+                match values.iter().rev().find_map(parse) {
+                    Some(Choice::ThisRemote) => {
+                        return Some(DefaultProject::Remote(remote.clone()));
+                    }
+                    Some(Choice::Path(path)) => return self.locate(path, remote, key, &remotes),
+                    None => {}
+                }
+            }
+        }
+        None
+    }
+
+    /// Finds the project at `path` on the host of `marked`, the remote that has the `key`.
+    fn locate(
+        &self,
+        path: String,
+        marked: &str,
+        key: &str,
+        remotes: &[String],
+    ) -> Option<DefaultProject> {
+        let Some(Address { url, project }) = self.addresses(marked).next() else {
+            // A local path has no host on which to look for another project.
+            return Some(DefaultProject::Remote(marked.to_owned()));
+        };
+
+        let is_it = |other: Address| {
+            other.project.is_at(&path) && self.may_share_host(&project, &other.project)
+        };
+        let found = remotes
+            .iter()
+            .find(|remote| self.addresses(remote).any(is_it));
+        if let Some(remote) = found {
+            return Some(DefaultProject::Remote(remote.clone()));
+        }
+
+        // The remote's own URL keeps the user's way of reaching the host.
+        let (before, after) = url.rsplit_once(&project.path)?;
+        Some(DefaultProject::NoRemote {
+            setting: format!("remote.{marked}.{key}"),
+            url: hide_credentials(&format!("{before}{path}{after}")),
+            path,
+        })
+    }
+
+    /// What a remote's URL names as it is written, and after `insteadOf`.
+    fn addresses(&self, remote: &str) -> impl Iterator<Item = Address> {
+        let written = self.remote_url(remote).unwrap_or_default();
+        let expanded = self.expand_url(&written);
+        [written, expanded].into_iter().filter_map(|url| {
+            let project = Project::from_url(&url, |_| true)?;
+            Some(Address { url, project })
+        })
+    }
+
+    /// Only `ssh` could tell which host an alias stands for, so an alias may be any.
+    fn may_share_host(&self, a: &Project, b: &Project) -> bool {
+        let may_be_alias = |project: &Project| {
+            let is_configured = self.config.get("wt", &project.host, "forge").is_some();
+            let is_known = is_configured || matches!(&*project.host, "github.com" | "gitlab.com");
+            project.url.starts_with("ssh://") && !is_known
+        };
+        a.host == b.host || may_be_alias(a) || may_be_alias(b)
+    }
+}
+
+struct Address {
+    url: String,
+    project: Project,
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn values_are_read_as_gh_and_glab_read_them() {
+        let path = |path: &str| Some(Choice::Path(path.into()));
+        for (key, value, expected) in [
+            ("gh-resolved", "base", Some(Choice::ThisRemote)),
+            ("gh-resolved", "acme/shop", path("acme/shop")),
+            ("gh-resolved", "github.com/acme/shop", path("acme/shop")),
+            ("gh-resolved", "", None),
+            ("gh-resolved", "../shop", None),
+            ("glab-resolved", "base", Some(Choice::ThisRemote)),
+            ("glab-resolved", "base:a/b/shop", path("a/b/shop")),
+            ("glab-resolved", "a/b/shop", path("a/b/shop")),
+            ("glab-resolved", "head", None),
+            ("glab-resolved", "head:me/shop", None),
+        ] {
+            assert_eq!(Choice::parse(key, value), expected, "{key} = {value}");
+        }
+    }
+}
