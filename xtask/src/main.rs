@@ -5,6 +5,7 @@
 mod bench;
 mod generate;
 mod install;
+mod layers;
 mod shell;
 
 use std::path::PathBuf;
@@ -16,6 +17,8 @@ type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
 
 const USAGE: &str = "\
 usage: cargo xtask gen [--check]             write the man pages and completions, or check that they are current
+       cargo xtask layers                    check that core's folders use only those before them
+       cargo xtask cycles                    check that no files import each other
        cargo xtask install [--prefix DIR]    install the programs, man pages and completions
        cargo xtask uninstall [--prefix DIR]  remove them again
        cargo xtask dist                      pack them as a tarball in target/dist
@@ -54,6 +57,8 @@ fn run(mut parser: lexopt::Parser) -> Result {
         "gen" => generate::run(check),
         "install" => install::install(prefix.as_deref()),
         "uninstall" => install::uninstall(prefix.as_deref()),
+        "layers" => layers::check_order(),
+        "cycles" => layers::check_cycles(),
         "dist" => install::dist(),
         "-h" | "--help" => {
             println!("{USAGE}");
