@@ -123,3 +123,12 @@ fn a_rate_limit_is_reported_with_its_own_end() {
         assert_eq!(forge.server.requests().len(), 1, "{headers}");
     }
 }
+
+#[test]
+fn a_small_query_still_gets_three_attempts() {
+    let forge = Forge::github();
+    forge.shop.add("-b cart");
+    forge.describe(1, "acme/shop", "cart", "");
+    forge.script(vec![Response::new(502, "", ""); 2]);
+    assert_eq!(forge.refresh()[1]["pr"]["number"], 1);
+}

@@ -15,7 +15,7 @@ use crate::{Context, quote};
 const PAGE_SIZES: [usize; 5] = [100, 50, 25, 10, 4];
 /// How many pull requests of one list are read: a bound against a server that never stops.
 pub(super) const MAX_PULLS: usize = 3000;
-/// The waits before the same query is sent a second and a third time.
+/// The waits before a second and a third attempt. Only a smaller query gets more attempts.
 const PAUSES: [Duration; 2] = [Duration::from_millis(200), Duration::from_millis(600)];
 
 pub(super) struct Api {
@@ -111,15 +111,14 @@ impl Api {
                 Err(failure) => failure,
             };
 
+            let pause = pauses.next();
             let wait = match failure.retry {
                 Retry::Never | Retry::WithoutToken => return Err(failure),
                 Retry::Smaller if self.reduce_page_size(build) => continue,
-                // It has timed out at every size, and each timeout counts against the rate limit.
-                Retry::Smaller if self.page_size() < PAGE_SIZES[0] => return Err(failure),
                 Retry::Smaller => Duration::ZERO,
                 Retry::After(wait) => wait,
             };
-            let Some(pause) = pauses.next() else {
+            let Some(pause) = pause else {
                 return Err(failure);
             };
             std::thread::sleep(wait.max(pause));
