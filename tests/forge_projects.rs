@@ -92,6 +92,7 @@ fn gh_and_glab_choose_the_base_remote() {
     clone_fork(&forge, "acme/shop");
     shop.git("remote add upstream https://github.com/middle/shop.git");
     shop.git("remote add company git@github.com:Acme/shop.git");
+    shop.git("remote add alias work:acme/shop.git");
     shop.git("remote add backup https://gitlab.com/acme/shop.git");
 
     for (settings, project) in [

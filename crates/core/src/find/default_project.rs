@@ -1,7 +1,7 @@
 //! The project that `gh` or `glab` was told has the pull requests.
 
 use super::Repository;
-use crate::forge::Project;
+use crate::forge::{Kind, Project};
 use crate::sys::git::hide_credentials;
 use crate::sys::text::lossy;
 
@@ -91,12 +91,15 @@ impl Repository {
             return Some(DefaultProject::Remote(marked.to_owned()));
         };
 
-        let is_it = |other: Address| {
-            other.project.is_at(&path) && self.may_share_host(&project, &other.project)
+        let remote_on = |is_right_host: &dyn Fn(&Project) -> bool| {
+            let is_it =
+                |other: Address| other.project.is_at(&path) && is_right_host(&other.project);
+            remotes
+                .iter()
+                .find(|remote| self.addresses(remote).any(is_it))
         };
-        let found = remotes
-            .iter()
-            .find(|remote| self.addresses(remote).any(is_it));
+        let found = remote_on(&|other| other.host == project.host)
+            .or_else(|| remote_on(&|other| self.may_share_host(&project, other)));
         if let Some(remote) = found {
             return Some(DefaultProject::Remote(remote.clone()));
         }
@@ -120,14 +123,18 @@ impl Repository {
         })
     }
 
-    /// Only `ssh` could tell which host an alias stands for, so an alias may be any.
+    /// Only `ssh` could tell which host an alias stands for, so this goes by the names alone.
     fn may_share_host(&self, a: &Project, b: &Project) -> bool {
         let may_be_alias = |project: &Project| {
             let is_configured = self.config.get("wt", &project.host, "forge").is_some();
             let is_known = is_configured || matches!(&*project.host, "github.com" | "gitlab.com");
             project.url.starts_with("ssh://") && !is_known
         };
-        a.host == b.host || may_be_alias(a) || may_be_alias(b)
+        let are_different_forges = match (Kind::of_host(&a.host), Kind::of_host(&b.host)) {
+            (Some(a), Some(b)) => a != b,
+            _ => false,
+        };
+        (may_be_alias(a) || may_be_alias(b)) && !are_different_forges
     }
 }
 
