@@ -119,7 +119,9 @@ impl Checkout {
     /// Git, in this worktree. In an untrusted one it runs no hook.
     pub(crate) fn git(&self) -> Git {
         let has_folder = !self.is_bare && self.condition == Condition::Sound;
-        let git = if has_folder {
+        let git = if has_folder && self.is_main {
+            Git::in_main_worktree(&self.path, &self.git_dir)
+        } else if has_folder {
             Git::at(&self.path)
         } else {
             Git::on_git_dir(&self.git_dir)
@@ -203,7 +205,9 @@ impl Repository {
             .map(|e| e.file_name())
             .collect();
         let has = |name: &str| files.iter().any(|file| file == name);
-        let mut condition = if is_main {
+        let mut condition = if is_main && self.is_main_worktree_lost() {
+            Condition::Unreadable("its place is unknown until git wt-list has run there".into())
+        } else if is_main {
             Condition::Sound
         } else {
             link_condition(&path, &git_dir)

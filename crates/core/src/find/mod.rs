@@ -5,9 +5,11 @@ mod branch;
 mod checkout;
 mod config;
 mod default_project;
+mod discovery;
 mod forges;
 mod hooks;
 mod http_settings;
+mod layout;
 mod objects;
 mod parents;
 mod protected;
@@ -17,6 +19,7 @@ mod refs;
 mod remotes;
 mod repository;
 mod settings;
+mod start;
 mod trust;
 
 pub(crate) use base::{BaseRefs, NamedRef};
@@ -26,10 +29,13 @@ pub(crate) use checkout::{
     Condition, INITIALIZING, SYNC_DIR, SYNC_STATE, common_dir_of, linked_git_dir,
 };
 pub use config::Config;
+pub(crate) use discovery::resolve_git_dir;
+pub(crate) use layout::record_file as main_worktree_record;
 pub(crate) use objects::{Objects, TreeItem};
 pub(crate) use parents::{ANCESTORS, BranchSettings, FORK, PARENT, tracking_settings};
 pub(crate) use pull_link::{PULL_LINK, PullLink};
 pub(crate) use refs::{LogEntry, short_name};
 pub use repository::Repository;
 pub(crate) use settings::Settings;
+pub(crate) use start::OnRemote;
 pub(crate) use trust::UNTRUSTED;

@@ -5,12 +5,14 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::config::open_options;
+use super::discovery::{self, ask_git, has_another_owner};
+use super::layout::Layout;
 use super::refs::Refs;
-use super::{Checkout, Config, Objects, Settings, common_dir_of, linked_git_dir};
-use crate::error::{Error, OrFail, Result, error};
+use super::{Checkout, Config, Objects, Settings, common_dir_of};
+use crate::Context;
+use crate::error::{Error, OrFail, Result};
 use crate::sys::disk;
 use crate::sys::git::Git;
-use crate::{Context, quote};
 
 /// An open repository. Its configuration is as it was on opening.
 pub struct Repository {
@@ -19,7 +21,12 @@ pub struct Repository {
     /// The main worktree, or the repository itself if it is bare.
     pub(crate) main_path: PathBuf,
     pub(crate) is_bare: bool,
+    /// Whether only this run knows where the main worktree is.
+    pub(crate) is_main_path_unrecorded: bool,
+    /// What `git config` shows where the command runs. See [`Self::own_config`] for another worktree's.
     pub(crate) config: Config,
+    /// The git directory of the worktree that `config` was read in.
+    config_git_dir: PathBuf,
     pub(crate) settings: Settings,
     pub(crate) refs: Refs,
     pub(super) gix: gix::ThreadSafeRepository,
@@ -34,51 +41,50 @@ impl Repository {
     }
 
     pub(crate) fn try_discover(context: &Context) -> Result<Option<Arc<Self>>> {
-        let (git_dir, work_dir) = match std::env::var_os("GIT_DIR") {
-            Some(git_dir) => (context.cwd().join(git_dir), None),
-            None => {
-                let mut options = gix::discover::upwards::Options::default().apply_environment();
-                options.match_ceiling_dir_or_error = false;
-                match gix::discover::upwards_opts(context.cwd(), options) {
-                    Ok((found, _)) => found.into_repository_and_work_tree_directories(),
-                    Err(_) => return Ok(None),
-                }
-            }
+        let Some(found) = discovery::discover(context)? else {
+            return Ok(None);
         };
-        let git_dir = disk::real_path(&if git_dir.is_file() {
-            linked_git_dir(&git_dir)?
-        } else {
-            git_dir
-        });
-        let common_dir = common_dir_of(&git_dir);
-        let main_path = work_dir
-            .filter(|_| git_dir == common_dir)
-            .map(|path| disk::real_path(&path));
-        Self::open_with(context, common_dir, main_path, Some(git_dir))
-            .map(|repo| Some(Arc::new(repo)))
+        let top_folder = found.top_folder.as_deref();
+        let ask_git_here = || {
+            let git = if found.is_explicit {
+                Git::on_git_dir(&found.git_dir)
+            } else {
+                Git::at(context.cwd())
+            };
+            ask_git(git, top_folder.unwrap_or(&found.git_dir))
+        };
+        if !found.is_explicit && has_another_owner(&found.git_dir, top_folder) {
+            ask_git_here()?;
+        }
+
+        let common_dir = common_dir_of(&found.git_dir);
+        let main_path = top_folder.filter(|_| found.git_dir == common_dir);
+        let main_path = main_path.map(Path::to_owned);
+        let repo = Self::open_with(context, common_dir, main_path, Some(found.git_dir.clone()))?;
+
+        let is_inside_git_dir = top_folder.is_none() && !found.is_explicit;
+        if discovery::has_unusual_format(&repo.config)
+            || (is_inside_git_dir && discovery::may_forbid_bare(&repo.config))
+        {
+            ask_git_here()?;
+        }
+        Ok(Some(Arc::new(repo)))
     }
 
     pub(crate) fn not_found(context: &Context) -> Error {
-        let cwd = context.cwd();
-        match cwd.ancestors().find(|folder| folder.join(".git").is_file()) {
-            Some(folder) => error!(
-                "not in a git repository: the .git file in {} leads nowhere",
-                folder.display()
-            )
-            .hint("to mend it from the main worktree", "git wt-doctor --fix"),
-            None => {
-                let error = error!("not in a git repository: {}", cwd.display());
-                match Config::global().is_ok_and(|config| config.string("wt.dir").is_some()) {
-                    true => error.hint("to see the worktrees of all", "git wt-list --global"),
-                    false => error.hint("to start one here", "git init"),
-                }
-            }
-        }
+        discovery::not_found(context)
     }
 
     /// Opens a repository other than the current one, by its common git directory.
     pub(crate) fn open(context: &Context, common_dir: &Path) -> Result<Arc<Self>> {
-        Self::open_with(context, disk::real_path(common_dir), None, None).map(Arc::new)
+        let repo = Self::open_with(context, disk::real_path(common_dir), None, None)?;
+        if has_another_owner(&repo.common_dir, Some(&repo.main_path)) {
+            ask_git(Git::at(&repo.main_path), &repo.main_path)?;
+        }
+        if discovery::has_unusual_format(&repo.config) {
+            ask_git(repo.git(), &repo.main_path)?;
+        }
+        Ok(Arc::new(repo))
     }
 
     /// The same repository, with its configuration and refs read anew.
@@ -87,7 +93,7 @@ impl Repository {
     }
 
     pub(crate) fn reopen_unshared(&self) -> Result<Self> {
-        let main_path = Some(self.main_path.clone());
+        let main_path = Some(self.main_path.clone()).filter(|path| *path != self.common_dir);
         Self::open_with(
             &self.context,
             self.common_dir.clone(),
@@ -102,29 +108,31 @@ impl Repository {
         known_main_path: Option<PathBuf>,
         current_git_dir: Option<PathBuf>,
     ) -> Result<Self> {
-        let repo = open_gix(&common_dir)?;
-        let config = Config::of(&repo);
-        let is_dot_git = common_dir.ends_with(".git");
-        let is_bare = config.flag("core.bare").unwrap_or(!is_dot_git);
-        let main_path = match config.path("core.worktree")? {
-            Some(path) if !is_bare => disk::real_path(&common_dir.join(path)),
-            _ if is_dot_git => disk::parent(&common_dir).to_owned(),
-            _ => known_main_path
-                .filter(|_| !is_bare)
-                .unwrap_or_else(|| common_dir.clone()),
-        };
-        let settings = Settings::read(&config, &main_path)?;
-        let refs = Refs::new(&repo, &config, &common_dir)?;
-        let (context, gix) = (context.clone(), repo.into_sync());
+        let gix = open_gix(&common_dir)?;
+        let main_config = Config::of(&gix);
+        let layout = Layout::read(&common_dir, &main_config, known_main_path);
+        let refs = Refs::new(&gix, &main_config, &common_dir)?;
+
+        // The current worktree may have been removed by now. If it is damaged, its row says so.
+        let current = current_git_dir
+            .as_ref()
+            .filter(|dir| **dir != common_dir && main_config.can_differ_by_worktree(&common_dir))
+            .and_then(|dir| Some((Config::of(&open_gix(dir).ok()?), dir.clone())));
+        let current_config = current.as_ref().map_or(&main_config, |(config, _)| config);
+        let settings = Settings::read(current_config, &main_config, &layout.main_path)?;
+        let (config, config_git_dir) = current.unwrap_or((main_config, common_dir.clone()));
+
         Ok(Self {
-            context,
+            context: context.clone(),
             common_dir,
-            main_path,
-            is_bare,
+            main_path: layout.main_path,
+            is_bare: layout.is_bare,
+            is_main_path_unrecorded: layout.is_record_stale,
             config,
+            config_git_dir,
             settings,
             refs,
-            gix,
+            gix: gix.into_sync(),
             current_git_dir,
         })
     }
@@ -155,7 +163,8 @@ impl Repository {
         } else {
             &self.main_path
         };
-        self.settings.dir.as_deref().unwrap_or(disk::parent(beside))
+        let chosen = self.settings.new_worktrees_dir.as_deref();
+        chosen.unwrap_or(disk::parent(beside))
     }
 
     /// The git directory of the worktree that the command runs in.
@@ -183,10 +192,35 @@ impl Repository {
 
     /// Git, for work on the repository as a whole.
     pub(crate) fn git(&self) -> Git {
-        if self.is_bare {
-            Git::on_git_dir(&self.common_dir)
-        } else {
-            Git::at(&self.main_path)
+        if self.is_bare || self.is_main_worktree_lost() {
+            return Git::on_git_dir(&self.common_dir);
+        }
+        // Git has accepted the repository from where we were started, and need not from the main worktree.
+        if has_another_owner(&self.common_dir, Some(&self.main_path)) {
+            return Git::on_work_tree(&self.main_path, &self.common_dir);
+        }
+        Git::in_main_worktree(&self.main_path, &self.common_dir)
+    }
+
+    /// Whether there is a main worktree, and nothing says where.
+    pub(crate) fn is_main_worktree_lost(&self) -> bool {
+        !self.is_bare && self.main_path == self.common_dir
+    }
+
+    /// The worktree that the command runs in.
+    pub(crate) fn current_checkout(&self) -> Result<Option<Checkout>> {
+        let mut checkouts = self.checkouts()?.into_iter();
+        Ok(checkouts.find(|checkout| checkout.is_current))
+    }
+
+    /// Git with the settings of the worktree that the command runs in, for work on the repository as a whole.
+    pub(crate) fn git_with_current_settings(&self) -> Git {
+        if self.config_git_dir == self.common_dir {
+            return self.git();
+        }
+        match self.current_checkout() {
+            Ok(Some(current)) if current.fault().is_none() => current.git(),
+            _ => self.git(),
         }
     }
 
@@ -195,30 +229,17 @@ impl Repository {
         open_gix(&checkout.git_dir)
     }
 
-    /// The configuration of `checkout`, if it can differ from the one that all worktrees share.
+    /// The configuration of `checkout`, if it can differ from [`Self::config`].
     pub(crate) fn own_config(&self, checkout: &Checkout) -> Result<Option<Config>> {
         let can_differ = self.config.can_differ_by_worktree(&self.common_dir);
-        (can_differ && !checkout.is_main)
+        (can_differ && checkout.git_dir != self.config_git_dir)
             .then(|| Ok(Config::of(&self.gix_in(checkout)?)))
             .transpose()
     }
 }
 
+/// Whether a repository may be used is for git to say, so gix is told to trust it.
 fn open_gix(git_dir: &Path) -> Result<gix::Repository> {
-    gix::open_opts(git_dir, open_options())
-        .or_cannot("open the repository", git_dir)
-        .map_err(|error| {
-            if gix::sec::identity::is_path_owned_by_current_user(git_dir).unwrap_or(true) {
-                return error;
-            }
-            let folder = if git_dir.ends_with(".git") {
-                disk::parent(git_dir)
-            } else {
-                git_dir
-            };
-            error.hint(
-                "if you trust its owner",
-                format!("git config --global --add safe.directory {}", quote(folder)),
-            )
-        })
+    let options = open_options().with_enforced_trust(gix::sec::Trust::Full);
+    gix::open_opts(git_dir, options).or_cannot("open the repository", git_dir)
 }

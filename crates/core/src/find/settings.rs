@@ -7,8 +7,10 @@ use crate::error::{Error, Result, error};
 use crate::sys::disk;
 
 pub(crate) struct Settings {
-    /// Where new worktrees and the cache go, if the user chose a place.
+    /// `wt.dir` as the main worktree has it. The ID cache is there, whichever worktree asks.
     pub(crate) dir: Option<PathBuf>,
+    /// `wt.dir` as the current worktree has it.
+    pub(crate) new_worktrees_dir: Option<PathBuf>,
     pub(crate) format: String,
     pub(crate) pr_format: String,
     pub(crate) stale_days: u32,
@@ -16,11 +18,15 @@ pub(crate) struct Settings {
 }
 
 impl Settings {
-    pub(super) fn read(config: &Config, main_path: &Path) -> Result<Self> {
+    /// `config` is the current worktree's. What is stored for the whole repository goes by `main_config`.
+    pub(super) fn read(config: &Config, main_config: &Config, main_path: &Path) -> Result<Self> {
+        let dir_in = |config: &Config| -> Result<_> {
+            let dir = config.path("wt.dir")?;
+            Ok(dir.map(|dir| disk::real_path(&main_path.join(dir))))
+        };
         Ok(Self {
-            dir: config
-                .path("wt.dir")?
-                .map(|dir| disk::real_path(&main_path.join(dir))),
+            dir: dir_in(main_config)?,
+            new_worktrees_dir: dir_in(config)?,
             format: folder_format(
                 config,
                 "wt.format",
@@ -34,7 +40,7 @@ impl Settings {
                 &["{repo}", "{number}", "{branch}"],
             )?,
             stale_days: days(config, "wt.staleDays", 7)?,
-            keep_days: days(config, "wt.keepDays", 30)?,
+            keep_days: days(main_config, "wt.keepDays", 30)?,
         })
     }
 

@@ -7,6 +7,7 @@ use super::assign::{Assignment, Census, Change, Seen, assign};
 use super::cache::{Cache, Entry};
 use super::digest::Digest;
 use super::forge_answers::main_pull_request;
+use super::places::{ignore_own_folder, record_main_worktree};
 use super::stamp::{highest_id_file, read_highest_id, write_highest_id};
 use super::{Reading, Stamp, Store, Worktree, removed};
 use crate::error::Result;
@@ -20,6 +21,7 @@ use crate::{Checkout, Operation, Repository};
 ///
 /// If the cache cannot be written there is a warning, and new worktrees have no ID.
 pub fn worktrees(repo: &Arc<Repository>) -> Result<Vec<Worktree>> {
+    record_main_worktree(repo);
     let store = Store::of(repo);
     let digest = Digest::of(repo, &store);
     if let Some(abridged) = digest.as_ref().and_then(Digest::read) {
@@ -67,6 +69,7 @@ pub(crate) fn edit_entries(
 ) -> Result<Vec<Worktree>> {
     let store = Store::of(repo);
     let lock = store.lock(&repo.context)?;
+    ignore_own_folder(repo, disk::parent(&store.file()));
     let reading = store.read()?;
     let highest_id = if matches!(reading, Reading::Sound(_)) {
         0

@@ -31,6 +31,10 @@ impl<'a> Target<'a> {
             number(text)
                 .map(Self::Id)
                 .ok_or_else(|| no_such_id(text.as_bstr()))
+        } else if let Some(digits) = text.strip_prefix(b"id:") {
+            number(digits)
+                .map(Self::Id)
+                .ok_or_else(|| error!("'{}' is not a worktree's ID", digits.as_bstr()))
         } else if let Some(digits) = text.strip_prefix(b"pr:") {
             number(digits)
                 .map(Self::PullRequest)
@@ -252,21 +256,27 @@ impl<'a> Lookup<'a> {
             .first()
             .and_then(|any| removed(&any.repo).ok())
             .unwrap_or_default();
-        let Some(removed) = removed.into_iter().find(|removed| removed.id == id) else {
-            let namesake = all
-                .iter()
-                .any(|worktree| worktree.branch == Some(Branch::new(id.to_string())));
-            let error = no_such_id(id);
-            return if namesake {
-                error.hint(
-                    "for the branch of that name",
-                    format!("git wt-path branch:{id}"),
-                )
-            } else {
-                error
-            };
-        };
-        removed.explain()
+        if let Some(removed) = removed.into_iter().find(|removed| removed.id == id) {
+            return removed.explain();
+        }
+
+        let mut error = error!("no worktree has ID {id}");
+        let namesake = Some(Branch::new(id.to_string()));
+        if all.iter().any(|worktree| worktree.branch == namesake) {
+            let by_branch = format!("git wt-path branch:{id}");
+            error = error.hint("for the branch of that name", by_branch);
+        }
+        let has_remote = |repo: &Arc<Repository>| !repo.remotes().is_empty();
+        if let Some(worktree) = all.iter().find(|it| it.pull_number() == Some(id)) {
+            let purpose = format!("pull request {id} is in {worktree}; to name it by that number");
+            error = error.hint(&purpose, format!("git wt-path pr:{id}"));
+        } else if self.repo.as_ref().is_some_and(has_remote) {
+            error = error.hint(
+                "if it is a pull request's number",
+                format!("git wt-pr {id}"),
+            );
+        }
+        error.hint("to see them all", "git wt-list")
     }
 }
 

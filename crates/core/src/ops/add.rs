@@ -16,7 +16,7 @@ use crate::inspect::Base;
 use crate::sys::disk;
 use crate::sys::text::{lossy, os_str};
 use crate::write::Transaction;
-use crate::{Branch, Checkout, Oid, Repository, quote, worktrees};
+use crate::{Branch, Checkout, Repository, quote, worktrees};
 
 /// What a new worktree is to have checked out.
 #[derive(Clone, Debug)]
@@ -163,7 +163,10 @@ fn resolve(
         Source::Branch(name) => existing_branch(repo, name.as_encoded_bytes()),
         Source::Orphan(name) => Ok((Head::Orphan(unused(name)?), Vec::new())),
         Source::Detached(revision) => Ok((
-            Head::Detached(start_point(repo, checkouts, revision)?.oid),
+            Head::Detached(
+                repo.start_point(checkouts.iter().find(|it| it.is_current), revision)?
+                    .oid,
+            ),
             Vec::new(),
         )),
         Source::NewBranch(name, None) => {
@@ -183,7 +186,10 @@ fn resolve(
             Ok((head, Vec::new()))
         }
         Source::NewBranch(name, Some(start)) => {
-            let (branch, start) = (unused(name)?, start_point(repo, checkouts, start)?);
+            let (branch, start) = (
+                unused(name)?,
+                repo.start_point(checkouts.iter().find(|it| it.is_current), start)?,
+            );
             let settings = repo.stacking_from(&branch, &start.name, start.oid)?;
             Ok((
                 Head::New {
@@ -194,69 +200,6 @@ fn resolve(
                 settings,
             ))
         }
-    }
-}
-
-/// The commit that `revision` names. A branch wins over a tag of the same name, and comes with its full name.
-pub(super) fn start_point(
-    repo: &Repository,
-    checkouts: &[Checkout],
-    revision: &OsStr,
-) -> Result<NamedRef> {
-    let bytes = revision.as_encoded_bytes();
-    let current = checkouts.iter().find(|checkout| checkout.is_current);
-    let branch = match bytes {
-        b"HEAD" | b"@" => current.and_then(|checkout| {
-            checkout
-                .branch
-                .clone()
-                .filter(|_| checkout.operation.is_none())
-        }),
-        _ => Branch::from_reference(bytes).or_else(|| Some(Branch::new(bytes))),
-    };
-    if let Some(found) = branch
-        .map(|branch| repo.named_ref(branch.reference()))
-        .transpose()?
-        .flatten()
-    {
-        return Ok(found);
-    }
-    let remote_name = [
-        b"refs/remotes/",
-        bytes.strip_prefix(b"refs/remotes/").unwrap_or(bytes),
-    ]
-    .concat();
-    if let Some(found) = repo
-        .named_ref(remote_name.into())?
-        .filter(|_| repo.remote_branch(bytes).is_some())
-    {
-        return Ok(found);
-    }
-    let git = current.map_or_else(|| repo.git(), Checkout::git).args([
-        "rev-parse",
-        "--verify",
-        "--quiet",
-        "--end-of-options",
-    ]);
-    if let Some(oid) = git
-        .arg(revision)
-        .answer()
-        .ok()
-        .flatten()
-        .and_then(Oid::parse)
-    {
-        return Ok(NamedRef {
-            name: bytes.into(),
-            oid: repo.objects().peel(oid)?,
-        });
-    }
-    match &on_remotes(repo, &Branch::new(bytes))?[..] {
-        [(_, only)] => Ok(only.clone()),
-        _ => Err(
-            error!("'{}' is not a branch, tag or commit", revision.display())
-                .suggest(&lossy(bytes), branch_names(repo))
-                .hint("to see the branches", "git branch --all"),
-        ),
     }
 }
 
@@ -365,7 +308,7 @@ fn unknown_branch(repo: &Repository, name: &[u8]) -> Error {
         );
     }
     let error = error
-        .suggest(&lossy(name), branch_names(repo))
+        .suggest(&lossy(name), repo.branch_names())
         .hint("to create it", format!("git wt-add -b {quoted}"));
     if repo.remotes().is_empty() {
         error
@@ -375,23 +318,4 @@ fn unknown_branch(repo: &Repository, name: &[u8]) -> Error {
             format!("git wt-add --fetch {quoted}"),
         )
     }
-}
-
-/// Local branches, and remote ones by the name that they would have here.
-pub(super) fn branch_names(repo: &Repository) -> Vec<String> {
-    let mut names = std::collections::BTreeSet::new();
-    let remotes = repo
-        .remotes()
-        .into_iter()
-        .map(|remote| format!("refs/remotes/{remote}/"));
-    for prefix in remotes.chain(["refs/heads/".to_owned()]) {
-        names.extend(
-            repo.refs
-                .under(&prefix)
-                .unwrap_or_default()
-                .keys()
-                .map(|name| lossy(&name[prefix.len()..])),
-        );
-    }
-    names.into_iter().collect()
 }

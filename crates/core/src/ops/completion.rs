@@ -2,7 +2,6 @@
 
 use std::collections::BTreeSet;
 
-use super::add::branch_names;
 use super::pr::last_listing;
 use crate::error::Result;
 use crate::ids::{registered, restorable};
@@ -37,7 +36,7 @@ pub fn completions(context: &Context, kind: Live) -> Result<Vec<(String, String)
                 .into_iter()
                 .filter_map(|checkout| Some(checkout.branch?.to_string()))
                 .collect();
-            branch_names(&repo)
+            repo.branch_names()
                 .into_iter()
                 .filter(|name| !taken.contains(name))
                 .map(undescribed)

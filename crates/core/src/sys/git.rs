@@ -10,6 +10,7 @@ use bstr::{BString, ByteSlice};
 
 use crate::Oid;
 use crate::error::{Error, OrFail, Result, error};
+use crate::sys::capture::Capture;
 use crate::sys::text::{lossy, os_str};
 
 /// Variables that tie a process to one worktree. They are set when we run from a hook or under `--git-dir`.
@@ -86,6 +87,21 @@ impl Git {
     /// Git on a git directory itself, for a bare repository or a worktree whose folder is gone.
     pub(crate) fn on_git_dir(git_dir: &Path) -> Self {
         Self::at(git_dir).arg("--git-dir").arg(git_dir)
+    }
+
+    /// Git in `folder`, told that this is the worktree of `git_dir`.
+    pub(crate) fn on_work_tree(folder: &Path, git_dir: &Path) -> Self {
+        let git = Self::at(folder).arg("--git-dir").arg(git_dir);
+        git.arg("--work-tree").arg(folder)
+    }
+
+    /// Git in a main worktree. One that `core.worktree` or `GIT_WORK_TREE` names need not have a `.git`.
+    pub(crate) fn in_main_worktree(folder: &Path, git_dir: &Path) -> Self {
+        if folder.join(".git").exists() {
+            Self::at(folder)
+        } else {
+            Self::on_work_tree(folder, git_dir)
+        }
     }
 
     /// Keeps git from refreshing the index or fetching missing objects.
@@ -199,13 +215,8 @@ impl Git {
 
     /// Feeds standard output to `sink` until it returns false, then stops git.
     pub(crate) fn stream(mut self, mut sink: impl FnMut(&[u8]) -> bool) -> Result {
-        let mut child = self.spawn()?;
-        let (stdout, stderr) = (child.stdout.take(), child.stderr.take());
-        let complaints = std::thread::spawn(move || {
-            let mut text = Vec::new();
-            stderr.map(|mut pipe| pipe.read_to_end(&mut text));
-            text
-        });
+        let (mut child, stderr) = self.spawn()?;
+        let stdout = child.stdout.take();
         let mut buffer = vec![0; 64 << 10];
         if let Some(mut stdout) = stdout {
             while let length @ 1.. = stdout
@@ -225,7 +236,7 @@ impl Git {
         let output = Output {
             status,
             stdout: Vec::new(),
-            stderr: complaints.join().unwrap_or_default(),
+            stderr: stderr.contents(),
         };
         if status.success() {
             Ok(())
@@ -252,45 +263,48 @@ impl Git {
     }
 
     fn output_once(&mut self) -> Result<Output> {
-        let mut child = self.spawn()?;
-        std::thread::scope(|scope| {
+        let (mut child, stderr) = self.spawn()?;
+        let output = std::thread::scope(|scope| {
             if let (Some(mut stdin), Some(input)) = (child.stdin.take(), &self.input) {
                 // If git stops reading, its exit status says why.
                 scope.spawn(move || stdin.write_all(input));
             }
-            child
-                .wait_with_output()
-                .or_fail(|| "cannot wait for git".into())
-        })
+            child.wait_with_output()
+        });
+        let mut output = output.or_fail(|| "cannot wait for git".into())?;
+        output.stderr = stderr.contents();
+        Ok(output)
     }
 
-    fn spawn(&mut self) -> Result<Child> {
+    fn spawn(&mut self) -> Result<(Child, Capture)> {
         let stdin = if self.input.is_some() {
             Stdio::piped()
         } else {
             Stdio::null()
         };
-        let child = self
-            .command
-            .stdin(stdin)
-            .stdout(Stdio::piped())
-            .stderr(Stdio::piped())
-            .spawn();
-        child.or_cannot(
-            "run git in",
-            self.command.get_current_dir().unwrap_or(Path::new(".")),
-        )
+        let start = || {
+            let stderr = Capture::new()?;
+            self.command.stdin(stdin).stdout(Stdio::piped());
+            let child = self.command.stderr(stderr.writer()?).spawn()?;
+            std::io::Result::Ok((child, stderr))
+        };
+        let started = start();
+        let folder = self.command.get_current_dir().unwrap_or(Path::new("."));
+        started.or_cannot("run git in", folder)
     }
 }
 
 /// What git said, with its first error as the message.
 pub(crate) fn complaint(output: &Output) -> Error {
-    let is_advice = |line: &str| line.is_empty() || line.starts_with("hint:");
+    // The askpass program `false` is our own way to keep ssh from prompting; git goes on to say what it lacked.
+    let is_noise = |line: &str| {
+        line.is_empty() || line.starts_with("hint:") || line.ends_with("response from 'false'")
+    };
     let mut lines: Vec<String> = output
         .stderr
         .lines()
         .map(|line| hide_credentials(lossy(line).trim()))
-        .filter(|line| !is_advice(line))
+        .filter(|line| !is_noise(line))
         .collect();
     if lines.is_empty() {
         return error!("git ended with {}", output.status);

@@ -71,9 +71,18 @@ pub(crate) fn fetch(
 }
 
 fn git_for_fetch(repo: &Repository, remote: &str) -> Git {
+    // A relative path was written with the main worktree in mind.
+    let is_relative = repo
+        .remote_url(remote)
+        .is_some_and(|url| url.starts_with('.'));
+    let git = if is_relative {
+        repo.git()
+    } else {
+        repo.git_with_current_settings()
+    };
+
     // The reflogs tell later which commits came from the remote.
-    let mut git = repo
-        .git()
+    let mut git = git
         .config("core.logAllRefUpdates", "always")
         .config("fetch.pruneTags", "false");
     if repo.config.get("remote", remote, "pruneTags").is_some() {

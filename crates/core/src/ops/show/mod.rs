@@ -64,11 +64,7 @@ impl Comparison {
                 tip: base.map(|base| base.tip.oid),
             });
         };
-        let as_seen_from_it = crate::Checkout {
-            is_current: true,
-            ..worktree.checkout.clone()
-        };
-        let tip = super::add::start_point(repo, &[as_seen_from_it], revision)?.oid;
+        let tip = repo.start_point(Some(worktree), revision)?.oid;
         let fork = worktree
             .head
             .map(|head| Graph::new(repo).merge_base(head, tip))
