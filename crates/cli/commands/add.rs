@@ -1,6 +1,8 @@
 //! `git wt-add`
 
-use git_wt_core::{AddOptions, Added, CreateOptions, Depth, Repository, RestoreOptions, Source};
+use git_wt_core::{
+    AddOptions, Added, CreateOptions, Depth, Error, Repository, RestoreOptions, Source, quote,
+};
 
 use crate::failure::{Failure, Outcome};
 use crate::spec::args::Args;
@@ -28,6 +30,7 @@ const SPARSE: Flag = Flag::new("sparse", "Check out only this folder; may be rep
 const FETCH: Flag = Flag::new("fetch", "Fetch from the remotes first");
 const NOTE: Flag =
     Flag::new("note", "Describe the branch; the list shows it").value("TEXT", Values::Free);
+const TRUST: Flag = Flag::new("trust", "Set up code from a fork like your own");
 pub(super) const PATH: Flag =
     Flag::new("path", "Put the worktree in this folder").value("DIR", Values::Folders);
 pub(super) const NO_CHECKOUT: Flag = Flag::new(
@@ -50,11 +53,22 @@ pub(crate) const SPEC: Spec = Spec {
         "BRANCH is a local branch, or one that a remote has, which is then tracked. If several remotes have it, \
          `checkout.defaultRemote` or a name such as `origin/topic` picks one. If the branch has a worktree already, \
          that one's path is printed.",
-        "A new branch gets no upstream, so that a push cannot land on the base. If START is a local branch, it is \
-         recorded as the parent for `git wt-sync`. A branch wins over a tag of the same name.",
+        "START is a branch, a tag or a commit; `.` for what the current worktree has checked out; or `id:3` for what \
+         worktree 3 has. A branch wins over a tag of the same name. If START is a branch other than the base, it is \
+         recorded as the parent for `git wt-sync`. There is a warning if it is behind its upstream, or if a remote \
+         already has a branch called NEW.",
+        "A new branch gets no upstream, so that a push cannot land on the base. The exception is a start of the same \
+         name, as in `git wt-add -b topic origin/topic`.",
+        "In a bare clone, BRANCH is fast-forwarded to the remote branch of its name, and tracks it from then on. In a \
+         single-branch clone, `--fetch` also gets the branch that you name, and `git fetch` keeps it up to date.",
         "The folder is named by `wt.format` and placed in `wt.dir`; a name that is taken gets a suffix. No file is \
          ever overwritten, and an add that git cannot complete leaves nothing behind.",
-        "Ignored files that match `.worktreeinclude` in the main worktree are copied in, and then `wt.postAdd` runs.",
+        "As with `git worktree add`, the new worktree gets the sparse patterns and the per-worktree settings of the \
+         current one. It also gets git-crypt's keys. If `submodule.recurse` is set, its submodules are checked out \
+         from the copies that other worktrees have, without the network.",
+        "Then git's `post-checkout` hook runs, the ignored files that `.worktreeinclude` names are copied in, and \
+         `wt.postAdd` runs. Code from a fork gets none of this, nor keys or submodules, until you give `--trust`. That \
+         holds for a branch that starts from it too, as in `git wt-add -b mine pr-123`.",
         "`--restore` undoes `git wt-remove`: the worktree comes back with its ID, branch, staged and unstaged work and \
          ignored files, and no hook runs. If its folder or branch name has been taken since, give another with `--path` \
          or `-b`, or do without a branch with `--detach`.",
@@ -71,6 +85,7 @@ pub(crate) const SPEC: Spec = Spec {
         FETCH,
         NOTE,
         NO_HOOKS,
+        TRUST,
         JSON,
     ],
     operands: Values::Live(Live::Branches),
@@ -96,6 +111,8 @@ pub(crate) const SPEC: Spec = Spec {
 };
 
 pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
+    refuse_two_new_branches(args)?;
+    refuse_folder_and_branch(args)?;
     args.at_most_operands(1)?;
     crate::term::interrupt::allow_time_to_clean_up();
     if let Some(id) = args.number(&RESTORE)? {
@@ -106,6 +123,7 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
     options.create = create_options(args);
     options.force = args.has(&FORCE);
     options.sparse = args.values(&SPARSE).map(Into::into).collect();
+    options.trust = args.has(&TRUST);
     options.fetch = args.has(&FETCH);
     options.note = args.value(&NOTE).map(Into::into);
     let repo = Repository::discover(&ui.context()?)?;
@@ -115,7 +133,10 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
 fn restore(args: &Args, ui: &Ui, id: u64) -> Outcome {
     args.at_most_operands(0)?;
     args.at_most_one(&[BRANCH, DETACH])?;
-    args.forbid_with(&RESTORE, &[ORPHAN, FORCE, NO_CHECKOUT, SPARSE, FETCH, NOTE])?;
+    args.forbid_with(
+        &RESTORE,
+        &[ORPHAN, FORCE, NO_CHECKOUT, SPARSE, FETCH, NOTE, TRUST],
+    )?;
     let mut options = RestoreOptions::default();
     options.path = args.value(&PATH).map(Into::into);
     options.branch = args.value(&BRANCH).map(Into::into);
@@ -127,21 +148,65 @@ fn restore(args: &Args, ui: &Ui, id: u64) -> Outcome {
     )
 }
 
+fn refuse_two_new_branches(args: &Args) -> Outcome {
+    let mut names = args.values(&BRANCH).map(quote);
+    let (Some(first), Some(second)) = (names.next(), names.next()) else {
+        return Ok(());
+    };
+    if first == second {
+        return Ok(());
+    }
+    let error = Error::new("-b was given twice, but a worktree has one branch")
+        .hint("to create the first", format!("git wt-add -b {first}"))
+        .hint(
+            "to start it from the second",
+            format!("git wt-add -b {first} {second}"),
+        );
+    Err(Failure::Usage(error))
+}
+
+/// `git worktree add` takes a folder and then a branch.
+fn refuse_folder_and_branch(args: &Args) -> Outcome {
+    let [folder, start] = &args.operands[..] else {
+        return Ok(());
+    };
+    if !["/", "./", "../"]
+        .iter()
+        .any(|it| folder.to_string_lossy().starts_with(it))
+    {
+        return Ok(());
+    }
+    let flags = match args.value(&BRANCH) {
+        Some(new) => format!("-b {} ", quote(new)),
+        None if args.has(&DETACH) => "--detach ".to_owned(),
+        None => String::new(),
+    };
+    let command = format!(
+        "git wt-add {flags}{} --path {}",
+        quote(start),
+        quote(folder)
+    );
+    let error = Error::new(format!(
+        "the folder '{}' has to come after --path",
+        folder.display()
+    ));
+    Err(Failure::Usage(
+        error.hint("to put the worktree there", command),
+    ))
+}
+
 fn source(args: &Args) -> Outcome<Source> {
     args.at_most_one(&[BRANCH, DETACH, ORPHAN])?;
     args.forbid_with(&DETACH, &[NOTE])?;
-    Ok(
-        match (args.value(&BRANCH), args.operands.first().cloned()) {
-            (Some(new), start) => Source::NewBranch(new.into(), start),
-            (None, Some(commit)) if args.has(&DETACH) => Source::Detached(commit),
-            (None, Some(new)) if args.has(&ORPHAN) => Source::Orphan(new),
-            (None, Some(branch)) => Source::Branch(branch),
-            (None, None) if args.has(&DETACH) => {
-                return Err(Failure::usage("--detach needs a commit"));
-            }
-            (None, None) => return Err(Failure::usage("a branch is needed")),
-        },
-    )
+
+    match (args.value(&BRANCH), args.operands.first().cloned()) {
+        (Some(new), start) => Ok(Source::NewBranch(new.into(), start)),
+        (None, Some(commit)) if args.has(&DETACH) => Ok(Source::Detached(commit)),
+        (None, Some(new)) if args.has(&ORPHAN) => Ok(Source::Orphan(new)),
+        (None, Some(branch)) => Ok(Source::Branch(branch)),
+        (None, None) if args.has(&DETACH) => Err(Failure::usage("--detach needs a commit")),
+        (None, None) => Err(Failure::usage("a branch is needed")),
+    }
 }
 
 pub(super) fn create_options(args: &Args) -> CreateOptions {

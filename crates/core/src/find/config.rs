@@ -96,6 +96,12 @@ impl Config {
         self.get("branch", branch.as_bytes(), key)
     }
 
+    /// Whether the value of `key` that counts comes from `config.worktree`.
+    pub(super) fn is_set_for_one_worktree(&self, key: &str) -> bool {
+        let found = self.0.raw_value_with_section_filter(key, |_| true);
+        found.is_ok_and(|(_, section)| section.meta().source == gix::config::Source::Worktree)
+    }
+
     /// Each `section.NAME.key` as its NAME and value, in the order of the files.
     pub(super) fn in_every_subsection(&self, section: &str, key: &str) -> Vec<(BString, BString)> {
         let mut found = Vec::new();

@@ -4,9 +4,17 @@ use std::path::{Path, PathBuf};
 
 use bstr::BString;
 
-use super::{Config, Repository};
+use super::{Checkout, Config, Repository};
 use crate::error::Result;
 use crate::sys::git::Git;
+
+/// A `core.hooksPath` that leads nowhere.
+pub(crate) struct HooksFolder {
+    /// As it is set, with `~` expanded.
+    pub(crate) setting: PathBuf,
+    /// Whether it is set for this worktree alone.
+    pub(crate) is_own: bool,
+}
 
 impl Config {
     pub(super) fn hook_names(&self) -> Vec<BString> {
@@ -49,6 +57,30 @@ impl Repository {
             None if config.string("core.hooksPath").is_some() => "/dev/null".into(),
             None => self.common_dir.join("hooks"),
         })
+    }
+
+    /// Git runs no hook there, and does not say so.
+    pub(crate) fn missing_hooks_folder(&self, checkout: &Checkout) -> Result<Option<HooksFolder>> {
+        let own_config = self.own_config(checkout)?;
+        let config = own_config.as_ref().unwrap_or(&self.config);
+        let Some(setting) = config.path("core.hooksPath")? else {
+            return Ok(None);
+        };
+        // `/dev/null` exists, and is how hooks are turned off on purpose.
+        if checkout.path.join(&setting).exists() {
+            return Ok(None);
+        }
+        let is_own = config.is_set_for_one_worktree("core.hooksPath");
+        Ok(Some(HooksFolder { setting, is_own }))
+    }
+
+    /// A worktree of the user's own code that has the folder `relative`; the main one if it does.
+    pub(crate) fn worktree_with_hooks_in(&self, relative: &Path) -> Result<Option<Checkout>> {
+        let has_it = |checkout: &Checkout| {
+            let is_usable = checkout.fault().is_none() && !checkout.is_bare;
+            is_usable && !checkout.is_untrusted() && checkout.path.join(relative).is_dir()
+        };
+        Ok(self.checkouts()?.into_iter().find(has_it))
     }
 }
 

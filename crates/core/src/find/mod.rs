@@ -21,6 +21,7 @@ mod repository;
 mod settings;
 mod start;
 mod trust;
+mod upstream;
 
 pub(crate) use base::{BaseRefs, NamedRef};
 pub use branch::Branch;
@@ -30,6 +31,7 @@ pub(crate) use checkout::{
 };
 pub use config::Config;
 pub(crate) use discovery::resolve_git_dir;
+pub(crate) use hooks::HooksFolder;
 pub(crate) use layout::record_file as main_worktree_record;
 pub(crate) use objects::{Objects, TreeItem};
 pub(crate) use parents::{ANCESTORS, BranchSettings, FORK, PARENT, tracking_settings};

@@ -116,6 +116,11 @@ impl Repository {
         self.config.get("remote", remote, "fetch").is_some()
     }
 
+    /// Whether a refspec of `remote` covers its `branch`.
+    pub(crate) fn is_fetched(&self, remote: &str, branch: &Branch) -> bool {
+        self.mapped_ref(remote, &branch.reference()).is_some()
+    }
+
     fn mapped_ref(&self, remote: &str, name: &[u8]) -> Option<BString> {
         self.config
             .get_all("remote", remote, "fetch")

@@ -1,10 +1,13 @@
 //! Choosing a new worktree's folder.
 
+use std::fs::File;
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use bstr::ByteSlice;
 
-use crate::error::{Result, error};
+use crate::error::{OrFail, Result, error};
+use crate::ids::ignore_own_folder;
 use crate::sys::disk;
 use crate::sys::text::{as_path, path_bytes};
 use crate::{Checkout, Repository, quote};
@@ -74,4 +77,69 @@ pub(super) fn ensure_vacant(path: &Path, checkouts: &[Checkout]) -> Result {
             Err(cause) => Err(error!("cannot create {}: {cause}", path.display())),
         },
     }
+}
+
+/// Has the main worktree ignore a new worktree at `path`, if `wt.dir` has put it inside.
+pub(super) fn keep_out_of_main_worktree(repo: &Repository, path: &Path) -> Result {
+    let home = repo.worktree_home();
+    let is_in_git_dir = home.starts_with(&repo.common_dir);
+    let Ok(relative_home) = home.strip_prefix(&repo.main_path) else {
+        return Ok(());
+    };
+    if repo.is_bare || is_in_git_dir || !path.starts_with(home) {
+        return Ok(());
+    }
+    ignore_own_folder(repo, home);
+
+    let relative = path.strip_prefix(&repo.main_path).unwrap_or(path);
+    let git = repo
+        .git()
+        .read_only()
+        .args(["check-ignore", "--quiet", "--"]);
+    if git.arg(Path::new(".").join(relative)).answer()?.is_some() {
+        return Ok(());
+    }
+
+    // The folder has files of the user's too, so only ours are named.
+    let our_files = [exclude_pattern(&relative_home.join(".wt-")), b"*".to_vec()].concat();
+    let worktree = [exclude_pattern(relative), b"/".to_vec()].concat();
+    add_excludes(
+        &repo.common_dir.join("info/exclude"),
+        &[our_files, worktree],
+    )
+}
+
+/// The line of a `.gitignore` that matches just this path.
+fn exclude_pattern(relative: &Path) -> Vec<u8> {
+    let mut pattern = vec![b'/'];
+    for byte in path_bytes(relative) {
+        match byte {
+            b'\n' => pattern.push(b'?'),
+            b'*' | b'?' | b'[' | b'\\' => pattern.extend([b'\\', *byte]),
+            _ => pattern.push(*byte),
+        }
+    }
+    pattern
+}
+
+fn add_excludes(file: &Path, patterns: &[Vec<u8>]) -> Result {
+    let old = disk::if_present(std::fs::read(file)).or_cannot("read", file)?;
+    let old = old.unwrap_or_default();
+
+    let mut new = Vec::new();
+    if old.last().is_some_and(|last| *last != b'\n') {
+        new.push(b'\n');
+    }
+    for pattern in patterns {
+        if !old.lines().any(|line| line == pattern) {
+            new.extend(pattern);
+            new.push(b'\n');
+        }
+    }
+
+    disk::create_folder(disk::parent(file))?;
+    let opened = File::options().append(true).create(true).open(file);
+    opened
+        .and_then(|mut it| it.write_all(&new))
+        .or_cannot("write", file)
 }

@@ -8,8 +8,6 @@ mod doctor;
 
 mod folder;
 
-mod include;
-
 mod pr;
 mod remove;
 mod show;

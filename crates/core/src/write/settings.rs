@@ -46,6 +46,21 @@ impl Transaction {
         self.set_values(key.as_ref(), &[Bytes(value.as_ref().into())])
     }
 
+    /// Gives `key` one more value, unless it has that already.
+    pub(crate) fn add_value(&self, key: &[u8], value: &[u8]) -> Result {
+        let old = local_config::read(&self.repo)?.values(key);
+        if old.iter().any(|known| known.0 == value) {
+            return Ok(());
+        }
+        let new = [old.clone(), vec![Bytes(value.into())]].concat();
+        let change = Change::Setting {
+            key: Bytes(key.into()),
+            values: Update { old, new },
+        };
+        let git = self.git_config("--add", key).arg(os_str(value));
+        self.apply(vec![change], || git.run().map(drop))
+    }
+
     /// Sets keys within `branch.NAME`.
     pub(crate) fn configure_branch(&self, branch: &Branch, settings: &[(&str, BString)]) -> Result {
         for (name, value) in settings {

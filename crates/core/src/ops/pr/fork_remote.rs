@@ -1,6 +1,6 @@
 //! The remote through which `git pull` and `git push` reach a pull request's fork.
 
-use super::checkout::Fetched;
+use super::fetch::Fetched;
 use crate::error::Result;
 use crate::find::PullLink;
 use crate::find::tracking_settings;

@@ -1,6 +1,6 @@
 //! Bringing a worktree up to its pull request's head.
 
-use super::checkout::Fetched;
+use super::fetch::Fetched;
 use super::overrule::{LocalWork, git_without_hooks, save_and_reset, spare_ignored_files};
 use crate::error::{Result, error};
 use crate::inspect::Graph;

@@ -1,0 +1,194 @@
+//! `git wt-add`.
+
+mod advice;
+mod fetch;
+mod mistakes;
+mod source;
+mod trust;
+
+use std::ffi::OsString;
+use std::sync::Arc;
+
+pub use source::Source;
+
+use self::source::Resolver;
+use super::create::{self, Added, CreateOptions, Created, Decision, Head, Plan};
+use super::folder;
+use super::remove::clear_registration;
+use crate::error::{Result, error};
+use crate::find::BranchSettings;
+use crate::sys::disk;
+use crate::write::Transaction;
+use crate::{Branch, Checkout, Repository, Worktree, worktrees};
+
+/// The choices of `git wt-add`.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct AddOptions {
+    /// Where and how.
+    pub create: CreateOptions,
+    /// Allow a second checkout of a branch, or a path that is registered to a missing worktree.
+    pub force: bool,
+    /// Check out only these folders.
+    pub sparse: Vec<OsString>,
+    /// Fetch first.
+    pub fetch: bool,
+    /// The branch's description.
+    pub note: Option<OsString>,
+    /// Give code from a fork the included files, and run the hooks in it.
+    pub trust: bool,
+}
+
+impl AddOptions {
+    fn description(&self) -> BranchSettings {
+        let note = self.note.iter();
+        note.map(|note| ("description", note.as_encoded_bytes().into()))
+            .collect()
+    }
+}
+
+/// Makes a worktree, or finds the one that the branch already has.
+pub fn add(repo: &Arc<Repository>, source: &Source, options: &AddOptions) -> Result<Added> {
+    let transaction = Transaction::begin(repo, "add")?;
+    let mut repo = repo.clone();
+    if options.fetch {
+        fetch::fetch_all(&repo, source.start())?;
+        repo = repo.reopen()?;
+    }
+    mistakes::check(&repo, source)?;
+    if options.force {
+        clear_missing_worktree(&transaction, &repo, options)?;
+    }
+    if let Source::Branch(name) = source {
+        adopt_upstream(&transaction, &repo, name.as_encoded_bytes())?;
+    }
+
+    let start_worktree = start_worktree(&repo, source)?;
+    let created = create::create(&transaction, &repo, &options.create, |repo, checkouts| {
+        let resolver = Resolver {
+            repo,
+            checkouts,
+            start_worktree: start_worktree.as_ref(),
+        };
+        decide(&resolver, source, options)
+    })?;
+
+    let (Created::New { worktree, .. } | Created::Reused(worktree)) = &created;
+    let is_newly_trusted = options.trust && worktree.is_untrusted();
+    if is_newly_trusted {
+        transaction.trust(worktree)?;
+    }
+    if let (Created::Reused(_), Some(branch)) = (&created, &worktree.branch) {
+        transaction.configure_branch(branch, &options.description())?;
+    }
+    // The operation is complete, whatever the hooks do and however long they take.
+    drop(transaction);
+
+    create::add_missing_refspec(worktree);
+    let worktree = create::find(&repo.reopen()?, &worktree.path)?;
+    match &created {
+        Created::New { head, .. } => advice::announce(&worktree, head),
+        Created::Reused(_) => repo.context.note(format!("{worktree} exists already")),
+    }
+    if matches!(created, Created::Reused(_)) && !is_newly_trusted {
+        return Ok(Added::ready(worktree));
+    }
+    Ok(create::set_up(worktree, &options.create))
+}
+
+fn clear_missing_worktree(
+    transaction: &Transaction,
+    repo: &Arc<Repository>,
+    options: &AddOptions,
+) -> Result {
+    let Some(path) = &options.create.path else {
+        return Ok(());
+    };
+    let path = disk::real_path(&repo.context.cwd().join(path));
+    for old in worktrees(repo)? {
+        if old.path == path && old.is_missing() {
+            clear_registration(transaction, &old)?;
+        }
+    }
+    Ok(())
+}
+
+/// Makes a bare clone's copy of a branch what it would be in any other clone: up to date, and tracking the remote's.
+fn adopt_upstream(transaction: &Transaction, repo: &Repository, name: &[u8]) -> Result {
+    let mut branch = Branch::new(name);
+    if let (Ok(None), Some(named)) = (repo.refs.tip(&branch), repo.remote_branch(name)) {
+        branch = named.branch;
+    }
+    let Ok(Some(_tip)) = repo.refs.tip(&branch) else {
+        return Ok(());
+    };
+    let Some(upstream) = repo.forgotten_upstream(&branch)? else {
+        return Ok(());
+    };
+
+    let settings = repo.upstream_settings(&upstream.remote, branch.reference());
+    transaction.configure_branch(&branch, &settings)
+}
+
+/// The worktree that START names as `id:3`.
+fn start_worktree(repo: &Arc<Repository>, source: &Source) -> Result<Option<Worktree>> {
+    let is_id = |start: &&std::ffi::OsStr| start.as_encoded_bytes().starts_with(b"id:");
+    let Some(start) = source.start().filter(is_id) else {
+        return Ok(None);
+    };
+    let worktree = crate::resolve(&repo.context, start)?;
+    if worktree.repo.common_dir != repo.common_dir {
+        let other = worktree.repo_path().display();
+        return Err(error!("{worktree} belongs to another repository, {other}"));
+    }
+    Ok(Some(worktree))
+}
+
+fn decide(resolver: &Resolver<'_>, source: &Source, options: &AddOptions) -> Result<Decision> {
+    let (repo, checkouts) = (resolver.repo, resolver.checkouts);
+    let reuse = |branch: &Branch| {
+        let is_on_it = |checkout: &&Checkout| checkout.branch.as_ref() == Some(branch);
+        let best = checkouts
+            .iter()
+            .filter(is_on_it)
+            .min_by_key(|it| it.is_missing());
+        let best = best.filter(|_| !options.force)?;
+        Some(Decision::Reuse(best.path.clone()))
+    };
+    // A branch with no commit yet is known only by its worktree.
+    if let Source::Branch(name) = source
+        && let Some(decision) = reuse(&Branch::new(name.as_encoded_bytes()))
+    {
+        return Ok(decision);
+    }
+    // A detached worktree has no branch to be found again by.
+    if let (Source::Detached(_), Some(start)) = (source, resolver.start_worktree)
+        && options.trust
+        && start.is_detached()
+        && start.is_untrusted()
+    {
+        return Ok(Decision::Reuse(start.path.clone()));
+    }
+
+    let mut choice = resolver.resolve(source)?;
+    if let Head::Existing(branch) = &choice.head
+        && let Some(decision) = reuse(branch)
+    {
+        return Ok(decision);
+    }
+    choice.settings.extend(options.description());
+
+    let label = match &choice.head {
+        Head::Detached(commit) => format!("{commit:.8}").into_bytes(),
+        Head::Existing(branch) | Head::New { branch, .. } | Head::Orphan(branch) => {
+            branch.as_bytes().to_vec()
+        }
+    };
+    Ok(Decision::Create(Plan {
+        is_untrusted: !options.trust && trust::is_untrusted(repo, checkouts, &choice.head)?,
+        choice,
+        default_path: folder::default_path(repo, &repo.settings.format, &label, None),
+        sparse: options.sparse.clone(),
+        allows_second_checkout: options.force,
+    }))
+}

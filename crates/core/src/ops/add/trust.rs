@@ -1,0 +1,74 @@
+//! Whether what `git wt-add` is to check out is a stranger's code.
+
+use bstr::ByteSlice;
+
+use crate::error::Result;
+use crate::inspect::Graph;
+use crate::ops::create::Head;
+use crate::{Branch, Checkout, Oid, Repository};
+
+/// A pull request's code stays a stranger's under another name, as in `git wt-add -b mine pr-7`.
+pub(super) fn is_untrusted(repo: &Repository, checkouts: &[Checkout], head: &Head) -> Result<bool> {
+    match head {
+        Head::Orphan(_) => Ok(false),
+        Head::Existing(branch) if repo.is_untrusted_branch(branch) => Ok(true),
+        Head::Existing(branch) => {
+            let is_on_it = |checkout: &&Checkout| checkout.branch.as_ref() == Some(branch);
+            Ok(checkouts
+                .iter()
+                .filter(is_on_it)
+                .any(Checkout::is_untrusted))
+        }
+        Head::New { start, .. } => is_only_in_untrusted_code(repo, checkouts, start.oid),
+        Head::Detached(commit) => is_only_in_untrusted_code(repo, checkouts, *commit),
+    }
+}
+
+fn is_only_in_untrusted_code(
+    repo: &Repository,
+    checkouts: &[Checkout],
+    commit: Oid,
+) -> Result<bool> {
+    let untrusted: Vec<_> = checkouts.iter().filter(|it| it.is_untrusted()).collect();
+    let is_untrusted = |branch: &Branch| {
+        let has_it = |checkout: &&Checkout| checkout.branch.as_ref() == Some(branch);
+        repo.is_untrusted_branch(branch) || untrusted.iter().any(has_it)
+    };
+    let mut tips: Vec<_> = untrusted.iter().filter_map(|it| it.head).collect();
+    for branch in repo
+        .config
+        .subsections("branch")
+        .into_iter()
+        .map(Branch::new)
+    {
+        if repo.is_untrusted_branch(&branch) {
+            tips.extend(repo.refs.tip(&branch)?);
+        }
+    }
+
+    let mut graph = Graph::new(repo);
+    if !tips
+        .iter()
+        .any(|tip| graph.contains(*tip, commit).unwrap_or(true))
+    {
+        return Ok(false);
+    }
+
+    let git = repo
+        .git()
+        .read_only()
+        .args(["for-each-ref", "--format=%(refname)"]);
+    let git = git.args([
+        "--contains",
+        &commit.to_string(),
+        "refs/heads",
+        "refs/remotes",
+    ]);
+    let containing = git.run()?;
+    let is_trusted = |name: &[u8]| match Branch::from_reference(name) {
+        Some(branch) => !is_untrusted(&branch),
+        // The remotes that were made for pull requests are not among the user's.
+        None => repo.remote_branch(name).is_some(),
+    };
+    Ok(!containing.lines().any(is_trusted))
+}

@@ -1,0 +1,63 @@
+//! Checking out the files of a worktree that has just been registered.
+
+use std::ffi::OsString;
+
+use bstr::ByteSlice;
+
+use super::git_crypt;
+use super::plan::{CreateOptions, Plan};
+use crate::error::{Result, error};
+use crate::sys::git::Git;
+use crate::sys::text::c_quote;
+use crate::{Checkout, Repository};
+
+pub(super) fn check_out(
+    repo: &Repository,
+    checkout: &Checkout,
+    plan: &Plan,
+    options: &CreateOptions,
+) -> Result {
+    let step = format!("checking out {}", checkout.path.display());
+    let _working = repo.context.working(step);
+
+    git_crypt::copy_keys(repo, checkout)?;
+    if !plan.sparse.is_empty() {
+        set_sparse_folders(repo, checkout, &plan.sparse)?;
+    }
+    if options.no_checkout || checkout.head.is_none() {
+        return Ok(());
+    }
+
+    let reset = ["reset", "--hard", "--quiet", "--no-recurse-submodules"];
+    match git(repo, checkout).args(reset).run() {
+        Ok(_) => Ok(()),
+        Err(error) => Err(git_crypt::explain(repo, checkout, error)),
+    }
+}
+
+/// The folder is named, as `git worktree add` names it: a `core.worktree` that reaches every worktree would otherwise
+/// have the main one's files reset.
+fn git(repo: &Repository, checkout: &Checkout) -> Git {
+    let git = repo.git_with_main_hooks(checkout);
+    git.arg("--work-tree").arg(&checkout.path)
+}
+
+fn set_sparse_folders(repo: &Repository, checkout: &Checkout, folders: &[OsString]) -> Result {
+    let objects = repo.objects();
+    let tree = checkout.head.and_then(|head| objects.tree_of(head).ok());
+
+    let mut input = Vec::new();
+    for folder in folders {
+        let name = folder.as_encoded_bytes();
+        let found = tree.map(|tree| objects.lookup(tree, name.trim_with(|c| c == '/')));
+        if matches!(found, Some(Ok(None))) {
+            let warning = error!("there is no folder '{}' in this commit", folder.display());
+            repo.context.warn(warning);
+        }
+        input.extend(c_quote(name));
+        input.push(b'\n');
+    }
+
+    let git = git(repo, checkout).args(["sparse-checkout", "set", "--cone", "--stdin"]);
+    git.input(input).patient().run().map(drop)
+}

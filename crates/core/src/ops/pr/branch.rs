@@ -1,0 +1,83 @@
+//! Which local branch a pull request is checked out on.
+
+use bstr::BString;
+
+use super::fetch::Fetched;
+use super::update::HEAD_SEEN;
+use crate::error::{Result, error};
+use crate::find::{NamedRef, PULL_LINK};
+use crate::inspect::Graph;
+use crate::ops::create::{Choice, Head};
+use crate::{Branch, Repository};
+
+/// The branch that it had before; else its own, if that is in this repository; else `pr-NUMBER`.
+pub(super) fn choose_branch(repo: &Repository, fetched: &Fetched) -> Result<Choice> {
+    let link = &fetched.link;
+    let branches: Vec<_> = repo.refs.branches()?.into_iter().map(|it| it.0).collect();
+    let is_linked = |branch: &&Branch| repo.pull_link_of(branch).as_ref() == Some(link);
+    if let Some(kept) = branches.iter().find(is_linked) {
+        return Ok(Head::Existing(kept.clone()).into());
+    }
+
+    let is_free = |name: &Branch| !branches.iter().any(|other| clash(name, other));
+    if let Some(own) = &fetched.branch {
+        if is_free(own) {
+            return Ok(new_branch(repo, fetched, own.clone(), own.reference()));
+        }
+        if is_same_work(repo, own, fetched)? {
+            return Ok(Head::Existing(own.clone()).into());
+        }
+    }
+
+    let number = link.number;
+    let suffixed = (2..=branches.len() + 1).map(|suffix| format!("pr-{number}-{suffix}"));
+    let names = std::iter::once(format!("pr-{number}")).chain(suffixed);
+    let name = names.map(Branch::new).find(is_free);
+    let name = name.ok_or_else(|| error!("no branch name is free for pull request {number}"))?;
+    Ok(new_branch(
+        repo,
+        fetched,
+        name,
+        fetched.pull_ref.as_str().into(),
+    ))
+}
+
+/// `merge` is the ref on the remote that it is to track.
+fn new_branch(repo: &Repository, fetched: &Fetched, branch: Branch, merge: BString) -> Choice {
+    let mut settings = repo.upstream_settings(&fetched.link.remote, merge);
+    settings.push((PULL_LINK, fetched.link.serialize().into()));
+    settings.push((HEAD_SEEN, fetched.head.to_string().into()));
+
+    let start = NamedRef {
+        name: fetched.link.local_ref().into(),
+        oid: fetched.head,
+    };
+    Choice {
+        head: Head::New { branch, start },
+        settings,
+    }
+}
+
+/// `a` and `a/b` cannot both be branches.
+fn clash(one: &Branch, other: &Branch) -> bool {
+    let is_within = |inner: &Branch, outer: &Branch| {
+        let rest = inner.as_bytes().strip_prefix(outer.as_bytes());
+        matches!(rest, Some([] | [b'/', ..]))
+    };
+    is_within(one, other) || is_within(other, one)
+}
+
+/// Whether the local `branch` is the pull request's, and not just a namesake.
+fn is_same_work(repo: &Repository, branch: &Branch, fetched: &Fetched) -> Result<bool> {
+    let Some(tip) = repo.refs.tip(branch)? else {
+        return Ok(false);
+    };
+    if let Some(tracking) = repo
+        .tracking(branch)
+        .filter(|tracking| tracking.merge == branch.reference())
+    {
+        return Ok(tracking.remote == fetched.link.remote);
+    }
+    let mut graph = Graph::new(repo);
+    Ok(graph.contains(fetched.head, tip)? || graph.contains(tip, fetched.head)?)
+}

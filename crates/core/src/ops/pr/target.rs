@@ -1,0 +1,74 @@
+//! How the user names a pull request.
+
+use crate::error::{Result, error};
+use crate::find::PullLink;
+use crate::forge::Project;
+use crate::{Repository, quote};
+
+/// A pull request as the user named it.
+#[derive(Clone, Debug)]
+pub struct PullTarget {
+    number: u64,
+    project: Option<Project>,
+}
+
+impl PullTarget {
+    /// Reads `123`, `#123`, `!123`, or the address of its page.
+    pub fn parse(text: &str) -> Option<Self> {
+        let digits = text
+            .strip_prefix(['#', '!'])
+            .or(text.strip_prefix("pr:"))
+            .unwrap_or(text);
+        let target = match digits.parse() {
+            Ok(number) => Self {
+                number,
+                project: None,
+            },
+            Err(_) => Project::from_pull_request_url(text).map(|(project, number)| Self {
+                number,
+                project: Some(project),
+            })?,
+        };
+        // GraphQL's integers have 32 bits.
+        (1..=i32::MAX as u64)
+            .contains(&target.number)
+            .then_some(target)
+    }
+
+    pub(in crate::ops) fn number(&self) -> u64 {
+        self.number
+    }
+
+    pub(super) fn link(&self, repo: &Repository) -> Result<PullLink> {
+        let Some(wanted) = &self.project else {
+            return Ok(PullLink {
+                number: self.number,
+                remote: repo.pull_request_remote()?,
+            });
+        };
+        // A server under a URL prefix has it in its web addresses, but not in its SSH ones.
+        let fits = |project: Project| {
+            let has_prefix = || {
+                repo.config.get("wt", &wanted.host, "apiUrl").is_some()
+                    && wanted.path.ends_with(&format!("/{}", project.path))
+            };
+            project.host == wanted.host && (project.is_at(&wanted.path) || has_prefix())
+        };
+        let remote = repo
+            .base_remote()?
+            .into_iter()
+            .chain(repo.remotes())
+            .find(|remote| repo.project_of(remote).is_some_and(fits));
+        let remote = remote.ok_or_else(|| {
+            let (host, path) = (&wanted.host, &wanted.path);
+            error!("that URL is of {host}/{path}, which is none of this repository's remotes").hint(
+                "to add it",
+                format!("git remote add other {}", quote(&wanted.url)),
+            )
+        })?;
+        Ok(PullLink {
+            number: self.number,
+            remote,
+        })
+    }
+}
