@@ -29,6 +29,7 @@ complete -c git -n '__fish_git_using_command wt-add' -l sparse -x -a '(__fish_co
 complete -c git -n '__fish_git_using_command wt-add' -l fetch -d 'Fetch from the remotes first'
 complete -c git -n '__fish_git_using_command wt-add' -l note -x -d 'Describe the branch; the list shows it'
 complete -c git -n '__fish_git_using_command wt-add' -l no-hooks -d 'Do not run wt.postAdd'
+complete -c git -n '__fish_git_using_command wt-add' -l trust -d 'Set up code from a fork like your own'
 complete -c git -n '__fish_git_using_command wt-add' -l json -d 'Print the result as one JSON document'
 complete -c git -n '__fish_git_using_command wt-add' -s q -l quiet -d 'Print no notes or progress'
 complete -c git -n '__fish_git_using_command wt-add' -l color -f -a 'auto always never' -d 'Use colour: auto, always or never'
