@@ -116,6 +116,16 @@ fn no_verdict_outlives_attributes_that_were_only_in_the_index() {
 }
 
 #[test]
+fn the_repositorys_own_attributes_override_those_of_any_folder() {
+    let shop = shop();
+    shop.commit("d/.gitattributes", "* -text\n");
+    shop.commit("d/dos", "a\r\n");
+    set_modified(&shop, "d/dos", SystemTime::UNIX_EPOCH);
+    shop.write(".git/info/attributes", "dos text\n");
+    assert_eq!(shop.assert_agrees_with_git()[0]["changes"]["unstaged"], 1);
+}
+
+#[test]
 fn a_file_from_the_same_second_as_the_index_is_read_as_git_reads_it() {
     let shop = shop();
     let second = SystemTime::UNIX_EPOCH + Duration::from_secs(1_000_000);
@@ -124,7 +134,7 @@ fn a_file_from_the_same_second_as_the_index_is_read_as_git_reads_it() {
         set_modified(&shop, name, second);
     }
     shop.git("add .");
-    shop.write(".git/info/attributes", "*.txt text\n");
+    shop.write(".gitattributes", "*.txt text\n");
     let_timestamps_settle();
 
     for (milliseconds, unstaged) in [(500, 1), (1000, 0)] {

@@ -52,8 +52,9 @@ pub(super) const SECTIONS: &[(&str, &[Block])] = &[
         "THE BASE",
         &[Text(
             "The base is `wt.base`; else the base remote's default branch, `main`, `master`, or the main worktree's branch. \
-              Of the local branch and its twin on the base remote, the one that contains the other is used; if they have \
-              diverged, the remote one. Work merged into either counts as merged.",
+              Of the local branch and the base remote's, the one that contains the other is used; if they have \
+              diverged, the remote one. Work merged into either counts as merged. If a fetch by these commands shows that \
+              the remote has renamed its default branch, `origin/HEAD` is pointed at the new one.",
         )],
     ),
     (

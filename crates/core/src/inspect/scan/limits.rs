@@ -107,6 +107,12 @@ pub(super) fn check_settings(config: &Config) -> Result<(), AskGit> {
     }))
 }
 
+/// In git, `info/attributes` overrides every `.gitattributes`; in gix, only the one at the top. This too matters only
+/// for a file that has to be read.
+pub(super) fn check_attribute_files(has_info_attributes: bool) -> Result<(), AskGit> {
+    require(!has_info_attributes)
+}
+
 /// A sparse index has entries for whole folders.
 pub(super) fn check_index(index: &gix::index::State) -> Result<(), AskGit> {
     require(!index.is_sparse())

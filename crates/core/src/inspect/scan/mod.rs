@@ -99,7 +99,7 @@ impl<'r> Scanner<'r> {
 
         let mut tally = walk(request, &index, setup)?;
         let mut verdicts: HashMap<u64, bool> = tally.verdicts.into_iter().collect();
-        let read = self.read_doubts(request.checkout, &index, &tally.doubts)?;
+        let read = self.read_doubts(request.checkout, &index, setup, &tally.doubts)?;
         for (doubt, differs) in tally.doubts.iter().zip(read) {
             tally.changes.unstaged += usize::from(differs);
             if let Some(key) = doubt.key {
@@ -144,12 +144,18 @@ impl<'r> Scanner<'r> {
         &self,
         checkout: &Checkout,
         index: &gix::index::State,
+        setup: &Setup,
         doubts: &[Doubt<'_>],
     ) -> Result<Vec<bool>, AskGit> {
+        if doubts.is_empty() {
+            return Ok(Vec::new());
+        }
+
         let is_up_to_git = |(doubt, differs): (&Doubt<'_>, &bool)| {
             *differs && doubt.freshness == Freshness::TouchedWithinSecond
         };
-        if let Ok(verdicts) = content::judge(self.repo, checkout, index, doubts)
+        if limits::check_attribute_files(setup.has_info_attributes).is_ok()
+            && let Ok(verdicts) = content::judge(self.repo, checkout, index, doubts)
             && !doubts.iter().zip(&verdicts).any(is_up_to_git)
         {
             return Ok(verdicts);

@@ -16,6 +16,7 @@ pub(super) struct Setup {
     pub(super) is_sparse_checkout: bool,
     pub(super) ignores_case: bool,
     pub(super) precomposes_unicode: bool,
+    pub(super) has_info_attributes: bool,
     /// `core.excludesFile`, then `info/exclude`.
     pub(super) excludes: Search,
     /// Of all that bears on what is ignored, or on how contents are converted.
@@ -30,7 +31,11 @@ impl Setup {
             user_rule_files(config).map(|file| fs::read(file?).ok());
         let info_file = |name: &str| fs::read(repo.common_dir.join("info").join(name)).ok();
         let exclude_files = [user_ignore, info_file("exclude")];
-        let attribute_files = [user_attributes, info_file("attributes")];
+        let info_attributes = info_file("attributes");
+        let has_info_attributes = info_attributes
+            .as_ref()
+            .is_some_and(|file| !file.is_empty());
+        let attribute_files = [user_attributes, info_attributes];
 
         let settings = limits::implemented_settings(config);
         let mut filters = config.keys_in("filter");
@@ -47,6 +52,7 @@ impl Setup {
             ignores_case: config.flag("core.ignoreCase").unwrap_or(false),
             precomposes_unicode: cfg!(target_os = "macos")
                 && config.flag("core.precomposeUnicode").unwrap_or(false),
+            has_info_attributes,
             fingerprint: fingerprint((&exclude_files, attribute_files, settings, filters)),
             excludes: parse_ignore_files(exclude_files.iter().flatten().map(Vec::as_slice)),
         })
