@@ -23,9 +23,9 @@ pub(crate) enum Ownership {
 /// What the merge commits that have a branch's tip as a parent say was merged.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(super) enum MergeSubject {
-    NamesNothing,
-    NamesAnother,
-    NamesBranch,
+    NoName,
+    OtherName,
+    OwnName,
 }
 
 pub(crate) fn ownership(
@@ -139,7 +139,7 @@ pub(super) fn merge_subject(
 ) -> Result<MergeSubject> {
     let objects = graph.repo().objects();
     let mut buffer = Vec::new();
-    let mut clearest = MergeSubject::NamesNothing;
+    let mut clearest = MergeSubject::NoName;
     for merge in graph.merges_of(tip, base)? {
         let message = objects.commit(merge, &mut buffer)?.message();
         let subject = message.unwrap_or_default().lines().next();
@@ -168,17 +168,17 @@ fn read_subject(subject: &[u8], record: &BranchRecord) -> MergeSubject {
     };
 
     if subject.starts_with(b"Merge") && sources.fields().skip(1).any(is_branch) {
-        MergeSubject::NamesBranch
+        MergeSubject::OwnName
     } else if OPENINGS.iter().any(|words| subject.starts_with_str(words)) {
-        MergeSubject::NamesAnother
+        MergeSubject::OtherName
     } else {
-        MergeSubject::NamesNothing
+        MergeSubject::NoName
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::MergeSubject::{NamesAnother, NamesBranch, NamesNothing};
+    use super::MergeSubject::{NoName, OtherName, OwnName};
     use super::*;
 
     #[test]
@@ -188,16 +188,16 @@ mod tests {
             ..BranchRecord::default()
         };
         let cases = [
-            ("Merge branch 'fix/cart'", NamesBranch),
-            ("Merge branch 'fix/cart' into 'main'", NamesBranch),
-            ("Merge branches 'a', 'fix/cart' and 'b'", NamesBranch),
-            ("Merge remote-tracking branch 'o/fix/cart'", NamesBranch),
-            ("Merge pull request #5 from ann/fix/cart", NamesBranch),
-            ("Merged in fix/cart (pull request #5)", NamesBranch),
-            ("Merge branch 'main' into fix/cart", NamesAnother),
-            ("Merge branch 'fix/cart-2'", NamesAnother),
-            ("Merge tag 'v1.0'", NamesAnother),
-            ("Prepare for fix/cart (#5)", NamesNothing),
+            ("Merge branch 'fix/cart'", OwnName),
+            ("Merge branch 'fix/cart' into 'main'", OwnName),
+            ("Merge branches 'a', 'fix/cart' and 'b'", OwnName),
+            ("Merge remote-tracking branch 'o/fix/cart'", OwnName),
+            ("Merge pull request #5 from ann/fix/cart", OwnName),
+            ("Merged in fix/cart (pull request #5)", OwnName),
+            ("Merge branch 'main' into fix/cart", OtherName),
+            ("Merge branch 'fix/cart-2'", OtherName),
+            ("Merge tag 'v1.0'", OtherName),
+            ("Prepare for fix/cart (#5)", NoName),
         ];
         for (subject, expected) in cases {
             let found = read_subject(subject.as_bytes(), &record);
