@@ -54,19 +54,26 @@ fn it_fast_forwards_and_says_why_it_skips() {
     shop.add("-b done origin/main").commit("done", "");
     shop.git("push -q origin done:main");
     let expected = "worktree 0 (main): fast-forwarded to origin/main
-worktree 1 (topic): skipped: up to date
+worktree 1 (topic): skipped: 3 commits behind origin/main
+  to rebase it, run: git wt-sync 1 --rebase
 worktree 2 (forked): skipped: diverged from origin/forked
+  to take its commits in, run: git -C FORKED rebase --no-fork-point origin/forked
 worktree 3 (DETACHED): skipped: detached
 worktree 4 (busy): skipped: git bisect is under way
 worktree 5 (done): skipped: merged
+  to remove it, run: git wt-remove 5
 "
+    .replace("FORKED", &shop.git("wt-path 2"))
     .replace("DETACHED", &shop.git("wt-path 3"));
     let refs = shop.git("for-each-ref");
-    assert_eq!(shop.wt("sync --all -n").ok().stdout, expected);
+    assert_eq!(
+        shop.wt("sync --all -n").ok().stdout,
+        expected.replace("fast-forwarded", "would fast-forward")
+    );
     assert_eq!(shop.git("for-each-ref"), refs);
     assert_eq!(shop.wt("sync --all").ok().stdout, expected);
     assert_eq!(shop.head(), shop.git("rev-parse origin/main"));
-    let line = json!({"id": 1, "path": topic.str(), "branch": "topic", "result": "skipped", "message": "up to date", "pushed": false, "conflicts": []});
+    let line = json!({"id": 1, "path": topic.str(), "branch": "topic", "result": "skipped", "message": "3 commits behind origin/main", "advice": ["to rebase it, run: git wt-sync 1 --rebase"], "pushed": false, "conflicts": []});
     assert_eq!(topic.wt("sync --json").ok().list("worktrees"), [line]);
 }
 
@@ -142,7 +149,7 @@ fn push_updates_a_rewritten_branch_now_or_later() {
             .iter()
             .map(|flags| shop.wt(&format!("sync --all {flags}")).ok().stdout)
             .collect();
-        assert_eq!(said.matches("; pushed").count(), 1, "{said}");
+        assert_eq!(said.matches("pushed\n").count(), 1, "{said}");
         assert_eq!(
             shop.git("ls-remote --heads origin topic unpublished"),
             format!("{}\trefs/heads/topic", topic.head())
@@ -209,7 +216,7 @@ fn the_base_is_never_rebased_or_pushed_to() {
     shop.wt("sync --all --rebase --push")
         .ok()
         .prints("(main): skipped: diverged from origin/main")
-        .prints("(tracks-main): rebased 1 commit onto origin/main\n");
+        .prints("(tracks-main): rebased 1 commit onto origin/main; not pushed yet\n");
     assert_eq!(
         [shop.head(), shop.at("../origin.git").head()],
         [local, colleague.head()]
@@ -228,7 +235,7 @@ fn someone_elses_pull_request_is_only_fast_forwarded() {
         worktree
             .wt(&format!("sync --rebase --push {flags}"))
             .ok()
-            .prints("fast-forwarded to pull request 1; someone else's pull request");
+            .prints(" to pull request 1; someone else's pull request");
     }
     assert_eq!(worktree.head(), head);
     forge.set(1, json!({"viewerDidAuthor": true}));
@@ -265,7 +272,7 @@ fn an_unreachable_remote_is_a_clear_error() {
         .fails("cannot fetch from origin");
     assert_eq!(failure.hint(), "git wt-sync --all --rebase --no-fetch");
     shop.sh(failure.hint()).ok();
-    shop.wt("sync --continue").fails("no sync has stopped");
+    shop.wt("sync --continue").fails("no sync is in progress");
 }
 
 #[test]
@@ -403,11 +410,17 @@ fn a_commit_that_differs_from_the_bases_in_indentation_is_not_dropped() {
 
 #[test]
 fn an_ignored_folder_where_a_tracked_file_was_is_spared() {
-    let (shop, _, topic) = behind_the_base();
+    let (shop, colleague, topic) = behind_the_base();
     shop.write(".git/info/exclude", "*.db\n");
     topic
         .sh("rm README && mkdir README && echo mine >README/a.db")
         .ok();
+    topic.wt("sync --rebase").ok();
+    assert_eq!(topic.read("README/a.db"), "mine\n");
+
+    // A conflict needs the tracked file back in its place.
+    colleague.commit("own", "theirs\n");
+    colleague.git("push -q");
     topic
         .wt("sync --rebase")
         .fails("would be overwritten")

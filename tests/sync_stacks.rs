@@ -51,7 +51,7 @@ fn a_three_deep_stack_whose_bottom_is_squash_merged() {
         let expected = "worktree 2 (b): rebased 2 commits onto main\nworktree 3 (c): rebased 2 commits onto b\n";
         assert_eq!(
             shop.wt("sync c b --rebase -n").ok().stdout,
-            expected,
+            expected.replace("rebased", "would rebase"),
             "{clean_up}"
         );
         assert_eq!(shop.wt("sync c b --rebase").ok().stdout, expected);
@@ -62,12 +62,8 @@ fn a_three_deep_stack_whose_bottom_is_squash_merged() {
         );
         assert_eq!(shop.git("config branch.b.wtParent"), "main");
         assert_eq!(
-            shop.wt("sync b c --rebase")
-                .ok()
-                .stdout
-                .matches("up to date")
-                .count(),
-            2
+            shop.wt("sync b c --rebase").ok().stdout,
+            "2 worktrees are up to date\n"
         );
     }
 }
@@ -183,7 +179,11 @@ fn a_conflict_stops_a_worktree_and_its_children_until_it_is_aborted_or_continued
         "file"
     );
     shop.git("gc -q --prune=now");
-    shop.wt("sync --abort").ok();
+    let saved = shop
+        .wt("sync --abort")
+        .ok()
+        .says("is saved as refs/wt/saved/");
+    shop.sh(saved.hint()).ok().prints("+resolved");
     assert_eq!(
         (
             topic.snapshot(),
@@ -204,7 +204,7 @@ fn a_conflict_stops_a_worktree_and_its_children_until_it_is_aborted_or_continued
         (uncommitted(&topic), child.git("rev-parse HEAD^")),
         (before.2, topic.head())
     );
-    assert_eq!(shop.git("for-each-ref refs/wt"), "");
+    assert_eq!(shop.git("for-each-ref refs/wt/sync"), "");
 }
 
 #[test]

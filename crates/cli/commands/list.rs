@@ -132,7 +132,27 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
     {
         ui.note("hint: some pull request data is over a day old; to update it, run: git wt-list --refresh");
     }
+    note_work_set_aside(ui, &rows);
     succeed_if(failed_refreshes == 0)
+}
+
+fn note_work_set_aside(ui: &Ui, rows: &[Row]) {
+    for worktree in rows
+        .iter()
+        .map(|row| &row.worktree)
+        .filter(|worktree| worktree.has_work_set_aside())
+    {
+        let target = worktree
+            .id
+            .map_or_else(|| git_wt_core::quote(&worktree.path), |id| id.to_string());
+        ui.note(&format!("The uncommitted work of {worktree} is set aside by a sync. Plain git rebase --continue or --abort will not bring it back."));
+        ui.note(&format!(
+            "hint: to finish the sync, run: git wt-sync --continue {target}"
+        ));
+        ui.note(&format!(
+            "hint: to give it up, run: git wt-sync --abort {target}"
+        ));
+    }
 }
 
 fn watch(args: &Args, ui: &Ui, context: &Context, depth: Depth) -> Outcome {

@@ -9,6 +9,7 @@ pub(crate) mod pr;
 pub(crate) mod remove;
 pub(crate) mod show;
 pub(crate) mod sync;
+pub(crate) mod undo;
 
 use std::ffi::OsString;
 

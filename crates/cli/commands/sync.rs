@@ -1,13 +1,14 @@
 //! `git wt-sync`
 
+use anstyle::Style;
 use git_wt_core::{Context, Error, Repository, SyncOptions, SyncResult, Synced, Worktree};
 use serde::Serialize;
 
 use crate::failure::{Failure, Outcome, succeed_if};
 use crate::spec::args::Args;
 use crate::spec::{DRY_RUN, Flag, JSON, Live, Spec, Values};
-use crate::term::text::escape;
-use crate::term::ui::{DIM, GREEN, RED, Ui};
+use crate::term::text::{count, escape};
+use crate::term::ui::{DIM, GREEN, PLAIN, RED, Ui};
 
 const ALL: Flag = Flag::new("all", "Sync every worktree").short('a');
 const REBASE: Flag = Flag::new(
@@ -15,37 +16,58 @@ const REBASE: Flag = Flag::new(
     "Also rebase each branch onto its parent, or the base",
 )
 .short('r');
-const PUSH: Flag = Flag::new("push", "Push the branches that have been rewritten");
-const NO_FETCH: Flag = Flag::new("no-fetch", "Go by what was last fetched");
+const ONTO: Flag = Flag::new("onto", "Make BRANCH the parent, and rebase onto it")
+    .value("BRANCH", Values::Live(Live::Revisions));
+const PUSH: Flag = Flag::new(
+    "push",
+    "Force-push the branches that have been rewritten, if that loses no commit",
+);
+const NO_FETCH: Flag = Flag::new("no-fetch", "Do not fetch; use what was last fetched");
 const CONTINUE: Flag = Flag::new("continue", "Go on after resolving a conflict");
-const ABORT: Flag = Flag::new("abort", "Put a stopped worktree back as it was");
+const ABORT: Flag = Flag::new(
+    "abort",
+    "Give up after a conflict, and put the worktree back as it was",
+);
 
 pub(crate) const SPEC: Spec = Spec {
     name: "sync",
     summary: "Bring worktrees up to date, stacks and all",
     usage: &[
         "[TARGET... | --all] [--rebase] [--push] [--no-fetch] [-n]",
+        "[TARGET] --onto BRANCH [--push] [--no-fetch] [-n]",
         "[TARGET... | --all] --continue | --abort",
     ],
     description: &[
-        "Fetches once, then fast-forwards each worktree, by default the current one, to its upstream. It ends with a line \
-         for each: what happened, or why nothing did.",
-        "`--rebase` also rebases each branch in its own worktree, parents first. The parent is `branch.NAME.wtParent`, \
-         which `git wt-add -b NEW START` records; without one it is the base. If the parent was amended, rebased or \
-         merged, only the child's own commits are replayed, and a merged parent's children move to its parent. The base \
-         branch, and someone else's pull request, are only ever fast-forwarded; so, under `--all`, is a remote branch with no commit \
-         of yours. A branch is skipped if it has a merge commit with changes of its own, since a rebase drops merges. \
-         A commit that the parent already has is dropped; unlike in `git rebase`, one that differs in whitespace is not.",
-        "Uncommitted work comes back as it was, staged or not, and the stash list is not used. If it conflicts with the \
-         new commits, or an untracked or ignored file is in their way, that worktree is left as it was.",
-        "A conflict stops that worktree and its children; the others go on. Resolve and stage the files, and \
-         `--continue` finishes it and goes on to the children. `--abort` puts it back, also after a sync was \
-         killed; like `git rebase --abort`, it discards a resolution in progress. Until one of the two is run, the \
-         uncommitted work stays set aside, and the list shows the worktree as `syncing`.",
-        "`--push` pushes a rewritten branch to where it was pushed before, and only if the branch has had every commit \
-         that is there. `-n` fetches objects, as `git fetch --dry-run` does, but moves no ref; it cannot foresee conflicts.",
+        "Fetches once, then fast-forwards each worktree, by default the current one, to its upstream. It prints the \
+         worktrees that changed, then those that stopped, then those with something left to do, each with the command that \
+         does it, and last a count of those that are up to date. `git wt-undo` takes a sync back.",
+        "`--rebase` also rebases each branch onto its parent, parents first. A branch's parent is the branch that it is \
+         stacked on, which may be a remote one. It is `branch.NAME.wtParent`, which `git wt-add -b NEW START` and `--onto` \
+         record; else the branch that the reflog says it was created from; else the target of its pull request; else the \
+         base, which is the repository's main line. When a parent is merged, its children move to its own parent.",
+        "A parent's old commit is left behind only if the parent has a newer version of it, or already has its change. \
+         For example, if you reset the parent by one commit, that commit stays in the child, and the output says so. \
+         `--onto` leaves the commits of the former parent with that parent.",
+        "Some branches are only ever fast-forwarded: the base, those that match `wt.protect`, and someone else's pull \
+         request. Under `--all`, neither is a branch rebased if its worktree is locked or any commit to replay has another \
+         author; name it to rebase it all the same. A branch with a merge commit that has changes of its own is not \
+         rebased either, since a rebase drops merges.",
+        "`--push` force-pushes a rewritten branch to where `git push` would send it, if it has been pushed there before. \
+         It never overwrites a commit that someone else has pushed: each commit that leaves the remote must have been on \
+         your branch and have a successor there, or be an exact copy of one of yours. The one exception is a commit that \
+         you wrote and dropped by hand, which is saved under `refs/wt/saved/`. A branch that is only ahead is not pushed.",
+        "Uncommitted work stays in the files, staged or not, and you or an agent can go on writing during a sync. If it \
+         conflicts with the new commits, or an untracked or ignored file is in their way, that worktree is left as it was.",
+        "A conflict stops that worktree and its children; the others go on. Resolve and stage the files, and `--continue` \
+         finishes it and goes on to the children. `--abort` puts it back, and saves your resolutions under \
+         `refs/wt/saved/`. Until one of the two is run, the uncommitted work is set aside, and the list says so. Plain \
+         `git rebase --continue` or `git rebase --abort` will not bring it back. Both flags also work after a sync was killed.",
+        "`-n` fetches objects, as `git fetch --dry-run` does, and tries each rebase in memory, so it foresees conflicts. \
+         It changes no ref and no file.",
     ],
-    flags: &[ALL, REBASE, PUSH, NO_FETCH, CONTINUE, ABORT, DRY_RUN, JSON],
+    flags: &[
+        ALL, REBASE, ONTO, PUSH, NO_FETCH, CONTINUE, ABORT, DRY_RUN, JSON,
+    ],
     operands: Values::Live(Live::Worktrees),
     examples: &[
         (
@@ -53,6 +75,10 @@ pub(crate) const SPEC: Spec = Spec {
             "See what catching up would involve.",
         ),
         ("git wt-sync --all --rebase --push", "Do it."),
+        (
+            "git wt-sync 2 --onto main",
+            "Take the branch of worktree 2 off its parent, and put it on main.",
+        ),
     ],
     fails_when: "A remote cannot be reached, the parents form a loop, or a worktree has a conflict, failed to move, or had its push rejected. Skipping one is no failure.",
 };
@@ -69,13 +95,18 @@ struct Line<'a> {
     worktree: crate::view::json::Identity,
     result: &'static str,
     message: &'a str,
+    advice: &'a [String],
     pushed: bool,
     conflicts: Vec<String>,
 }
 
 pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
-    args.forbid_with(&CONTINUE, &[ABORT, REBASE, PUSH, DRY_RUN])?;
-    args.forbid_with(&ABORT, &[REBASE, PUSH, DRY_RUN])?;
+    args.forbid_with(&CONTINUE, &[ABORT, REBASE, ONTO, PUSH, DRY_RUN])?;
+    args.forbid_with(&ABORT, &[REBASE, ONTO, PUSH, DRY_RUN])?;
+    args.forbid_with(&ONTO, &[ALL])?;
+    if args.has(&ONTO) {
+        args.at_most_operands(1)?;
+    }
     if args.has(&ALL) && !args.operands.is_empty() {
         return Err(Failure::usage(
             "either name the worktrees to sync, or give --all",
@@ -99,6 +130,7 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
         (options.rebase, options.push) = (args.has(&REBASE), args.has(&PUSH));
         (options.no_fetch, options.dry_run) = (args.has(&NO_FETCH), args.has(&DRY_RUN));
         options.all = args.has(&ALL);
+        options.onto = args.value(&ONTO).map(Into::into);
         let targets = if args.has(&ALL) {
             all(&context)?
         } else {
@@ -133,7 +165,7 @@ fn stopped(args: &Args, context: &Context) -> Outcome<Vec<Worktree>> {
         .filter(|worktree| worktree.is_syncing)
         .collect();
     match stopped.iter().find(|worktree| worktree.is_current) {
-        _ if stopped.is_empty() => Err(Error::new("no sync has stopped").into()),
+        _ if stopped.is_empty() => Err(Error::new("no sync is in progress").into()),
         _ if args.has(&ALL) || stopped.len() == 1 => Ok(stopped),
         Some(current) => Ok(vec![current.clone()]),
         None => {
@@ -148,19 +180,12 @@ fn stopped(args: &Args, context: &Context) -> Outcome<Vec<Worktree>> {
 }
 
 fn report(args: &Args, ui: &Ui, results: &[Synced]) -> Outcome {
-    let look = |result| match result {
-        SyncResult::FastForwarded => ("fast-forwarded", GREEN),
-        SyncResult::Rebased => ("rebased", GREEN),
-        SyncResult::Aborted => ("aborted", GREEN),
-        SyncResult::Conflict => ("conflict", RED),
-        SyncResult::Failed => ("failed", RED),
-        _ => ("skipped", DIM),
-    };
     if args.has(&JSON) {
         let lines = results.iter().map(|synced| Line {
             worktree: (&synced.worktree).into(),
             result: look(synced.result).0,
             message: &synced.message,
+            advice: &synced.advice,
             pushed: synced.is_pushed,
             conflicts: synced
                 .conflicts
@@ -173,28 +198,74 @@ fn report(args: &Args, ui: &Ui, results: &[Synced]) -> Outcome {
             worktrees: lines.collect(),
         });
     }
-    for synced in results {
-        let (name, style) = look(synced.result);
-        let is_left_alone =
-            matches!(synced.result, SyncResult::Skipped | SyncResult::Failed) && !synced.is_pushed;
-        let label = if is_left_alone {
-            format!("{name}: ")
-        } else {
-            String::new()
-        };
-        let message = format!(
-            "{label}{}{}",
-            synced.message,
-            if synced.is_pushed { "; pushed" } else { "" }
-        );
-        ui.print(format!(
-            "{}: {}\n",
-            escape(&synced.worktree.to_string()),
-            ui.paint(&message, style)
-        ))?;
-    }
+    print(ui, results)?;
     if args.has(&DRY_RUN) {
         ui.note("that is the plan; nothing was changed");
     }
     Ok(())
+}
+
+fn look(result: SyncResult) -> (&'static str, Style) {
+    match result {
+        SyncResult::FastForwarded => ("fast-forwarded", GREEN),
+        SyncResult::Rebased => ("rebased", GREEN),
+        SyncResult::Aborted => ("aborted", GREEN),
+        SyncResult::Conflict => ("conflict", RED),
+        SyncResult::Failed => ("failed", RED),
+        _ => ("skipped", PLAIN),
+    }
+}
+
+/// The parts of the report, in order. Within each, worktrees go by ID.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum Group {
+    Changed,
+    Stopped,
+    LeftAlone,
+}
+
+fn group(synced: &Synced) -> Group {
+    match synced.result {
+        SyncResult::Conflict | SyncResult::Failed => Group::Stopped,
+        SyncResult::Skipped if !synced.is_pushed => Group::LeftAlone,
+        _ => Group::Changed,
+    }
+}
+
+fn print(ui: &Ui, results: &[Synced]) -> Outcome {
+    let is_counted = |synced: &&Synced| synced.is_up_to_date() && results.len() > 1;
+    let (counted, mut shown): (Vec<_>, Vec<_>) = results.iter().partition(is_counted);
+    shown.sort_by_key(|synced| (group(synced), synced.worktree.id));
+
+    for synced in &shown {
+        let (name, style) = look(synced.result);
+        let is_labelled = synced.result == SyncResult::Failed
+            || (group(synced) == Group::LeftAlone && !synced.is_up_to_date());
+        let label = if is_labelled {
+            format!("{name}: ")
+        } else {
+            String::new()
+        };
+        let message = ui.paint(&format!("{label}{}", synced.message), style);
+        ui.print(format!(
+            "{}: {message}\n",
+            escape(&synced.worktree.to_string())
+        ))?;
+        for advice in &synced.advice {
+            ui.print(format!("  {}\n", ui.paint(advice, DIM)))?;
+        }
+    }
+    if counted.is_empty() {
+        return Ok(());
+    }
+    let noun = if shown.is_empty() {
+        "worktree"
+    } else {
+        "other worktree"
+    };
+    let verb = if counted.len() == 1 { "is" } else { "are" };
+    ui.print(format!(
+        "{} {verb} up to date\n",
+        count(counted.len(), noun)
+    ))
 }

@@ -88,6 +88,7 @@ pub(crate) struct Worktree<'a> {
     head: Option<Oid>,
     locked: Option<&'a str>,
     operation: Option<&'static str>,
+    work_set_aside: bool,
     note: Option<&'a str>,
     commit: Option<CommitSummary<'a>>,
     changes: Option<Changes>,
@@ -177,6 +178,7 @@ impl<'a> Worktree<'a> {
             head: worktree.head,
             locked: worktree.locked.as_deref(),
             operation: worktree.operation.map(|operation| operation.name()),
+            work_set_aside: worktree.has_work_set_aside(),
             note: row.note.as_deref(),
             commit: row.commit.as_ref().map(CommitSummary::new),
             changes: row.changes.map(|c| Changes {

@@ -287,6 +287,14 @@ fn note(row: &Row) -> Cell {
             .unwrap_or_default(),
         RED,
     )
+    .and(
+        if row.worktree.has_work_set_aside() {
+            "uncommitted work is set aside"
+        } else {
+            ""
+        },
+        MAGENTA,
+    )
     .and(lock.unwrap_or_default(), YELLOW)
     .and(
         row.note

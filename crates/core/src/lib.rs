@@ -38,4 +38,5 @@ pub use ops::{
     check_out_pull_request, completions, continue_sync, details, diagnose, open_pull_requests,
     refresh_pull_requests, remove, repair, restore, sync,
 };
+pub use ops::{LoggedOperation, RefChange, UndoOptions, Undone, operations, undo};
 pub use sys::text::quote;

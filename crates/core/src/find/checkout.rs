@@ -112,6 +112,17 @@ impl Checkout {
         self.git_dir.join(SYNC_DIR)
     }
 
+    /// Whether a `git wt-sync` has taken the uncommitted work out of the files, and has yet to bring it back.
+    pub fn has_work_set_aside(&self) -> bool {
+        let state = || disk::read_json::<serde_json::Value>(&self.sync_dir().join(SYNC_STATE));
+        self.is_syncing && matches!(state(), Ok(Some(state)) if state["work"].is_object())
+    }
+
+    /// After `--no-checkout` there is no index.
+    pub(crate) fn has_files(&self) -> bool {
+        disk::occupied(&self.git_dir.join("index"))
+    }
+
     pub(crate) fn is_being_made(&self) -> bool {
         self.locked.as_deref() == Some(INITIALIZING)
     }

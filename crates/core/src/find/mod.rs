@@ -34,8 +34,11 @@ pub(crate) use discovery::resolve_git_dir;
 pub(crate) use hooks::HooksFolder;
 pub(crate) use layout::record_file as main_worktree_record;
 pub(crate) use objects::{Objects, TreeItem};
-pub(crate) use parents::{ANCESTORS, BranchSettings, FORK, PARENT, tracking_settings};
+pub(crate) use parents::{
+    ANCESTORS, BranchSettings, FORK, PARENT, RemoteBranch, tracking_settings,
+};
 pub(crate) use pull_link::{PULL_LINK, PullLink};
+pub(crate) use reflog::{ABORT, UNDO};
 pub(crate) use refs::{LogEntry, short_name};
 pub use repository::Repository;
 pub(crate) use settings::Settings;

@@ -57,7 +57,10 @@ impl Repository {
             return self.stacking_on(&parent, fork);
         }
         match self.remote_branch(start) {
-            Some(remote) if remote.branch != *branch && !self.is_trunk(&remote.branch)? => {
+            Some(remote)
+                if remote.branch != *branch
+                    && self.base_refs()?.branch.as_ref() != Some(&remote.branch) =>
+            {
                 self.stacking_on(&Branch::new(super::short_name(start)), fork)
             }
             _ => Ok(Vec::new()),

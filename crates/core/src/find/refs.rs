@@ -17,6 +17,8 @@ const MAX_SYMBOLIC_DEPTH: usize = 5;
 enum Target {
     Direct(Oid),
     Symbolic(BString),
+    /// Only in a dry run.
+    Deleted,
 }
 
 /// The ref at the end of a chain of symbolic refs.
@@ -64,8 +66,9 @@ impl Refs {
     }
 
     /// Makes `name` read as `oid` without touching the repository, for a dry run.
-    pub(crate) fn pretend(&mut self, name: BString, oid: Oid) {
-        self.known.insert(name, Target::Direct(oid));
+    pub(crate) fn pretend(&mut self, name: BString, oid: Option<Oid>) {
+        self.known
+            .insert(name, oid.map_or(Target::Deleted, Target::Direct));
     }
 
     /// Where the ref with this full name points.
@@ -83,7 +86,7 @@ impl Refs {
                     continue;
                 }
                 Some(Target::Direct(oid)) => Some(oid),
-                None => None,
+                Some(Target::Deleted) | None => None,
             };
             return Ok(Resolved { name: last, oid });
         }

@@ -13,6 +13,7 @@ mod remove;
 mod show;
 
 mod sync;
+mod undo;
 
 pub use add::{AddOptions, Source, add};
 pub use completion::{Live, completions};
@@ -27,3 +28,4 @@ pub use remove::{
 };
 pub use show::{Comparison, Details, Diff, FileStat, Overlap, Scope, details};
 pub use sync::{SyncOptions, SyncResult, Synced, abort_sync, continue_sync, sync};
+pub use undo::{LoggedOperation, RefChange, UndoOptions, Undone, operations, undo};

@@ -75,7 +75,7 @@ impl Worktree {
     }
 
     /// Runs one of git's hooks as git would from inside this worktree. In an untrusted one it does nothing.
-    #[allow(dead_code, reason = "sync is about to use it")]
+
     pub(crate) fn run_git_hook(
         &self,
         name: &str,

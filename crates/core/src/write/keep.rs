@@ -35,15 +35,14 @@ pub(crate) fn write_commit(
         .oid()
 }
 
-/// Keeps `commit` for as long as today's operations can be undone.
-pub(super) fn keep_for_undo(repo: &Repository, commit: Option<Oid>) -> Result {
-    let Some(commit) = commit else { return Ok(()) };
+/// Keeps `commit` for as long as today's operations can be undone, and returns the name of the ref that does.
+pub(super) fn keep_for_undo(repo: &Repository, commit: Oid) -> Result<String> {
     let name = format!("{FOR_UNDO}{}", repo.context.now().strftime("%Y-%m-%d"));
 
     let _lock = Log::of(repo).lock()?;
     let keeper = match repo.reopen()?.refs.get(name.as_bytes())? {
         None => commit,
-        Some(earlier) if earlier == commit => return Ok(()),
+        Some(earlier) if earlier == commit => return Ok(name),
         Some(earlier) => {
             let tree = repo.objects().tree_of(commit)?;
             write_commit(
@@ -54,7 +53,8 @@ pub(super) fn keep_for_undo(repo: &Repository, commit: Option<Oid>) -> Result {
             )?
         }
     };
-    set_ref(repo, name.as_bytes(), keeper)
+    set_ref(repo, name.as_bytes(), keeper)?;
+    Ok(name)
 }
 
 /// Lets go of the commits of the days whose operations have all expired.

@@ -4,9 +4,10 @@ use super::keep;
 use super::log::{Change, Update};
 use super::transaction::Transaction;
 use crate::error::Result;
+use crate::sys::disk;
 use crate::sys::git::Git;
 use crate::sys::text::os_str;
-use crate::{Branch, Oid};
+use crate::{Branch, Oid, Worktree};
 
 impl Transaction {
     /// Fails if the branch exists. `origin` is what the reflog says that it was created from.
@@ -42,8 +43,6 @@ impl Transaction {
         tip: Update<Option<Oid>>,
         reason: &str,
     ) -> Result {
-        keep::keep_for_undo(&self.repo, tip.old)?;
-
         let git = git
             .args(["update-ref", "--no-deref", "-m", reason])
             .patient();
@@ -55,11 +54,57 @@ impl Transaction {
             None => git.arg("-d").arg(branch.reference_arg()),
         };
         let git = git.arg(tip.old.map(|old| old.to_string()).unwrap_or_default());
-        let change = Change::Branch {
-            branch: branch.clone(),
-            tip,
-        };
-        self.apply(vec![change], || git.run().map(drop))
+        self.record_branch_update(branch, tip, || git.run().map(drop))
+    }
+
+    pub(super) fn record_branch_update(
+        &self,
+        branch: &Branch,
+        tip: Update<Option<Oid>>,
+        make: impl FnOnce() -> Result,
+    ) -> Result {
+        if let Some(old) = tip.old {
+            keep::keep_for_undo(&self.repo, old)?;
+        }
+        self.apply(
+            vec![Change::Branch {
+                branch: branch.clone(),
+                tip,
+            }],
+            make,
+        )
+    }
+
+    pub(super) fn update_detached_head(
+        &self,
+        worktree: &Worktree,
+        commit: Update<Oid>,
+        reason: &str,
+    ) -> Result {
+        keep::keep_for_undo(&self.repo, commit.old)?;
+        let git = worktree
+            .git()
+            .args(["update-ref", "--no-deref", "-m", reason, "HEAD"]);
+        let git = git.args([commit.new.to_string(), commit.old.to_string()]);
+        let uid = worktree.uid.clone().unwrap_or_default();
+        self.apply(vec![Change::Head { uid, commit }], || git.run().map(drop))
+    }
+
+    /// Puts HEAD back on `branch`, and forgets the rebase. The files and the index are the caller's to see to.
+    pub(crate) fn quit_rebase(&self, worktree: &Worktree, branch: &Branch, reason: &str) -> Result {
+        let git = || worktree.git().without_hooks(&self.repo.config);
+        git()
+            .args(["symbolic-ref", "-m", reason, "HEAD"])
+            .arg(branch.reference_arg())
+            .run()?;
+        for name in ["REBASE_HEAD", "CHERRY_PICK_HEAD", "AUTO_MERGE"] {
+            git().args(["update-ref", "--no-deref", "-d", name]).run()?;
+        }
+        // Otherwise the next commit would start with this message, and rerere would take it for the resolution.
+        for file in ["MERGE_MSG", "MERGE_RR"] {
+            disk::delete_file(&worktree.git_dir.join(file))?;
+        }
+        disk::delete_tree(&worktree.git_dir.join("rebase-merge"))
     }
 
     /// For a ref that is no branch, such as a pull request's head. As with a fetch, there is nothing to undo.

@@ -145,6 +145,11 @@ impl Transaction {
         self.append(&Event::Undoes(number))
     }
 
+    /// Until this is called, the operation that is being taken back does not count as undone.
+    pub(crate) fn complete_undo(&self) -> Result {
+        self.append(&Event::Complete)
+    }
+
     /// Makes this an operation even if it changes only settings, because the user asked for just that.
     pub(crate) fn make_notable(&self) -> Result {
         self.append(&Event::Notable)

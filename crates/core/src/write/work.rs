@@ -1,4 +1,4 @@
-//! Uncommitted work: finding all of it, recording it as commits, and seeing what a checkout would overwrite.
+//! Uncommitted work: finding all of it, and seeing what a checkout would overwrite.
 
 use std::path::PathBuf;
 
@@ -9,15 +9,18 @@ use crate::error::{OrFail, Result};
 use crate::inspect::{Status, changes_between};
 use crate::sys::disk;
 use crate::sys::git::Git;
-use crate::sys::text::{Bytes, as_path, join_records, records};
+use crate::sys::text::{as_path, join_records, records};
 use crate::{Oid, Worktree};
+
+/// The option of `git update-index` that sets a flag, and the files that have it.
+pub(crate) type Flagged = (&'static str, Vec<BString>);
 
 /// A copy of a worktree's index that hides nothing, and that can be changed without harm.
 pub(crate) struct ScratchIndex<'w> {
     worktree: &'w Worktree,
     file: PathBuf,
-    /// Files that the real index tells git not to look at, under the option of `update-index` that did that.
-    pub(crate) hidden: Vec<(&'static str, Vec<BString>)>,
+    /// Files that the real index tells git not to look at.
+    pub(crate) hidden: Vec<Flagged>,
 }
 
 impl<'w> ScratchIndex<'w> {
@@ -80,47 +83,6 @@ impl<'w> ScratchIndex<'w> {
     pub(crate) fn status(&self, options: &[&str]) -> Result<Status> {
         Status::ask(self.git(), options)
     }
-
-    /// Records the index, then the tracked files and `untracked`, as `git stash` would, but not in the stash list.
-    pub(crate) fn record(self, head: Oid, untracked: &[Bytes]) -> Result<Recorded> {
-        let repo = &self.worktree.repo;
-        let staged_tree = self.git().arg("write-tree").oid()?;
-        self.add(untracked)?;
-        let files_tree = self.git().arg("write-tree").oid()?;
-        // Two worktrees with the same work must not come to share a ref named after it.
-        let staged = crate::write::keep::write_commit(
-            repo,
-            staged_tree,
-            &[head],
-            &format!("Staged work in {}", self.worktree),
-        )?;
-        Ok(Recorded {
-            commit: crate::write::keep::write_commit(
-                repo,
-                files_tree,
-                &[head, staged],
-                "Uncommitted work",
-            )?,
-            staged_tree,
-            files_tree,
-        })
-    }
-
-    /// The same for an index that may have conflicts, and so cannot be recorded itself.
-    pub(crate) fn record_files_alone(self, head: Oid, untracked: &[Bytes]) -> Result<Recorded> {
-        self.add(untracked)?;
-        self.record(head, &[])
-    }
-
-    fn add(&self, untracked: &[Bytes]) -> Result {
-        self.git().args(["add", "--update"]).run()?;
-        let git = self
-            .git()
-            .args(["update-index", "--add", "--replace", "-z", "--stdin"]);
-        git.input(join_records(untracked.iter().map(|path| &path.0)))
-            .run()
-            .map(drop)
-    }
 }
 
 impl Drop for ScratchIndex<'_> {
@@ -154,13 +116,34 @@ pub(crate) fn read_index(checkout: &Worktree) -> Result<gix::index::File> {
         .or_cannot("read", &file)
 }
 
-/// Files that git does not track here and that checking out `commits` would overwrite. Git itself spares only
-/// those that are not ignored.
+/// Files that git does not track here and that going from `head` to `commits` would overwrite.
 pub(crate) fn files_in_the_way(
     worktree: &Worktree,
     head: Oid,
     commits: &[Oid],
-    only_ignored: bool,
+) -> Result<Vec<String>> {
+    others_in_the_way(worktree, head, commits, &[])
+}
+
+/// The ignored ones among [`files_in_the_way`], which git itself does not spare.
+pub(crate) fn ignored_files_in_the_way(
+    worktree: &Worktree,
+    head: Oid,
+    commits: &[Oid],
+) -> Result<Vec<String>> {
+    others_in_the_way(
+        worktree,
+        head,
+        commits,
+        &["--ignored", "--exclude-standard"],
+    )
+}
+
+fn others_in_the_way(
+    worktree: &Worktree,
+    head: Oid,
+    commits: &[Oid],
+    options: &[&str],
 ) -> Result<Vec<String>> {
     let objects = worktree.repo.objects();
     let mut places = std::collections::BTreeSet::new();
@@ -196,11 +179,7 @@ pub(crate) fn files_in_the_way(
                 .git()
                 .read_only()
                 .args(["--literal-pathspecs", "ls-files", "-z", "--others"]);
-        let git = if only_ignored {
-            git.args(["--ignored", "--exclude-standard"])
-        } else {
-            git
-        };
+        let git = git.args(options);
         found.extend(records(&git.arg("--").args(some).run()?).map(crate::sys::text::lossy));
     }
     Ok(found)

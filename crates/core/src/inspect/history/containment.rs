@@ -116,3 +116,27 @@ impl TextChange {
         resolution == Resolution::Complete && merged == version
     }
 }
+
+/// Whether the files of `target` already have what `commit` changes. An empty commit or a merge is never said to be there.
+pub(crate) fn has_change_of(repo: &crate::Repository, target: Oid, commit: Oid) -> Result<bool> {
+    let objects = repo.objects();
+    let parents: Vec<_> = objects
+        .commit(commit, &mut Vec::new())?
+        .parent_ids()
+        .collect();
+    let [parent] = parents[..] else {
+        return Ok(false);
+    };
+    let (before, after) = (objects.tree_of(Oid(parent))?, objects.tree_of(commit)?);
+    let changes = super::trees::changes_between(&objects, Some(before), Some(after))?;
+
+    let tree = objects.tree_of(target)?;
+    let mut containment = Containment::new(&objects);
+    for change in &changes {
+        if !containment.check(objects.lookup(tree, &change.path)?, change)? {
+            return Ok(false);
+        }
+    }
+    // A file that is gone may only have been moved, and so a deletion proves nothing here.
+    Ok(!changes.is_empty() && changes.iter().all(|change| change.new.is_some()))
+}

@@ -14,10 +14,11 @@ mod touches;
 mod trees;
 
 pub(super) use cache::{HistoryCache, HistoryFacts, epoch};
+pub(crate) use containment::has_change_of;
 pub(crate) use graph::Graph;
 pub(super) use judge::search_base;
 pub(crate) use ownership::{Ownership, ownership};
 pub(super) use proof::had_own_commits;
 pub use search::Merged;
 pub(super) use search::Search;
-pub(crate) use trees::changes_between;
+pub(crate) use trees::{FileChange, changes_between};

@@ -90,7 +90,7 @@ pub(super) fn examine(repo: &Arc<Repository>) -> Result<(Vec<Case>, Vec<PathBuf>
         let (message, fix) = match abandoned(&worktree) {
             Some(Abandoned::CutOff) => (
                 format!("syncing {worktree} was cut off"),
-                "put it back as it was, uncommitted work and all",
+                "end it, and bring back any uncommitted work that it set aside; the branch stays where it is",
             ),
             Some(Abandoned::EndedByHand) => (
                 format!("the sync of {worktree} was never finished"),
@@ -125,7 +125,7 @@ fn recover(repo: &Arc<Repository>, task: PendingTask) -> Result {
         Action::Add { checks_out } => finish_add(repo, task, checks_out),
         Action::Remove { .. } => recover_removal(repo, task),
         Action::Restore { .. } => recover_restore(repo, task),
-        Action::Update => task.finish(),
+        Action::Update => crate::write::update::recover_update(repo, task),
     })?;
     worktrees(&repo.reopen()?).map(drop)
 }

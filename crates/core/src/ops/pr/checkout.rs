@@ -7,7 +7,7 @@ use super::branch::choose_branch;
 use super::fetch::{Fetched, fetch};
 use super::fork_remote;
 use super::target::PullTarget;
-use super::update::bring_up_to_date;
+use super::update::{LocalWork, bring_up_to_date};
 use crate::error::Result;
 use crate::find::{PULL_LINK, UNTRUSTED};
 use crate::ids::save_forge_answers;
@@ -56,7 +56,15 @@ pub fn check_out_pull_request(
     link(&transaction, worktree, &fetched)?;
     let is_newly_trusted = worktree.is_untrusted() && is_trusted(&fetched, options);
     let find = || create::find(&repo.reopen()?, &worktree.path);
-    let updated = bring_up_to_date(&transaction, &find()?, &fetched, options.force, is_new);
+    if !is_new && worktree.head.is_none_or(|tip| tip == fetched.head) {
+        repo.context.note(format!("{worktree} is up to date"));
+    }
+    let local_work = if options.force {
+        LocalWork::SaveUnderRef
+    } else {
+        LocalWork::Refuse
+    };
+    let updated = bring_up_to_date(&transaction, &find()?, &fetched, local_work);
     if !is_new {
         updated.clone()?;
     }

@@ -6,7 +6,7 @@ mod fetch;
 mod fork_remote;
 mod matcher;
 mod open;
-mod overrule;
+
 mod refresh;
 mod target;
 mod update;

@@ -1,29 +1,41 @@
 //! Bringing a worktree up to its pull request's head.
 
 use super::fetch::Fetched;
-use super::overrule::{LocalWork, git_without_hooks, save_and_reset, spare_ignored_files};
 use crate::error::{Result, error};
 use crate::inspect::Graph;
-use crate::sys::disk;
 use crate::sys::text::{abridged, count};
-use crate::write::work::ScratchIndex;
-use crate::{Oid, Worktree};
+use crate::write::Transaction;
+use crate::write::keep::keep_for_user;
+use crate::write::successors::Rewrite;
+use crate::write::update::{
+    Leaving, Move, Snapshot, Target, follow_submodules, untracked_in_the_way,
+};
+use crate::write::work::{ScratchIndex, ignored_files_in_the_way};
+use crate::{Error, Oid, Worktree, quote};
 
 /// The branch setting with the head that the branch was last brought to.
 pub(super) const HEAD_SEEN: &str = "wtPrHead";
 
+/// As git words its own reflog entries, since the check for "merged" reads them.
+const FAST_FORWARD: &str = "wt-pr: Fast-forward";
+const RESET: &str = "wt-pr: updating HEAD";
+
+/// What to do about local work that stands in the way.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum LocalWork {
+    Refuse,
+    SaveUnderRef,
+}
+
+/// No hook such as `post-merge` runs: one that builds or installs would run code that nobody has read yet.
 pub(super) fn bring_up_to_date(
-    transaction: &crate::write::Transaction,
+    transaction: &Transaction,
     worktree: &Worktree,
     fetched: &Fetched,
-    force: bool,
-    is_new: bool,
+    local_work: LocalWork,
 ) -> Result {
     let (repo, number, head) = (&worktree.repo, fetched.link.number, fetched.head);
     let Some(tip) = worktree.head.filter(|tip| *tip != head) else {
-        if !is_new {
-            repo.context.note(format!("{worktree} is up to date"));
-        }
         return Ok(());
     };
     if let Some(operation) = worktree.operation {
@@ -32,137 +44,270 @@ pub(super) fn bring_up_to_date(
             operation.name()
         ));
     }
+    if worktree.is_syncing {
+        let error = error!("cannot update {worktree}: a sync is in progress");
+        return Err(error.hint(
+            "to finish that",
+            format!("git wt-sync --continue {}", worktree.target()),
+        ));
+    }
+
     let mut graph = Graph::new(repo);
-    let is_fast_forward = graph.contains(head, tip)?;
-    let has_own_commits = !is_fast_forward && !came_from_forge(worktree, fetched, tip, &mut graph);
+    let leaving = graph.only_in(tip, head)?;
+    let has_own_commits = !leaving.is_empty() && has_own_commits(worktree, fetched, tip, &leaving)?;
     if has_own_commits && graph.contains(tip, head)? {
-        let ahead = count(graph.only_in(tip, head)?.len(), "local commit");
+        let ahead = count(leaving.len(), "local commit");
         repo.context.note(format!(
             "{worktree} has all of pull request {number}, and {ahead}"
         ));
         return Ok(());
     }
-    move_to_head(
+
+    let update = Update {
+        transaction,
         worktree,
-        fetched,
+        number,
         tip,
-        Situation {
-            is_fast_forward,
-            has_own_commits,
-            force,
-        },
-    )?;
-    repo.context.note(format!(
-        "{worktree} {} {head:.7}",
-        if is_fast_forward {
-            "was updated to"
-        } else {
-            "followed a force-push to"
-        }
-    ));
-    worktree.branch.as_ref().map_or(Ok(()), |branch| {
-        transaction.configure_branch(branch, &[(HEAD_SEEN, head.to_string().into())])
-    })
-}
-
-struct Situation {
-    is_fast_forward: bool,
-    has_own_commits: bool,
-    force: bool,
-}
-
-fn move_to_head(worktree: &Worktree, fetched: &Fetched, tip: Oid, situation: Situation) -> Result {
-    let (number, head) = (fetched.link.number, fetched.head.to_string());
-    let git = || git_without_hooks(worktree);
-    if !disk::occupied(&worktree.git_dir.join("index")) && !situation.has_own_commits {
-        return git()
-            .args(["update-ref", "-m", "wt-pr", "HEAD", &head, &tip.to_string()])
-            .run()
-            .map(drop);
-    }
-    spare_ignored_files(worktree, tip, number, fetched.head)?;
-    let index = ScratchIndex::new(worktree)?;
-    let changes = index.status(&["--untracked-files=normal"])?.0;
-    let refusal = if situation.is_fast_forward {
-        let merged = git()
-            .args([
-                "merge",
-                "--quiet",
-                "--ff-only",
-                "--no-autostash",
-                "--no-verify-signatures",
-                &head,
-            ])
-            .run();
-        merged
-            .err()
-            .map(|error| error.within(format!("cannot update {worktree}")))
-    } else if situation.has_own_commits || !changes.is_empty() {
-        let work = if situation.has_own_commits {
-            "local commits"
-        } else {
-            "uncommitted changes"
-        };
-        let error = error!("pull request {number} has diverged from {worktree}, which has {work}");
-        let files = changes
-            .iter()
-            .filter(|_| !situation.has_own_commits)
-            .map(|change| change.path.to_string());
-        Some(error.with_details(abridged(files.collect())))
-    } else {
-        git().args(["reset", "--quiet", "--keep", &head]).run()?;
-        None
+        head,
+        leaving,
+        has_own_commits,
     };
-    let Some(refusal) = refusal else {
-        return Ok(());
+    update.carry_out(local_work)?;
+    let phrase = match update.leaving[..] {
+        [] => format!("{worktree} was updated to {head:.7}"),
+        _ => format!("{worktree} followed a force-push to {head:.7}"),
     };
-    if !situation.force {
-        return Err(refusal.hint(
-            "to save the local work under a ref and follow it",
-            format!("git wt-pr {number} --force"),
+    transaction.summarize(&phrase)?;
+    repo.context.note(phrase);
+    if !update.leaving.is_empty() {
+        repo.context.note(format!(
+            "it was at {tip:.7}, which is kept under refs/wt-undo/ for git wt-undo"
         ));
     }
-    save_and_reset(
-        worktree,
-        LocalWork {
-            index,
-            tip,
-            has_commits: situation.has_own_commits,
-        },
-        number,
-        fetched.head,
-    )
+    match &worktree.branch {
+        Some(branch) => {
+            transaction.configure_branch(branch, &[(HEAD_SEEN, head.to_string().into())])
+        }
+        None => Ok(()),
+    }
 }
 
-/// Whether the forge had `tip` at some time, so that leaving it behind loses nothing of the user's.
-fn came_from_forge(
+struct Update<'a> {
+    transaction: &'a Transaction,
+    worktree: &'a Worktree,
+    number: u64,
+    tip: Oid,
+    head: Oid,
+    leaving: Vec<Oid>,
+    has_own_commits: bool,
+}
+
+impl Update<'_> {
+    fn carry_out(&self, local_work: LocalWork) -> Result {
+        let worktree = self.worktree;
+        if worktree.has_files() {
+            self.spare_ignored_files(self.tip)?;
+        }
+        let refusal = match self.local_work_in_the_way()? {
+            Some(refusal) => refusal,
+            None => match self.transaction.move_head(worktree, &self.step()) {
+                Ok(()) => return Ok(()),
+                Err(error) => error.within(format!("cannot update {worktree}")),
+            },
+        };
+        if local_work == LocalWork::SaveUnderRef {
+            return self.save_and_reset();
+        }
+        let force = format!("git wt-pr {} --force", self.number);
+        let refusal = Error::new(refusal.message()).with_details(refusal.details().to_vec());
+        Err(refusal.hint("to save the local work under a ref and follow it", force))
+    }
+
+    /// The pull request's author has replaced the commits that leave; any local ones are saved before this is used.
+    fn step(&self) -> Move<'_> {
+        let reason = if self.leaving.is_empty() {
+            FAST_FORWARD
+        } else {
+            RESET
+        };
+        Move {
+            from: self.tip,
+            to: self.head,
+            reason,
+            leaving: Leaving::CheckedExcept(&self.leaving),
+        }
+    }
+
+    /// Uncommitted work is carried over new commits, but not over a force-push.
+    fn local_work_in_the_way(&self) -> Result<Option<Error>> {
+        let (worktree, number) = (self.worktree, self.number);
+        let diverged = |work: &str| {
+            error!("pull request {number} has diverged from {worktree}, which has {work}")
+        };
+        if self.has_own_commits {
+            return Ok(Some(diverged("local commits")));
+        }
+        if self.leaving.is_empty() || !worktree.has_files() {
+            return Ok(None);
+        }
+        let changes = ScratchIndex::new(worktree)?
+            .status(&["--untracked-files=normal"])?
+            .0;
+        let files: Vec<_> = changes
+            .iter()
+            .map(|change| change.path.to_string())
+            .collect();
+        Ok((!files.is_empty())
+            .then(|| diverged("uncommitted changes").with_details(abridged(files))))
+    }
+
+    /// Refuses if going from the files of the commit `from` to the new head would overwrite ignored ones.
+    fn spare_ignored_files(&self, from: Oid) -> Result {
+        let (worktree, number) = (self.worktree, self.number);
+        let ignored = ignored_files_in_the_way(worktree, from, &[self.head])?;
+        if ignored.is_empty() {
+            return Ok(());
+        }
+        Err(
+            error!("cannot update {worktree}: pull request {number} would overwrite ignored files")
+                .with_details(ignored)
+                .hint(
+                    "once you have moved them away",
+                    format!("git wt-pr {number}"),
+                ),
+        )
+    }
+
+    fn save_and_reset(&self) -> Result {
+        let (worktree, number) = (self.worktree, self.number);
+        let label = format!("pr-{number}");
+        if !worktree.has_files() {
+            let name = keep_for_user(&worktree.repo, &label, self.tip)?;
+            self.tell_saved(&name, false);
+            return self.transaction.move_head(worktree, &self.step());
+        }
+        // Other untracked files stay where they are, and would make `git stash apply` refuse if it held them too.
+        let untracked = untracked_in_the_way(worktree, self.head)?;
+        if let Some(nested) = untracked.iter().find(|path| path.0.ends_with(b"/")) {
+            return Err(error!(
+                "cannot update {worktree}: pull request {number} would overwrite the repository {}",
+                nested.0
+            )
+            .hint(
+                "once you have moved it away",
+                format!("git wt-pr {number} --force"),
+            ));
+        }
+
+        let mut saved = None;
+        let save = |snapshot: &Snapshot<'_>| {
+            let has_changes = !snapshot.is_clean()?;
+            let commit = if has_changes {
+                snapshot.record()?.commit
+            } else {
+                self.tip
+            };
+            // The files that were deleted here come back too, and an ignored one may have taken such a place.
+            self.spare_ignored_files(commit)?;
+            if has_changes || self.has_own_commits {
+                saved = Some((keep_for_user(&worktree.repo, &label, commit)?, has_changes));
+            }
+            Ok(Target::clean(worktree.repo.objects().tree_of(self.head)?))
+        };
+        self.transaction.switch_files(
+            worktree,
+            Some(self.step().head_update()),
+            &untracked,
+            save,
+        )?;
+        if let Some((name, has_changes)) = saved {
+            self.tell_saved(&name, has_changes);
+        }
+        follow_submodules(worktree, self.tip, self.head);
+        Ok(())
+    }
+
+    fn tell_saved(&self, name: &str, has_changes: bool) {
+        let git = format!("git -C {}", quote(&self.worktree.path));
+        let mut saved = error!("the local work is saved as {name}");
+        if self.has_own_commits {
+            saved = saved.hint(
+                "to see its commits",
+                format!("{git} log {:.12}..{:.12}", self.head, self.tip),
+            );
+        }
+        if has_changes {
+            saved = saved.hint(
+                "to apply its uncommitted changes again",
+                format!("{git} stash apply {name}"),
+            );
+        }
+        self.worktree.repo.context.warn(saved);
+    }
+}
+
+/// Whether following the pull request would cost the user a commit: one that the forge never had, or one that was made
+/// here, pushed, and then force-pushed away by someone else.
+fn has_own_commits(
     worktree: &Worktree,
     fetched: &Fetched,
     tip: Oid,
-    graph: &mut Graph<'_>,
-) -> bool {
+    leaving: &[Oid],
+) -> Result<bool> {
+    if !came_from_forge(worktree, fetched, tip) {
+        return Ok(true);
+    }
+    let repo = &worktree.repo;
+    let reflogs: Vec<_> = worktree
+        .branch
+        .iter()
+        .map(crate::Branch::reference)
+        .collect();
+    let log = reflogs.iter().flat_map(|name| repo.refs.lasting_log(name));
+    let commands = ["commit", "cherry-pick", "revert", "am"];
+    let made_here = log.filter(|entry| {
+        commands
+            .iter()
+            .any(|command| entry.message.starts_with(command.as_bytes()))
+    });
+    let made_here: Vec<_> = made_here
+        .map(|entry| entry.new)
+        .filter(|commit| leaving.contains(commit))
+        .collect();
+
+    let rewrite = Rewrite {
+        repo,
+        old: tip,
+        new: fetched.head,
+        reflogs: &reflogs,
+    };
+    Ok(!rewrite.without_successor(&made_here)?.is_empty())
+}
+
+/// Whether the forge had `tip` at some time.
+fn came_from_forge(worktree: &Worktree, fetched: &Fetched, tip: Oid) -> bool {
     let repo = &worktree.repo;
     let mut once_there = repo.refs.log(fetched.link.local_ref().as_bytes());
     let mut last_seen = None;
     if let Some(branch) = &worktree.branch {
-        once_there.extend(
-            repo.tracking(branch)
-                .and_then(|tracking| tracking.local)
-                .iter()
-                .flat_map(|name| repo.refs.log(name)),
-        );
+        if let Some(upstream) = repo.tracking(branch).and_then(|tracking| tracking.local) {
+            once_there.extend(repo.refs.log(&upstream));
+        }
         // A plain `git pull` of a pull ref leaves its only trace in the branch's own log.
-        let pulls = repo.refs.log(&branch.reference()).into_iter();
-        once_there.extend(pulls.filter(|entry| {
+        let mut pulls = repo.refs.log(&branch.reference());
+        pulls.retain(|entry| {
             entry.message.starts_with(b"pull") && entry.message.ends_with(b": Fast-forward")
-        }));
+        });
+        once_there.extend(pulls);
         last_seen = repo
             .config
             .of_branch(branch, HEAD_SEEN)
             .and_then(Oid::parse);
     }
-    last_seen
+
+    let mut graph = Graph::new(repo);
+    let mut seen = last_seen
         .into_iter()
-        .chain(once_there.iter().rev().map(|entry| entry.new))
-        .any(|seen| graph.contains(seen, tip).unwrap_or(false))
+        .chain(once_there.iter().rev().map(|entry| entry.new));
+    seen.any(|seen| graph.contains(seen, tip).unwrap_or(false))
 }

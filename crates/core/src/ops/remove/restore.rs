@@ -117,6 +117,25 @@ pub(in crate::ops) fn restore_within(
     })
 }
 
+/// Fails as a restore to the old folder and branch would, but changes nothing.
+pub(in crate::ops) fn check_restorable(repo: &Repository, removed: &crate::Removed) -> Result {
+    let uid = removed
+        .restore_point
+        .as_deref()
+        .and_then(Path::file_name)
+        .and_then(|uid| uid.to_str());
+    let point = Point::of(repo, uid.ok_or_else(|| removed.explain())?);
+    let manifest = point.manifest()?;
+    let plan = Plan {
+        id: removed.id,
+        point: &point,
+        manifest: &manifest,
+        path: &manifest.path,
+        branch: manifest.branch.clone(),
+    };
+    plan.check(repo).map(drop)
+}
+
 struct Plan<'a> {
     id: u64,
     point: &'a Point,

@@ -1,89 +1,181 @@
 //! The one fetch at the start of a sync.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use bstr::{BString, ByteSlice};
 
-use super::SyncOptions;
+use super::outcome::SyncOptions;
+use super::parents::Parents;
 use super::published::{push_destination, upstream_ref};
 use crate::error::Result;
+use crate::write::fetch::{fetch, fetch_remote};
 use crate::{Branch, Oid, Repository, Worktree};
 
-/// Fetches each remote that `targets` need, and returns the repository as it is then. In a dry run the objects come,
-/// as with `git fetch --dry-run`, but the refs move only in the repository that is returned.
+/// The refs that a dry run would have moved or deleted so far.
+#[derive(Default)]
+pub(super) struct Pretence(BTreeMap<BString, Option<Oid>>);
+
+impl Pretence {
+    pub(super) fn set(&mut self, name: BString, oid: Option<Oid>) {
+        self.0.insert(name, oid);
+    }
+
+    /// The repository as it is now, or would be.
+    pub(super) fn apply_to(&self, repo: &Repository) -> Result<Arc<Repository>> {
+        let mut repo = repo.reopen_unshared()?;
+        for (name, oid) in &self.0 {
+            repo.refs.pretend(name.clone(), *oid);
+        }
+        Ok(Arc::new(repo))
+    }
+}
+
+/// An upstream that no refspec covers, such as a pull ref. It has to be asked for by name.
+struct NamedRef {
+    remote: String,
+    source: BString,
+    local: BString,
+}
+
+/// Fetches each remote that `targets` need. In a dry run the objects come, as with `git fetch --dry-run`, and the refs
+/// move only in what is returned.
 pub(super) fn fetch_for(
     repo: &Repository,
     targets: &[Worktree],
     options: &SyncOptions,
-) -> Result<Arc<Repository>> {
-    let mut remotes: BTreeSet<String> = repo.base_remote()?.into_iter().collect();
-    let mut pull_refs: Vec<(String, BString, BString)> = Vec::new();
-    for branch in targets.iter().filter_map(|target| target.branch.as_ref()) {
-        remotes.extend(
-            push_destination(repo, branch)?
-                .filter(|_| options.push)
-                .map(|destination| destination.remote),
-        );
-        let Some(tracking) = repo
-            .tracking(branch)
-            .filter(|tracking| repo.remote_url(&tracking.remote).is_some())
-        else {
-            continue;
-        };
-        let is_covered = tracking.local.is_some()
-            || (!repo.has_fetch_refspec(&tracking.remote)
-                && tracking.merge.starts_with(b"refs/heads/"));
-        match upstream_ref(repo, branch).filter(|_| !is_covered) {
-            // No refspec covers it, so it has to be asked for by name.
-            Some(local) => pull_refs.push((tracking.remote, tracking.merge, local)),
-            None => _ = remotes.insert(tracking.remote),
-        }
-    }
+) -> Result<Pretence> {
+    let (remotes, named_refs) = needs(repo, targets, options)?;
     let flags: &[&str] = if options.dry_run {
         &["--dry-run", "--no-auto-gc"]
     } else {
         &[]
     };
     for remote in &remotes {
-        match crate::write::fetch::fetch_remote(repo, remote, flags) {
+        let prune: &[&str] = if prunes(repo, remote) {
+            &["--prune"]
+        } else {
+            &[]
+        };
+        match fetch_remote(repo, remote, &[flags, prune].concat()) {
             // A contributor may delete their fork at any time.
             Err(error) if repo.is_pull_request_remote(remote) => repo.context.warn(error),
             fetched => fetched?,
         }
     }
-    for (remote, source, local) in &pull_refs {
+    for NamedRef {
+        remote,
+        source,
+        local,
+    } in &named_refs
+    {
         let refspec = [b"+", &source[..], b":", local].concat().into();
-        crate::write::fetch::fetch(repo, remote, &[refspec], &[flags, &["--no-tags"]].concat())
-            .unwrap_or_else(|error| repo.context.warn(error));
-    }
-    if !options.dry_run {
-        return repo.reopen();
+        let fetched = fetch(
+            repo,
+            remote,
+            &[refspec],
+            &[flags, &["--no-tags", "--refmap="]].concat(),
+        );
+        fetched.unwrap_or_else(|error| repo.context.warn(error));
     }
 
-    let (mut pretending, objects) = (repo.reopen_unshared()?, repo.objects());
-    for remote in remotes
-        .iter()
-        .chain(pull_refs.iter().map(|(remote, ..)| remote))
-        .collect::<BTreeSet<_>>()
-    {
-        let listing = repo
-            .git()
-            .args(["ls-remote", "--", remote])
-            .run()
-            .unwrap_or_default();
-        for (oid, name) in listing.lines().filter_map(|line| line.split_once_str("\t")) {
-            let named = pull_refs
-                .iter()
-                .find(|(from, source, _)| from == remote && source == name)
-                .map(|(.., local)| local.clone());
-            let local = named.or_else(|| {
-                Branch::from_reference(name).map(|branch| repo.remote_ref(remote, &branch))
-            });
-            if let Some((local, oid)) = local.zip(Oid::parse(oid).filter(|oid| objects.has(*oid))) {
-                pretending.refs.pretend(local, oid);
-            }
+    let mut pretence = Pretence::default();
+    if options.dry_run {
+        let all: BTreeSet<_> = remotes
+            .iter()
+            .chain(named_refs.iter().map(|named| &named.remote))
+            .collect();
+        for remote in all {
+            pretend_fetch(repo, remote, &named_refs, &mut pretence)?;
         }
     }
-    Ok(Arc::new(pretending))
+    Ok(pretence)
+}
+
+fn needs(
+    repo: &Repository,
+    targets: &[Worktree],
+    options: &SyncOptions,
+) -> Result<(BTreeSet<String>, Vec<NamedRef>)> {
+    let mut remotes: BTreeSet<String> = repo.base_remote()?.into_iter().collect();
+    let mut named_refs = Vec::new();
+    let parents = Parents::new(repo, targets)?;
+    let onto = options
+        .onto
+        .as_ref()
+        .and_then(|onto| repo.remote_branch(onto.as_encoded_bytes()));
+    remotes.extend(onto.map(|onto| onto.remote));
+
+    for branch in targets.iter().filter_map(|target| target.branch.as_ref()) {
+        if options.push {
+            remotes.extend(push_destination(repo, branch)?.map(|destination| destination.remote));
+        }
+        let ancestors = parents.ancestors(branch).unwrap_or_default();
+        let on_remotes = ancestors
+            .iter()
+            .filter_map(|parent| repo.remote_branch(&parent.reference));
+        remotes.extend(on_remotes.map(|parent| parent.remote));
+
+        let tracking = repo
+            .tracking(branch)
+            .filter(|tracking| repo.remote_url(&tracking.remote).is_some());
+        let Some(tracking) = tracking else { continue };
+        let is_covered = tracking.local.is_some()
+            || (!repo.has_fetch_refspec(&tracking.remote)
+                && tracking.merge.starts_with(b"refs/heads/"));
+        match upstream_ref(repo, branch).filter(|_| !is_covered) {
+            Some(local) => named_refs.push(NamedRef {
+                remote: tracking.remote,
+                source: tracking.merge,
+                local,
+            }),
+            None => _ = remotes.insert(tracking.remote),
+        }
+    }
+    Ok((remotes, named_refs))
+}
+
+/// Only pruning shows that an upstream was deleted, so it is done unless the user has turned it off.
+fn prunes(repo: &Repository, remote: &str) -> bool {
+    let of_remote = repo.config.flag(&format!("remote.{remote}.prune"));
+    of_remote
+        .or_else(|| repo.config.flag("fetch.prune"))
+        .unwrap_or(true)
+}
+
+fn pretend_fetch(
+    repo: &Repository,
+    remote: &str,
+    named_refs: &[NamedRef],
+    pretence: &mut Pretence,
+) -> Result {
+    let Ok(listing) = repo.git().args(["ls-remote", "--", remote]).run() else {
+        return Ok(());
+    };
+    if prunes(repo, remote) {
+        for name in repo
+            .refs
+            .under(&format!("refs/remotes/{remote}/"))?
+            .into_keys()
+        {
+            pretence.set(name, None);
+        }
+    }
+
+    let objects = repo.objects();
+    for (hash, name) in listing.lines().filter_map(|line| line.split_once_str("\t")) {
+        let named = named_refs
+            .iter()
+            .find(|named| named.remote == remote && named.source == name);
+        let as_branch =
+            || Branch::from_reference(name).map(|branch| repo.remote_ref(remote, &branch));
+        let Some(local) = named.map(|named| named.local.clone()).or_else(as_branch) else {
+            continue;
+        };
+        match Oid::parse(hash).filter(|oid| objects.has(*oid)) {
+            Some(oid) => pretence.set(local, Some(oid)),
+            None => _ = pretence.0.remove(&local),
+        }
+    }
+    Ok(())
 }

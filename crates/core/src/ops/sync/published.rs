@@ -1,20 +1,12 @@
-//! A branch's copies on remotes: where it pulls from, and where it has been pushed.
+//! A branch's copies on remotes: where it pulls from, and where `git push` sends it.
 
-use bstr::BString;
-use serde::{Deserialize, Serialize};
+use bstr::{BString, ByteSlice};
 
 use crate::error::Result;
-use crate::inspect::Graph;
+use crate::find::{RemoteBranch, short_name};
 use crate::sys::text::lossy;
-use crate::{Branch, Oid, Repository};
-
-#[derive(Clone, Serialize, Deserialize)]
-pub(super) struct Push {
-    pub(super) remote: String,
-    pub(super) branch: Branch,
-    /// What the remote had when we looked. The branch is known to have had it.
-    pub(super) expected: Oid,
-}
+use crate::write::push::Push;
+use crate::{Branch, Repository, Worktree};
 
 /// The ref that mirrors what `branch` pulls from, also where git has none: for a pull ref, or in a bare clone.
 pub(super) fn upstream_ref(repo: &Repository, branch: &Branch) -> Option<BString> {
@@ -23,18 +15,32 @@ pub(super) fn upstream_ref(repo: &Repository, branch: &Branch) -> Option<BString
             .base_refs()
             .ok()
             .filter(|base| base.branch.as_ref() == Some(branch))?;
-        return base.remote.map(|twin| twin.name);
+        return base.remote.map(|remote| remote.name);
     };
-    tracking
-        .local
-        .or_else(|| match Branch::from_reference(&tracking.merge) {
-            Some(theirs) => repo
-                .remote_url(&tracking.remote)
-                .map(|_| repo.remote_ref(&tracking.remote, &theirs)),
-            None => repo
-                .pull_link_of(branch)
-                .map(|link| link.local_ref().into()),
-        })
+    // A mirror maps the remote's branches to the local ones, which we never fetch into.
+    let is_usable = |local: &BString| tracking.remote == "." || !local.starts_with(b"refs/heads/");
+    if let Some(local) = tracking.local.clone().filter(is_usable) {
+        return Some(local);
+    }
+    match Branch::from_reference(&tracking.merge) {
+        Some(theirs) => repo
+            .remote_url(&tracking.remote)
+            .map(|_| repo.remote_ref(&tracking.remote, &theirs)),
+        None => repo
+            .pull_link_of(branch)
+            .map(|link| link.local_ref().into()),
+    }
+}
+
+/// `origin/topic`, or `pull request 7`.
+pub(super) fn display_name(worktree: &Worktree, reference: &[u8]) -> String {
+    match worktree
+        .pull_number()
+        .filter(|_| reference.starts_with(b"refs/wt/"))
+    {
+        Some(number) => format!("pull request {number}"),
+        None => lossy(short_name(reference)),
+    }
 }
 
 /// Whether the upstream is the branch's own copy on a remote, and not the branch that it was started from.
@@ -45,47 +51,148 @@ pub(super) fn tracks_itself(repo: &Repository, branch: &Branch) -> Result<bool> 
     else {
         return Ok(false);
     };
-    match Branch::from_reference(&tracking.merge) {
-        Some(theirs) if theirs != *branch && repo.pull_link_of(branch).is_none() => {
-            Ok(repo.refs.tip(&theirs)?.is_none() && !repo.is_trunk(&theirs)?)
-        }
-        _ => Ok(true),
+    let theirs =
+        Branch::from_reference(&tracking.merge).filter(|_| repo.pull_link_of(branch).is_none());
+    let Some(theirs) = theirs else {
+        return Ok(true);
+    };
+
+    let upstream = RemoteBranch {
+        remote: tracking.remote,
+        branch: theirs,
+    };
+    if is_copy_of(repo, branch, &upstream)? {
+        return Ok(true);
     }
+    let name = repo.remote_ref(&upstream.remote, &upstream.branch);
+    let first_entry = repo.refs.log(&branch.reference()).into_iter().next();
+    let started_there = first_entry.is_some_and(|entry| entry.message.ends_with(short_name(&name)));
+    Ok(!started_there
+        && repo.refs.tip(&upstream.branch)?.is_none()
+        && !repo.is_protected(&upstream.branch)?)
 }
 
-/// Where the branch has been pushed before. As with `git push`, that is only ever a branch of the same name, unless
-/// the remote was made for its pull request.
-pub(super) fn push_destination(repo: &Repository, branch: &Branch) -> Result<Option<Push>> {
+/// Whether `remote` has the name that `branch` has or had, or `branch` was pushed to it.
+pub(super) fn is_copy_of(
+    repo: &Repository,
+    branch: &Branch,
+    remote: &RemoteBranch,
+) -> Result<bool> {
+    if remote.branch == *branch {
+        return Ok(true);
+    }
+    if repo.is_protected(&remote.branch)? {
+        return Ok(false);
+    }
+    let log = repo.refs.log(&branch.reference());
+    if log
+        .iter()
+        .any(|entry| is_rename_from(&entry.message, &remote.branch))
+    {
+        return Ok(true);
+    }
+    // The first entry is where the branch started, which may well have been pushed from another.
+    let was_tip = |commit| log.iter().skip(1).any(|entry| entry.new == commit);
+    let remote_log = repo
+        .refs
+        .log(&repo.remote_ref(&remote.remote, &remote.branch));
+    let was_pushed = remote_log
+        .iter()
+        .any(|entry| entry.message == "update by push" && was_tip(entry.new));
+    Ok(was_pushed && repo.refs.tip(&remote.branch)?.is_none())
+}
+
+pub(super) fn is_rename_from(reflog_message: &[u8], old: &Branch) -> bool {
+    reflog_message.starts_with(&[b"Branch: renamed ", &old.reference()[..], b" to "].concat())
+}
+
+/// Where `git push` sends `branch`, whether or not it has been there. It is never the branch that it only started from.
+pub(super) fn push_destination(repo: &Repository, branch: &Branch) -> Result<Option<RemoteBranch>> {
     let tracking = repo
         .tracking(branch)
         .filter(|tracking| tracking.remote != ".");
-    let chosen = repo
+    let remotes = repo.remotes();
+    let remote = repo
         .config
         .of_branch(branch, "pushRemote")
         .map(|name| lossy(&name))
-        .or_else(|| repo.config.string("remote.pushDefault"));
-    let remote = chosen
+        .or_else(|| repo.config.string("remote.pushDefault"))
         .or_else(|| Some(tracking.as_ref()?.remote.clone()))
+        .or_else(|| remotes.first().filter(|_| remotes.len() == 1).cloned())
         .unwrap_or_else(|| "origin".into());
-    let renamed = tracking
-        .filter(|tracking| tracking.remote == remote && repo.is_pull_request_remote(&remote));
-    let theirs = renamed
-        .and_then(|tracking| Branch::from_reference(&tracking.merge))
-        .unwrap_or_else(|| branch.clone());
-    Ok(repo
-        .refs
-        .get(&repo.remote_ref(&remote, &theirs))?
-        .map(|expected| Push {
-            remote,
-            branch: theirs,
-            expected,
-        }))
+    if repo.remote_url(&remote).is_none() {
+        return Ok(None);
+    }
+
+    let refspecs = repo.config.get_all("remote", &remote, "push");
+    let mapped = refspecs
+        .iter()
+        .find_map(|refspec| map_by_refspec(refspec, branch));
+    let upstream = tracking.filter(|tracking| tracking.remote == remote);
+    let theirs = match (
+        mapped,
+        repo.config.string("push.default").as_deref(),
+        upstream,
+    ) {
+        (Some(mapped), ..) => Branch::from_reference(&mapped),
+        (None, Some("upstream" | "tracking"), Some(upstream)) if tracks_itself(repo, branch)? => {
+            Branch::from_reference(&upstream.merge)
+        }
+        _ => Some(branch.clone()),
+    };
+    Ok(theirs.map(|branch| RemoteBranch { remote, branch }))
 }
 
-/// Whether `commit` is in the branch now, or was before it was rewritten.
-pub(super) fn once_had(graph: &mut Graph<'_>, branch: &Branch, tip: Oid, commit: Oid) -> bool {
-    let log = graph.repo().refs.log(&branch.reference());
-    std::iter::once(tip)
-        .chain(log.iter().rev().map(|entry| entry.new))
-        .any(|then| graph.contains(then, commit).unwrap_or(false))
+/// The push destination, if the branch has been pushed there.
+pub(super) fn last_push(repo: &Repository, branch: &Branch) -> Result<Option<Push>> {
+    let Some(RemoteBranch { remote, branch }) = push_destination(repo, branch)? else {
+        return Ok(None);
+    };
+    let expected = repo.refs.get(&repo.remote_ref(&remote, &branch))?;
+    Ok(expected.map(|expected| Push {
+        remote,
+        branch,
+        expected,
+    }))
+}
+
+/// The full ref that a value of `remote.NAME.push` sends `branch` to, if it covers it.
+fn map_by_refspec(refspec: &[u8], branch: &Branch) -> Option<BString> {
+    let refspec = refspec.strip_prefix(b"+").unwrap_or(refspec);
+    let (source, destination) = refspec.split_once_str(":").unwrap_or((refspec, refspec));
+    let in_full = |name: &[u8]| match name {
+        b"HEAD" => branch.reference(),
+        _ if name.starts_with(b"refs/") => name.into(),
+        _ => Branch::new(name).reference(),
+    };
+    let (source, destination, name) = (in_full(source), in_full(destination), branch.reference());
+    match source.split_once_str("*") {
+        Some((before, after)) => {
+            let matched = name.strip_prefix(before)?.strip_suffix(after)?;
+            Some(destination.replacen("*", matched, 1).into())
+        }
+        None => (source == name).then_some(destination),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_push_refspec_maps_the_branch_as_in_git() {
+        let cases = [
+            ("HEAD", Some("refs/heads/topic")),
+            ("HEAD:refs/heads/cart", Some("refs/heads/cart")),
+            ("+topic:cart", Some("refs/heads/cart")),
+            ("refs/heads/*:refs/heads/me/*", Some("refs/heads/me/topic")),
+            ("HEAD:refs/for/main", Some("refs/for/main")),
+            ("other:cart", None),
+            (":", None),
+        ];
+        for (refspec, expected) in cases {
+            let mapped = map_by_refspec(refspec.as_bytes(), &Branch::new("topic"));
+            assert_eq!(mapped, expected.map(BString::from), "{refspec}");
+        }
+    }
 }

@@ -2,28 +2,54 @@
 
 use std::fs::File;
 use std::path::{Path, PathBuf};
+use std::time::SystemTime;
 
 use serde::{Deserialize, Serialize};
 
-use super::SyncOptions;
-use super::carry::Work;
+use super::outcome::SyncOptions;
 use super::plan::Plan;
-use crate::Worktree;
-use crate::error::{OrFail, Result, error};
+use super::set_aside::Work;
+use crate::error::{Error, OrFail, Result, error};
 use crate::find::{SYNC_DIR, SYNC_STATE};
 use crate::sys::disk;
 use crate::sys::lock::Lock;
 use crate::sys::text::Bytes;
+use crate::write::Transaction;
+use crate::{Oid, Worktree};
+
+const VERSION: u64 = 2;
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct State {
+    /// Version 1 has no such key.
+    version: Option<u64>,
     pub(super) plan: Plan,
     pub(super) options: SyncOptions,
+    /// Set for as long as uncommitted work is set aside.
     pub(super) work: Option<Work>,
     /// It stopped at a conflict. Otherwise, if nobody holds the lock, it was cut off.
     pub(super) is_stopped: bool,
     /// The worktrees stacked on this one, to be synced once it is done.
     pub(super) waiting: Vec<Bytes>,
+    /// The result of a rebase in memory, which the branch is about to be moved to.
+    pub(super) new_tip: Option<Oid>,
+    /// Where HEAD was at the first conflict. Anywhere else, it has commits with the user's resolutions.
+    pub(super) first_stop: Option<Oid>,
+    /// The move that `git rebase` made is in the operation log.
+    #[serde(default)]
+    pub(super) is_logged: bool,
+}
+
+impl State {
+    /// Whether the branch was at this commit before the sync, or was put there by it alone.
+    pub(super) fn is_our_tip(&self, commit: Oid) -> bool {
+        [Some(self.plan.old_tip), Some(self.plan.tip()), self.new_tip].contains(&Some(commit))
+    }
+
+    /// Version 1 had git overwrite the files at every step, so one that was cut off may have left any mixture.
+    pub(super) fn moved_files_in_place(&self) -> bool {
+        self.version.is_none() && !self.is_stopped
+    }
 }
 
 /// The record, locked by us.
@@ -34,49 +60,54 @@ pub(super) struct Underway {
 }
 
 impl Underway {
-    /// Nothing counts until [`Self::save`].
     pub(super) fn begin(worktree: &Worktree, plan: Plan, options: &SyncOptions) -> Result<Self> {
         let folder = worktree.sync_dir();
         disk::create_folder(&folder)?;
-        let lock = lock(
-            &folder,
-            File::options().write(true).create(true).truncate(true),
-        )?;
+        let lock = lock(&folder)?;
         if folder.join(SYNC_STATE).exists() {
             return Err(error!("another sync has just stopped here"));
         }
         let state = State {
+            version: Some(VERSION),
             plan,
             options: options.clone(),
             work: None,
             is_stopped: false,
             waiting: Vec::new(),
+            new_tip: None,
+            first_stop: None,
+            is_logged: false,
         };
         let underway = Self {
             state,
             folder,
             _lock: lock,
         };
-        disk::delete_tree(&underway.copies()).map(|()| underway)
+        underway.save()?;
+        Ok(underway)
     }
 
     pub(super) fn open(worktree: &Worktree) -> Result<Self> {
         Self::open_folder(worktree.sync_dir())?
-            .ok_or_else(|| error!("no sync has stopped in {worktree}"))
+            .ok_or_else(|| error!("no sync is in progress in {worktree}"))
     }
 
     fn open_folder(folder: PathBuf) -> Result<Option<Self>> {
         if !folder.exists() {
             return Ok(None);
         }
-        let lock = lock(&folder, File::options().append(true).create(true))?;
-        Ok(
-            disk::read_json(&folder.join(SYNC_STATE))?.map(|state| Self {
+        let lock = lock(&folder)?;
+        let file = folder.join(SYNC_STATE);
+        match disk::read_json::<State>(&file)? {
+            Some(state) if state.version > Some(VERSION) => {
+                Err(error!("{} was written by a newer git-wt", file.display()))
+            }
+            state => Ok(state.map(|state| Self {
                 state,
                 folder,
                 _lock: lock,
-            }),
-        )
+            })),
+        }
     }
 
     /// Has `child` synced when the sync that stopped in the worktree with `git_dir` goes on.
@@ -88,9 +119,9 @@ impl Underway {
         underway.save()
     }
 
-    /// As old as the sync.
-    pub(super) fn lock_file(&self) -> PathBuf {
-        self.folder.join("running")
+    /// A lock that this sync's git has left is no older than this.
+    pub(super) fn began(&self) -> SystemTime {
+        disk::modified(&self.folder.join("running"))
     }
 
     /// Holds the uncommitted files as they were, byte for byte.
@@ -98,25 +129,62 @@ impl Underway {
         self.folder.join("files")
     }
 
+    /// Whether git's rebase in `worktree` is this sync's, and not one that the user has started since.
+    pub(super) fn is_rebasing(&self, worktree: &Worktree) -> bool {
+        let folder = worktree.git_dir.join("rebase-merge");
+        let Some(restack) = self.state.plan.rebase().filter(|_| folder.exists()) else {
+            return false;
+        };
+        // Git may have been killed before it wrote these.
+        let is = |file: &str, expected: Oid| {
+            let found = disk::read_line(&folder.join(file))
+                .ok()
+                .and_then(Oid::parse);
+            found.is_none_or(|found| found == expected)
+        };
+        is("onto", restack.onto) && is("orig-head", self.state.plan.tip())
+    }
+
+    pub(super) fn replace_work(&mut self, transaction: &Transaction, work: Option<Work>) -> Result {
+        let earlier = std::mem::replace(&mut self.state.work, work).map(|work| work.keeper_ref());
+        self.save()?;
+        match earlier
+            .filter(|name| Some(name) != self.state.work.as_ref().map(Work::keeper_ref).as_ref())
+        {
+            Some(name) => transaction.delete_ref(name.as_bytes()),
+            None => Ok(()),
+        }
+    }
+
+    /// See [`Work::put_back`].
+    pub(super) fn bring_work_back(
+        &self,
+        transaction: &Transaction,
+        worktree: &Worktree,
+    ) -> Result<Option<Error>> {
+        let Some(work) = &self.state.work else {
+            return Ok(None);
+        };
+        let brought = work.put_back(transaction, worktree, &self.copies());
+        brought.map_err(|error| error.within("cannot bring its uncommitted work back"))
+    }
+
     pub(super) fn save(&self) -> Result {
         disk::write_durably(&self.folder.join(SYNC_STATE), &disk::to_json(&self.state)?)
     }
 
-    pub(super) fn finish(self, worktree: &Worktree) -> Result {
+    pub(super) fn finish(self, transaction: &Transaction) -> Result {
         disk::delete_file(&self.folder.join(SYNC_STATE))?;
         if let Some(work) = &self.state.work {
-            crate::write::Transaction::begin(&worktree.repo, "sync")?
-                .delete_ref(work.keeper_ref().as_bytes())?;
+            transaction.delete_ref(work.keeper_ref().as_bytes())?;
         }
         disk::delete_tree(&self.folder)
     }
 }
 
-fn lock(folder: &Path, options: &std::fs::OpenOptions) -> Result<Lock> {
-    let file = folder.join("running");
-    options
-        .open(&file)
-        .and_then(Lock::attempt)
-        .or_cannot("lock", &file)?
-        .ok_or_else(|| error!("another sync is running here"))
+fn lock(folder: &Path) -> Result<Lock> {
+    let path = folder.join("running");
+    let file = File::options().append(true).create(true).open(&path);
+    let lock = file.and_then(Lock::attempt).or_cannot("lock", &path)?;
+    lock.ok_or_else(|| error!("another sync is running here"))
 }

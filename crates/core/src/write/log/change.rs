@@ -43,6 +43,11 @@ pub(crate) enum Change {
 }
 
 impl Change {
+    /// Whether this takes `earlier` back.
+    pub(crate) fn reverses(&self, earlier: &Self) -> bool {
+        net_effect([earlier.clone(), self.clone()]).is_empty()
+    }
+
     fn is_about_the_same(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::Branch { branch: a, .. }, Self::Branch { branch: b, .. }) => a == b,

@@ -35,6 +35,8 @@ pub(crate) enum Event {
     Undoes(u64),
     /// It is to be listed although it may change only settings.
     Notable,
+    /// The undo ran to its end.
+    Complete,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -97,6 +99,8 @@ pub(crate) struct Record {
     pub(crate) concerns: Vec<String>,
     pub(crate) summary: Vec<String>,
     pub(crate) undoes: Option<u64>,
+    /// Of an undo: whether it ran to its end.
+    pub(crate) is_complete: bool,
     is_notable: bool,
 }
 
@@ -136,6 +140,7 @@ impl Record {
             concerns: Vec::new(),
             summary: Vec::new(),
             undoes: None,
+            is_complete: false,
             is_notable: false,
         };
         let mut batches = Vec::new();
@@ -153,6 +158,7 @@ impl Record {
                 Event::Concerns(uid) => record.concerns.push(uid),
                 Event::Summary(phrase) => record.summary.push(phrase),
                 Event::Undoes(number) => record.undoes = Some(number),
+                Event::Complete => record.is_complete = true,
                 Event::Notable => record.is_notable = true,
             }
         }
@@ -163,7 +169,8 @@ impl Record {
     /// Whether it gets a number. Bookkeeping in the settings alone is nothing that a user would want to undo.
     pub(crate) fn is_an_operation(&self) -> bool {
         let is_setting = |change: &Change| matches!(change, Change::Setting { .. });
-        !self.changes.is_empty() && (self.is_notable || !self.changes.iter().all(is_setting))
+        let is_worth_listing = self.is_notable || !self.changes.iter().all(is_setting);
+        self.is_complete || (is_worth_listing && !self.changes.is_empty())
     }
 }
 

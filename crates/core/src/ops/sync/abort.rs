@@ -1,0 +1,173 @@
+//! Putting a worktree back as it was before a sync. Whatever that displaces is saved under a ref.
+
+use std::collections::BTreeSet;
+
+use bstr::BString;
+
+use super::state::Underway;
+use crate::error::{Error, Result, error};
+use crate::find::ABORT;
+use crate::inspect::changes_between;
+use crate::sys::disk;
+use crate::sys::text::{Bytes, as_path};
+use crate::write::Transaction;
+use crate::write::keep::keep_for_user;
+use crate::write::update::{Leaving, Move, Snapshot, Target, untracked_in_the_way};
+use crate::{Oid, Worktree};
+
+/// Returns a conflict between the work that was set aside and what has been written since, if there is one.
+pub(super) fn abort(
+    transaction: &Transaction,
+    worktree: &Worktree,
+    underway: Underway,
+) -> Result<Option<Error>> {
+    end_rebase(transaction, worktree, &underway)?;
+
+    let worktree = &worktree.read_again()?;
+    let plan = &underway.state.plan;
+    let moved_by_us = worktree
+        .head
+        .filter(|head| *head != plan.old_tip && underway.state.is_our_tip(*head));
+    if let Some(from) = moved_by_us.filter(|_| worktree.branch.as_ref() == Some(&plan.branch)) {
+        let step = Move {
+            from,
+            to: plan.old_tip,
+            reason: ABORT,
+            leaving: Leaving::TakenBack,
+        };
+        transaction.move_head(worktree, &step)?;
+        transaction.summarize(format!("{}: put back to {:.7}", plan.branch, plan.old_tip))?;
+    }
+
+    let conflict = underway.bring_work_back(transaction, worktree)?;
+    underway.finish(transaction)?;
+    Ok(conflict)
+}
+
+/// Aborts a sync that has failed with `cause`, and returns that.
+pub(super) fn after_failure(
+    transaction: &Transaction,
+    worktree: &Worktree,
+    underway: Underway,
+    cause: Error,
+) -> Error {
+    let context = &worktree.repo.context;
+    match abort(transaction, worktree, underway) {
+        Ok(None) => {}
+        Ok(Some(conflict)) => context.warn(conflict),
+        Err(error) => {
+            let again = format!("git wt-sync --abort {}", worktree.target());
+            context.warn(
+                error
+                    .within(format!("cannot put {worktree} back"))
+                    .hint("to try again", again),
+            );
+        }
+    }
+    cause
+}
+
+/// Does what `git rebase --abort` does, but only to the files that the rebase is about.
+pub(super) fn end_rebase(
+    transaction: &Transaction,
+    worktree: &Worktree,
+    underway: &Underway,
+) -> Result {
+    let (state, worktree) = (&underway.state, &worktree.read_again()?);
+    let branch = &state.plan.branch;
+    let Some(tip) = worktree.repo.refs.tip(branch)? else {
+        return Ok(());
+    };
+    let may_be_half_moved = state.moved_files_in_place()
+        && state.is_our_tip(tip)
+        && worktree.branch.as_ref() == Some(branch);
+    if !underway.is_rebasing(worktree) && !may_be_half_moved {
+        return Ok(());
+    }
+
+    let touched = paths_touched(worktree, underway, tip)?;
+    let mut untracked = untracked_in_the_way(worktree, tip)?;
+    if !state.is_stopped {
+        // Git writes files before it enters them in the index.
+        let on_disk = touched
+            .iter()
+            .filter(|path| disk::is_file_in(&worktree.path, as_path(path)));
+        untracked.extend(on_disk.cloned().map(Bytes));
+    }
+    let mut saved = None;
+    transaction.switch_files(worktree, None, &untracked, |snapshot| {
+        if !is_as_we_left_it(snapshot, underway, tip)? {
+            saved = Some(keep_for_user(
+                &worktree.repo,
+                "sync",
+                snapshot.record()?.commit,
+            )?);
+        }
+        back_at(snapshot, tip, &touched)
+    })?;
+    if let Some(name) = saved {
+        let warning = error!("what {worktree} had when its rebase was ended is saved as {name}");
+        worktree
+            .repo
+            .context
+            .warn(warning.hint("to see it", format!("git diff {tip:.12} {name}")));
+    }
+    transaction.quit_rebase(worktree, branch, ABORT)
+}
+
+/// The files that the sync may have written.
+fn paths_touched(worktree: &Worktree, underway: &Underway, tip: Oid) -> Result<BTreeSet<BString>> {
+    let (state, objects) = (&underway.state, worktree.repo.objects());
+    let mut commits = state.plan.commits_visited();
+    commits.extend(worktree.head);
+    if let Some(work) = state.work.as_ref().filter(|_| state.moved_files_in_place()) {
+        commits.push(work.recorded.commit);
+    }
+
+    let mut paths = BTreeSet::new();
+    for commit in commits {
+        let changes = changes_between(
+            &objects,
+            Some(objects.tree_of(tip)?),
+            Some(objects.tree_of(commit)?),
+        )?;
+        paths.extend(changes.into_iter().map(|change| change.path));
+    }
+    Ok(paths)
+}
+
+/// Whether there is nothing in the worktree that the user has done.
+fn is_as_we_left_it(snapshot: &Snapshot<'_>, underway: &Underway, tip: Oid) -> Result<bool> {
+    let state = &underway.state;
+    if snapshot.head == tip {
+        let is_the_work = state
+            .work
+            .as_ref()
+            .is_some_and(|work| work.recorded.files_tree == snapshot.files);
+        if is_the_work || snapshot.is_clean()? {
+            return Ok(true);
+        }
+    }
+    if state.first_stop != Some(snapshot.head) || snapshot.staged != snapshot.files {
+        return Ok(false);
+    }
+    // Git keeps the files of a conflict, markers and all, as this tree.
+    let git = snapshot
+        .worktree
+        .git()
+        .args(["rev-parse", "--verify", "--quiet", "AUTO_MERGE"]);
+    Ok(git.answer()?.and_then(Oid::parse) == Some(snapshot.files))
+}
+
+/// The files of `tip`, with the edits kept that have nothing to do with the rebase.
+fn back_at(snapshot: &Snapshot<'_>, tip: Oid, touched: &BTreeSet<BString>) -> Result<Target> {
+    let objects = snapshot.worktree.repo.objects();
+    let tree = objects.tree_of(tip)?;
+    let mut unrelated = changes_between(&objects, Some(tree), Some(snapshot.files))?;
+    unrelated
+        .retain(|change| !touched.contains(&change.path) && !snapshot.is_conflicted(&change.path));
+    Ok(Target {
+        files: snapshot.tree_with(tree, &unrelated)?,
+        ..Target::clean(tree)
+    })
+}

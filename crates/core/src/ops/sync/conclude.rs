@@ -1,0 +1,126 @@
+//! What is left once a branch is in place: recording its parent, moving the branches within it, and pushing.
+
+use super::outcome::Synced;
+use super::plan::{Plan, Restack};
+use super::report::{self, Tense};
+use crate::error::{Result, error};
+use crate::find::{ANCESTORS, FORK, PARENT};
+use crate::sys::text::Bytes;
+use crate::write::Transaction;
+use crate::write::update::{Leaving, Move};
+use crate::{Branch, Oid, Worktree, quote};
+
+/// The branch is now at `tip`.
+pub(super) fn conclude(
+    transaction: &Transaction,
+    worktree: &Worktree,
+    plan: &Plan,
+    tip: Oid,
+) -> Result<Synced> {
+    let worktree = &Worktree {
+        repo: worktree.repo.reopen()?,
+        ..worktree.clone()
+    };
+    if plan.moves_branch() {
+        let steps = report::steps(worktree, plan, tip, Tense::Did)?;
+        transaction.summarize(format!("{}: {}", plan.branch, steps.join(", ")))?;
+    }
+    let Some(push) = &plan.push else {
+        return report::describe(worktree, plan, tip, Tense::Did);
+    };
+
+    match transaction.force_push(worktree, &plan.branch, tip, push) {
+        Ok(()) => {
+            transaction.summarize(format!("pushed to {push}"))?;
+            report::describe(worktree, plan, tip, Tense::Did)
+        }
+        Err(error) => {
+            let mut synced = report::describe(
+                worktree,
+                &Plan {
+                    push: None,
+                    ..plan.clone()
+                },
+                tip,
+                Tense::Did,
+            )?;
+            synced.message += "; the push failed";
+            synced.problem =
+                Some(error.within(format!("cannot push {} to {}", plan.branch, push.remote)));
+            Ok(synced)
+        }
+    }
+}
+
+pub(super) fn record_parent(transaction: &Transaction, worktree: &Worktree, plan: &Plan) -> Result {
+    let Some(restack) = &plan.restack else {
+        return Ok(());
+    };
+    let (repo, branch) = (&worktree.repo, &plan.branch);
+    let was_stacked = repo.config.of_branch(branch, PARENT).is_some();
+    let base = repo.base_refs()?.branch.filter(|_| was_stacked);
+    let settings = match restack.parent.as_ref().or(base.as_ref()) {
+        Some(parent) => repo.stacking_on(parent, restack.onto)?,
+        None => Vec::new(),
+    };
+
+    for key in [PARENT, FORK, ANCESTORS] {
+        let values = settings.iter().filter(|(name, _)| *name == key);
+        let values: Vec<_> = values.map(|(_, value)| Bytes(value.clone())).collect();
+        transaction.set_values(&branch.key(key), &values)?;
+    }
+    Ok(())
+}
+
+/// With `rebase.updateRefs`, moves the other branches that point at a replayed commit, or says why not.
+pub(super) fn update_refs(
+    transaction: &Transaction,
+    worktree: &Worktree,
+    restack: &Restack,
+    rewritten: &[(Oid, Oid)],
+) -> Result {
+    let repo = worktree.repo.reopen()?;
+    let replayed = restack.oldest_first();
+    let mut within = repo.refs.branches()?;
+    // One that has a worktree is synced in its own turn.
+    let checkouts = repo.checkouts()?;
+    let is_checked_out = |branch: &Branch| {
+        checkouts
+            .iter()
+            .any(|checkout| checkout.branch.as_ref() == Some(branch))
+    };
+    within.retain(|(branch, tip)| replayed.contains(tip) && !is_checked_out(branch));
+    if within.is_empty() || !worktree.git_flag("rebase.updateRefs")? {
+        return Ok(());
+    }
+
+    for (branch, tip) in within {
+        let successor = rewritten
+            .iter()
+            .find(|(old, _)| *old == tip)
+            .map(|(_, new)| *new);
+        let Some(successor) = successor.filter(|_| repo.is_protected(&branch) == Ok(false)) else {
+            let warning =
+                error!("branch '{branch}' was not moved along, and still has the old commits");
+            repo.context.warn(warning.hint(
+                "to give it a worktree to be synced in",
+                format!("git wt-add {}", quote(&branch)),
+            ));
+            continue;
+        };
+        let leaving = Leaving::CheckedExcept(&restack.left_behind);
+        transaction.move_branch(
+            &branch,
+            &Move {
+                from: tip,
+                to: successor,
+                reason: "rewritten during rebase",
+                leaving,
+            },
+        )?;
+        repo.context.note(format!(
+            "moved branch '{branch}' along, as rebase.updateRefs asks"
+        ));
+    }
+    Ok(())
+}

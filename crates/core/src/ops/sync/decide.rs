@@ -1,0 +1,424 @@
+//! Deciding what to do with one worktree. A dry run and a real one decide alike.
+
+use std::collections::HashMap;
+use std::path::PathBuf;
+
+use super::outcome::{Remark, SyncOptions};
+use super::parents::{Parent, Parents};
+use super::plan::{Plan, Restack};
+use super::published::{display_name, last_push, tracks_itself, upstream_ref};
+use super::remarks;
+use super::stack::{Division, Onto, Stack};
+use crate::error::{Error, Result, error};
+use crate::inspect::{Base, Graph};
+use crate::sys::text::count;
+use crate::write::push::{displaced_by_push, user_email};
+use crate::write::successors::{Identity, Rewrite, is_automatic_merge};
+use crate::{Branch, Oid, Operation, Row, Worktree, quote};
+
+/// What the worktrees of one sync have in common.
+pub(super) struct Round<'a> {
+    pub(super) options: &'a SyncOptions,
+    /// From before anything was moved.
+    pub(super) rows: Vec<Row>,
+    /// The branches that have stopped or are waiting, each with the git directory of the one that has stopped.
+    pub(super) stopped: HashMap<Branch, PathBuf>,
+}
+
+pub(super) enum Decision {
+    Skip(Remark),
+    WaitFor { parent: Branch, stopped_in: PathBuf },
+    Go(Box<Plan>),
+}
+
+pub(super) fn decide(worktree: &Worktree, round: &Round<'_>) -> Result<Decision> {
+    let repo = &*worktree.repo;
+    if let Some(reason) = obstacle(worktree, &round.rows) {
+        return Ok(Decision::Skip(reason));
+    }
+    let (Some(branch), Some(old_tip)) = (&worktree.branch, worktree.head) else {
+        let reason = if worktree.is_detached() {
+            "detached"
+        } else {
+            "no commit yet"
+        };
+        return Ok(Decision::Skip(Remark::new(reason)));
+    };
+    let plan = Plan {
+        branch: branch.clone(),
+        old_tip,
+        fast_forward: None,
+        restack: None,
+        push: None,
+        is_someone_elses: is_someone_elses(worktree),
+        remarks: Vec::new(),
+    };
+    let is_protected = repo.is_protected(branch)?;
+    if is_protected && round.options.onto.is_some() {
+        return Err(error!(
+            "'{branch}' is protected by wt.protect, and is never rebased"
+        ));
+    }
+    let mut planner = Planner {
+        worktree,
+        round,
+        graph: Graph::new(repo),
+        plan,
+        is_protected,
+    };
+
+    if let Some(decision) = planner.follow_upstream()? {
+        return Ok(decision);
+    }
+    if is_protected {
+        return Ok(Decision::Go(planner.plan.into()));
+    }
+    if let Some(base) = Base::find(repo, !round.options.dry_run)?
+        && let Some(decision) = planner.follow_parent(&base)?
+    {
+        return Ok(decision);
+    }
+    planner.push()?;
+    Ok(Decision::Go(planner.plan.into()))
+}
+
+/// Each step adds to the plan, or returns the decision to do nothing.
+struct Planner<'a> {
+    worktree: &'a Worktree,
+    round: &'a Round<'a>,
+    graph: Graph<'a>,
+    plan: Plan,
+    is_protected: bool,
+}
+
+fn skip(reason: Remark) -> Result<Option<Decision>> {
+    Ok(Some(Decision::Skip(reason)))
+}
+
+impl Planner<'_> {
+    fn follow_upstream(&mut self) -> Result<Option<Decision>> {
+        let (worktree, repo) = (self.worktree, &self.worktree.repo);
+        let (branch, tip) = (self.plan.branch.clone(), self.plan.old_tip);
+        let is_its_row = |row: &&Row| row.worktree.git_dir == worktree.git_dir;
+        let is_merged = !self.is_protected
+            && self
+                .round
+                .rows
+                .iter()
+                .find(is_its_row)
+                .is_some_and(|row| row.merged().is_some());
+
+        let upstream = upstream_ref(repo, &branch)
+            .map(|name| repo.named_ref(name))
+            .transpose()?
+            .flatten();
+        let upstream = match upstream {
+            Some(upstream) if !self.graph.contains(tip, upstream.oid)? => upstream,
+            _ if is_merged => return skip(remarks::merged(worktree)),
+            _ => return Ok(None),
+        };
+
+        let is_own_copy = tracks_itself(repo, &branch)?;
+        if self.graph.contains(upstream.oid, tip)? && (is_own_copy || !is_merged) {
+            self.plan.fast_forward = Some((display_name(worktree, &upstream.name), upstream.oid));
+            return Ok(None);
+        }
+        if is_merged {
+            return skip(remarks::merged(worktree));
+        }
+        if self.is_protected || self.plan.is_someone_elses {
+            return skip(remarks::diverged_for_merge(worktree, &upstream.name));
+        }
+        // Parting from its own copy is fine if the user did it, by rewriting. From where it started, it is only behind.
+        if is_own_copy
+            && !displaced_by_push(worktree, &branch, tip, upstream.oid)?
+                .unaccounted
+                .is_empty()
+        {
+            return skip(remarks::diverged(worktree, &upstream.name));
+        }
+        Ok(None)
+    }
+
+    fn follow_parent(&mut self, base: &Base) -> Result<Option<Decision>> {
+        let (repo, options) = (&*self.worktree.repo, self.round.options);
+        let (branch, tip) = (self.plan.branch.clone(), self.plan.tip());
+        let worktrees: Vec<_> = self
+            .round
+            .rows
+            .iter()
+            .map(|row| row.worktree.clone())
+            .collect();
+        let parents = Parents::new(repo, &worktrees)?;
+        let mut stack = Stack {
+            repo,
+            base,
+            rows: &self.round.rows,
+            graph: Graph::new(repo),
+        };
+
+        let ancestors = match parents.ancestors(&branch) {
+            Err(error) if options.rebase && options.onto.is_none() => return Err(error),
+            // A loop is no reason not to fast-forward, and `--onto` is a way out of it.
+            ancestors => ancestors.unwrap_or_default(),
+        };
+        let former = stack.onto(&ancestors)?;
+        if !options.rebases() || self.plan.is_someone_elses {
+            self.remark_on_distance(&former)?;
+            return Ok(None);
+        }
+        if self.plan.fast_forward.is_none()
+            && options.onto.is_none()
+            && stack.is_branch_merged(&branch, tip, &ancestors)?
+        {
+            return skip(Remark {
+                fact: "merged into its parent".into(),
+                ..remarks::merged(self.worktree)
+            });
+        }
+
+        let onto = match &options.onto {
+            None => former.clone(),
+            Some(name) => match parents.ancestors_from(&branch, name)?.first() {
+                Some(parent) => stack.onto_parent(parent)?,
+                None => stack.onto_base(),
+            },
+        };
+        if let Some(decision) = self.wait_for_parent(&onto, base)? {
+            return Ok(Some(decision));
+        }
+        let moved_from = options.onto.as_ref().map(|_| former.commit);
+        let division = stack.divide(&branch, tip, &ancestors, onto.commit, moved_from)?;
+        if let Some(deleted) = ancestors
+            .first()
+            .filter(|parent| parent.tip.is_none() && parent.is_recorded)
+            && let Some(fork) = deleted
+                .fork
+                .filter(|_| division.inherited_and_kept > 0 && options.onto.is_none())
+        {
+            return Err(self.parent_is_gone(deleted, fork, &onto));
+        }
+        self.restack(onto, division, base)
+    }
+
+    fn remark_on_distance(&mut self, onto: &Onto) -> Result {
+        let behind = self.graph.only_in(onto.commit, self.plan.tip())?.len();
+        let options = self.round.options;
+        if self.plan.is_someone_elses && (behind > 0 || options.rebases() || options.push) {
+            self.plan
+                .remarks
+                .push(Remark::new("someone else's pull request"));
+        }
+        if behind == 0 {
+            return Ok(());
+        }
+        let remark = Remark::new(format!("{} behind {}", count(behind, "commit"), onto.name));
+        let command = format!("git wt-sync {} --rebase", self.worktree.target());
+        self.plan.remarks.push(if self.plan.is_someone_elses {
+            remark
+        } else {
+            remark.advise("to rebase it", command)
+        });
+        Ok(())
+    }
+
+    fn wait_for_parent(&mut self, onto: &Onto, base: &Base) -> Result<Option<Decision>> {
+        let Some(parent) = onto.parent.as_ref().filter(|parent| parent.is_local()) else {
+            return Ok(None);
+        };
+        let name = &parent.name;
+        let mut worktrees = self.round.rows.iter().map(|row| &row.worktree);
+        let holder = worktrees.find(|worktree| worktree.branch.as_ref() == Some(name));
+        let is_stopped =
+            |holder: &&Worktree| holder.is_syncing || holder.operation == Some(Operation::Rebase);
+        let stopped_in = self
+            .round
+            .stopped
+            .get(name)
+            .or(holder.filter(is_stopped).map(|holder| &holder.git_dir));
+        if let Some(stopped_in) = stopped_in.cloned() {
+            return Ok(Some(Decision::WaitFor {
+                parent: name.clone(),
+                stopped_in,
+            }));
+        }
+
+        if holder.is_none()
+            && !self.worktree.repo.is_protected(name)?
+            && !self.graph.contains(onto.commit, base.tip.oid)?
+        {
+            let remark = Remark::new(format!(
+                "its parent, {name}, has no worktree to be rebased in"
+            ));
+            self.plan
+                .remarks
+                .push(remark.advise("to give it one", format!("git wt-add {}", quote(name))));
+        }
+        Ok(None)
+    }
+
+    fn parent_is_gone(&self, deleted: &Parent, fork: Oid, onto: &Onto) -> Error {
+        let (folder, next) = (quote(&self.worktree.path), quote(&onto.name));
+        let reparent = format!("git wt-sync {} --onto {next}", self.worktree.target());
+        error!(
+            "its parent, {}, is gone, and what it had is not known to be merged",
+            deleted.name
+        )
+        .hint(
+            "to leave those commits behind",
+            format!("git -C {folder} rebase --onto {next} {fork:.12} && {reparent}"),
+        )
+        .hint("to keep them in this branch", reparent)
+    }
+
+    fn restack(&mut self, onto: Onto, division: Division, base: &Base) -> Result<Option<Decision>> {
+        let (repo, tip) = (&*self.worktree.repo, self.plan.tip());
+        if division.left_behind.is_empty() && self.graph.merge_base(tip, onto.commit)?.is_none() {
+            return skip(Remark::new(format!(
+                "it shares no history with {}",
+                onto.name
+            )));
+        }
+        // The base is recorded only if it was asked for, or replaces another parent.
+        let chosen_base = base
+            .branch
+            .clone()
+            .filter(|_| self.round.options.onto.is_some());
+        let mut restack = Restack {
+            parent: onto
+                .parent
+                .as_ref()
+                .map(|parent| parent.name.clone())
+                .or(chosen_base),
+            onto_name: onto.name.clone(),
+            onto: onto.commit,
+            replayed: None,
+            inherited_and_kept: division.inherited_and_kept,
+            already_applied: 0,
+            left_behind: division.left_behind,
+        };
+        if restack.left_behind.is_empty() && self.graph.contains(tip, onto.commit)? {
+            self.plan.restack = Some(restack);
+            return Ok(None);
+        }
+
+        let (merges, mut commits): (Vec<_>, Vec<_>) = division
+            .staying
+            .into_iter()
+            .partition(|commit| self.graph.is_merge(*commit));
+        if let Some(merge) = merges
+            .into_iter()
+            .find(|merge| !is_automatic_merge(repo, *merge))
+        {
+            let remark = Remark::new(format!(
+                "merge commit {merge:.7} has changes of its own, which a rebase would drop"
+            ));
+            self.plan.remarks.push(remark.advise(
+                "to merge instead",
+                remarks::git_in(self.worktree, format!("merge {}", quote(&onto.name))),
+            ));
+            return Ok(None);
+        }
+        if let Some(remark) = self.reason_not_to_rewrite(&commits)? {
+            self.plan.remarks.push(remark);
+            return Ok(None);
+        }
+
+        let equivalent = Rewrite {
+            repo,
+            old: tip,
+            new: onto.commit,
+            reflogs: &[],
+        }
+        .patch_equivalent()?;
+        restack.already_applied = commits
+            .extract_if(.., |commit| equivalent.contains(commit))
+            .count();
+        restack.replayed = Some(commits);
+        self.plan.restack = Some(restack);
+        Ok(None)
+    }
+
+    /// `--all` takes in worktrees that the user was not thinking of.
+    fn reason_not_to_rewrite(&self, commits: &[Oid]) -> Result<Option<Remark>> {
+        if !self.round.options.all {
+            return Ok(None);
+        }
+        let advise = |remark: Remark| {
+            remark.advise(
+                "to rebase it all the same",
+                format!("git wt-sync {} --rebase", self.worktree.target()),
+            )
+        };
+        if self.worktree.locked.is_some() {
+            return Ok(Some(advise(Remark::new(
+                "it is locked, and so was not rebased",
+            ))));
+        }
+        let user = user_email(self.worktree);
+        for commit in commits {
+            let author = Identity::of(&self.worktree.repo, *commit)?.author_email;
+            if user.as_ref() != Some(&author) {
+                return Ok(Some(advise(Remark::new(format!(
+                    "someone else's branch: {commit:.7} is by {author}"
+                )))));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Whatever is not pushed here gets its remark at the end, when the branch is in place.
+    fn push(&mut self) -> Result {
+        let (worktree, options) = (self.worktree, self.round.options);
+        let (branch, tip) = (&self.plan.branch, self.plan.tip());
+        if !options.push || self.plan.is_someone_elses || (options.all && worktree.locked.is_some())
+        {
+            return Ok(());
+        }
+        let Some(push) = last_push(&worktree.repo, branch)? else {
+            return Ok(());
+        };
+
+        let is_in_line =
+            self.graph.contains(tip, push.expected)? || self.graph.contains(push.expected, tip)?;
+        let is_due = self.plan.rebase().is_some() || !is_in_line;
+        if is_due
+            && !worktree.repo.is_protected(&push.branch)?
+            && displaced_by_push(worktree, branch, tip, push.expected)?
+                .unaccounted
+                .is_empty()
+        {
+            self.plan.push = Some(push);
+        }
+        Ok(())
+    }
+}
+
+fn obstacle(worktree: &Worktree, rows: &[Row]) -> Option<Remark> {
+    let has_same_branch = |row: &Row| {
+        row.worktree.branch == worktree.branch && row.worktree.git_dir != worktree.git_dir
+    };
+    Some(match (worktree.fault(), worktree.operation) {
+        (Some(fault), _) => Remark::new(fault).advise("to look into it", "git wt-doctor"),
+        _ if worktree.is_syncing => Remark::new("a sync is under way").advise(
+            "to finish that",
+            format!("git wt-sync --continue {}", worktree.target()),
+        ),
+        (_, Some(operation)) => Remark::new(format!("git {} is under way", operation.name())),
+        _ if worktree.branch.is_some() && rows.iter().any(has_same_branch) => {
+            Remark::new("its branch is checked out twice")
+        }
+        _ if worktree.head.is_some() && !worktree.has_files() => {
+            Remark::new("nothing is checked out")
+        }
+        _ => return None,
+    })
+}
+
+/// One that was checked out by number counts as someone else's unless the forge says that it is the user's.
+fn is_someone_elses(worktree: &Worktree) -> bool {
+    match worktree.pull_request().and_then(|pr| pr.is_mine) {
+        Some(is_mine) => !is_mine,
+        None => worktree.repo.pull_link(worktree).is_some(),
+    }
+}

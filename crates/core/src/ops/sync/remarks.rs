@@ -1,0 +1,163 @@
+//! What a sync leaves for the user to do, with the command for it. None of these commands can lose a commit.
+
+use super::outcome::Remark;
+use super::plan::Plan;
+use super::published::{display_name, last_push, push_destination, tracks_itself, upstream_ref};
+use crate::error::Result;
+use crate::find::short_name;
+use crate::inspect::{Base, Graph};
+use crate::sys::text::{count, os_str};
+use crate::write::push::{Push, displaced_by_push};
+use crate::{Branch, Oid, Worktree, quote};
+
+/// A git command as it has to be typed from where the user is.
+pub(super) fn git_in(worktree: &Worktree, arguments: impl std::fmt::Display) -> String {
+    if worktree.is_current {
+        format!("git {arguments}")
+    } else {
+        format!("git -C {} {arguments}", quote(&worktree.path))
+    }
+}
+
+pub(super) fn merged(worktree: &Worktree) -> Remark {
+    let remark = Remark::new("merged");
+    if worktree.is_main {
+        remark
+    } else {
+        remark.advise(
+            "to remove it",
+            format!("git wt-remove {}", worktree.target()),
+        )
+    }
+}
+
+/// `git pull --rebase` would drop the user's commits that someone has force-pushed away.
+pub(super) fn diverged(worktree: &Worktree, upstream: &[u8]) -> Remark {
+    diverged_from(worktree, upstream, "rebase --no-fork-point")
+}
+
+/// For a branch that is not to be rewritten.
+pub(super) fn diverged_for_merge(worktree: &Worktree, upstream: &[u8]) -> Remark {
+    match worktree
+        .pull_number()
+        .filter(|_| worktree.repo.pull_link(worktree).is_some())
+    {
+        Some(number) => Remark::new(format!(
+            "diverged from {}",
+            display_name(worktree, upstream)
+        ))
+        .advise("to follow it", format!("git wt-pr {number}")),
+        None => diverged_from(worktree, upstream, "merge"),
+    }
+}
+
+fn diverged_from(worktree: &Worktree, upstream: &[u8], command: &str) -> Remark {
+    let command = git_in(
+        worktree,
+        format!("{command} {}", quote(os_str(short_name(upstream)))),
+    );
+    Remark::new(format!(
+        "diverged from {}",
+        display_name(worktree, upstream)
+    ))
+    .advise("to take its commits in", command)
+}
+
+/// How the branch, now at `tip` and not pushed by this sync, stands to its remote.
+pub(super) fn on_remote(worktree: &Worktree, plan: &Plan, tip: Oid) -> Result<Option<Remark>> {
+    let (repo, branch) = (&worktree.repo, &plan.branch);
+    if let Some(push) = last_push(repo, branch)? {
+        return against(worktree, plan, tip, &push);
+    }
+
+    let upstream = upstream_ref(repo, branch);
+    let upstream_tip = upstream
+        .as_ref()
+        .map(|name| repo.refs.get(name))
+        .transpose()?
+        .flatten();
+    if let (Some(name), None) = (&upstream, upstream_tip) {
+        let remark = Remark::new(format!(
+            "its upstream, {}, was deleted",
+            display_name(worktree, name)
+        ));
+        return advise_first_push(worktree, plan, remark).map(Some);
+    }
+    let published = upstream_tip
+        .into_iter()
+        .chain(Base::find(repo, false)?.map(|base| base.tip.oid));
+    let mut graph = Graph::new(repo);
+    for commit in published {
+        if graph.contains(commit, tip)? {
+            return Ok(None);
+        }
+    }
+    let fact = match upstream {
+        Some(name) if tracks_itself(repo, branch)? => {
+            format!(
+                "not pushed, since its upstream, {}, has another name",
+                display_name(worktree, &name)
+            )
+        }
+        _ if push_destination(repo, branch)?.is_some() => "not pushed yet".to_owned(),
+        _ => return Ok(None),
+    };
+    advise_first_push(worktree, plan, Remark::new(fact)).map(Some)
+}
+
+fn advise_first_push(worktree: &Worktree, plan: &Plan, remark: Remark) -> Result<Remark> {
+    let destination =
+        push_destination(&worktree.repo, &plan.branch)?.filter(|_| !plan.is_someone_elses);
+    let Some(destination) = destination else {
+        return Ok(remark);
+    };
+    let arguments = push_arguments(&destination.remote, &plan.branch, &destination.branch);
+    Ok(remark.advise(
+        "to push it",
+        git_in(worktree, format!("push -u {arguments}")),
+    ))
+}
+
+fn against(worktree: &Worktree, plan: &Plan, tip: Oid, push: &Push) -> Result<Option<Remark>> {
+    let repo = &worktree.repo;
+    let mut graph = Graph::new(repo);
+    let ahead = graph.only_in(tip, push.expected)?.len();
+    let behind = graph.only_in(push.expected, tip)?.len();
+    let tracking_ref = repo.remote_ref(&push.remote, &push.branch);
+
+    Ok(Some(match (ahead, behind) {
+        (0, 0) => return Ok(None),
+        (_, 0) => {
+            let arguments = push_arguments(&push.remote, &plan.branch, &push.branch);
+            Remark::new(format!("{} not pushed to {push}", count(ahead, "commit")))
+                .advise("to push", git_in(worktree, format!("push {arguments}")))
+        }
+        (0, _) => {
+            let command = git_in(
+                worktree,
+                format!("merge --ff-only {}", quote(push.to_string())),
+            );
+            Remark::new(format!("{} behind {push}", count(behind, "commit")))
+                .advise("to catch up", command)
+        }
+        _ if repo.is_protected(&push.branch)? => diverged_for_merge(worktree, &tracking_ref),
+        _ if displaced_by_push(worktree, &plan.branch, plan.tip(), push.expected)?
+            .unaccounted
+            .is_empty() =>
+        {
+            Remark::new(format!("rewritten since it was pushed to {push}")).advise(
+                "to push it",
+                format!("git wt-sync {} --push", worktree.target()),
+            )
+        }
+        _ => Remark {
+            fact: format!("not pushed: {push} has commits that this branch lacks"),
+            ..diverged(worktree, &tracking_ref)
+        },
+    }))
+}
+
+/// With the refspec spelt out, no `push.default` can send the commits elsewhere.
+fn push_arguments(remote: &str, ours: &Branch, theirs: &Branch) -> String {
+    format!("{} {}", quote(remote), quote(format!("{ours}:{theirs}")))
+}

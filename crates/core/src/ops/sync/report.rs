@@ -1,0 +1,102 @@
+//! Putting into words what a plan has done, or would do.
+
+use super::outcome::{Remark, SyncResult, Synced};
+use super::plan::{Plan, Restack};
+use super::remarks;
+use crate::error::Result;
+use crate::inspect::Graph;
+use crate::sys::text::count;
+use crate::{Oid, Worktree};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Tense {
+    Did,
+    Would,
+}
+
+impl Tense {
+    fn pick(self, did: &'static str, would: &'static str) -> &'static str {
+        if self == Self::Did { did } else { would }
+    }
+}
+
+/// What happened to the branch itself, now that it is at `tip`: a phrase for each step.
+pub(super) fn steps(
+    worktree: &Worktree,
+    plan: &Plan,
+    tip: Oid,
+    tense: Tense,
+) -> Result<Vec<String>> {
+    let mut steps = Vec::new();
+    if let Some((upstream, _)) = &plan.fast_forward {
+        steps.push(format!(
+            "{} to {upstream}",
+            tense.pick("fast-forwarded", "would fast-forward")
+        ));
+    }
+    if let Some(restack) = plan.rebase() {
+        let replayed = Graph::new(&worktree.repo).only_in(tip, restack.onto)?.len();
+        steps.push(rebased(restack, replayed, tense));
+    }
+    if let Some(restack) = plan
+        .restack
+        .as_ref()
+        .filter(|restack| restack.inherited_and_kept > 0)
+    {
+        let commits = count(restack.inherited_and_kept, "commit");
+        steps.push(format!(
+            "{} {commits} that its parent no longer has",
+            tense.pick("kept", "would keep")
+        ));
+    }
+    Ok(steps)
+}
+
+fn rebased(restack: &Restack, replayed: usize, tense: Tense) -> String {
+    let onto = &restack.onto_name;
+    let moved = match replayed {
+        0 => format!("{} up to {onto}", tense.pick("moved", "would move")),
+        _ => format!(
+            "{} {} onto {onto}",
+            tense.pick("rebased", "would rebase"),
+            count(replayed, "commit")
+        ),
+    };
+    match (restack.oldest_first().len() + restack.already_applied).saturating_sub(replayed) {
+        0 => moved,
+        dropped => format!(
+            "{moved}, dropping {} with nothing left to add",
+            count(dropped, "commit")
+        ),
+    }
+}
+
+/// The whole result, if the plan's push, where it has one, has gone through.
+pub(super) fn describe(worktree: &Worktree, plan: &Plan, tip: Oid, tense: Tense) -> Result<Synced> {
+    let mut phrases = steps(worktree, plan, tip, tense)?;
+    let mut left_undone: Vec<Remark> = plan.remarks.clone();
+    match plan.push {
+        Some(_) => phrases.push(tense.pick("pushed", "would push").into()),
+        None => left_undone.extend(remarks::on_remote(worktree, plan, tip)?),
+    }
+    phrases.extend(left_undone.iter().map(|remark| remark.fact.clone()));
+
+    let result = match (plan.rebase(), &plan.fast_forward) {
+        (Some(_), _) => SyncResult::Rebased,
+        (None, Some(_)) => SyncResult::FastForwarded,
+        (None, None) => SyncResult::Skipped,
+    };
+    let message = if phrases.is_empty() {
+        Synced::UP_TO_DATE.to_owned()
+    } else {
+        phrases.join("; ")
+    };
+    Ok(Synced {
+        is_pushed: plan.push.is_some(),
+        advice: left_undone
+            .into_iter()
+            .filter_map(|remark| remark.advice)
+            .collect(),
+        ..Synced::new(worktree, result, message)
+    })
+}

@@ -1,0 +1,73 @@
+//! Three-way merges in memory. They write objects, and no file, index or ref.
+
+use bstr::{BString, ByteSlice};
+
+use super::keep::write_commit;
+use crate::error::Result;
+use crate::sys::git::{Git, complaint};
+use crate::sys::text::records;
+use crate::{Oid, Repository};
+
+pub(crate) struct Merge {
+    /// With conflict markers in its files, if it is not clean.
+    pub(crate) tree: Oid,
+    pub(crate) is_clean: bool,
+    /// The sides of each conflict, as `git update-index --index-info` reads them.
+    pub(crate) unmerged: Vec<BString>,
+}
+
+impl Merge {
+    pub(crate) fn clean(tree: Oid) -> Self {
+        Self {
+            tree,
+            is_clean: true,
+            unmerged: Vec::new(),
+        }
+    }
+
+    pub(crate) fn conflicted_paths(&self) -> Vec<BString> {
+        let path = |entry: &BString| Some(entry.split_once_str("\t")?.1.into());
+        let mut paths: Vec<BString> = self.unmerged.iter().filter_map(path).collect();
+        paths.dedup();
+        paths
+    }
+}
+
+/// Applies to the tree `onto` what `commit` changes from `parent`.
+pub(crate) fn cherry_pick(
+    git: Git,
+    repo: &Repository,
+    commit: Oid,
+    parent: Option<Oid>,
+    onto: Oid,
+) -> Result<Merge> {
+    let objects = repo.objects();
+    let base = parent.map(|parent| objects.tree_of(parent)).transpose()?;
+    if base == Some(onto) {
+        return Ok(Merge::clean(objects.tree_of(commit)?));
+    }
+
+    // Git 2.39 finds the merge base only by history, so our side is given the same parent.
+    let ours = write_commit(repo, onto, parent.as_slice(), "Ours")?;
+    let options = [
+        "--write-tree",
+        "--allow-unrelated-histories",
+        "--no-messages",
+        "-z",
+    ];
+    let output = git
+        .arg("merge-tree")
+        .args(options)
+        .args([ours.to_string(), commit.to_string()])
+        .output()?;
+    let mut fields = records(&output.stdout);
+    match (output.status.code(), fields.next().and_then(Oid::parse)) {
+        (Some(0), Some(tree)) => Ok(Merge::clean(tree)),
+        (Some(1), Some(tree)) => Ok(Merge {
+            tree,
+            is_clean: false,
+            unmerged: fields.map(BString::from).collect(),
+        }),
+        _ => Err(complaint(&output)),
+    }
+}

@@ -1,0 +1,288 @@
+//! The step that rewrites a branch on a remote, and the check that comes before it.
+
+use serde::{Deserialize, Serialize};
+
+use super::keep;
+use super::log::{Change, Update};
+use super::successors::{self, Identity, Rewrite};
+use super::transaction::Transaction;
+use crate::error::{Result, error};
+use crate::inspect::Graph;
+use crate::sys::git::Git;
+use crate::sys::text::{count, lossy, os_str};
+use crate::{Branch, Checkout, Oid, Repository, Worktree};
+
+/// A branch on a remote, and where it was at the last fetch.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Push {
+    pub(crate) remote: String,
+    pub(crate) branch: Branch,
+    pub(crate) expected: Oid,
+}
+
+impl std::fmt::Display for Push {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}/{}", self.remote, self.branch)
+    }
+}
+
+/// The commits that a push would take off the remote with nothing in their place.
+#[derive(Default)]
+pub(crate) struct Displaced {
+    /// The user wrote these, and then took them off the local branch.
+    pub(crate) dropped_by_hand: Vec<Oid>,
+    /// These forbid the push.
+    pub(crate) unaccounted: Vec<Oid>,
+}
+
+/// What is known about one commit that only the remote has.
+#[derive(Clone, Copy, Debug)]
+enum Standing {
+    /// It may be someone's newer version of a local commit, so only an exact copy will do.
+    NeverOnBranch { has_copy: bool },
+    WasOnBranch {
+        has_successor: bool,
+        is_users_own: bool,
+    },
+}
+
+#[derive(Debug, PartialEq, Eq)]
+enum Verdict {
+    Replaced,
+    DroppedByHand,
+    Unaccounted,
+}
+
+fn verdict(standing: Standing) -> Verdict {
+    match standing {
+        Standing::NeverOnBranch { has_copy: true }
+        | Standing::WasOnBranch {
+            has_successor: true,
+            ..
+        } => Verdict::Replaced,
+        Standing::WasOnBranch {
+            is_users_own: true, ..
+        } => Verdict::DroppedByHand,
+        _ => Verdict::Unaccounted,
+    }
+}
+
+/// What would be displaced if `branch`, at `tip`, were pushed over `remote_tip`.
+pub(crate) fn displaced_by_push(
+    worktree: &Worktree,
+    branch: &Branch,
+    tip: Oid,
+    remote_tip: Oid,
+) -> Result<Displaced> {
+    let repo = &*worktree.repo;
+    let rewrite = Rewrite {
+        repo,
+        old: remote_tip,
+        new: tip,
+        reflogs: &[branch.reference()],
+    };
+    let leaving = rewrite.leaving()?;
+    if leaving.is_empty() {
+        return Ok(Displaced::default());
+    }
+
+    let never_had = never_on_branch(repo, branch, remote_tip, &leaving);
+    let copied = if never_had.is_empty() {
+        Default::default()
+    } else {
+        rewrite.copied()?
+    };
+    let once_had: Vec<_> = leaving
+        .iter()
+        .copied()
+        .filter(|commit| !never_had.contains(commit))
+        .collect();
+    let lacking = rewrite.without_successor(&once_had)?;
+    let user = if lacking.is_empty() {
+        None
+    } else {
+        user_email(worktree)
+    };
+
+    let mut displaced = Displaced::default();
+    for commit in leaving {
+        let standing = if never_had.contains(&commit) {
+            Standing::NeverOnBranch {
+                has_copy: copied.contains(&commit),
+            }
+        } else {
+            Standing::WasOnBranch {
+                has_successor: !lacking.contains(&commit),
+                is_users_own: user == Some(Identity::of(repo, commit)?.author_email),
+            }
+        };
+        match verdict(standing) {
+            Verdict::Replaced => {}
+            Verdict::DroppedByHand => displaced.dropped_by_hand.push(commit),
+            Verdict::Unaccounted => displaced.unaccounted.push(commit),
+        }
+    }
+    Ok(displaced)
+}
+
+fn never_on_branch(
+    repo: &Repository,
+    branch: &Branch,
+    remote_tip: Oid,
+    commits: &[Oid],
+) -> Vec<Oid> {
+    let mut graph = Graph::new(repo);
+    let mut never_had = commits.to_vec();
+    for entry in repo.refs.lasting_log(&branch.reference()).iter().rev() {
+        if never_had.is_empty() {
+            break;
+        }
+        // The commit of an old entry may have been pruned.
+        if let Ok(lacked_then) = graph.only_in(remote_tip, entry.new) {
+            never_had.retain(|commit| lacked_then.contains(commit));
+        }
+    }
+    never_had
+}
+
+/// The address that a commit made in `checkout` would have, in lower case.
+pub(crate) fn user_email(checkout: &Checkout) -> Option<String> {
+    let identity = lossy(
+        &checkout
+            .git()
+            .args(["var", "GIT_AUTHOR_IDENT"])
+            .line()
+            .ok()?,
+    );
+    Some(
+        identity
+            .split_once('<')?
+            .1
+            .split_once('>')?
+            .0
+            .to_lowercase(),
+    )
+}
+
+impl Transaction {
+    /// Pushes `tip` of the local `branch` over `push`, unless that would lose a commit. The lease alone is not
+    /// enough: we have just fetched, so it would vouch for commits that the user has never seen.
+    pub(crate) fn force_push(
+        &self,
+        worktree: &Worktree,
+        branch: &Branch,
+        tip: Oid,
+        push: &Push,
+    ) -> Result {
+        let repo = &worktree.repo;
+        if repo.is_protected(&push.branch)? {
+            return Err(error!("{push} is protected by wt.protect"));
+        }
+        let displaced = displaced_by_push(worktree, branch, tip, push.expected)?;
+        if !displaced.unaccounted.is_empty() {
+            let commits = count(displaced.unaccounted.len(), "commit");
+            return Err(error!("{push} has {commits} that would be lost")
+                .with_details(successors::describe(repo, &displaced.unaccounted)));
+        }
+        let saved = match displaced.dropped_by_hand[..] {
+            [] => None,
+            _ => Some(keep::keep_for_user(repo, "push", push.expected)?),
+        };
+
+        self.concerns(worktree)?;
+        let kept = self.push_under_lease(worktree.git(), push, tip)?;
+        match saved {
+            Some(name) => {
+                let commits = count(displaced.dropped_by_hand.len(), "commit");
+                let warning =
+                    error!("{push} had {commits} that you dropped; it is saved as {name}");
+                repo.context.warn(
+                    warning.with_details(successors::describe(repo, &displaced.dropped_by_hand)),
+                );
+            }
+            None => repo.context.note(format!(
+                "{push} was at {:.7}, which is kept under {kept}",
+                push.expected
+            )),
+        }
+        Ok(())
+    }
+
+    /// Undoes a push of our own. `push` has the commit that it left on the remote.
+    pub(crate) fn take_push_back(&self, push: &Push, earlier: Oid) -> Result {
+        self.push_under_lease(self.repo.git(), push, earlier)
+            .map(drop)
+    }
+
+    /// Returns the ref that keeps what the remote had.
+    fn push_under_lease(&self, git: Git, push: &Push, commit: Oid) -> Result<String> {
+        let repo = &self.repo;
+        let _working = repo.context.working(format!("pushing to {push}"));
+        let kept = keep::keep_for_undo(repo, push.expected)?;
+
+        let destination = push.branch.reference();
+        let lease = [
+            b"--force-with-lease=",
+            &destination[..],
+            format!(":{}", push.expected).as_bytes(),
+        ]
+        .concat();
+        // By its hash, so that it is the commit that was checked, wherever the branch has gone since.
+        let refspec = [format!("{commit}:").as_bytes(), &destination].concat();
+        let mut git = git.config(&format!("remote.{}.mirror", push.remote), "false");
+        if repo.config.string("push.recurseSubmodules").as_deref() == Some("only") {
+            git = git.config("push.recurseSubmodules", "on-demand");
+        }
+        let git = git
+            .args(["push", "--quiet", "--no-follow-tags"])
+            .arg(os_str(&lease));
+        let git = git.args(["--", &push.remote]).arg(os_str(&refspec));
+
+        let change = Change::Push {
+            remote: push.remote.clone(),
+            branch: push.branch.clone(),
+            tip: Update {
+                old: Some(push.expected),
+                new: Some(commit),
+            },
+        };
+        self.apply(vec![change], || git.run())?;
+
+        // Git does this only where a refspec maps the branch, and a bare clone has none.
+        let tracking_ref = repo.remote_ref(&push.remote, &push.branch);
+        if repo.reopen()?.refs.get(&tracking_ref)? == Some(push.expected) {
+            self.set_ref(&tracking_ref, commit)?;
+        }
+        Ok(kept)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_the_users_own_commit_may_go_without_a_successor() {
+        let had = |has_successor, is_users_own| Standing::WasOnBranch {
+            has_successor,
+            is_users_own,
+        };
+        let cases = [
+            (
+                Standing::NeverOnBranch { has_copy: true },
+                Verdict::Replaced,
+            ),
+            (
+                Standing::NeverOnBranch { has_copy: false },
+                Verdict::Unaccounted,
+            ),
+            (had(true, false), Verdict::Replaced),
+            (had(true, true), Verdict::Replaced),
+            (had(false, true), Verdict::DroppedByHand),
+            (had(false, false), Verdict::Unaccounted),
+        ];
+        for (standing, expected) in cases {
+            assert_eq!(verdict(standing), expected, "{standing:?}");
+        }
+    }
+}
