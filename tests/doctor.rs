@@ -166,6 +166,135 @@ fn a_bare_clone_without_a_refspec_or_with_core_bare_leaking() {
     assert_eq!(bare.git("rev-parse --is-bare-repository"), "true");
 }
 
+#[test]
+fn generated_hooks_are_copied_so_that_each_worktree_runs_its_own() {
+    let (shop, installed, fresh) = shop_with_two();
+    for worktree in [&shop, &installed] {
+        worktree.write(".husky/_/.gitignore", "*\n");
+        worktree.write_script(".husky/_/pre-commit", "exec sh \"${0%/_/*}/pre-commit\"");
+    }
+    let all = [&shop, &installed, &fresh];
+    for worktree in all {
+        worktree.commit(".husky/pre-commit", format!("echo of {}", worktree.str()));
+    }
+    shop.git("config core.hooksPath .husky/_");
+
+    finds_and_fixes(&shop, &["hooks-path"]);
+    for worktree in all {
+        let said = worktree
+            .try_git("commit -q --allow-empty -m Checked")
+            .ok()
+            .stderr;
+        assert_eq!(said, format!("of {}\n", worktree.str()));
+    }
+    assert_eq!(fresh.status(""), "");
+}
+
+#[test]
+fn a_hooks_path_that_leads_nowhere() {
+    let (shop, one, _) = shop_with_two();
+    shop.write_script(".git/hooks/pre-commit", "exit 1");
+    shop.git("config core.hooksPath .git/hooks");
+    finds_and_fixes(&shop, &["hooks-path", "hooks-path"]);
+
+    shop.git("config extensions.worktreeConfig true");
+    one.git("config --worktree core.hooksPath /nowhere");
+    finds_and_fixes(&shop, &["hooks-path"]);
+    one.try_git("commit -q --allow-empty -m Checked").exits(1);
+
+    shop.git("config core.hooksPath /nowhere");
+    shop.wt("doctor --fix").exits(1).prints("what you can do");
+    shop.git("config core.hooksPath /dev/null");
+    shop.wt("doctor").ok();
+}
+
+#[test]
+fn hooks_are_not_installed_in_a_forks_code() {
+    let forge = Forge::github();
+    forge.shop.write_script(".hooks/pre-commit", "exit 1");
+    forge.shop.git("config core.hooksPath .hooks");
+    forge.open(7, Some("eve"), "theirs");
+    let pull = forge.pr("7");
+    forge.shop.wt("doctor --fix").ok();
+    pull.git("commit -q --allow-empty -m Unchecked");
+}
+
+#[test]
+fn an_ordinary_clone_that_was_marked_as_bare() {
+    let (shop, ..) = shop_with_two();
+    shop.write("README", "edited");
+    shop.git("config core.bare true");
+    finds_and_fixes(&shop, &["core-bare"]);
+    assert_eq!(shop.git("status -s"), " M README");
+
+    shop.git("config core.bare true");
+    shop.delete("README");
+    shop.wt("doctor").ok();
+}
+
+#[test]
+fn a_bare_clones_branch_without_its_upstream() {
+    let (shop, _) = shop_with_colleague();
+    shop.root().git("clone -q --bare origin.git bare.git");
+    let bare = shop.at("../bare.git");
+    let main = bare.add("main");
+    finds_and_fixes(&bare, &["bare-setup"]);
+    bare.git("fetch -q");
+    finds_and_fixes(&bare, &["bare-setup"]);
+    assert_eq!(main.git("rev-parse --abbrev-ref @{u}"), "origin/main");
+}
+
+#[test]
+fn a_worktree_that_shows_in_the_main_one() {
+    let shop = shop();
+    shop.git("config wt.dir trees");
+    shop.add("-b topic");
+    shop.delete("trees/.gitignore");
+    finds_and_fixes(&shop, &["not-ignored"]);
+    assert_eq!(shop.status(""), "");
+}
+
+#[test]
+fn whatever_the_list_shows_as_an_error_is_reported() {
+    for (damage, code, exit_code) in [
+        (
+            "git worktree lock ../shop-one && rm -r ../shop-one",
+            "locked-missing",
+            0,
+        ),
+        (
+            "git worktree lock ../shop-one && rm ../shop-one/.git",
+            "broken-link",
+            1,
+        ),
+        (
+            "echo garbage >.git/worktrees/shop-one/index",
+            "unreadable",
+            1,
+        ),
+        (
+            "echo garbage >.git/worktrees/shop-one/HEAD",
+            "unreadable",
+            1,
+        ),
+        ("echo garbage >.git/refs/heads/one", "unreadable", 1),
+        (
+            "echo garbage >.git/refs/remotes/origin/main",
+            "unreadable",
+            1,
+        ),
+        ("git config wt.base nowhere", "unreadable", 1),
+    ] {
+        let (shop, ..) = shop_with_two();
+        shop.sh(damage).ok();
+        let before = shop.root().write_times();
+        let ran = shop.wt("doctor").exits(exit_code).prints(code);
+        assert!(!ran.stdout.contains("nothing is wrong"), "{damage}");
+        assert_eq!(shop.root().write_times(), before, "{damage}");
+        shop.wt("doctor --fix").exits(exit_code).prints(code);
+    }
+}
+
 /// Runs `git wt-ARGS`, and kills it as it calls git with `word` among the arguments, after running `script`.
 fn cut_off(shop: &Dir, args: &str, word: &str, script: &str) {
     shop.wt_with_meddling_git(

@@ -4,6 +4,7 @@
 #![allow(clippy::disallowed_methods, reason = "git is the oracle")]
 
 mod add;
+mod add_as_git;
 mod bad_input;
 mod cache;
 mod concurrency;
@@ -13,6 +14,7 @@ mod exec;
 mod forge_limits;
 mod forge_network;
 mod forge_projects;
+mod hooks;
 mod ids;
 mod layouts;
 mod list;
@@ -22,6 +24,7 @@ mod merged;
 mod pr;
 mod pr_errors;
 mod refresh;
+mod refusals;
 mod remove;
 mod restore;
 mod scan;

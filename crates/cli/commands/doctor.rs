@@ -10,9 +10,9 @@ use crate::spec::args::Args;
 use crate::spec::manual::Destination;
 use crate::spec::{DRY_RUN, Flag, JSON, Spec, Values};
 use crate::term::text::{count, escape};
-use crate::term::ui::{GREEN, RED, Ui};
+use crate::term::ui::{GREEN, RED, Ui, YELLOW};
 
-const FIX: Flag = Flag::new("fix", "Mend what is found");
+const FIX: Flag = Flag::new("fix", "Fix what is found");
 const RESET: Flag = Flag::new(
     "reset",
     "Keep a backup of the ID cache, and number the worktrees from 1",
@@ -24,7 +24,7 @@ const PREFIX: Flag =
 
 pub(crate) const SPEC: Spec = Spec {
     name: "doctor",
-    summary: "Find and mend problems with worktrees and their IDs",
+    summary: "Find and fix problems with worktrees and their IDs",
     usage: &[
         "[--fix] [--reset] [-n] [--json]",
         "--setup [--prefix DIR] [-n] [--json]",
@@ -35,8 +35,16 @@ pub(crate) const SPEC: Spec = Spec {
         "About the ID cache it finds `corrupt-cache`, `duplicate-id`, `next-id` (not above every ID), `stale-entry` (for \
          a worktree that is gone), `path-mismatch`, `missing-metadata` and `unregistered` (a worktree with no entry).",
         "About git it finds `broken-link` (a worktree or the repository was moved by hand, or a `.git` file is damaged), \
-         `missing-worktree`, `hooks-path` (a relative `core.hooksPath` that a worktree lacks), `bare-setup` (no fetch \
-         refspec, or `core.bare` reaching the worktrees) and `interrupted` (an add, a removal, a restore or a sync was cut off).",
+         `missing-worktree` and `interrupted` (an add, a removal, a restore or a sync was cut off).",
+        "About settings it finds `core-bare` (an ordinary clone that is marked as bare), `bare-setup` (a bare clone has \
+         no fetch refspec, a branch lacks its upstream, or `core.bare` reaches the worktrees), `core-worktree` (that \
+         setting reaches them) and `not-ignored` (a worktree in `wt.dir` shows in the main one's `git status`).",
+        "`hooks-path` means that `core.hooksPath` leads nowhere, so that git runs no hook in a worktree. The fix \
+         changes no other worktree: ignored scripts such as husky's `.husky/_` are copied there, and otherwise that \
+         worktree gets a setting of its own.",
+        "Any other error that `git wt-list` shows is `unreadable`, which you have to fix yourself. Notes, such as \
+         `locked-missing` for a locked worktree whose folder is not there, do not change the exit code. The JSON has \
+         them in `notes`.",
         "A moved worktree is looked for up to two levels below `wt.dir` and below the folders that hold the others. If \
          it is elsewhere, run the command inside it.",
         "`--reset` numbers live worktrees first, then those that can be restored, in every repository that shares `wt.dir`.",
@@ -61,6 +69,7 @@ pub(crate) const SPEC: Spec = Spec {
 #[derive(Serialize)]
 struct Report<'a> {
     findings: Vec<Found<'a>>,
+    notes: Vec<Found<'a>>,
     renumbered: Vec<Renumbered<'a>>,
 }
 
@@ -71,7 +80,22 @@ struct Found<'a> {
     path: Cow<'a, str>,
     message: &'a str,
     fix: &'a str,
+    fixable: bool,
     fixed: bool,
+}
+
+impl<'a> Found<'a> {
+    fn new(finding: &'a Finding) -> Self {
+        Self {
+            code: finding.code,
+            id: finding.id,
+            path: finding.path.to_string_lossy(),
+            message: &finding.message,
+            fix: &finding.fix,
+            fixable: finding.is_fixable,
+            fixed: finding.is_fixed,
+        }
+    }
 }
 
 #[derive(Serialize)]
@@ -102,23 +126,7 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
         Default::default()
     };
     if args.has(&JSON) {
-        let found = findings.iter().map(|f| Found {
-            code: f.code,
-            id: f.id,
-            path: f.path.to_string_lossy(),
-            message: &f.message,
-            fix: &f.fix,
-            fixed: f.is_fixed,
-        });
-        let renumbered = renumberings.iter().map(|r| Renumbered {
-            path: r.path.to_string_lossy(),
-            from: r.from,
-            to: r.to,
-        });
-        ui.print_json(Report {
-            findings: found.collect(),
-            renumbered: renumbered.collect(),
-        })?;
+        print_json(ui, &findings, &renumberings)?;
     } else {
         print(args, ui, &findings, &renumberings)?;
     }
@@ -128,7 +136,21 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
     if !Destination::is_installed() {
         ui.note("hint: the man pages and completions are not installed; to install them, run: git wt-doctor --setup");
     }
-    succeed_if(findings.iter().all(|finding| finding.is_fixed))
+    succeed_if(findings.iter().all(|it| it.is_fixed || it.is_note))
+}
+
+fn print_json(ui: &Ui, findings: &[Finding], renumberings: &[Renumbering]) -> Outcome {
+    let (notes, problems): (Vec<_>, Vec<_>) = findings.iter().partition(|it| it.is_note);
+    let renumbered = renumberings.iter().map(|renumbering| Renumbered {
+        path: renumbering.path.to_string_lossy(),
+        from: renumbering.from,
+        to: renumbering.to,
+    });
+    ui.print_json(Report {
+        findings: problems.into_iter().map(Found::new).collect(),
+        notes: notes.into_iter().map(Found::new).collect(),
+        renumbered: renumbered.collect(),
+    })
 }
 
 fn setup(args: &Args, ui: &Ui) -> Outcome {
@@ -161,25 +183,18 @@ fn setup(args: &Args, ui: &Ui) -> Outcome {
 }
 
 fn print(args: &Args, ui: &Ui, findings: &[Finding], renumberings: &[Renumbering]) -> Outcome {
-    for Finding {
-        code,
-        message,
-        fix,
-        is_fixed,
-        ..
-    } in findings
-    {
-        let (style, label) = if *is_fixed {
-            (GREEN, "fixed")
-        } else {
-            (RED, "--fix will")
+    for finding in findings {
+        let (style, label) = match finding {
+            Finding { is_fixed: true, .. } => (GREEN, "fixed"),
+            Finding { is_note: true, .. } => (YELLOW, "note"),
+            Finding {
+                is_fixable: true, ..
+            } => (RED, "--fix will"),
+            _ => (RED, "what you can do"),
         };
-        ui.print(format!(
-            "{}: {}\n  {label}: {}\n",
-            ui.paint(code, style),
-            escape(message),
-            escape(fix)
-        ))?;
+        let code = ui.paint(finding.code, style);
+        let (message, fix) = (escape(&finding.message), escape(&finding.fix));
+        ui.print(format!("{code}: {message}\n  {label}: {fix}\n"))?;
     }
     for Renumbering { path, from, to, .. } in renumberings {
         let verb = if args.has(&DRY_RUN) {
@@ -192,12 +207,14 @@ fn print(args: &Args, ui: &Ui, findings: &[Finding], renumberings: &[Renumbering
             escape(&path.to_string_lossy())
         ))?;
     }
+
+    let fixable = findings.iter().filter(|it| it.is_fixable).count();
     if findings.is_empty() && !args.has(&RESET) {
         ui.print("nothing is wrong\n")?;
-    } else if !args.has(&FIX) && !findings.is_empty() {
+    } else if !args.has(&FIX) && fixable > 0 {
+        let problems = count(fixable, "problem");
         ui.note(&format!(
-            "hint: to mend {}, run: git wt-doctor --fix",
-            count(findings.len(), "problem")
+            "hint: to fix {problems}, run: git wt-doctor --fix"
         ));
     }
     Ok(())

@@ -35,8 +35,9 @@ pub(crate) const SPEC: Spec = Spec {
         "Run again, it finds the same worktree and brings it up to date. It follows a force-push unless there is a \
          local commit or change. `--force` then saves those under `refs/wt/saved/`, where they stay until you delete them. \
          Untracked files that are not in the way stay in place, and an ignored file is never overwritten.",
-        "Code from a fork, or of unknown origin, gets no `.worktreeinclude` files and runs no hook. Once you have read \
-         it, run the command again with `--trust`.",
+        "Code from a fork, or of unknown origin, gets no `.worktreeinclude` files, submodules or git-crypt key, and \
+         no hook runs in it. Once you have read it, run the command again with `--trust`, which lasts for as long as \
+         the worktree does.",
     ],
     flags: &[PATH, FORCE, NO_CHECKOUT, DETACH, TRUST, NO_HOOKS, JSON],
     operands: Values::Live(Live::PullRequests),

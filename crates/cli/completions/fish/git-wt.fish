@@ -74,9 +74,9 @@ complete -c git -n '__fish_git_using_command wt-remove' -l color -f -a 'auto alw
 complete -c git -n '__fish_git_using_command wt-remove' -s h -l help -d 'Print a summary of the options'
 complete -c git -n '__fish_git_using_command wt-remove' -l version -d 'Print the version'
 
-complete -c git -n __fish_git_needs_command -f -a wt-doctor -d 'Find and mend problems with worktrees and their IDs'
+complete -c git -n __fish_git_needs_command -f -a wt-doctor -d 'Find and fix problems with worktrees and their IDs'
 complete -c git -n '__fish_git_using_command wt-doctor' -f
-complete -c git -n '__fish_git_using_command wt-doctor' -l fix -d 'Mend what is found'
+complete -c git -n '__fish_git_using_command wt-doctor' -l fix -d 'Fix what is found'
 complete -c git -n '__fish_git_using_command wt-doctor' -l reset -d 'Keep a backup of the ID cache, and number the worktrees from 1'
 complete -c git -n '__fish_git_using_command wt-doctor' -l setup -d 'Install the man pages and shell completions'
 complete -c git -n '__fish_git_using_command wt-doctor' -l prefix -x -a '(__fish_complete_directories)' -d 'With --setup: install them under DIR/share'

@@ -38,7 +38,10 @@ pub(super) const SECTIONS: &[(&str, &[Block])] = &[
     (
         "TARGETS",
         &[
-            Item("3", "An ID. Digits alone are always an ID."),
+            Item(
+                "3, id:3",
+                "An ID. Digits alone are always an ID, except as the START of `git wt-add`.",
+            ),
             Item(
                 "feature/login, shop-feature-login",
                 "A branch, or a folder's name. A name that fits two worktrees is an error.",
@@ -60,11 +63,16 @@ pub(super) const SECTIONS: &[(&str, &[Block])] = &[
     (
         "SETTINGS",
         &[
-            Text("These are git settings, to be made with `git config`."),
+            Text(
+                "These are git settings, to be made with `git config`. A command goes by what `git config` shows in the \
+              worktree that it runs in, and a hook by what it shows in the hook's worktree, so `git config --worktree` \
+              and `includeIf` work. The place of the ID cache and `wt.keepDays` always go by the main worktree.",
+            ),
             Item(
                 "wt.dir",
                 "Where new worktrees go. `~` is expanded, and a relative path starts at the main worktree. By default they \
-                        go beside the main worktree, or beside a bare repository's git directory.",
+                        go beside the main worktree, or beside a bare repository's git directory. A folder inside the main \
+                        worktree, such as `.worktrees`, is kept out of `git status`.",
             ),
             Item(
                 "wt.format",
@@ -113,8 +121,8 @@ pub(super) const SECTIONS: &[(&str, &[Block])] = &[
         "HOOKS",
         &[
             Text(
-                "`wt.postAdd` runs after a worktree is added, and `wt.preRemove` before one is removed, whoever wrote the code in \
-              it. Each may have several values, which `sh` runs in order, in the worktree, until one fails. An empty value \
+                "`wt.postAdd` runs after a worktree is added, and `wt.preRemove` before one is removed. \
+              Each may have several values, which `sh` runs in order, in the worktree, until one fails. An empty value \
               clears those before it. No command is ever read from a checked-out file.",
             ),
             Text(
@@ -123,7 +131,17 @@ pub(super) const SECTIONS: &[(&str, &[Block])] = &[
             ),
             Text(
                 "`.worktreeinclude`, at the top of the main worktree, has the syntax of `.gitignore`. Files there that match it \
-              and are ignored are copied into each new worktree, before `wt.postAdd` runs.",
+              and are ignored are copied into each new worktree, before `wt.postAdd` runs, if that worktree ignores \
+              them too. A bare repository uses the base's worktree, or else the current one.",
+            ),
+            Text(
+                "Git's own hooks run as they do for git, including those set with `hook.NAME.command` since git 2.54. \
+              What a hook prints goes to stderr, and a job that it leaves in the background is not waited for.",
+            ),
+            Text(
+                "In code from a fork, or of unknown origin, these commands run no hook of any kind until you give `--trust` \
+              to `git wt-pr` or `git wt-add`. That includes `wt.preRemove`, and still holds after a restore. A git \
+              command that you run there yourself, such as `git commit`, does run your hooks.",
             ),
         ],
     ),

@@ -193,7 +193,7 @@ impl Repository {
     }
 
     /// The branch that the main worktree, or the bare repository, is on.
-    pub(super) fn main_branch(&self) -> Option<Branch> {
+    pub(crate) fn main_branch(&self) -> Option<Branch> {
         if self.refs.is_reftable() {
             return Branch::from_reference(&self.git().args(["symbolic-ref", "HEAD"]).line().ok()?);
         }

@@ -79,27 +79,34 @@ pub(super) fn ensure_vacant(path: &Path, checkouts: &[Checkout]) -> Result {
     }
 }
 
-/// Has the main worktree ignore a new worktree at `path`, if `wt.dir` has put it inside.
+/// Whether `wt.dir` has put the worktree at `path` inside the main one, where `git add -A` would commit it.
+pub(super) fn shows_in_main_worktree(repo: &Repository, path: &Path) -> bool {
+    let home = repo.worktree_home();
+    let is_inside = !repo.is_bare
+        && home.starts_with(&repo.main_path)
+        && !home.starts_with(&repo.common_dir)
+        && path.starts_with(home)
+        && path != repo.main_path;
+    let is_ignored = || {
+        let git = repo
+            .git()
+            .read_only()
+            .args(["check-ignore", "--quiet", "--"]);
+        git.arg(path).answer() != Ok(None)
+    };
+    is_inside && !is_ignored()
+}
+
+/// Has the main worktree ignore the worktree at `path`, if it shows there.
 pub(super) fn keep_out_of_main_worktree(repo: &Repository, path: &Path) -> Result {
     let home = repo.worktree_home();
-    let is_in_git_dir = home.starts_with(&repo.common_dir);
-    let Ok(relative_home) = home.strip_prefix(&repo.main_path) else {
-        return Ok(());
-    };
-    if repo.is_bare || is_in_git_dir || !path.starts_with(home) {
-        return Ok(());
-    }
     ignore_own_folder(repo, home);
-
-    let relative = path.strip_prefix(&repo.main_path).unwrap_or(path);
-    let git = repo
-        .git()
-        .read_only()
-        .args(["check-ignore", "--quiet", "--"]);
-    if git.arg(Path::new(".").join(relative)).answer()?.is_some() {
+    if !shows_in_main_worktree(repo, path) {
         return Ok(());
     }
 
+    let relative_home = home.strip_prefix(&repo.main_path).unwrap_or(home);
+    let relative = path.strip_prefix(&repo.main_path).unwrap_or(path);
     // The folder has files of the user's too, so only ours are named.
     let our_files = [exclude_pattern(&relative_home.join(".wt-")), b"*".to_vec()].concat();
     let worktree = [exclude_pattern(relative), b"/".to_vec()].concat();

@@ -52,6 +52,18 @@ impl LocalConfig {
         matching.map(|(_, value)| value.clone()).collect()
     }
 
+    /// `core.bare`, if it is true, and `core.worktree`, with their values.
+    pub(crate) fn about_main_worktree(&self) -> Vec<(&'static str, Bytes)> {
+        let is_true =
+            |value: &Bytes| gix::config::Boolean::try_from(value.0.clone()).is_ok_and(bool::from);
+        let bare = self.values(b"core.bare").pop().filter(is_true);
+        let worktree = self.values(b"core.worktree").pop();
+        let found = [("core.bare", bare), ("core.worktree", worktree)].into_iter();
+        found
+            .filter_map(|(key, value)| Some((key, value?)))
+            .collect()
+    }
+
     /// The names and values within a section such as `branch.topic`.
     pub(crate) fn section(&self, section: &[u8]) -> Vec<(String, Bytes)> {
         let within = |(key, value): &(BString, Bytes)| {

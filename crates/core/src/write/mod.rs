@@ -20,6 +20,7 @@ mod transaction;
 mod trust;
 pub(crate) mod update;
 pub(crate) mod work;
+mod worktree_config;
 
 pub(crate) use log::{Action, Intent};
 pub(crate) use task::{PendingTask, Task};

@@ -97,8 +97,8 @@ fn empty_submodules(superproject: &Path) -> Result<Vec<Submodule>> {
         .args(["--get-regexp", r"^submodule\..*\.path$"])
         .answer()?;
     let listing = listing.unwrap_or_default();
-    let index = Git::at(superproject).args(["ls-files", "-z", "--stage"]);
-    let index = index.read_only().run()?;
+    let index = Git::at(superproject).read_only();
+    let index = index.args(["ls-files", "-z", "--stage"]).run()?;
 
     // A line of the index reads "160000 COMMIT 0\tPATH".
     let gitlinks: Vec<_> = records(&index)

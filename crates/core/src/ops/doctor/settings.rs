@@ -1,102 +1,145 @@
-//! Findings about git settings that do not carry over to linked worktrees.
+//! Findings about git settings that keep worktrees from working.
 
 use std::sync::Arc;
 
 use super::Case;
 use crate::error::Result;
-use crate::sys::text::path_bytes;
-use crate::write::Transaction;
+use crate::find::Condition;
+use crate::ops::folder::{keep_out_of_main_worktree, shows_in_main_worktree};
+use crate::sys::text::as_path;
 use crate::write::fetch::usual_refspec;
+use crate::write::{Transaction, local_config};
 use crate::{Repository, Worktree};
 
 pub(super) fn examine(repo: &Repository, worktrees: &[Worktree]) -> Result<Vec<Case>> {
-    if repo.is_bare {
-        bare_setup(repo)
-    } else {
-        hooks_path(repo, worktrees)
+    if is_bare_by_accident(repo, worktrees) {
+        return Ok(vec![bare_by_accident(repo)]);
     }
+
+    let mut cases = Vec::new();
+    if repo.is_bare {
+        cases.extend(missing_refspecs(repo));
+    }
+    cases.extend(main_settings_that_reach_all(repo)?);
+    cases.extend(missing_upstreams(repo, worktrees));
+    cases.extend(unignored_worktrees(repo, worktrees));
+    Ok(cases)
 }
 
-fn hooks_path(repo: &Repository, worktrees: &[Worktree]) -> Result<Vec<Case>> {
-    let relative = repo
-        .config
-        .path("core.hooksPath")?
-        .filter(|path| path.is_relative() && repo.main_path.join(path).is_dir());
-    let Some(relative) = relative else {
-        return Ok(Vec::new());
+/// A `git init` that inherits `GIT_DIR`, as in a test suite that a hook runs, sets `core.bare` in an ordinary clone.
+/// One that was made bare on purpose has lost its files, or has its branch in a linked worktree.
+fn is_bare_by_accident(repo: &Repository, worktrees: &[Worktree]) -> bool {
+    if !repo.is_bare || !repo.common_dir.ends_with(".git") {
+        return false;
+    }
+    let branch = repo.main_branch();
+    if branch.is_some() && worktrees.iter().any(|worktree| worktree.branch == branch) {
+        return false;
+    }
+
+    let file = repo.common_dir.join("index");
+    let Ok(index) = gix::index::File::at(file, repo.hash_kind(), true, Default::default()) else {
+        return false;
     };
-    let has_own_setting = |worktree: &Worktree| matches!(repo.own_config(worktree), Ok(Some(own)) if own.string("core.hooksPath") != repo.config.string("core.hooksPath"));
-    let lacking = worktrees.iter().filter(|w| {
-        w.fault().is_none()
-            && w.locked.is_none()
-            && !w.path.join(&relative).is_dir()
-            && !has_own_setting(w)
-    });
-    let case = |worktree: &Worktree| {
-        let message = format!(
-            "no hook runs in {worktree}, which has no {} for core.hooksPath",
-            relative.display()
-        );
-        let absolute = repo.main_path.join(&relative);
-        let fix = format!(
-            "set core.hooksPath to {} for this repository",
-            absolute.display()
-        );
-        Case::with_transaction(
-            "hooks-path",
-            &worktree.path,
-            message,
-            fix,
-            move |transaction, _| transaction.set_config("core.hooksPath", path_bytes(&absolute)),
-        )
-        .with_id(worktree.id)
-    };
-    Ok(lacking.map(case).collect())
+    let is_there =
+        |entry: &gix::index::Entry| repo.main_path.join(as_path(entry.path(&index))).exists();
+    index.entries().iter().any(is_there)
 }
 
-fn bare_setup(repo: &Repository) -> Result<Vec<Case>> {
-    let no_refspec = |remote: String| {
+fn bare_by_accident(repo: &Repository) -> Case {
+    let message = format!(
+        "core.bare is true, but {} has checked-out files, which git now refuses to work on",
+        repo.main_path.display()
+    );
+    let fix = "set core.bare to false";
+    let remedy = |transaction: &Transaction, repo: &Arc<Repository>| {
+        for main in repo.checkouts()?.iter().filter(|it| it.is_main) {
+            transaction.unset_for_worktree(main, "core.bare")?;
+        }
+        transaction.set_config("core.bare", "false")
+    };
+    Case::with_transaction("core-bare", &repo.main_path, message, fix, remedy).with_id(Some(0))
+}
+
+fn missing_refspecs(repo: &Repository) -> Vec<Case> {
+    let case = |remote: String| {
         let (key, refspec) = (format!("remote.{remote}.fetch"), usual_refspec(&remote));
         let message =
             format!("remote '{remote}' has no fetch refspec, so git fetch updates no branch");
+        let fix = format!("set {key} to {refspec}");
         Case::with_transaction(
             "bare-setup",
             &repo.common_dir,
             message,
-            format!("set {key} to {refspec}"),
+            fix,
             |transaction, _| transaction.set_config(key, refspec),
         )
     };
-    let mut cases: Vec<_> = repo
-        .remotes()
-        .into_iter()
-        .filter(|remote| !repo.has_fetch_refspec(remote))
-        .map(no_refspec)
-        .collect();
+    let mut remotes = repo.remotes();
+    remotes.retain(|remote| !repo.has_fetch_refspec(remote));
+    remotes.into_iter().map(case).collect()
+}
 
-    // With this extension on, git no longer takes core.bare in the shared file to be about the main worktree alone.
-    if repo.config.flag("extensions.worktreeConfig") == Some(true)
-        && repo
-            .git()
-            .args(["config", "--local", "--bool", "core.bare"])
-            .answer()?
-            .is_some_and(|value| value == b"true\n")
-    {
-        let move_it = |transaction: &Transaction, repo: &Arc<Repository>| {
-            repo.git()
-                .args(["config", "--worktree", "core.bare", "true"])
-                .run()?;
-            transaction.set_values(b"core.bare", &[])
-        };
-        let message =
-            "core.bare is in the shared config, so git takes every worktree for bare".to_owned();
-        cases.push(Case::with_transaction(
-            "bare-setup",
-            &repo.common_dir,
-            message,
-            "move it to config.worktree",
-            move_it,
-        ));
+/// With `extensions.worktreeConfig`, git no longer takes these in the shared file to be about the main worktree alone.
+fn main_settings_that_reach_all(repo: &Repository) -> Result<Vec<Case>> {
+    if repo.config.flag("extensions.worktreeConfig") != Some(true) {
+        return Ok(Vec::new());
     }
-    Ok(cases)
+    let case = |key: &'static str| {
+        let (code, effect) = match key {
+            "core.bare" => ("bare-setup", "takes every worktree for bare"),
+            _ => (
+                "core-worktree",
+                "uses the main worktree's files in every worktree",
+            ),
+        };
+        let message = format!("{key} is in the shared config, so git {effect}");
+        let fix = "move it to config.worktree";
+        Case::with_transaction(code, &repo.common_dir, message, fix, |transaction, _| {
+            transaction.enable_worktree_config()
+        })
+    };
+    let misplaced = local_config::read(repo)?.about_main_worktree();
+    Ok(misplaced.into_iter().map(|(key, _)| case(key)).collect())
+}
+
+fn missing_upstreams(repo: &Repository, worktrees: &[Worktree]) -> Vec<Case> {
+    let case = |worktree: &Worktree| {
+        let branch = worktree.branch.clone()?;
+        let remote = repo.forgotten_upstream(&branch).ok()??.remote;
+        let message =
+            format!("{worktree} does not track {remote}/{branch}, so nothing brings it up to date");
+        let settings = repo.upstream_settings(&remote, branch.reference());
+        let remedy = move |transaction: &Transaction, _: &_| {
+            transaction.configure_branch(&branch, &settings)
+        };
+        let case = Case::with_transaction(
+            "bare-setup",
+            &worktree.path,
+            message,
+            "make that its upstream",
+            remedy,
+        );
+        Some(case.with_id(worktree.id))
+    };
+    worktrees.iter().filter_map(case).collect()
+}
+
+fn unignored_worktrees(repo: &Repository, worktrees: &[Worktree]) -> Vec<Case> {
+    let case = |worktree: &Worktree| {
+        let message = format!("{worktree} is inside the main worktree, which does not ignore it");
+        let path = worktree.path.clone();
+        let remedy = move |repo: &Arc<Repository>| keep_out_of_main_worktree(repo, &path);
+        Case::new(
+            "not-ignored",
+            &worktree.path,
+            message,
+            "have git ignore it",
+            remedy,
+        )
+        .with_id(worktree.id)
+    };
+    let shows =
+        |it: &&Worktree| it.condition == Condition::Sound && shows_in_main_worktree(repo, &it.path);
+    worktrees.iter().filter(shows).map(case).collect()
 }

@@ -1,0 +1,157 @@
+//! Git's hooks and ours: what they are given, and whose settings choose them.
+
+use crate::support::*;
+
+#[test]
+fn post_checkout_gets_what_git_worktree_add_gives_it() {
+    let shop = shop();
+    let linked = shop.add("-b linked");
+    shop.write_script(
+        ".git/hooks/post-checkout",
+        "git init -q \"$(mktemp -d ~/scratch.XXXX)\"
+         { echo \"$* [$GIT_DIR$GIT_WORK_TREE$GIT_CONFIG_PARAMETERS] $GIT_EXEC_PATH\"; cat; } >seen
+         command -v git-sh-setup >>seen; git config core.hooksPath >>seen; true",
+    );
+    for (name, folder) in [("one", &shop), ("two", &linked)] {
+        folder.git(&format!("worktree add -q ../by-git-{name}"));
+        let expected = shop.read(format!("../by-git-{name}/seen"));
+        assert_eq!(folder.add(&format!("-b {name}")).read("seen"), expected);
+        let without_git = folder.sh(&format!("git-wt-add -b direct-{name}"));
+        assert_eq!(folder.printed(without_git).read("seen"), expected);
+    }
+    assert_eq!(shop.git("config core.bare"), "false");
+}
+
+#[test]
+fn a_hook_needs_no_interpreter_line_but_has_to_be_executable() {
+    let shop = shop();
+    shop.write(".git/hooks/post-checkout", "touch hooked; exit 3\n");
+    let ignored = shop.wt("add -b one").ok().says("not executable");
+    shop.sh(ignored.hint()).ok();
+    let failed = shop.wt("add -b two").fails("post-checkout hook failed");
+    assert!(shop.at(failed.line()).has("hooked"));
+}
+
+#[test]
+fn a_hooks_output_is_shown_while_it_runs() {
+    let shop = shop();
+    let wait_for_own_output = "echo installing; for _ in $(seq 600); do
+        grep -q installing ~/stderr && exit; sleep .05; done; exit 1";
+    shop.write_script(".git/hooks/post-checkout", wait_for_own_output);
+    let ran = shop.sh("git wt-add -b topic 2>~/stderr").ok();
+    assert_eq!(ran.line(), shop.root().at("shop-topic").str());
+}
+
+#[test]
+fn a_hooks_background_job_is_neither_waited_for_nor_killed() {
+    let shop = shop();
+    let job = "mkdir ~/started-${0##*/} 2>/dev/null || exit 0
+        (for _ in $(seq 600); do test -e ~/go && echo late && touch ~/ended-${0##*/} && exit; sleep .05; done) &";
+    let hooks = [
+        "post-checkout",
+        "reference-transaction",
+        "post-index-change",
+    ];
+    for name in hooks {
+        shop.write_script(format!(".git/hooks/{name}"), job);
+    }
+    shop.sh("git wt-add -b topic 2>~/stderr").ok();
+
+    shop.write("../home/go", "");
+    let has_ended = |name: &&str| shop.has(format!("../home/ended-{name}"));
+    eventually(
+        || hooks.iter().all(has_ended),
+        || "a job did not end".into(),
+    );
+}
+
+/// Git 2.54 is emulated by the version that it reports.
+#[test]
+fn hooks_in_config_run_in_gits_order_if_git_has_them() {
+    let shop = shop();
+    shop.write_script(".git/hooks/post-checkout", "echo file >>log");
+    for name in ["z", "a", "off", "cleared"] {
+        shop.git(&format!("config hook.{name}.event post-checkout"));
+        let command = format!("f() {{ echo {name} $3 >>log; }}; f");
+        shop.git_with(["config", &format!("hook.{name}.command"), &command]);
+    }
+    shop.git("config hook.off.enabled no");
+    shop.git_with(["config", "--add", "hook.cleared.event", ""]);
+
+    for (version, log) in [("2.53.1", "file\n"), ("2.54.0", "z 1\na 1\nfile\n")] {
+        let report = format!("test $1 = --version && echo git version {version} && exit");
+        let ran = shop.wt_with_meddling_git(&report, &format!("add -b v{version}"));
+        assert_eq!(shop.printed(ran).read("log"), log);
+    }
+}
+
+#[test]
+fn a_worktrees_hooks_are_those_that_git_config_shows_in_it() {
+    let shop = shop();
+    shop.git("config extensions.worktreeConfig true");
+    let (own, plain) = (shop.add("-b own"), shop.add("-b plain"));
+    own.git_with(["config", "--worktree", "wt.preRemove", "echo own >>~/ran"]);
+    shop.git_with(["config", "--worktree", "wt.preRemove", "echo main >>~/ran"]);
+    own.wt(&format!("remove {}", plain.id())).ok();
+    assert!(!shop.has("../home/ran"));
+    shop.wt("remove own").ok();
+    assert_eq!(shop.read("../home/ran"), "own\n");
+
+    shop.write(".git/docs.config", "[wt]\npostAdd = touch hooked\n");
+    shop.git("config includeIf.onbranch:docs/**.path docs.config");
+    let docs = shop.add("-b docs/intro");
+    assert!(docs.has("hooked") && !docs.add("-b code").has("hooked"));
+}
+
+#[test]
+fn a_command_goes_by_the_settings_of_the_worktree_that_it_runs_in() {
+    let shop = shop();
+    shop.git("config extensions.worktreeConfig true");
+    let release = shop.add("-b release");
+    let tip = release.commit("fix", "");
+    for setting in ["wt.base release", "wt.format {branch}", "wt.dir ../fixes"] {
+        release.git(&format!("config --worktree {setting}"));
+    }
+
+    let fix = release.add("-b urgent");
+    assert_eq!(
+        (&fix.path, fix.head()),
+        (&shop.root().at("fixes/urgent").path, tip)
+    );
+    assert_eq!(shop.add("-b usual").head(), shop.head());
+    assert_eq!([shop.ids(), release.ids()], [[0, 1, 2, 3]; 2]);
+}
+
+#[test]
+fn a_relative_hooks_path_starts_at_the_current_worktree_and_a_missing_one_is_named() {
+    let shop = shop();
+    let linked = shop.add("-b linked");
+    shop.git("config core.hooksPath .hooks");
+    shop.write_script(".hooks/post-checkout", "echo main >log");
+    linked.write_script(".hooks/post-checkout", "echo linked >log");
+    linked.git("worktree add -q ../by-git");
+
+    let ran = linked
+        .wt("add -b topic")
+        .says("git's hooks will not run in worktree");
+    assert_eq!(shop.printed(ran).read("log"), shop.read("../by-git/log"));
+    shop.git_with(["config", "wt.postAdd", "mkdir .hooks"]);
+    assert!(
+        !shop
+            .wt("add -b installed")
+            .ok()
+            .stderr
+            .contains("will not run")
+    );
+}
+
+/// The wording of git 2.51 is emulated.
+#[test]
+fn a_lost_race_for_a_ref_is_tried_again() {
+    let (shop, _) = shop_with_colleague();
+    let lose_once = r#"case "$*" in *" fetch "*) mkdir ~/lost 2>/dev/null &&
+        echo "error: fetching ref refs/remotes/origin/main failed: incorrect old value provided" >&2 && exit 1;; esac"#;
+    shop.wt_with_meddling_git(lose_once, "add --fetch -b topic")
+        .ok();
+    assert!(shop.has("../home/lost"));
+}
