@@ -28,14 +28,14 @@ pub use ids::{
     worktrees,
 };
 pub use inspect::{
-    BaseStanding, Changes, Commit, Depth, Merged, Mood, Row, Upstream, Watch, inspect,
+    BaseStanding, Changes, Commit, Comparison, Depth, Details, Diff, FileStat, Live, Merged, Mood,
+    Overlap, Row, Scope, Upstream, Watch, completions, details, inspect,
 };
 pub use oid::Oid;
 pub use ops::{
-    AddOptions, Added, BranchFate, BranchPolicy, Comparison, CreateOptions, Details, Diff,
-    FileStat, Finding, Live, OpenPull, Overlap, PullOptions, PullTarget, Removal, RemoveOptions,
-    RestoreOptions, Scope, Source, Sweep, SyncOptions, SyncResult, Synced, abort_sync, add,
-    check_out_pull_request, completions, continue_sync, details, diagnose, open_pull_requests,
+    AddOptions, Added, BranchFate, BranchPolicy, CreateOptions, Finding, OpenPull, PullOptions,
+    PullTarget, Removal, RemoveOptions, RestoreOptions, Source, Sweep, SyncOptions, SyncResult,
+    Synced, abort_sync, add, check_out_pull_request, continue_sync, diagnose, open_pull_requests,
     refresh_pull_requests, remove, repair, restore, sync,
 };
 pub use ops::{LoggedOperation, RefChange, UndoOptions, Undone, operations, undo};

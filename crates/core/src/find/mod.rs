@@ -11,6 +11,7 @@ mod hooks;
 mod http_settings;
 mod layout;
 mod objects;
+mod open_pulls;
 mod parents;
 mod protected;
 mod pull_link;

@@ -2,24 +2,28 @@
 
 mod changes;
 mod commit;
+mod completion;
 mod facts;
 mod history;
 mod last_checkout;
 mod mood;
 mod row;
 mod scan;
+mod show;
 mod standing;
 mod status;
 mod watch;
 
 pub use changes::Changes;
 pub use commit::Commit;
+pub use completion::{Live, completions};
 pub(crate) use facts::forget_facts;
 pub use history::Merged;
 pub(crate) use history::{FileChange, Graph, Ownership, changes_between, has_change_of, ownership};
 pub use mood::Mood;
 pub use row::{Depth, Row, inspect};
 pub(crate) use scan::hash_stream;
+pub use show::{Comparison, Details, Diff, FileStat, Overlap, Scope, details};
 pub(crate) use standing::{Base, is_merged_into};
 pub use standing::{BaseStanding, Upstream};
 pub(crate) use status::{Status, StatusEntry, StatusKind};

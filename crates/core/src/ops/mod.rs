@@ -1,8 +1,6 @@
 //! A module for each command. It plans, and hands the plan to a transaction.
 
 mod add;
-
-mod completion;
 mod create;
 mod doctor;
 
@@ -10,13 +8,11 @@ mod folder;
 
 mod pr;
 mod remove;
-mod show;
 
 mod sync;
 mod undo;
 
 pub use add::{AddOptions, Source, add};
-pub use completion::{Live, completions};
 pub use create::{Added, CreateOptions};
 pub use doctor::{Finding, diagnose, repair};
 pub use pr::{
@@ -26,6 +22,5 @@ pub use pr::{
 pub use remove::{
     BranchFate, BranchPolicy, Removal, RemoveOptions, RestoreOptions, Sweep, remove, restore,
 };
-pub use show::{Comparison, Details, Diff, FileStat, Overlap, Scope, details};
 pub use sync::{SyncOptions, SyncResult, Synced, abort_sync, continue_sync, sync};
 pub use undo::{LoggedOperation, RefChange, UndoOptions, Undone, operations, undo};

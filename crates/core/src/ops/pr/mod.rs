@@ -13,7 +13,6 @@ mod update;
 
 pub use checkout::{PullOptions, check_out_pull_request};
 pub(super) use fork_remote::forget_pull_request;
-pub(super) use open::last_listing;
 pub use open::{OpenPull, open_pull_requests};
 pub use refresh::refresh_pull_requests;
 pub use target::PullTarget;

@@ -1,6 +1,5 @@
 //! The list of open pull requests.
 
-use std::path::PathBuf;
 use std::sync::Arc;
 
 use crate::error::Result;
@@ -67,17 +66,5 @@ fn save_listing(repo: &Repository, pulls: &[Pull]) -> Result {
         .map(|pull| (pull.record.number, &pull.record.title))
         .collect();
     disk::create_folder(&repo.state_dir())?;
-    disk::write_durably(&listing_file(repo), &disk::to_json(&listing)?)
-}
-
-/// The numbers and titles that [`open_pull_requests`] last found.
-pub(in crate::ops) fn last_listing(repo: &Repository) -> Vec<(u64, String)> {
-    disk::read_json(&listing_file(repo))
-        .ok()
-        .flatten()
-        .unwrap_or_default()
-}
-
-fn listing_file(repo: &Repository) -> PathBuf {
-    repo.state_dir().join("open-prs.json")
+    disk::write_durably(&repo.listed_pulls_file(), &disk::to_json(&listing)?)
 }

@@ -2,7 +2,6 @@
 
 use std::collections::BTreeSet;
 
-use super::pr::last_listing;
 use crate::error::Result;
 use crate::ids::{registered, restorable};
 use crate::sys::text::lossy;
@@ -58,7 +57,7 @@ pub fn completions(context: &Context, kind: Live) -> Result<Vec<(String, String)
                 .into_iter()
                 .filter_map(|worktree| Some((worktree.pull_number()?, worktree.to_string())));
             let all: std::collections::BTreeMap<_, _> =
-                checked_out.chain(last_listing(&repo)).collect();
+                checked_out.chain(repo.last_listed_pulls()).collect();
             all.into_iter()
                 .rev()
                 .map(|(number, title)| (number.to_string(), title))
