@@ -6,10 +6,10 @@ use std::sync::Arc;
 use super::decide::{Decision, Round, decide};
 use super::fetch::{Pretence, fetch_for};
 use super::outcome::{Remark, SyncOptions, SyncResult, Synced};
-use super::parents::Parents;
 use super::run;
 use super::state::Underway;
 use crate::error::{Error, Result, error};
+use crate::inspect::Parents;
 use crate::write::Transaction;
 use crate::{Depth, Repository, Worktree, inspect, worktrees};
 

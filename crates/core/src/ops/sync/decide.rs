@@ -4,13 +4,12 @@ use std::collections::HashMap;
 use std::path::PathBuf;
 
 use super::outcome::{Remark, SyncOptions};
-use super::parents::{Parent, Parents};
 use super::plan::{Plan, Restack};
 use super::published::{display_name, last_push, tracks_itself, upstream_ref};
 use super::remarks;
 use super::stack::{Division, Onto, Stack};
 use crate::error::{Error, Result, error};
-use crate::inspect::{Base, Graph};
+use crate::inspect::{Base, Graph, Parent, Parents};
 use crate::sys::text::count;
 use crate::write::push::{displaced_by_push, user_email};
 use crate::write::successors::{Identity, Rewrite, is_automatic_merge};

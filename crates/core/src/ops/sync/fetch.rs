@@ -6,9 +6,9 @@ use std::sync::Arc;
 use bstr::{BString, ByteSlice};
 
 use super::outcome::SyncOptions;
-use super::parents::Parents;
 use super::published::{push_destination, upstream_ref};
 use crate::error::Result;
+use crate::inspect::Parents;
 use crate::write::fetch::{fetch, fetch_remote};
 use crate::{Branch, Oid, Repository, Worktree};
 

@@ -7,7 +7,6 @@ mod conflict;
 mod decide;
 mod fetch;
 mod outcome;
-mod parents;
 mod plan;
 mod published;
 mod remarks;

@@ -4,6 +4,7 @@ use bstr::{BString, ByteSlice};
 
 use crate::error::Result;
 use crate::find::{RemoteBranch, short_name};
+use crate::inspect::is_copy_of;
 use crate::sys::text::lossy;
 use crate::write::push::Push;
 use crate::{Branch, Repository, Worktree};
@@ -70,40 +71,6 @@ pub(super) fn tracks_itself(repo: &Repository, branch: &Branch) -> Result<bool> 
     Ok(!started_there
         && repo.refs.tip(&upstream.branch)?.is_none()
         && !repo.is_protected(&upstream.branch)?)
-}
-
-/// Whether `remote` has the name that `branch` has or had, or `branch` was pushed to it.
-pub(super) fn is_copy_of(
-    repo: &Repository,
-    branch: &Branch,
-    remote: &RemoteBranch,
-) -> Result<bool> {
-    if remote.branch == *branch {
-        return Ok(true);
-    }
-    if repo.is_protected(&remote.branch)? {
-        return Ok(false);
-    }
-    let log = repo.refs.log(&branch.reference());
-    if log
-        .iter()
-        .any(|entry| is_rename_from(&entry.message, &remote.branch))
-    {
-        return Ok(true);
-    }
-    // The first entry is where the branch started, which may well have been pushed from another.
-    let was_tip = |commit| log.iter().skip(1).any(|entry| entry.new == commit);
-    let remote_log = repo
-        .refs
-        .log(&repo.remote_ref(&remote.remote, &remote.branch));
-    let was_pushed = remote_log
-        .iter()
-        .any(|entry| entry.message == "update by push" && was_tip(entry.new));
-    Ok(was_pushed && repo.refs.tip(&remote.branch)?.is_none())
-}
-
-pub(super) fn is_rename_from(reflog_message: &[u8], old: &Branch) -> bool {
-    reflog_message.starts_with(&[b"Branch: renamed ", &old.reference()[..], b" to "].concat())
 }
 
 /// Where `git push` sends `branch`, whether or not it has been there. It is never the branch that it only started from.

@@ -3,10 +3,10 @@
 use super::all::Syncer;
 use super::fetch::Pretence;
 use super::outcome::{SyncOptions, SyncResult, Synced};
-use super::parents::Parents;
 use super::state::Underway;
 use super::{abort, conflict};
 use crate::error::{Result, error};
+use crate::inspect::Parents;
 use crate::write::update::recover_update;
 use crate::write::{Action, PendingTask, Transaction, stale_locks};
 use crate::{Worktree, worktrees};

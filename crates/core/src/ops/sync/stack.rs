@@ -4,11 +4,10 @@ use std::collections::HashSet;
 
 use bstr::{BString, ByteSlice};
 
-use super::parents::Parent;
 use super::published::upstream_ref;
 use crate::error::Result;
 use crate::find::{FORK, short_name};
-use crate::inspect::{Base, Graph, Ownership, is_merged_into, ownership};
+use crate::inspect::{Base, Graph, Ownership, Parent, is_merged_into, ownership};
 use crate::sys::text::lossy;
 use crate::write::successors::Rewrite;
 use crate::{Branch, Oid, Repository, Row};

@@ -6,33 +6,32 @@ use std::ffi::OsStr;
 
 use bstr::{BString, ByteSlice};
 
-use super::published::{is_copy_of, is_rename_from};
+use super::history::Graph;
 use crate::error::{Result, error};
-use crate::find::{FORK, short_name};
-use crate::inspect::Graph;
+use crate::find::{FORK, RemoteBranch, short_name};
 use crate::{Branch, Oid, Repository, Worktree, quote};
 
 #[derive(Clone)]
-pub(super) struct Parent {
+pub(crate) struct Parent {
     /// As it is recorded: `topic`, or `origin/topic` for a remote branch.
-    pub(super) name: Branch,
-    pub(super) reference: BString,
+    pub(crate) name: Branch,
+    pub(crate) reference: BString,
     /// `None` if it has been deleted.
-    pub(super) tip: Option<Oid>,
+    pub(crate) tip: Option<Oid>,
     /// Its commit that the child is known to have started from.
-    pub(super) fork: Option<Oid>,
-    pub(super) is_recorded: bool,
+    pub(crate) fork: Option<Oid>,
+    pub(crate) is_recorded: bool,
     /// Its name where it lives: `topic` for `origin/topic` too.
-    pub(super) own_name: Branch,
+    pub(crate) own_name: Branch,
 }
 
 impl Parent {
-    pub(super) fn is_local(&self) -> bool {
+    pub(crate) fn is_local(&self) -> bool {
         self.reference.starts_with(b"refs/heads/")
     }
 }
 
-pub(super) struct Parents<'a> {
+pub(crate) struct Parents<'a> {
     repo: &'a Repository,
     /// For their pull requests.
     worktrees: &'a [Worktree],
@@ -40,7 +39,7 @@ pub(super) struct Parents<'a> {
 }
 
 impl<'a> Parents<'a> {
-    pub(super) fn new(repo: &'a Repository, worktrees: &'a [Worktree]) -> Result<Self> {
+    pub(crate) fn new(repo: &'a Repository, worktrees: &'a [Worktree]) -> Result<Self> {
         Ok(Self {
             repo,
             worktrees,
@@ -49,7 +48,7 @@ impl<'a> Parents<'a> {
     }
 
     /// Fails if the parents form a loop.
-    pub(super) fn sort_parents_first(&self, worktrees: &mut [Worktree]) -> Result {
+    pub(crate) fn sort_parents_first(&self, worktrees: &mut [Worktree]) -> Result {
         let mut depths = HashMap::new();
         for branch in worktrees
             .iter()
@@ -67,7 +66,7 @@ impl<'a> Parents<'a> {
     }
 
     /// The branches below `branch`, nearest first, down to the base and without it. Some may no longer exist.
-    pub(super) fn ancestors(&self, branch: &Branch) -> Result<Vec<Parent>> {
+    pub(crate) fn ancestors(&self, branch: &Branch) -> Result<Vec<Parent>> {
         let mut chain: Vec<Parent> = Vec::new();
         let mut candidates = self.parents_of(branch)?.into_iter();
         while let Some(parent) = candidates.next().filter(|parent| !self.is_base(parent)) {
@@ -94,7 +93,7 @@ impl<'a> Parents<'a> {
     }
 
     /// The ancestors that `branch` has once `name` is its parent.
-    pub(super) fn ancestors_from(&self, branch: &Branch, name: &OsStr) -> Result<Vec<Parent>> {
+    pub(crate) fn ancestors_from(&self, branch: &Branch, name: &OsStr) -> Result<Vec<Parent>> {
         let name = Branch::new(short_name(name.as_encoded_bytes()));
         let parent = self.local_or_on_base_remote(&name)?;
         if parent.tip.is_none() {
@@ -320,6 +319,40 @@ impl<'a> Parents<'a> {
     fn is_base(&self, parent: &Parent) -> bool {
         self.base.as_ref() == Some(&parent.own_name)
     }
+}
+
+/// Whether `remote` has the name that `branch` has or had, or `branch` was pushed to it.
+pub(crate) fn is_copy_of(
+    repo: &Repository,
+    branch: &Branch,
+    remote: &RemoteBranch,
+) -> Result<bool> {
+    if remote.branch == *branch {
+        return Ok(true);
+    }
+    if repo.is_protected(&remote.branch)? {
+        return Ok(false);
+    }
+    let log = repo.refs.log(&branch.reference());
+    if log
+        .iter()
+        .any(|entry| is_rename_from(&entry.message, &remote.branch))
+    {
+        return Ok(true);
+    }
+    // The first entry is where the branch started, which may well have been pushed from another.
+    let was_tip = |commit| log.iter().skip(1).any(|entry| entry.new == commit);
+    let remote_log = repo
+        .refs
+        .log(&repo.remote_ref(&remote.remote, &remote.branch));
+    let was_pushed = remote_log
+        .iter()
+        .any(|entry| entry.message == "update by push" && was_tip(entry.new));
+    Ok(was_pushed && repo.refs.tip(&remote.branch)?.is_none())
+}
+
+fn is_rename_from(reflog_message: &[u8], old: &Branch) -> bool {
+    reflog_message.starts_with(&[b"Branch: renamed ", &old.reference()[..], b" to "].concat())
 }
 
 fn loop_error(branch: &Branch, chain: &[Parent], repeated: &Parent) -> crate::Error {
