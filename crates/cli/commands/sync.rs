@@ -22,6 +22,10 @@ const PUSH: Flag = Flag::new(
     "push",
     "Force-push the branches that have been rewritten, if that loses no commit",
 );
+const PUBLISH: Flag = Flag::new(
+    "publish",
+    "As `--push`, and also push branches that are only ahead, or new",
+);
 const NO_FETCH: Flag = Flag::new("no-fetch", "Do not fetch; use what was last fetched");
 const CONTINUE: Flag = Flag::new("continue", "Go on after resolving a conflict");
 const ABORT: Flag = Flag::new(
@@ -33,8 +37,8 @@ pub(crate) const SPEC: Spec = Spec {
     name: "sync",
     summary: "Bring worktrees up to date, stacks and all",
     usage: &[
-        "[TARGET... | --all] [--rebase] [--push] [--no-fetch] [-n]",
-        "[TARGET] --onto BRANCH [--push] [--no-fetch] [-n]",
+        "[TARGET... | --all] [--rebase] [--push | --publish] [--no-fetch] [-n]",
+        "[TARGET] --onto BRANCH [--push | --publish] [--no-fetch] [-n]",
         "[TARGET... | --all] --continue | --abort",
     ],
     description: &[
@@ -56,6 +60,9 @@ pub(crate) const SPEC: Spec = Spec {
          It never overwrites a commit that someone else has pushed: each commit that leaves the remote must have been on \
          your branch and have a successor there, or be an exact copy of one of yours. The one exception is a commit that \
          you wrote and dropped by hand, which is saved under `refs/wt/saved/`. A branch that is only ahead is not pushed.",
+        "`--publish` does the same, and also pushes a branch that is only ahead or has never been pushed, and sets its \
+         upstream. It never pushes a protected branch. Under `--all` it leaves out a branch that has no commit of its own, \
+         or whose upstream was deleted.",
         "Uncommitted work stays in the files, staged or not, and you or an agent can go on writing during a sync. If it \
          conflicts with the new commits, or an untracked or ignored file is in their way, that worktree is left as it was.",
         "A conflict stops that worktree and its children; the others go on. Resolve and stage the files, and `--continue` \
@@ -66,7 +73,7 @@ pub(crate) const SPEC: Spec = Spec {
          It changes no ref and no file.",
     ],
     flags: &[
-        ALL, REBASE, ONTO, PUSH, NO_FETCH, CONTINUE, ABORT, DRY_RUN, JSON,
+        ALL, REBASE, ONTO, PUSH, PUBLISH, NO_FETCH, CONTINUE, ABORT, DRY_RUN, JSON,
     ],
     operands: Values::Live(Live::Worktrees),
     examples: &[
@@ -101,8 +108,8 @@ struct Line<'a> {
 }
 
 pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
-    args.forbid_with(&CONTINUE, &[ABORT, REBASE, ONTO, PUSH, DRY_RUN])?;
-    args.forbid_with(&ABORT, &[REBASE, ONTO, PUSH, DRY_RUN])?;
+    args.forbid_with(&CONTINUE, &[ABORT, REBASE, ONTO, PUSH, PUBLISH, DRY_RUN])?;
+    args.forbid_with(&ABORT, &[REBASE, ONTO, PUSH, PUBLISH, DRY_RUN])?;
     args.forbid_with(&ONTO, &[ALL])?;
     if args.has(&ONTO) {
         args.at_most_operands(1)?;
@@ -130,6 +137,7 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
         (options.rebase, options.push) = (args.has(&REBASE), args.has(&PUSH));
         (options.no_fetch, options.dry_run) = (args.has(&NO_FETCH), args.has(&DRY_RUN));
         options.all = args.has(&ALL);
+        options.publish = args.has(&PUBLISH);
         options.onto = args.value(&ONTO).map(Into::into);
         let targets = if args.has(&ALL) {
             all(&context)?

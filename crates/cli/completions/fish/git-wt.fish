@@ -119,6 +119,7 @@ complete -c git -n '__fish_git_using_command wt-sync' -s a -l all -d 'Sync every
 complete -c git -n '__fish_git_using_command wt-sync' -s r -l rebase -d 'Also rebase each branch onto its parent, or the base'
 complete -c git -n '__fish_git_using_command wt-sync' -l onto -x -a '(command git-wt-path --complete revisions -- (commandline -opc) 2>/dev/null)' -d 'Make BRANCH the parent, and rebase onto it'
 complete -c git -n '__fish_git_using_command wt-sync' -l push -d 'Force-push the branches that have been rewritten, if that loses no commit'
+complete -c git -n '__fish_git_using_command wt-sync' -l publish -d 'As --push, and also push branches that are only ahead, or new'
 complete -c git -n '__fish_git_using_command wt-sync' -l no-fetch -d 'Do not fetch; use what was last fetched'
 complete -c git -n '__fish_git_using_command wt-sync' -l continue -d 'Go on after resolving a conflict'
 complete -c git -n '__fish_git_using_command wt-sync' -l abort -d 'Give up after a conflict, and put the worktree back as it was'

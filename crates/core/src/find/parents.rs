@@ -82,11 +82,18 @@ impl Repository {
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub(crate) struct RemoteBranch {
     pub(crate) remote: String,
     /// Its name over there.
     pub(crate) branch: Branch,
+}
+
+/// `origin/topic`.
+impl std::fmt::Display for RemoteBranch {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}/{}", self.remote, self.branch)
+    }
 }
 
 pub(crate) fn tracking_settings(remote: &str, merge: BString) -> BranchSettings {

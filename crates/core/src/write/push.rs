@@ -1,4 +1,4 @@
-//! The step that rewrites a branch on a remote, and the check that comes before it.
+//! Steps that change a branch on a remote, and the check that comes before a force-push.
 
 use serde::{Deserialize, Serialize};
 
@@ -7,6 +7,7 @@ use super::log::{Change, Update};
 use super::successors::{self, Identity, Rewrite};
 use super::transaction::Transaction;
 use crate::error::{Result, error};
+use crate::find::{RemoteBranch, tracking_settings};
 use crate::inspect::Graph;
 use crate::sys::git::Git;
 use crate::sys::text::{count, lossy, os_str};
@@ -190,7 +191,19 @@ impl Transaction {
         };
 
         self.concerns(worktree)?;
-        let kept = self.push_under_lease(worktree.git(), push, tip)?;
+        let kept = keep::keep_for_undo(repo, push.expected)?;
+        let destination = RemoteBranch {
+            remote: push.remote.clone(),
+            branch: push.branch.clone(),
+        };
+        self.push_under_lease(
+            worktree.git(),
+            &destination,
+            Update {
+                old: Some(push.expected),
+                new: Some(tip),
+            },
+        )?;
         match saved {
             Some(name) => {
                 let commits = count(displaced.dropped_by_hand.len(), "commit");
@@ -208,52 +221,107 @@ impl Transaction {
         Ok(())
     }
 
-    /// Undoes a push of our own. `push` has the commit that it left on the remote.
-    pub(crate) fn take_push_back(&self, push: &Push, earlier: Oid) -> Result {
-        self.push_under_lease(self.repo.git(), push, earlier)
-            .map(drop)
+    /// Pushes `tip` of the local `branch` for the first time, or as a fast-forward, and makes `destination` its upstream.
+    pub(crate) fn publish(
+        &self,
+        worktree: &Worktree,
+        branch: &Branch,
+        tip: Oid,
+        destination: &RemoteBranch,
+    ) -> Result {
+        let repo = worktree.repo.reopen()?;
+        if repo.is_protected(&destination.branch)? {
+            return Err(error!("{destination} is protected by wt.protect"));
+        }
+        let old = repo
+            .refs
+            .get(&repo.remote_ref(&destination.remote, &destination.branch))?;
+        if let Some(old) = old
+            && !Graph::new(&repo).contains(tip, old)?
+        {
+            return Err(error!("{destination} has commits that '{branch}' lacks"));
+        }
+
+        self.concerns(worktree)?;
+        if old != Some(tip) {
+            self.push_under_lease(
+                worktree.git(),
+                destination,
+                Update {
+                    old,
+                    new: Some(tip),
+                },
+            )?;
+        }
+        // Where the branch pulls from one remote and pushes to another, that is the user's arrangement.
+        if repo
+            .tracking(branch)
+            .is_some_and(|tracking| tracking.remote != "." && tracking.remote != destination.remote)
+        {
+            return Ok(());
+        }
+        self.configure_branch(
+            branch,
+            &tracking_settings(&destination.remote, destination.branch.reference()),
+        )
     }
 
-    /// Returns the ref that keeps what the remote had.
-    fn push_under_lease(&self, git: Git, push: &Push, commit: Oid) -> Result<String> {
-        let repo = &self.repo;
-        let _working = repo.context.working(format!("pushing to {push}"));
-        let kept = keep::keep_for_undo(repo, push.expected)?;
+    /// Undoes a push of our own. `tip` goes from what that left on the remote to what was there before.
+    pub(crate) fn take_push_back(
+        &self,
+        destination: &RemoteBranch,
+        tip: Update<Option<Oid>>,
+    ) -> Result {
+        if let Some(pushed) = tip.old {
+            keep::keep_for_undo(&self.repo, pushed)?;
+        }
+        self.push_under_lease(self.repo.git(), destination, tip)
+    }
 
-        let destination = push.branch.reference();
+    fn push_under_lease(
+        &self,
+        git: Git,
+        destination: &RemoteBranch,
+        tip: Update<Option<Oid>>,
+    ) -> Result {
+        let (repo, RemoteBranch { remote, branch }) = (&self.repo, destination);
+        let _working = repo.context.working(format!("pushing to {destination}"));
+        let hash =
+            |commit: Option<Oid>| commit.map(|commit| commit.to_string()).unwrap_or_default();
+
+        let name = branch.reference();
         let lease = [
             b"--force-with-lease=",
-            &destination[..],
-            format!(":{}", push.expected).as_bytes(),
+            &name[..],
+            b":",
+            hash(tip.old).as_bytes(),
         ]
         .concat();
         // By its hash, so that it is the commit that was checked, wherever the branch has gone since.
-        let refspec = [format!("{commit}:").as_bytes(), &destination].concat();
-        let mut git = git.config(&format!("remote.{}.mirror", push.remote), "false");
+        let refspec = [hash(tip.new).as_bytes(), b":", &name].concat();
+        let mut git = git.config(&format!("remote.{remote}.mirror"), "false");
         if repo.config.string("push.recurseSubmodules").as_deref() == Some("only") {
             git = git.config("push.recurseSubmodules", "on-demand");
         }
         let git = git
             .args(["push", "--quiet", "--no-follow-tags"])
             .arg(os_str(&lease));
-        let git = git.args(["--", &push.remote]).arg(os_str(&refspec));
+        let git = git.args(["--", remote]).arg(os_str(&refspec));
 
         let change = Change::Push {
-            remote: push.remote.clone(),
-            branch: push.branch.clone(),
-            tip: Update {
-                old: Some(push.expected),
-                new: Some(commit),
-            },
+            remote: remote.clone(),
+            branch: branch.clone(),
+            tip: tip.clone(),
         };
         self.apply(vec![change], || git.run())?;
 
         // Git does this only where a refspec maps the branch, and a bare clone has none.
-        let tracking_ref = repo.remote_ref(&push.remote, &push.branch);
-        if repo.reopen()?.refs.get(&tracking_ref)? == Some(push.expected) {
-            self.set_ref(&tracking_ref, commit)?;
+        let tracking_ref = repo.remote_ref(remote, branch);
+        match tip.new {
+            _ if repo.reopen()?.refs.get(&tracking_ref)? != tip.old => Ok(()),
+            Some(commit) => self.set_ref(&tracking_ref, commit),
+            None => self.delete_ref(&tracking_ref),
         }
-        Ok(kept)
     }
 }
 

@@ -25,31 +25,28 @@ pub(super) fn conclude(
         let steps = report::steps(worktree, plan, tip, Tense::Did)?;
         transaction.summarize(format!("{}: {}", plan.branch, steps.join(", ")))?;
     }
-    let Some(push) = &plan.push else {
+    let (destination, pushed) = match (&plan.push, &plan.publish) {
+        (Some(push), _) => (
+            push.to_string(),
+            transaction.force_push(worktree, &plan.branch, tip, push),
+        ),
+        (None, Some(destination)) => (
+            destination.to_string(),
+            transaction.publish(worktree, &plan.branch, tip, destination),
+        ),
+        (None, None) => return report::describe(worktree, plan, tip, Tense::Did),
+    };
+    let Err(error) = pushed else {
+        transaction.summarize(format!("pushed to {destination}"))?;
         return report::describe(worktree, plan, tip, Tense::Did);
     };
 
-    match transaction.force_push(worktree, &plan.branch, tip, push) {
-        Ok(()) => {
-            transaction.summarize(format!("pushed to {push}"))?;
-            report::describe(worktree, plan, tip, Tense::Did)
-        }
-        Err(error) => {
-            let mut synced = report::describe(
-                worktree,
-                &Plan {
-                    push: None,
-                    ..plan.clone()
-                },
-                tip,
-                Tense::Did,
-            )?;
-            synced.message += "; the push failed";
-            synced.problem =
-                Some(error.within(format!("cannot push {} to {}", plan.branch, push.remote)));
-            Ok(synced)
-        }
-    }
+    let mut unpushed = plan.clone();
+    unpushed.cancel_push();
+    let mut synced = report::describe(worktree, &unpushed, tip, Tense::Did)?;
+    synced.message += "; the push failed";
+    synced.problem = Some(error.within(format!("cannot push {} to {destination}", plan.branch)));
+    Ok(synced)
 }
 
 pub(super) fn record_parent(transaction: &Transaction, worktree: &Worktree, plan: &Plan) -> Result {

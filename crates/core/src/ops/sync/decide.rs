@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use super::outcome::{Remark, SyncOptions};
 use super::plan::{Plan, Restack};
-use super::published::{display_name, last_push, tracks_itself, upstream_ref};
+use super::published::{display_name, last_push, push_destination, tracks_itself, upstream_ref};
 use super::remarks;
 use super::stack::{Division, Onto, Stack};
 use crate::error::{Error, Result, error};
@@ -49,6 +49,7 @@ pub(super) fn decide(worktree: &Worktree, round: &Round<'_>) -> Result<Decision>
         fast_forward: None,
         restack: None,
         push: None,
+        publish: None,
         is_someone_elses: is_someone_elses(worktree),
         remarks: Vec::new(),
     };
@@ -203,7 +204,7 @@ impl Planner<'_> {
     fn remark_on_distance(&mut self, onto: &Onto) -> Result {
         let behind = self.graph.only_in(onto.commit, self.plan.tip())?.len();
         let options = self.round.options;
-        if self.plan.is_someone_elses && (behind > 0 || options.rebases() || options.push) {
+        if self.plan.is_someone_elses && (behind > 0 || options.rebases() || options.pushes()) {
             self.plan
                 .remarks
                 .push(Remark::new("someone else's pull request"));
@@ -370,12 +371,14 @@ impl Planner<'_> {
     fn push(&mut self) -> Result {
         let (worktree, options) = (self.worktree, self.round.options);
         let (branch, tip) = (&self.plan.branch, self.plan.tip());
-        if !options.push || self.plan.is_someone_elses || (options.all && worktree.locked.is_some())
+        if !options.pushes()
+            || self.plan.is_someone_elses
+            || (options.all && worktree.locked.is_some())
         {
             return Ok(());
         }
         let Some(push) = last_push(&worktree.repo, branch)? else {
-            return Ok(());
+            return self.publish();
         };
 
         let is_in_line =
@@ -388,6 +391,32 @@ impl Planner<'_> {
                 .is_empty()
         {
             self.plan.push = Some(push);
+        } else if tip != push.expected && self.graph.contains(tip, push.expected)? {
+            self.publish()?;
+        }
+        Ok(())
+    }
+
+    /// `--all` publishes neither a branch that has nothing of its own, nor one that someone has deleted from the remote.
+    fn publish(&mut self) -> Result {
+        let (repo, options, branch) = (&self.worktree.repo, self.round.options, &self.plan.branch);
+        let destination = push_destination(repo, branch)?.filter(|_| options.publish);
+        let Some(destination) = destination else {
+            return Ok(());
+        };
+
+        let is_new_there = last_push(repo, branch)?.is_none();
+        if options.all && is_new_there {
+            let base = Base::find(repo, false)?;
+            let is_empty = base
+                .map(|base| self.graph.contains(base.tip.oid, self.plan.tip()))
+                .transpose()?;
+            if is_empty == Some(true) || tracks_itself(repo, branch)? {
+                return Ok(());
+            }
+        }
+        if !repo.is_protected(&destination.branch)? {
+            self.plan.publish = Some(destination);
         }
         Ok(())
     }

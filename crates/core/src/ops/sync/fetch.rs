@@ -107,7 +107,7 @@ fn needs(
     remotes.extend(onto.map(|onto| onto.remote));
 
     for branch in targets.iter().filter_map(|target| target.branch.as_ref()) {
-        if options.push {
+        if options.pushes() {
             remotes.extend(push_destination(repo, branch)?.map(|destination| destination.remote));
         }
         let ancestors = parents.ancestors(branch).unwrap_or_default();

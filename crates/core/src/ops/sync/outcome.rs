@@ -23,9 +23,16 @@ pub struct SyncOptions {
     /// Make this branch the parent, and rebase onto it.
     #[serde(default)]
     pub onto: Option<OsString>,
+    /// As `push`, and also push the branches that are only ahead, or have never been pushed.
+    #[serde(default)]
+    pub publish: bool,
 }
 
 impl SyncOptions {
+    pub(super) fn pushes(&self) -> bool {
+        self.push || self.publish
+    }
+
     pub(super) fn rebases(&self) -> bool {
         self.rebase || self.onto.is_some()
     }
@@ -39,6 +46,7 @@ impl SyncOptions {
             (self.all, "--all"),
             (self.rebase, "--rebase"),
             (self.push, "--push"),
+            (self.publish, "--publish"),
             (self.dry_run, "-n"),
         ];
         words.extend(

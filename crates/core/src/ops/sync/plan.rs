@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::outcome::Remark;
+use crate::find::RemoteBranch;
 use crate::write::push::Push;
 use crate::{Branch, Oid};
 
@@ -14,7 +15,10 @@ pub(super) struct Plan {
     pub(super) fast_forward: Option<(String, Oid)>,
     /// Set with `--rebase` even if nothing has to be replayed, since the parent may have changed.
     pub(super) restack: Option<Restack>,
+    /// A force-push.
     pub(super) push: Option<Push>,
+    /// A first push, or one that only adds commits.
+    pub(super) publish: Option<RemoteBranch>,
     /// It is someone else's pull request, and so no hook is run on its new commits.
     pub(super) is_someone_elses: bool,
     /// What the plan leaves undone.
@@ -54,6 +58,14 @@ impl Plan {
         self.restack
             .as_ref()
             .filter(|restack| restack.replayed.is_some())
+    }
+
+    pub(super) fn pushes(&self) -> bool {
+        self.push.is_some() || self.publish.is_some()
+    }
+
+    pub(super) fn cancel_push(&mut self) {
+        (self.push, self.publish) = (None, None);
     }
 
     pub(super) fn moves_branch(&self) -> bool {

@@ -75,9 +75,10 @@ fn rebased(restack: &Restack, replayed: usize, tense: Tense) -> String {
 pub(super) fn describe(worktree: &Worktree, plan: &Plan, tip: Oid, tense: Tense) -> Result<Synced> {
     let mut phrases = steps(worktree, plan, tip, tense)?;
     let mut left_undone: Vec<Remark> = plan.remarks.clone();
-    match plan.push {
-        Some(_) => phrases.push(tense.pick("pushed", "would push").into()),
-        None => left_undone.extend(remarks::on_remote(worktree, plan, tip)?),
+    if plan.pushes() {
+        phrases.push(tense.pick("pushed", "would push").into());
+    } else {
+        left_undone.extend(remarks::on_remote(worktree, plan, tip)?);
     }
     phrases.extend(left_undone.iter().map(|remark| remark.fact.clone()));
 
@@ -92,7 +93,7 @@ pub(super) fn describe(worktree: &Worktree, plan: &Plan, tip: Oid, tense: Tense)
         phrases.join("; ")
     };
     Ok(Synced {
-        is_pushed: plan.push.is_some(),
+        is_pushed: plan.pushes(),
         advice: left_undone
             .into_iter()
             .filter_map(|remark| remark.advice)

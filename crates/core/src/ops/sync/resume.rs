@@ -26,7 +26,7 @@ pub fn continue_sync(worktree: &Worktree, go_on: &dyn Fn() -> bool) -> Result<Ve
 
     let resumed = if !underway.state.is_stopped {
         // What is still to be done is planned anew, since the user may have gone on working.
-        underway.state.plan.push = None;
+        underway.state.plan.cancel_push();
         wind_up_with(&transaction, worktree, underway)?;
         syncer.sync_in_order(std::slice::from_ref(worktree), &options, go_on)
     } else if underway.is_rebasing(worktree) {
@@ -108,7 +108,7 @@ pub(in crate::ops) fn wind_up(worktree: &Worktree) -> Result {
     if underway.state.is_stopped && underway.is_rebasing(worktree) {
         return Ok(());
     }
-    underway.state.plan.push = None;
+    underway.state.plan.cancel_push();
     wind_up_with(&transaction, worktree, underway)
 }
 

@@ -6,21 +6,21 @@ use bstr::ByteSlice;
 
 use super::history::Entry;
 use crate::error::{Error, Result, error};
+use crate::find::RemoteBranch;
 use crate::inspect::Status;
 use crate::ops::remove::{check_restorable, remove};
 use crate::sys::disk;
 use crate::sys::text::{Bytes, as_path};
 use crate::write::local_config::{self, LocalConfig};
 use crate::write::log::{Change, Update};
-use crate::write::push::Push;
 use crate::write::update::worktree_on;
 use crate::{Branch, BranchPolicy, Oid, RemoveOptions, Removed, Repository, Worktree};
 
 /// In the order in which they are taken. Those that depend on a remote or a hook come first.
 pub(super) enum Step {
     TakePushBack {
-        push: Push,
-        to: Oid,
+        destination: RemoteBranch,
+        tip: Update<Option<Oid>>,
     },
     Remove {
         worktree: Worktree,
@@ -56,7 +56,7 @@ impl Step {
 pub(super) struct Plan {
     pub(super) steps: Vec<Step>,
     /// The pushes that are not taken back.
-    pub(super) pushes_left: Vec<Push>,
+    pub(super) pushes_left: Vec<RemoteBranch>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -85,14 +85,14 @@ pub(super) fn plan(repo: &Arc<Repository>, entry: &Entry, pushes: Pushes) -> Res
             continue;
         }
         match planner.step_back(change) {
-            Ok(Some(Step::TakePushBack { push, .. })) if pushes == Pushes::Leave => {
-                plan.pushes_left.push(push)
+            Ok(Step::TakePushBack { destination, .. }) if pushes == Pushes::Leave => {
+                plan.pushes_left.push(destination)
             }
-            Ok(Some(step)) => match planner.check(&step) {
+            Ok(step) => match planner.check(&step) {
                 Ok(()) => plan.steps.push(step),
                 Err(obstacle) => obstacles.push(obstacle),
             },
-            Ok(None) => {}
+
             Err(obstacle) => obstacles.push(obstacle),
         }
     }
@@ -123,25 +123,19 @@ impl Planner<'_> {
         later.any(|later| later.reverses(change))
     }
 
-    fn step_back(&self, change: &Change) -> Result<Option<Step>> {
-        Ok(Some(match change {
+    fn step_back(&self, change: &Change) -> Result<Step> {
+        Ok(match change {
             Change::Push {
                 remote,
                 branch,
                 tip,
-            } => {
-                let (Some(to), Some(expected)) = (tip.old, tip.new) else {
-                    return Ok(None);
-                };
-                Step::TakePushBack {
-                    push: Push {
-                        remote: remote.clone(),
-                        branch: branch.clone(),
-                        expected,
-                    },
-                    to,
-                }
-            }
+            } => Step::TakePushBack {
+                destination: RemoteBranch {
+                    remote: remote.clone(),
+                    branch: branch.clone(),
+                },
+                tip: tip.reversed(),
+            },
             Change::Worktree {
                 uid,
                 folder,
@@ -150,26 +144,17 @@ impl Planner<'_> {
                 Some(path) => self.removal(uid, path, *is_restored)?,
                 None => self.restore(uid, folder)?,
             },
-            Change::Branch { branch, tip } => {
-                let tip = Update {
-                    old: tip.new,
-                    new: tip.old,
-                };
-                Step::Branch {
-                    branch: branch.clone(),
-                    tip,
-                }
-            }
+            Change::Branch { branch, tip } => Step::Branch {
+                branch: branch.clone(),
+                tip: tip.reversed(),
+            },
             Change::Head { uid, commit } => {
                 let worktree = self
                     .live(uid)
                     .ok_or_else(|| error!("the worktree that it updated has been removed since"))?;
                 Step::Head {
                     worktree: worktree.clone(),
-                    commit: Update {
-                        old: commit.new,
-                        new: commit.old,
-                    },
+                    commit: commit.reversed(),
                 }
             }
             Change::Setting { key, values } => {
@@ -182,7 +167,7 @@ impl Planner<'_> {
                     values: values.old.clone(),
                 }
             }
-        }))
+        })
     }
 
     fn removal(&self, uid: &str, path: &Bytes, is_restored: bool) -> Result<Step> {
@@ -244,9 +229,7 @@ impl Planner<'_> {
 
     fn check(&self, step: &Step) -> Result {
         match step {
-            Step::TakePushBack { push, to } => {
-                self.check_push(push).and_then(|()| self.check_kept(*to))
-            }
+            Step::TakePushBack { destination, tip } => self.check_push(destination, tip),
             Step::Remove { worktree, options } => remove(
                 worktree,
                 &RemoveOptions {
@@ -274,20 +257,24 @@ impl Planner<'_> {
         }
     }
 
-    fn check_push(&self, push: &Push) -> Result {
+    fn check_push(&self, destination: &RemoteBranch, tip: &Update<Option<Oid>>) -> Result {
+        let RemoteBranch { remote, branch } = destination;
         let git = self
             .repo
             .git()
-            .args(["ls-remote", "--", &push.remote])
-            .arg(push.branch.reference_arg());
+            .args(["ls-remote", "--", remote])
+            .arg(branch.reference_arg());
         let listing = git
             .run()
-            .map_err(|error| error.within(format!("cannot reach {}", push.remote)))?;
-        let expected = format!("{}\t{}", push.expected, push.branch.reference());
-        if listing.lines().any(|line| line == expected.as_bytes()) {
-            return Ok(());
+            .map_err(|error| error.within(format!("cannot reach {remote}")))?;
+        let mut refs = listing.lines().filter_map(|line| line.split_once_str("\t"));
+        let now = refs
+            .find(|(_, name)| *name == branch.reference())
+            .and_then(|(hash, _)| Oid::parse(hash));
+        if now != tip.old {
+            return Err(error!("{destination} has changed since it was pushed"));
         }
-        Err(error!("{push} has changed since it was pushed"))
+        tip.new.map_or(Ok(()), |commit| self.check_kept(commit))
     }
 
     fn check_branch(&self, branch: &Branch, tip: &Update<Option<Oid>>) -> Result {

@@ -149,7 +149,9 @@ fn is_next_to_undo(entry: &Entry, linked: Option<&Worktree>) -> bool {
 
 fn take(transaction: &Transaction, repo: &Arc<Repository>, step: &Step) -> Result {
     match step {
-        Step::TakePushBack { push, to } => transaction.take_push_back(push, *to),
+        Step::TakePushBack { destination, tip } => {
+            transaction.take_push_back(destination, tip.clone())
+        }
         Step::Remove { worktree, options } => {
             remove_within(transaction, worktree, options)?.map(drop)
         }
@@ -173,9 +175,14 @@ fn put_branch_back(
     branch: &Branch,
     tip: &Update<Option<Oid>>,
 ) -> Result {
-    match (tip.old, tip.new) {
-        // A restore brings its branch along.
-        (_, wanted) if repo.refs.tip(branch)? == wanted => Ok(()),
+    // A restore has brought its branch along, as it was when the worktree was removed.
+    let now = if tip.old.is_none() {
+        repo.refs.tip(branch)?
+    } else {
+        tip.old
+    };
+    match (now, tip.new) {
+        _ if now == tip.new => Ok(()),
         (None, Some(commit)) => transaction.create_branch(branch, commit, "the operation log"),
         (Some(from), Some(to)) => transaction.move_branch(branch, &back(from, to)),
         (Some(commit), None) => transaction.delete_branch(branch, commit),
@@ -197,9 +204,10 @@ fn describe(steps: &[Step]) -> Vec<String> {
     let mut has_settings = false;
     for step in steps {
         phrases.push(match step {
-            Step::TakePushBack { push, to } => {
-                format!("push {push} back from {:.7} to {to:.7}", push.expected)
-            }
+            Step::TakePushBack { destination, tip } => match tip.new {
+                Some(to) => format!("push {destination} back to {to:.7}"),
+                None => format!("delete {destination}"),
+            },
             Step::Remove { worktree, .. } => format!("remove {worktree}"),
             Step::Restore(removed) => format!(
                 "restore worktree {} at {}",

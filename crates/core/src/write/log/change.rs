@@ -13,6 +13,15 @@ pub(crate) struct Update<T> {
     pub(crate) new: T,
 }
 
+impl<T: Clone> Update<T> {
+    pub(crate) fn reversed(&self) -> Self {
+        Self {
+            old: self.new.clone(),
+            new: self.old.clone(),
+        }
+    }
+}
+
 /// In every update, `None` or an empty list means "does not exist".
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(tag = "of", rename_all = "lowercase")]
