@@ -129,6 +129,28 @@ fn a_branch_that_is_behind_or_taken_gets_a_warning() {
 }
 
 #[test]
+fn a_bare_clones_branch_is_brought_up_to_date_and_tracks_its_remote() {
+    let (shop, colleague) = shop_with_colleague();
+    push_branch(&colleague, "old");
+    push_branch(&colleague, "topic");
+    let project = bare_project(&shop);
+    let unfetched = project.wt("add old").ok().says("has never fetched");
+
+    let newest = push_branch(&colleague, "topic");
+    let topic = project.add("--fetch topic");
+    assert_eq!((topic.head(), topic.status("")), (newest, String::new()));
+    let newest = push_branch(&colleague, "topic");
+    topic.wt("sync").ok();
+    assert_eq!(
+        [topic.head(), topic.git("rev-parse @{u}")],
+        [newest.as_str(); 2]
+    );
+
+    let old = project.printed(project.sh(unfetched.hint()));
+    assert_eq!(old.git("rev-parse --abbrev-ref @{u}"), "origin/old");
+}
+
+#[test]
 fn a_bare_clones_branch_with_commits_of_its_own_is_not_moved() {
     let (shop, colleague) = shop_with_colleague();
     push_branch(&colleague, "topic");

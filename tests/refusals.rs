@@ -141,7 +141,10 @@ fn a_forks_code_is_untrusted_under_another_name_too() {
     let shop = &forge.shop;
     let pull = forge.pr("7");
     let head = shop.git("rev-parse pr-7");
+    shop.git("branch by-git pr-7");
+    let by_git = shop.wt("add by-git");
     let adds = [
+        by_git,
         shop.wt("add -b one pr-7"),
         pull.wt("add -b two ."),
         shop.wt(&format!("add -b three {head}")),

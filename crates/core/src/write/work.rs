@@ -76,7 +76,7 @@ impl<'w> ScratchIndex<'w> {
             .config("core.trustctime", "true")
             .config("core.checkStat", "default")
             .config("core.fsync", "loose-object");
-        git.config("core.hooksPath", "/dev/null")
+        git.without_hooks(&self.worktree.repo.config)
             .env("GIT_INDEX_FILE", &self.file)
     }
 

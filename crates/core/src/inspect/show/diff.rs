@@ -188,7 +188,7 @@ impl<'w> Diff<'w> {
         };
         let objects = self.worktree.repo.common_dir.join("objects");
         git.config("core.splitIndex", "false")
-            .config("core.hooksPath", "/dev/null")
+            .without_hooks(&self.worktree.repo.config)
             .env("GIT_INDEX_FILE", scratch.path().join("index"))
             .env("GIT_OBJECT_DIRECTORY", scratch.path())
             .env(

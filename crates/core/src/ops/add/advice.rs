@@ -24,6 +24,13 @@ pub(super) fn announce(worktree: &Worktree, head: &Head) {
     let _ = warn_if_name_is_taken(worktree, head);
 }
 
+/// For a worktree that was there already.
+pub(super) fn warn_if_out_of_date(worktree: &Worktree) {
+    if let Some(branch) = &worktree.branch {
+        let _ = warn_if_behind(worktree, &Head::Existing(branch.clone()));
+    }
+}
+
 fn name_of(reference: &NamedRef) -> String {
     lossy(short_name(&reference.name))
 }
@@ -52,7 +59,7 @@ fn warn_if_behind(worktree: &Worktree, head: &Head) -> Result {
     let warning = error!("{start} is {behind} behind {theirs}");
     let command = catch_up_command(worktree, &upstream, tip, &mut graph)?;
     repo.context
-        .warn(warning.hint("to catch up in the new worktree", command));
+        .warn(warning.hint("to catch up there", command));
     Ok(())
 }
 

@@ -6,7 +6,7 @@ mod mistakes;
 mod source;
 mod trust;
 
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::sync::Arc;
 
 pub use source::Source;
@@ -17,8 +17,10 @@ use super::folder;
 use super::remove::clear_registration;
 use crate::error::{Result, error};
 use crate::find::BranchSettings;
+use crate::inspect::Graph;
 use crate::sys::disk;
 use crate::write::Transaction;
+use crate::write::update::{Leaving, Move};
 use crate::{Branch, Checkout, Repository, Worktree, worktrees};
 
 /// The choices of `git wt-add`.
@@ -88,7 +90,12 @@ pub fn add(repo: &Arc<Repository>, source: &Source, options: &AddOptions) -> Res
     let worktree = create::find(&repo.reopen()?, &worktree.path)?;
     match &created {
         Created::New { head, .. } => advice::announce(&worktree, head),
-        Created::Reused(_) => repo.context.note(format!("{worktree} exists already")),
+        Created::Reused(_) => {
+            repo.context.note(format!("{worktree} exists already"));
+            if options.fetch {
+                advice::warn_if_out_of_date(&worktree);
+            }
+        }
     }
     if matches!(created, Created::Reused(_)) && !is_newly_trusted {
         return Ok(Added::ready(worktree));
@@ -119,7 +126,7 @@ fn adopt_upstream(transaction: &Transaction, repo: &Repository, name: &[u8]) -> 
     if let (Ok(None), Some(named)) = (repo.refs.tip(&branch), repo.remote_branch(name)) {
         branch = named.branch;
     }
-    let Ok(Some(_tip)) = repo.refs.tip(&branch) else {
+    let Ok(Some(tip)) = repo.refs.tip(&branch) else {
         return Ok(());
     };
     let Some(upstream) = repo.forgotten_upstream(&branch)? else {
@@ -127,12 +134,32 @@ fn adopt_upstream(transaction: &Transaction, repo: &Repository, name: &[u8]) -> 
     };
 
     let settings = repo.upstream_settings(&upstream.remote, branch.reference());
-    transaction.configure_branch(&branch, &settings)
+    transaction.configure_branch(&branch, &settings)?;
+
+    let (theirs, name) = (upstream.tip.oid, &upstream.tip.name);
+    let is_checked_out = repo
+        .checkouts()?
+        .iter()
+        .any(|it| it.branch.as_ref() == Some(&branch));
+    if tip == theirs || is_checked_out || !Graph::new(repo).contains(theirs, tip)? {
+        return Ok(());
+    }
+    let fast_forward = Move {
+        from: tip,
+        to: theirs,
+        reason: &format!("merge {name}: Fast-forward"),
+        leaving: Leaving::CheckedExcept(&[]),
+    };
+    transaction.move_branch(&branch, &fast_forward)?;
+    let remote = &upstream.remote;
+    repo.context
+        .note(format!("fast-forwarded {branch} to {remote}/{branch}"));
+    Ok(())
 }
 
 /// The worktree that START names as `id:3`.
 fn start_worktree(repo: &Arc<Repository>, source: &Source) -> Result<Option<Worktree>> {
-    let is_id = |start: &&std::ffi::OsStr| start.as_encoded_bytes().starts_with(b"id:");
+    let is_id = |start: &&OsStr| start.as_encoded_bytes().starts_with(b"id:");
     let Some(start) = source.start().filter(is_id) else {
         return Ok(None);
     };

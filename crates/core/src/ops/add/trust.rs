@@ -9,25 +9,25 @@ use crate::{Branch, Checkout, Oid, Repository};
 
 /// A pull request's code stays a stranger's under another name, as in `git wt-add -b mine pr-7`.
 pub(super) fn is_untrusted(repo: &Repository, checkouts: &[Checkout], head: &Head) -> Result<bool> {
-    match head {
-        Head::Orphan(_) => Ok(false),
-        Head::Existing(branch) if repo.is_untrusted_branch(branch) => Ok(true),
-        Head::Existing(branch) => {
-            let is_on_it = |checkout: &&Checkout| checkout.branch.as_ref() == Some(branch);
-            Ok(checkouts
-                .iter()
-                .filter(is_on_it)
-                .any(Checkout::is_untrusted))
-        }
-        Head::New { start, .. } => is_only_in_untrusted_code(repo, checkouts, start.oid),
-        Head::Detached(commit) => is_only_in_untrusted_code(repo, checkouts, *commit),
+    let commit = match head {
+        Head::Orphan(_) => None,
+        Head::Existing(branch) if repo.is_untrusted_branch(branch) => return Ok(true),
+        Head::Existing(branch) => repo.refs.tip(branch)?,
+        Head::New { start, .. } => Some(start.oid),
+        Head::Detached(commit) => Some(*commit),
+    };
+    match commit {
+        Some(commit) => is_only_in_untrusted_code(repo, checkouts, commit, head.branch()),
+        None => Ok(false),
     }
 }
 
+/// `own` is the branch to be checked out, which cannot vouch for itself.
 fn is_only_in_untrusted_code(
     repo: &Repository,
     checkouts: &[Checkout],
     commit: Oid,
+    own: Option<&Branch>,
 ) -> Result<bool> {
     let untrusted: Vec<_> = checkouts.iter().filter(|it| it.is_untrusted()).collect();
     let is_untrusted = |branch: &Branch| {
@@ -66,7 +66,7 @@ fn is_only_in_untrusted_code(
     ]);
     let containing = git.run()?;
     let is_trusted = |name: &[u8]| match Branch::from_reference(name) {
-        Some(branch) => !is_untrusted(&branch),
+        Some(branch) => Some(&branch) != own && !is_untrusted(&branch),
         // The remotes that were made for pull requests are not among the user's.
         None => repo.remote_branch(name).is_some(),
     };
