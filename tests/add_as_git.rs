@@ -44,6 +44,55 @@ fn tracking_settings_are_those_of_git_worktree_add() {
 }
 
 #[test]
+fn an_add_works_whatever_git_is_set_to() {
+    let (shop, _) = shop_with_colleague();
+    shop.commit("web/page", "");
+    shop.commit("ios/app", "");
+    let shop = shop.with_env("GIT_CONFIG", "/dev/null");
+    let settings = "worktree.guessRemote=true core.logAllRefUpdates=false checkout.workers=4 \
+        core.sparseCheckoutCone=false index.sparse=true submodule.recurse=true core.hooksPath= \
+        color.ui=always core.abbrev=4 fetch.all=true fetch.prune=true commit.gpgSign=true";
+    for (position, setting) in settings.split(' ').enumerate() {
+        let add = |args: &str| shop.printed(shop.try_git(&format!("-c {setting} wt-add {args}")));
+        let added = add(&format!("--fetch -b b{position} main --sparse web"));
+        assert!(added.has("web/page") && !added.has("ios"), "{setting}");
+        let reflog = added.git(&format!("reflog --format=%gs b{position}"));
+        assert!(reflog.contains("Created from refs/heads/main"), "{setting}");
+        assert!(!add(&format!("--orphan o{position}")).has("README"));
+    }
+}
+
+#[test]
+fn a_fetch_with_no_terminal_and_no_credentials_gives_gits_real_complaint() {
+    let server = Server::start(None, |_| Response::new(401, "WWW-Authenticate: Basic", ""));
+    let shop = shop();
+    shop.git("config protocol.http.allow always");
+    shop.git(&format!(
+        "remote add origin http://127.0.0.1:{}/shop.git",
+        server.port
+    ));
+    let ran = shop
+        .wt("add --fetch -b topic")
+        .fails("could not read Username");
+    assert!(!ran.stderr.contains("askpass"), "{ran:#?}");
+}
+
+/// What git 2.48 writes with `worktree.useRelativePaths` is emulated.
+#[test]
+fn relative_links_are_followed() {
+    let shop = shop();
+    let topic = shop.add("-b topic");
+    topic.write(".git", "gitdir: ../shop/.git/worktrees/shop-topic\n");
+    shop.write(
+        ".git/worktrees/shop-topic/gitdir",
+        "../../../../shop-topic/.git\n",
+    );
+    assert_eq!(topic.git("wt-path 1"), topic.str());
+    assert_eq!(topic.git("wt-path 0"), shop.str());
+    topic.wt("doctor").ok();
+}
+
+#[test]
 fn sparse_patterns_come_from_the_current_worktree() {
     let shop = shop();
     shop.commit("web/page", "");

@@ -104,6 +104,45 @@ fn a_worktrees_hooks_are_those_that_git_config_shows_in_it() {
 }
 
 #[test]
+#[ignore = "needs git 2.45 or newer"]
+fn an_include_goes_by_the_branch_with_reftable_too() {
+    let shop = sandbox().init("shop", "--ref-format=reftable");
+    shop.write(
+        ".git/docs.config",
+        "[wt]\npostAdd = touch a\nformat = d-{branch}\n",
+    );
+    shop.git("config includeIf.onbranch:docs*.path docs.config");
+    assert!(shop.add("-b docs").has("a") && !shop.add("-b code").has("a"));
+    shop.git("switch -qc docs2");
+    assert!(shop.add("-b next").path.ends_with("d-next"));
+}
+
+#[test]
+fn an_include_matches_the_link_by_which_the_shell_came() {
+    let shop = shop();
+    let root = shop.root();
+    root.write("work.config", "[wt]\nformat = work-{branch}\n");
+    let key = format!("includeIf.gitdir:{}/work/.path", root.str());
+    root.git_with(["config", "--global", &key, root.at("work.config").str()]);
+    root.sh("ln -s shop work && cd work && git config wt.format")
+        .ok();
+    root.sh("cd work && git wt-add -b topic")
+        .ok()
+        .prints("/work-topic");
+}
+
+#[test]
+fn own_settings_are_read_where_head_is_a_link() {
+    let shop = shop();
+    shop.git("config core.preferSymlinkRefs true");
+    shop.git("config extensions.worktreeConfig true");
+    let topic = shop.add("-b topic");
+    topic.git("config --worktree wt.format own-{branch}");
+    assert!(topic.add("-b next").path.ends_with("own-next"));
+    shop.assert_agrees_with_git();
+}
+
+#[test]
 fn a_command_goes_by_the_settings_of_the_worktree_that_it_runs_in() {
     let shop = shop();
     shop.git("config extensions.worktreeConfig true");

@@ -27,6 +27,10 @@ impl Config {
             .or_fail(|| "cannot read git's configuration".into())
     }
 
+    pub(super) fn from_file(file: gix::config::File) -> Self {
+        Self(file)
+    }
+
     pub(super) fn of(repo: &gix::Repository) -> Self {
         Self(repo.config_snapshot().plumbing().clone())
     }

@@ -10,6 +10,7 @@ use super::{Config, linked_git_dir};
 use crate::error::{Error, Result, error};
 use crate::sys::disk;
 use crate::sys::git::Git;
+use crate::sys::text::as_path;
 use crate::{Context, quote};
 
 /// The extensions that every git since 2.39 accepts, in either version of the repository format.
@@ -38,7 +39,7 @@ pub(super) fn discover(context: &Context) -> Result<Option<Discovered>> {
     let mut options = gix::discover::upwards::Options::default().apply_environment();
     options.match_ceiling_dir_or_error = false;
     let Ok((found, _)) = gix::discover::upwards_opts(cwd, options) else {
-        return Ok(None);
+        return Ok(discover_by_git(cwd));
     };
     let (git_dir, top_folder) = found.into_repository_and_work_tree_directories();
     let git_dir = resolve_git_dir(&git_dir)?;
@@ -50,7 +51,7 @@ pub(super) fn discover(context: &Context) -> Result<Option<Discovered>> {
         .ancestors()
         .take_while(|folder| folder.starts_with(end) && folder != end);
     if passed.any(|folder| folder.join(".git").is_file() && !leads_to(folder, &git_dir)) {
-        return Ok(None);
+        return Ok(discover_by_git(cwd));
     }
 
     // gix takes the parent of any `.git` for its worktree, even if that was reached from inside or through a link.
@@ -67,6 +68,18 @@ pub(super) fn discover(context: &Context) -> Result<Option<Discovered>> {
         top_folder,
         is_explicit: false,
     }))
+}
+
+/// For a `.git` file that gix has passed over. Git may well follow it: gix fails where HEAD is a symbolic link.
+fn discover_by_git(cwd: &Path) -> Option<Discovered> {
+    let top_folder = cwd.ancestors().find(|it| it.join(".git").is_file())?;
+    let git = Git::at(cwd).args(["rev-parse", "--absolute-git-dir"]);
+    let git_dir = disk::real_path(as_path(&git.line().ok()?));
+    leads_to(top_folder, &git_dir).then(|| Discovered {
+        git_dir,
+        top_folder: Some(top_folder.to_owned()),
+        is_explicit: false,
+    })
 }
 
 /// Whether the `.git` in `folder` is `git_dir`, a link to it, or a file that names it.

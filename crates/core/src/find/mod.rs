@@ -4,6 +4,7 @@ mod base;
 mod branch;
 mod checkout;
 mod config;
+mod config_by_git;
 mod default_project;
 mod discovery;
 mod forges;

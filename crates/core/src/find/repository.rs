@@ -114,10 +114,10 @@ impl Repository {
         let refs = Refs::new(&gix, &main_config, &common_dir)?;
 
         // The current worktree may have been removed by now. If it is damaged, its row says so.
-        let current = current_git_dir
-            .as_ref()
-            .filter(|dir| **dir != common_dir && main_config.can_differ_by_worktree(&common_dir))
-            .and_then(|dir| Some((Config::of(&open_gix(dir).ok()?), dir.clone())));
+        let current = current_git_dir.as_ref().and_then(|git_dir| {
+            let config = config_here(context, git_dir, &common_dir, &main_config, &refs);
+            Some((config.ok()??, git_dir.clone()))
+        });
         let current_config = current.as_ref().map_or(&main_config, |(config, _)| config);
         let settings = Settings::read(current_config, &main_config, &layout.main_path)?;
         let (config, config_git_dir) = current.unwrap_or((main_config, common_dir.clone()));
@@ -233,8 +233,46 @@ impl Repository {
     pub(crate) fn own_config(&self, checkout: &Checkout) -> Result<Option<Config>> {
         let can_differ = self.config.can_differ_by_worktree(&self.common_dir);
         (can_differ && checkout.git_dir != self.config_git_dir)
-            .then(|| Ok(Config::of(&self.gix_in(checkout)?)))
+            .then(|| read_config(&checkout.git_dir, &self.config, &self.refs))
             .transpose()
+    }
+}
+
+/// The configuration where the command runs, if it may not be `main_config`.
+fn config_here(
+    context: &Context,
+    git_dir: &Path,
+    common_dir: &Path,
+    main_config: &Config,
+    refs: &Refs,
+) -> Result<Option<Config>> {
+    let is_main = git_dir == common_dir;
+    let is_at_top = || discovery::leads_to(context.cwd(), git_dir);
+    if is_main && main_config.depends_on_link_to(context.cwd()) && is_at_top() {
+        return Config::by_git(Git::at(context.cwd())).map(Some);
+    }
+
+    let can_differ = if is_main {
+        refs.is_reftable() && main_config.depends_on_branch()
+    } else {
+        main_config.can_differ_by_worktree(common_dir)
+    };
+    can_differ
+        .then(|| read_config(git_dir, main_config, refs))
+        .transpose()
+}
+
+/// One worktree's configuration. `known` is any other's.
+fn read_config(git_dir: &Path, known: &Config, refs: &Refs) -> Result<Config> {
+    let by_git = || Config::by_git(Git::on_git_dir(git_dir));
+    if refs.is_reftable() && known.depends_on_branch() {
+        return by_git();
+    }
+    match open_gix(git_dir) {
+        Ok(gix) => Ok(Config::of(&gix)),
+        // With `core.preferSymlinkRefs`, gix takes the HEAD of a linked worktree to be missing.
+        Err(_) if git_dir.join("HEAD").is_symlink() => by_git(),
+        Err(error) => Err(error),
     }
 }
 

@@ -69,6 +69,8 @@ impl Git {
         let mut command = command_in("git", folder);
         // Messages are matched below, and so must not be translated.
         command.env("LANGUAGE", "C");
+        // Only `git config` heeds this, and would read and write another file than every other command does.
+        command.env_remove("GIT_CONFIG");
         if !std::io::stdin().is_terminal() {
             command.env("GIT_TERMINAL_PROMPT", "0");
             if std::env::var_os("SSH_ASKPASS").is_none() {
