@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 
 use bstr::ByteSlice;
 
+use super::git_dir::linked_git_dir;
 use super::trust::{Trust, UNTRUSTED_FILE};
 use super::{Branch, Repository};
 use crate::Oid;
@@ -125,6 +126,15 @@ impl Checkout {
 
     pub(crate) fn is_being_made(&self) -> bool {
         self.locked.as_deref() == Some(INITIALIZING)
+    }
+
+    /// Whether it has code from a fork, or of unknown origin, for which `--trust` has not been given.
+    pub(crate) fn is_untrusted(&self) -> bool {
+        self.trust != Trust::Trusted
+    }
+
+    pub(crate) fn untrusted_file(&self) -> PathBuf {
+        self.git_dir.join(UNTRUSTED_FILE)
     }
 
     /// Git, in this worktree. In an untrusted one it runs no hook.
@@ -267,6 +277,19 @@ impl Repository {
         self.with_trust(checkout, has(UNTRUSTED_FILE))
     }
 
+    /// Completes a checkout that has just been read. `is_marked` says whether it has the [`UNTRUSTED_FILE`].
+    fn with_trust(&self, mut checkout: Checkout, is_marked: bool) -> Checkout {
+        let branch = checkout.branch.as_ref();
+        if !is_marked && !branch.is_some_and(|branch| self.is_untrusted_branch(branch)) {
+            return checkout;
+        }
+
+        let own_config = self.own_config(&checkout).ok().flatten();
+        let configured_hooks = own_config.as_ref().unwrap_or(&self.config).hook_names();
+        checkout.trust = Trust::Untrusted { configured_hooks };
+        checkout
+    }
+
     fn read_head(&self, git_dir: &Path) -> Result<Head> {
         let file = git_dir.join("HEAD");
         let contents = read_head_file(&file)?;
@@ -401,22 +424,5 @@ fn link_condition(path: &Path, git_dir: &Path) -> Condition {
         _ if !disk::occupied(path) => Condition::Missing,
         Err(error) if fs::read_dir(path).is_err() => Condition::Unreadable(error.to_string()),
         _ => Condition::Unlinked,
-    }
-}
-
-/// The git directory that a `.git` file names.
-pub(crate) fn linked_git_dir(dot_git: &Path) -> Result<PathBuf> {
-    let contents = disk::read_line(dot_git).or_cannot("read", dot_git)?;
-    let target = contents
-        .strip_prefix(b"gitdir: ")
-        .ok_or_else(|| error!("{} is damaged", dot_git.display()))?;
-    Ok(disk::parent(dot_git).join(as_path(target)))
-}
-
-/// The directory that a worktree's git directory shares with the others.
-pub(crate) fn common_dir_of(git_dir: &Path) -> PathBuf {
-    match disk::read_line(&git_dir.join("commondir")) {
-        Ok(relative) => disk::real_path(&git_dir.join(as_path(&relative))),
-        Err(_) => git_dir.to_owned(),
     }
 }

@@ -4,8 +4,7 @@ use std::path::{Path, PathBuf};
 
 use bstr::{BStr, BString, ByteSlice};
 
-use super::{Branch, Repository};
-use crate::Context;
+use super::Branch;
 use crate::error::{OrFail, Result, error};
 use crate::sys::text::{lossy, path_bytes};
 
@@ -13,18 +12,14 @@ use crate::sys::text::{lossy, path_bytes};
 pub struct Config(gix::config::File);
 
 impl Config {
-    /// The configuration of the repository around the current folder, or the user's own outside of one.
-    pub fn load(context: &Context) -> Result<Self> {
-        match Repository::try_discover(context) {
-            Ok(Some(repo)) => Ok(Self(repo.config.0.clone())),
-            _ => Self::global(),
-        }
-    }
-
     pub(crate) fn global() -> Result<Self> {
         gix::config(None, &open_options())
             .map(Self)
             .or_fail(|| "cannot read git's configuration".into())
+    }
+
+    pub(super) fn copy(&self) -> Self {
+        Self(self.0.clone())
     }
 
     pub(super) fn from_file(file: gix::config::File) -> Self {

@@ -6,7 +6,8 @@
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use super::{Config, linked_git_dir};
+use super::Config;
+use super::git_dir::{leads_to, resolve_git_dir};
 use crate::error::{Error, Result, error};
 use crate::sys::disk;
 use crate::sys::git::Git;
@@ -80,19 +81,6 @@ fn discover_by_git(cwd: &Path) -> Option<Discovered> {
         top_folder: Some(top_folder.to_owned()),
         is_explicit: false,
     })
-}
-
-/// Whether the `.git` in `folder` is `git_dir`, a link to it, or a file that names it.
-pub(super) fn leads_to(folder: &Path, git_dir: &Path) -> bool {
-    resolve_git_dir(&folder.join(".git")).is_ok_and(|target| target == git_dir)
-}
-
-/// The real path of a git directory, or of the one that a `.git` file names.
-pub(crate) fn resolve_git_dir(path: &Path) -> Result<PathBuf> {
-    if path.is_file() {
-        return Ok(disk::real_path(&linked_git_dir(path)?));
-    }
-    Ok(disk::real_path(path))
 }
 
 pub(super) fn not_found(context: &Context) -> Error {

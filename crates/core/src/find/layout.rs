@@ -6,7 +6,7 @@
 use std::path::{Path, PathBuf};
 
 use super::Config;
-use super::discovery::leads_to;
+use super::git_dir::leads_to;
 use crate::sys::disk;
 use crate::sys::text::as_path;
 

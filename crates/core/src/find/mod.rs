@@ -8,12 +8,14 @@ mod config_by_git;
 mod default_project;
 mod discovery;
 mod forges;
+mod git_dir;
 mod hooks;
 mod http_settings;
 mod layout;
 mod objects;
 mod open_pulls;
 mod parents;
+mod per_worktree;
 mod protected;
 mod pull_link;
 mod reflog;
@@ -28,11 +30,9 @@ mod upstream;
 pub(crate) use base::{BaseRefs, NamedRef};
 pub use branch::Branch;
 pub use checkout::{Checkout, Operation};
-pub(crate) use checkout::{
-    Condition, INITIALIZING, SYNC_DIR, SYNC_STATE, common_dir_of, linked_git_dir,
-};
+pub(crate) use checkout::{Condition, INITIALIZING, SYNC_DIR, SYNC_STATE};
 pub use config::Config;
-pub(crate) use discovery::resolve_git_dir;
+pub(crate) use git_dir::{common_dir_of, linked_git_dir, resolve_git_dir};
 pub(crate) use hooks::HooksFolder;
 pub(crate) use layout::record_file as main_worktree_record;
 pub(crate) use objects::{Objects, TreeItem};

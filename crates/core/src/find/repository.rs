@@ -6,9 +6,10 @@ use std::sync::Arc;
 
 use super::config::open_options;
 use super::discovery::{self, ask_git, has_another_owner};
+use super::git_dir::{common_dir_of, leads_to};
 use super::layout::Layout;
 use super::refs::Refs;
-use super::{Checkout, Config, Objects, Settings, common_dir_of};
+use super::{Config, Objects, Settings};
 use crate::Context;
 use crate::error::{Error, OrFail, Result};
 use crate::sys::disk;
@@ -26,7 +27,7 @@ pub struct Repository {
     /// What `git config` shows where the command runs. See [`Self::own_config`] for another worktree's.
     pub(crate) config: Config,
     /// The git directory of the worktree that `config` was read in.
-    config_git_dir: PathBuf,
+    pub(super) config_git_dir: PathBuf,
     pub(crate) settings: Settings,
     pub(crate) refs: Refs,
     pub(super) gix: gix::ThreadSafeRepository,
@@ -206,35 +207,15 @@ impl Repository {
     pub(crate) fn is_main_worktree_lost(&self) -> bool {
         !self.is_bare && self.main_path == self.common_dir
     }
+}
 
-    /// The worktree that the command runs in.
-    pub(crate) fn current_checkout(&self) -> Result<Option<Checkout>> {
-        let mut checkouts = self.checkouts()?.into_iter();
-        Ok(checkouts.find(|checkout| checkout.is_current))
-    }
-
-    /// Git with the settings of the worktree that the command runs in, for work on the repository as a whole.
-    pub(crate) fn git_with_current_settings(&self) -> Git {
-        if self.config_git_dir == self.common_dir {
-            return self.git();
+impl Config {
+    /// The configuration of the repository around the current folder, or the user's own outside of one.
+    pub fn load(context: &Context) -> Result<Self> {
+        match Repository::try_discover(context) {
+            Ok(Some(repo)) => Ok(repo.config.copy()),
+            _ => Self::global(),
         }
-        match self.current_checkout() {
-            Ok(Some(current)) if current.fault().is_none() => current.git(),
-            _ => self.git(),
-        }
-    }
-
-    /// gix as seen from one worktree. This reads the configuration again, so the common path avoids it.
-    pub(crate) fn gix_in(&self, checkout: &Checkout) -> Result<gix::Repository> {
-        open_gix(&checkout.git_dir)
-    }
-
-    /// The configuration of `checkout`, if it can differ from [`Self::config`].
-    pub(crate) fn own_config(&self, checkout: &Checkout) -> Result<Option<Config>> {
-        let can_differ = self.config.can_differ_by_worktree(&self.common_dir);
-        (can_differ && checkout.git_dir != self.config_git_dir)
-            .then(|| read_config(&checkout.git_dir, &self.config, &self.refs))
-            .transpose()
     }
 }
 
@@ -247,7 +228,7 @@ fn config_here(
     refs: &Refs,
 ) -> Result<Option<Config>> {
     let is_main = git_dir == common_dir;
-    let is_at_top = || discovery::leads_to(context.cwd(), git_dir);
+    let is_at_top = || leads_to(context.cwd(), git_dir);
     if is_main && main_config.depends_on_link_to(context.cwd()) && is_at_top() {
         return Config::by_git(Git::at(context.cwd())).map(Some);
     }
@@ -263,7 +244,7 @@ fn config_here(
 }
 
 /// One worktree's configuration. `known` is any other's.
-fn read_config(git_dir: &Path, known: &Config, refs: &Refs) -> Result<Config> {
+pub(super) fn read_config(git_dir: &Path, known: &Config, refs: &Refs) -> Result<Config> {
     let by_git = || Config::by_git(Git::on_git_dir(git_dir));
     if refs.is_reftable() && known.depends_on_branch() {
         return by_git();
@@ -277,7 +258,7 @@ fn read_config(git_dir: &Path, known: &Config, refs: &Refs) -> Result<Config> {
 }
 
 /// Whether a repository may be used is for git to say, so gix is told to trust it.
-fn open_gix(git_dir: &Path) -> Result<gix::Repository> {
+pub(super) fn open_gix(git_dir: &Path) -> Result<gix::Repository> {
     let options = open_options().with_enforced_trust(gix::sec::Trust::Full);
     gix::open_opts(git_dir, options).or_cannot("open the repository", git_dir)
 }

@@ -75,7 +75,6 @@ impl Worktree {
     }
 
     /// Runs one of git's hooks as git would from inside this worktree. In an untrusted one it does nothing.
-
     pub(crate) fn run_git_hook(
         &self,
         name: &str,

@@ -3,6 +3,7 @@
 mod advice;
 mod fetch;
 mod mistakes;
+mod resolve;
 mod source;
 mod trust;
 
@@ -11,7 +12,7 @@ use std::sync::Arc;
 
 pub use source::Source;
 
-use self::source::Resolver;
+use self::resolve::Resolver;
 use super::create::{self, Added, CreateOptions, Created, Decision, Head, Plan};
 use super::folder;
 use super::remove::clear_registration;
