@@ -1,4 +1,4 @@
-//! SIGKILL at random moments of add, remove, restore and list, several at once.
+//! SIGKILL at random moments of add, remove, restore, the clean-up and list, several at once.
 //!
 //! `GIT_WT_TEST_KILLS=1000` makes it the full run.
 
@@ -42,13 +42,25 @@ fn run_and_kill(shop: &Dir, args: &str, delay: Duration) -> bool {
     status.signal().is_some()
 }
 
+/// The number of files in each worktree's `node_modules`.
+const DEPENDENCIES: usize = 60;
+
+/// Deletes `node_modules`, which has to be whole if it is there at all.
+fn take_dependencies(worktree: &Dir) {
+    if worktree.has("node_modules") {
+        assert_eq!(worktree.at("node_modules").snapshot().len(), DEPENDENCIES);
+        worktree.delete("node_modules");
+    }
+}
+
 #[test]
 fn after_doctor_no_id_has_changed_and_no_file_is_lost() {
     let wanted: usize =
         std::env::var("GIT_WT_TEST_KILLS").map_or(40, |kills| kills.parse().unwrap());
     let (mut rng, shop) = (Rng::with_seed(1), shop());
     (0..40).for_each(|n| shop.write(format!("src/{}/{n}", n % 5), n.to_string().repeat(500)));
-    shop.sh("echo .env >.gitignore && git add -A && git commit -qm Files")
+    shop.git("config wt.keepDays 100000");
+    shop.sh("printf '.env\\nnode_modules/\\n' >.gitignore && git add -A && git commit -qm Files")
         .ok();
 
     let mut known = BTreeMap::new();
@@ -58,7 +70,12 @@ fn after_doctor_no_id_has_changed_and_no_file_is_lost() {
     let mut spans = BTreeMap::<String, f64>::new();
     for round in 0.. {
         let is_last = kills.values().sum::<usize>() >= wanted;
-        let mut commands = vec![("list", "list --json".to_owned())];
+        // Every restore point is then old enough for its files to be dropped.
+        shop.wait(2 * DAY);
+        let mut commands = vec![
+            ("list", "list --json".to_owned()),
+            ("clean-up", "remove --clean-up".to_owned()),
+        ];
         commands
             .extend((live.len() < 8).then(|| ("add", format!("add -b b{round} --note n{round}"))));
         commands.extend(
@@ -71,9 +88,9 @@ fn after_doctor_no_id_has_changed_and_no_file_is_lost() {
                 .map(|id| ("restore", format!("add --restore {id}"))),
         );
         if is_last {
-            restorable
-                .iter()
-                .for_each(|id| drop(shop.add(&format!("--restore {id}"))));
+            for id in &restorable {
+                shop.add(&format!("--restore {id}"));
+            }
             commands.clear();
         }
         std::thread::scope(|scope| {
@@ -95,6 +112,7 @@ fn after_doctor_no_id_has_changed_and_no_file_is_lost() {
             }
         });
 
+        shop.wait_for_clean_up();
         shop.wt("doctor --fix").ok();
         shop.wt("doctor").ok();
         let cache = if shop.has(CACHE) {
@@ -118,6 +136,7 @@ fn after_doctor_no_id_has_changed_and_no_file_is_lost() {
                 row["id"].as_u64().unwrap(),
                 shop.at(row["path"].as_str().unwrap()),
             );
+            take_dependencies(&worktree);
             let (path, note, state) = known.entry(id).or_insert_with(|| {
                 assert_eq!(worktree.status(""), "", "round {round}: a new worktree is not whole");
                 worktree
@@ -132,6 +151,8 @@ fn after_doctor_no_id_has_changed_and_no_file_is_lost() {
                 (&worktree.path, &row["note"], &whole_state(&worktree)),
                 "round {round}: worktree {id}"
             );
+            (0..DEPENDENCIES)
+                .for_each(|n| worktree.write(format!("node_modules/{}/{n}", n % 9), ""));
             live.push(id);
         }
         let removed = shop.wt("list --removed --json").ok().list("worktrees");

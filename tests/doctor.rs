@@ -338,7 +338,7 @@ fn an_add_that_was_cut_off_is_undone_or_finished() {
 #[test]
 fn a_removal_or_restore_that_was_cut_off_is_undone_or_finished() {
     let (shop, one, _) = shop_with_two();
-    cut_off(&shop, "remove -f 1", "mktree", "true");
+    cut_off(&shop, "remove -f 1", "reference*--stdin", "true");
     shop.wt("remove -f 1").fails("was cut off");
     finds_and_fixes(&shop, &["interrupted"]);
     assert_eq!(one.read("notes"), "mine");
@@ -349,7 +349,7 @@ fn a_removal_or_restore_that_was_cut_off_is_undone_or_finished() {
 
     cut_off(&shop, "add --restore 1", "--create-reflog", "true");
     finds_and_fixes(&shop, &["interrupted"]);
-    cut_off(&shop, "add --restore 1", "--refresh", "true");
+    cut_off(&shop, "add --restore 1", "refs/wt/removed", "true");
     finds_and_fixes(&shop, &["interrupted"]);
     assert_eq!(
         (

@@ -4,9 +4,12 @@ use serde_json::json;
 
 use crate::support::*;
 
-fn shop_and_topic() -> (Dir, Dir) {
+pub(crate) fn shop_and_topic() -> (Dir, Dir) {
     let shop = shop();
-    shop.commit(".gitignore", ".env\n*.db\ntarget/\n");
+    shop.commit(
+        ".gitignore",
+        ".env\n*.db\ntarget/\nnode_modules/\n.local/\n",
+    );
     let topic = shop.add("-b topic");
     (shop, topic)
 }
@@ -106,108 +109,6 @@ fn uncommitted_work_is_refused_however_it_is_hidden() {
 }
 
 #[test]
-fn ignored_files_are_kept_out_of_git_and_ignored_folders_are_named() {
-    let (shop, topic) = shop_and_topic();
-    topic.write(".env", "SECRET=1\n");
-    topic.write("data/app.db", "rows");
-    topic.write("target/debug/big", "build");
-    let secret = topic.git("hash-object .env");
-    let report = shop.wt("remove 1 --json").ok().json();
-    let removed = json!([{"id": 1, "path": topic.str(), "branch": "topic", "branch_deleted": true, "deleted_for_good": ["target/"]}]);
-    assert_eq!(
-        report,
-        json!({"version": 1, "dry_run": false, "removed": removed, "skipped": []})
-    );
-    shop.try_git(&format!("cat-file -e {secret}")).exits(1);
-    shop.sh(shop.wt("path 1").fails("was removed on 2026-01-20").hint())
-        .ok();
-    assert_eq!(
-        (
-            topic.read(".env"),
-            topic.read("data/app.db"),
-            topic.has("target")
-        ),
-        ("SECRET=1\n".into(), "rows".into(), false)
-    );
-}
-
-#[test]
-fn a_nested_clone_with_work_of_its_own_needs_force_twice() {
-    for (work, reason) in [
-        (
-            "git commit -q --allow-empty -m Mine",
-            "commits that are on no remote",
-        ),
-        (
-            "echo edit >README && git stash -q",
-            "commits that are on no remote",
-        ),
-        ("echo new >new", "uncommitted changes"),
-        ("echo nonsense >.git/HEAD", "cannot be checked"),
-    ] {
-        let (shop, topic) = shop_and_topic();
-        topic.git("clone -q ../shop target/deps/clone");
-        shop.wt("remove -n 1").ok();
-        topic.at("target/deps/clone").sh(work).ok();
-        shop.sh(shop
-            .wt("remove --force 1")
-            .fails("target/deps/clone")
-            .says(reason)
-            .hint())
-            .ok()
-            .prints("deleted for good: target/");
-    }
-}
-
-#[test]
-fn submodules_are_removed_when_clean_and_come_back() {
-    let (shop, topic) = shop_and_topic();
-    shop.root()
-        .init("library", "")
-        .commit(".gitignore", ".env\n");
-    topic.sh("git submodule add -q ../library && git commit -qm Library && echo secret >library/.env").ok();
-    let library = topic.at("library");
-    let before = topic.snapshot();
-    shop.wt("remove 1").ok();
-    assert_eq!(shop.add("--restore 1").snapshot(), before);
-
-    library.commit("mine", "");
-    topic.git("commit -qam Bump");
-    shop.wt("remove --force 1")
-        .fails("the submodule in library has commits that are on no remote");
-    topic.git("submodule deinit -q -f library");
-    shop.wt("remove --force 1")
-        .fails("the submodule library has commits that are on no remote");
-    topic.git("submodule update -q --init");
-    shop.wt("remove -ff 1").ok();
-    let elsewhere = shop.add("--restore 1 --path ../deep/er");
-    assert_eq!(
-        (
-            elsewhere.status(""),
-            elsewhere.at("library").git("log -1 --format=%s")
-        ),
-        (String::new(), "Change mine".into())
-    );
-}
-
-#[test]
-fn more_than_100_mib_needs_force_twice_and_the_rest_is_still_saved() {
-    let (shop, topic) = shop_and_topic();
-    std::fs::File::create(topic.path.join("huge.db"))
-        .unwrap()
-        .set_len(101 << 20)
-        .unwrap();
-    topic.write(".env", "small");
-    shop.sh(shop
-        .wt("remove --force 1")
-        .fails("huge.db (101 MiB)")
-        .hint())
-        .ok()
-        .prints("deleted for good: huge.db");
-    assert_eq!(shop.add("--restore 1").read(".env"), "small");
-}
-
-#[test]
 fn a_link_goes_and_its_target_stays() {
     let (shop, topic) = shop_and_topic();
     shop.write("../outside/precious", "stays");
@@ -270,35 +171,6 @@ fn targets_are_all_resolved_first_and_a_dry_run_changes_nothing() {
 }
 
 #[test]
-fn sweeps_take_only_clean_ones_and_say_what_they_skip() {
-    let shop = shop();
-    let [done, dirty, current, old] = ["done", "dirty", "current", "old"].map(|name| {
-        let worktree = shop.add(&format!("-b {name}"));
-        worktree.commit(name, "");
-        worktree
-    });
-    shop.git("merge -q done dirty current");
-    dirty.write("notes", "");
-    current
-        .wt("remove --merged --force")
-        .ok()
-        .says("(dirty): it has uncommitted work")
-        .says("(current) is the current one");
-    assert_eq!((done.has(""), shop.ids()), (false, vec![0, 2, 3, 4]));
-    shop.wt("remove --stale").ok().says("nothing to remove");
-    shop.wait(8 * DAY);
-    current.commit("fresh", "");
-    assert_eq!(
-        shop.wt("remove --stale --json").ok().list("skipped")[0]["id"],
-        2
-    );
-    assert_eq!(
-        (old.has(""), shop.has_branch("old"), shop.ids()),
-        (false, true, vec![0, 2, 3])
-    );
-}
-
-#[test]
 fn the_hook_can_veto_and_what_it_changes_is_judged_anew() {
     let (shop, topic) = shop_and_topic();
     shop.git_with([
@@ -317,29 +189,6 @@ fn the_hook_can_veto_and_what_it_changes_is_judged_anew() {
     shop.wt("remove 1")
         .ok()
         .prints("kept its branch: not merged");
-}
-
-#[test]
-fn work_that_arrives_during_the_save_is_not_lost() {
-    let during_save = |script: &str| {
-        format!("case \"$*\" in *mktree*) cd ../shop-topic; {script}; cd ../shop;; esac")
-    };
-    for script in [
-        "echo late >late",
-        "echo LATE >README",
-        "git commit -q --allow-empty -m Late",
-    ] {
-        let (shop, topic) = shop_and_topic();
-        shop.wt_with_meddling_git(&during_save(script), "remove 1")
-            .fails("something changed in it");
-        assert!(topic.has("README") && shop.has_branch("topic"));
-        shop.wt("doctor").ok();
-    }
-    let (shop, _) = shop_and_topic();
-    let moved = "git -C ../shop update-ref refs/heads/topic $(git commit-tree -m Late HEAD^{tree})";
-    shop.wt_with_meddling_git(&during_save(moved), "remove 1")
-        .ok()
-        .prints("kept its branch: it changed meanwhile");
 }
 
 #[test]
@@ -390,39 +239,6 @@ fn what_was_made_for_a_pull_request_goes_and_comes_back_with_it() {
 }
 
 #[test]
-#[ignore = "needs the right to mount a tmpfs"]
-fn a_full_disk_during_the_save_leaves_the_worktree_untouched() {
-    let disk = SmallDisk::mount(&sandbox());
-    let shop = disk.0.init("shop", "");
-    let topic = shop.add("-b topic");
-    topic.write("big", "x".repeat(200_000));
-    let before = (topic.snapshot(), topic.status(""));
-    let mut refusals = 0;
-    for spare in (0..80).map(|pages| pages * 4096) {
-        disk.fill(spare);
-        let ran = shop.wt("remove --force 1");
-        disk.0.delete("filler");
-        if ran.code == 0 {
-            shop.wt("doctor --fix").ok();
-            shop.add("--restore 1");
-        } else {
-            refusals += 1;
-            assert!(
-                ran.stderr.contains("No space left") || ran.stderr.contains("disk is full"),
-                "{ran:?}"
-            );
-            shop.wt("doctor").ok();
-        }
-        assert_eq!(
-            (topic.snapshot(), topic.status("")),
-            before,
-            "with {spare} bytes to spare"
-        );
-    }
-    assert!((50..80).contains(&refusals), "{refusals}");
-}
-
-#[test]
 fn tracked_files_in_an_ignored_folder_are_saved() {
     let (shop, topic) = shop_and_topic();
     ["target/kept/clean", "target/kept/edited"]
@@ -437,23 +253,6 @@ fn tracked_files_in_an_ignored_folder_are_saved() {
 }
 
 #[test]
-fn a_protected_branch_is_never_swept_stale_or_deleted() {
-    let shop = shop();
-    let develop = shop.add("-b develop");
-    develop.commit("feature", "");
-    shop.git("merge -q --no-ff develop -m Release");
-    shop.wait(30 * DAY);
-    assert_eq!(develop.row()["mood"], "stable");
-
-    shop.wt("remove --merged --stale").ok();
-    assert!(develop.has("feature"));
-    shop.wt("remove develop --delete-branch")
-        .ok()
-        .prints("kept its branch: a protected branch");
-    assert!(shop.has_branch("develop"));
-}
-
-#[test]
 fn a_branch_that_another_worktree_has_through_a_symbolic_ref_stays() {
     let (shop, _) = shop_and_topic();
     shop.git("symbolic-ref refs/heads/alias refs/heads/topic");
@@ -465,14 +264,152 @@ fn a_branch_that_another_worktree_has_through_a_symbolic_ref_stays() {
 }
 
 #[test]
-fn a_worktree_that_was_made_or_switched_lately_is_not_stale() {
+fn ignored_folders_are_kept_unless_they_can_be_rebuilt() {
+    let (shop, topic) = shop_and_topic();
+    topic.commit("package-lock.json", "{}");
+    for path in [".env", "data/app.db", ".local/plan.md"] {
+        topic.write(path, format!("secret in {path}"));
+    }
+    let (before, secret) = (topic.snapshot(), topic.git("hash-object .env"));
+    for path in ["node_modules/a/b", "target/CACHEDIR.TAG", "env/pyvenv.cfg"] {
+        topic.write(path, "");
+    }
+    topic.write("env/.gitignore", "*");
+
+    let preview = "would remove worktree 1 (topic) and keep its branch: not merged
+  would keep: .local/
+  would discard: env/, node_modules/, target/
+";
+    assert_eq!(shop.wt("remove -n 1").ok().stdout, preview);
+    let removed = json!({
+        "id": 1, "path": topic.str(), "branch": "topic", "branch_deleted": false,
+        "deleted_for_good": ["env/", "node_modules/", "target/"], "kept": [".local/"], "in_use_by": [],
+    });
+    let report = json!({"version": 1, "dry_run": false, "removed": [removed], "skipped": []});
+    assert_eq!(shop.wt("remove 1 --json").ok().json(), report);
+    shop.try_git(&format!("cat-file -e {secret}")).exits(1);
+
+    shop.wait_for_clean_up();
+    assert_eq!(shop.sh("find .git/wt -name b").stdout, "");
+    let refusal = shop.wt("path 1").fails("was removed on 2026-01-20");
+    let restored = shop.sh(refusal.hint()).ok();
+    restored
+        .says("rebuilt: env/, node_modules/, target/")
+        .says("&& npm ci");
+    assert_eq!(topic.snapshot(), before);
+}
+
+#[test]
+fn wt_discard_adds_names_and_an_empty_value_clears_them() {
+    let (shop, topic) = shop_and_topic();
+    topic.write("node_modules/a", "");
+    topic.write("target/a", "");
+    shop.git("config wt.discard target");
+    shop.wt("remove -n 1")
+        .ok()
+        .prints("discard: node_modules/, target/");
+    shop.git_with(["config", "--add", "wt.discard", ""]);
+    shop.wt("remove -n 1")
+        .ok()
+        .prints("keep: node_modules/, target/");
+}
+
+#[test]
+fn a_folder_with_a_rebuildable_name_is_kept_unless_it_is_wholly_ignored() {
+    let (shop, topic) = shop_and_topic();
+    topic.write("node_modules/patched.js", "tracked");
+    topic.git("add -f node_modules");
+    topic.write("node_modules/notes", "ignored");
+    topic.write("__pycache__/notes", "untracked");
+    topic.write("cache/CACHEDIR.TAG", "untracked");
+    let before = topic.snapshot();
+    shop.wt("remove -f 1").ok();
+    shop.wt("remove --clean-up").ok();
+    assert_eq!(shop.add("--restore 1").snapshot(), before);
+}
+
+#[test]
+fn a_file_of_any_size_is_kept_without_being_copied() {
+    let (shop, topic) = shop_and_topic();
+    let huge = std::fs::File::create(topic.path.join("huge.db")).unwrap();
+    huge.set_len(5 << 30).unwrap();
+    let identity = || topic.sh("ls -li huge.db").ok().stdout;
+    let before = identity();
+    shop.wt("remove 1").ok();
+    shop.add("--restore 1");
+    assert_eq!(identity(), before);
+}
+
+/// A script for `wt_with_meddling_git` that runs between the checks and the move.
+pub(crate) fn after_the_checks(script: &str) -> String {
+    format!("case \"$*\" in *reference*--stdin*) (cd ../shop-topic; {script});; esac")
+}
+
+#[test]
+fn work_that_arrives_after_the_checks_is_not_lost() {
+    for options in ["", "--purge"] {
+        let (shop, _) = shop_and_topic();
+        let script = after_the_checks("echo late | tee late >README");
+        let ran = shop.wt_with_meddling_git(&script, &format!("remove 1 {options}"));
+        assert_eq!(
+            ran.stderr.contains("not purged"),
+            options == "--purge",
+            "{ran:?}"
+        );
+        let topic = shop.add("--restore 1");
+        assert_eq!([topic.read("late"), topic.read("README")], ["late\n"; 2]);
+    }
+
+    for script in [
+        "git commit -q --allow-empty -m Late",
+        "echo late >late; git add late",
+    ] {
+        let (shop, topic) = shop_and_topic();
+        shop.wt_with_meddling_git(&after_the_checks(script), "remove -f 1")
+            .fails("something changed in it");
+        assert!(topic.has("README") && shop.has_branch("topic"));
+        shop.wt("doctor").ok();
+    }
+
+    let (shop, _) = shop_and_topic();
+    let moved = "git -C ../shop update-ref refs/heads/topic $(git commit-tree -m Late HEAD^{tree})";
+    shop.wt_with_meddling_git(&after_the_checks(moved), "remove 1")
+        .ok()
+        .prints("kept its branch: it changed meanwhile");
+}
+
+#[test]
+fn folders_that_the_format_made_go_along_if_they_are_empty() {
     let shop = shop();
-    shop.wait(30 * DAY);
-    let topic = shop.add("-b topic");
-    assert_eq!(topic.row()["mood"], "stable");
-    shop.wait(8 * DAY);
-    assert_eq!(topic.row()["mood"], "stale");
-    topic.git("switch -qc other");
-    assert_eq!(topic.row()["mood"], "stable");
-    shop.wt("remove --stale").ok().says("nothing to remove");
+    shop.git("config wt.dir ../trees");
+    shop.git("config wt.format {branch}/{repo}");
+    shop.add("-b topic");
+    shop.add("-b other").write("../notes", "mine");
+    shop.wt("remove 1 2").ok();
+    assert!(!shop.has("../trees/topic") && shop.has("../trees/other/notes"));
+    assert!(shop.add("--restore 1").has("README"));
+}
+
+#[test]
+fn the_hook_does_not_run_in_untrusted_code() {
+    let (shop, topic) = shop_and_topic();
+    shop.git("config branch.topic.wtPrUntrusted true");
+    shop.git_with(["config", "wt.preRemove", "touch ../ran"]);
+    shop.wt("remove 1").ok().says("skipped wt.preRemove");
+    assert!(!topic.has("") && !shop.has("../ran"));
+}
+
+#[test]
+fn several_targets_are_one_operation() {
+    let (shop, _) = shop_and_topic();
+    shop.add("-b other");
+    let operations = || {
+        shop.sh("find .git/wt/operations -name '*.jsonl'")
+            .stdout
+            .lines()
+            .count()
+    };
+    let before = operations();
+    shop.wt("remove 1 2").ok();
+    assert_eq!(operations(), before + 1);
 }

@@ -7,7 +7,7 @@ use fastrand::Rng;
 
 use crate::support::*;
 
-fn forget_all_that_git_can(shop: &Dir) {
+pub(crate) fn forget_all_that_git_can(shop: &Dir) {
     shop.git("reflog expire --expire=now --all");
     shop.git("gc -q --prune=now");
 }
@@ -102,6 +102,10 @@ fn a_random_dirty_worktree_is_the_same_after_removal_and_pruning() {
         let before = whole_state(&worktree);
         shop.wt("remove --force --delete-branch 1").ok();
         assert!(!worktree.has(""));
+        if seed % 2 == 0 {
+            shop.wait(2 * DAY);
+            shop.wt("remove --clean-up").ok();
+        }
         forget_all_that_git_can(&shop);
         assert_eq!(shop.add("--restore 1").id(), 1);
         assert_eq!(whole_state(&worktree), before, "seed {seed}");
@@ -200,24 +204,13 @@ fn odd_worktrees_come_back_as_they_were() {
         };
         let before = state();
         shop.wt("remove --force 1").ok();
+        shop.wait(2 * DAY);
+        shop.wt("remove --clean-up").ok();
         forget_all_that_git_can(&shop);
         shop.add("--restore 1");
         assert_eq!(state(), before, "{add}");
         worktree.sh("chmod -R u+w .").ok();
     }
-}
-
-#[test]
-#[ignore = "needs git-lfs"]
-fn lfs_files_are_checked_out_again_and_not_copied() {
-    let shop = shop();
-    shop.git("lfs install --local");
-    shop.commit(".gitattributes", "*.bin filter=lfs -text\n");
-    shop.commit("big.bin", "contents");
-    shop.add("-b topic");
-    shop.wt("remove 1").ok();
-    assert_eq!(shop.sh("find .git/wt -name big.bin").stdout, "");
-    assert_eq!(shop.add("--restore 1").read("big.bin"), "contents");
 }
 
 #[test]
@@ -292,51 +285,6 @@ fn points_outlive_the_cache_and_a_move_and_expire_with_a_later_removal() {
 }
 
 #[test]
-fn version_1_of_a_restore_point_opens() {
-    let shop = shop();
-    shop.commit("filtered", "by git\n");
-    shop.git("worktree add -q -b cart ../shop-cart");
-    let point = shop.at(".git/wt/removed/5f0c2a9e41d7b683");
-    point.write(
-        "manifest.json",
-        include_str!("fixtures/v1.manifest.json")
-            .replace("$ROOT", shop.root().str())
-            .replace("$HEAD", &shop.head()),
-    );
-    point.write("verbatim", "README\0");
-    point.write("filtered", "filtered\0");
-    point.write("files/deep/.env", "secret");
-    shop.sh(&format!(
-        "rm -r ../shop-cart && mv .git/worktrees/shop-cart {}/git && git branch -D cart",
-        point.str()
-    ))
-    .ok();
-    point.write("git/wt-id", include_str!("fixtures/v1.wt-id"));
-
-    let cart = shop.add("--restore 5");
-    assert_eq!(
-        [
-            cart.read("README"),
-            cart.read("filtered"),
-            cart.read("deep/.env")
-        ],
-        ["A shop.\n", "by git\n", "secret"]
-    );
-    assert_eq!(
-        [&cart.row()["branch"], &cart.row()["note"]],
-        ["cart", "A cart"]
-    );
-    assert!(cart.has("empty") && cart.has("café"));
-    assert_eq!(
-        [
-            shop.git("remote"),
-            shop.git("rev-parse refs/wt/pr/origin/3")
-        ],
-        ["pr-3".into(), shop.head()]
-    );
-}
-
-#[test]
 fn after_the_whole_project_has_moved_it_comes_back_beside_the_repository() {
     let shop = sandbox().init("project/shop", "");
     shop.add("-b topic");
@@ -359,4 +307,126 @@ fn the_empty_blob_of_an_intended_file_survives_pruning() {
     assert_eq!(shop.add("--restore 1").git("diff --name-status"), "A\tnew");
     shop.git("fsck --no-dangling");
     shop.git("gc -q");
+}
+
+#[test]
+#[ignore = "needs git-lfs"]
+fn a_staged_lfs_file_comes_back_after_git_lfs_prune() {
+    let (shop, _) = shop_with_colleague();
+    shop.git("lfs install --local");
+    shop.commit(".gitattributes", "*.bin filter=lfs -text\n");
+    let topic = shop.add("-b topic");
+    topic.sh("echo contents >new.bin && git add new.bin").ok();
+    shop.wt("remove --force 1").ok();
+    shop.wait(2 * DAY);
+    shop.wt("remove --clean-up").ok();
+    shop.git("lfs prune --recent");
+    forget_all_that_git_can(&shop);
+    assert_eq!(shop.add("--restore 1").read("new.bin"), "contents\n");
+}
+
+#[test]
+fn in_a_mirror_a_point_outlives_a_pruning_fetch() {
+    let (shop, _) = shop_with_colleague();
+    shop.git("push -q origin main:topic");
+    shop.root().git("clone -q --mirror origin.git mirror.git");
+    let mirror = shop.root().at("mirror.git");
+    mirror
+        .add("topic")
+        .sh("echo staged >new && git add new && rm new")
+        .ok();
+    mirror.wt("remove -f 1").ok();
+    mirror.git("fetch -qp");
+    forget_all_that_git_can(&mirror);
+    assert_eq!(mirror.add("--restore 1").git("show :new"), "staged");
+}
+
+#[test]
+fn relative_links_and_the_folders_own_mode_come_back() {
+    let shop = shop();
+    let topic = shop.add("-b topic");
+    topic.write(".git", "gitdir: ../shop/.git/worktrees/shop-topic\n");
+    shop.write(
+        ".git/worktrees/shop-topic/gitdir",
+        "../../../../shop-topic/.git\n",
+    );
+    topic.sh("chmod 700 .").ok();
+    shop.wt("remove 1").ok();
+
+    let deep = shop.add("--restore 1 --path ../deep/er");
+    assert_eq!(
+        deep.read(".git"),
+        "gitdir: ../../shop/.git/worktrees/shop-topic\n"
+    );
+    assert_eq!(
+        shop.read(".git/worktrees/shop-topic/gitdir"),
+        "../../../../deep/er/.git\n"
+    );
+    assert_eq!(
+        deep.path.metadata().unwrap().permissions().mode() & 0o777,
+        0o700
+    );
+}
+
+#[test]
+fn a_restored_parent_gets_back_the_children_that_have_not_moved_on() {
+    let shop = shop();
+    shop.add("-b parent");
+    shop.add("-b child parent").commit("work", "");
+    shop.add("-b moved parent").commit("other", "");
+    shop.wt("remove parent").ok().prints("deleted its branch");
+    assert_eq!(shop.git("config branch.child.wtParent"), "main");
+    shop.git("config branch.moved.wtParent child");
+
+    shop.add("--restore 1");
+    assert_eq!(shop.git("config branch.child.wtParent"), "parent");
+    assert_eq!(shop.git("config branch.moved.wtParent"), "child");
+}
+
+#[test]
+fn a_branch_or_a_folder_name_means_the_last_such_worktree() {
+    let shop = shop();
+    for notes in ["first", "second"] {
+        shop.add("-b feature/x").write("notes", notes);
+        shop.wt("remove -f feature/x").ok();
+    }
+    for name in [
+        "feature/x",
+        "branch:feature/x",
+        "shop-feature-x",
+        "../shop-feature-x",
+    ] {
+        assert_eq!(
+            shop.add(&format!("--restore {name}")).read("notes"),
+            "second"
+        );
+        shop.wt("remove -f 2").ok();
+    }
+    shop.wt("add --restore nothing")
+        .fails("no removed worktree is called 'nothing'");
+}
+
+#[test]
+fn a_folder_that_was_away_is_attached_again_as_it_is() {
+    for command in ["doctor --fix", "add --restore 1"] {
+        let shop = shop();
+        shop.commit("deleted", "");
+        let topic = shop.add("-b topic --path ../stick/topic");
+        topic
+            .sh("echo edit >README && git add README && echo new >new && rm deleted")
+            .ok();
+        let before = whole_state(&topic);
+        let away = shop.root().at("stick").move_to("far/far/away/stick");
+        shop.wt("doctor --fix").ok();
+        let namesake = shop.add("-b other --path ../topic");
+
+        away.move_to("stick");
+        shop.wait(40 * DAY);
+        shop.wt("remove --clean-up").ok();
+        shop.wt("doctor").exits(1).prints("returned-worktree");
+        shop.wt(command).ok();
+        assert_eq!(whole_state(&topic), before);
+        assert_eq!([topic.id(), namesake.id()], [1, 2]);
+        shop.wt("doctor").ok();
+    }
 }

@@ -1,5 +1,6 @@
 //! What the tests share.
 
+mod clean_up;
 mod forge;
 mod graphql;
 mod oracle;

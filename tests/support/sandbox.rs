@@ -21,6 +21,12 @@ struct World {
     clock: AtomicI64,
 }
 
+impl Drop for World {
+    fn drop(&mut self) {
+        super::clean_up::wait_for_clean_ups_below(&self.root);
+    }
+}
+
 /// A folder in a sandbox, in which commands are run.
 #[derive(Clone)]
 pub(crate) struct Dir {

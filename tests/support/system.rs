@@ -124,6 +124,12 @@ impl SmallDisk {
         Self(root.at("disk"))
     }
 
+    /// Hides `disk`, as if it had been unplugged.
+    pub(crate) fn mount_over(disk: &Dir) -> Self {
+        disk.root().sh("mount -t tmpfs -o size=4m tmpfs disk").ok();
+        Self(disk.clone())
+    }
+
     /// Takes up all the room but `spare` bytes.
     pub(crate) fn fill(&self, spare: u64) {
         let mut file = File::create(self.0.path.join("filler")).unwrap();
@@ -135,6 +141,7 @@ impl SmallDisk {
 
 impl Drop for SmallDisk {
     fn drop(&mut self) {
+        self.0.wait_for_clean_up();
         self.0.root().sh("umount -l disk");
     }
 }

@@ -1,5 +1,7 @@
 //! `git wt-add`
 
+use std::ffi::OsStr;
+
 use git_wt_core::{
     AddOptions, Added, CreateOptions, Depth, Error, Repository, RestoreOptions, Source, quote,
 };
@@ -70,7 +72,9 @@ pub(crate) const SPEC: Spec = Spec {
          `wt.postAdd` runs. Code from a fork gets none of this, nor keys or submodules, until you give `--trust`. That \
          holds for a branch that starts from it too, as in `git wt-add -b mine pr-123`.",
         "`--restore` undoes `git wt-remove`: the worktree comes back with its ID, branch, staged and unstaged work and \
-         ignored files, and no hook runs. If its folder or branch name has been taken since, give another with `--path` \
+         ignored files, and no hook runs. It names the ignored folders that were discarded, and how to rebuild them. \
+         In place of the ID it takes a branch or a folder name, which means the last such worktree that was removed. \
+         If its folder or branch name has been taken since, give another with `--path` \
          or `-b`, or do without a branch with `--detach`.",
     ],
     flags: &[
@@ -115,8 +119,8 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
     refuse_folder_and_branch(args)?;
     args.at_most_operands(1)?;
     crate::term::interrupt::allow_time_to_clean_up();
-    if let Some(id) = args.number(&RESTORE)? {
-        return restore(args, ui, id);
+    if let Some(name) = args.value(&RESTORE) {
+        return restore(args, ui, name);
     }
     let source = source(args)?;
     let mut options = AddOptions::default();
@@ -130,7 +134,7 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
     report(args, ui, git_wt_core::add(&repo, &source, &options)?)
 }
 
-fn restore(args: &Args, ui: &Ui, id: u64) -> Outcome {
+fn restore(args: &Args, ui: &Ui, name: &OsStr) -> Outcome {
     args.at_most_operands(0)?;
     args.at_most_one(&[BRANCH, DETACH])?;
     args.forbid_with(
@@ -141,11 +145,14 @@ fn restore(args: &Args, ui: &Ui, id: u64) -> Outcome {
     options.path = args.value(&PATH).map(Into::into);
     options.branch = args.value(&BRANCH).map(Into::into);
     options.detach = args.has(&DETACH);
-    report(
-        args,
-        ui,
-        git_wt_core::restore(&ui.context()?, id, &options)?,
-    )
+
+    let is_id = name.as_encoded_bytes().iter().all(u8::is_ascii_digit);
+    let id = if is_id { args.number(&RESTORE)? } else { None };
+    let restored = match id {
+        Some(id) => git_wt_core::restore(&ui.context()?, id, &options)?,
+        None => git_wt_core::restore_by_name(&ui.context()?, name, &options)?,
+    };
+    report(args, ui, restored)
 }
 
 fn refuse_two_new_branches(args: &Args) -> Outcome {

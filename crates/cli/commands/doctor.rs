@@ -45,6 +45,9 @@ pub(crate) const SPEC: Spec = Spec {
         "Any other error that `git wt-list` shows is `unreadable`, which you have to fix yourself. Notes, such as \
          `locked-missing` for a locked worktree whose folder is not there, do not change the exit code. The JSON has \
          them in `notes`.",
+        "About restore points it finds `returned-worktree` (a folder that was missing is back, and can be attached again \
+         with its ID), `leftover` (files that were to be deleted and are still there, with their size) and \
+         `unpushed-work` (a point that does not expire, because a repository inside it has work of its own).",
         "A moved worktree is looked for up to two levels below `wt.dir` and below the folders that hold the others. If \
          it is elsewhere, run the command inside it.",
         "`--reset` numbers live worktrees first, then those that can be restored, in every repository that shares `wt.dir`.",

@@ -74,6 +74,16 @@ impl From<&git_wt_core::Worktree> for Identity {
     }
 }
 
+impl From<&Removed> for Identity {
+    fn from(removed: &Removed) -> Self {
+        Self {
+            id: Some(removed.id),
+            path: removed.path.display().to_string(),
+            branch: removed.branch.clone(),
+        }
+    }
+}
+
 #[derive(Default, Serialize)]
 pub(crate) struct Worktree<'a> {
     id: Option<u64>,
@@ -105,6 +115,7 @@ pub(crate) struct RemovedWorktree<'a> {
     row: Worktree<'a>,
     removed_at: Timestamp,
     restorable: bool,
+    size: Option<u64>,
 }
 
 #[derive(Serialize)]
@@ -220,6 +231,7 @@ impl<'a> RemovedWorktree<'a> {
             row,
             removed_at: removed.removed_at,
             restorable: removed.is_restorable(),
+            size: removed.size().map(|size| size.0),
         }
     }
 }

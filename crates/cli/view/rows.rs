@@ -128,6 +128,13 @@ pub(crate) fn removed_table(ui: &Ui, removed: &[Removed], cwd: &Path, now: Times
             } else {
                 Cell::new("no", DIM)
             },
+            Cell::new(
+                removed
+                    .size()
+                    .map(|size| size.to_string())
+                    .unwrap_or_default(),
+                PLAIN,
+            ),
             Cell::new(short_path(&removed.path, cwd), DIM),
         ]
     };
@@ -141,6 +148,10 @@ pub(crate) fn removed_table(ui: &Ui, removed: &[Removed], cwd: &Path, now: Times
         Column {
             title: "RESTORABLE",
             ..MOOD
+        },
+        Column {
+            title: "SIZE",
+            ..AGE
         },
         PATH,
     ];

@@ -31,7 +31,8 @@ pub struct Context {
 impl Context {
     /// The context of this process. `listener` hears every notice.
     pub fn new(listener: impl Fn(Notice) + Send + Sync + 'static) -> Result<Self> {
-        let cwd = std::env::current_dir().or_fail(|| "cannot find the current folder".into());
+        let cwd = std::env::current_dir().or_else(|error| leave_deleted_folder().ok_or(error));
+        let cwd = cwd.or_fail(|| "cannot find the current folder".into());
         let cwd = cwd.map_err(|error| error.hint("if it has been removed", "cd .."))?;
         Ok(Self {
             cwd,
@@ -39,7 +40,15 @@ impl Context {
         })
     }
 
-    /// The folder that the command was started in.
+    /// The same, as if the command had been started in `cwd`.
+    pub(crate) fn in_folder(&self, cwd: PathBuf) -> Self {
+        Self {
+            cwd,
+            listener: self.listener.clone(),
+        }
+    }
+
+    /// The folder that the command was started in. It may have been deleted.
     pub fn cwd(&self) -> &Path {
         &self.cwd
     }
@@ -66,6 +75,18 @@ impl Context {
         (self.listener)(Notice::Working(step.into()));
         Working(self)
     }
+}
+
+/// Moves to the nearest folder that is left, since little works in a deleted one. Returns the shell's name for that.
+fn leave_deleted_folder() -> Option<PathBuf> {
+    let deleted = PathBuf::from(std::env::var_os("PWD")?);
+    let nearest = deleted.ancestors().find(|folder| folder.is_dir())?;
+    let below = deleted.strip_prefix(nearest).ok()?;
+    if !deleted.is_absolute() || below.as_os_str().is_empty() {
+        return None;
+    }
+    std::env::set_current_dir(nearest).ok()?;
+    Some(std::env::current_dir().ok()?.join(below))
 }
 
 pub(crate) struct Working<'a>(&'a Context);

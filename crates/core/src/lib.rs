@@ -39,4 +39,6 @@ pub use ops::{
     refresh_pull_requests, remove, repair, restore, sync,
 };
 pub use ops::{LoggedOperation, RefChange, UndoOptions, Undone, operations, undo};
+pub use ops::{Program, RemoveResult, Selection, clean_up, remove_all, restore_by_name};
 pub use sys::text::quote;
+pub use sys::tree::Size;

@@ -98,6 +98,18 @@ pub(super) const SECTIONS: &[(&str, &[Block])] = &[
                 "wt.keepDays",
                 "How long a removed worktree can be restored; by default 30.",
             ),
+            Item(
+                "wt.discard",
+                "The name of an ignored folder that can be rebuilt, and that a removal therefore discards. It may have \
+                 several values, and an empty one clears those before it. By default they are `node_modules`, \
+                 `__pycache__`, `.pytest_cache`, `.mypy_cache`, `.ruff_cache`, `.tox`, `.next`, `.nuxt`, `.svelte-kit`, \
+                 `.turbo`, `.parcel-cache` and `.dart_tool`. A folder with a `CACHEDIR.TAG` or a `pyvenv.cfg` always counts.",
+            ),
+            Item(
+                "wt.keepSize",
+                "How much space the other ignored folders of all restore points may take; by default `2g`. Beyond it the \
+                 largest are deleted first, but none within a day of its removal.",
+            ),
             Item("wt.postAdd, wt.preRemove", "See HOOKS."),
             Item(
                 "wt.HOST.forge",
@@ -216,7 +228,8 @@ pub(super) const SECTIONS: &[(&str, &[Block])] = &[
             ),
             Item(
                 "git wt-list",
-                "`worktrees`, a list of rows. With `--removed`, each also has `removed_at` and `restorable`.",
+                "`worktrees`, a list of rows. With `--removed`, each also has `removed_at`, `restorable`, and `size`, the \
+                 bytes that its restore point takes or null.",
             ),
             Item("git wt-add, git wt-pr NUMBER", "`worktree`, a row."),
             Item(
@@ -225,8 +238,9 @@ pub(super) const SECTIONS: &[(&str, &[Block])] = &[
             ),
             Item(
                 "git wt-remove",
-                "`dry_run`; `removed` (`id`, `path`, `branch`, `branch_deleted`, `deleted_for_good`); `skipped` \
-                               (`id`, `path`, `branch`, `reason`).",
+                "`dry_run`; `removed` (`id`, `path`, `branch`, `branch_deleted`, `deleted_for_good` and `kept` for its \
+                 ignored folders, and `in_use_by`, a list of `pid` and `name`); `skipped` (`id`, `path`, `branch`, `reason`); \
+                 and with `--purge`, `purged` for restore points (`id`, `path`, `branch`, `size`).",
             ),
             Item(
                 "git wt-doctor",

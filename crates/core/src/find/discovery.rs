@@ -85,6 +85,10 @@ fn discover_by_git(cwd: &Path) -> Option<Discovered> {
 
 pub(super) fn not_found(context: &Context) -> Error {
     let cwd = context.cwd();
+    if !cwd.exists() {
+        return error!("the current folder, {}, has been deleted", cwd.display())
+            .hint("to go to the main worktree", r#"cd "$(git wt-path)""#);
+    }
     if let Some(folder) = cwd.ancestors().find(|it| it.join(".git").is_file()) {
         let folder = folder.display();
         return error!("not in a git repository: the .git file in {folder} leads nowhere")

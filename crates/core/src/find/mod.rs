@@ -21,6 +21,7 @@ mod pull_link;
 mod reflog;
 mod refs;
 mod remotes;
+pub(crate) mod removed_folder;
 mod repository;
 mod settings;
 mod start;

@@ -42,6 +42,13 @@ impl Repository {
     }
 
     pub(crate) fn try_discover(context: &Context) -> Result<Option<Arc<Self>>> {
+        if std::env::var_os("GIT_DIR").is_none()
+            && let Some(place) = super::removed_folder::around(context.cwd())
+        {
+            // A relative path must not lead to a place in the restore point.
+            let context = context.in_folder(place.old_path);
+            return Self::open(&context, &place.common_dir).map(Some);
+        }
         let Some(found) = discovery::discover(context)? else {
             return Ok(None);
         };

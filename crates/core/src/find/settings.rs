@@ -15,6 +15,8 @@ pub(crate) struct Settings {
     pub(crate) pr_format: String,
     pub(crate) stale_days: u32,
     pub(crate) keep_days: u32,
+    /// In bytes.
+    pub(crate) keep_size: u64,
 }
 
 impl Settings {
@@ -41,6 +43,7 @@ impl Settings {
             )?,
             stale_days: days(config, "wt.staleDays", 7)?,
             keep_days: days(main_config, "wt.keepDays", 30)?,
+            keep_size: size(main_config, "wt.keepSize", 2 << 30)?,
         })
     }
 
@@ -62,6 +65,20 @@ fn days(config: &Config, key: &str, default: u32) -> Result<u32> {
         .trim()
         .parse()
         .map_err(|_| Settings::invalid(key, &value, "is not a whole number of days"))
+}
+
+/// A number of bytes, with one of git's suffixes or none.
+fn size(config: &Config, key: &str, default: u64) -> Result<u64> {
+    let Some(value) = config.string(key) else {
+        return Ok(default);
+    };
+    let text = value.trim().to_ascii_lowercase();
+    let mut units = [("k", 1 << 10), ("m", 1 << 20), ("g", 1 << 30), ("", 1)].into_iter();
+    let bytes = units.find_map(|(suffix, unit)| {
+        let number: u64 = text.strip_suffix(suffix)?.parse().ok()?;
+        number.checked_mul(unit)
+    });
+    bytes.ok_or_else(|| Settings::invalid(key, &value, "is not a size such as 500m or 2g"))
 }
 
 fn folder_format(

@@ -2,6 +2,7 @@
 
 mod assign;
 mod cache;
+mod deleted_folder;
 mod digest;
 mod forge_answers;
 mod places;
@@ -18,8 +19,8 @@ pub(crate) use assign::Change;
 pub(crate) use cache::Entry;
 pub(crate) use forge_answers::save_forge_answers;
 pub(crate) use places::ignore_own_folder;
-pub(crate) use removed::restorable;
 pub use removed::{Removed, removed};
+pub(crate) use removed::{removed_by_name, restorable};
 pub use reset::{Renumbering, reset_ids};
 pub use roster::worktrees;
 pub(crate) use roster::{Reconciliation, edit_entries, registered};

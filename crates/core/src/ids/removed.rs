@@ -1,6 +1,7 @@
 //! Removed worktrees, and which of them have a restore point.
 
 use std::collections::{BTreeMap, HashSet};
+use std::ffi::OsStr;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -11,8 +12,10 @@ use super::assign::Seen;
 use super::cache::{Cache, Entry};
 use super::{Reading, Stamp, Store, worktrees};
 use crate::error::Result;
+use crate::find::removed_folder::{RemovedFolder, old_path};
 use crate::sys::disk;
 use crate::sys::text::exact;
+use crate::sys::tree::{self, Size};
 use crate::{Branch, Error, PullRequest, Repository, quote};
 
 /// A worktree that is no more.
@@ -38,6 +41,16 @@ impl Removed {
     /// Whether `git wt-add --restore` can bring it back.
     pub fn is_restorable(&self) -> bool {
         self.restore_point.is_some()
+    }
+
+    /// The disk space that its restore point takes. This reads all of the point's folders.
+    pub fn size(&self) -> Option<Size> {
+        let point = self.restore_point.as_ref()?;
+        let old_path = old_path(point).unwrap_or_else(|| self.path.clone());
+        let folder = RemovedFolder::of(point, &old_path);
+        let outside = folder.find().filter(|found| !found.starts_with(point));
+        let sizes = outside.into_iter().chain([point.as_path()]).map(tree::size);
+        Some(Size(sizes.map(|size| size.0).sum()))
     }
 
     /// When it went, and how to get it back.
@@ -93,6 +106,27 @@ pub fn removed(repo: &Arc<Repository>) -> Result<Vec<Removed>> {
     let mut removed: Vec<_> = entries.filter_map(describe).collect();
     removed.sort_by_key(|removed| removed.id);
     Ok(removed)
+}
+
+/// Of the removed worktrees with this branch, folder name or path, the last one that can be restored.
+pub(crate) fn removed_by_name(repo: &Arc<Repository>, name: &OsStr) -> Result<Removed> {
+    let path = disk::real_path(&repo.context.cwd().join(name));
+    let text = name.to_string_lossy();
+    let has_the_name = |removed: &Removed| match text.strip_prefix("branch:") {
+        Some(branch) => removed.branch.as_deref() == Some(branch),
+        None => {
+            removed.branch.as_deref() == Some(&text)
+                || removed.path.file_name() == Some(name)
+                || removed.path == path
+        }
+    };
+
+    let named = removed(repo)?.into_iter().filter(has_the_name);
+    let last = named.max_by_key(|removed| (removed.is_restorable(), removed.removed_at));
+    last.ok_or_else(|| {
+        Error::new(format!("no removed worktree is called '{text}'"))
+            .hint("to see them all", "git wt-list --removed")
+    })
 }
 
 impl Repository {

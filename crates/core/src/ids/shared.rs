@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::cache::Entry;
+use super::deleted_folder::former_repository;
 use super::{Reading, Store};
 use crate::error::{Error, Result};
 use crate::find::{common_dir_of, linked_git_dir};
@@ -13,7 +14,7 @@ use crate::{Config, Context, Repository};
 
 /// The shared store that applies here, with the current repository if there is one.
 pub(super) fn shared_store(context: &Context) -> Result<(Option<Store>, Option<Arc<Repository>>)> {
-    let repo = Repository::try_discover(context)?;
+    let repo = Repository::try_discover(context)?.or_else(|| former_repository(context));
     let folder = match &repo {
         Some(repo) => repo.settings.dir.clone(),
         None => Config::global()?

@@ -24,7 +24,6 @@ pub(crate) use history::{FileChange, Graph, Ownership, changes_between, has_chan
 pub use mood::Mood;
 pub(crate) use parents::{Parent, Parents, is_copy_of};
 pub use row::{Depth, Row, inspect};
-pub(crate) use scan::hash_stream;
 pub use show::{Comparison, Details, Diff, FileStat, Overlap, Scope, details};
 pub(crate) use standing::{Base, is_merged_into};
 pub use standing::{BaseStanding, Upstream};

@@ -20,7 +20,8 @@ pub use pr::{
     refresh_pull_requests,
 };
 pub use remove::{
-    BranchFate, BranchPolicy, Removal, RemoveOptions, RestoreOptions, Sweep, remove, restore,
+    BranchFate, BranchPolicy, Program, Removal, RemoveOptions, RemoveResult, RestoreOptions,
+    Selection, Sweep, clean_up, remove, remove_all, restore, restore_by_name,
 };
 pub use sync::{SyncOptions, SyncResult, Synced, abort_sync, continue_sync, sync};
 pub use undo::{LoggedOperation, RefChange, UndoOptions, Undone, operations, undo};

@@ -203,6 +203,14 @@ pub(crate) fn real_path(path: &Path) -> PathBuf {
     }
 }
 
+/// The way from the folder `from` to `to`. Both are real paths.
+pub(crate) fn relative_path(from: &Path, to: &Path) -> PathBuf {
+    let pairs = from.components().zip(to.components());
+    let shared = pairs.take_while(|(a, b)| a == b).count();
+    let up = from.components().skip(shared).map(|_| Component::ParentDir);
+    up.chain(to.components().skip(shared)).collect()
+}
+
 /// Whether a symbolic link or a file lies on the way from `root` to `root/relative`.
 pub(crate) fn is_blocked(root: &Path, relative: &Path) -> bool {
     let mut folders = relative

@@ -4,5 +4,7 @@ mod capture;
 pub(crate) mod disk;
 pub(crate) mod git;
 pub(crate) mod lock;
+pub(crate) mod mounts;
 pub(crate) mod processes;
 pub(crate) mod text;
+pub(crate) mod tree;

@@ -81,16 +81,18 @@ pub(crate) fn keep_for_user(repo: &Repository, label: &str, commit: Oid) -> Resu
 }
 
 pub(super) fn set_ref(repo: &Repository, name: &[u8], oid: Oid) -> Result {
+    set_refs(repo, &[(name, oid)])
+}
+
+pub(super) fn set_refs(repo: &Repository, refs: &[(impl AsRef<[u8]>, Oid)]) -> Result {
     shield_from_pruning(repo)?;
-    let git = repo
-        .git()
-        .config("core.fsync", "reference")
-        .arg("update-ref");
-    git.arg(os_str(name))
-        .arg(oid.to_string())
-        .patient()
-        .run()
-        .map(drop)
+    let mut commands = Vec::new();
+    for (name, oid) in refs {
+        commands.extend([b"update ", name.as_ref(), format!(" {oid}\n").as_bytes()].concat());
+    }
+    let git = repo.git().config("core.fsync", "reference");
+    let git = git.args(["update-ref", "--stdin"]).input(commands);
+    git.patient().run().map(drop)
 }
 
 /// In a mirror, `git fetch --prune` deletes every ref that the remote lacks, unless a negative refspec covers it.

@@ -35,7 +35,32 @@ impl Transaction {
         self.remove_section(branch.section().as_encoded_bytes())
     }
 
-    /// Every change of a local branch ends here. With `git` in the branch's worktree, HEAD's reflog gets the entry too.
+    /// Deletes all of these branches or none, in one call of git, and leaves their settings. Restore points keep
+    /// their commits for an undo.
+    pub(crate) fn delete_saved_branches(&self, branches: &[(&Branch, Oid)]) -> Result {
+        let (mut changes, mut commands) = (Vec::new(), Vec::new());
+        for &(branch, tip) in branches {
+            let name = branch.reference();
+            commands.extend([b"delete ", &name[..], format!(" {tip}\n").as_bytes()].concat());
+            changes.push(Change::Branch {
+                branch: branch.clone(),
+                tip: Update {
+                    old: Some(tip),
+                    new: None,
+                },
+            });
+        }
+        let git = self.repo.git().args(["update-ref", "--no-deref"]);
+        let git = git.args(["-m", "wt: deleted", "--stdin"]).input(commands);
+        self.apply(changes, || git.patient().run().map(drop))
+    }
+
+    /// Keeps `commit` from `git gc` for as long as this operation is in the log.
+    pub(crate) fn keep_commit(&self, commit: Oid) -> Result {
+        keep::keep_for_undo(&self.repo, commit).map(drop)
+    }
+
+    /// Every other change of a local branch ends here. With `git` in the branch's worktree, HEAD's reflog gets the entry too.
     pub(super) fn update_branch(
         &self,
         git: Git,
@@ -110,6 +135,11 @@ impl Transaction {
     /// For a ref that is no branch, such as a pull request's head. As with a fetch, there is nothing to undo.
     pub(crate) fn set_ref(&self, name: &[u8], oid: Oid) -> Result {
         keep::set_ref(&self.repo, name, oid)
+    }
+
+    /// [`Self::set_ref`] for several, in one call of git.
+    pub(crate) fn set_refs(&self, refs: &[(String, Oid)]) -> Result {
+        keep::set_refs(&self.repo, refs)
     }
 
     /// The counterpart of [`Self::set_ref`].

@@ -26,7 +26,14 @@ impl Transaction {
     }
 
     /// Fails if there is already a task on the same folder or restore point.
-    pub(crate) fn begin_task(&self, intent: Intent, _registry: &Lock) -> Result<Task<'_>> {
+    pub(crate) fn begin_task(&self, intent: Intent, registry: &Lock) -> Result<Task<'_>> {
+        let task = self.begin_unflushed_task(intent, registry)?;
+        self.flush()?;
+        Ok(task)
+    }
+
+    /// For several tasks that share one [`Self::flush`], which must come before their first step.
+    pub(crate) fn begin_unflushed_task(&self, intent: Intent, _: &Lock) -> Result<Task<'_>> {
         let is_rival = |other: &PendingTask| {
             other.intent.path == intent.path
                 || (intent.uid().is_some() && other.intent.uid() == intent.uid())
@@ -41,7 +48,6 @@ impl Transaction {
             });
         }
         self.append(&Event::Begin(intent.clone()))?;
-        self.flush()?;
         Ok(Task {
             transaction: self,
             intent,

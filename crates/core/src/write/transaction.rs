@@ -166,7 +166,7 @@ impl Transaction {
     }
 
     /// Makes what has been recorded survive a power cut.
-    pub(super) fn flush(&self) -> Result {
+    pub(crate) fn flush(&self) -> Result {
         self.file.sync_data().or_cannot("flush", &self.path)?;
         disk::flush(disk::parent(&self.path))
     }

@@ -90,7 +90,7 @@ fn judge_some(
 }
 
 /// The name that `length` bytes from `source` would have as a blob.
-pub(crate) fn hash_stream(
+fn hash_stream(
     repo: &Repository,
     mut source: impl Read,
     length: u64,

@@ -22,7 +22,6 @@ use std::time::SystemTime;
 
 use bstr::ByteSlice;
 
-pub(crate) use self::content::hash_stream;
 pub(super) use self::facts::ScanFacts;
 use self::freshness::Freshness;
 use self::limits::AskGit;

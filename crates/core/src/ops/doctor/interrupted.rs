@@ -32,7 +32,7 @@ pub(super) fn examine(repo: &Arc<Repository>) -> Result<(Vec<Case>, Vec<PathBuf>
             ),
             Action::Remove { .. } => (
                 "removing",
-                "finish the removal if the worktree was saved, and otherwise put it back",
+                "finish the removal if its folder has been moved, and otherwise put it back",
             ),
             Action::Update => (
                 "updating",

@@ -4,6 +4,7 @@ mod cache;
 mod case;
 mod hooks;
 mod interrupted;
+mod leftovers;
 mod log;
 mod rows;
 mod settings;
@@ -31,8 +32,11 @@ pub fn diagnose(repo: &Arc<Repository>) -> Result<Vec<Finding>> {
 /// Fixes what [`diagnose`] finds, and returns the findings. A fix that fails is a warning, and its finding remains.
 pub fn repair(repo: &Arc<Repository>) -> Result<Vec<Finding>> {
     let mut findings: Vec<Finding> = Vec::new();
-    let is_same =
-        |a: &Finding, b: &Finding| (a.code, &a.path, &a.message) == (b.code, &b.path, &b.message);
+    let is_same = |a: &Finding, b: &Finding| {
+        // The message about a leftover has its size, which shrinks if a part can be deleted.
+        let has_same_message = a.message == b.message || a.code == leftovers::CODE;
+        (a.code, &a.path) == (b.code, &b.path) && has_same_message
+    };
     for _ in 0..MAX_ROUNDS {
         let cases = examine(&repo.reopen()?)?;
         for known in &mut findings {
@@ -66,6 +70,7 @@ fn examine(repo: &Arc<Repository>) -> Result<Vec<Case>> {
     let (mut cases, busy) = interrupted::examine(repo)?;
     let mut listed: Vec<Worktree> = crate::ids::registered(repo)?;
     listed.retain(|worktree| !busy.contains(&worktree.path));
+    cases.extend(leftovers::examine(repo));
     cases.extend(worktrees::examine(repo, &listed)?);
     cases.extend(
         cache::examine(repo)?

@@ -1,87 +1,117 @@
 //! Findings about worktrees that git has lost track of.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::Case;
+use super::case::Case;
 use crate::error::{Result, error};
 use crate::find::{Condition, linked_git_dir};
-use crate::ops::remove::clear_registration;
+use crate::ops::remove::{RestoreOptions, clear_registration, restore_within, returned_worktrees};
 use crate::write::{Transaction, links};
-use crate::{Repository, Worktree, quote, worktrees};
+use crate::{Checkout, Repository, Worktree, quote, worktrees};
 
 pub(super) fn examine(repo: &Repository, listed: &[Worktree]) -> Result<Vec<Case>> {
     let checkouts = repo.checkouts()?;
     // A lock says "this is on a drive that is not always here".
-    let broken = listed.iter().filter(|w| {
-        w.locked.is_none() && matches!(w.condition, Condition::Missing | Condition::Unlinked)
-    });
-    let diagnose = |worktree: &Worktree| {
-        let (path, git_dir) = (worktree.path.clone(), worktree.git_dir.clone());
-        let dot_git = path.join(".git");
-        let is_taken_over = dot_git.is_dir()
-            || linked_git_dir(&dot_git).is_ok_and(|other| other.join("HEAD").exists())
-            || path.is_file();
-        if !worktree.is_missing() && !is_taken_over {
-            let message = format!("the .git file of {worktree} does not lead to its git directory");
-            return Case::new(
-                "broken-link",
-                path.clone(),
-                message,
-                "write it anew",
-                move |_| links::link(&path, &git_dir),
-            );
-        }
-        match &links::find_moved(repo, worktree, &checkouts)[..] {
-            [] => {
-                let state = if is_taken_over {
-                    "is now something else"
-                } else {
-                    "is gone"
-                };
-                let message = format!("the folder of {worktree}, {}, {state}", path.display());
-                let fix = "unregister it, keeping its branch and a restore point";
-                let clear = move |transaction: &Transaction, repo: &Arc<Repository>| {
-                    worktrees(repo)?
-                        .iter()
-                        .filter(|same| same.git_dir == git_dir)
-                        .try_for_each(|same| clear_registration(transaction, same))
-                };
-                Case::with_transaction("missing-worktree", &worktree.path, message, fix, clear)
-            }
-            [moved] => {
-                let (message, moved) = (
-                    format!("{worktree} was moved by hand to {}", moved.display()),
-                    moved.clone(),
-                );
-                Case::new(
-                    "broken-link",
-                    moved.clone(),
-                    message,
-                    "register it there, with its ID",
-                    move |repo| {
-                        links::link(&moved, &git_dir).and_then(|()| worktrees(repo).map(drop))
-                    },
-                )
-            }
-            several => {
-                let names: Vec<_> = several.iter().map(quote).collect();
-                let message = format!(
-                    "{worktree} was moved or copied by hand to {}",
-                    names.join(" and ")
-                );
-                let choose = error!("only you can say which is the real one")
-                    .hint("to choose", format!("git worktree repair {}", names[0]));
-                Case::new(
-                    "broken-link",
-                    path,
-                    message,
-                    "nothing: choose one with git worktree repair",
-                    |_| Err(choose),
-                )
-            }
+    let is_broken = |worktree: &&Worktree| {
+        worktree.locked.is_none()
+            && matches!(worktree.condition, Condition::Missing | Condition::Unlinked)
+    };
+    let broken = listed.iter().filter(is_broken);
+    let mut cases: Vec<_> = broken
+        .map(|worktree| diagnose(worktree, &checkouts).with_id(worktree.id))
+        .collect();
+
+    for returned in returned_worktrees(repo) {
+        cases.push(has_returned(returned.id, &returned.name, returned.path));
+    }
+    Ok(cases)
+}
+
+fn diagnose(worktree: &Worktree, checkouts: &[Checkout]) -> Case {
+    let dot_git = worktree.path.join(".git");
+    let is_taken_over = dot_git.is_dir()
+        || linked_git_dir(&dot_git).is_ok_and(|other| other.join("HEAD").exists())
+        || worktree.path.is_file();
+    if !worktree.is_missing() && !is_taken_over {
+        return has_broken_link(worktree);
+    }
+
+    match &links::find_moved(&worktree.repo, worktree, checkouts)[..] {
+        [] if is_taken_over => is_missing(worktree, "is now something else"),
+        [] => is_missing(worktree, "is gone"),
+        [moved] => was_moved(worktree, moved.clone()),
+        several => was_copied(worktree, several),
+    }
+}
+
+fn has_broken_link(worktree: &Worktree) -> Case {
+    let (path, git_dir) = (worktree.path.clone(), worktree.git_dir.clone());
+    let message = format!("the .git file of {worktree} does not lead to its git directory");
+    let link = move |_: &Arc<Repository>| links::link(&path, &git_dir);
+    Case::new(
+        "broken-link",
+        &worktree.path,
+        message,
+        "write it anew",
+        link,
+    )
+}
+
+fn is_missing(worktree: &Worktree, state: &str) -> Case {
+    let git_dir = worktree.git_dir.clone();
+    let message = format!(
+        "the folder of {worktree}, {}, {state}",
+        worktree.path.display()
+    );
+    let fix = "unregister it, keeping its branch and a restore point";
+
+    let clear = move |transaction: &Transaction, repo: &Arc<Repository>| {
+        let listed = worktrees(repo)?;
+        // An earlier fix may have brought the folder back.
+        match listed
+            .iter()
+            .find(|same| same.git_dir == git_dir && same.fault().is_some())
+        {
+            Some(same) => clear_registration(transaction, same),
+            None => Ok(()),
         }
     };
-    Ok(broken
-        .map(|worktree| diagnose(worktree).with_id(worktree.id))
-        .collect())
+    Case::with_transaction("missing-worktree", &worktree.path, message, fix, clear)
+}
+
+fn was_moved(worktree: &Worktree, moved: PathBuf) -> Case {
+    let git_dir = worktree.git_dir.clone();
+    let message = format!("{worktree} was moved by hand to {}", moved.display());
+    let fix = "register it there, with its ID";
+    Case::new("broken-link", moved.clone(), message, fix, move |repo| {
+        links::link(&moved, &git_dir)?;
+        worktrees(repo).map(drop)
+    })
+}
+
+fn was_copied(worktree: &Worktree, places: &[PathBuf]) -> Case {
+    let names: Vec<_> = places.iter().map(quote).collect();
+    let message = format!(
+        "{worktree} was moved or copied by hand to {}",
+        names.join(" and ")
+    );
+    let fix = "nothing: choose one with git worktree repair";
+    let choose = error!("only you can say which is the real one")
+        .hint("to choose", format!("git worktree repair {}", names[0]));
+    Case::new("broken-link", &worktree.path, message, fix, |_| Err(choose))
+}
+
+fn has_returned(id: u64, name: &str, path: PathBuf) -> Case {
+    let message = format!("the folder of {name}, {}, is back", path.display());
+    let fix = "attach it again as it is, with its ID";
+
+    let attach = move |transaction: &Transaction, repo: &Arc<Repository>| {
+        let Some(removed) = crate::removed(repo)?.into_iter().find(|one| one.id == id) else {
+            return Ok(());
+        };
+        let added = restore_within(transaction, repo, &removed, &RestoreOptions::default())?;
+        added.setup_failure.map_or(Ok(()), Err)
+    };
+    Case::with_transaction("returned-worktree", path, message, fix, attach).with_id(Some(id))
 }

@@ -1,44 +1,55 @@
-//! Repositories inside a worktree, and whether they hold work that exists nowhere else.
+//! Repositories inside a worktree, and whether they have work that exists nowhere else.
 
+use std::fs;
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
+use bstr::ByteSlice;
 use walkdir::WalkDir;
 
+use super::search::{Effort, is_git_dir, search};
+use crate::Oid;
 use crate::error::Result;
 use crate::find::linked_git_dir;
-use crate::inspect::{Status, StatusKind};
+use crate::inspect::Status;
 use crate::sys::disk;
 use crate::sys::git::Git;
+use crate::sys::text::path_bytes;
 
-/// Release tags often lie off every branch, and a submodule's are its upstream's.
-const SUBMODULE_REFS: [&str; 3] = ["--branches", "--glob=refs/stas[h]", "HEAD"];
+/// How the reflog entries start that move HEAD to a commit which was made elsewhere.
+const MOVES_WITHOUT_A_COMMIT: [&str; 3] = ["clone", "checkout", "reset"];
 
 pub(super) struct Nested {
-    /// `None` for a bare repository.
+    /// `None` for a bare repository, or a submodule that is not checked out.
     folder: Option<PathBuf>,
     pub(super) git_dir: PathBuf,
 }
 
 impl Nested {
-    /// The repository whose top is `folder`, if it is one.
+    /// The repository whose top is `folder`. A bare one that is tracked as test data does not count.
     pub(super) fn at(folder: &Path) -> Option<Self> {
         let dot_git = folder.join(".git");
         let git_dir = match dot_git.symlink_metadata() {
             Ok(found) if found.is_file() => disk::real_path(&linked_git_dir(&dot_git).ok()?),
             Ok(_) => dot_git,
-            Err(_) => {
-                let is_bare = is_git_dir(folder) && !folder.iter().any(|part| part == ".git");
-                return is_bare.then(|| Self {
-                    folder: None,
-                    git_dir: folder.to_owned(),
-                });
+            Err(_) if is_git_dir(folder) && !is_tracked(folder) => {
+                return Some(Self::without_files(folder));
             }
+            Err(_) => return None,
         };
         let nested = Self {
             folder: Some(folder.to_owned()),
             git_dir,
         };
-        (nested.git_dir.join("objects").is_dir() || nested.is_linked_worktree()).then_some(nested)
+        let has_objects = disk::occupied(&nested.git_dir.join("objects"));
+        (has_objects || nested.is_linked_worktree()).then_some(nested)
+    }
+
+    pub(super) fn without_files(git_dir: &Path) -> Self {
+        Self {
+            folder: None,
+            git_dir: git_dir.to_owned(),
+        }
     }
 
     /// One whose repository has moved or gone is still known by where its `.git` file points.
@@ -47,91 +58,140 @@ impl Nested {
             || (!self.git_dir.exists() && disk::parent(&self.git_dir).ends_with("worktrees"))
     }
 
-    /// Its status, and what it has that no remote does.
-    pub(super) fn look(&self, is_submodule: bool) -> Result<(Status, Option<&'static str>)> {
-        let options = [
-            "--untracked-files=normal",
-            "--ignored=matching",
-            "--ignore-submodules=dirty",
-        ];
-        let status = match &self.folder {
-            Some(folder) => Status::ask(git(&self.git_dir, folder), &options)?,
-            None => Status(Vec::new()),
+    /// Its configuration is a stranger's, so the one setting that runs a program on every status is off.
+    pub(super) fn git(&self) -> Git {
+        let work_tree = self.folder.as_ref().unwrap_or(&self.git_dir);
+        let git = Git::at(work_tree).arg("--git-dir").arg(&self.git_dir);
+        let git = git.arg("--work-tree").arg(work_tree);
+        git.config("core.fsmonitor", "false").read_only()
+    }
+
+    /// The end of a sentence about what would be lost with it, if anything would.
+    pub(super) fn work(&self) -> Option<String> {
+        match self.find_work() {
+            Ok(work) => work.map(|work| format!("has {work}")),
+            Err(error) => Some(format!("cannot be checked: {error}")),
+        }
+    }
+
+    fn find_work(&self) -> Result<Option<&'static str>> {
+        let options = ["--untracked-files=normal", "--ignore-submodules=dirty"];
+        if self.folder.is_some() && !Status::ask(self.git(), &options)?.0.is_empty() {
+            return Ok(Some("uncommitted changes"));
+        }
+        if self.has_unpushed_commits()? {
+            return Ok(Some("commits that are on no remote"));
+        }
+        let worktrees = disk::children(&self.git_dir.join("worktrees"));
+        Ok((!worktrees.is_empty()).then_some("worktrees of its own"))
+    }
+
+    fn has_unpushed_commits(&self) -> Result<bool> {
+        let fetched = self.fetched_commits();
+        if !self.reaches_further(&["--all", "--not", "--remotes"], &fetched)? {
+            return Ok(false);
+        }
+        if !self.has_remote()? {
+            return Ok(true);
+        }
+        if self.is_untouched_bare_clone() {
+            return Ok(false);
+        }
+        if self.reaches_further(&["--all", "--not", "--remotes", "--tags"], &fetched)? {
+            return Ok(true);
+        }
+
+        // Only tags have them. Release tags often lie off every branch, so they count only with a commit made here.
+        let tagged = self.commits(&["--tags", "--not", "--remotes"], &fetched)?;
+        let made_here = self.commits_made_here()?;
+        Ok(tagged.lines().any(|commit| made_here.contains_str(commit)))
+    }
+
+    /// Commits that came from a remote although no remote-tracking branch may have them, as in a clone of one tag.
+    fn fetched_commits(&self) -> Vec<Oid> {
+        let read = |name: &str| fs::read(self.git_dir.join(name)).unwrap_or_default();
+        let (shallow, fetch_head) = (read("shallow"), read("FETCH_HEAD"));
+        let lines = shallow.lines().chain(fetch_head.lines());
+        let names = lines.filter_map(|line| line.fields().next());
+        names.filter_map(Oid::parse).collect()
+    }
+
+    fn reaches_further(&self, range: &[&str], fetched: &[Oid]) -> Result<bool> {
+        let first = self.commits(&[&["-n1"], range].concat(), fetched)?;
+        Ok(!first.is_empty())
+    }
+
+    fn commits(&self, range: &[&str], fetched: &[Oid]) -> Result<Vec<u8>> {
+        let excluded: String = fetched.iter().map(|oid| format!("^{oid}\n")).collect();
+        let git = self.git().args(["rev-list", "--ignore-missing", "--stdin"]);
+        git.args(range).arg("--").input(excluded).run()
+    }
+
+    fn has_remote(&self) -> Result<bool> {
+        Ok(!self.git().arg("remote").run()?.is_empty())
+    }
+
+    /// The lines of HEAD's reflog that may stand for a new commit.
+    fn commits_made_here(&self) -> Result<Vec<u8>> {
+        let git = self.git().args(["log", "-g", "--no-show-signature"]);
+        let log = git.args(["--format=%gs %H", "HEAD", "--"]).run()?;
+        let only_moves = |line: &[u8]| {
+            let starts = |word: &&str| line.starts_with_str(word);
+            MOVES_WITHOUT_A_COMMIT.iter().any(starts)
         };
-        let work = if status
-            .0
-            .iter()
-            .any(|entry| entry.kind != StatusKind::Ignored)
-        {
-            Some("uncommitted changes")
-        } else if has_unpushed_commits(
-            &self.git_dir,
-            if is_submodule {
-                &SUBMODULE_REFS
-            } else {
-                &["--all"]
-            },
-        )? {
-            Some("commits that are on no remote")
-        } else {
-            (!disk::children(&self.git_dir.join("worktrees")).is_empty())
-                .then_some("worktrees of its own")
-        };
-        Ok((status, work))
+        Ok(bstr::join(
+            "\n",
+            log.lines().filter(|line| !only_moves(line)),
+        ))
+    }
+
+    /// A bare clone has no remote-tracking branches. Git packs all its refs and then writes HEAD, so a later change is
+    /// a loose ref or a newer `packed-refs`.
+    fn is_untouched_bare_clone(&self) -> bool {
+        let written = |name: &str| disk::modified(&self.git_dir.join(name));
+        let mut refs = WalkDir::new(self.git_dir.join("refs")).into_iter();
+        self.folder.is_none()
+            && !self.git_dir.join("logs").exists()
+            && refs.all(|entry| entry.is_ok_and(|entry| entry.file_type().is_dir()))
+            && written("packed-refs") <= written("HEAD")
     }
 }
 
-/// Looks at the submodules that are not checked out any more, but whose repositories live on in `git_dir`.
-pub(super) fn unpushed_in_submodules(git_dir: &Path) -> Vec<String> {
-    let modules = git_dir.join("modules");
-    let is_searched = |entry: &walkdir::DirEntry| {
-        entry.file_type().is_dir()
-            && !(entry.file_name() == "objects" && is_git_dir(disk::parent(entry.path())))
-    };
-    let folders = WalkDir::new(&modules)
-        .into_iter()
-        .filter_entry(is_searched)
-        .flatten()
-        .map(walkdir::DirEntry::into_path);
-    let is_checked_out = |module: &Path| {
-        Git::on_git_dir(module)
-            .args(["rev-parse", "--show-toplevel"])
-            .line()
-            .is_ok_and(|top| crate::sys::text::as_path(&top).join(".git").is_file())
-    };
-    folders
-        .filter(|folder| {
-            is_git_dir(folder)
-                && !is_checked_out(folder)
-                && has_unpushed_commits(folder, &SUBMODULE_REFS).unwrap_or(true)
-        })
-        .map(|module| {
-            format!(
-                "the submodule {} has commits that are on no remote",
-                module.strip_prefix(&modules).unwrap_or(&module).display()
-            )
-        })
-        .collect()
-}
-
-fn is_git_dir(folder: &Path) -> bool {
-    folder.join("HEAD").is_file() && folder.join("objects").is_dir() && folder.join("refs").is_dir()
-}
-
-/// Its configuration is a stranger's, so the one setting that runs a program on every status is off.
-fn git(git_dir: &Path, work_tree: &Path) -> Git {
-    Git::at(work_tree)
-        .arg("--git-dir")
-        .arg(git_dir)
-        .arg("--work-tree")
-        .arg(work_tree)
-        .config("core.fsmonitor", "false")
+/// Whether the repository around `folder` tracks it.
+fn is_tracked(folder: &Path) -> bool {
+    let git = Git::at(disk::parent(folder)).config("core.fsmonitor", "false");
+    let git = git
         .read_only()
+        .args(["--literal-pathspecs", "ls-files", "--"]);
+    let head = Path::new(folder.file_name().unwrap_or_default()).join("HEAD");
+    git.arg(head).run().is_ok_and(|listed| !listed.is_empty())
 }
 
-fn has_unpushed_commits(git_dir: &Path, refs: &[&str]) -> Result<bool> {
-    let git = git(git_dir, git_dir)
-        .args(["rev-list", "-n1", "--ignore-missing"])
-        .args(refs);
-    Ok(!git.args(["--not", "--remotes", "--"]).run()?.is_empty())
+/// A sentence about the first repository in `top/folder` that has work of its own. All of the folder is searched.
+pub(super) fn work_within(top: &Path, folder: &Path) -> Option<String> {
+    let found = search(&top.join(folder), Effort::Full, |_| false);
+    let name = |path: &Path| {
+        path_bytes(path.strip_prefix(top).unwrap_or(path))
+            .as_bstr()
+            .to_owned()
+    };
+
+    // What is someone else's cannot be deleted either.
+    let user = rustix::process::geteuid().as_raw();
+    let is_ours = |path: &&PathBuf| path.symlink_metadata().is_ok_and(|file| file.uid() == user);
+    if let Some(path) = found.unreadable.iter().find(is_ours) {
+        return Some(format!("{} cannot be read", name(path)));
+    }
+
+    found.repositories.iter().find_map(|path| {
+        let nested = Nested::at(path)?;
+        if nested.is_linked_worktree() {
+            return Some(format!("{} is a worktree of its own", name(path)));
+        }
+        Some(format!(
+            "the repository in {} {}",
+            name(path),
+            nested.work()?
+        ))
+    })
 }

@@ -1,366 +1,405 @@
-//! The steps of a removal: judge, save, take away, clear up.
+//! The steps of a removal: write the restore point, move the git directory and the folder into it, delete the branch.
 //!
-//! One rename decides it: that of the worktree's git directory into the restore point. Before it, a removal that was
-//! cut off is undone; after it, finished.
+//! The rename of the folder decides it. Before that, a removal that was cut off is rolled back; after it, finished.
+//! Several worktrees go through each step together, and share its call of git and its flush.
 
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::io::ErrorKind;
+use std::path::Path;
+use std::sync::Arc;
 
-use super::judge::{self, BranchFate, BranchPolicy};
-use super::point::{Point, beside};
-use super::save::save;
-use super::survey::Survey;
-use crate::context::older_than;
-use crate::error::{OrFail, Result, error};
-use crate::find::Condition;
-use crate::find::PARENT;
+use rayon::prelude::*;
+
+use super::branch::{Child, is_unclaimed};
+use super::keeper::keeper_commit;
+use super::manifest::Manifest;
+use super::options::RemoveResult;
+use super::plan::{Plan, worktree_inside};
+use super::point::{Point, beside, free_git_dir};
+use crate::error::{Error, OrFail, Result, error};
+use crate::find::linked_git_dir;
+use crate::ids::Stamp;
 use crate::inspect::forget_facts;
+use crate::ops::folder;
 use crate::ops::pr::forget_pull_request;
-use crate::ops::{create, folder};
-use crate::sys::disk;
-use crate::write::links::find_moved;
-use crate::write::{Action, Intent, PendingTask, Task, Transaction, links, lock_registry};
-use crate::{Branch, Repository, Worktree, worktrees};
+use crate::sys::lock::Lock;
+use crate::sys::{disk, tree};
+use crate::write::local_config::{self, LocalConfig};
+use crate::write::{Action, Intent, Task, Transaction, links, lock_registry};
+use crate::{Branch, Checkout, Oid, Repository, worktrees};
 
-/// The choices of `git wt-remove`.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct RemoveOptions {
-    /// 1 allows uncommitted work and operations under way; 2 also allows losing what cannot be saved.
-    pub force: usize,
-    /// What to do with the branch.
-    pub branch: BranchPolicy,
-    /// Judge, but change nothing.
-    pub dry_run: bool,
+/// A removal that has begun.
+struct Job<'t> {
+    plan: Plan,
+    point: Point,
+    task: Task<'t>,
+    failure: Option<Error>,
 }
 
-/// What a removal did, or would do.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Removal {
-    /// `None` if there was no branch.
-    pub branch: Option<BranchFate>,
-    /// What no restore point has: ignored folders, with a trailing slash, and files beyond the size limit.
-    pub deleted_for_good: Vec<PathBuf>,
-}
-
-/// Removes a worktree so that [`restore`](crate::restore) can bring it back.
-///
-/// The inner error is a refusal, with its reason; the outer one is a failure. Either way the worktree is still there.
-pub fn remove(worktree: &Worktree, options: &RemoveOptions) -> Result<Result<Removal>> {
-    if options.dry_run {
-        return Ok(judge(worktree, options).map(|(.., removal)| removal));
-    }
-    remove_within(
-        &Transaction::begin(&worktree.repo, "remove")?,
-        worktree,
-        options,
-    )
-}
-
-/// [`remove`], as part of a larger operation.
-pub(in crate::ops) fn remove_within(
+/// Removes the worktrees of `plans`, which are all of `repo`. One that fails stays as it was.
+pub(super) fn carry_out(
     transaction: &Transaction,
-    worktree: &Worktree,
-    options: &RemoveOptions,
-) -> Result<Result<Removal>> {
-    let mut judged = judge(worktree, options);
-    if let Ok((worktree, ..)) = &judged
-        && !(options.dry_run
-            || worktree.is_missing()
-            || worktree.repo.config.list("wt.preRemove").is_empty())
-    {
-        worktree.run_hooks("wt.preRemove")?;
-        judged = judge(worktree, options);
-    }
-    let (worktree, survey, mut removal) = match judged {
-        Ok(judged) if !options.dry_run => judged,
-        judged => return Ok(judged.map(|(.., removal)| removal)),
-    };
-    if std::env::current_dir().is_ok_and(|cwd| cwd.starts_with(&worktree.path)) {
-        // Little works in a folder that has been deleted.
-        std::env::set_current_dir(worktree.repo_path())
-            .or_cannot("change to", worktree.repo_path())?;
-    }
-    let repo = &worktree.repo;
-    clear_expired(transaction, repo).unwrap_or_else(|error| {
-        repo.context
-            .warn(error.within("cannot clear expired restore points"))
-    });
-    carry_out(transaction, &worktree, &survey, &mut removal.branch)
-        .map_err(|error| error.within(format!("cannot remove {worktree}")))?;
-    Ok(Ok(removal))
-}
-
-/// Unregisters a worktree whose folder is gone or has become something else. The folder and the branch stay.
-pub(in crate::ops) fn clear_registration(transaction: &Transaction, worktree: &Worktree) -> Result {
-    let mut worktree = worktree.clone();
-    worktree.checkout.condition = Condition::Missing;
-    judge::check_registration(&worktree, 1)?;
-    carry_out(
-        transaction,
-        &worktree,
-        &Survey::of_registration(&worktree),
-        &mut None,
-    )
-}
-
-/// Everything is read anew: an earlier removal, a hook or the user may have changed any of it.
-fn judge(worktree: &Worktree, options: &RemoveOptions) -> Result<(Worktree, Survey, Removal)> {
-    let repo = worktree.repo.reopen()?;
-    let worktree = create::find(&repo, &worktree.path)
-        .map_err(|_| error!("{worktree} has just been removed or moved"))?;
-    judge::check_registration(&worktree, options.force)?;
-    let checkouts = repo.checkouts()?;
-    if let Some(moved) = find_moved(&repo, &worktree, &checkouts)
-        .first()
-        .filter(|_| worktree.is_missing())
-    {
-        let error = error!(
-            "cannot remove {worktree}: it seems to have been moved to {}",
-            moved.display()
-        );
-        return Err(error.hint("to register it there first", "git wt-doctor --fix"));
-    }
-    let branch = judge::branch_fate(&worktree, &checkouts, options.branch)?;
-    let survey = if worktree.is_missing() {
-        Ok(Survey::of_registration(&worktree))
-    } else {
-        Survey::of(&worktree)
-    };
-    let mut survey = survey.map_err(|error| {
-        error.within(format!(
-            "cannot remove {worktree}, since it cannot be checked"
-        ))
-    })?;
-    let inner = checkouts
-        .iter()
-        .filter(|other| !other.is_missing())
-        .filter_map(|other| other.path.strip_prefix(&worktree.path).ok());
-    survey.nested_worktrees.extend(
-        inner
-            .filter(|path| !path.as_os_str().is_empty())
-            .map(Path::to_owned),
-    );
-    let too_big = judge::check_contents(&worktree, &mut survey, options.force)?;
-    let deleted_for_good = survey
-        .discarded
-        .iter()
-        .map(|folder| folder.join(""))
-        .chain(too_big.into_iter().map(|file| file.path))
-        .collect();
-    Ok((
-        worktree,
-        survey,
-        Removal {
-            branch,
-            deleted_for_good,
-        },
-    ))
-}
-
-fn carry_out(
-    transaction: &Transaction,
-    worktree: &Worktree,
-    survey: &Survey,
-    fate: &mut Option<BranchFate>,
-) -> Result {
-    let repo = &worktree.repo;
-    let uid = worktree
-        .uid
-        .clone()
-        .ok_or_else(|| error!("it has no ID to restore it by"))?;
-    let point = Point::of(repo, &uid);
-    let branch_tip = fate
-        .as_ref()
-        .filter(|fate| fate.is_deleted)
-        .map(|fate| fate.tip);
-    let intent = Intent {
-        path: worktree.path.clone(),
-        branch: worktree.branch.clone(),
-        branch_tip,
-        action: Action::Remove { uid },
-    };
-    let task = transaction.begin_task(intent, &lock_registry(repo)?)?;
-    if !disk::occupied(&worktree.git_dir) {
-        return task
-            .finish()
-            .and(Err(error!("another process has just removed it")));
-    }
-    let link = repo.pull_link(worktree);
-    if let Err(error) = save(transaction, worktree, survey, &point)
-        .and_then(|()| take_away(worktree, survey, &point))
-    {
-        recover(repo, task).unwrap_or_else(|error| {
-            repo.context
-                .warn(error.hint("to put it right", "git wt-doctor --fix"))
-        });
-        return Err(error);
-    }
-    if let Some(fate) = fate.as_mut().filter(|fate| fate.is_deleted) {
-        match delete_branch(
-            transaction,
-            repo,
-            &fate.branch,
-            fate.tip,
-            fate.reason != BranchFate::ASKED,
-        ) {
-            Ok(true) => {}
-            Ok(false) => (fate.is_deleted, fate.reason) = (false, "it changed meanwhile"),
+    repo: &Arc<Repository>,
+    plans: Vec<Plan>,
+) -> Result<Vec<RemoveResult>> {
+    let (mut jobs, mut results) = (Vec::new(), Vec::new());
+    let lock = lock_registry(repo)?;
+    for plan in plans {
+        let worktree = plan.worktree.clone();
+        match begin(transaction, plan, &lock) {
+            Ok(job) => jobs.push(job),
             Err(error) => {
-                repo.context
-                    .warn(error.within(format!("cannot delete branch '{}'", fate.branch)));
-                (fate.is_deleted, fate.reason) = (false, "deleting it failed");
+                let error = error.within(format!("cannot remove {worktree}"));
+                results.push(RemoveResult::Failed(worktree, error));
             }
         }
     }
-    if let Some(link) = link {
-        forget_pull_request(
-            transaction,
-            repo,
-            &link,
-            worktree
-                .branch
-                .as_ref()
-                .filter(|_| !fate.as_ref().is_some_and(|fate| fate.is_deleted)),
-        );
+    drop(lock);
+
+    let outcome =
+        write_points(transaction, repo, &mut jobs).and_then(|()| move_all(repo, &mut jobs));
+    let mut moved = Vec::new();
+    for job in jobs {
+        match job.failure.clone().or(outcome.clone().err()) {
+            None => moved.push(job),
+            Some(error) => results.push(give_up(repo, job, error)),
+        }
     }
-    clear_up(repo, task, &point).unwrap_or_else(|error| {
-        repo.context
-            .warn(error.hint("to try again", "git wt-doctor --fix"))
-    });
+
+    results.extend(finish_all(transaction, repo, moved));
+    Ok(results)
+}
+
+fn begin<'t>(transaction: &'t Transaction, plan: Plan, registry: &Lock) -> Result<Job<'t>> {
+    let worktree = &plan.worktree;
+    let uid = worktree.uid.clone();
+    let uid = uid.ok_or_else(|| error!("it has no ID to restore it by"))?;
+    if Stamp::read(&worktree.git_dir).is_none_or(|stamp| stamp.uid != uid) {
+        return Err(error!("another process has just removed it"));
+    }
+    let point = Point::of(&worktree.repo, &uid);
+    if point.is_restorable() || point.places(&worktree.path).find().is_some() {
+        let error = error!("{} has files of an earlier removal", point.folder.display());
+        return Err(error.hint("to look into it", "git wt-doctor"));
+    }
+
+    let deleted = plan.removal.branch.as_ref().filter(|one| one.is_deleted);
+    let intent = Intent {
+        path: worktree.path.clone(),
+        branch: worktree.branch.clone(),
+        branch_tip: deleted.map(|one| one.tip),
+        action: Action::Remove { uid },
+    };
+    Ok(Job {
+        task: transaction.begin_unflushed_task(intent, registry)?,
+        plan,
+        point,
+        failure: None,
+    })
+}
+
+fn write_points(transaction: &Transaction, repo: &Repository, jobs: &mut [Job<'_>]) -> Result {
+    transaction.flush()?;
+    let config = local_config::read(repo)?;
+    let write = |job: &mut Job<'_>| match write_point(&job.plan, &job.point, &config) {
+        Ok(keeper) => Some((job.point.keeper_ref(), keeper)),
+        Err(error) => {
+            job.failure = Some(error);
+            None
+        }
+    };
+    let keepers: Vec<_> = jobs.par_iter_mut().filter_map(write).collect();
+    transaction.set_refs(&keepers)
+}
+
+/// Returns the commit that keeps the point's objects.
+fn write_point(plan: &Plan, point: &Point, config: &LocalConfig) -> Result<Oid> {
+    let worktree = &plan.worktree;
+    let manifest = Manifest::new(worktree, &plan.contents, &plan.children, config)?;
+    let (created, keeper) = rayon::join(
+        || point.create(&worktree.repo, &manifest),
+        || keeper_commit(worktree, &plan.index, &manifest),
+    );
+    created?;
+    keeper
+}
+
+fn move_all(repo: &Repository, jobs: &mut [Job<'_>]) -> Result {
+    let _lock = lock_registry(repo)?;
+    let checkouts = repo.checkouts()?;
+    let ready = jobs.par_iter_mut().filter(|job| job.failure.is_none());
+    ready.for_each(|job| job.failure = move_into_point(&job.plan, &job.point, &checkouts).err());
     Ok(())
 }
 
-fn take_away(worktree: &Worktree, survey: &Survey, point: &Point) -> Result {
-    let _lock = lock_registry(&worktree.repo)?;
-    // Once the folder has another name, nothing can open its files by their old paths; only then is the check final.
-    let trash =
-        Some(beside(&worktree.path, "trash", &point.uid)).filter(|_| !worktree.is_missing());
-    if let Some(trash) = &trash {
-        fs::rename(&worktree.path, trash).or_cannot("move", &worktree.path)?;
+fn move_into_point(plan: &Plan, point: &Point, checkouts: &[Checkout]) -> Result {
+    let worktree = &plan.worktree;
+    let has_folder = !worktree.is_missing();
+    if !plan.is_up_to_date() || (has_folder && worktree_inside(worktree, checkouts).is_some()) {
+        let again = format!("git wt-remove {}", worktree.target());
+        let error = error!("something changed in it while it was being checked");
+        return Err(error.hint("once that has stopped", again));
     }
-    if !survey.still_holds(worktree, trash.as_deref()) {
-        return Err(
-            error!("something changed in it while it was being saved").hint(
-                "once that has stopped",
-                format!("git wt-remove {}", worktree.target()),
-            ),
-        );
-    }
+
+    // The git directory goes first: without its folder, `git worktree prune` could delete it.
     fs::rename(&worktree.git_dir, point.git_dir()).or_cannot("move", &worktree.git_dir)?;
-    disk::flush(&point.folder)
+    if !has_folder {
+        return Ok(());
+    }
+    let places = point.places(&worktree.path);
+    // Moving a folder to another parent takes the same file system, and the right to write in the folder.
+    let moved = fs::rename(&worktree.path, &places.inside).or_else(|error| match error.kind() {
+        ErrorKind::CrossesDevices | ErrorKind::PermissionDenied => {
+            fs::rename(&worktree.path, &places.hidden)
+        }
+        _ => Err(error),
+    });
+    moved.or_cannot("move", &worktree.path)?;
+
+    point.cut_link(&worktree.path);
+    Ok(())
 }
 
-/// Whether it was still as judged, and so was deleted. If its work lives on, so do the branches stacked on it.
-fn delete_branch(
+fn give_up(repo: &Repository, job: Job<'_>, error: Error) -> RemoveResult {
+    if let Err(error) = roll_back(repo, job.task, &job.point) {
+        repo.context
+            .warn(error.hint("to put it right", "git wt-doctor --fix"));
+    }
+    let worktree = job.plan.worktree;
+    let error = error.within(format!("cannot remove {worktree}"));
+    RemoveResult::Failed(worktree, error)
+}
+
+/// The worktrees are removed by now, so whatever fails here is a warning.
+fn finish_all(
+    transaction: &Transaction,
+    repo: &Arc<Repository>,
+    mut jobs: Vec<Job<'_>>,
+) -> Vec<RemoveResult> {
+    if jobs.is_empty() {
+        return Vec::new();
+    }
+    if let Err(error) = delete_branches(transaction, repo, &mut jobs) {
+        repo.context.warn(error.within("cannot delete a branch"));
+    }
+    let noted = note_removals(repo);
+
+    let finish = |Job {
+                      plan, point, task, ..
+                  }| {
+        let Plan {
+            worktree, removal, ..
+        } = plan;
+        if let Some(link) = repo.pull_link(&worktree) {
+            let is_deleted = removal.branch.as_ref().is_some_and(|one| one.is_deleted);
+            let kept = worktree.branch.as_ref().filter(|_| !is_deleted);
+            forget_pull_request(transaction, repo, &link, kept);
+        }
+        delete_empty_parents(repo, &worktree.path);
+
+        let finished = noted
+            .clone()
+            .and_then(|()| task.finish_with_worktree(&point.uid, &worktree));
+        if let Err(error) = finished {
+            repo.context
+                .warn(error.hint("to try again", "git wt-doctor --fix"));
+        }
+        RemoveResult::Removed(worktree, removal)
+    };
+    jobs.into_iter().map(finish).collect()
+}
+
+/// Deletes the branches that are to go and are still as they were, and corrects the outcome of the others.
+fn delete_branches(transaction: &Transaction, repo: &Repository, jobs: &mut [Job<'_>]) -> Result {
+    let mut deletions = Vec::new();
+    for job in &mut *jobs {
+        if let Some(outcome) = job
+            .plan
+            .removal
+            .branch
+            .as_ref()
+            .filter(|one| one.is_deleted)
+        {
+            deletions.push(Deletion {
+                branch: outcome.branch.clone(),
+                tip: outcome.tip,
+                children: job.plan.children.clone(),
+            });
+        }
+    }
+    if deletions.is_empty() {
+        return Ok(());
+    }
+
+    let flushed = jobs
+        .iter()
+        .try_for_each(|job| disk::flush(&job.point.folder));
+    let result = flushed.and_then(|()| delete_unclaimed(transaction, repo, &deletions));
+
+    let repo = repo.reopen()?;
+    let outcomes = jobs
+        .iter_mut()
+        .filter_map(|job| job.plan.removal.branch.as_mut());
+    for outcome in outcomes.filter(|outcome| outcome.is_deleted) {
+        match (repo.refs.tip(&outcome.branch)?, &result) {
+            (None, _) => {}
+            (Some(_), Ok(())) => outcome.keep("it changed meanwhile"),
+            (Some(_), Err(_)) => outcome.keep("deleting it failed"),
+        }
+    }
+    result
+}
+
+struct Deletion {
+    branch: Branch,
+    tip: Oid,
+    children: Vec<Child>,
+}
+
+/// It can be repeated: of a branch that is gone already, the settings are dealt with.
+fn delete_unclaimed(
     transaction: &Transaction,
     repo: &Repository,
-    branch: &Branch,
-    tip: crate::Oid,
-    work_lives_on: bool,
-) -> Result<bool> {
+    deletions: &[Deletion],
+) -> Result {
     let _lock = lock_registry(repo)?;
     let repo = repo.reopen()?;
-    if repo.refs.tip(branch)? != Some(tip)
-        || repo
-            .checkouts()?
-            .iter()
-            .any(|checkout| checkout.branch.as_ref() == Some(branch))
-    {
-        return Ok(false);
-    }
-    let grandparent = repo
-        .lineage(branch)
-        .into_iter()
-        .next()
-        .or(repo.base_refs()?.branch)
-        .filter(|_| work_lives_on);
-    transaction.delete_branch(branch, tip)?;
-    let is_child = |child: &Branch| {
-        repo.config
-            .of_branch(child, PARENT)
-            .is_some_and(|parent| parent == branch.as_bytes())
-    };
-    if let Some(grandparent) = grandparent {
-        for child in repo
-            .config
-            .subsections("branch")
-            .into_iter()
-            .map(Branch::new)
-            .filter(is_child)
-        {
-            transaction.configure_branch(&child, &[(PARENT, grandparent.as_bytes().into())])?;
-        }
-    }
-    Ok(true)
-}
-
-fn clear_up(repo: &Repository, task: Task<'_>, point: &Point) -> Result {
-    let _working = repo
-        .context
-        .working(format!("deleting {}", task.intent.path.display()));
-    worktrees(&repo.reopen()?)?;
-    forget_facts(repo);
-    disk::delete_tree(&beside(&task.intent.path, "trash", &point.uid))?;
-    let name = point.describe()?;
-    task.finish_with_worktree(&point.uid, name)
-}
-
-/// Finishes or undoes a removal that did not run its course.
-pub(in crate::ops) fn recover(repo: &Repository, task: Task<'_>) -> Result {
-    let Intent {
-        path,
-        branch,
-        branch_tip,
-        action: Action::Remove { uid },
-    } = task.intent.clone()
-    else {
-        return Ok(());
-    };
-    let (point, trash) = (Point::of(repo, &uid), beside(&path, "trash", &uid));
-    if point.git_dir().exists() {
-        if let (Some(branch), Some(tip)) = (&branch, branch_tip) {
-            delete_branch(task.transaction, repo, branch, tip, false)?;
-        }
-        return clear_up(repo, task, &point);
-    }
-    if disk::occupied(&trash) {
-        let back = folder::first_free(&path, &[]);
-        fs::rename(&trash, &back).or_cannot("move back", &trash)?;
-        if back != path {
-            links::link(&back, &crate::find::linked_git_dir(&back.join(".git"))?)?;
-        }
-    }
-    point
-        .delete(task.transaction, repo)
-        .and_then(|()| task.finish())
-}
-
-/// Deletes the restore points that are older than `wt.keepDays`, and what is left of any that no longer count.
-fn clear_expired(transaction: &Transaction, repo: &Repository) -> Result {
-    let is_expired = |point: &Point| {
-        point.manifest().is_ok_and(|manifest| {
-            older_than(
-                repo.settings.keep_days,
-                manifest.removed_at,
-                repo.context.now(),
-            )
-        })
-    };
-    let folders = disk::children(&repo.restore_points_dir());
-    let points = folders
+    let checkouts = repo.checkouts()?;
+    let unclaimed: Vec<_> = deletions
         .iter()
-        .filter_map(|folder| Some(Point::of(repo, folder.file_name()?.to_str()?)));
-    for point in points.filter(|point| !point.git_dir().exists() || is_expired(point)) {
-        // Under the lock, no removal or restore can start on it.
-        let _lock = lock_registry(repo)?;
-        let is_in_use = PendingTask::all(repo)
-            .iter()
-            .any(|task| task.intent.uid() == Some(&point.uid));
-        if !is_in_use && (!point.git_dir().exists() || is_expired(&point)) {
-            point.delete(transaction, repo)?;
+        .filter(|one| is_unclaimed(&repo, &checkouts, &one.branch, one.tip))
+        .map(|one| (&one.branch, one.tip))
+        .collect();
+    if !unclaimed.is_empty() {
+        transaction.delete_saved_branches(&unclaimed)?;
+    }
+
+    let repo = repo.reopen()?;
+    for Deletion {
+        branch, children, ..
+    } in deletions
+    {
+        if repo.refs.tip(branch)?.is_some() {
+            continue;
+        }
+        transaction.remove_section(branch.section().as_encoded_bytes())?;
+        for child in children {
+            child.leave_parent(transaction, &repo)?;
         }
     }
     Ok(())
+}
+
+/// Has the ID cache record the time, and drops what was remembered about the worktrees.
+fn note_removals(repo: &Repository) -> Result {
+    worktrees(&repo.reopen()?)?;
+    forget_facts(repo);
+    Ok(())
+}
+
+/// A format such as `{branch}/{repo}` makes folders around a worktree.
+fn delete_empty_parents(repo: &Repository, path: &Path) {
+    let Ok(below_home) = path.strip_prefix(repo.worktree_home()) else {
+        return;
+    };
+    let depth = below_home.components().count();
+    let formats = [&repo.settings.format, &repo.settings.pr_format];
+    let has_that_depth = |format: &&String| Path::new(format).components().count() == depth;
+    if depth < 2 || !formats.iter().any(has_that_depth) {
+        return;
+    }
+
+    // Under the lock, no add is about to use them.
+    let Ok(_lock) = lock_registry(repo) else {
+        return;
+    };
+    for parent in path.ancestors().take(depth).skip(1) {
+        if fs::remove_dir(parent).is_err() {
+            break;
+        }
+    }
+}
+
+/// Finishes or rolls back a removal that was cut off. Every step can be repeated.
+pub(in crate::ops) fn recover(repo: &Repository, task: Task<'_>) -> Result {
+    let intent = task.intent.clone();
+    let Action::Remove { uid } = &intent.action else {
+        return Ok(());
+    };
+    let point = Point::of(repo, uid);
+    if !point.is_restorable() {
+        return roll_back(repo, task, &point);
+    }
+    let manifest = point.manifest()?;
+    let is_moved = point.places(&intent.path).find().is_some();
+    if manifest.has_folder && !is_moved && disk::occupied(&intent.path.join(".git")) {
+        return roll_back(repo, task, &point);
+    }
+
+    point.cut_link(&intent.path);
+    if let (Some(branch), Some(tip)) = (intent.branch, intent.branch_tip) {
+        let children = manifest.children.clone();
+        delete_unclaimed(
+            task.transaction,
+            repo,
+            &[Deletion {
+                branch,
+                tip,
+                children,
+            }],
+        )?;
+    }
+    note_removals(repo)?;
+    if manifest.version == 1 {
+        // Format 1 copied what it needed, and set the folder aside to be deleted.
+        tree::delete(&beside(&intent.path, "trash", uid))?;
+    }
+    delete_empty_parents(repo, &intent.path);
+    task.finish_with_worktree(uid, point.describe(&manifest))
+}
+
+fn roll_back(repo: &Repository, task: Task<'_>, point: &Point) -> Result {
+    put_back(repo, point, &task.intent.path)?;
+    point.delete()?;
+    if repo
+        .reopen()?
+        .refs
+        .get(point.keeper_ref().as_bytes())?
+        .is_some()
+    {
+        task.transaction.delete_ref(point.keeper_ref().as_bytes())?;
+    }
+    task.finish()
+}
+
+/// Moves back whichever of the folder and the git directory has left its place. A name that is taken gets a suffix.
+pub(super) fn put_back(repo: &Repository, point: &Point, old_path: &Path) -> Result {
+    let _lock = lock_registry(repo)?;
+    let places = point.places(old_path);
+    let set_aside_by_format_1 = beside(old_path, "trash", &point.uid);
+    let moved = places.find().unwrap_or(&set_aside_by_format_1);
+
+    let mut path = old_path.to_owned();
+    let is_folder_moved = disk::occupied(moved);
+    if is_folder_moved {
+        path = folder::first_free(old_path, &[]);
+        disk::create_folder(disk::parent(&path))?;
+        fs::rename(moved, &path).or_cannot("move back", moved)?;
+    }
+
+    if !point.is_restorable() {
+        if path != old_path {
+            let git_dir = disk::real_path(&linked_git_dir(&path.join(".git"))?);
+            links::link(&path, &git_dir)?;
+        }
+        return Ok(());
+    }
+    let manifest = point.manifest()?;
+    let git_dir = free_git_dir(repo, &manifest)?;
+    if manifest.has_folder {
+        let links = links::Links::like_those_of(&point.git_dir(), &path, &git_dir);
+        links.write_dot_git(&path)?;
+        links.write_gitdir(&point.git_dir())?;
+    }
+    fs::rename(point.git_dir(), &git_dir).or_cannot("move back", &point.git_dir())
 }

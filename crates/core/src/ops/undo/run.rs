@@ -153,7 +153,7 @@ fn take(transaction: &Transaction, repo: &Arc<Repository>, step: &Step) -> Resul
             transaction.take_push_back(destination, tip.clone())
         }
         Step::Remove { worktree, options } => {
-            remove_within(transaction, worktree, options)?.map(drop)
+            remove_within(transaction, worktree, options).map(drop)
         }
         Step::Restore(removed) => {
             let added = restore_within(transaction, repo, removed, &RestoreOptions::default())?;

@@ -1,0 +1,103 @@
+//! The files of a restore point in format 1, which has copies of some and lists of the others.
+
+use std::collections::HashSet;
+use std::fs::{self, File, Permissions};
+use std::io::Write;
+use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
+use std::path::{Path, PathBuf};
+
+use gix::index::entry::Mode;
+use rayon::prelude::*;
+use walkdir::WalkDir;
+
+use crate::error::{OrFail, Result};
+use crate::find::Objects;
+use crate::ops::remove::manifest::Manifest;
+use crate::ops::remove::point::Point;
+use crate::sys::text::{as_path, records};
+use crate::sys::{disk, tree};
+use crate::{Oid, Repository};
+
+/// Writes all but the [`filtered_files`] into `staging`.
+pub(super) fn write_files(
+    repo: &Repository,
+    point: &Point,
+    manifest: &Manifest,
+    staging: &Path,
+) -> Result {
+    tree::delete(staging)?;
+    disk::create_folder(staging)?;
+    write_verbatim_files(repo, point, staging)?;
+    copy_saved_files(point, staging)?;
+
+    for (folder, _) in &manifest.folders {
+        disk::create_folder(&staging.join(folder.as_path()))?;
+    }
+    Ok(())
+}
+
+/// The files that git has to check out through their filter.
+pub(super) fn filtered_files(point: &Point) -> Result<Vec<PathBuf>> {
+    read_list(point, "filtered")
+}
+
+/// This comes last, because a folder may be read-only.
+pub(super) fn set_folder_modes(manifest: &Manifest, top: &Path) -> Result {
+    for (folder, mode) in manifest.folders.iter().rev() {
+        let folder = top.join(folder.as_path());
+        let changed = fs::set_permissions(&folder, Permissions::from_mode(*mode));
+        disk::if_present(changed).or_cannot("restore", &folder)?;
+    }
+    Ok(())
+}
+
+/// Not by git, whose line-end conversion need not give back the bytes that were there.
+fn write_verbatim_files(repo: &Repository, point: &Point, staging: &Path) -> Result {
+    let index = point.index(repo)?;
+    let verbatim: HashSet<PathBuf> = read_list(point, "verbatim")?.into_iter().collect();
+
+    let write = |objects: &mut Objects, entry: &gix::index::Entry| {
+        let path = staging.join(as_path(entry.path(&index)));
+        let contents = objects.blob(Oid(entry.id))?;
+        let is_executable = entry.mode == Mode::FILE_EXECUTABLE;
+        let mode = if is_executable { 0o777 } else { 0o666 };
+
+        disk::create_folder(disk::parent(&path))?;
+        let file = File::options()
+            .write(true)
+            .create_new(true)
+            .mode(mode)
+            .open(&path);
+        file.and_then(|mut file| file.write_all(&contents))
+            .or_cannot("write", &path)
+    };
+    let entries = index.entries().par_iter();
+    let entries = entries.filter(|entry| verbatim.contains(as_path(entry.path(&index))));
+    entries.try_for_each_init(|| repo.objects(), write)
+}
+
+fn copy_saved_files(point: &Point, staging: &Path) -> Result {
+    let saved = point.folder.join("files");
+    if !saved.exists() {
+        return Ok(());
+    }
+    for entry in WalkDir::new(&saved) {
+        let entry = entry.or_cannot("read", &saved)?;
+        if entry.file_type().is_dir() {
+            continue;
+        }
+        let copy = staging.join(entry.path().strip_prefix(&saved).unwrap_or(entry.path()));
+        disk::copy(entry.path(), &copy)?;
+        // The point is about to go, so this copy must be as safe as that one was.
+        disk::flush(&copy)?;
+    }
+    Ok(())
+}
+
+fn read_list(point: &Point, name: &str) -> Result<Vec<PathBuf>> {
+    let file = point.folder.join(name);
+    let list = fs::read(&file).or_cannot("read", &file)?;
+    Ok(records(&list)
+        .map(|path| as_path(path).to_owned())
+        .collect())
+}

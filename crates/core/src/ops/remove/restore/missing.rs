@@ -1,0 +1,97 @@
+//! Telling the user which ignored folders a restore could not bring back, and how to rebuild them.
+
+use std::path::Path;
+
+use crate::ops::remove::manifest::Manifest;
+use crate::sys::disk;
+use crate::sys::text::{Bytes, abridged};
+use crate::{Worktree, quote};
+
+/// A command that makes a folder, and the file beside that folder by which it is known to be the right one.
+struct Recipe {
+    folder: &'static str,
+    evidence: &'static str,
+    command: &'static str,
+}
+
+const fn recipe(folder: &'static str, evidence: &'static str, command: &'static str) -> Recipe {
+    Recipe {
+        folder,
+        evidence,
+        command,
+    }
+}
+
+/// The first that fits is taken.
+const RECIPES: [Recipe; 10] = [
+    recipe("node_modules", "pnpm-lock.yaml", "pnpm install"),
+    recipe("node_modules", "yarn.lock", "yarn install"),
+    recipe("node_modules", "bun.lock", "bun install"),
+    recipe("node_modules", "package-lock.json", "npm ci"),
+    recipe("node_modules", "package.json", "npm install"),
+    recipe("target", "Cargo.toml", "cargo build"),
+    recipe(".venv", "uv.lock", "uv sync"),
+    recipe(".venv", "poetry.lock", "poetry install"),
+    recipe(
+        ".venv",
+        "requirements.txt",
+        "python3 -m venv .venv && .venv/bin/pip install -r requirements.txt",
+    ),
+    recipe(".dart_tool", "pubspec.yaml", "dart pub get"),
+];
+
+pub(super) fn note_missing_folders(worktree: &Worktree, manifest: &Manifest) {
+    let context = &worktree.repo.context;
+    let discarded = missing(worktree, &manifest.discarded);
+    let too_large = missing(worktree, &manifest.kept);
+    for (folders, reason) in [
+        (&discarded, "discarded, since they can be rebuilt"),
+        (&too_large, "deleted to stay within wt.keepSize"),
+    ] {
+        if !folders.is_empty() {
+            let names = folders
+                .iter()
+                .map(|folder| format!("{}/", folder.display()));
+            let names = abridged(names.collect()).join(", ");
+            context.note(format!("these ignored folders were {reason}: {names}"));
+        }
+    }
+
+    let folders = [discarded, too_large].concat();
+    if folders.is_empty() {
+        return;
+    }
+    let commands = rebuilding_commands(worktree, &folders);
+    if commands.is_empty() {
+        context.note("hint: to rebuild them, run the project's install or build command");
+    }
+    for command in abridged(commands) {
+        context.note(format!("hint: to rebuild, run: {command}"));
+    }
+}
+
+fn missing<'m>(worktree: &Worktree, folders: &'m [Bytes]) -> Vec<&'m Path> {
+    let folders = folders.iter().map(Bytes::as_path);
+    folders
+        .filter(|folder| !disk::occupied(&worktree.path.join(folder)))
+        .collect()
+}
+
+fn rebuilding_commands(worktree: &Worktree, folders: &[&Path]) -> Vec<String> {
+    let scripts = worktree.repo.config.list("wt.postAdd");
+    if !scripts.is_empty() && !worktree.is_untrusted() {
+        let in_worktree = |script| format!("(cd {} && {script})", quote(&worktree.path));
+        return scripts.iter().map(in_worktree).collect();
+    }
+
+    let command_for = |folder: &&Path| {
+        let folder = worktree.path.join(folder);
+        let project = disk::parent(&folder);
+        let fits = |recipe: &&Recipe| {
+            folder.ends_with(recipe.folder) && project.join(recipe.evidence).exists()
+        };
+        let recipe = RECIPES.iter().find(fits)?;
+        Some(format!("(cd {} && {})", quote(project), recipe.command))
+    };
+    folders.iter().filter_map(command_for).collect()
+}

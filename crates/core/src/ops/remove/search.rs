@@ -1,0 +1,116 @@
+//! Searching folders for repositories.
+
+use std::collections::VecDeque;
+use std::fs;
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
+
+use crate::sys::disk;
+
+/// A quick search reads this many names, and then looks for `.git` in as many more folders.
+const QUICK_LIMIT: usize = 2000;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Effort {
+    /// Takes a few milliseconds, however large the folder is.
+    Quick,
+    Full,
+}
+
+#[derive(Default)]
+pub(super) struct Search {
+    /// The folders that have a `.git`, or look like a bare repository.
+    pub(super) repositories: Vec<PathBuf>,
+    pub(super) unreadable: Vec<PathBuf>,
+    /// Whether a quick search has left a part out.
+    pub(super) is_partial: bool,
+}
+
+/// Searches `root` level by level, and leaves out the folders for which `skips` is true.
+pub(super) fn search(root: &Path, effort: Effort, skips: impl Fn(&Path) -> bool) -> Search {
+    let mut found = Search::default();
+    let mut names_left = match effort {
+        Effort::Quick => QUICK_LIMIT,
+        Effort::Full => usize::MAX,
+    };
+
+    let mut queue = VecDeque::from([root.to_owned()]);
+    while names_left > 0
+        && let Some(folder) = queue.pop_front()
+    {
+        let listing = match Listing::read(&folder, names_left) {
+            Ok(listing) => listing,
+            Err(error) if error.kind() == ErrorKind::NotFound => continue,
+            Err(_) => {
+                found.unreadable.push(folder);
+                continue;
+            }
+        };
+        names_left -= listing.length;
+
+        let is_cut_short = names_left == 0;
+        let is_bare = (listing.has_head || is_cut_short) && is_git_dir(&folder);
+        if is_bare || listing.has_dot_git || (is_cut_short && has_dot_git(&folder)) {
+            found.repositories.push(folder);
+        }
+        if !is_bare {
+            queue.extend(listing.subfolders.into_iter().filter(|path| !skips(path)));
+        }
+    }
+
+    found.is_partial = names_left == 0;
+    let unread = queue.into_iter().take(QUICK_LIMIT);
+    found
+        .repositories
+        .extend(unread.filter(|path| has_dot_git(path)));
+    found
+}
+
+#[derive(Default)]
+struct Listing {
+    length: usize,
+    /// Without `.git`, and without links to folders.
+    subfolders: Vec<PathBuf>,
+    has_dot_git: bool,
+    has_head: bool,
+}
+
+impl Listing {
+    fn read(folder: &Path, limit: usize) -> std::io::Result<Self> {
+        let mut listing = Self::default();
+        for entry in fs::read_dir(folder)?.take(limit) {
+            let entry = entry?;
+            let name = entry.file_name();
+            listing.length += 1;
+            listing.has_head |= name == "HEAD";
+            if name == ".git" {
+                listing.has_dot_git = true;
+            } else if entry.file_type().is_ok_and(|kind| kind.is_dir()) {
+                listing.subfolders.push(entry.path());
+            }
+        }
+        Ok(listing)
+    }
+}
+
+fn has_dot_git(folder: &Path) -> bool {
+    folder.join(".git").symlink_metadata().is_ok()
+}
+
+pub(super) fn is_git_dir(folder: &Path) -> bool {
+    folder.join("HEAD").is_file() && folder.join("objects").is_dir() && folder.join("refs").is_dir()
+}
+
+/// The repositories in `modules/` of a git directory, with those of their own submodules.
+pub(super) fn submodule_git_dirs(git_dir: &Path) -> Vec<PathBuf> {
+    let modules = git_dir.join("modules");
+    if !disk::occupied(&modules) {
+        return Vec::new();
+    }
+    let outer = search(&modules, Effort::Full, |_| false).repositories;
+    let inner: Vec<_> = outer
+        .iter()
+        .flat_map(|one| submodule_git_dirs(one))
+        .collect();
+    [outer, inner].concat()
+}
