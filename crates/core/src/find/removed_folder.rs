@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
 
-use super::checkout::linked_git_dir;
+use super::git_dir::linked_git_dir;
 use crate::sys::disk;
 use crate::sys::text::exact;
 
