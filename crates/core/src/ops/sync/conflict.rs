@@ -64,6 +64,8 @@ fn start_rebase(
     let options = [
         "--quiet",
         "--interactive",
+        // `pull.twohead` may name one that ignores a side.
+        "--strategy=ort",
         "--empty=drop",
         "--no-verify",
         "--no-autostash",
@@ -98,8 +100,6 @@ fn git_for_rebase(worktree: &Worktree) -> Git {
         ("rebase.missingCommitsCheck", "ignore"),
         // A line that starts with `#` may be an issue's number.
         ("commit.cleanup", "verbatim"),
-        // Another strategy may well ignore one side.
-        ("pull.twohead", "ort"),
         ("submodule.recurse", "false"),
     ];
     let git = pinned

@@ -1,0 +1,413 @@
+//! No commit leaves a branch, here or on a remote, without a successor.
+
+use serde_json::json;
+
+use crate::support::*;
+use crate::sync::behind_the_base;
+
+/// `shop`, and the clone of a colleague who has an address of their own.
+pub(crate) fn team() -> (Dir, Dir) {
+    let (shop, colleague) = shop_with_colleague();
+    colleague.git("config user.email colleague@example.com");
+    (shop, colleague)
+}
+
+pub(crate) fn subjects(repo: &Dir, range: &str) -> String {
+    repo.git(&format!("log --reverse --format=%s {range}"))
+        .replace("Change ", "")
+        .replace('\n', " ")
+}
+
+/// `topic` with one pushed commit, which the colleague has checked out.
+fn shared_topic() -> (Dir, Dir, Dir) {
+    let (shop, colleague) = team();
+    let topic = shop.add("-b topic");
+    topic.commit("mine", "1\n");
+    topic.git("push -qu origin topic");
+    colleague.sh("git fetch -q && git switch -q topic").ok();
+    (shop.at("../origin.git"), colleague, topic)
+}
+
+/// The command of the first piece of advice on stdout.
+fn advice(ran: &Ran) -> &str {
+    ran.stdout
+        .lines()
+        .find_map(|line| line.split_once(", run: "))
+        .unwrap_or_else(|| panic!("{ran:#?}"))
+        .1
+}
+
+#[test]
+fn following_the_hints_after_a_refused_fast_forward_keeps_the_colleagues_commits() {
+    let (origin, colleague, topic) = shared_topic();
+    colleague.commit("mine", "theirs\n");
+    colleague.git("push -q");
+    topic.write("mine", "edited\n");
+    topic
+        .sh(&format!(
+            "{} -m edit",
+            topic.wt("sync").fails("conflicts").hint()
+        ))
+        .ok();
+    topic
+        .wt("sync --rebase --push")
+        .ok()
+        .prints("diverged from origin/topic");
+    assert_eq!(origin.git("rev-parse topic"), colleague.head());
+}
+
+#[test]
+fn a_move_that_we_took_back_is_no_evidence_that_the_branch_had_a_commit() {
+    let (origin, colleague, topic) = shared_topic();
+    // With the user's own address, as from their other machine, it could pass for one that they dropped.
+    colleague
+        .with_env("GIT_AUTHOR_EMAIL", "a@example.com")
+        .commit("other", "");
+    colleague.git("push -q");
+    topic.wt("sync").ok();
+    topic.wt("undo").ok();
+    topic.commit("more", "");
+    let said = topic.wt("sync --push").ok().prints("diverged");
+    assert_eq!(origin.git("rev-parse topic"), colleague.head());
+
+    topic.sh(advice(&said)).ok();
+    topic
+        .sh(advice(&topic.wt("sync").ok().prints("1 commit not pushed")))
+        .ok();
+    assert_eq!(subjects(&origin, "main..topic"), "mine other more");
+    assert_eq!(
+        topic.wt("sync").ok().stdout,
+        "worktree 1 (topic): up to date\n"
+    );
+}
+
+#[test]
+fn only_the_users_own_commit_may_be_dropped_from_the_remote() {
+    let (origin, colleague, topic) = shared_topic();
+    let theirs = colleague.commit("theirs", "");
+    colleague.git("push -q");
+    topic.wt("sync").ok();
+    topic.git("reset -q --hard HEAD~1");
+    topic.commit("instead", "");
+    topic.wt("sync --push").ok().prints("diverged");
+    assert_eq!(origin.git("rev-parse topic"), theirs);
+
+    let (origin, _, topic) = shared_topic();
+    let dropped = topic.head();
+    topic.git("reset -q --hard HEAD~1");
+    topic.commit("instead", "");
+    topic
+        .wt("sync --push")
+        .ok()
+        .says("that you dropped; it is saved as refs/wt/saved/push-");
+    assert_eq!(subjects(&origin, "main..topic"), "instead");
+    assert_eq!(
+        topic.git("for-each-ref --format=%(objectname) refs/wt/saved"),
+        dropped
+    );
+}
+
+#[test]
+fn a_colleagues_commit_may_be_amended_reworded_or_squashed() {
+    for rewrite in [
+        "echo more >>theirs && git commit -qa --amend --no-edit",
+        "echo other >theirs && git commit -qa --amend -m Other",
+        "git reset -q --soft HEAD~2 && git commit -qm Squashed",
+    ] {
+        let (origin, colleague, topic) = shared_topic();
+        colleague.commit("theirs", "1\n");
+        colleague.git("push -q");
+        topic.sh(&format!("git pull -q && {rewrite}")).ok();
+        topic
+            .wt("sync --push")
+            .ok()
+            .says("is kept under refs/wt-undo/");
+        assert_eq!(origin.git("rev-parse topic"), topic.head(), "{rewrite}");
+    }
+}
+
+#[test]
+fn a_colleagues_newer_version_of_a_commit_is_not_overwritten_by_the_older() {
+    let (origin, colleague, topic) = shared_topic();
+    colleague
+        .sh("echo fix >>mine && git commit -qa --amend --no-edit && git push -qf")
+        .ok();
+    topic.git("commit -q --amend --no-edit");
+    topic.wt("sync --rebase --push").ok().prints("diverged");
+    assert_eq!(origin.git("rev-parse topic"), colleague.head());
+}
+
+#[test]
+fn protected_branches_are_only_ever_fast_forwarded() {
+    for (name, setting) in [
+        ("release/1.x", "other"),
+        ("release-1", "other"),
+        ("stable", "stab*"),
+    ] {
+        let (shop, colleague) = team();
+        shop.git(&format!("config wt.protect {setting}"));
+        let release = shop.add(&format!("-b {name}"));
+        let tip = release.commit("VERSION", "1.0.1\n");
+        release.git(&format!("push -qu origin {name}"));
+        colleague.commit("next", "");
+        colleague.git("push -q");
+        shop.wt("sync --all --rebase --push").ok();
+        release.wt("sync --rebase --push").ok();
+        release.wt("sync --onto main").fails("is protected");
+        assert_eq!(
+            [
+                release.head(),
+                shop.at("../origin.git").git(&format!("rev-parse {name}"))
+            ],
+            [tip.clone(), tip]
+        );
+
+        shop.git_with(["config", "--add", "wt.protect", ""]);
+        release.wt("sync --rebase").ok().prints("rebased 1 commit");
+    }
+}
+
+#[test]
+fn all_rewrites_neither_a_locked_worktree_nor_a_colleagues_commit() {
+    let (origin, colleague, topic) = shared_topic();
+    let theirs = colleague.commit("theirs", "");
+    colleague.git("push -q");
+    let shop = topic.at("../shop");
+    let locked = shop.add("-b locked");
+    let tip = locked.commit("own", "");
+    locked.git("worktree lock .");
+    shop.commit("newer", "");
+    shop.wt("sync --all --rebase --push")
+        .ok()
+        .prints("is by colleague@example.com")
+        .prints("it is locked");
+    assert_eq!(
+        [origin.git("rev-parse topic"), topic.head(), locked.head()],
+        [theirs.clone(), theirs, tip]
+    );
+}
+
+#[test]
+fn a_commit_that_was_moved_from_the_parent_to_the_child_stays_there() {
+    let shop = shop();
+    let parent = shop.add("-b parent");
+    ["first", "big", "last"]
+        .iter()
+        .for_each(|name| drop(parent.commit(name, name)));
+    let child = shop.add("-b child parent");
+    child.commit("own", "");
+    parent.git("rebase -q --onto HEAD~2 HEAD~1");
+    shop.wt("sync --all --rebase")
+        .ok()
+        .prints("kept 1 commit that its parent no longer has");
+    assert_eq!(subjects(&child, "main.."), "first last big own");
+}
+
+#[test]
+fn a_branch_from_a_remote_branch_follows_that() {
+    for create in [
+        "git wt-add -b hotfix origin/release/1.x",
+        "git worktree add -b hotfix ../shop-hotfix origin/release/1.x",
+    ] {
+        let (shop, colleague) = team();
+        colleague.git("switch -qc release/1.x");
+        colleague.commit("VERSION", "1\n");
+        colleague.git("push -qu origin release/1.x");
+        shop.sh(&format!(
+            "git fetch -q && git config push.default upstream && {create}"
+        ))
+        .ok();
+        let hotfix = shop.at("../shop-hotfix");
+        hotfix.commit("fix", "");
+        let release = colleague.commit("backport", "");
+        colleague.sh("git push -q && git switch -q main && git commit -q --allow-empty -m 2.0 && git push -q").ok();
+
+        hotfix
+            .wt("sync --rebase --push")
+            .ok()
+            .prints("rebased 1 commit onto origin/release/1.x");
+        assert_eq!(subjects(&hotfix, "main.."), "VERSION backport fix");
+        assert_eq!(
+            shop.at("../origin.git").git("rev-parse release/1.x"),
+            release
+        );
+    }
+}
+
+#[test]
+fn a_child_made_with_plain_git_has_the_parent_that_it_was_created_from() {
+    for create in [
+        "git worktree add -q -b two ../two one",
+        "cd ../one && git switch -qc two && git switch -q one && git worktree add -q ../two two",
+    ] {
+        let shop = shop();
+        shop.git("worktree add -q -b one ../one");
+        let (one, two) = (shop.at("../one"), shop.at("../two"));
+        one.commit("one", "");
+        shop.sh(create).ok();
+        two.commit("two", "");
+        one.commit("fix", "");
+        shop.commit("up", "");
+        shop.wt("sync --all --rebase").ok();
+        assert_eq!(subjects(&two, "HEAD"), "README up one fix two", "{create}");
+
+        two.git("config --remove-section branch.two");
+        two.git("rebase -q --onto main one");
+        shop.wt("sync --all --rebase").ok();
+        assert_eq!(
+            subjects(&two, "main.."),
+            "two",
+            "it was moved off its parent by hand"
+        );
+    }
+}
+
+#[test]
+fn a_pull_requests_target_is_the_parent_if_nothing_else_is() {
+    let forge = Forge::github();
+    forge.open(1, None, "cart");
+    forge.set(1, json!({"viewerDidAuthor": true, "baseRefName": "next"}));
+    forge.author.git("switch -q --detach main");
+    forge.author.commit("next", "");
+    forge.author.git("push -q origin HEAD:refs/heads/next");
+    let cart = forge.pr("1");
+    cart.wt("sync --rebase")
+        .ok()
+        .prints("rebased 1 commit onto origin/next");
+}
+
+#[test]
+fn onto_moves_a_branch_to_another_parent_and_undo_moves_it_back() {
+    let shop = shop();
+    let [one, other] = ["one", "other"].map(|name| {
+        let worktree = shop.add(&format!("-b {name}"));
+        worktree.commit(name, "");
+        worktree
+    });
+    let child = shop.add("-b child one");
+    let tip = child.commit("child", "");
+    child
+        .wt("sync --onto nowhere")
+        .fails("there is no branch 'nowhere'");
+    one.wt("sync --onto child").fails("would form a loop");
+    shop.wt("sync --all --onto main").exits(2);
+
+    child
+        .wt("sync --onto other")
+        .ok()
+        .prints("rebased 1 commit onto other");
+    other.commit("more", "");
+    child.wt("sync --rebase").ok();
+    assert_eq!(subjects(&child, "main.."), "other more child");
+    child.wt("sync --onto main").ok();
+    assert_eq!(subjects(&child, "main.."), "child");
+
+    (0..3).for_each(|_| drop(child.wt("undo").ok()));
+    assert_eq!(
+        [child.head(), shop.git("config branch.child.wtParent")],
+        [tip, "one".into()]
+    );
+}
+
+#[test]
+fn a_commit_that_a_merge_driver_empties_is_saved() {
+    let shop = shop();
+    shop.commit(".gitattributes", "lock merge=ours\n");
+    shop.commit("lock", "1\n");
+    shop.git("config merge.ours.driver true");
+    let topic = shop.add("-b topic");
+    topic.commit("own", "");
+    let tip = topic.commit("lock", "mine\n");
+    shop.commit("lock", "theirs\n");
+    topic
+        .wt("sync --rebase")
+        .ok()
+        .says("with no equivalent; the old tip is saved as");
+    assert_eq!(
+        shop.git("for-each-ref --format=%(objectname) refs/wt/saved"),
+        tip
+    );
+}
+
+#[test]
+fn nothing_is_called_up_to_date_that_is_behind_unpushed_renamed_or_gone() {
+    let (_, _, topic) = behind_the_base();
+    topic
+        .sh(advice(
+            &topic.wt("sync").ok().prints("2 commits behind origin/main"),
+        ))
+        .ok();
+    topic
+        .sh(advice(
+            &topic
+                .wt("sync")
+                .ok()
+                .prints("rewritten since it was pushed"),
+        ))
+        .ok();
+    topic.wt("sync").ok().prints("up to date");
+
+    topic
+        .sh("git branch -m renamed && git commit -q --amend -m Again")
+        .ok();
+    topic
+        .wt("sync --push")
+        .ok()
+        .prints("not pushed, since its upstream, origin/topic, has another name");
+
+    topic.at("../origin.git").git("branch -qD topic");
+    topic
+        .wt("sync -n")
+        .ok()
+        .prints("its upstream, origin/topic, was deleted");
+    assert_eq!(topic.row()["upstream"]["gone"], false);
+    let said = topic
+        .wt("sync")
+        .ok()
+        .prints("its upstream, origin/topic, was deleted");
+    assert_eq!(topic.row()["upstream"]["gone"], true);
+    topic.sh(advice(&said)).ok();
+    topic.wt("sync").ok().prints("up to date");
+}
+
+#[test]
+fn a_dry_run_foresees_a_conflict() {
+    let (shop, _, topic) = behind_the_base();
+    topic.commit("file", lines(&[(1, "ours")]));
+    let before = (shop.git("for-each-ref"), topic.snapshot());
+    topic
+        .wt("sync --rebase -n")
+        .ok()
+        .prints("would stop at a conflict");
+    assert_eq!((shop.git("for-each-ref"), topic.snapshot()), before);
+}
+
+#[test]
+fn publish_pushes_what_is_new_or_ahead_and_undo_takes_that_back() {
+    let (origin, _, topic) = shared_topic();
+    let shop = topic.at("../shop");
+    let new = shop.add("-b new");
+    shop.add("-b empty");
+    let before = origin.git("for-each-ref");
+    [&topic, &new]
+        .iter()
+        .for_each(|worktree| drop(worktree.commit("more", "")));
+    shop.wt("sync --all --push").ok();
+    shop.wt("sync --all --publish -n")
+        .ok()
+        .prints("(new): would push");
+    assert_eq!(origin.git("for-each-ref"), before);
+
+    shop.commit("unpushed", "");
+    shop.wt("sync --all --publish").ok();
+    assert_eq!(
+        origin.git("rev-parse topic new"),
+        [topic.head(), new.head()].join("\n")
+    );
+    assert_eq!(new.git("rev-parse --abbrev-ref @{upstream}"), "origin/new");
+    assert!(!origin.has_branch("empty") && origin.head() != shop.head());
+
+    shop.wt("undo --push").ok();
+    assert_eq!(origin.git("for-each-ref"), before);
+    assert!(new.row()["upstream"].is_null());
+}
