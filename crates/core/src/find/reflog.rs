@@ -13,6 +13,16 @@ impl Refs {
     }
 }
 
+impl LogEntry {
+    /// Whether the move was to a single commit that was made on the spot.
+    pub(crate) fn is_new_commit(&self) -> bool {
+        let commands = ["commit", "cherry-pick", "revert", "am"];
+        commands
+            .iter()
+            .any(|command| self.message.starts_with(command.as_bytes()))
+    }
+}
+
 fn without_undone(log: Vec<LogEntry>) -> Vec<LogEntry> {
     let mut lasting: Vec<LogEntry> = Vec::new();
     let mut undone: Vec<Vec<LogEntry>> = Vec::new();

@@ -201,6 +201,17 @@ impl<'a> Parents<'a> {
             .then(|| source.into())
         };
         self.worktrees.iter().find_map(|worktree| {
+            if self.repo.refs.is_reftable() {
+                let log = worktree.git().read_only().args([
+                    "log",
+                    "-g",
+                    "--no-show-signature",
+                    "--format=%H %H%x09%gs",
+                    "HEAD",
+                    "--",
+                ]);
+                return log.run().ok()?.lines().rev().find_map(left);
+            }
             std::fs::read(worktree.git_dir.join("logs/HEAD"))
                 .ok()?
                 .lines()

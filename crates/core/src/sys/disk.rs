@@ -163,6 +163,13 @@ pub(crate) fn copy(from: &Path, to: &Path) -> Result {
     copy().or_fail(|| format!("cannot copy {} to {}", from.display(), to.display()))
 }
 
+/// Gives a file a second name, in place of any file that has it. Where that cannot be done, it is copied.
+pub(crate) fn link_or_copy(from: &Path, to: &Path) -> Result {
+    delete_file(to)?;
+    create_folder(parent(to))?;
+    fs::hard_link(from, to).or_else(|_| copy(from, to))
+}
+
 /// Deletes a folder with all in it, read-only folders too. Links are not followed.
 pub(crate) fn delete_tree(path: &Path) -> Result {
     fn make_writable(folder: &Path) {

@@ -94,3 +94,13 @@ fn git_for_fetch(repo: &Repository, remote: &str) -> Git {
 pub(crate) fn usual_refspec(remote: &str) -> String {
     format!("+refs/heads/*:refs/remotes/{remote}/*")
 }
+
+/// Deletes a remote-tracking ref whose branch is gone, where no refspec covers it for `git fetch --prune`.
+pub(crate) fn prune_ref(repo: &Repository, name: &[u8]) -> Result {
+    repo.git()
+        .args(["update-ref", "-d"])
+        .arg(os_str(name))
+        .patient()
+        .run()
+        .map(drop)
+}

@@ -1,5 +1,6 @@
 //! Steps that change a branch on a remote, and the check that comes before a force-push.
 
+use bstr::ByteSlice;
 use serde::{Deserialize, Serialize};
 
 use super::keep;
@@ -98,7 +99,8 @@ pub(crate) fn displaced_by_push(
         .copied()
         .filter(|commit| !never_had.contains(commit))
         .collect();
-    let lacking = rewrite.without_successor(&once_had)?;
+    let mut lacking = rewrite.without_successor(&once_had)?;
+    leave_out_inherited(repo, branch, remote_tip, &mut lacking)?;
     let user = if lacking.is_empty() {
         None
     } else {
@@ -144,6 +146,36 @@ fn never_on_branch(
         }
     }
     never_had
+}
+
+/// A commit that the branch only had from a former parent is not lost while that parent is on a remote.
+fn leave_out_inherited(
+    repo: &Repository,
+    branch: &Branch,
+    remote_tip: Oid,
+    commits: &mut Vec<Oid>,
+) -> Result {
+    if commits.is_empty() {
+        return Ok(());
+    }
+    let mut graph = Graph::new(repo);
+    let log = repo.refs.lasting_log(&branch.reference());
+    let rebased_onto = log
+        .iter()
+        .filter_map(|entry| Oid::parse(entry.message.rsplit_once_str(" onto ")?.1));
+    let starts: Vec<_> = rebased_onto
+        .chain(log.first().map(|entry| entry.new))
+        .collect();
+
+    let mut others = repo.refs.under("refs/remotes/")?;
+    others.retain(|name, tip| {
+        *tip != remote_tip && !name.ends_with(&[b"/", branch.as_bytes()].concat())
+    });
+    commits.retain(|commit| {
+        let mut is_in = |tip: &Oid| graph.contains(*tip, *commit).unwrap_or(false);
+        !(starts.iter().any(&mut is_in) && others.values().any(is_in))
+    });
+    Ok(())
 }
 
 /// The address that a commit made in `checkout` would have, in lower case.
@@ -313,10 +345,16 @@ impl Transaction {
             branch: branch.clone(),
             tip: tip.clone(),
         };
-        self.apply(vec![change], || git.run())?;
+        let tracking_ref = repo.remote_ref(remote, branch);
+        if let Err(error) = self.apply(vec![change.clone()], || git.run()) {
+            // Of a remote's several addresses, one may have taken it.
+            if repo.reopen()?.refs.get(&tracking_ref)? == tip.new {
+                self.apply(vec![change], || Ok(()))?;
+            }
+            return Err(error);
+        }
 
         // Git does this only where a refspec maps the branch, and a bare clone has none.
-        let tracking_ref = repo.remote_ref(remote, branch);
         match tip.new {
             _ if repo.reopen()?.refs.get(&tracking_ref)? != tip.old => Ok(()),
             Some(commit) => self.set_ref(&tracking_ref, commit),

@@ -9,7 +9,8 @@ use bstr::{BString, ByteSlice};
 
 use crate::error::{OrFail, Result};
 use crate::find::LogEntry;
-use crate::inspect::{Graph, has_change_of, is_merged_into};
+use crate::inspect::{Graph, changes_between, has_change_of, is_merged_into};
+use crate::sys::disk::fingerprint;
 use crate::sys::text::lossy;
 use crate::{Commit, Oid, Repository};
 
@@ -36,6 +37,8 @@ struct Version {
     oid: Oid,
     identity: Identity,
     committed: i64,
+    /// A fingerprint of the whole message.
+    message: u64,
 }
 
 impl Version {
@@ -58,6 +61,7 @@ impl Version {
             oid,
             identity,
             committed,
+            message: fingerprint(message.trim()),
         })
     }
 }
@@ -98,7 +102,7 @@ impl Rewrite<'_> {
         lacking.retain(|commit| !amended_into(*commit, &amends).any(has_arrived));
         lacking
             .retain(|commit| !(graph.is_merge(*commit) && is_automatic_merge(self.repo, *commit)));
-        lacking.retain(|commit| !has_change_of(self.repo, self.new, *commit).unwrap_or(false));
+
         if lacking.is_empty() {
             return Ok(lacking);
         }
@@ -109,6 +113,33 @@ impl Rewrite<'_> {
             if lacking.contains(&commit) && is_merged_into(self.repo, commit, self.new)? {
                 let squashed = graph.only_in(commit, self.new)?;
                 lacking.retain(|commit| !squashed.contains(commit));
+            }
+        }
+        self.without_those_applied(lacking)
+    }
+
+    /// Leaves out the commits whose change the new tip has. That says nothing of a commit that builds on one that stays: a
+    /// revert changes nothing on its own, but without it the reverted change would be back.
+    fn without_those_applied(&self, commits: Vec<Oid>) -> Result<Vec<Oid>> {
+        let is_applied =
+            |commit: &Oid| has_change_of(self.repo, self.new, *commit).unwrap_or(false);
+        let applied: Vec<_> = commits.iter().copied().filter(is_applied).collect();
+        if applied.is_empty() {
+            return Ok(commits);
+        }
+
+        let mut still_changed = HashSet::new();
+        for commit in commits.iter().filter(|commit| !applied.contains(commit)) {
+            still_changed.extend(paths_changed_by(self.repo, *commit)?);
+        }
+        let mut lacking = Vec::new();
+        for commit in commits {
+            if !applied.contains(&commit)
+                || paths_changed_by(self.repo, commit)?
+                    .iter()
+                    .any(|path| still_changed.contains(path))
+            {
+                lacking.push(commit);
             }
         }
         Ok(lacking)
@@ -155,15 +186,17 @@ impl Rewrite<'_> {
         Ok(equivalent)
     }
 
-    /// The leaving commits of which the new side has a copy: the same patch, author, date and subject.
+    /// The leaving commits of which the new side has a copy: the same patch, author, date and message.
     pub(crate) fn copied(&self) -> Result<HashSet<Oid>> {
         let arriving = self.versions(&Graph::new(self.repo).only_in(self.new, self.old)?)?;
         let mut copied = self.patch_equivalent()?;
+        let objects = self.repo.objects();
         copied.retain(|commit| {
-            let identity = Identity::of(self.repo, *commit);
-            arriving
-                .iter()
-                .any(|version| identity.as_ref() == Ok(&version.identity))
+            Version::read(&objects, *commit).is_ok_and(|old| {
+                arriving
+                    .iter()
+                    .any(|new| new.identity == old.identity && new.message == old.message)
+            })
         });
         Ok(copied)
     }
@@ -234,6 +267,16 @@ pub(crate) fn parents_of(repo: &Repository, commit: Oid) -> Result<Vec<Oid>> {
         .collect())
 }
 
+fn paths_changed_by(repo: &Repository, commit: Oid) -> Result<Vec<BString>> {
+    let objects = repo.objects();
+    let before = parents_of(repo, commit)?
+        .first()
+        .map(|parent| objects.tree_of(*parent))
+        .transpose()?;
+    let changes = changes_between(&objects, before, Some(objects.tree_of(commit)?))?;
+    Ok(changes.into_iter().map(|change| change.path).collect())
+}
+
 /// Whether git comes to the same files when it makes `merge` again by itself, so that it has no change of its own.
 pub(crate) fn is_automatic_merge(repo: &Repository, merge: Oid) -> bool {
     let git = repo.git().args(["merge-tree", "--write-tree"]);
@@ -269,6 +312,7 @@ mod tests {
             oid: oid(digit),
             identity,
             committed,
+            message: 0,
         }
     }
 

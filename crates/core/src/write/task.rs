@@ -19,12 +19,6 @@ pub(crate) struct Task<'t> {
 }
 
 impl Transaction {
-    pub(crate) fn has_unfinished_task(&self, path: &Path) -> bool {
-        PendingTask::all(&self.repo)
-            .iter()
-            .any(|task| task.intent.path == path)
-    }
-
     /// Fails if there is already a task on the same folder or restore point.
     pub(crate) fn begin_task(&self, intent: Intent, registry: &Lock) -> Result<Task<'_>> {
         let task = self.begin_unflushed_task(intent, registry)?;

@@ -1,6 +1,7 @@
 //! Uncommitted work: finding all of it, and seeing what a checkout would overwrite.
 
-use std::path::PathBuf;
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
 
 use bstr::BString;
 use gix::index::entry::Flags;
@@ -9,8 +10,14 @@ use crate::error::{OrFail, Result};
 use crate::inspect::{Status, changes_between};
 use crate::sys::disk;
 use crate::sys::git::Git;
-use crate::sys::text::{as_path, join_records, records};
+use crate::sys::text::{as_path, join_records, lossy, records};
 use crate::{Oid, Worktree};
+
+pub(crate) const IN_THE_WAY: &str =
+    "untracked or ignored files would be overwritten, and have to be moved away first";
+
+/// Keeps a command line well below the system's limit.
+const PATHS_PER_CALL: usize = 500;
 
 /// The option of `git update-index` that sets a flag, and the files that have it.
 pub(crate) type Flagged = (&'static str, Vec<BString>);
@@ -122,7 +129,7 @@ pub(crate) fn files_in_the_way(
     head: Oid,
     commits: &[Oid],
 ) -> Result<Vec<String>> {
-    others_in_the_way(worktree, head, commits, &[])
+    untracked_at(worktree, &added_paths(worktree, head, commits)?, &[])
 }
 
 /// The ignored ones among [`files_in_the_way`], which git itself does not spare.
@@ -131,56 +138,59 @@ pub(crate) fn ignored_files_in_the_way(
     head: Oid,
     commits: &[Oid],
 ) -> Result<Vec<String>> {
-    others_in_the_way(
+    untracked_at(
         worktree,
-        head,
-        commits,
+        &added_paths(worktree, head, commits)?,
         &["--ignored", "--exclude-standard"],
     )
 }
 
-fn others_in_the_way(
-    worktree: &Worktree,
-    head: Oid,
-    commits: &[Oid],
-    options: &[&str],
-) -> Result<Vec<String>> {
+fn added_paths(worktree: &Worktree, head: Oid, commits: &[Oid]) -> Result<Vec<BString>> {
     let objects = worktree.repo.objects();
-    let mut places = std::collections::BTreeSet::new();
+    let mut paths = Vec::new();
     for commit in commits {
         let changes = changes_between(
             &objects,
             Some(objects.tree_of(head)?),
             Some(objects.tree_of(*commit)?),
         )?;
-        for added in changes.iter().filter(|change| change.old.is_none()) {
-            let path = as_path(&added.path);
-            let is_file = |folder: &&std::path::Path| {
-                worktree
-                    .path
-                    .join(folder)
-                    .symlink_metadata()
-                    .is_ok_and(|found| !found.is_dir())
-            };
-            let occupant = Some(path).filter(|path| disk::occupied(&worktree.path.join(path)));
-            places.extend(
-                path.ancestors()
-                    .skip(1)
-                    .find(is_file)
-                    .or(occupant)
-                    .map(ToOwned::to_owned),
-            );
-        }
+        let added = changes.into_iter().filter(|change| change.old.is_none());
+        paths.extend(added.map(|change| change.path));
     }
+    Ok(paths)
+}
+
+/// The untracked files at or below `paths`, or where one of their folders has to be. `options` are for `git ls-files`.
+pub(crate) fn untracked_at(
+    worktree: &Worktree,
+    paths: &[BString],
+    options: &[&str],
+) -> Result<Vec<String>> {
+    let is_file = |folder: &&Path| {
+        worktree
+            .path
+            .join(folder)
+            .symlink_metadata()
+            .is_ok_and(|found| !found.is_dir())
+    };
+    let mut places = BTreeSet::new();
+    for path in paths.iter().map(|path| as_path(path)) {
+        let occupied = Some(path).filter(|path| disk::occupied(&worktree.path.join(path)));
+        places.extend(path.ancestors().skip(1).find(is_file).or(occupied));
+    }
+
     let mut found = Vec::new();
-    for some in places.into_iter().collect::<Vec<_>>().chunks(500) {
+    for some in places
+        .into_iter()
+        .collect::<Vec<_>>()
+        .chunks(PATHS_PER_CALL)
+    {
         let git =
             worktree
                 .git()
                 .read_only()
                 .args(["--literal-pathspecs", "ls-files", "-z", "--others"]);
-        let git = git.args(options);
-        found.extend(records(&git.arg("--").args(some).run()?).map(crate::sys::text::lossy));
+        found.extend(records(&git.args(options).arg("--").args(some).run()?).map(lossy));
     }
     Ok(found)
 }

@@ -92,6 +92,10 @@ pub(super) fn examine(repo: &Arc<Repository>) -> Result<(Vec<Case>, Vec<PathBuf>
                 format!("syncing {worktree} was cut off"),
                 "end it, and bring back any uncommitted work that it set aside; the branch stays where it is",
             ),
+            Some(Abandoned::Damaged) => (
+                format!("the record of the sync in {worktree} cannot be read"),
+                "set it aside, and say where any uncommitted work is kept",
+            ),
             Some(Abandoned::EndedByHand) => (
                 format!("the sync of {worktree} was never finished"),
                 "bring back the uncommitted work that it set aside",

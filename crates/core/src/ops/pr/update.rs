@@ -2,6 +2,7 @@
 
 use super::fetch::Fetched;
 use crate::error::{Result, error};
+use crate::find::LogEntry;
 use crate::inspect::Graph;
 use crate::sys::text::{abridged, count};
 use crate::write::Transaction;
@@ -264,12 +265,7 @@ fn has_own_commits(
         .map(crate::Branch::reference)
         .collect();
     let log = reflogs.iter().flat_map(|name| repo.refs.lasting_log(name));
-    let commands = ["commit", "cherry-pick", "revert", "am"];
-    let made_here = log.filter(|entry| {
-        commands
-            .iter()
-            .any(|command| entry.message.starts_with(command.as_bytes()))
-    });
+    let made_here = log.filter(LogEntry::is_new_commit);
     let made_here: Vec<_> = made_here
         .map(|entry| entry.new)
         .filter(|commit| leaving.contains(commit))

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use bstr::BString;
 
+use super::plan::differing_paths;
 use super::state::Underway;
 use crate::error::{Error, Result, error};
 use crate::find::ABORT;
@@ -81,7 +82,9 @@ pub(super) fn end_rebase(
     let may_be_half_moved = state.moved_files_in_place()
         && state.is_our_tip(tip)
         && worktree.branch.as_ref() == Some(branch);
-    if !underway.is_rebasing(worktree) && !may_be_half_moved {
+    // `git rebase --quit` leaves HEAD detached.
+    let was_quit = state.first_stop.is_some() && worktree.is_detached();
+    if !underway.is_rebasing(worktree) && !may_be_half_moved && !was_quit {
         return Ok(());
     }
 
@@ -117,22 +120,15 @@ pub(super) fn end_rebase(
 
 /// The files that the sync may have written.
 fn paths_touched(worktree: &Worktree, underway: &Underway, tip: Oid) -> Result<BTreeSet<BString>> {
-    let (state, objects) = (&underway.state, worktree.repo.objects());
-    let mut commits = state.plan.commits_visited();
-    commits.extend(worktree.head);
-    if let Some(work) = state.work.as_ref().filter(|_| state.moved_files_in_place()) {
-        commits.push(work.recorded.commit);
-    }
-
-    let mut paths = BTreeSet::new();
-    for commit in commits {
-        let changes = changes_between(
-            &objects,
-            Some(objects.tree_of(tip)?),
-            Some(objects.tree_of(commit)?),
-        )?;
-        paths.extend(changes.into_iter().map(|change| change.path));
-    }
+    let state = &underway.state;
+    let work = state.work.as_ref().filter(|_| state.moved_files_in_place());
+    let commits: Vec<_> = worktree
+        .head
+        .into_iter()
+        .chain(work.map(|work| work.recorded.commit))
+        .collect();
+    let mut paths = differing_paths(&worktree.repo, tip, &commits)?;
+    paths.extend(state.plan.paths_touched(&worktree.repo)?);
     Ok(paths)
 }
 

@@ -130,7 +130,7 @@ impl Syncer<'_> {
             (Decision::Skip(reason), _) => Ok(Synced::skipped(&worktree, reason)),
             (Decision::WaitFor { parent, stopped_in }, transaction) => {
                 if transaction.is_some() {
-                    Underway::note_waiting(&stopped_in, &worktree)?;
+                    Underway::note_waiting(&stopped_in, &worktree, round.options)?;
                 }
                 round
                     .stopped

@@ -1,24 +1,21 @@
 //! A rebase that has a conflict: `git rebase` runs in the worktree, and stops there for the user.
 
-use std::path::PathBuf;
-
 use bstr::ByteSlice;
 
 use super::abort;
 use super::conclude::{conclude, record_parent, update_refs};
+use super::git_rebase::{self, conflicted_files};
 use super::outcome::{SyncResult, Synced};
 use super::plan::Plan;
 use super::set_aside::Work;
 use super::state::Underway;
-use crate::error::{Error, OrFail, Result, error};
-use crate::inspect::Graph;
-use crate::sys::git::{Git, complaint};
-use crate::sys::text::{abridged, as_path, records};
+use crate::error::{Error, Result, error};
+use crate::inspect::{FileChange, Graph, changes_between};
 use crate::write::Transaction;
 use crate::write::update::{
     Leaving, Move, Snapshot, Target, follow_submodules, untracked_in_the_way,
 };
-use crate::write::work::files_in_the_way;
+
 use crate::{Oid, Worktree};
 
 pub(super) fn rebase_in_worktree(
@@ -48,41 +45,11 @@ fn start_rebase(
         return Ok(Rebase::Finished);
     };
     set_work_aside(transaction, worktree, underway)?;
-    spare_untracked_files(worktree, plan.tip(), &plan)?;
-
-    // Git's own choice of commits would bring a parent's old ones along, and depends on half a dozen settings.
-    let picks: String = restack
-        .oldest_first()
-        .iter()
-        .map(|commit| format!("pick {commit}\n"))
-        .collect();
-    let todo = worktree.sync_dir().join("todo");
-    std::fs::write(&todo, picks).or_cannot("write", &todo)?;
-    let git = git_for_rebase(worktree)
-        .env("GIT_WT_TODO", &todo)
-        .env("GIT_SEQUENCE_EDITOR", r#"cp "$GIT_WT_TODO""#);
-    let options = [
-        "--quiet",
-        "--interactive",
-        // `pull.twohead` may name one that ignores a side.
-        "--strategy=ort",
-        "--empty=drop",
-        "--no-verify",
-        "--no-autostash",
-        "--no-autosquash",
-        "--no-fork-point",
-    ];
-    let output = git
-        .arg("rebase")
-        .args(options)
-        .arg(restack.onto.to_string())
-        .output()?;
-    if output.status.success() {
+    let Err(cause) = git_rebase::start(worktree, &plan, restack) else {
         return Ok(Rebase::Finished);
-    }
+    };
 
     // With rerere a conflict may be resolved already, but it is still for the user to go on.
-    let cause = complaint(&output);
     let has_conflict =
         cause.message().contains("could not apply") || !conflicted_files(worktree)?.is_empty();
     if underway.is_rebasing(worktree) && has_conflict {
@@ -92,58 +59,99 @@ fn start_rebase(
     }
 }
 
-fn git_for_rebase(worktree: &Worktree) -> Git {
-    let pinned = [
-        // Each branch of a stack is moved in its own turn.
-        ("rebase.updateRefs", "false"),
-        ("rebase.rebaseMerges", "false"),
-        ("rebase.missingCommitsCheck", "ignore"),
-        // A line that starts with `#` may be an issue's number.
-        ("commit.cleanup", "verbatim"),
-        ("submodule.recurse", "false"),
-    ];
-    let git = pinned
-        .iter()
-        .fold(worktree.git(), |git, (key, value)| git.config(key, value));
-    git.env("GIT_EDITOR", "true")
-        .env("GIT_REFLOG_ACTION", "rebase")
-}
-
 fn set_work_aside(
     transaction: &Transaction,
     worktree: &Worktree,
     underway: &mut Underway,
 ) -> Result {
-    let head = underway.state.plan.tip();
+    let plan = underway.state.plan.clone();
+    let touched = plan.paths_touched(&worktree.repo)?;
     // Such as a file that `git rm --cached` has left on the disk.
-    let untracked = untracked_in_the_way(worktree, head)?;
-    let outcome = transaction.switch_files(worktree, None, &untracked, |snapshot| {
+    let untracked = untracked_in_the_way(worktree, plan.tip())?;
+
+    transaction.switch_files(worktree, None, &untracked, |snapshot| {
+        let now = worktree.read_again()?;
+        if snapshot.head != plan.tip()
+            || now.branch.as_ref() != Some(&plan.branch)
+            || now.operation.is_some()
+        {
+            return Err(error!("another git has just moved its HEAD"));
+        }
         if snapshot.has_conflicts() {
             return Err(error!("it has unresolved conflicts"));
         }
+        snapshot.ensure_no_filtered_work(|path| touched.contains(path))?;
+
         let work = if snapshot.is_clean()? {
             None
         } else {
             Some(Work::save(transaction, snapshot, &underway.copies())?)
         };
         underway.replace_work(transaction, work)?;
-        Ok(Target::clean(worktree.repo.objects().tree_of(head)?))
-    });
-    if outcome.is_err() && !transaction.has_unfinished_task(&worktree.path) {
-        // The work never left the files.
-        underway.replace_work(transaction, None)?;
-    }
-    outcome
+        let clean = Target::clean(worktree.repo.objects().tree_of(snapshot.head)?);
+        Ok(Target {
+            done_marker: Some(underway.set_aside_marker()),
+            ..clean
+        })
+    })
 }
 
-/// Git would overwrite the ignored ones without a word.
-fn spare_untracked_files(worktree: &Worktree, head: Oid, plan: &Plan) -> Result {
-    let in_the_way = files_in_the_way(worktree, head, &plan.commits_visited())?;
-    if in_the_way.is_empty() {
+/// Git goes on only with nothing unstaged. Edits to files that the rebase is not about join the work that is set aside.
+fn set_newer_edits_aside(
+    transaction: &Transaction,
+    worktree: &Worktree,
+    underway: &mut Underway,
+) -> Result {
+    let (plan, earlier) = (
+        underway.state.plan.clone(),
+        underway.work_set_aside().cloned(),
+    );
+    let touched = plan.paths_touched(&worktree.repo)?;
+    let unrelated_edits = |snapshot: &Snapshot<'_>| -> Result<Vec<FileChange>> {
+        let mut edits = changes_between(
+            &worktree.repo.objects(),
+            Some(snapshot.staged),
+            Some(snapshot.files),
+        )?;
+        edits.retain(|edit| {
+            edit.old.is_some() && !touched.contains(&edit.path) && !snapshot.has_conflicts()
+        });
+        Ok(edits)
+    };
+    if unrelated_edits(&Snapshot::take(worktree, head_of(worktree)?, &[])?)?.is_empty() {
         return Ok(());
     }
-    Err(error!("untracked or ignored files would be overwritten")
-        .with_details(abridged(in_the_way)))
+
+    transaction.switch_files(worktree, None, &[], |snapshot| {
+        if snapshot.has_conflicts() {
+            return Err(error!("it has unresolved conflicts"));
+        }
+        let edits = unrelated_edits(snapshot)?;
+        let work = Work::save_with(
+            transaction,
+            earlier.as_ref(),
+            snapshot,
+            plan.tip(),
+            &edits,
+            &underway.copies(),
+        )?;
+        underway.replace_work(transaction, Some(work))?;
+
+        let taken_back: Vec<_> = edits
+            .into_iter()
+            .map(|edit| FileChange {
+                new: edit.old,
+                old: edit.new,
+                ..edit
+            })
+            .collect();
+        Ok(Target {
+            files: snapshot.tree_with(snapshot.files, &taken_back)?,
+            intended: snapshot.intended(),
+            done_marker: Some(underway.set_aside_marker()),
+            ..Target::clean(snapshot.staged)
+        })
+    })
 }
 
 pub(super) fn continue_rebase(
@@ -151,62 +159,15 @@ pub(super) fn continue_rebase(
     worktree: &Worktree,
     mut underway: Underway,
 ) -> Result<Synced> {
-    spare_untracked_files(worktree, head_of(worktree)?, &underway.state.plan)?;
     underway.state.is_stopped = false;
     underway.save()?;
 
-    let continued = commit_resolution(worktree).and_then(|()| {
-        git_for_rebase(worktree)
-            .args(["rebase", "--continue"])
-            .run()
-    });
+    let continued = set_newer_edits_aside(transaction, worktree, &mut underway)
+        .and_then(|()| git_rebase::go_on(worktree));
     match continued {
         Ok(_) if !underway.is_rebasing(worktree) => finish(transaction, worktree, underway),
         outcome => stop(worktree, underway, outcome.err()),
     }
-}
-
-/// `git rebase --continue` would make this commit too, but strip the lines of its message that start with `#`.
-fn commit_resolution(worktree: &Worktree) -> Result {
-    let rebase_dir = worktree.git_dir.join("rebase-merge");
-    let is_plain_pick = rebase_dir.join("message").exists() && !rebase_dir.join("amend").exists();
-    let is_same = |options: &[&str]| {
-        worktree
-            .git()
-            .args(options)
-            .answer()
-            .map(|answer| answer.is_some())
-    };
-    if !is_plain_pick || is_same(&["diff-index", "--cached", "--quiet", "HEAD", "--"])? {
-        return Ok(());
-    }
-    // With conflicts or unstaged edits left, it is for git to say so.
-    worktree
-        .git()
-        .args(["update-index", "-q", "--unmerged", "--refresh"])
-        .output()?;
-    if !is_same(&["diff-files", "--quiet", "--ignore-submodules"])? {
-        return Ok(());
-    }
-    let commit = [
-        "commit",
-        "--quiet",
-        "--no-verify",
-        "--allow-empty-message",
-        "--reuse-message=REBASE_HEAD",
-    ];
-    git_for_rebase(worktree).args(commit).run().map(drop)
-}
-
-fn conflicted_files(worktree: &Worktree) -> Result<Vec<PathBuf>> {
-    let listing = worktree
-        .git()
-        .read_only()
-        .args(["diff-files", "--name-only", "--diff-filter=U", "-z"])
-        .run()?;
-    Ok(records(&listing)
-        .map(|path| as_path(path).to_owned())
-        .collect())
 }
 
 fn head_of(worktree: &Worktree) -> Result<Oid> {
@@ -223,7 +184,8 @@ fn stop(worktree: &Worktree, mut underway: Underway, cause: Option<Error>) -> Re
     let onto = restack
         .map(|restack| restack.onto_name.as_str())
         .unwrap_or_default();
-    let message = match cause.filter(|_| conflicts.is_empty()) {
+    let cause = cause.filter(|_| conflicts.is_empty());
+    let message = match &cause {
         Some(cause) => format!("the rebase onto {onto} stopped: {cause}"),
         None => format!("conflict in rebasing onto {onto}"),
     };
@@ -231,7 +193,8 @@ fn stop(worktree: &Worktree, mut underway: Underway, cause: Option<Error>) -> Re
         .iter()
         .map(|path| worktree.path.join(path).display().to_string())
         .collect();
-    if underway.state.work.is_some() {
+    details.extend(cause.iter().flat_map(|cause| cause.details().to_vec()));
+    if underway.work_set_aside().is_some() {
         details.push(
             "Its uncommitted work is set aside, and either command below brings it back.".into(),
         );
@@ -258,7 +221,7 @@ fn stop(worktree: &Worktree, mut underway: Underway, cause: Option<Error>) -> Re
 /// After a rebase that the user finished with plain git, their newer changes are not mixed with the earlier ones.
 pub(super) fn ensure_no_newer_work(worktree: &Worktree, underway: &Underway) -> Result {
     let head = head_of(worktree)?;
-    if underway.state.work.is_none()
+    if underway.work_set_aside().is_none()
         || head == underway.state.plan.tip()
         || Snapshot::take(worktree, head, &[])?.is_clean()?
     {
@@ -295,6 +258,10 @@ pub(super) fn finish(
                 },
             )?;
             update_refs(transaction, worktree, restack, &[])?;
+        }
+        if underway.state.options.onto.is_some() {
+            transaction.make_notable()?;
+            transaction.concerns(worktree)?;
         }
         record_parent(transaction, worktree, &plan)?;
         follow_submodules(worktree, plan.tip(), tip);

@@ -9,7 +9,7 @@ use super::outcome::SyncOptions;
 use super::published::{push_destination, upstream_ref};
 use crate::error::Result;
 use crate::inspect::Parents;
-use crate::write::fetch::{fetch, fetch_remote};
+use crate::write::fetch::{fetch, fetch_remote, prune_ref};
 use crate::{Branch, Oid, Repository, Worktree};
 
 /// The refs that a dry run would have moved or deleted so far.
@@ -76,7 +76,15 @@ pub(super) fn fetch_for(
             &[refspec],
             &[flags, &["--no-tags", "--refmap="]].concat(),
         );
-        fetched.unwrap_or_else(|error| repo.context.warn(error));
+        let is_prunable = local.starts_with(b"refs/remotes/") && prunes(repo, remote);
+        match fetched {
+            Err(error) if is_prunable && error.message().contains("couldn't find remote ref") => {
+                if !options.dry_run {
+                    prune_ref(repo, local)?;
+                }
+            }
+            fetched => fetched.unwrap_or_else(|error| repo.context.warn(error)),
+        }
     }
 
     let mut pretence = Pretence::default();

@@ -6,6 +6,7 @@ mod conclude;
 mod conflict;
 mod decide;
 mod fetch;
+mod git_rebase;
 mod outcome;
 mod plan;
 mod published;

@@ -7,7 +7,7 @@ use crate::error::Error;
 use crate::{Worktree, quote};
 
 /// The choices of `git wt-sync`.
-#[derive(Clone, Debug, Default, serde::Serialize, serde::Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct SyncOptions {
     /// Rebase each branch onto its parent, or the base.

@@ -1,11 +1,16 @@
 //! What is to be done with one worktree, as plain data. A sync that stops keeps it on the disk.
 
+use std::collections::BTreeSet;
+
+use bstr::BString;
 use serde::{Deserialize, Serialize};
 
 use super::outcome::Remark;
+use crate::error::Result;
 use crate::find::RemoteBranch;
+use crate::inspect::changes_between;
 use crate::write::push::Push;
-use crate::{Branch, Oid};
+use crate::{Branch, Oid, Repository};
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Plan {
@@ -72,14 +77,14 @@ impl Plan {
         self.fast_forward.is_some() || self.rebase().is_some()
     }
 
-    /// Every commit whose files the worktree may have at some point of a rebase.
-    pub(super) fn commits_visited(&self) -> Vec<Oid> {
-        let mut commits = vec![self.tip()];
+    /// The files in which the commits of the plan differ from one another.
+    pub(super) fn paths_touched(&self, repo: &Repository) -> Result<BTreeSet<BString>> {
+        let mut commits = vec![self.old_tip];
         if let Some(restack) = self.rebase() {
             commits.push(restack.onto);
             commits.extend(restack.oldest_first());
         }
-        commits
+        differing_paths(repo, self.tip(), &commits)
     }
 }
 
@@ -87,4 +92,23 @@ impl Restack {
     pub(super) fn oldest_first(&self) -> Vec<Oid> {
         self.replayed.iter().flatten().rev().copied().collect()
     }
+}
+
+/// The files in which one of `others` differs from `commit`.
+pub(super) fn differing_paths(
+    repo: &Repository,
+    commit: Oid,
+    others: &[Oid],
+) -> Result<BTreeSet<BString>> {
+    let objects = repo.objects();
+    let mut paths = BTreeSet::new();
+    for other in others {
+        let changes = changes_between(
+            &objects,
+            Some(objects.tree_of(commit)?),
+            Some(objects.tree_of(*other)?),
+        )?;
+        paths.extend(changes.into_iter().map(|change| change.path));
+    }
+    Ok(paths)
 }

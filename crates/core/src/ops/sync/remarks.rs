@@ -31,9 +31,58 @@ pub(super) fn merged(worktree: &Worktree) -> Remark {
     }
 }
 
-/// `git pull --rebase` would drop the user's commits that someone has force-pushed away.
+/// A rebase would drop the branch's merges, or copy the base's commits; a merge is advised then. `git pull --rebase`
+/// never is: it would drop the user's commits that someone has force-pushed away.
 pub(super) fn diverged(worktree: &Worktree, upstream: &[u8]) -> Remark {
-    diverged_from(worktree, upstream, "rebase --no-fork-point")
+    let can_rebase = || -> Result<bool> {
+        let repo = &worktree.repo;
+        let tip = worktree
+            .branch
+            .as_ref()
+            .map(|branch| repo.refs.tip(branch))
+            .transpose()?
+            .flatten();
+        let (Some(tip), Some(theirs)) = (tip, repo.refs.get(upstream)?) else {
+            return Ok(false);
+        };
+        let mut graph = Graph::new(repo);
+        let ours = graph.only_in(tip, theirs)?;
+        let in_base = Base::find(repo, false)?
+            .map(|base| graph.only_in(base.tip.oid, theirs))
+            .transpose()?
+            .unwrap_or_default();
+        Ok(!ours
+            .iter()
+            .any(|commit| in_base.contains(commit) || graph.is_merge(*commit)))
+    };
+    diverged_from(
+        worktree,
+        upstream,
+        if can_rebase() == Ok(true) {
+            "rebase --no-fork-point"
+        } else {
+            "merge"
+        },
+    )
+}
+
+/// If the upstream is another branch than this one's own copy, and has commits that `tip` lacks.
+pub(super) fn on_other_upstream(
+    worktree: &Worktree,
+    plan: &Plan,
+    tip: Oid,
+) -> Result<Option<Remark>> {
+    let repo = &worktree.repo;
+    let upstream = upstream_ref(repo, &plan.branch)
+        .map(|name| repo.named_ref(name))
+        .transpose()?
+        .flatten();
+    let Some(upstream) = upstream else {
+        return Ok(None);
+    };
+    let is_behind =
+        !tracks_itself(repo, &plan.branch)? && !Graph::new(repo).contains(tip, upstream.oid)?;
+    Ok(is_behind.then(|| diverged_for_merge(worktree, &upstream.name)))
 }
 
 /// For a branch that is not to be rewritten.

@@ -75,6 +75,9 @@ fn rebased(restack: &Restack, replayed: usize, tense: Tense) -> String {
 pub(super) fn describe(worktree: &Worktree, plan: &Plan, tip: Oid, tense: Tense) -> Result<Synced> {
     let mut phrases = steps(worktree, plan, tip, tense)?;
     let mut left_undone: Vec<Remark> = plan.remarks.clone();
+    if left_undone.is_empty() {
+        left_undone.extend(remarks::on_other_upstream(worktree, plan, tip)?);
+    }
     if plan.pushes() {
         phrases.push(tense.pick("pushed", "would push").into());
     } else {

@@ -2,14 +2,16 @@
 
 use super::all::Syncer;
 use super::fetch::Pretence;
-use super::outcome::{SyncOptions, SyncResult, Synced};
+use super::outcome::{SyncResult, Synced};
 use super::state::Underway;
 use super::{abort, conflict};
-use crate::error::{Result, error};
+use crate::error::{OrFail, Result, error};
 use crate::inspect::Parents;
-use crate::write::update::recover_update;
-use crate::write::{Action, PendingTask, Transaction, stale_locks};
-use crate::{Worktree, worktrees};
+use crate::sys::disk;
+use crate::write::successors::parents_of;
+use crate::write::update::recover_updates_of;
+use crate::write::{Transaction, stale_locks};
+use crate::{Commit, Worktree, quote, worktrees};
 
 /// Goes on with the sync that stopped in `worktree`, and then with the worktrees that waited for it.
 pub fn continue_sync(worktree: &Worktree, go_on: &dyn Fn() -> bool) -> Result<Vec<Synced>> {
@@ -18,6 +20,7 @@ pub fn continue_sync(worktree: &Worktree, go_on: &dyn Fn() -> bool) -> Result<Ve
         underway.state.waiting.clone(),
         underway.state.options.clone(),
     );
+    let waiting_options = underway.state.waiting_options.clone();
     let mut syncer = Syncer {
         repo: worktree.repo.clone(),
         transaction: Some(&transaction),
@@ -48,12 +51,15 @@ pub fn continue_sync(worktree: &Worktree, go_on: &dyn Fn() -> bool) -> Result<Ve
     children.retain(|child| waiting.iter().any(|path| path.as_path() == child.path));
     if !children.is_empty() {
         Parents::new(&repo, &all)?.sort_parents_first(&mut children)?;
-        let options = SyncOptions {
-            rebase: true,
-            onto: None,
-            ..options
-        };
-        results.extend(syncer.sync_in_order(&children, &options, go_on)?);
+    }
+    let options_of = |child: &Worktree| {
+        let asked = waiting_options
+            .iter()
+            .rfind(|(path, _)| path.as_path() == child.path);
+        asked.map_or(&options, |(_, options)| options)
+    };
+    for alike in children.chunk_by(|a, b| options_of(a) == options_of(b)) {
+        results.extend(syncer.sync_in_order(alike, options_of(&alike[0]), go_on)?);
     }
     Ok(results)
 }
@@ -89,9 +95,14 @@ pub(in crate::ops) enum Abandoned {
     CutOff,
     /// It stopped at a conflict, and the rebase was then ended with plain git.
     EndedByHand,
+    /// Its record cannot be read.
+    Damaged,
 }
 
 pub(in crate::ops) fn abandoned(worktree: &Worktree) -> Option<Abandoned> {
+    if worktree.is_syncing && Underway::is_damaged(worktree) {
+        return Some(Abandoned::Damaged);
+    }
     let underway = worktree
         .is_syncing
         .then(|| Underway::open(worktree).ok())??;
@@ -104,12 +115,47 @@ pub(in crate::ops) fn abandoned(worktree: &Worktree) -> Option<Abandoned> {
 
 /// Ends an abandoned sync with the uncommitted work back in place. The branch stays where it is, and nothing is pushed.
 pub(in crate::ops) fn wind_up(worktree: &Worktree) -> Result {
+    if Underway::is_damaged(worktree) {
+        return give_up_damaged(worktree);
+    }
     let (transaction, mut underway) = take_over(worktree)?;
     if underway.state.is_stopped && underway.is_rebasing(worktree) {
         return Ok(());
     }
     underway.state.plan.cancel_push();
     wind_up_with(&transaction, worktree, underway)
+}
+
+/// Without the record nothing can safely be put back, so the user is told where everything is.
+fn give_up_damaged(worktree: &Worktree) -> Result {
+    let repo = &worktree.repo;
+    let aside = worktree
+        .sync_dir()
+        .with_extension(format!("damaged-{}", disk::unique_name()));
+    std::fs::rename(worktree.sync_dir(), &aside).or_cannot("rename", &worktree.sync_dir())?;
+
+    let objects = repo.objects();
+    let own = format!("Staged work in worktree {} ", worktree.target());
+    for (name, commit) in repo.refs.under("refs/wt/sync/")? {
+        let staged = parents_of(repo, commit)?
+            .pop()
+            .map(|staged| Commit::read(repo, &objects, staged));
+        if staged
+            .transpose()?
+            .is_some_and(|staged| staged.subject.starts_with(&own))
+        {
+            let apply = format!(
+                "git -C {} stash apply --index {name}",
+                quote(&worktree.path)
+            );
+            let warning = error!(
+                "the uncommitted work that the sync of {worktree} set aside is kept as {name}"
+            );
+            repo.context
+                .warn(warning.hint("once any rebase there is continued or aborted", apply));
+        }
+    }
+    Ok(())
 }
 
 fn wind_up_with(transaction: &Transaction, worktree: &Worktree, underway: Underway) -> Result {
@@ -130,11 +176,7 @@ fn take_over(worktree: &Worktree) -> Result<(Transaction, Underway)> {
     if !underway.state.is_stopped {
         recover_from_kill(worktree, &mut underway)?;
     }
-    for task in PendingTask::all(repo) {
-        if task.intent.path == worktree.path && matches!(task.intent.action, Action::Update) {
-            task.resume(repo, |task| recover_update(repo, task))?;
-        }
-    }
+    recover_updates_of(worktree)?;
     if let Some(operation) = worktree
         .operation
         .filter(|_| !underway.is_rebasing(worktree))

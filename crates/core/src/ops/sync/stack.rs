@@ -96,6 +96,13 @@ impl Stack<'_> {
             inherited.extend(self.graph.only_in(fork, onto)?);
         }
 
+        if former.is_some() {
+            // The former parent may have merged the branch, and so have its commits too.
+            for commit in self.made_on(branch, onto)? {
+                inherited.remove(&commit);
+            }
+        }
+
         let mut lacking: Vec<_> = commits
             .iter()
             .copied()
@@ -166,6 +173,34 @@ impl Stack<'_> {
         }
         forks.retain(is_in_branch);
         Ok(forks)
+    }
+
+    /// The commits that the reflog shows being made on `branch`, unless they have been given to a parent since.
+    fn made_on(&mut self, branch: &Branch, onto: Oid) -> Result<Vec<Oid>> {
+        let mut made = Vec::new();
+        for entry in self.repo.refs.lasting_log(&branch.reference()) {
+            let rebased_onto = entry
+                .message
+                .rsplit_once_str(" onto ")
+                .and_then(|(_, hash)| Oid::parse(hash));
+            match rebased_onto {
+                _ if entry.is_new_commit() => made.push(entry.new),
+                Some(start) => {
+                    made.extend(self.graph.only_in(entry.new, start).unwrap_or_default())
+                }
+                None => {}
+            }
+        }
+        let fork = self
+            .repo
+            .config
+            .of_branch(branch, FORK)
+            .and_then(Oid::parse);
+        let given = fork
+            .and_then(|fork| self.graph.only_in(fork, onto).ok())
+            .unwrap_or_default();
+        made.retain(|commit| !given.contains(commit));
+        Ok(made)
     }
 
     fn in_topological_order(&self, tip: Oid, onto: Oid) -> Result<Vec<Oid>> {

@@ -18,6 +18,8 @@ use crate::write::Transaction;
 use crate::{Oid, Worktree};
 
 const VERSION: u64 = 2;
+const SET_ASIDE: &str = "set-aside";
+const BROUGHT_BACK: &str = "brought-back";
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct State {
@@ -25,12 +27,15 @@ pub(super) struct State {
     version: Option<u64>,
     pub(super) plan: Plan,
     pub(super) options: SyncOptions,
-    /// Set for as long as uncommitted work is set aside.
+    /// Set just before uncommitted work is set aside.
     pub(super) work: Option<Work>,
     /// It stopped at a conflict. Otherwise, if nobody holds the lock, it was cut off.
     pub(super) is_stopped: bool,
     /// The worktrees stacked on this one, to be synced once it is done.
     pub(super) waiting: Vec<Bytes>,
+    /// What each of them was asked to do. In version 1 that is the same as here.
+    #[serde(default)]
+    pub(super) waiting_options: Vec<(Bytes, SyncOptions)>,
     /// The result of a rebase in memory, which the branch is about to be moved to.
     pub(super) new_tip: Option<Oid>,
     /// Where HEAD was at the first conflict. Anywhere else, it has commits with the user's resolutions.
@@ -67,6 +72,10 @@ impl Underway {
         if folder.join(SYNC_STATE).exists() {
             return Err(error!("another sync has just stopped here"));
         }
+        // An earlier sync may have been killed as it deleted the folder.
+        for marker in [SET_ASIDE, BROUGHT_BACK] {
+            disk::delete_file(&folder.join(marker))?;
+        }
         let state = State {
             version: Some(VERSION),
             plan,
@@ -74,6 +83,7 @@ impl Underway {
             work: None,
             is_stopped: false,
             waiting: Vec::new(),
+            waiting_options: Vec::new(),
             new_tip: None,
             first_stop: None,
             is_logged: false,
@@ -98,7 +108,8 @@ impl Underway {
         }
         let lock = lock(&folder)?;
         let file = folder.join(SYNC_STATE);
-        match disk::read_json::<State>(&file)? {
+        let state = disk::read_json::<State>(&file);
+        match state.map_err(|error| error.hint("to give that sync up", "git wt-doctor --fix"))? {
             Some(state) if state.version > Some(VERSION) => {
                 Err(error!("{} was written by a newer git-wt", file.display()))
             }
@@ -110,12 +121,21 @@ impl Underway {
         }
     }
 
+    /// Whether the record is there, and is none that this or a later git-wt could have written.
+    pub(super) fn is_damaged(worktree: &Worktree) -> bool {
+        let file = worktree.sync_dir().join(SYNC_STATE);
+        let is_newer = matches!(disk::read_json::<serde_json::Value>(&file), Ok(Some(json)) if json["version"].as_u64() > Some(VERSION));
+        !is_newer && disk::read_json::<State>(&file).is_err()
+    }
+
     /// Has `child` synced when the sync that stopped in the worktree with `git_dir` goes on.
-    pub(super) fn note_waiting(git_dir: &Path, child: &Worktree) -> Result {
+    pub(super) fn note_waiting(git_dir: &Path, child: &Worktree, options: &SyncOptions) -> Result {
         let Some(mut underway) = Self::open_folder(git_dir.join(SYNC_DIR))? else {
             return Ok(());
         };
-        underway.state.waiting.push(child.path.as_path().into());
+        let path = Bytes::from(child.path.as_path());
+        underway.state.waiting.push(path.clone());
+        underway.state.waiting_options.push((path, options.clone()));
         underway.save()
     }
 
@@ -156,16 +176,38 @@ impl Underway {
         }
     }
 
+    /// The work that is out of the files. Two marker files say whether it has left them, and whether it is back.
+    pub(super) fn work_set_aside(&self) -> Option<&Work> {
+        let has_left = self.state.version.is_none() || self.set_aside_marker().exists();
+        self.state
+            .work
+            .as_ref()
+            .filter(|_| has_left && !self.brought_back_marker().exists())
+    }
+
+    pub(super) fn set_aside_marker(&self) -> PathBuf {
+        self.folder.join(SET_ASIDE)
+    }
+
+    fn brought_back_marker(&self) -> PathBuf {
+        self.folder.join(BROUGHT_BACK)
+    }
+
     /// See [`Work::put_back`].
     pub(super) fn bring_work_back(
         &self,
         transaction: &Transaction,
         worktree: &Worktree,
     ) -> Result<Option<Error>> {
-        let Some(work) = &self.state.work else {
+        let Some(work) = self.work_set_aside() else {
             return Ok(None);
         };
-        let brought = work.put_back(transaction, worktree, &self.copies());
+        let brought = work.put_back(
+            transaction,
+            worktree,
+            &self.copies(),
+            &self.brought_back_marker(),
+        );
         brought.map_err(|error| error.within("cannot bring its uncommitted work back"))
     }
 

@@ -10,7 +10,7 @@ use crate::find::RemoteBranch;
 use crate::inspect::Status;
 use crate::ops::remove::{check_restorable, remove};
 use crate::sys::disk;
-use crate::sys::text::{Bytes, as_path};
+use crate::sys::text::{Bytes, as_path, os_str};
 use crate::write::local_config::{self, LocalConfig};
 use crate::write::log::{Change, Update};
 use crate::write::update::worktree_on;
@@ -259,10 +259,16 @@ impl Planner<'_> {
 
     fn check_push(&self, destination: &RemoteBranch, tip: &Update<Option<Oid>>) -> Result {
         let RemoteBranch { remote, branch } = destination;
+        let url = self
+            .repo
+            .git()
+            .args(["remote", "get-url", "--push", "--", remote])
+            .line()?;
         let git = self
             .repo
             .git()
-            .args(["ls-remote", "--", remote])
+            .args(["ls-remote", "--"])
+            .arg(os_str(&url))
             .arg(branch.reference_arg());
         let listing = git
             .run()
@@ -342,13 +348,15 @@ impl Planner<'_> {
     }
 }
 
-/// The hints of a move are left out: after a commit, the branch would have moved, and the undo be refused.
+/// A move's hint is to commit, after which the branch would have moved, and the undo be refused.
 fn within(worktree: &Worktree, error: Error) -> Error {
-    let park = format!(
-        "git -C {} stash push --include-untracked",
-        crate::quote(&worktree.path)
-    );
-    error!("{worktree} cannot go back: {error}")
-        .with_details(error.details().to_vec())
-        .hint("to put its work aside first", park)
+    let refusal =
+        error!("{worktree} cannot go back: {error}").with_details(error.details().to_vec());
+    if error.hints().is_empty() {
+        return refusal;
+    }
+    refusal.hint(
+        "to put its work aside first",
+        format!("git -C {} stash push", crate::quote(&worktree.path)),
+    )
 }

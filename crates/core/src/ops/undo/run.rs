@@ -29,7 +29,7 @@ pub struct UndoOptions {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Undone {
-    /// What was taken back. If it only pushed, and the pushes are left, it is not marked as undone.
+    /// What was taken back.
     pub operation: LoggedOperation,
     /// A phrase for each step, such as "move branch 'fix' back to 1a2b3c4".
     pub steps: Vec<String>,
@@ -44,7 +44,7 @@ pub fn undo(repo: &Arc<Repository>, options: &UndoOptions) -> Result<Undone> {
     } else {
         Some(Transaction::begin(repo, "undo")?)
     };
-    let entry = choose(repo, options.number)?;
+    let entry = choose(repo, options)?;
     let mut operation = entry.describe(repo);
     let number = operation.number;
     let refuse = |error: Error| {
@@ -73,8 +73,12 @@ pub fn undo(repo: &Arc<Repository>, options: &UndoOptions) -> Result<Undone> {
         ));
     }
 
-    let is_only_naming_pushes = plan.steps.is_empty() && !plan.pushes_left.is_empty();
-    if let Some(transaction) = transaction.filter(|_| !is_only_naming_pushes) {
+    if let Some(transaction) = transaction {
+        let leaving = if operation.command == "sync" {
+            Leaving::RebaseTakenBack
+        } else {
+            Leaving::TakenBack
+        };
         transaction.undoes(number)?;
         for step in &plan.steps {
             let again = |error: Error| {
@@ -83,9 +87,12 @@ pub fn undo(repo: &Arc<Repository>, options: &UndoOptions) -> Result<Undone> {
                     format!("git wt-undo {number}"),
                 )
             };
-            take(&transaction, &repo.reopen()?, step).map_err(|error| again(refuse(error)))?;
+            take(&transaction, &repo.reopen()?, step, leaving)
+                .map_err(|error| again(refuse(error)))?;
         }
-        transaction.complete_undo()?;
+        if !entry.is_undone() {
+            transaction.complete_undo()?;
+        }
         operation.is_undone = true;
     }
     Ok(Undone {
@@ -95,7 +102,8 @@ pub fn undo(repo: &Arc<Repository>, options: &UndoOptions) -> Result<Undone> {
     })
 }
 
-fn choose(repo: &Arc<Repository>, number: Option<u64>) -> Result<Entry> {
+fn choose(repo: &Arc<Repository>, options: &UndoOptions) -> Result<Entry> {
+    let number = options.number;
     if let Some(task) = PendingTask::all(repo)
         .into_iter()
         .find(PendingTask::is_abandoned)
@@ -122,7 +130,7 @@ fn choose(repo: &Arc<Repository>, number: Option<u64>) -> Result<Entry> {
         let entry = entry?;
         let is_meant = match number {
             Some(number) => entry.logged.number == number,
-            None => is_next_to_undo(&entry, linked.as_ref()),
+            None => is_next_to_undo(&entry, linked.as_ref(), options),
         };
         if is_meant {
             return Ok(entry);
@@ -138,16 +146,27 @@ fn choose(repo: &Arc<Repository>, number: Option<u64>) -> Result<Entry> {
     Err(error.hint("to see all operations", "git wt-undo --list"))
 }
 
-fn is_next_to_undo(entry: &Entry, linked: Option<&Worktree>) -> bool {
+fn is_next_to_undo(entry: &Entry, linked: Option<&Worktree>, options: &UndoOptions) -> bool {
     let record = &entry.logged.record;
     let is_about =
         |uid: &String| record.header.run_in.as_ref() == Some(uid) || record.concerns.contains(uid);
-    !entry.is_undone()
+    // An undo without `--push` gets past an operation that only pushed, but has taken nothing back.
+    let is_untouched = entry
+        .undos
+        .iter()
+        .all(|undo| undo.record.changes.is_empty());
+    let is_open = !entry.is_undone() || (options.push && is_untouched);
+    is_open
         && record.undoes.is_none()
         && linked.is_none_or(|linked| linked.uid.as_ref().is_some_and(is_about))
 }
 
-fn take(transaction: &Transaction, repo: &Arc<Repository>, step: &Step) -> Result {
+fn take(
+    transaction: &Transaction,
+    repo: &Arc<Repository>,
+    step: &Step,
+    leaving: Leaving<'static>,
+) -> Result {
     match step {
         Step::TakePushBack { destination, tip } => {
             transaction.take_push_back(destination, tip.clone())
@@ -159,11 +178,11 @@ fn take(transaction: &Transaction, repo: &Arc<Repository>, step: &Step) -> Resul
             let added = restore_within(transaction, repo, removed, &RestoreOptions::default())?;
             added.setup_failure.map_or(Ok(()), Err)
         }
-        Step::Branch { branch, tip } => put_branch_back(transaction, repo, branch, tip),
+        Step::Branch { branch, tip } => put_branch_back(transaction, repo, branch, tip, leaving),
         // The undo has removed it.
         Step::Head { worktree, .. } if !worktree.git_dir.exists() => Ok(()),
         Step::Head { worktree, commit } => {
-            transaction.move_head(worktree, &back(commit.old, commit.new))
+            transaction.move_head(worktree, &back(commit.old, commit.new, leaving))
         }
         Step::Setting { key, values } => transaction.set_values(&key.0, values),
     }
@@ -174,6 +193,7 @@ fn put_branch_back(
     repo: &Repository,
     branch: &Branch,
     tip: &Update<Option<Oid>>,
+    leaving: Leaving<'static>,
 ) -> Result {
     // A restore has brought its branch along, as it was when the worktree was removed.
     let now = if tip.old.is_none() {
@@ -184,18 +204,18 @@ fn put_branch_back(
     match (now, tip.new) {
         _ if now == tip.new => Ok(()),
         (None, Some(commit)) => transaction.create_branch(branch, commit, "the operation log"),
-        (Some(from), Some(to)) => transaction.move_branch(branch, &back(from, to)),
+        (Some(from), Some(to)) => transaction.move_branch(branch, &back(from, to, leaving)),
         (Some(commit), None) => transaction.delete_branch(branch, commit),
         (None, None) => Ok(()),
     }
 }
 
-fn back(from: Oid, to: Oid) -> Move<'static> {
+fn back(from: Oid, to: Oid, leaving: Leaving<'static>) -> Move<'static> {
     Move {
         from,
         to,
         reason: UNDO,
-        leaving: Leaving::TakenBack,
+        leaving,
     }
 }
 

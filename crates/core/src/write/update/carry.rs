@@ -40,6 +40,10 @@ pub(crate) fn carried(snapshot: &Snapshot<'_>, commit: Oid) -> Result<Target> {
     } else {
         carry(snapshot.files)?
     };
+    let objects = worktree.repo.objects();
+    snapshot.ensure_no_filtered_work(|path| {
+        objects.lookup(files, path) != objects.lookup(snapshot.files, path)
+    })?;
     Ok(Target {
         files,
         intended: snapshot.intended(),

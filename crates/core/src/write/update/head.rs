@@ -1,6 +1,6 @@
 //! Moving a branch or a detached HEAD: the successor check, then the files, with uncommitted work carried along.
 
-use bstr::BString;
+use bstr::{BString, ByteSlice};
 
 use super::carry::carried;
 use super::prepare::FileChanges;
@@ -13,7 +13,7 @@ use crate::inspect::Graph;
 use crate::sys::text::count;
 use crate::write::keep::keep_for_user;
 use crate::write::log::Update;
-use crate::write::successors::{self, Rewrite};
+use crate::write::successors::{self, Identity, Rewrite};
 use crate::write::transaction::Transaction;
 use crate::{Branch, Oid, Repository, Worktree};
 
@@ -26,11 +26,14 @@ pub(crate) struct Move<'a> {
 }
 
 /// What is known about the commits that leave the branch.
+#[derive(Clone, Copy)]
 pub(crate) enum Leaving<'a> {
     /// Those that have no successor, apart from these, are saved under a ref, and the user is told.
     CheckedExcept(&'a [Oid]),
     /// They came with a move of our own that is being taken back. The log keeps them for a redo.
     TakenBack,
+    /// The same for a rebase, which may have stopped for the user. A commit that they added then is saved.
+    RebaseTakenBack,
 }
 
 impl Move<'_> {
@@ -136,20 +139,13 @@ struct Saved(Option<(String, Vec<Oid>)>);
 
 impl Saved {
     fn by_check(repo: &Repository, branch: Option<&Branch>, step: &Move<'_>) -> Result<Self> {
-        let Leaving::CheckedExcept(accounted_for) = step.leaving else {
-            return Ok(Self(None));
+        let lacking = match step.leaving {
+            Leaving::CheckedExcept(accounted_for) => {
+                without_successor(repo, branch, step, accounted_for)?
+            }
+            Leaving::TakenBack => Vec::new(),
+            Leaving::RebaseTakenBack => added_during_rebase(repo, branch, step)?,
         };
-        let mut leaving = Graph::new(repo).only_in(step.from, step.to)?;
-        leaving.retain(|commit| !accounted_for.contains(commit));
-
-        let reflogs: Vec<BString> = branch.into_iter().map(Branch::reference).collect();
-        let rewrite = Rewrite {
-            repo,
-            old: step.from,
-            new: step.to,
-            reflogs: &reflogs,
-        };
-        let lacking = rewrite.without_successor(&leaving)?;
         if lacking.is_empty() {
             return Ok(Self(None));
         }
@@ -170,4 +166,50 @@ impl Saved {
         repo.context
             .warn(warning.with_details(successors::describe(repo, &commits)));
     }
+}
+
+fn without_successor(
+    repo: &Repository,
+    branch: Option<&Branch>,
+    step: &Move<'_>,
+    accounted_for: &[Oid],
+) -> Result<Vec<Oid>> {
+    let reflogs: Vec<BString> = branch.into_iter().map(Branch::reference).collect();
+    let rewrite = Rewrite {
+        repo,
+        old: step.from,
+        new: step.to,
+        reflogs: &reflogs,
+    };
+    let mut leaving = rewrite.leaving()?;
+    leaving.retain(|commit| !accounted_for.contains(commit));
+    rewrite.without_successor(&leaving)
+}
+
+/// The leaving commits that no other branch has, and that are no version of one that comes back.
+fn added_during_rebase(
+    repo: &Repository,
+    branch: Option<&Branch>,
+    step: &Move<'_>,
+) -> Result<Vec<Oid>> {
+    let git = repo.git().read_only().args([
+        "rev-list",
+        &step.from.to_string(),
+        "--not",
+        &step.to.to_string(),
+    ]);
+    let git = git.args(branch.map(|branch| format!("--exclude={branch}")));
+    let listing = git
+        .args(["--branches", "--remotes", "--glob=refs/wt/pr", "--"])
+        .run()?;
+
+    let returning = Graph::new(repo).only_in(step.to, step.from)?;
+    let returning: Vec<_> = returning
+        .into_iter()
+        .map(|commit| Identity::of(repo, commit))
+        .collect();
+    let only_here = listing.lines().filter_map(Oid::parse);
+    Ok(only_here
+        .filter(|commit| !returning.contains(&Identity::of(repo, *commit)))
+        .collect())
 }

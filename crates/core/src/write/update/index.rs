@@ -182,17 +182,26 @@ impl NextIndex<'_> {
     }
 }
 
-/// Has git write those of the new files that the sparse patterns take in. It overwrites nothing.
-pub(super) fn apply_sparse_patterns(worktree: &Worktree) -> Result {
+/// Has git write those of the new files that the sparse patterns take in. The update is done, so this can only warn.
+pub(super) fn apply_sparse_patterns(worktree: &Worktree) {
+    if is_sparse(worktree) != Ok(true) {
+        return;
+    }
     let git = worktree
         .git()
         .without_hooks(&worktree.repo.config)
         .config("submodule.recurse", "false");
-    // Unlike `git sparse-checkout reapply`, this deletes no ignored file.
-    git.args(["read-tree", "-m", "-u", "HEAD", "HEAD"])
+    // `git sparse-checkout reapply` would delete the ignored files outside the patterns.
+    if let Err(error) = git
+        .args(["read-tree", "-m", "-u", "HEAD", "HEAD"])
         .patient()
         .run()
-        .map(drop)
+    {
+        worktree
+            .repo
+            .context
+            .warn(error.within(format!("cannot apply the sparse patterns of {worktree}")));
+    }
 }
 
 pub(super) fn is_sparse(worktree: &Worktree) -> Result<bool> {

@@ -10,11 +10,13 @@ mod head;
 mod index;
 mod prepare;
 mod snapshot;
+mod stranded;
 mod submodules;
 mod switch;
 
 pub(crate) use carry::merge_work;
 pub(crate) use head::{Leaving, Move, worktree_on};
-pub(crate) use snapshot::{Snapshot, Target, untracked_in_the_way};
+pub(crate) use snapshot::{Snapshot, Target, record_work, untracked_in_the_way};
+pub(crate) use stranded::{Stranded, save_stranded};
 pub(crate) use submodules::follow_submodules;
-pub(crate) use switch::recover_update;
+pub(crate) use switch::{recover_update, recover_updates_of};

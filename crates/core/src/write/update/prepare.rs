@@ -14,7 +14,9 @@ use crate::error::{Result, error};
 use crate::find::TreeItem;
 use crate::inspect::{FileChange, changes_between};
 use crate::sys::disk;
-use crate::sys::text::{Bytes, abridged, as_path, join_records};
+use crate::sys::git::Git;
+use crate::sys::text::{Bytes, abridged, as_path, join_records, os_str};
+use crate::write::work::IN_THE_WAY;
 use crate::{Oid, Worktree};
 
 /// The differences between the files as they are and as they are to be.
@@ -23,6 +25,7 @@ pub(super) struct FileChanges {
     pub(super) on_disk: Vec<FileChange>,
     /// Those that a sparse checkout keeps off the disk, or has yet to decide on.
     pub(super) skipped: Vec<BString>,
+    skipped_additions: Vec<BString>,
     pub(super) submodules: Vec<FileChange>,
 }
 
@@ -37,6 +40,7 @@ impl FileChanges {
         let mut changes = Self {
             on_disk: Vec::new(),
             skipped: Vec::new(),
+            skipped_additions: Vec::new(),
             submodules: Vec::new(),
         };
 
@@ -62,6 +66,9 @@ impl FileChanges {
                     .map(|staged| staged != new)
             };
             if is_skipped && (new.is_none() || !is_work()?) {
+                changes
+                    .skipped_additions
+                    .extend(old.is_none().then(|| change.path.clone()));
                 changes.skipped.push(change.path);
             } else {
                 let old = old.filter(|_| is_on_disk);
@@ -87,7 +94,11 @@ impl FileChanges {
             .collect();
 
         let added = self.on_disk.iter().filter(|change| change.old.is_none());
-        let occupants = added.flat_map(|change| occupants(root, as_path(&change.path)));
+        // Git writes those of the skipped files that the sparse patterns take in.
+        let added = added
+            .map(|change| &change.path)
+            .chain(&self.skipped_additions);
+        let occupants = added.flat_map(|path| occupants(root, as_path(path)));
         let mut in_the_way: Vec<_> = occupants
             .filter(|file| !inode(file).is_some_and(|inode| deleted.contains(&inode)))
             .map(|file| {
@@ -101,8 +112,7 @@ impl FileChanges {
         if in_the_way.is_empty() {
             return Ok(());
         }
-        Err(error!("untracked or ignored files would be overwritten")
-            .with_details(abridged(in_the_way)))
+        Err(error!("{IN_THE_WAY}").with_details(abridged(in_the_way)))
     }
 
     /// Writes the new files into `staging`, and notes what both they and the old ones look like.
@@ -128,8 +138,7 @@ impl FileChanges {
                 .get(&change.path)
                 .filter(|_| change.new.is_some())
             {
-                disk::delete_file(&slot)?;
-                disk::copy(copy, &slot)?;
+                disk::link_or_copy(copy, &slot)?;
             }
             let new = Stat::of(&slot);
             if change.new.is_some() && new.is_none() {
@@ -186,7 +195,10 @@ impl FileChanges {
             .any(|change| change.path.ends_with_str(".gitattributes"));
         let git = if changes_attributes {
             // Git prefers the attributes on the disk to those in the index, and here there are none.
-            git().arg("--work-tree").arg(into).arg("checkout-index")
+            with_filters_in(worktree, git())
+                .arg("--work-tree")
+                .arg(into)
+                .arg("checkout-index")
         } else {
             git()
                 .args(["checkout-index", "--prefix"])
@@ -198,6 +210,24 @@ impl FileChanges {
             .run()
             .map(drop)
     }
+}
+
+/// Has each filter run in the worktree, as it would for `git checkout`: its command may be a relative path.
+fn with_filters_in(worktree: &Worktree, mut git: Git) -> Git {
+    let config = &worktree.repo.config;
+    for name in config.subsections("filter") {
+        for key in ["smudge", "process"] {
+            let Some(command) = config
+                .get("filter", name, key)
+                .filter(|command| !command.is_empty())
+            else {
+                continue;
+            };
+            let command = [br#"cd "$GIT_WT_PATH" && "#, command.as_slice()].concat();
+            git = git.config(&format!("filter.{name}.{key}"), os_str(&command));
+        }
+    }
+    git.env("GIT_WT_PATH", &worktree.path)
 }
 
 /// The files that are at `path`, below it, or where one of its folders has to be.

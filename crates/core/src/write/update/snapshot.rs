@@ -39,6 +39,8 @@ pub(crate) struct Target {
     pub(crate) copies: HashMap<BString, PathBuf>,
     /// Conflicts to be entered in the index.
     pub(crate) unmerged: Vec<BString>,
+    /// A file that is created if the update goes through, also if that is only found out after a crash.
+    pub(crate) done_marker: Option<PathBuf>,
 }
 
 impl Target {
@@ -50,6 +52,7 @@ impl Target {
             intended: Vec::new(),
             copies: HashMap::new(),
             unmerged: Vec::new(),
+            done_marker: None,
         }
     }
 }
@@ -150,17 +153,38 @@ impl<'w> Snapshot<'w> {
         Ok(())
     }
 
-    /// Writes it as the two commits that `git stash` makes, but not into the stash list, which all worktrees share.
     pub(crate) fn record(&self) -> Result<Recorded> {
-        let repo = &self.worktree.repo;
-        // Two worktrees with the same work must not come to share a ref that is named after it.
-        let message = format!("Staged work in {}", self.worktree);
-        let staged = write_commit(repo, self.staged, &[self.head], &message)?;
-        Ok(Recorded {
-            commit: write_commit(repo, self.files, &[self.head, staged], "Uncommitted work")?,
-            staged_tree: self.staged,
-            files_tree: self.files,
-        })
+        record_work(self.worktree, self.head, self.staged, self.files)
+    }
+
+    /// Fails if a file that is to be merged has uncommitted work and a filter. What the filter strips is only in the file, and a merge would lose it.
+    pub(crate) fn ensure_no_filtered_work(&self, is_merged: impl Fn(&BString) -> bool) -> Result {
+        let paths = self
+            .status
+            .iter()
+            .map(|entry| &entry.path)
+            .filter(|path| is_merged(path));
+        let paths = join_records(paths);
+        if paths.is_empty() {
+            return Ok(());
+        }
+        let git = self
+            .worktree
+            .git()
+            .args(["check-attr", "-z", "--stdin", "filter"]);
+        let answers = git.input(paths).run()?;
+        let fields: Vec<_> = records(&answers).map(BString::from).collect();
+        let mut filters = fields.as_chunks().0.iter();
+        match filters.find(|[_, _, filter]| filter != "unspecified" && filter != "unset") {
+            Some([path, _, filter]) => Err(error!(
+                "{path} has uncommitted work, which cannot be merged through its filter, {filter}"
+            )
+            .hint(
+                "to commit it first",
+                format!("git -C {} commit --all", quote(&self.worktree.path)),
+            )),
+            None => Ok(()),
+        }
     }
 
     /// The files that are no longer as they were when the snapshot was taken.
@@ -171,6 +195,29 @@ impl<'w> Snapshot<'w> {
             .map(|entry| entry.path)
             .collect())
     }
+}
+
+/// Writes the two commits that `git stash` makes, but not into the stash list, which all worktrees share.
+pub(crate) fn record_work(
+    worktree: &Worktree,
+    head: Oid,
+    staged_tree: Oid,
+    files_tree: Oid,
+) -> Result<Recorded> {
+    let repo = &worktree.repo;
+    // Two worktrees with the same work must not come to share a ref that is named after it.
+    let staged = write_commit(
+        repo,
+        staged_tree,
+        &[head],
+        &format!("Staged work in {worktree}"),
+    )?;
+    let commit = write_commit(repo, files_tree, &[head, staged], "Uncommitted work")?;
+    Ok(Recorded {
+        commit,
+        staged_tree,
+        files_tree,
+    })
 }
 
 pub(super) fn is_conflicted(entry: &StatusEntry) -> bool {

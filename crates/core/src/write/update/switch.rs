@@ -3,7 +3,7 @@
 //! The move of HEAD decides it or, if HEAD stays, the rename of the index. Before that, an update that was cut off is
 //! rolled back; after it, finished.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
@@ -11,12 +11,12 @@ use super::files::{Exchange, Stat};
 use super::index::{IndexLock, NextIndex, apply_sparse_patterns, is_sparse};
 use super::prepare::{FileChanges, staging_folder, tidy_folders};
 use super::snapshot::{Snapshot, Target};
+use super::stranded::{Stranded, save_stranded};
 use crate::error::{OrFail, Result, error};
 use crate::sys::disk;
-use crate::sys::text::{Bytes, abridged, join_records};
-use crate::write::keep::{keep_for_user, write_commit};
+use crate::sys::text::{Bytes, abridged};
 use crate::write::log::{Action, Intent, Update};
-use crate::write::task::Task;
+use crate::write::task::{PendingTask, Task};
 use crate::write::transaction::{Transaction, lock_registry};
 use crate::{Oid, Repository, Worktree, quote};
 
@@ -37,6 +37,7 @@ struct Progress {
     /// The index, as trees.
     staged: Update<Oid>,
     exchanges: Vec<Exchange>,
+    done_marker: Option<Bytes>,
 }
 
 enum Attempt {
@@ -84,6 +85,9 @@ impl Transaction {
             }
         }
         drop(lock);
+        if matches!(outcome, Ok(Attempt::Done)) {
+            apply_sparse_patterns(worktree);
+        }
         task.finish()?;
 
         match outcome? {
@@ -91,13 +95,7 @@ impl Transaction {
                 "a program keeps writing to files that have to be replaced"
             )
             .with_details(abridged(files))),
-            Attempt::Done => {
-                if is_sparse(worktree)? {
-                    apply_sparse_patterns(worktree)
-                        .unwrap_or_else(|error| self.repo.context.warn(error));
-                }
-                Ok(())
-            }
+            Attempt::Done => Ok(()),
         }
     }
 }
@@ -130,6 +128,7 @@ impl Switch<'_> {
                 new: target.staged,
             },
             exchanges: changes.stage(worktree, &target, &staging)?,
+            done_marker: target.done_marker.as_deref().map(Into::into),
         };
 
         // The stat data was taken after the snapshot, so it is only good for files that have not changed in between.
@@ -232,9 +231,27 @@ pub(crate) fn recover_update(repo: &std::sync::Arc<Repository>, task: Task<'_>) 
         let lock = IndexLock::inherit(worktree);
         if worktree.fault().is_none() {
             settle(worktree, lock.as_ref())?;
+            drop(lock);
+            apply_sparse_patterns(worktree);
         }
     }
     task.finish()
+}
+
+/// Sees to any update of `worktree` that was cut off, even one whose task was ended while the folder was away.
+pub(crate) fn recover_updates_of(worktree: &Worktree) -> Result {
+    let repo = &worktree.repo;
+    let mut tasks = PendingTask::all(repo);
+    tasks.retain(|task| {
+        task.intent.path == worktree.path && matches!(task.intent.action, Action::Update)
+    });
+    if tasks.is_empty() {
+        return settle(worktree, None);
+    }
+    for task in tasks {
+        task.resume(repo, |task| recover_update(repo, task))?;
+    }
+    Ok(())
 }
 
 /// Ends an update according to how far it got. Without the lock, the user may have gone on working since.
@@ -276,7 +293,14 @@ fn settle(worktree: &Worktree, lock: Option<&IndexLock>) -> Result {
         .exchanges
         .iter()
         .filter(|exchange| exchange.slot_differs_from(expected(exchange)));
-    save_stranded(worktree, &stranded.collect::<Vec<_>>(), &folder.0)?;
+    let stranded = stranded.map(|exchange| Stranded {
+        path: &exchange.path,
+        file: exchange.slot.as_path(),
+    });
+    save_stranded(worktree, &stranded.collect::<Vec<_>>())?;
+    if let Some(marker) = progress.done_marker.filter(|_| is_done) {
+        disk::write_durably(marker.as_path(), b"")?;
+    }
     folder.delete()
 }
 
@@ -297,59 +321,6 @@ fn merge_into_index(worktree: &Worktree, staged: &Update<Oid>) -> Result {
             format!("git -C {} reset", quote(&worktree.path)),
         ));
     }
-    Ok(())
-}
-
-/// Keeps under a ref the files that were written to while they were being replaced.
-fn save_stranded(worktree: &Worktree, stranded: &[&Exchange], folder: &Path) -> Result {
-    let Some(first) = stranded.first() else {
-        return Ok(());
-    };
-    let repo = &worktree.repo;
-    let git = || {
-        let git = repo
-            .git()
-            .without_hooks(&repo.config)
-            .config("core.fsync", "loose-object");
-        git.config("core.splitIndex", "false")
-            .env("GIT_INDEX_FILE", folder.join("stranded"))
-    };
-
-    let mut entries = Vec::new();
-    for exchange in stranded {
-        let slot = exchange.slot.as_path();
-        let (mode, contents) = match std::fs::read_link(slot) {
-            Ok(target) => ("120000", target.into_os_string().into_encoded_bytes()),
-            Err(_) => ("100644", std::fs::read(slot).or_cannot("read", slot)?),
-        };
-        let blob = git()
-            .args(["hash-object", "-w", "--stdin"])
-            .input(contents)
-            .oid()?;
-        entries.push([format!("{mode} {blob}\t").as_bytes(), &exchange.path.0].concat());
-    }
-    git()
-        .args(["update-index", "-z", "--index-info"])
-        .input(join_records(entries))
-        .run()?;
-    let commit = write_commit(
-        repo,
-        git().arg("write-tree").oid()?,
-        &[],
-        "Files that were saved during an update",
-    )?;
-    let name = keep_for_user(repo, "files", commit)?;
-
-    let paths = stranded.iter().map(|exchange| exchange.path.0.to_string());
-    let warning = error!(
-        "files in {worktree} were written to as they were replaced; the other version is saved as {name}"
-    );
-    let show = format!("git show {}", quote(format!("{name}:{}", first.path.0)));
-    repo.context.warn(
-        warning
-            .with_details(abridged(paths.collect()))
-            .hint("to see one", show),
-    );
     Ok(())
 }
 
