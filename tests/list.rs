@@ -32,10 +32,10 @@ fn busy_shop() -> Dir {
 #[test]
 fn the_table_is_whole_and_plain_in_a_pipe() {
     let expected =
-        "  ID  BRANCH         MOOD    CHANGES   BASE    REMOTE  AGE  PATH                   NOTE
-*  0  main           stable                    =       30m  .
-   1  fix-typos      stale             merged  gone    12d  ../shop-fix-typos
-   2  feature/login  active  +1 ~1 ?1  ↑2 ↓1   ↑1      30m  ../shop-feature-login  Sign-in
+        "  ID  BRANCH         MOOD    CHANGES   BASE    REMOTE  AGE  PATH                   SUBJECT
+*  0  main           stable                    =       30m  .                      Change prices
+   1  fix-typos      stale             merged  gone    12d  ../shop-fix-typos      Change README
+   2  feature/login  active  +1 ~1 ?1  ↑2 ↓1   ↑1      30m  ../shop-feature-login  Sign-in · Change login
 ";
     let ran = busy_shop().wt("list").ok();
     assert_eq!(ran.stdout, expected);
@@ -56,7 +56,8 @@ fn the_json_has_every_key() {
         "commit": {"subject": "Change login", "author": "A. Author", "time": time},
         "changes": {"staged": 1, "unstaged": 1, "untracked": 1, "conflicted": 0},
         "upstream": {"name": "origin/feature/login", "ahead": 1, "behind": 0, "gone": false},
-        "base": {"name": "origin/main", "ahead": 2, "behind": 1, "merged": null},
+        "base": {"name": "origin/main", "ahead": 2, "behind": 1, "merged": null, "conflicts": false},
+        "parent": null, "work_set_aside": false,
         "mood": "active", "error": null, "pr": null
     });
     assert_eq!(shop.assert_agrees_with_git()[2], expected);
@@ -254,7 +255,7 @@ fn distances_hold_when_clocks_are_equal_or_wrong() {
         }
         assert_eq!(
             shop.assert_agrees_with_git()[1]["base"],
-            json!({"name": "main", "ahead": 8, "behind": 2, "merged": null})
+            json!({"name": "main", "ahead": 8, "behind": 2, "merged": null, "conflicts": false})
         );
         shop.git("commit-graph write --reachable");
         shop.delete(".git/wt/facts");

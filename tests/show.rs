@@ -279,5 +279,5 @@ fn overlaps_count_others_work_but_not_what_is_merged_or_shared() {
     upper
         .wt("show")
         .ok()
-        .prints("Also changed in\n  worktree 1 (lower): both\n");
+        .prints("Conflicts with\n  main: own\n  worktree 1 (lower): both\n");
 }

@@ -12,7 +12,8 @@ use crate::spec::args::Args;
 use crate::spec::{Flag, JSON, Spec, Values};
 use crate::term::screen::Screen;
 use crate::term::ui::Ui;
-use crate::view::{json, rows};
+use crate::view::rows::Layout;
+use crate::view::{conflicts, json, rows};
 
 const NO_STATUS: Flag = Flag::new("no-status", "Read no working files and no history");
 const REFRESH: Flag = Flag::new("refresh", "Ask the forge about pull requests first");
@@ -24,6 +25,10 @@ const REMOVED: Flag = Flag::new(
 const MERGED: Flag = Flag::new(
     "merged",
     "List only worktrees whose work has reached the base",
+);
+const CONFLICTS: Flag = Flag::new(
+    "conflicts",
+    "List the pairs of worktrees that would conflict with each other",
 );
 const MOOD: Flag = Flag::new("mood", "List only worktrees in this mood; may be repeated").value(
     "MOOD",
@@ -47,7 +52,16 @@ pub(crate) const SPEC: Spec = Spec {
          committed to within `wt.staleDays`), `stale`.",
         "CHANGES counts files: `+` staged, `~` modified, `?` untracked, `!` in conflict. BASE and REMOTE count the \
          commits ahead of and behind the base and the upstream; `=` is level, and `gone` a deleted upstream. AGE is \
-         that of the last commit. NOTE has the branch's description, a lock, or what is wrong.",
+         that of the last commit. SUBJECT has what is wrong, a lock and the branch's description, and then the pull \
+         request's title or the last commit's subject.",
+        "A branch that is stacked on another is shown under it, and BASE counts from that parent; `rebase` means that \
+         the parent has moved on, and `git wt-sync` catches up. The parent is the recorded one, else the branch that it \
+         was created from, else its pull request's base. With `--sort` there is no tree, and all rows count from the base.",
+        "BASE says `conflict` if merging the branch's commits into the base would conflict. `--conflicts` merges the \
+         worktrees with each other, uncommitted and untracked files included, and prints each pair with its files. A \
+         file counts only if both have changed it, so a conflict with the base shows once, with the base's worktree. \
+         These merges happen in memory and follow renames. They run no merge driver: a file that has one, or a \
+         submodule that both sides moved, is never reported, and `base.conflicts` is then null in the JSON.",
         "BASE says `merged` once all of the branch's own commits have reached the base: as its ancestors, each as \
          an equivalent commit after a rebase, together in a squash, or in a pull request that the forge calls merged. \
          Files that the base has moved are followed. A branch that was committed to afterwards is not merged.",
@@ -61,13 +75,17 @@ pub(crate) const SPEC: Spec = Spec {
          active worktrees and every 10 for the rest.",
     ],
     flags: &[
-        JSON, NO_STATUS, REFRESH, GLOBAL, REMOVED, MERGED, MOOD, SORT, WATCH,
+        JSON, NO_STATUS, REFRESH, GLOBAL, REMOVED, MERGED, CONFLICTS, MOOD, SORT, WATCH,
     ],
     operands: Values::Free,
     examples: &[
         (
             "git wt-list --mood active --sort age",
             "See where there is uncommitted work, latest commit first.",
+        ),
+        (
+            "git wt-list --conflicts",
+            "See which worktrees will collide, before either is merged.",
         ),
         (
             "git wt-list --json --no-status",
@@ -81,6 +99,7 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
     args.at_most_operands(0)?;
     args.forbid_with(&NO_STATUS, &[MERGED, MOOD])?;
     args.forbid_with(&REMOVED, &[MERGED, MOOD, REFRESH, WATCH])?;
+    args.forbid_with(&CONFLICTS, &[NO_STATUS, REMOVED, WATCH])?;
     let context = ui.context()?;
     let repos = if args.has(&GLOBAL) {
         git_wt_core::all_repositories(&context)?
@@ -117,12 +136,20 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
     }
     let now = context.now();
     let rows = select(args, rows, now);
-    if args.has(&JSON) {
+    if args.has(&CONFLICTS) {
+        list_conflicts(args, ui, &rows)?;
+    } else if args.has(&JSON) {
         ui.print_json(json::Worktrees::of(&rows, now))?;
     } else if rows.is_empty() {
         ui.note("no worktree matches");
     } else {
-        ui.print(rows::live_table(ui, &rows, context.cwd(), now))?;
+        ui.print(rows::live_table(
+            ui,
+            &rows,
+            layout(args),
+            context.cwd(),
+            now,
+        ))?;
     }
     if !args.has(&REFRESH)
         && rows
@@ -134,6 +161,28 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
     }
     note_work_set_aside(ui, &rows);
     succeed_if(failed_refreshes == 0)
+}
+
+fn layout(args: &Args) -> Layout {
+    if args.has(&SORT) {
+        Layout::Flat
+    } else {
+        Layout::Stacks
+    }
+}
+
+fn list_conflicts(args: &Args, ui: &Ui, rows: &[Row]) -> Outcome {
+    let pairs = git_wt_core::conflicting_pairs(rows);
+    if args.has(&JSON) && args.has(&GLOBAL) {
+        return ui.print_json(conflicts::Json::with_repositories(&pairs));
+    }
+    if args.has(&JSON) {
+        return ui.print_json(conflicts::Json::new(&pairs));
+    }
+    if pairs.is_empty() {
+        ui.note("no two worktrees conflict");
+    }
+    ui.print(conflicts::text(ui, &pairs))
 }
 
 fn note_work_set_aside(ui: &Ui, rows: &[Row]) {
@@ -164,7 +213,7 @@ fn watch(args: &Args, ui: &Ui, context: &Context, depth: Depth) -> Outcome {
         screen.show(match args.has(&JSON) {
             true => json::document(json::Worktrees::of(&rows, now), false)?,
             false => {
-                rows::live_table(ui, &rows, context.cwd(), now)
+                rows::live_table(ui, &rows, layout(args), context.cwd(), now)
                     + if watch.is_polling() {
                         "(polling)\n"
                     } else {

@@ -17,8 +17,11 @@ const DIRTY: Flag = Flag::new(
     "dirty",
     "Take all uncommitted work, with untracked files as new ones",
 );
-const BASE: Flag = Flag::new("base", "Compare with REF in place of the base")
-    .value("REF", Values::Live(Live::Revisions));
+const BASE: Flag = Flag::new(
+    "base",
+    "Compare with REF in place of the base; `parent` is the branch's parent",
+)
+.value("REF", Values::Live(Live::Revisions));
 const EXCLUDE: Flag = Flag::new(
     "exclude",
     "Leave out matching files and folders; may be repeated",
@@ -35,8 +38,11 @@ pub(crate) const SPEC: Spec = Spec {
     description: &[
         "Shows a worktree, by default the current one: its state, pull request, parent and nearest tag; its own commits \
          and the files that they change, as `git diff BASE...HEAD` has them; and its uncommitted files.",
-        "It also names other worktrees that change the same files, in commits or not. Merged worktrees do not count, nor \
-         do commits that two worktrees of a stack share.",
+        "For a stacked branch, the summary has only the commits and files that it adds to its parent. `--json`, `--files` \
+         and `--diff` compare with the base, unless `--base parent` is given.",
+        "It also names the files in which the branch would conflict with the base, and other worktrees that change the \
+         same files, in commits or not. Those that would conflict are listed apart from those that would merge. Merged \
+         worktrees do not count, nor do commits that two worktrees of a stack share.",
         "On a terminal a diff has git's colours and pager. Piped and uncut, it is a patch for `git apply`. The lock files \
          of package managers are left out of it, with a note. The index is never touched.",
         "`--exclude NAME` matches a file or folder at any depth, and `/NAME` only at the top; `*` and `?` are wildcards.",
@@ -84,7 +90,11 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
     }
     let context = ui.context()?;
     let worktree = super::named_or_current(&context, &args.operands)?.remove(0);
-    let comparison = Comparison::new(&worktree, args.value(&BASE))?;
+    let is_summary = ![JSON, FILES, DIFF].iter().any(|flag| args.has(flag));
+    let comparison = match args.value(&BASE) {
+        None if is_summary => Comparison::with_parent(&worktree)?,
+        revision => Comparison::new(&worktree, revision)?,
+    };
     let scope = match (args.has(&STAGED), args.has(&DIRTY)) {
         (true, _) => Scope::Staged,
         (_, true) => Scope::Dirty,

@@ -2,7 +2,7 @@
 
 use anstyle::Style;
 
-use crate::term::text::{cut_end, cut_start, escape, width};
+use crate::term::text::{cut_end, cut_path, escape, least_path_width, width};
 use crate::term::ui::{DIM, Ui, paint};
 
 const GAP: usize = 2;
@@ -13,8 +13,10 @@ pub(crate) enum Fit {
     Whole,
     /// Lose the end, down to this width.
     CutEnd(usize),
-    /// Lose the start, down to this width.
-    CutStart(usize),
+    /// Lose leading folders. Last names keep up to this width.
+    Path(usize),
+    /// Take what the others leave, but no less than this.
+    Fill(usize),
 }
 
 #[derive(Clone, Copy)]
@@ -63,15 +65,62 @@ impl Cell {
     }
 
     fn cut(&self, fit: Fit, limit: usize) -> Self {
-        let Some((_, style)) = self.0.first().filter(|_| self.width() > limit) else {
-            return self.clone();
+        let cut = match fit {
+            _ if self.width() <= limit => return self.clone(),
+            Fit::Path(_) => cut_path,
+            _ => cut_end,
         };
-        let cut = if matches!(fit, Fit::CutStart(_)) {
-            cut_start
-        } else {
-            cut_end
+
+        let (mut kept, mut room) = (Vec::new(), limit);
+        for (text, style) in &self.0 {
+            // A word is kept whole only if there is room after it for a space and an ellipsis.
+            if width(text) + 2 > room {
+                let with_more = if width(text) > room {
+                    text.clone()
+                } else {
+                    format!("{text}…")
+                };
+                kept.push((cut(&with_more, room), *style));
+                break;
+            }
+            room -= width(text) + 1;
+            kept.push((text.clone(), *style));
+        }
+        Self(kept)
+    }
+}
+
+/// A column that is shown.
+struct Slot {
+    /// Its index among all columns.
+    at: usize,
+    column: Column,
+    width: usize,
+    least: usize,
+}
+
+impl Slot {
+    /// `None` if it has nothing in it.
+    fn measure(at: usize, column: Column, rows: &[Vec<Cell>]) -> Option<Self> {
+        let cells = || rows.iter().map(|row| &row[at]);
+        let widest = cells()
+            .map(Cell::width)
+            .max()
+            .filter(|widest| *widest > 0)?;
+        let least = match column.fit {
+            Fit::Whole => widest,
+            Fit::CutEnd(least) | Fit::Fill(least) => least.min(widest),
+            Fit::Path(most) => {
+                let needed = cells().map(|cell| least_path_width(&cell.render(false)));
+                needed.max()?.min(most)
+            }
         };
-        Self(vec![(cut(&self.render(false), limit), *style)])
+        Some(Self {
+            at,
+            column,
+            width: widest.max(width(column.title)),
+            least: least.max(width(column.title)),
+        })
     }
 }
 
@@ -82,18 +131,15 @@ pub(crate) fn render(ui: &Ui, columns: &[Column], rows: &[Vec<Cell>]) -> String 
         .map(|column| Cell::new(column.title, DIM))
         .collect();
     let lines = || std::iter::once(&header).chain(rows);
-    let natural: Vec<_> = (0..columns.len())
-        .filter(|at| rows.iter().any(|row| !row[*at].is_empty()))
-        .map(|at| (at, lines().map(|line| line[at].width()).max().unwrap_or(0)))
-        .collect();
-    let widths = match ui.size() {
-        Some((available, _)) => fit(columns, natural, available),
-        None => natural,
-    };
+    let measure = |(at, column): (usize, &Column)| Slot::measure(at, *column, rows);
+    let mut slots: Vec<_> = columns.iter().enumerate().filter_map(measure).collect();
+    if let Some((available, _)) = ui.size() {
+        fit(&mut slots, available);
+    }
     let render_line = |line: &Vec<Cell>| {
-        let cells = widths.iter().map(|(at, limit)| {
-            let cell = line[*at].cut(columns[*at].fit, *limit);
-            cell.render(ui.has_color()) + &" ".repeat(limit.saturating_sub(cell.width()) + GAP)
+        let cells = slots.iter().map(|slot| {
+            let cell = line[slot.at].cut(slot.column.fit, slot.width);
+            cell.render(ui.has_color()) + &" ".repeat(slot.width.saturating_sub(cell.width()) + GAP)
         });
         format!("{}\n", cells.collect::<String>().trim_end_matches(' '))
     };
@@ -104,38 +150,31 @@ pub(crate) fn render(ui: &Ui, columns: &[Column], rows: &[Vec<Cell>]) -> String 
     }
 }
 
-/// Drops columns until the rest can be cut to fit, then cuts the widest first.
-fn fit(
-    columns: &[Column],
-    mut widths: Vec<(usize, usize)>,
-    available: usize,
-) -> Vec<(usize, usize)> {
-    let least = |(at, natural): &(usize, usize)| match columns[*at].fit {
-        Fit::Whole => *natural,
-        Fit::CutEnd(least) | Fit::CutStart(least) => least.min(*natural),
+/// Drops columns until the rest can be cut to fit, then cuts the one that fills, then the widest.
+fn fit(slots: &mut Vec<Slot>, available: usize) {
+    let total = |slots: &[Slot], width: fn(&Slot) -> usize| {
+        let with_gaps: usize = slots.iter().map(|slot| width(slot) + GAP).sum();
+        with_gaps.saturating_sub(GAP)
     };
-    let total = |widths: &mut dyn Iterator<Item = usize>| {
-        widths
-            .map(|width| width + GAP)
-            .sum::<usize>()
-            .saturating_sub(GAP)
-    };
-    while widths.len() > 1 && total(&mut widths.iter().map(least)) > available {
-        let victim = widths
-            .iter()
-            .map(|(at, _)| *at)
-            .min_by_key(|at| columns[*at].importance);
-        widths.retain(|(at, _)| Some(*at) != victim);
+    while slots.len() > 1 && total(slots, |slot| slot.least) > available {
+        let least_important = slots.iter().min_by_key(|slot| slot.column.importance);
+        let dropped = least_important.map(|slot| slot.at);
+        slots.retain(|slot| Some(slot.at) != dropped);
     }
-    while total(&mut widths.iter().map(|(_, width)| *width)) > available {
+
+    while total(slots, |slot| slot.width) > available {
         // An important column is cut as if it were narrower than it is.
-        let cuttable = widths.iter_mut().filter(|column| column.1 > least(column));
-        let Some(widest) = cuttable
-            .max_by_key(|(at, width)| *width * 100 / (usize::from(columns[*at].importance) + 4))
-        else {
+        let turn = |slot: &&mut Slot| {
+            let fills = matches!(slot.column.fit, Fit::Fill(_));
+            (
+                fills,
+                slot.width * 100 / (usize::from(slot.column.importance) + 4),
+            )
+        };
+        let cuttable = slots.iter_mut().filter(|slot| slot.width > slot.least);
+        let Some(next) = cuttable.max_by_key(turn) else {
             break;
         };
-        widest.1 -= 1;
+        next.width -= 1;
     }
-    widths
 }

@@ -54,15 +54,27 @@ pub(crate) fn cut_end(text: &str, limit: usize) -> String {
     }
 }
 
-/// "…ature-login"
-pub(crate) fn cut_start(text: &str, limit: usize) -> String {
-    if width(text) <= limit {
-        return text.to_owned();
+/// "…/shop-login": leading folders go first, and the last name only ever loses its end.
+pub(crate) fn cut_path(path: &str, limit: usize) -> String {
+    let mut shortest = path.to_owned();
+    for (slash, _) in path.match_indices('/') {
+        if width(&shortest) <= limit {
+            break;
+        }
+        // `../` says more than `…/`, and is hardly longer.
+        if !matches!(&path[..slash], "" | "..") {
+            shortest = format!("…{}", &path[slash..]);
+        }
     }
-    let tail: Vec<char> = fitting(text.chars().rev(), limit.saturating_sub(1))
-        .chain(['…'])
-        .collect();
-    tail.into_iter().rev().collect()
+    cut_end(&shortest, limit)
+}
+
+/// The least width at which [`cut_path`] leaves the last name whole.
+pub(crate) fn least_path_width(path: &str) -> usize {
+    match path.rsplit_once('/') {
+        None | Some(("" | "..", _)) => width(path),
+        Some((_, name)) => width("…/") + width(name),
+    }
 }
 
 /// "30m", "2h", "12d".
@@ -103,5 +115,23 @@ pub(crate) fn short_path(path: &Path, cwd: &Path) -> String {
         0 => ".".into(),
         length if length < path.as_os_str().len() => relative.display().to_string(),
         _ => path.display().to_string(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_path_loses_whole_folders_before_any_of_its_name() {
+        for (path, limit, expected) in [
+            ("/home/ann/src/shop-login", 24, "/home/ann/src/shop-login"),
+            ("/home/ann/src/shop-login", 19, "…/src/shop-login"),
+            ("/home/ann/src/shop-login", 12, "…/shop-login"),
+            ("/home/ann/src/shop-login", 10, "…/shop-lo…"),
+            ("../shop-login", 12, "../shop-log…"),
+        ] {
+            assert_eq!(cut_path(path, limit), expected);
+        }
     }
 }

@@ -1,8 +1,9 @@
 //! How one worktree looks in full: as text, and as JSON.
 
 use std::borrow::Cow;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
+use anstyle::Style;
 use git_wt_core::{Comparison, Details, FileStat, Oid};
 use jiff::Timestamp;
 use serde::Serialize;
@@ -54,7 +55,7 @@ pub(crate) fn text(
         ),
         (
             "parent",
-            plain(details.parent.as_ref().map(ToString::to_string)),
+            plain(details.parent.as_ref().map(ToString::to_string)).append(rows::parent(row)),
         ),
         (
             "tag",
@@ -137,16 +138,32 @@ pub(crate) fn text(
         .iter()
         .map(|(code, path)| Cell::new(code, YELLOW).and(path.to_string_lossy(), PLAIN));
     section("Uncommitted".into(), uncommitted.collect());
-    let overlaps = details.overlaps.iter().map(|overlap| {
-        let paths: Vec<_> = overlap
-            .paths
-            .iter()
-            .map(|path| path.to_string_lossy())
-            .collect();
-        Cell::new(format!("{}:", overlap.worktree), YELLOW).and(paths.join(", "), PLAIN)
-    });
-    section("Also changed in".into(), overlaps.collect());
+
+    let mut conflicts = Vec::new();
+    if let Some(base) = &row.base {
+        conflicts.extend(files_of(&base.name, &details.conflicts, RED));
+    }
+    let mut mergeable = Vec::new();
+    for overlap in &details.overlaps {
+        let name = overlap.worktree.to_string();
+        let mut others = overlap.paths.clone();
+        others.retain(|path| !overlap.conflicts.contains(path));
+        conflicts.extend(files_of(&name, &overlap.conflicts, RED));
+        mergeable.extend(files_of(&name, &others, YELLOW));
+    }
+    section("Conflicts with".into(), conflicts);
+    section("Also changed in".into(), mergeable);
     text
+}
+
+/// "NAME: a, b", if there are any files.
+fn files_of(name: &str, paths: &[PathBuf], style: Style) -> Option<Cell> {
+    let line = Cell::new(format!("{name}:"), style).and(as_text(paths).join(", "), PLAIN);
+    (!paths.is_empty()).then_some(line)
+}
+
+fn as_text(paths: &[PathBuf]) -> Vec<Cow<'_, str>> {
+    paths.iter().map(|path| path.to_string_lossy()).collect()
 }
 
 pub(crate) fn file_names(files: &[FileStat]) -> String {
@@ -166,6 +183,7 @@ pub(crate) struct Json<'a> {
     #[serde(flatten)]
     files: Files<'a>,
     uncommitted: Vec<Uncommitted<'a>>,
+    conflicts: Vec<Cow<'a, str>>,
     overlaps: Vec<Overlap<'a>>,
 }
 
@@ -191,6 +209,7 @@ struct Commit<'a> {
     hash: Oid,
     #[serde(flatten)]
     summary: json::CommitSummary<'a>,
+    body: &'a str,
 }
 
 #[derive(Serialize)]
@@ -212,6 +231,7 @@ struct Overlap<'a> {
     id: Option<u64>,
     branch: Option<String>,
     paths: Vec<Cow<'a, str>>,
+    conflicts: Vec<Cow<'a, str>>,
 }
 
 impl<'a> Json<'a> {
@@ -224,11 +244,8 @@ impl<'a> Json<'a> {
         let overlap = |overlap: &'a git_wt_core::Overlap| Overlap {
             id: overlap.worktree.id,
             branch: overlap.worktree.branch.as_ref().map(ToString::to_string),
-            paths: overlap
-                .paths
-                .iter()
-                .map(|path| path.to_string_lossy())
-                .collect(),
+            paths: as_text(&overlap.paths),
+            conflicts: as_text(&overlap.conflicts),
         };
         Self {
             worktree: json::Worktree::new(&details.row, now),
@@ -247,6 +264,7 @@ impl<'a> Json<'a> {
                 .map(|commit| Commit {
                     hash: commit.hash,
                     summary: json::CommitSummary::new(commit),
+                    body: &commit.body,
                 })
                 .collect(),
             files: Files::new(files),
@@ -258,6 +276,7 @@ impl<'a> Json<'a> {
                     status,
                 })
                 .collect(),
+            conflicts: as_text(&details.conflicts),
             overlaps: details.overlaps.iter().map(overlap).collect(),
         }
     }

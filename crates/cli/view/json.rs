@@ -104,6 +104,7 @@ pub(crate) struct Worktree<'a> {
     changes: Option<Changes>,
     upstream: Option<Upstream<'a>>,
     base: Option<Base<'a>>,
+    parent: Option<Parent<'a>>,
     mood: Option<&'static str>,
     error: Option<&'a str>,
     pr: Option<Pr<'a>>,
@@ -147,6 +148,15 @@ struct Base<'a> {
     ahead: usize,
     behind: usize,
     merged: Option<&'static str>,
+    conflicts: Option<bool>,
+}
+
+#[derive(Serialize)]
+struct Parent<'a> {
+    name: &'a str,
+    id: Option<u64>,
+    ahead: usize,
+    behind: usize,
 }
 
 #[derive(Serialize)]
@@ -209,6 +219,13 @@ impl<'a> Worktree<'a> {
                 ahead: b.ahead,
                 behind: b.behind,
                 merged: b.merged.map(|how| how.name()),
+                conflicts: b.conflicts,
+            }),
+            parent: row.parent.as_ref().map(|parent| Parent {
+                name: &parent.name,
+                id: parent.id,
+                ahead: parent.ahead,
+                behind: parent.behind,
             }),
             mood: row.mood(now).map(|mood| mood.name()),
             error: row.error.as_deref(),

@@ -1,5 +1,7 @@
 //! How results are shown: rows of the list, one worktree in full, and JSON.
 
+pub(crate) mod conflicts;
 pub(crate) mod details;
 pub(crate) mod json;
 pub(crate) mod rows;
+pub(crate) mod tree;

@@ -6,43 +6,47 @@ use git_wt_core::{Changes, Checks, Mood, PullRequest, PullState, Removed, Row};
 use jiff::Timestamp;
 
 use crate::term::table::{self, Cell, Column, Fit};
-use crate::term::text::{age, short_path};
+use crate::term::text::{age, cut_end, short_path};
 use crate::term::ui::{BOLD, CYAN, DIM, GREEN, MAGENTA, PLAIN, RED, Ui, YELLOW};
+use crate::view::tree::{self, Node};
+
+/// A column that is never cut must not grow with a name.
+const PARENT_NAME_WIDTH: usize = 20;
 
 const ID: Column = Column {
     title: "  ID",
     fit: Fit::Whole,
-    importance: 10,
+    importance: 12,
 };
 const REPO: Column = Column {
     title: "REPO",
     fit: Fit::CutEnd(8),
-    importance: 6,
+    importance: 7,
 };
 const BRANCH: Column = Column {
     title: "BRANCH",
     fit: Fit::CutEnd(16),
-    importance: 9,
+    importance: 11,
 };
 const MOOD: Column = Column {
     title: "MOOD",
     fit: Fit::Whole,
-    importance: 8,
+    importance: 6,
 };
 const CHANGES: Column = Column {
     title: "CHANGES",
     fit: Fit::Whole,
-    importance: 7,
+    importance: 10,
 };
 const BASE: Column = Column {
     title: "BASE",
     fit: Fit::Whole,
-    importance: 6,
+    importance: 9,
 };
 const REMOTE: Column = Column {
     title: "REMOTE",
     fit: Fit::Whole,
-    importance: 4,
+    importance: 3,
 };
 const PR: Column = Column {
     title: "PR",
@@ -52,20 +56,34 @@ const PR: Column = Column {
 const AGE: Column = Column {
     title: "AGE",
     fit: Fit::Whole,
-    importance: 3,
+    importance: 2,
 };
 const PATH: Column = Column {
     title: "PATH",
-    fit: Fit::CutStart(14),
-    importance: 1,
+    fit: Fit::Path(26),
+    importance: 8,
 };
-const NOTE: Column = Column {
-    title: "NOTE",
-    fit: Fit::CutEnd(12),
-    importance: 2,
+const SUBJECT: Column = Column {
+    title: "SUBJECT",
+    fit: Fit::Fill(12),
+    importance: 4,
 };
 
-pub(crate) fn live_table(ui: &Ui, rows: &[Row], cwd: &Path, now: Timestamp) -> String {
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Layout {
+    /// Children under their parents, and measured from them.
+    Stacks,
+    /// In the order given, and all measured from the base.
+    Flat,
+}
+
+pub(crate) fn live_table(
+    ui: &Ui,
+    rows: &[Row],
+    layout: Layout,
+    cwd: &Path,
+    now: Timestamp,
+) -> String {
     let has_many_repos = rows
         .windows(2)
         .any(|pair| pair[0].worktree.repo_path() != pair[1].worktree.repo_path());
@@ -77,7 +95,8 @@ pub(crate) fn live_table(ui: &Ui, rows: &[Row], cwd: &Path, now: Timestamp) -> S
         .to_string()
         .len()
         .max(2);
-    let cells = |row: &Row| {
+    let cells = |node: Node| {
+        let row = &rows[node.index];
         let worktree = &row.worktree;
         let id = worktree.id.map_or_else(|| "-".into(), |id| id.to_string());
         let repo = worktree
@@ -94,10 +113,13 @@ pub(crate) fn live_table(ui: &Ui, rows: &[Row], cwd: &Path, now: Timestamp) -> S
                 BOLD,
             ),
             Cell::new(repo.to_string_lossy(), PLAIN),
-            branch(row),
+            Cell::new(&node.lines, DIM).append(branch(row)),
             mood(row, now),
             changes(row),
-            base(row),
+            match layout {
+                Layout::Stacks => standing(row, &node),
+                Layout::Flat => base(row).append(rebase_mark(row)),
+            },
             remote(row),
             pull_request(worktree.pull_request(), worktree.pull_number(), now),
             Cell::new(
@@ -108,13 +130,25 @@ pub(crate) fn live_table(ui: &Ui, rows: &[Row], cwd: &Path, now: Timestamp) -> S
                 DIM,
             ),
             Cell::new(short_path(&worktree.path, cwd), DIM),
-            note(row),
+            description(row),
         ]
     };
     let columns = [
-        ID, REPO, BRANCH, MOOD, CHANGES, BASE, REMOTE, PR, AGE, PATH, NOTE,
+        ID, REPO, BRANCH, MOOD, CHANGES, BASE, REMOTE, PR, AGE, PATH, SUBJECT,
     ];
-    table::render(ui, &columns, &rows.iter().map(cells).collect::<Vec<_>>())
+    let unstacked = |index| Node {
+        index,
+        lines: String::new(),
+    };
+    let nodes = match layout {
+        Layout::Stacks => tree::stacked(rows),
+        Layout::Flat => (0..rows.len()).map(unstacked).collect(),
+    };
+    table::render(
+        ui,
+        &columns,
+        &nodes.into_iter().map(cells).collect::<Vec<_>>(),
+    )
 }
 
 pub(crate) fn removed_table(ui: &Ui, removed: &[Removed], cwd: &Path, now: Timestamp) -> String {
@@ -162,7 +196,9 @@ fn branch(row: &Row) -> Cell {
     match (&row.worktree.branch, row.worktree.head) {
         (Some(branch), _) => Cell::new(
             branch.to_string(),
-            if row.worktree.is_current {
+            if is_in_conflict(row) {
+                RED.bold()
+            } else if row.worktree.is_current {
                 GREEN
             } else {
                 PLAIN
@@ -226,7 +262,7 @@ pub(crate) fn changes(row: &Row) -> Cell {
         },
         RED,
     )
-    .and(marked('!', conflicted), RED)
+    .and(marked('!', conflicted), RED.bold())
     .and(marked('+', staged), GREEN)
     .and(marked('~', unstaged), YELLOW)
     .and(marked('?', untracked), CYAN)
@@ -239,8 +275,72 @@ fn distance(ahead: usize, behind: usize) -> Cell {
 pub(crate) fn base(row: &Row) -> Cell {
     match &row.base {
         Some(base) if base.merged.is_some() => Cell::new("merged", MAGENTA),
-        Some(base) => distance(base.ahead, base.behind),
+        Some(base) => distance(base.ahead, base.behind).append(conflict_mark(row)),
         None => Cell::default(),
+    }
+}
+
+/// The distance from the parent.
+pub(crate) fn parent(row: &Row) -> Cell {
+    match &row.parent {
+        Some(parent) => distance(parent.ahead, parent.behind).append(rebase_mark(row)),
+        None => Cell::default(),
+    }
+}
+
+/// The distance from the parent, which is named if the tree does not show it, or else from the base.
+pub(crate) fn standing(row: &Row, node: &Node) -> Cell {
+    let Some(stacked_on) = row.parent.as_ref().filter(|_| !is_merged(row)) else {
+        return base(row);
+    };
+    let cell = parent(row).append(conflict_mark(row));
+    if !node.lines.is_empty() {
+        return cell;
+    }
+    cell.and(
+        format!("on {}", cut_end(&stacked_on.name, PARENT_NAME_WIDTH)),
+        DIM,
+    )
+}
+
+fn is_merged(row: &Row) -> bool {
+    row.base.as_ref().is_some_and(|base| base.merged.is_some())
+}
+
+fn would_conflict(row: &Row) -> bool {
+    row.base.as_ref().and_then(|base| base.conflicts) == Some(true)
+}
+
+/// Whether it has unresolved files now, or would conflict with the base.
+fn is_in_conflict(row: &Row) -> bool {
+    row.changes.is_some_and(|changes| changes.conflicted > 0) || would_conflict(row)
+}
+
+fn conflict_mark(row: &Row) -> Cell {
+    Cell::new(
+        if would_conflict(row) { "conflict" } else { "" },
+        RED.bold(),
+    )
+}
+
+fn rebase_mark(row: &Row) -> Cell {
+    let is_behind = row.parent.as_ref().is_some_and(|parent| parent.behind > 0);
+    Cell::new(
+        if is_behind && !is_merged(row) {
+            "rebase"
+        } else {
+            ""
+        },
+        YELLOW,
+    )
+}
+
+/// What the work is about: its pull request's title, or else its last commit's subject.
+pub(crate) fn subject(row: &Row) -> &str {
+    match (row.worktree.pull_request(), &row.commit) {
+        (Some(pr), _) if !pr.title.is_empty() => &pr.title,
+        (_, Some(commit)) => &commit.subject,
+        _ => "",
     }
 }
 
@@ -281,6 +381,16 @@ pub(crate) fn pull_request(pr: Option<&PullRequest>, number: Option<u64>, now: T
         .and(state, style)
         .and(checks, checks_style)
         .and(staleness, DIM)
+}
+
+fn description(row: &Row) -> Cell {
+    let (note, subject) = (note(row), subject(row));
+    let separator = if note.is_empty() || subject.is_empty() {
+        ""
+    } else {
+        "·"
+    };
+    note.and(separator, DIM).and(subject, DIM)
 }
 
 fn note(row: &Row) -> Cell {

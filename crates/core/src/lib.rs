@@ -31,6 +31,7 @@ pub use inspect::{
     BaseStanding, Changes, Commit, Comparison, Depth, Details, Diff, FileStat, Live, Merged, Mood,
     Overlap, Row, Scope, Upstream, Watch, completions, details, inspect,
 };
+pub use inspect::{ConflictingPair, ParentStanding, conflicting_pairs};
 pub use oid::Oid;
 pub use ops::{
     AddOptions, Added, BranchFate, BranchPolicy, CreateOptions, Finding, OpenPull, PullOptions,

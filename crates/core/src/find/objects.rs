@@ -18,6 +18,11 @@ impl TreeItem {
     pub(crate) fn is_tree(&self) -> bool {
         self.kind == EntryKind::Tree
     }
+
+    /// Not a folder, a link or a submodule.
+    pub(crate) fn is_file(&self) -> bool {
+        matches!(self.kind, EntryKind::Blob | EntryKind::BlobExecutable)
+    }
 }
 
 /// The raw bytes of a tree.

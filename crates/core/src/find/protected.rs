@@ -20,8 +20,15 @@ const BY_DEFAULT: [&str; 8] = [
 impl Repository {
     /// Whether `branch` is only ever fast-forwarded, and never deleted, stale or swept away.
     pub(crate) fn is_protected(&self, branch: &Branch) -> Result<bool> {
-        let is_listed = matches(&self.config.values("wt.protect"), branch);
-        Ok(is_listed || self.base_refs()?.branch.as_ref() == Some(branch))
+        Ok(
+            self.is_listed_as_protected(branch)
+                || self.base_refs()?.branch.as_ref() == Some(branch),
+        )
+    }
+
+    /// The same, for a caller who knows that `branch` is not the base.
+    pub(crate) fn is_listed_as_protected(&self, branch: &Branch) -> bool {
+        matches(&self.config.values("wt.protect"), branch)
     }
 }
 

@@ -8,6 +8,7 @@ use bstr::{BString, ByteSlice};
 use super::{Branch, Config};
 use crate::Oid;
 use crate::error::{OrFail, Result, error};
+use crate::sys::disk::fingerprint;
 use crate::sys::git::Git;
 use crate::sys::text::os_str;
 
@@ -177,6 +178,16 @@ impl Refs {
         Ok(refs
             .filter_map(|(name, oid)| Some((Branch::from_reference(&name)?, oid)))
             .collect())
+    }
+
+    /// Changes whenever the reflog of `name` does, and is found without reading that.
+    pub(crate) fn log_stamp(&self, name: &[u8]) -> Option<u64> {
+        let file = match self.files {
+            Some(_) => self.common_dir.join("logs").join(os_str(name)),
+            None => self.common_dir.join("reftable/tables.list"),
+        };
+        let file = file.metadata().ok()?;
+        Some(fingerprint((file.len(), file.modified().ok()?)))
     }
 
     /// The reflog of `name`, oldest first; empty if there is none.

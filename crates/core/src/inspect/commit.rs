@@ -17,6 +17,8 @@ pub struct Commit {
     pub hash: Oid,
     /// The first paragraph of its message, on one line.
     pub subject: String,
+    /// The rest of its message.
+    pub body: String,
     /// The author's name.
     pub author: String,
     /// When it was committed.
@@ -39,7 +41,9 @@ impl Commit {
             .lines()
             .map(<[u8]>::trim_ascii_end)
             .skip_while(|line| line.is_empty());
-        let subject = bstr::join(" ", lines.take_while(|line| !line.is_empty()));
+        let subject = bstr::join(" ", lines.clone().take_while(|line| !line.is_empty()));
+        let rest = lines.skip_while(|line| !line.is_empty());
+        let mut body = lossy(&bstr::join("\n", rest));
         let (mut subject, mut author) = (lossy(&subject), lossy(author.trim_ascii()));
 
         let headers = buffer
@@ -53,16 +57,18 @@ impl Commit {
                 "--encoding=UTF-8",
             ]);
             let recoded = lossy(
-                &git.args(["--format=%an%n%s", &hash.to_string(), "--"])
+                &git.args(["--format=%an%n%s%n%b", &hash.to_string(), "--"])
                     .line()?,
             );
             if let Some((name, text)) = recoded.split_once('\n') {
-                (subject, author) = (text.to_owned(), name.to_owned());
+                let (first, rest) = text.split_once('\n').unwrap_or((text, ""));
+                (author, subject, body) = (name.into(), first.into(), rest.into());
             }
         }
         Ok(Self {
             hash,
             subject,
+            body: body.trim_matches('\n').to_owned(),
             author,
             time,
             tree,

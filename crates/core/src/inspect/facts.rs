@@ -10,19 +10,23 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use super::commit::Commit;
+use super::conflicts::BaseConflicts;
 use super::history::HistoryFacts;
 use super::scan::ScanFacts;
+use super::stack::StackFacts;
 use crate::sys::disk;
 use crate::{Checkout, Repository};
 
 /// Seeds the checksum. Change it along with the layout or the meaning of any fact.
-const FORMAT: u64 = 4;
+const FORMAT: u64 = 5;
 
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(super) struct Facts {
     pub(super) commit: Option<Commit>,
     pub(super) history: HistoryFacts,
     pub(super) scan: ScanFacts,
+    pub(super) stack: StackFacts,
+    pub(super) conflicts: Option<BaseConflicts>,
 }
 
 pub(super) struct FactsFile(PathBuf);

@@ -3,12 +3,17 @@
 
 use std::collections::HashMap;
 use std::ffi::OsStr;
+use std::path::PathBuf;
+use std::sync::OnceLock;
 
 use bstr::{BString, ByteSlice};
+use serde::{Deserialize, Serialize};
 
 use super::history::Graph;
 use crate::error::{Result, error};
 use crate::find::{FORK, RemoteBranch, short_name};
+use crate::sys::disk;
+use crate::sys::git::Git;
 use crate::{Branch, Oid, Repository, Worktree, quote};
 
 #[derive(Clone)]
@@ -31,11 +36,20 @@ impl Parent {
     }
 }
 
+/// The branch that another was created from, and still stands on.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub(super) struct Start {
+    /// As the reflog has it.
+    name: BString,
+    commit: Oid,
+}
+
 pub(crate) struct Parents<'a> {
     repo: &'a Repository,
     /// For their pull requests.
     worktrees: &'a [Worktree],
     base: Option<Branch>,
+    head_logs: OnceLock<Vec<Vec<u8>>>,
 }
 
 impl<'a> Parents<'a> {
@@ -44,6 +58,7 @@ impl<'a> Parents<'a> {
             repo,
             worktrees,
             base: repo.base_refs()?.branch,
+            head_logs: OnceLock::new(),
         })
     }
 
@@ -124,9 +139,29 @@ impl<'a> Parents<'a> {
         Ok(chain)
     }
 
+    /// The nearest ancestor that still exists, unless that is the base. `start` is [`Self::start_of`], which the caller
+    /// may remember.
+    pub(super) fn nearest(
+        &self,
+        branch: &Branch,
+        start: impl FnOnce() -> Result<Option<Start>>,
+    ) -> Result<Option<Parent>> {
+        let mut candidates = self.parents_given(branch, start)?.into_iter();
+        let nearest = candidates.find(|parent| parent.tip.is_some() || self.is_base(parent));
+        Ok(nearest.filter(|parent| !self.is_base(parent) && parent.name != *branch))
+    }
+
     /// The parent, and after it those that were recorded in case it is deleted.
     fn parents_of(&self, branch: &Branch) -> Result<Vec<Parent>> {
-        if self.repo.is_protected(branch)? {
+        self.parents_given(branch, || self.start_of(branch))
+    }
+
+    fn parents_given(
+        &self,
+        branch: &Branch,
+        start: impl FnOnce() -> Result<Option<Start>>,
+    ) -> Result<Vec<Parent>> {
+        if self.base.as_ref() == Some(branch) || self.repo.is_listed_as_protected(branch) {
             return Ok(Vec::new());
         }
         let recorded = self.repo.lineage(branch);
@@ -143,7 +178,8 @@ impl<'a> Parents<'a> {
             return Ok(parents);
         }
 
-        let inferred = match self.created_from(branch)? {
+        let created_from = start()?.map(|start| self.parent_at(&start));
+        let inferred = match created_from.transpose()? {
             Some(parent) if parent.tip.is_some() => vec![parent],
             deleted => deleted
                 .into_iter()
@@ -159,7 +195,14 @@ impl<'a> Parents<'a> {
             .collect())
     }
 
-    fn created_from(&self, branch: &Branch) -> Result<Option<Parent>> {
+    fn parent_at(&self, start: &Start) -> Result<Parent> {
+        Ok(Parent {
+            fork: Some(start.commit),
+            ..self.look_up(&Branch::new(&start.name))?
+        })
+    }
+
+    pub(super) fn start_of(&self, branch: &Branch) -> Result<Option<Start>> {
         let repo = self.repo;
         let Some(first) = repo.refs.log(&branch.reference()).into_iter().next() else {
             return Ok(None);
@@ -172,10 +215,11 @@ impl<'a> Parents<'a> {
             return Ok(None);
         };
 
-        let parent = Parent {
-            fork: Some(first.new),
-            ..self.look_up(&Branch::new(short_name(&source)))?
+        let start = Start {
+            name: short_name(&source).into(),
+            commit: first.new,
         };
+        let parent = self.parent_at(&start)?;
         let is_own_copy = match repo
             .remote_branch(&parent.reference)
             .filter(|_| !parent.is_local())
@@ -183,7 +227,7 @@ impl<'a> Parents<'a> {
             Some(remote) => is_copy_of(repo, branch, &remote)?,
             None => parent.name == *branch,
         };
-        Ok((!is_own_copy && self.still_stands_on(branch, &parent, first.new)?).then_some(parent))
+        Ok((!is_own_copy && self.still_stands_on(branch, &parent, first.new)?).then_some(start))
     }
 
     /// `git switch -c` says only "Created from HEAD", but HEAD's own log has the branch that it left.
@@ -200,23 +244,8 @@ impl<'a> Parents<'a> {
                 .all(|hash| Oid::parse(hash) == Some(start)))
             .then(|| source.into())
         };
-        self.worktrees.iter().find_map(|worktree| {
-            if self.repo.refs.is_reftable() {
-                let log = worktree.git().read_only().args([
-                    "log",
-                    "-g",
-                    "--no-show-signature",
-                    "--format=%H %H%x09%gs",
-                    "HEAD",
-                    "--",
-                ]);
-                return log.run().ok()?.lines().rev().find_map(left);
-            }
-            std::fs::read(worktree.git_dir.join("logs/HEAD"))
-                .ok()?
-                .lines()
-                .find_map(left)
-        })
+        let logs = self.head_logs.get_or_init(|| head_logs(self.repo));
+        logs.iter().find_map(|log| log.lines().find_map(left))
     }
 
     /// A tag, a hash or `main~2` is a place in history, and no parent.
@@ -364,6 +393,24 @@ pub(crate) fn is_copy_of(
 
 fn is_rename_from(reflog_message: &[u8], old: &Branch) -> bool {
     reflog_message.starts_with(&[b"Branch: renamed ", &old.reference()[..], b" to "].concat())
+}
+
+/// The reflog of each worktree's HEAD, oldest first, with a tab between the two hashes and the message.
+fn head_logs(repo: &Repository) -> Vec<Vec<u8>> {
+    let read = |git_dir: &PathBuf| {
+        if !repo.refs.is_reftable() {
+            return std::fs::read(git_dir.join("logs/HEAD")).ok();
+        }
+        let git = Git::on_git_dir(git_dir).read_only();
+        let git = git.args(["log", "-g", "--no-show-signature", "--format=%H %H%x09%gs"]);
+        let newest_first = git.args(["HEAD", "--"]).run().ok()?;
+        Some(bstr::join("\n", newest_first.lines().rev()))
+    };
+    let linked = disk::children(&repo.common_dir.join("worktrees"));
+    std::iter::once(&repo.common_dir)
+        .chain(&linked)
+        .filter_map(read)
+        .collect()
 }
 
 fn loop_error(branch: &Branch, chain: &[Parent], repeated: &Parent) -> crate::Error {

@@ -9,11 +9,13 @@ use rayon::prelude::*;
 
 use super::changes::Changes;
 use super::commit::Commit;
+use super::conflicts::{self, BaseConflicts, Diverged, MergeSettings};
 use super::facts::{Facts, FactsFile, forget_facts};
 use super::history::{Merged, epoch};
 use super::last_checkout::last_checkout;
 use super::mood::{Mood, MoodInputs};
 use super::scan::{Request, Scan, Scanner};
+use super::stack::{ParentStanding, StackFacts, Stacks};
 use super::standing::{Base, BaseStanding, Standing, Subject, Upstream, standings};
 use crate::context::older_than;
 use crate::error::Result;
@@ -48,6 +50,8 @@ pub struct Row {
     pub upstream: Option<Upstream>,
     /// How it stands to the base.
     pub base: Option<BaseStanding>,
+    /// How it stands to the branch that it is stacked on, unless that is the base.
+    pub parent: Option<ParentStanding>,
     /// Why it could not be read.
     pub error: Option<String>,
     pub(crate) is_on_base: bool,
@@ -96,6 +100,29 @@ impl Row {
         let branch = self.worktree.branch.as_ref();
         self.is_protected = branch.is_some_and(|branch| repo.is_protected(branch) == Ok(true));
         self.checked_out_at = last_checkout(&self.worktree);
+    }
+
+    /// Returns the answer, if it took a merge.
+    fn look_for_conflicts(
+        &mut self,
+        settings: &MergeSettings,
+        old: Option<&BaseConflicts>,
+    ) -> Option<BaseConflicts> {
+        let base = self.base.as_mut().filter(|base| base.merged.is_none())?;
+        let commits = Diverged {
+            head: self.worktree.head?,
+            base: base.tip,
+            fork: base.fork?,
+        };
+        if base.ahead == 0 || base.behind == 0 {
+            base.conflicts = Some(false);
+            return None;
+        }
+
+        let found = conflicts::with_base(&self.worktree.repo, settings, commits, old);
+        base.conflicts = found.any();
+        base.conflicting_paths.clone_from(&found.paths);
+        Some(found)
     }
 
     pub(crate) fn merged(&self) -> Option<Merged> {
@@ -167,6 +194,8 @@ pub(super) fn look(
         || begun.par_iter().with_max_len(1).map(scan).collect(),
     );
 
+    let stacks = Stacks::new(repo, worktrees);
+    let merge_settings = MergeSettings::read(repo);
     let has_written = AtomicBool::new(false);
     let finish = |(begun, standing, scan): (Begun, Result<Standing>, Option<Result<Scan>>)| {
         let Begun { mut row, old, .. } = begun;
@@ -182,7 +211,12 @@ pub(super) fn look(
             folders,
             ..
         } = scan.unwrap_or_default();
+        let mut stack = StackFacts::default();
+        row.parent = stacks.standing(&row.worktree, &old.stack, &mut stack);
+        let conflicts = row.look_for_conflicts(&merge_settings, old.conflicts.as_ref());
         let new = Facts {
+            stack,
+            conflicts,
             commit: row.commit.clone(),
             history: standing.facts,
             scan,
@@ -307,6 +341,7 @@ fn start_row(
         changes: None,
         upstream: None,
         base: None,
+        parent: None,
         error: worktree.fault().map(str::to_owned),
         is_on_base: false,
         is_protected: false,

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use bstr::BString;
+
 use super::facts::{Facts, FactsFile};
 use super::history::{
     Graph, HistoryCache, HistoryFacts, Merged, Search, epoch, had_own_commits, search_base,
@@ -37,7 +39,11 @@ pub struct BaseStanding {
     pub behind: usize,
     /// How all of its own commits reached the base, if they did.
     pub merged: Option<Merged>,
+    /// Whether merging it into the base would conflict; `None` if that cannot be told, or it is merged.
+    pub conflicts: Option<bool>,
+    pub(crate) conflicting_paths: Vec<BString>,
     pub(crate) fork: Option<Oid>,
+    pub(super) tip: Oid,
 }
 
 /// What branches are measured against.
@@ -216,7 +222,10 @@ fn standing(
                 ahead: distance.ahead,
                 behind: distance.behind,
                 merged: merged(subject.worktree, head, base, graph, &mut cache)?,
+                conflicts: None,
+                conflicting_paths: Vec::new(),
                 fork: distance.fork,
+                tip: base.tip.oid,
             });
         }
     }

@@ -43,7 +43,7 @@ pub(in crate::inspect) fn epoch(repo: &Repository) -> u64 {
 }
 
 /// Changes whenever a partial clone fetches objects.
-fn packs(repo: &Repository) -> u64 {
+pub(in crate::inspect) fn packs(repo: &Repository) -> u64 {
     fingerprint(crate::sys::disk::children(
         &repo.common_dir.join("objects/pack"),
     ))

@@ -37,7 +37,9 @@ pub(super) struct Node {
 pub(super) struct Divergence {
     pub(super) left_only: Vec<Index>,
     pub(super) right_only: Vec<Index>,
+    /// The newest of `merge_bases`.
     pub(super) merge_base: Option<Index>,
+    merge_bases: Vec<Index>,
 }
 
 struct Source {
@@ -82,6 +84,12 @@ impl<'r> Graph<'r> {
             .map(|index| self.nodes[index].oid))
     }
 
+    /// There are several after two branches have merged each other.
+    pub(in crate::inspect) fn merge_bases(&mut self, a: Oid, b: Oid) -> Result<Vec<Oid>> {
+        let indices = self.compare(a, b)?.merge_bases;
+        Ok(indices.iter().map(|index| self.nodes[*index].oid).collect())
+    }
+
     /// The commits of `tip` that `other` lacks, newest first.
     pub(crate) fn only_in(&mut self, tip: Oid, other: Oid) -> Result<Vec<Oid>> {
         Ok(self
@@ -111,6 +119,7 @@ impl<'r> Graph<'r> {
                 left_only: Vec::new(),
                 right_only: Vec::new(),
                 merge_base: Some(left),
+                merge_bases: vec![left],
             });
         }
         let mut paint = Paint::default();
@@ -159,6 +168,7 @@ impl<'r> Graph<'r> {
             left_only: painted(LEFT).collect(),
             right_only: painted(RIGHT).collect(),
             merge_base: painted(BOTH).next(),
+            merge_bases: painted(BOTH).collect(),
         })
     }
 
@@ -181,7 +191,7 @@ impl<'r> Graph<'r> {
     }
 
     /// How many commits lead from `bottom` up to `top`, if they are few and none is a merge.
-    pub(super) fn plain_line(&mut self, top: Oid, bottom: Oid) -> Option<usize> {
+    pub(in crate::inspect) fn plain_line(&mut self, top: Oid, bottom: Oid) -> Option<usize> {
         const FEW: usize = 200;
         let mut index = self.intern(top);
         for length in 1..=FEW {

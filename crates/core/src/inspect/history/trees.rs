@@ -19,10 +19,10 @@ pub(crate) struct FileChange {
 
 /// A set of paths, nested by folder so that a comparison can skip the folders that hold none of them.
 #[derive(Default)]
-pub(super) struct PathSet(BTreeMap<Vec<u8>, PathSet>);
+pub(in crate::inspect) struct PathSet(BTreeMap<Vec<u8>, PathSet>);
 
 impl PathSet {
-    pub(super) fn insert(&mut self, path: &[u8]) {
+    pub(in crate::inspect) fn insert(&mut self, path: &[u8]) {
         path.split_str("/")
             .fold(self, |set, name| set.0.entry(name.to_vec()).or_default());
     }
@@ -37,7 +37,7 @@ pub(crate) fn changes_between(
     changes_among(objects, old, new, None)
 }
 
-pub(super) fn changes_among(
+pub(in crate::inspect) fn changes_among(
     objects: &Objects,
     old: Option<Oid>,
     new: Option<Oid>,

@@ -9,6 +9,8 @@ use std::path::PathBuf;
 pub use diff::{Diff, FileStat, Scope};
 pub use overlaps::Overlap;
 
+use super::facts::FactsFile;
+use super::stack::{StackFacts, Stacks};
 use crate::error::{Result, error};
 use crate::inspect::{Base, Graph, Status};
 use crate::sys::text::{as_path, lossy};
@@ -27,6 +29,8 @@ pub struct Details {
     pub commits: Vec<Commit>,
     /// The two letters of `git status --short` for each uncommitted file.
     pub uncommitted: Vec<(String, PathBuf)>,
+    /// The files in which it would conflict with the base.
+    pub conflicts: Vec<PathBuf>,
     /// Other worktrees that change the same files.
     pub overlaps: Vec<Overlap>,
 }
@@ -43,7 +47,7 @@ pub struct Comparison {
 }
 
 impl Comparison {
-    /// With `revision`, or else with the base.
+    /// With `revision`, or else with the base. The word `parent` is the parent, unless a ref has that name.
     pub fn new(worktree: &Worktree, revision: Option<&OsStr>) -> Result<Self> {
         let repo = &worktree.repo;
         if let Some(fault) = worktree.fault() {
@@ -64,7 +68,10 @@ impl Comparison {
                 tip: base.map(|base| base.tip.oid),
             });
         };
-        let tip = repo.start_point(Some(worktree), revision)?.oid;
+        let tip = match repo.start_point(Some(worktree), revision) {
+            Err(_) if revision == "parent" => return Self::with_parent(worktree),
+            found => found?.oid,
+        };
         let fork = worktree
             .head
             .map(|head| Graph::new(repo).merge_base(head, tip))
@@ -76,6 +83,21 @@ impl Comparison {
             tip: Some(tip),
         })
     }
+
+    /// With the branch that `worktree` is stacked on, or else with the base.
+    pub fn with_parent(worktree: &Worktree) -> Result<Self> {
+        let with_base = Self::new(worktree, None)?;
+        let stacks = Stacks::new(&worktree.repo, std::slice::from_ref(worktree));
+        let known = FactsFile::of(&worktree.repo, worktree).read().stack;
+        let Some(parent) = stacks.standing(worktree, &known, &mut StackFacts::default()) else {
+            return Ok(with_base);
+        };
+        Ok(Self {
+            name: Some(parent.name),
+            fork: parent.fork,
+            tip: parent.fork,
+        })
+    }
 }
 
 /// Looks at `worktree` closely, and at the others enough to find overlaps.
@@ -83,11 +105,13 @@ pub fn details(worktree: &Worktree, comparison: &Comparison) -> Result<Details> 
     let repo = &worktree.repo;
     std::thread::scope(|scope| {
         let tag = scope.spawn(|| nearest_tag(worktree));
-        let mut rows = inspect(&worktrees(repo)?, Depth::Full)?;
-        let position = rows
+        let rows = inspect(&worktrees(repo)?, Depth::Full)?;
+        let row = rows
             .iter()
-            .position(|row| row.worktree.git_dir == worktree.git_dir);
-        let row = rows.remove(position.ok_or_else(|| error!("{worktree} has just been removed"))?);
+            .find(|row| row.worktree.git_dir == worktree.git_dir);
+        let row = row
+            .ok_or_else(|| error!("{worktree} has just been removed"))?
+            .clone();
         if let Some(cause) = &row.error {
             return Err(error!("cannot show {worktree}: {cause}"));
         }
@@ -96,10 +120,8 @@ pub fn details(worktree: &Worktree, comparison: &Comparison) -> Result<Details> 
             false => Status(Vec::new()),
         };
         Ok(Details {
-            parent: worktree
-                .branch
-                .as_ref()
-                .and_then(|branch| repo.lineage(branch).into_iter().next()),
+            parent: parent_of(&row),
+            conflicts: conflicts_with_base(&row),
             commits: own_commits(&row, comparison)?,
             overlaps: overlaps::find(&row, &status, &rows)?,
             uncommitted: status
@@ -111,6 +133,20 @@ pub fn details(worktree: &Worktree, comparison: &Comparison) -> Result<Details> 
             row,
         })
     })
+}
+
+/// Unlike in a row, the base counts if it is recorded as the parent.
+fn parent_of(row: &Row) -> Option<Branch> {
+    if let Some(parent) = &row.parent {
+        return Some(Branch::new(&parent.name));
+    }
+    let lineage = row.worktree.repo.lineage(row.worktree.branch.as_ref()?);
+    lineage.into_iter().next()
+}
+
+fn conflicts_with_base(row: &Row) -> Vec<PathBuf> {
+    let paths = row.base.iter().flat_map(|base| &base.conflicting_paths);
+    paths.map(|path| as_path(path).to_owned()).collect()
 }
 
 fn own_commits(row: &Row, comparison: &Comparison) -> Result<Vec<Commit>> {

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use crate::error::Result;
 use crate::find::FORK;
 use crate::find::Objects;
-use crate::inspect::{Graph, Status, changes_between};
+use crate::inspect::{Graph, Status, changes_between, pairs};
 use crate::sys::text::{as_path, os_str};
 use crate::{Oid, Row, Worktree};
 
@@ -25,6 +25,8 @@ pub struct Overlap {
     pub worktree: Worktree,
     /// Sorted.
     pub paths: Vec<PathBuf>,
+    /// The files in which the two would conflict, sorted.
+    pub conflicts: Vec<PathBuf>,
 }
 
 /// A worktree's own commits, newest first.
@@ -68,11 +70,17 @@ impl<'r> Line<'r> {
         });
         let recorded_fork =
             stacked.and_then(|branch| Oid::parse(repo.config.of_branch(branch, FORK)?));
+        let parent = self
+            .row
+            .parent
+            .as_ref()
+            .filter(|parent| parent.id == other.row.worktree.id);
+        let stack_fork = parent.and_then(|parent| parent.fork).or(recorded_fork);
         let shared = self
             .commits
             .iter()
             .copied()
-            .find(|commit| other.commits.contains(commit) || Some(*commit) == recorded_fork);
+            .find(|commit| other.commits.contains(commit) || Some(*commit) == stack_fork);
         let start = shared
             .or_else(|| self.row.base.as_ref()?.fork)
             .map(|start| objects.tree_of(start))
@@ -87,11 +95,33 @@ impl<'r> Line<'r> {
     }
 }
 
-pub(super) fn find(row: &Row, status: &Status, others: &[Row]) -> Result<Vec<Overlap>> {
+pub(super) fn find(row: &Row, status: &Status, all: &[Row]) -> Result<Vec<Overlap>> {
+    let mut overlaps = shared_files(row, status, all)?;
+    let overlaps_with = |other: &&Row| {
+        overlaps
+            .iter()
+            .any(|it| it.worktree.git_dir == other.worktree.git_dir)
+    };
+    let others = all.iter().filter(overlaps_with).collect();
+
+    for pair in pairs::between(row, others, all) {
+        let [_, other] = &pair.worktrees;
+        if let Some(overlap) = overlaps
+            .iter_mut()
+            .find(|it| it.worktree.git_dir == other.git_dir)
+        {
+            overlap.conflicts = pair.paths;
+        }
+    }
+    Ok(overlaps)
+}
+
+fn shared_files(row: &Row, status: &Status, all: &[Row]) -> Result<Vec<Overlap>> {
     let mut graph = Graph::new(&row.worktree.repo);
     let ours = Line::of(row, &mut graph)?;
-    let others = others
+    let others = all
         .iter()
+        .filter(|other| other.worktree.git_dir != row.worktree.git_dir)
         .filter(|other| other.merged().is_none() && !other.worktree.is_bare);
     // One that cannot be read is the list's business.
     let others: Vec<_> = others
@@ -115,6 +145,7 @@ pub(super) fn find(row: &Row, status: &Status, others: &[Row]) -> Result<Vec<Ove
         (!paths.is_empty()).then(|| Overlap {
             worktree: theirs.row.worktree.clone(),
             paths,
+            conflicts: Vec::new(),
         })
     };
     Ok(others
