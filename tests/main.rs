@@ -25,6 +25,7 @@ mod manual;
 mod merged;
 mod model;
 mod pr;
+mod pr_create;
 mod pr_errors;
 mod refresh;
 mod refusals;

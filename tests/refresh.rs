@@ -254,21 +254,7 @@ fn github_queries_are_valid_by_the_published_schema() {
         .map(|request| request.body)
         .collect();
     assert_eq!(bodies.len(), 5);
-    let validate = |bodies: &[Value]| {
-        forge
-            .shop
-            .write("../requests.json", json!(bodies).to_string());
-        let project = std::path::Path::new(env!("CARGO_MANIFEST_DIR"));
-        let modules = project.join("target/schema/node_modules");
-        Ran::of(
-            forge
-                .shop
-                .command("node")
-                .arg(project.join("tests/support/validate-queries.cjs"))
-                .arg(modules)
-                .arg("../requests.json"),
-        )
-    };
+    let validate = |bodies: &[Value]| forge.validate(&json!(bodies).to_string());
     validate(&bodies).ok();
     bodies[0]["query"] = json!(
         bodies[0]["query"]

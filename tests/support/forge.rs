@@ -5,8 +5,9 @@ use std::sync::{Arc, Mutex};
 
 use serde_json::{Value, json};
 
+use super::forge_changes::{self, Change};
 use super::graphql::{gitlab_complexity, page_size};
-use super::{Dir, Request, Response, Server, sandbox, tls_config};
+use super::{Dir, Ran, Request, Response, Server, sandbox, tls_config};
 
 pub(crate) const TOKEN: &str = "ghp_s3cretT0ken";
 
@@ -14,6 +15,10 @@ type Interceptor = Box<dyn Fn(&Request) -> Option<Response> + Send>;
 
 #[derive(Default)]
 struct State {
+    host: String,
+    project: String,
+    /// Given for each change, after making it.
+    answer_to_changes: Option<Response>,
     /// In GitHub's shape, oldest first.
     pulls: Vec<Value>,
     /// Given in place of the next real answers.
@@ -55,7 +60,12 @@ impl Forge {
 
     /// With `tls`, the API is at its usual address, behind the server as a proxy.
     pub(crate) fn new(host: &str, project: &str, tls: Option<rustls::ServerConfig>) -> Self {
-        let (root, state, is_proxy) = (sandbox(), Arc::<Mutex<State>>::default(), tls.is_some());
+        let (root, is_proxy) = (sandbox(), tls.is_some());
+        let state = Arc::new(Mutex::new(State {
+            host: host.into(),
+            project: project.into(),
+            ..State::default()
+        }));
         let shared = state.clone();
         let server = Server::start(tls, move |request| shared.lock().unwrap().respond(request));
         let author = root.init("author", "");
@@ -110,15 +120,30 @@ impl Forge {
 
     /// Makes the API know of a pull request, and nothing more.
     pub(crate) fn describe(&self, number: u64, source: &str, branch: &str, head: &str) {
-        self.state.lock().unwrap().pulls.push(json!({
-            "number": number, "state": "OPEN", "isDraft": false, "title": format!("Title {number}"),
-            "url": format!("https://{}/{}/pull/{number}", self.host, self.project),
-            "author": {"login": source.split('/').next()}, "viewerDidAuthor": false, "totalCommentsCount": 2,
-            "reviewDecision": null, "reviews": {"totalCount": 0}, "latestOpinionatedReviews": {"nodes": []},
-            "headRefName": branch, "headRefOid": head, "headRepository": {"nameWithOwner": source},
-            "isCrossRepository": source != self.project, "maintainerCanModify": false, "baseRefName": "main",
-            "commits": {"nodes": [{"commit": {"statusCheckRollup": {"state": "SUCCESS"}}}]}, "latest": {"nodes": []}
-        }));
+        self.state
+            .lock()
+            .unwrap()
+            .describe(number, source, branch, head);
+    }
+
+    /// In GitHub's shape, oldest first.
+    pub(crate) fn pulls(&self) -> Vec<Value> {
+        self.state.lock().unwrap().pulls.clone()
+    }
+
+    /// From now on changes are made, but the client gets `response`.
+    pub(crate) fn answer_changes_with(&self, response: Response) {
+        self.state.lock().unwrap().answer_to_changes = Some(response);
+    }
+
+    /// Checks a JSON list of request bodies against GitHub's schema.
+    pub(crate) fn validate(&self, bodies: &str) -> Ran {
+        self.shop.write("../requests.json", bodies);
+        let project = std::path::Path::new(env!("CARGO_MANIFEST_DIR"));
+        let mut node = self.shop.command("node");
+        node.arg(project.join("tests/support/validate-queries.cjs"));
+        node.arg(project.join("target/schema/node_modules"));
+        Ran::of(node.arg("../requests.json"))
     }
 
     /// Force-pushes the author's HEAD to a pull request, and returns it.
@@ -183,6 +208,41 @@ impl Forge {
 }
 
 impl State {
+    fn describe(&mut self, number: u64, source: &str, branch: &str, head: &str) {
+        self.pulls.push(json!({
+            "number": number, "state": "OPEN", "isDraft": false, "title": format!("Title {number}"),
+            "url": format!("https://{}/{}/pull/{number}", self.host, self.project),
+            "author": {"login": source.split('/').next()}, "viewerDidAuthor": false, "totalCommentsCount": 2,
+            "reviewDecision": null, "reviews": {"totalCount": 0}, "latestOpinionatedReviews": {"nodes": []},
+            "headRefName": branch, "headRefOid": head, "headRepository": {"nameWithOwner": source},
+            "isCrossRepository": source != self.project, "maintainerCanModify": false, "baseRefName": "main",
+            "commits": {"nodes": [{"commit": {"statusCheckRollup": {"state": "SUCCESS"}}}]}, "latest": {"nodes": []}
+        }));
+    }
+
+    /// Unlike a real forge, this opens a second pull request for a branch when asked to.
+    fn change(&mut self, request: &Request) -> Response {
+        let (number, fields) = match Change::read(request) {
+            Change::Open { fields, fork } => {
+                let number = self.pulls.len() as u64 + 1;
+                self.describe(number, &fork.unwrap_or(self.project.clone()), "", "");
+                (number, fields)
+            }
+            Change::SetBase { number, base } => (number, json!({"baseRefName": base})),
+        };
+        let pull = self
+            .pulls
+            .iter_mut()
+            .find(|pull| pull["number"] == number)
+            .unwrap();
+        pull.as_object_mut()
+            .unwrap()
+            .extend(fields.as_object().unwrap().clone());
+
+        let answer = Response::new(200, "", forge_changes::answer(request, pull));
+        self.answer_to_changes.clone().unwrap_or(answer)
+    }
+
     fn respond(&mut self, request: &Request) -> Response {
         let intercept = || self.interceptor.as_ref()?(request);
         if let Some(response) = self.scripted.pop_front().or_else(intercept) {
@@ -193,7 +253,13 @@ impl State {
             return Response::new(404, "", "");
         }
 
-        // Requests are sent again after a failure, which only one that changes nothing can bear.
+        if request.is_change() {
+            return self.change(request);
+        }
+        if let Some(id) = forge_changes::id(request) {
+            return Response::new(200, "", id);
+        }
+
         assert!(request.query().starts_with("query("), "{request:?}");
         let answer = if request.body["variables"]["path"].is_string() {
             self.as_gitlab(request)

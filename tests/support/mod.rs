@@ -2,6 +2,7 @@
 
 mod clean_up;
 mod forge;
+mod forge_changes;
 mod graphql;
 mod oracle;
 mod sandbox;

@@ -41,5 +41,6 @@ pub use ops::{
 };
 pub use ops::{LoggedOperation, RefChange, UndoOptions, Undone, operations, undo};
 pub use ops::{Program, RemoveResult, Selection, clean_up, remove_all, restore_by_name};
+pub use ops::{ProposeOptions, Proposed, propose};
 pub use sys::text::quote;
 pub use sys::tree::Size;

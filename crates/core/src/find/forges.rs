@@ -7,7 +7,7 @@ use bstr::BStr;
 use super::default_project::DefaultProject;
 use super::{PullLink, Repository, Settings};
 use crate::error::{Result, error};
-use crate::forge::{Forge, ForgeSettings, Kind, Project};
+use crate::forge::{Forge, ForgeSettings, Kind, Project, Proposal};
 use crate::quote;
 use crate::sys::text::lossy;
 
@@ -50,6 +50,11 @@ impl Repository {
         };
         let http_settings = |api_url: &str| self.http_settings(remote, &project, api_url);
         Forge::connect(project.clone(), settings, http_settings, &self.context)
+    }
+
+    /// The web page on which `proposal` can be made to `remote`. `None` for a local path.
+    pub(crate) fn page_for_proposal(&self, remote: &str, proposal: &Proposal) -> Option<String> {
+        Some(proposal.web_page(&self.project_of(remote)?, self.kind_of(remote)))
     }
 
     /// The refs in which a forge keeps the head of a pull request, the likelier one first.

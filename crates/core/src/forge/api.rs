@@ -3,7 +3,9 @@
 use std::cell::Cell;
 use std::time::Duration;
 
-use super::graphql::{Query, Reply};
+use serde_json::Value;
+
+use super::graphql::{Mutation, Query, Reply, text};
 use super::http::Endpoint;
 use super::response::{Failure, Retry};
 use super::token::Token;
@@ -67,6 +69,67 @@ impl Api {
         }
     }
 
+    /// Sends a mutation, once, and returns its payload. After a failure it may still have taken effect.
+    pub(super) fn mutate(&self, mutation: &Mutation) -> Result<Value> {
+        let host = self.endpoint.host();
+        let _working = self.context.working(format!("writing to {host}"));
+        let sent = self.endpoint.send(
+            mutation.to_json(),
+            Some(self.token_for_writing()?),
+            &self.context,
+        );
+        let mut reply = sent.map_err(|failure| self.explain(failure))?;
+
+        // GitLab reports what is wrong with the input as part of the payload.
+        let payload = reply.data[mutation.field].take();
+        let (message, is_forbidden) = match (reply.errors.first(), payload["errors"].get(0)) {
+            (Some(problem), _) => (problem.message.clone(), problem.is_forbidden()),
+            (None, Some(message)) => (text(message), false),
+            (None, None) if payload.is_object() => return Ok(payload),
+            (None, None) => return Err(self.incomplete()),
+        };
+        Err(self.explain(Failure {
+            is_forbidden,
+            ..Failure::permanent(error!("{host} refused: {message:.300}"))
+        }))
+    }
+
+    /// The same for the REST API.
+    pub(super) fn post(&self, resource: &str, parameters: &Value) -> Result<Value> {
+        let _working = self
+            .context
+            .working(format!("writing to {}", self.endpoint.host()));
+        let token = Some(self.token_for_writing()?);
+        let sent = self
+            .endpoint
+            .post(resource, parameters.to_string(), token, &self.context);
+        sent.map_err(|failure| self.explain(failure))
+    }
+
+    pub(super) fn token_for_writing(&self) -> Result<&Token> {
+        let host = &self.project.host;
+        self.token().ok_or_else(|| {
+            let log_in = format!("glab auth login --hostname {}", quote(host));
+            error!("there is no valid token for {host}: set GITLAB_TOKEN, or log in with glab")
+                .hint("to log in", log_in)
+        })
+    }
+
+    fn explain(&self, failure: Failure) -> Error {
+        let Some(token) = self.token().filter(|_| failure.is_forbidden) else {
+            return failure.error;
+        };
+        let needed = match self.kind {
+            Kind::GitHub => "the 'repo' scope, or write access to pull requests",
+            Kind::GitLab => "the 'api' scope",
+        };
+        error!(
+            "the token from {} may not write here; it needs {needed}",
+            token.source()
+        )
+        .with_details([failure.error.to_string()])
+    }
+
     pub(super) fn incomplete(&self) -> Error {
         error!("the reply from {} is incomplete", self.endpoint.host())
     }
@@ -106,7 +169,10 @@ impl Api {
         let mut pauses = PAUSES.into_iter();
         loop {
             let query = build(self.page_size());
-            let failure = match self.endpoint.send(&query, self.token(), &self.context) {
+            let failure = match self
+                .endpoint
+                .send(query.to_json(), self.token(), &self.context)
+            {
                 Ok(reply) => return Ok(reply),
                 Err(failure) => failure,
             };

@@ -1,5 +1,6 @@
 //! A project's API, whichever forge it is on.
 
+use std::cell::LazyCell;
 use std::time::Duration;
 
 use super::api::{Api, MAX_PULLS};
@@ -7,9 +8,10 @@ use super::http::{Endpoint, HttpSettings};
 use super::kind::is_github_cloud;
 use super::question::Answer;
 use super::token::TokenSearch;
-use super::{Kind, Project, Pull, Question, github, gitlab};
+use super::{Kind, Project, Proposal, Pull, PullRequest, PullState, Question};
+use super::{github, github_changes, gitlab, gitlab_changes};
 use crate::error::{Error, Result, error};
-use crate::{Context, quote};
+use crate::{Context, Oid, quote};
 
 /// Questions in one request. More risk GitHub's ten-second limit.
 const BATCH: usize = 25;
@@ -103,6 +105,89 @@ impl Forge {
             }
         }
         answers
+    }
+
+    /// Fails for a project that can only be read.
+    pub(crate) fn with_token(self) -> Result<Self> {
+        self.api.token_for_writing()?;
+        Ok(self)
+    }
+
+    /// The open pull request from the branch of `proposal`, or the one that merged that at `tip`.
+    pub(crate) fn find_proposed(&self, proposal: &Proposal, tip: Oid) -> Answer {
+        let renamed_fork = LazyCell::new(|| self.current_path(proposal.fork.as_ref()?));
+        let is_from_same_project = |pull: &Pull| match (&proposal.fork, &pull.head_project) {
+            (None, _) => !pull.is_from_fork,
+            (Some(fork), Some(path)) if pull.is_from_fork => {
+                let is_it = |name: &String| name.eq_ignore_ascii_case(path);
+                is_it(fork) || renamed_fork.as_ref().is_some_and(is_it)
+            }
+            (Some(_), _) => false,
+        };
+        let counts = |pull: &PullRequest| match pull.state {
+            PullState::Open => true,
+            PullState::Merged => pull.head == Some(tip),
+            _ => false,
+        };
+
+        let question = [Question::Branch(proposal.head.clone())];
+        let mut answers = self.ask(&question, |_, pull| {
+            counts(&pull.record) && is_from_same_project(pull)
+        });
+        answers.pop().unwrap_or(Ok(None))
+    }
+
+    /// Opens a pull request whose branch is at `tip`. The request is never repeated: after a failure, this only looks
+    /// whether it took effect all the same.
+    pub(crate) fn open(&self, proposal: &Proposal, tip: Oid) -> Result<PullRequest> {
+        let opened = match self.api.kind {
+            Kind::GitHub => github_changes::open(&self.api, &self.with_current_fork(proposal)),
+            Kind::GitLab => gitlab_changes::open(&self.api, proposal),
+        };
+        let opened = match opened {
+            Ok(opened) => opened,
+            Err(error) => {
+                let found = self.find_proposed(proposal, tip).ok().flatten();
+                return found.map(|pull| pull.record).ok_or(error);
+            }
+        };
+
+        if let Ok(Some(pull)) = self.pull(opened.number) {
+            return Ok(pull.record);
+        }
+        // A forge may take a moment to show what it has just made.
+        Ok(PullRequest {
+            number: opened.number,
+            url: opened.url,
+            state: PullState::Open,
+            is_draft: proposal.is_draft,
+            title: proposal.title.clone(),
+            head: Some(tip),
+            is_mine: Some(true),
+            base_branch: Some(proposal.base.clone()),
+            ..PullRequest::none(self.api.context.now())
+        })
+    }
+
+    /// Git follows a fork whose owner has a new name, and a pull request's head does not.
+    fn with_current_fork(&self, proposal: &Proposal) -> Proposal {
+        let current = |fork: &String| self.current_path(fork).unwrap_or_else(|| fork.clone());
+        Proposal {
+            fork: proposal.fork.as_ref().map(current),
+            ..proposal.clone()
+        }
+    }
+
+    /// Like [`Self::open`], this is sent once.
+    pub(crate) fn set_base(&self, number: u64, base: &str) -> Result {
+        let outcome = match self.api.kind {
+            Kind::GitHub => github_changes::set_base(&self.api, number, base),
+            Kind::GitLab => gitlab_changes::set_base(&self.api, number, base),
+        };
+        outcome.or_else(|error| match self.pull(number) {
+            Ok(Some(pull)) if pull.record.base_branch.as_deref() == Some(base) => Ok(()),
+            _ => Err(error),
+        })
     }
 
     /// Newest first.

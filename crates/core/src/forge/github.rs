@@ -155,20 +155,20 @@ fn query_repository(api: &Api, fields: impl Fn(&mut Query, usize) -> String) -> 
     })
 }
 
-struct RepositoryName<'a> {
-    owner: &'a str,
+pub(super) struct RepositoryName<'a> {
+    pub(super) owner: &'a str,
     name: &'a str,
 }
 
 impl<'a> RepositoryName<'a> {
-    fn parse(path: &'a str) -> Result<Self> {
+    pub(super) fn parse(path: &'a str) -> Result<Self> {
         match path.split_once('/') {
             Some((owner, name)) => Ok(Self { owner, name }),
             None => Err(error!("'{path}' is not of the form OWNER/NAME")),
         }
     }
 
-    fn field(&self, query: &mut Query) -> String {
+    pub(super) fn field(&self, query: &mut Query) -> String {
         let owner = query.variable("owner", "String!", json!(self.owner));
         let name = query.variable("name", "String!", json!(self.name));
         format!("repository(owner: {owner}, name: {name})")

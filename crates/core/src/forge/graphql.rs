@@ -30,6 +30,29 @@ impl Query {
     }
 }
 
+/// A request that changes something, and so is sent only once.
+pub(super) struct Mutation {
+    pub(super) field: &'static str,
+    pub(super) input_type: &'static str,
+    pub(super) input: Value,
+    pub(super) selection: &'static str,
+}
+
+impl Mutation {
+    pub(super) fn to_json(&self) -> String {
+        let Self {
+            field,
+            input_type,
+            input,
+            selection,
+        } = self;
+        let document = format!(
+            "mutation($input: {input_type}!) {{ {field}(input: $input) {{ {selection} }} }}"
+        );
+        json!({"query": document, "variables": {"input": input}}).to_string()
+    }
+}
+
 /// A reply that has data, and perhaps errors about parts of it.
 pub(super) struct Reply {
     pub(super) data: Value,
@@ -49,6 +72,14 @@ pub(super) struct Problem {
 impl Problem {
     pub(super) fn is_not_found(&self) -> bool {
         self.kind.as_deref() == Some("NOT_FOUND")
+    }
+
+    /// GitLab gives its errors no type.
+    pub(super) fn is_forbidden(&self) -> bool {
+        matches!(
+            self.kind.as_deref(),
+            Some("FORBIDDEN" | "INSUFFICIENT_SCOPES")
+        ) || self.message.contains("permission")
     }
 
     pub(super) fn is_rate_limit(&self) -> bool {

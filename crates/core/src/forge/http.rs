@@ -5,9 +5,10 @@ use std::net::IpAddr;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use serde_json::Value;
 use ureq::http::Uri;
 
-use super::graphql::{Query, Reply};
+use super::graphql::Reply;
 use super::response::{Body, Failure, Response, Retry};
 use super::token::Token;
 use super::{proxy, tls};
@@ -87,15 +88,46 @@ impl Endpoint {
         token.validate()
     }
 
+    /// Sends a GraphQL request.
     pub(super) fn send(
         &self,
-        query: &Query,
+        body: String,
         token: Option<&Token>,
         context: &Context,
     ) -> Result<Reply, Failure> {
+        self.exchange(&self.url, body, token, context, |response| {
+            response.into_reply()
+        })
+    }
+
+    /// Posts to the REST API, which has the same root.
+    pub(super) fn post(
+        &self,
+        resource: &str,
+        body: String,
+        token: Option<&Token>,
+        context: &Context,
+    ) -> Result<Value, Failure> {
+        let own_url = self.url.to_string();
+        let url = format!("{}{resource}", own_url.trim_end_matches("graphql"));
+        let invalid = |_| Failure::permanent(error!("'{resource}' cannot be part of a URL"));
+        let url = url.parse().map_err(invalid)?;
+        self.exchange(&url, body, token, context, |response| {
+            response.into_resource()
+        })
+    }
+
+    fn exchange<T>(
+        &self,
+        url: &Uri,
+        body: String,
+        token: Option<&Token>,
+        context: &Context,
+        read: impl FnOnce(Response<'_>) -> Result<T, Failure>,
+    ) -> Result<T, Failure> {
         let mut request = self
             .agent
-            .post(&self.url)
+            .post(url)
             .content_type("application/json")
             .header("accept", "application/json");
         if let Some(token) = token {
@@ -104,7 +136,7 @@ impl Endpoint {
         }
 
         let failed = |error| self.transport_failure(error);
-        let mut response = request.send(query.to_json()).map_err(failed)?;
+        let mut response = request.send(body).map_err(failed)?;
         let reader = response.body_mut().with_config().limit(MAX_REPLY_BYTES);
         let mut text = lossy(&reader.read_to_vec().map_err(failed)?);
         if let Some(token) = token {
@@ -120,7 +152,7 @@ impl Endpoint {
             headers: response.headers(),
             body: Body::parse(&text),
         };
-        response.into_reply()
+        read(response)
     }
 
     fn transport_failure(&self, error: ureq::Error) -> Failure {

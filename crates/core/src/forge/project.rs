@@ -71,8 +71,13 @@ impl Project {
 
     /// Where it is cloned from over HTTPS.
     pub(crate) fn https_url(&self) -> String {
+        format!("{}.git", self.web_url(&self.path))
+    }
+
+    /// The page of the project at `path` on the same host.
+    pub(super) fn web_url(&self, path: &str) -> String {
         let port = self.port.map(|port| format!(":{port}")).unwrap_or_default();
-        format!("https://{}{port}/{}.git", self.host, self.path)
+        format!("https://{}{port}/{path}", self.host)
     }
 
     /// Whether an API is on this project's own host, or on `api.` before that.

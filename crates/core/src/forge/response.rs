@@ -17,6 +17,8 @@ const SHORT_WAIT_SECONDS: u64 = 2;
 pub(super) struct Failure {
     pub(super) error: Error,
     pub(super) retry: Retry,
+    /// Whether the token is known, and may not do this.
+    pub(super) is_forbidden: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,7 +38,11 @@ impl Retry {
 
 impl Failure {
     pub(super) fn new(error: Error, retry: Retry) -> Self {
-        Self { error, retry }
+        Self {
+            error,
+            retry,
+            is_forbidden: false,
+        }
     }
 
     pub(super) fn permanent(error: Error) -> Self {
@@ -59,6 +65,8 @@ pub(super) struct Body {
     format: Format,
     data: Value,
     errors: Vec<Problem>,
+    /// The other keys, which are all that a REST API sends.
+    rest: Map<String, Value>,
     /// The server's own words on what is wrong.
     message: Option<String>,
 }
@@ -84,13 +92,19 @@ impl Body {
         let errors: Vec<Problem> = serde_json::from_value(take("errors")).unwrap_or_default();
         let message = match errors.first() {
             Some(first) => Some(first.message.clone()),
-            None => take("message").as_str().map(Into::into),
+            // GitLab's REST API may send a list of messages.
+            None => match take("message") {
+                Value::Null => take("error_description").as_str().map(Into::into),
+                Value::String(message) => Some(message),
+                several => Some(several.to_string()),
+            },
         };
         Self {
             format,
             data: take("data"),
             errors,
             message,
+            rest: object,
         }
     }
 
@@ -111,6 +125,18 @@ impl Response<'_> {
         Ok(Reply {
             data: self.body.data,
             errors: self.body.errors,
+        })
+    }
+
+    /// The answer of a REST API.
+    pub(super) fn into_resource(self) -> Result<Value, Failure> {
+        if self.status.is_success() && matches!(self.body.format, Format::Json) {
+            return Ok(self.body.rest.into());
+        }
+        Err(if self.is_rate_limited() {
+            self.rate_limit()
+        } else {
+            self.failure()
         })
     }
 
@@ -136,7 +162,10 @@ impl Response<'_> {
             }
             (_, Format::Other) => error!("{host} sent a reply that is not valid JSON"),
         };
-        Failure::new(error, self.retry())
+        Failure {
+            is_forbidden: *status == 403 || self.body.errors.iter().any(Problem::is_forbidden),
+            ..Failure::new(error, self.retry())
+        }
     }
 
     fn retry(&self) -> Retry {

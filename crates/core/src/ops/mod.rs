@@ -19,6 +19,7 @@ pub use pr::{
     OpenPull, PullOptions, PullTarget, check_out_pull_request, open_pull_requests,
     refresh_pull_requests,
 };
+pub use pr::{ProposeOptions, Proposed, propose};
 pub use remove::{
     BranchFate, BranchPolicy, Program, Removal, RemoveOptions, RemoveResult, RestoreOptions,
     Selection, Sweep, clean_up, remove, remove_all, restore, restore_by_name,

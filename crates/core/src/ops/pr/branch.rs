@@ -4,11 +4,11 @@ use bstr::BString;
 
 use super::fetch::Fetched;
 use super::update::HEAD_SEEN;
-use crate::error::{Result, error};
+use crate::error::{Error, Result, error};
 use crate::find::{NamedRef, PULL_LINK};
 use crate::inspect::Graph;
 use crate::ops::create::{Choice, Head};
-use crate::{Branch, Repository};
+use crate::{Branch, Repository, quote};
 
 /// The branch that it had before; else its own, if that is in this repository; else `pr-NUMBER`.
 pub(super) fn choose_branch(repo: &Repository, fetched: &Fetched) -> Result<Choice> {
@@ -40,6 +40,41 @@ pub(super) fn choose_branch(repo: &Repository, fetched: &Fetched) -> Result<Choi
         name,
         fetched.pull_ref.as_str().into(),
     ))
+}
+
+/// The branch `name`: a new one, or one that is the pull request's already.
+pub(super) fn named_branch(repo: &Repository, fetched: &Fetched, name: &Branch) -> Result<Choice> {
+    let link = &fetched.link;
+    let branches: Vec<_> = repo.refs.branches()?.into_iter().map(|it| it.0).collect();
+    let is_linked = |branch: &Branch| repo.pull_link_of(branch).as_ref() == Some(link);
+    let is_own = fetched.branch.as_ref() == Some(name) && is_same_work(repo, name, fetched)?;
+    if is_own || (branches.contains(name) && is_linked(name)) {
+        return Ok(Head::Existing(name.clone()).into());
+    }
+
+    if let Some(other) = branches.iter().find(|other| clash(name, other)) {
+        let number = link.number;
+        return Err(error!(
+            "the branch '{other}' already exists, and is not that of pull request {number}"
+        ));
+    }
+    if let Some(kept) = branches.iter().find(|branch| is_linked(branch)) {
+        return Err(has_other_branch(fetched, kept, name));
+    }
+    let merge = match &fetched.branch {
+        Some(own) => own.reference(),
+        None => fetched.pull_ref.as_str().into(),
+    };
+    Ok(new_branch(repo, fetched, name.clone(), merge))
+}
+
+pub(super) fn has_other_branch(fetched: &Fetched, branch: &Branch, wanted: &Branch) -> Error {
+    let rename = format!("git branch -m {} {}", quote(branch), quote(wanted));
+    error!(
+        "pull request {} is already on the branch '{branch}'",
+        fetched.link.number
+    )
+    .hint("to rename that", rename)
 }
 
 /// `merge` is the ref on the remote that it is to track.

@@ -1,9 +1,10 @@
 //! `git wt-pr NUMBER`.
 
+use std::ffi::OsString;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::branch::choose_branch;
+use super::branch::{choose_branch, has_other_branch, named_branch};
 use super::fetch::{Fetched, fetch};
 use super::fork_remote;
 use super::target::PullTarget;
@@ -25,10 +26,19 @@ pub struct PullOptions {
     pub create: CreateOptions,
     /// Follow a force-push although there is local work, which is saved under a ref.
     pub force: bool,
+    /// The local branch's name.
+    pub branch: Option<OsString>,
     /// Make no branch.
     pub detach: bool,
     /// Give code from a fork the included files, and run the hooks in it.
     pub trust: bool,
+}
+
+impl PullOptions {
+    fn chosen_branch(&self) -> Result<Option<Branch>> {
+        let validate = |name: &OsString| Branch::validated(name.as_encoded_bytes());
+        self.branch.as_ref().map(validate).transpose()
+    }
 }
 
 /// Makes a worktree on a pull request, or finds the one that it has and brings it up to date.
@@ -37,6 +47,7 @@ pub fn check_out_pull_request(
     target: &PullTarget,
     options: &PullOptions,
 ) -> Result<Added> {
+    options.chosen_branch()?;
     let transaction = Transaction::begin(repo, "pr")?;
     let fetched = fetch(repo, target.link(repo)?)?;
     let attached = attached_worktree(repo, &fetched)?;
@@ -118,16 +129,25 @@ fn decide(
     let has_it = |checkout: &&Checkout| {
         repo.pull_link(checkout).as_ref() == Some(link) || Some(&checkout.path) == attached
     };
+    let chosen = options.chosen_branch()?;
     let suitable = checkouts
         .iter()
         .filter(has_it)
+        .filter(|checkout| chosen.is_none() || !checkout.is_detached())
         .filter(|checkout| !options.detach || checkout.is_detached());
     if let Some(checkout) = suitable.min_by_key(|checkout| checkout.is_detached()) {
+        if let (Some(branch), Some(chosen)) = (&checkout.branch, &chosen)
+            && branch != chosen
+        {
+            return Err(has_other_branch(fetched, branch, chosen));
+        }
         return Ok(Decision::Reuse(checkout.path.clone()));
     }
 
     let mut choice = if options.detach {
         Head::Detached(*head).into()
+    } else if let Some(name) = &chosen {
+        named_branch(repo, fetched, name)?
     } else {
         choose_branch(repo, fetched)?
     };

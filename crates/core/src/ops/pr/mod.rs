@@ -2,6 +2,7 @@
 
 mod branch;
 mod checkout;
+mod create;
 mod fetch;
 mod fork_remote;
 mod matcher;
@@ -12,6 +13,7 @@ mod target;
 mod update;
 
 pub use checkout::{PullOptions, check_out_pull_request};
+pub use create::{ProposeOptions, Proposed, propose};
 pub(super) use fork_remote::forget_pull_request;
 pub use open::{OpenPull, open_pull_requests};
 pub use refresh::refresh_pull_requests;

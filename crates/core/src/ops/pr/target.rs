@@ -54,12 +54,20 @@ impl PullTarget {
             };
             project.host == wanted.host && (project.is_at(&wanted.path) || has_prefix())
         };
-        let remote = repo
+        let remotes: Vec<_> = repo
             .base_remote()?
             .into_iter()
             .chain(repo.remotes())
+            .collect();
+        let by_url = remotes
+            .iter()
             .find(|remote| repo.project_of(remote).is_some_and(fits));
-        let remote = remote.ok_or_else(|| {
+        let remote = by_url.or_else(|| {
+            remotes
+                .iter()
+                .find(|remote| is_renamed(repo, remote, wanted))
+        });
+        let remote = remote.cloned().ok_or_else(|| {
             let (host, path) = (&wanted.host, &wanted.path);
             error!("that URL is of {host}/{path}, which is none of this repository's remotes").hint(
                 "to add it",
@@ -71,4 +79,18 @@ impl PullTarget {
             remote,
         })
     }
+}
+
+/// Whether `remote` and `wanted` are one project under an old name and a newer one.
+fn is_renamed(repo: &Repository, remote: &str, wanted: &Project) -> bool {
+    let is_on_host = repo
+        .project_of(remote)
+        .is_some_and(|project| project.host == wanted.host);
+    let Some(Ok(forge)) = is_on_host.then(|| repo.forge(remote)) else {
+        return false;
+    };
+    let Some(current) = forge.current_path(&forge.project().path) else {
+        return false;
+    };
+    wanted.is_at(&current) || forge.current_path(&wanted.path) == Some(current)
 }

@@ -20,5 +20,6 @@ mod state;
 
 pub use all::sync;
 pub use outcome::{SyncOptions, SyncResult, Synced};
+pub(super) use published::push_destination;
 pub(super) use resume::{Abandoned, abandoned, wind_up};
 pub use resume::{abort_sync, continue_sync};

@@ -74,7 +74,10 @@ pub(super) fn tracks_itself(repo: &Repository, branch: &Branch) -> Result<bool> 
 }
 
 /// Where `git push` sends `branch`, whether or not it has been there. It is never the branch that it only started from.
-pub(super) fn push_destination(repo: &Repository, branch: &Branch) -> Result<Option<RemoteBranch>> {
+pub(in crate::ops) fn push_destination(
+    repo: &Repository,
+    branch: &Branch,
+) -> Result<Option<RemoteBranch>> {
     let tracking = repo
         .tracking(branch)
         .filter(|tracking| tracking.remote != ".");

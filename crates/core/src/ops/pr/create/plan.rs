@@ -1,0 +1,276 @@
+//! Which branches get a pull request, and against what. Nothing here writes or asks a forge.
+
+use super::message::Message;
+use crate::error::{Result, error};
+use crate::find::RemoteBranch;
+use crate::forge::Proposal;
+use crate::inspect::{Base, Graph, Parent, Parents, is_merged_into};
+use crate::ops::sync::push_destination;
+use crate::sys::text::lossy;
+use crate::{Branch, Commit, Oid, PullState, Repository, Worktree, quote};
+
+/// The choices of `git wt-pr --create`.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct ProposeOptions {
+    /// In place of the first commit's subject. Like `body`, it is not for the parents.
+    pub title: Option<String>,
+    /// In place of the commits' messages.
+    pub body: Option<String>,
+    /// Open new ones as drafts.
+    pub draft: bool,
+    /// Do the same for the unmerged parents first.
+    pub stack: bool,
+    /// Only say what would be done.
+    pub dry_run: bool,
+}
+
+/// One branch to push and propose.
+pub(super) struct Step {
+    pub(super) branch: Branch,
+    pub(super) tip: Oid,
+    pub(super) destination: RemoteBranch,
+    pub(super) proposal: Proposal,
+    /// If not, the base is only the default, and the pull request's own may be a better one.
+    pub(super) has_parent: bool,
+}
+
+pub(super) struct Planner<'a> {
+    repo: &'a Repository,
+    worktrees: &'a [Worktree],
+    options: &'a ProposeOptions,
+    parents: Parents<'a>,
+    base: Base,
+    /// The remote, or the URL, that has the pull requests.
+    remote: &'a str,
+}
+
+impl<'a> Planner<'a> {
+    pub(super) fn new(
+        repo: &'a Repository,
+        worktrees: &'a [Worktree],
+        remote: &'a str,
+        options: &'a ProposeOptions,
+    ) -> Result<Self> {
+        let base = Base::find(repo, true)?.filter(|base| base.branch.is_some());
+        let no_base =
+            || error!("the base is no branch").hint("to choose one", "git config wt.base BRANCH");
+        Ok(Self {
+            repo,
+            worktrees,
+            options,
+            parents: Parents::new(repo, worktrees)?,
+            base: base.ok_or_else(no_base)?,
+            remote,
+        })
+    }
+
+    /// Parents first, and `branch` last.
+    pub(super) fn steps(&self, branch: &Branch) -> Result<Vec<Step>> {
+        if self.base.is(Some(branch)) {
+            let error =
+                error!("'{branch}' is the base, and a pull request needs a branch of its own");
+            return Err(error.hint("to make one", "git wt-add -b NAME"));
+        }
+
+        let mut steps = Vec::new();
+        if self.options.stack {
+            for parent in self.unmerged_ancestors(branch)?.iter().rev() {
+                if self.is_proposed_too(parent)? {
+                    steps.push(self.step(&parent.name)?);
+                }
+            }
+        }
+
+        let mut last = self.step(branch)?;
+        let proposal = &mut last.proposal;
+        if let Some(title) = &self.options.title {
+            proposal.title.clone_from(title);
+        }
+        if let Some(body) = &self.options.body {
+            proposal.body.clone_from(body);
+        }
+        steps.push(last);
+        Ok(steps)
+    }
+
+    fn is_proposed_too(&self, parent: &Parent) -> Result<bool> {
+        Ok(self.options.stack && parent.is_local() && !self.repo.is_protected(&parent.name)?)
+    }
+
+    fn step(&self, branch: &Branch) -> Result<Step> {
+        let repo = self.repo;
+        let tip = repo.refs.tip(branch)?;
+        let tip = tip.ok_or_else(|| error!("'{branch}' has no commits yet"))?;
+        let destination = self.destination(branch)?;
+        let ancestors = self.parents.ancestors(branch)?;
+
+        let Some(message) = Message::of(&self.own_commits(tip, ancestors.first())?) else {
+            let below = ancestors
+                .first()
+                .map_or(self.base.name(), |it| it.name.to_string());
+            return Err(error!("'{branch}' has no commits that {below} lacks"));
+        };
+        let proposal = Proposal {
+            fork: self.fork(&destination.remote)?,
+            head: destination.branch.to_string(),
+            base: self.target(branch)?,
+            title: Some(message.title)
+                .filter(|it| !it.is_empty())
+                .unwrap_or(branch.to_string()),
+            body: message.body,
+            is_draft: self.options.draft,
+        };
+        Ok(Step {
+            branch: branch.clone(),
+            tip,
+            destination,
+            proposal,
+            has_parent: !ancestors.is_empty() || !repo.lineage(branch).is_empty(),
+        })
+    }
+
+    fn destination(&self, branch: &Branch) -> Result<RemoteBranch> {
+        push_destination(self.repo, branch)?.ok_or_else(|| {
+            error!("it is not clear where to push '{branch}'")
+                .hint("to choose a remote", "git config remote.pushDefault REMOTE")
+        })
+    }
+
+    /// The project that a push to `remote` goes to, unless that is the one with the pull requests.
+    fn fork(&self, remote: &str) -> Result<Option<String>> {
+        let repo = self.repo;
+        let push_url = repo
+            .config
+            .get("remote", remote, "pushurl")
+            .map(|url| lossy(&url));
+        let source = push_url.and_then(|url| repo.project_of(&url));
+        let source = source.or_else(|| repo.project_of(remote));
+        let (Some(source), Some(target)) = (source, repo.project_of(self.remote)) else {
+            return Ok(None);
+        };
+        if source.host != target.host && remote != self.remote {
+            let (ours, theirs) = (source.host, target.host);
+            return Err(error!(
+                "{remote} is on {ours}, from where no pull request can be opened on {theirs}"
+            ));
+        }
+        Ok((!target.is_at(&source.path)).then_some(source.path))
+    }
+
+    /// The name, on the forge, of the branch that `branch` is to be merged into.
+    fn target(&self, branch: &Branch) -> Result<String> {
+        let repo = self.repo;
+        for parent in self.unmerged_ancestors(branch)? {
+            let name = &parent.name;
+            let published = self.published(&parent)?;
+            if self.fork(&published.remote)?.is_some() {
+                repo.context.note(format!(
+                    "a pull request cannot be based on '{name}', which is in a fork, so that of '{branch}' includes its commits"
+                ));
+                continue;
+            }
+
+            let pushed = repo
+                .refs
+                .get(&repo.remote_ref(&published.remote, &published.branch))?;
+            if self.is_proposed_too(&parent)? || pushed == parent.tip {
+                return Ok(published.branch.to_string());
+            }
+            let with_stack = format!("git wt-pr --create --stack {}", quote(branch));
+            if pushed.is_none() {
+                let error = error!("'{branch}' is stacked on '{name}', which has not been pushed");
+                return Err(error.hint("to open pull requests for both", with_stack));
+            }
+            let warning =
+                error!("'{name}' differs from {published}, on which the pull request is based");
+            repo.context
+                .warn(warning.hint("to push it too", with_stack));
+            return Ok(published.branch.to_string());
+        }
+        Ok(self.base.branch.iter().map(Branch::to_string).collect())
+    }
+
+    /// Where `parent` is on a remote, or would be once pushed.
+    fn published(&self, parent: &Parent) -> Result<RemoteBranch> {
+        let repo = self.repo;
+        if let Some(remote) = repo
+            .remote_branch(&parent.reference)
+            .filter(|_| !parent.is_local())
+        {
+            return Ok(remote);
+        }
+        // A release branch is the project's, even for someone who pushes to a fork.
+        let in_project = RemoteBranch {
+            remote: self.remote.to_owned(),
+            branch: parent.name.clone(),
+        };
+        let is_there = repo
+            .refs
+            .get(&repo.remote_ref(self.remote, &parent.name))?
+            .is_some();
+        let tracks_it = repo
+            .tracking(&parent.name)
+            .is_some_and(|it| it.remote == self.remote);
+        if is_there && (tracks_it || repo.is_protected(&parent.name)?) {
+            return Ok(in_project);
+        }
+        self.destination(&parent.name)
+    }
+
+    /// Nearest first.
+    fn unmerged_ancestors(&self, branch: &Branch) -> Result<Vec<Parent>> {
+        let ancestors = self.parents.ancestors(branch)?;
+        let mut unmerged = Vec::new();
+        for (position, parent) in ancestors.iter().enumerate() {
+            if !self.is_done(parent, &ancestors[position + 1..])? {
+                unmerged.push(parent.clone());
+            }
+        }
+        Ok(unmerged)
+    }
+
+    /// Whether `parent` is deleted, or has nothing left to give to those `below` it or to the base.
+    fn is_done(&self, parent: &Parent, below: &[Parent]) -> Result<bool> {
+        let Some(tip) = parent.tip else {
+            return Ok(true);
+        };
+        if self.repo.is_protected(&parent.own_name)? {
+            return Ok(false);
+        }
+
+        let has_it = |worktree: &&Worktree| worktree.branch.as_ref() == Some(&parent.name);
+        let pull = self
+            .worktrees
+            .iter()
+            .find(has_it)
+            .and_then(Worktree::pull_request);
+        if pull.is_some_and(|pull| pull.state == PullState::Merged && pull.head == Some(tip)) {
+            return Ok(true);
+        }
+        for target in below.iter().filter_map(|it| it.tip).chain(self.base.tips()) {
+            if is_merged_into(self.repo, tip, target)? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// Oldest first, without merges.
+    fn own_commits(&self, tip: Oid, parent: Option<&Parent>) -> Result<Vec<Commit>> {
+        let repo = self.repo;
+        let mut graph = Graph::new(repo);
+        let mut own = graph.only_in(tip, self.base.tip.oid)?;
+        for below in parent.iter().flat_map(|it| [it.tip, it.fork]).flatten() {
+            // A recorded commit may have been pruned since.
+            if let Ok(above) = graph.only_in(tip, below) {
+                own.retain(|commit| above.contains(commit));
+            }
+        }
+        own.retain(|commit| !graph.is_merge(*commit));
+
+        let objects = repo.objects();
+        let read = |commit: &Oid| Commit::read(repo, &objects, *commit);
+        own.iter().rev().map(read).collect()
+    }
+}
