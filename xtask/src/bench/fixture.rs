@@ -62,7 +62,9 @@ pub(super) fn generate(lab: &Lab, shape: Shape) -> Result<(PathBuf, Vec<String>)
         commits,
     } = shape;
     eprintln!("generating {worktrees} worktrees × {files} files, {commits} commits");
-    let home = lab.scratch.path().join(format!("{worktrees}x{files}"));
+    // Two scenarios may ask for the same shape.
+    let name = format!("{worktrees}x{files}-");
+    let home = tempfile::TempDir::with_prefix_in(name, lab.scratch.path())?.keep();
     let repo = home.join("main");
     fs::create_dir_all(&repo)?;
     lab.git(&repo, "init -q -b main")?;

@@ -19,6 +19,8 @@ pub(super) struct Lab {
     /// Holds the generated repositories, and serves as the home folder.
     pub(super) scratch: TempDir,
     pub(super) worktrunk: Option<PathBuf>,
+    /// A `git-wt-list` from before stacks and conflicts.
+    pub(super) baseline: Option<PathBuf>,
     pub(super) seed: u64,
     pub(super) runs: usize,
     path: OsString,
@@ -36,6 +38,7 @@ impl Lab {
         Ok(Self {
             scratch,
             worktrunk,
+            baseline: None,
             seed,
             runs,
             path,

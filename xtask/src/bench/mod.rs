@@ -1,5 +1,6 @@
 //! `cargo xtask bench`: the list against worktrunk, git and the floor. See docs/performance.md.
 
+mod conflicts;
 mod fixture;
 mod floor;
 mod lab;
@@ -18,10 +19,11 @@ use crate::Result;
 pub(crate) fn run(mut parser: lexopt::Parser) -> Result {
     let (mut worktrunk, mut repo, mut only, mut seed, mut runs) =
         (None, None::<PathBuf>, None, 1, 11);
-    let mut keep = false;
+    let (mut keep, mut baseline) = (false, None);
     while let Some(arg) = parser.next()? {
         match arg {
             Long("worktrunk") => worktrunk = Some(std::path::absolute(parser.value()?)?),
+            Long("baseline") => baseline = Some(std::path::absolute(parser.value()?)?),
             Long("repo") => repo = Some(std::path::absolute(parser.value()?)?),
             Long("only") => only = Some(parser.value()?.string()?),
             Long("keep") => keep = true,
@@ -41,14 +43,16 @@ pub(crate) fn run(mut parser: lexopt::Parser) -> Result {
         ("many", scenarios::many as fn(&Lab) -> Result),
         ("large", scenarios::large),
         ("scale", scenarios::scale),
+        ("conflicts", conflicts::run),
     ];
     if only
         .as_ref()
         .is_some_and(|only| !all.iter().any(|(name, _)| name == only))
     {
-        return Err("--only takes many, large or scale".into());
+        return Err("--only takes many, large, scale or conflicts".into());
     }
     let mut lab = Lab::new(worktrunk, seed, runs)?;
+    lab.baseline = baseline;
     if keep {
         lab.scratch.disable_cleanup(true);
         eprintln!("the repositories stay in {}", lab.scratch.path().display());
