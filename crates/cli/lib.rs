@@ -28,7 +28,9 @@ macro_rules! entry_points {
     };
 }
 
-entry_points!(list, add, path, pr, remove, doctor, exec, show, sync, undo);
+entry_points!(
+    list, add, switch, path, pr, remove, doctor, exec, show, sync, undo
+);
 
 fn main(spec: &'static Spec, run: fn(&Args, &Ui) -> Outcome) -> ExitCode {
     let parsed = Args::parse(spec, lexopt::Parser::from_env());

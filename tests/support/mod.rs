@@ -6,6 +6,7 @@ mod forge_changes;
 mod graphql;
 mod oracle;
 mod sandbox;
+mod screen;
 mod server;
 mod system;
 
@@ -13,5 +14,6 @@ pub(crate) use forge::*;
 pub(crate) use graphql::*;
 pub(crate) use oracle::*;
 pub(crate) use sandbox::*;
+pub(crate) use screen::*;
 pub(crate) use server::*;
 pub(crate) use system::*;

@@ -22,17 +22,17 @@ const DETACH: Flag = Flag::new("detach", "Check out COMMIT with no branch")
 const ORPHAN: Flag = Flag::new("orphan", "Create the branch NEW with no history");
 const RESTORE: Flag = Flag::new("restore", "Bring a removed worktree back, as it was")
     .value("ID", Values::Live(Live::Restorable));
-const FORCE: Flag = Flag::new(
+pub(super) const FORCE: Flag = Flag::new(
     "force",
     "Allow a branch's second checkout, or a missing worktree's path",
 )
 .short('f');
-const SPARSE: Flag = Flag::new("sparse", "Check out only this folder; may be repeated")
+pub(super) const SPARSE: Flag = Flag::new("sparse", "Check out only this folder; may be repeated")
     .value("DIR", Values::Folders);
-const FETCH: Flag = Flag::new("fetch", "Fetch from the remotes first");
-const NOTE: Flag =
+pub(super) const FETCH: Flag = Flag::new("fetch", "Fetch from the remotes first");
+pub(super) const NOTE: Flag =
     Flag::new("note", "Describe the branch; the list shows it").value("TEXT", Values::Free);
-const TRUST: Flag = Flag::new("trust", "Set up code from a fork like your own");
+pub(super) const TRUST: Flag = Flag::new("trust", "Set up code from a fork like your own");
 pub(super) const PATH: Flag =
     Flag::new("path", "Put the worktree in this folder").value("DIR", Values::Folders);
 pub(super) const NO_CHECKOUT: Flag = Flag::new(
@@ -123,13 +123,7 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
         return restore(args, ui, name);
     }
     let source = source(args)?;
-    let mut options = AddOptions::default();
-    options.create = create_options(args);
-    options.force = args.has(&FORCE);
-    options.sparse = args.values(&SPARSE).map(Into::into).collect();
-    options.trust = args.has(&TRUST);
-    options.fetch = args.has(&FETCH);
-    options.note = args.value(&NOTE).map(Into::into);
+    let options = options(args);
     let repo = Repository::discover(&ui.context()?)?;
     report(args, ui, git_wt_core::add(&repo, &source, &options)?)
 }
@@ -214,6 +208,17 @@ fn source(args: &Args) -> Outcome<Source> {
         (None, None) if args.has(&DETACH) => Err(Failure::usage("--detach needs a commit")),
         (None, None) => Err(Failure::usage("a branch is needed")),
     }
+}
+
+pub(super) fn options(args: &Args) -> AddOptions {
+    let mut options = AddOptions::default();
+    options.create = create_options(args);
+    options.force = args.has(&FORCE);
+    options.sparse = args.values(&SPARSE).map(Into::into).collect();
+    options.trust = args.has(&TRUST);
+    options.fetch = args.has(&FETCH);
+    options.note = args.value(&NOTE).map(Into::into);
+    options
 }
 
 pub(super) fn create_options(args: &Args) -> CreateOptions {

@@ -83,16 +83,7 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
         Ok(command)
     };
     if let ([worktree], false) = (&worktrees[..], args.has(&ALL)) {
-        let mut command = command_for(worktree)?;
-        let cause = command.exec();
-        ui.error(&parallel::cannot_run(&command, &cause));
-        return Err(Failure::Exit(
-            if cause.kind() == std::io::ErrorKind::NotFound {
-                127
-            } else {
-                126
-            },
-        ));
+        return Err(replace_this_process(ui, &mut command_for(worktree)?));
     }
 
     let mut failures = 0;
@@ -122,4 +113,14 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
         },
     )?;
     succeed_if(failures == 0)
+}
+
+/// Returns only if `command` cannot be started, with the exit code that a shell would give.
+pub(super) fn replace_this_process(ui: &Ui, command: &mut std::process::Command) -> Failure {
+    let cause = command.exec();
+    ui.error(&parallel::cannot_run(command, &cause));
+    match cause.kind() {
+        std::io::ErrorKind::NotFound => Failure::Exit(127),
+        _ => Failure::Exit(126),
+    }
 }

@@ -8,6 +8,7 @@ pub(crate) mod path;
 pub(crate) mod pr;
 pub(crate) mod remove;
 pub(crate) mod show;
+pub(crate) mod switch;
 pub(crate) mod sync;
 pub(crate) mod undo;
 

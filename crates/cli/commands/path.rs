@@ -1,5 +1,7 @@
 //! `git wt-path`
 
+use std::path::{Path, PathBuf};
+
 use git_wt_core::Error;
 
 use crate::failure::Outcome;
@@ -7,7 +9,7 @@ use crate::spec::args::Args;
 use crate::spec::{Flag, Live, Spec, Values};
 use crate::term::ui::Ui;
 
-const SUBFOLDER: Flag = Flag::new(
+pub(super) const SUBFOLDER: Flag = Flag::new(
     "subfolder",
     "Add the subfolder that you are in, if that worktree has it too",
 );
@@ -67,18 +69,18 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
                 .hint("to look into it", "git wt-doctor"),
         );
     }
-    let top = context
-        .cwd()
-        .ancestors()
-        .find(|folder| folder.join(".git").exists())
-        .filter(|_| args.has(&SUBFOLDER));
-    let subfolder = top
-        .and_then(|top| context.cwd().strip_prefix(top).ok())
-        .filter(|path| !path.as_os_str().is_empty());
-    ui.print_path(
-        &subfolder
-            .map(|path| worktree.path.join(path))
-            .filter(|path| path.is_dir())
-            .unwrap_or_else(|| worktree.path.clone()),
-    )
+    if args.has(&SUBFOLDER) {
+        return ui.print_path(&with_current_subfolder(&worktree.path, context.cwd()));
+    }
+    ui.print_path(&worktree.path)
+}
+
+/// The folder in `worktree` that corresponds to `cwd`, or else its top.
+pub(super) fn with_current_subfolder(worktree: &Path, cwd: &Path) -> PathBuf {
+    let top = cwd.ancestors().find(|folder| folder.join(".git").exists());
+    let subfolder = top.and_then(|top| cwd.strip_prefix(top).ok());
+    match subfolder.filter(|path| !path.as_os_str().is_empty()) {
+        Some(subfolder) if worktree.join(subfolder).is_dir() => worktree.join(subfolder),
+        _ => worktree.to_owned(),
+    }
 }

@@ -57,6 +57,18 @@ impl Args {
         }
     }
 
+    /// The flags, in a form that parses to the same.
+    pub(crate) fn flags_as_given(&self) -> impl Iterator<Item = OsString> {
+        self.flags.iter().map(|(flag, value)| {
+            let mut word = OsString::from(format!("--{}", flag.long));
+            if let Some(value) = value {
+                word.push("=");
+                word.push(value);
+            }
+            word
+        })
+    }
+
     pub(crate) fn has(&self, flag: &Flag) -> bool {
         self.count(flag) > 0
     }

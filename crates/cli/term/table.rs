@@ -52,6 +52,10 @@ impl Cell {
         self.0.is_empty()
     }
 
+    pub(crate) fn words(&self) -> &[(String, Style)] {
+        &self.0
+    }
+
     pub(crate) fn render(&self, color: bool) -> String {
         self.0
             .iter()
@@ -61,7 +65,8 @@ impl Cell {
     }
 
     fn width(&self) -> usize {
-        width(&self.render(false))
+        let words: usize = self.0.iter().map(|(word, _)| width(word)).sum();
+        words + self.0.len().saturating_sub(1)
     }
 
     fn cut(&self, fit: Fit, limit: usize) -> Self {
@@ -101,7 +106,7 @@ struct Slot {
 
 impl Slot {
     /// `None` if it has nothing in it.
-    fn measure(at: usize, column: Column, rows: &[Vec<Cell>]) -> Option<Self> {
+    fn measure(at: usize, column: Column, rows: &[&[Cell]]) -> Option<Self> {
         let cells = || rows.iter().map(|row| &row[at]);
         let widest = cells()
             .map(Cell::width)
@@ -124,30 +129,58 @@ impl Slot {
     }
 }
 
-/// The table as lines of text. Columns with nothing in them are left out.
+/// Which columns are shown, and how wide. Columns with nothing in them are left out.
+pub(crate) struct Layout {
+    header: Vec<Cell>,
+    slots: Vec<Slot>,
+}
+
+/// A cell that has been cut to its column.
+pub(crate) struct Placed {
+    pub(crate) cell: Cell,
+    /// The spaces from its end to the next column.
+    pub(crate) padding: usize,
+}
+
+impl Layout {
+    pub(crate) fn new(columns: &[Column], rows: &[&[Cell]], available: Option<usize>) -> Self {
+        let title = |column: &Column| Cell::new(column.title, DIM);
+        let header: Vec<_> = columns.iter().map(title).collect();
+        let measure = |(at, column): (usize, &Column)| Slot::measure(at, *column, rows);
+        let mut slots: Vec<_> = columns.iter().enumerate().filter_map(measure).collect();
+        if let Some(available) = available {
+            fit(&mut slots, available);
+        }
+        Self { header, slots }
+    }
+
+    pub(crate) fn header(&self) -> &[Cell] {
+        &self.header
+    }
+
+    pub(crate) fn place(&self, row: &[Cell]) -> impl Iterator<Item = Placed> {
+        self.slots.iter().map(|slot| {
+            let cell = row[slot.at].cut(slot.column.fit, slot.width);
+            let padding = slot.width.saturating_sub(cell.width()) + GAP;
+            Placed { cell, padding }
+        })
+    }
+}
+
+/// The table as lines of text.
 pub(crate) fn render(ui: &Ui, columns: &[Column], rows: &[Vec<Cell>]) -> String {
-    let header: Vec<_> = columns
-        .iter()
-        .map(|column| Cell::new(column.title, DIM))
-        .collect();
-    let lines = || std::iter::once(&header).chain(rows);
-    let measure = |(at, column): (usize, &Column)| Slot::measure(at, *column, rows);
-    let mut slots: Vec<_> = columns.iter().enumerate().filter_map(measure).collect();
-    if let Some((available, _)) = ui.size() {
-        fit(&mut slots, available);
-    }
-    let render_line = |line: &Vec<Cell>| {
-        let cells = slots.iter().map(|slot| {
-            let cell = line[slot.at].cut(slot.column.fit, slot.width);
-            cell.render(ui.has_color()) + &" ".repeat(slot.width.saturating_sub(cell.width()) + GAP)
-        });
-        format!("{}\n", cells.collect::<String>().trim_end_matches(' '))
-    };
     if rows.is_empty() {
-        String::new()
-    } else {
-        lines().map(render_line).collect()
+        return String::new();
     }
+    let rows: Vec<_> = rows.iter().map(Vec::as_slice).collect();
+    let layout = Layout::new(columns, &rows, ui.size().map(|(width, _)| width));
+    let render_line = |line: &[Cell]| {
+        let pad = |it: Placed| it.cell.render(ui.has_color()) + &" ".repeat(it.padding);
+        let text: String = layout.place(line).map(pad).collect();
+        format!("{}\n", text.trim_end_matches(' '))
+    };
+    let lines = std::iter::once(layout.header()).chain(rows);
+    lines.map(render_line).collect()
 }
 
 /// Drops columns until the rest can be cut to fit, then cuts the one that fills, then the widest.

@@ -61,6 +61,13 @@ impl Ui {
         }))
     }
 
+    /// For text that is not printed as it is.
+    pub(crate) fn without_color() -> Self {
+        let ui = Self::new(None);
+        ui.0.forced_color.get_or_init(|| Some(false));
+        ui
+    }
+
     /// The context for calls into core, whose notices come back here.
     pub(crate) fn context(&self) -> Outcome<Context> {
         let ui = self.clone();
@@ -88,6 +95,10 @@ impl Ui {
 
     pub(crate) fn has_color(&self) -> bool {
         self.colors(self.is_terminal())
+    }
+
+    pub(crate) fn has_color_on_stderr(&self) -> bool {
+        self.colors(stderr().is_terminal())
     }
 
     pub(crate) fn print(&self, result: impl AsRef<[u8]>) -> Outcome {
@@ -137,7 +148,7 @@ impl Ui {
     }
 
     fn report(&self, label: &str, style: Style, error: &Error) {
-        let color = self.colors(stderr().is_terminal());
+        let color = self.has_color_on_stderr();
         let mut text = format!(
             "{} {}\n",
             paint(&format!("{label}:"), style.bold(), color),
@@ -214,11 +225,11 @@ pub(crate) fn paint(text: &str, style: Style, color: bool) -> String {
     }
 }
 
-fn is_dumb() -> bool {
+pub(crate) fn is_dumb() -> bool {
     std::env::var_os("TERM").is_some_and(|term| term == "dumb")
 }
 
-fn terminal_size(stream: impl AsFd) -> Option<(usize, usize)> {
+pub(crate) fn terminal_size(stream: impl AsFd) -> Option<(usize, usize)> {
     let size = rustix::termios::tcgetwinsize(stream).ok()?;
     let variable = |name: &str| {
         std::env::var(name)

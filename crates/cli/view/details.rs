@@ -95,14 +95,7 @@ pub(crate) fn text(
         .as_ref()
         .map(|name| format!(" since {name}"))
         .unwrap_or_default();
-    let commits = details.commits.iter().map(|commit| {
-        Cell::new(format!("{:.7}", commit.hash), YELLOW)
-            .and(&commit.subject, PLAIN)
-            .and(
-                format!("({}, {})", commit.author, age(commit.time, now)),
-                DIM,
-            )
-    });
+    let commits = details.commits.iter().map(|it| commit(it, now));
     section(
         count(details.commits.len(), "commit") + &since,
         commits.collect(),
@@ -164,6 +157,13 @@ fn files_of(name: &str, paths: &[PathBuf], style: Style) -> Option<Cell> {
 
 fn as_text(paths: &[PathBuf]) -> Vec<Cow<'_, str>> {
     paths.iter().map(|path| path.to_string_lossy()).collect()
+}
+
+pub(crate) fn commit(commit: &git_wt_core::Commit, now: Timestamp) -> Cell {
+    let origin = format!("({}, {})", commit.author, age(commit.time, now));
+    Cell::new(format!("{:.7}", commit.hash), YELLOW)
+        .and(&commit.subject, PLAIN)
+        .and(origin, DIM)
 }
 
 pub(crate) fn file_names(files: &[FileStat]) -> String {

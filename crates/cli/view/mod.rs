@@ -3,5 +3,6 @@
 pub(crate) mod conflicts;
 pub(crate) mod details;
 pub(crate) mod json;
+pub(crate) mod picker;
 pub(crate) mod rows;
 pub(crate) mod tree;

@@ -69,6 +69,10 @@ const SUBJECT: Column = Column {
     importance: 4,
 };
 
+pub(crate) const LIVE_COLUMNS: [Column; 11] = [
+    ID, REPO, BRANCH, MOOD, CHANGES, BASE, REMOTE, PR, AGE, PATH, SUBJECT,
+];
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Layout {
     /// Children under their parents, and measured from them.
@@ -84,6 +88,28 @@ pub(crate) fn live_table(
     cwd: &Path,
     now: Timestamp,
 ) -> String {
+    table::render(ui, &LIVE_COLUMNS, &live_cells(rows, layout, cwd, now))
+}
+
+/// The picker's row for a branch or a pull request that has no worktree.
+pub(crate) fn cells_without_worktree(name: &str, note: &str) -> Vec<Cell> {
+    let cell = |column: &Column| match column.title {
+        title if title == BRANCH.title => Cell::new(name, PLAIN),
+        title if title == SUBJECT.title => {
+            Cell::new(note.lines().next().unwrap_or_default(), PLAIN)
+        }
+        _ => Cell::default(),
+    };
+    LIVE_COLUMNS.iter().map(cell).collect()
+}
+
+/// The cells of [`LIVE_COLUMNS`] for each row. The picker shows these too.
+pub(crate) fn live_cells(
+    rows: &[Row],
+    layout: Layout,
+    cwd: &Path,
+    now: Timestamp,
+) -> Vec<Vec<Cell>> {
     let has_many_repos = rows
         .windows(2)
         .any(|pair| pair[0].worktree.repo_path() != pair[1].worktree.repo_path());
@@ -133,9 +159,6 @@ pub(crate) fn live_table(
             description(row),
         ]
     };
-    let columns = [
-        ID, REPO, BRANCH, MOOD, CHANGES, BASE, REMOTE, PR, AGE, PATH, SUBJECT,
-    ];
     let unstacked = |index| Node {
         index,
         lines: String::new(),
@@ -144,11 +167,7 @@ pub(crate) fn live_table(
         Layout::Stacks => tree::stacked(rows),
         Layout::Flat => (0..rows.len()).map(unstacked).collect(),
     };
-    table::render(
-        ui,
-        &columns,
-        &nodes.into_iter().map(cells).collect::<Vec<_>>(),
-    )
+    nodes.into_iter().map(cells).collect()
 }
 
 pub(crate) fn removed_table(ui: &Ui, removed: &[Removed], cwd: &Path, now: Timestamp) -> String {

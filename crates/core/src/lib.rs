@@ -27,6 +27,7 @@ pub use ids::{
     Removed, Renumbering, Worktree, all_repositories, removed, reset_ids, resolve, resolve_all,
     worktrees,
 };
+pub use inspect::Candidate;
 pub use inspect::{
     BaseStanding, Changes, Commit, Comparison, Depth, Details, Diff, FileStat, Live, Merged, Mood,
     Overlap, Row, Scope, Upstream, Watch, completions, details, inspect,
@@ -39,8 +40,10 @@ pub use ops::{
     Synced, abort_sync, add, check_out_pull_request, continue_sync, diagnose, open_pull_requests,
     refresh_pull_requests, remove, repair, restore, sync,
 };
+pub use ops::{Destination, Otherwise};
 pub use ops::{LoggedOperation, RefChange, UndoOptions, Undone, operations, undo};
 pub use ops::{Program, RemoveResult, Selection, clean_up, remove_all, restore_by_name};
 pub use ops::{ProposeOptions, Proposed, propose};
+pub use sys::children::stop_child_processes;
 pub use sys::text::quote;
 pub use sys::tree::Size;

@@ -17,7 +17,7 @@ pub struct Branch(BString);
 
 impl Branch {
     /// A name that git would accept for a new branch.
-    pub(crate) fn validated(name: impl AsRef<[u8]>) -> Result<Self> {
+    pub fn validated(name: impl AsRef<[u8]>) -> Result<Self> {
         let branch = Self::new(name);
         let is_reserved = branch.0.starts_with(b"-") || branch.0 == "HEAD" || branch.0 == "@";
         if is_reserved || gix::validate::reference::name(branch.reference().as_bstr()).is_err() {

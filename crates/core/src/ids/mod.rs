@@ -28,6 +28,6 @@ pub use shared::all_repositories;
 pub(crate) use shared::common_dir_of_entry;
 pub(crate) use stamp::Stamp;
 pub(crate) use store::{Reading, Store};
-pub(crate) use target::resolve_removed;
+pub(crate) use target::{named_by, resolve_removed};
 pub use target::{resolve, resolve_all};
 pub use worktree::Worktree;

@@ -104,6 +104,15 @@ pub fn resolve_all(context: &Context, targets: &[OsString]) -> Result<Vec<Worktr
     Ok(found)
 }
 
+/// Those of `all` that `target` names. There may be none, or several.
+pub(crate) fn named_by<'w>(
+    all: &'w [Worktree],
+    target: &OsStr,
+    cwd: &Path,
+) -> Result<Vec<&'w Worktree>> {
+    Ok(Target::parse(target.as_bytes())?.select(all, cwd))
+}
+
 /// The removed worktree with this ID, and its repository.
 pub(crate) fn resolve_removed(context: &Context, id: u64) -> Result<(Arc<Repository>, Removed)> {
     let lookup = Lookup::new(context)?;

@@ -1,5 +1,6 @@
 //! Stage three: look at worktrees. Nothing of git's is changed, and only disposable facts are written.
 
+mod candidates;
 mod changes;
 mod commit;
 mod completion;
@@ -18,6 +19,7 @@ mod standing;
 mod status;
 mod watch;
 
+pub use candidates::Candidate;
 pub use changes::Changes;
 pub use commit::Commit;
 pub use completion::{Live, completions};

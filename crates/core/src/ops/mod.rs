@@ -9,6 +9,7 @@ mod folder;
 mod pr;
 mod remove;
 
+mod switch;
 mod sync;
 mod undo;
 
@@ -24,5 +25,6 @@ pub use remove::{
     BranchFate, BranchPolicy, Program, Removal, RemoveOptions, RemoveResult, RestoreOptions,
     Selection, Sweep, clean_up, remove, remove_all, restore, restore_by_name,
 };
+pub use switch::{Destination, Otherwise};
 pub use sync::{SyncOptions, SyncResult, Synced, abort_sync, continue_sync, sync};
 pub use undo::{LoggedOperation, RefChange, UndoOptions, Undone, operations, undo};

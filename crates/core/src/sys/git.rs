@@ -290,7 +290,7 @@ impl Git {
             let child = self.command.stderr(stderr.writer()?).spawn()?;
             std::io::Result::Ok((child, stderr))
         };
-        let started = start();
+        let started = super::children::unless_stopped(start);
         let folder = self.command.get_current_dir().unwrap_or(Path::new("."));
         started.or_cannot("run git in", folder)
     }

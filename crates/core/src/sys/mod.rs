@@ -1,6 +1,7 @@
 //! The machine: git as a program, files, locks and bytes. Nothing here knows what a worktree is.
 
 mod capture;
+pub(crate) mod children;
 pub(crate) mod disk;
 pub(crate) mod git;
 pub(crate) mod lock;

@@ -9,7 +9,7 @@ use crate::write::fetch::{fetch, fetch_remote};
 use crate::{Branch, Repository};
 
 /// Fetches from every remote; only the base remote has to answer. `wanted` is the branch or START that was named.
-pub(super) fn fetch_all(repo: &Repository, wanted: Option<&OsStr>) -> Result {
+pub(in crate::ops) fn fetch_all(repo: &Repository, wanted: Option<&OsStr>) -> Result {
     let base_remote = repo.base_remote()?;
     for remote in repo.remotes() {
         let mut fetched = fetch_remote(repo, &remote, &[]);

@@ -10,6 +10,7 @@ mod trust;
 use std::ffi::{OsStr, OsString};
 use std::sync::Arc;
 
+pub(super) use fetch::fetch_all;
 pub use source::Source;
 
 use self::resolve::Resolver;
