@@ -29,7 +29,18 @@ macro_rules! entry_points {
 }
 
 entry_points!(
-    list, add, switch, path, pr, remove, doctor, exec, show, sync, undo
+    list,
+    add,
+    switch,
+    path,
+    pr,
+    move_worktree,
+    remove,
+    doctor,
+    exec,
+    show,
+    sync,
+    undo
 );
 
 fn main(spec: &'static Spec, run: fn(&Args, &Ui) -> Outcome) -> ExitCode {

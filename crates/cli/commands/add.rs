@@ -33,6 +33,10 @@ pub(super) const FETCH: Flag = Flag::new("fetch", "Fetch from the remotes first"
 pub(super) const NOTE: Flag =
     Flag::new("note", "Describe the branch; the list shows it").value("TEXT", Values::Free);
 pub(super) const TRUST: Flag = Flag::new("trust", "Set up code from a fork like your own");
+pub(super) const CARRY: Flag = Flag::new(
+    "carry",
+    "Move the current worktree's uncommitted work into the new one",
+);
 pub(super) const PATH: Flag =
     Flag::new("path", "Put the worktree in this folder").value("DIR", Values::Folders);
 pub(super) const NO_CHECKOUT: Flag = Flag::new(
@@ -71,6 +75,11 @@ pub(crate) const SPEC: Spec = Spec {
         "Then git's `post-checkout` hook runs, the ignored files that `.worktreeinclude` names are copied in, and \
          `wt.postAdd` runs. Code from a fork gets none of this, nor keys or submodules, until you give `--trust`. That \
          holds for a branch that starts from it too, as in `git wt-add -b mine pr-123`.",
+        "`--carry` is for work that you have started in the wrong place. It moves the current worktree's staged, \
+         unstaged and untracked changes into the new one, staged as they were, and START defaults to HEAD. If they \
+         conflict with START, nothing is added. Ignored files, nested repositories and changes inside submodules stay \
+         behind, and so does the newer version of a file that is written to meanwhile. If BRANCH has a clean worktree \
+         already, the work goes there. `git wt-undo` carries it back.",
         "`--restore` undoes `git wt-remove`: the worktree comes back with its ID, branch, staged and unstaged work and \
          ignored files, and no hook runs. It names the ignored folders that were discarded, and how to rebuild them. \
          In place of the ID it takes a branch or a folder name, which means the last such worktree that was removed. \
@@ -86,6 +95,7 @@ pub(crate) const SPEC: Spec = Spec {
         FORCE,
         NO_CHECKOUT,
         SPARSE,
+        CARRY,
         FETCH,
         NOTE,
         NO_HOOKS,
@@ -101,6 +111,10 @@ pub(crate) const SPEC: Spec = Spec {
         (
             "git wt-add -b feature/logout feature/login",
             "Stack a second branch on the first.",
+        ),
+        (
+            "git wt-add --carry -b experiment",
+            "Take the uncommitted work along to a new branch, and leave this worktree clean.",
         ),
         (
             "git wt-add --fetch fix-typos",
@@ -133,7 +147,16 @@ fn restore(args: &Args, ui: &Ui, name: &OsStr) -> Outcome {
     args.at_most_one(&[BRANCH, DETACH])?;
     args.forbid_with(
         &RESTORE,
-        &[ORPHAN, FORCE, NO_CHECKOUT, SPARSE, FETCH, NOTE, TRUST],
+        &[
+            ORPHAN,
+            FORCE,
+            NO_CHECKOUT,
+            SPARSE,
+            FETCH,
+            NOTE,
+            TRUST,
+            CARRY,
+        ],
     )?;
     let mut options = RestoreOptions::default();
     options.path = args.value(&PATH).map(Into::into);
@@ -199,12 +222,16 @@ fn refuse_folder_and_branch(args: &Args) -> Outcome {
 fn source(args: &Args) -> Outcome<Source> {
     args.at_most_one(&[BRANCH, DETACH, ORPHAN])?;
     args.forbid_with(&DETACH, &[NOTE])?;
+    args.forbid_with(&CARRY, &[ORPHAN, NO_CHECKOUT])?;
 
     match (args.value(&BRANCH), args.operands.first().cloned()) {
         (Some(new), start) => Ok(Source::NewBranch(new.into(), start)),
         (None, Some(commit)) if args.has(&DETACH) => Ok(Source::Detached(commit)),
         (None, Some(new)) if args.has(&ORPHAN) => Ok(Source::Orphan(new)),
         (None, Some(branch)) => Ok(Source::Branch(branch)),
+        (None, None) if args.has(&DETACH) && args.has(&CARRY) => {
+            Ok(Source::Detached("HEAD".into()))
+        }
         (None, None) if args.has(&DETACH) => Err(Failure::usage("--detach needs a commit")),
         (None, None) => Err(Failure::usage("a branch is needed")),
     }
@@ -215,6 +242,7 @@ pub(super) fn options(args: &Args) -> AddOptions {
     options.create = create_options(args);
     options.force = args.has(&FORCE);
     options.sparse = args.values(&SPARSE).map(Into::into).collect();
+    options.carry = args.has(&CARRY);
     options.trust = args.has(&TRUST);
     options.fetch = args.has(&FETCH);
     options.note = args.value(&NOTE).map(Into::into);

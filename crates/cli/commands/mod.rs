@@ -4,6 +4,7 @@ pub(crate) mod add;
 pub(crate) mod doctor;
 pub(crate) mod exec;
 pub(crate) mod list;
+pub(crate) mod move_worktree;
 pub(crate) mod path;
 pub(crate) mod pr;
 pub(crate) mod remove;

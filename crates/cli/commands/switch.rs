@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use git_wt_core::{Added, Destination, Otherwise, Source, Worktree};
 use serde::Serialize;
 
-use super::add::{self, FETCH, FORCE, NO_CHECKOUT, NO_HOOKS, NOTE, PATH, SPARSE, TRUST};
+use super::add::{self, CARRY, FETCH, FORCE, NO_CHECKOUT, NO_HOOKS, NOTE, PATH, SPARSE, TRUST};
 use super::path::{SUBFOLDER, with_current_subfolder};
 use crate::failure::{Failure, Outcome};
 use crate::spec::args::Args;
@@ -65,6 +65,7 @@ pub(crate) const SPEC: Spec = Spec {
         FORCE,
         NO_CHECKOUT,
         SPARSE,
+        CARRY,
         FETCH,
         NOTE,
         NO_HOOKS,
@@ -134,6 +135,7 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
 
 fn check_usage(args: &Args, names: &[OsString], command: &[OsString]) -> Outcome {
     args.at_most_one(&[DETACH, ORPHAN])?;
+    args.forbid_with(&CARRY, &[ORPHAN, NO_CHECKOUT])?;
     args.forbid_with(&DETACH, &[NOTE, FETCH])?;
     let changes_the_head = args.has(&DETACH) || args.has(&ORPHAN);
     if changes_the_head && !args.has(&CREATE) {

@@ -42,6 +42,7 @@ pub use ops::{
 };
 pub use ops::{Destination, Otherwise};
 pub use ops::{LoggedOperation, RefChange, UndoOptions, Undone, operations, undo};
+pub use ops::{MoveOptions, Moved, MovedAll, move_all, move_worktree};
 pub use ops::{Program, RemoveResult, Selection, clean_up, remove_all, restore_by_name};
 pub use ops::{ProposeOptions, Proposed, propose};
 pub use sys::children::stop_child_processes;

@@ -111,6 +111,9 @@ impl Destination {
             Self::Worktree(worktree) => enter(worktree, options),
             Self::Several(matches) => Err(ambiguous(&matches)),
             Self::New(source) => add_or_join(&Repository::discover(context)?, &source, &options),
+            Self::PullRequest(_) if options.carry => Err(error!(
+                "work can only be carried to a pull request that has a worktree"
+            )),
             Self::PullRequest(pull) => {
                 let options = PullOptions {
                     create: options.create,
@@ -189,7 +192,12 @@ fn enter(worktree: Worktree, options: AddOptions) -> Result<Added> {
         let error = error!("cannot go to {worktree}: {fault}");
         return Err(error.hint("to look into it", "git wt-doctor"));
     }
-    let has_more_to_do = options.note.is_some() || options.trust;
+    if options.carry && worktree.branch.is_none() {
+        return Err(error!(
+            "cannot carry work into {worktree}: it is on no branch"
+        ));
+    }
+    let has_more_to_do = options.note.is_some() || options.trust || options.carry;
     let Some(branch) = worktree.branch.as_ref().filter(|_| has_more_to_do) else {
         return Ok(Added::ready(worktree));
     };

@@ -1,6 +1,7 @@
 //! The transaction, its steps, and the operation log. Git does the writing; each step is ordered so that a crash loses
 //! nothing.
 
+pub(crate) mod carry;
 mod default_branch;
 pub(crate) mod fetch;
 pub(crate) mod hooks;
@@ -11,6 +12,7 @@ pub(crate) mod log;
 pub(crate) mod merge;
 pub(crate) mod push;
 mod refs;
+pub(crate) mod relocate;
 pub(crate) mod replay;
 mod settings;
 pub(crate) mod stale_locks;

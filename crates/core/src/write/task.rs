@@ -29,7 +29,7 @@ impl Transaction {
     /// For several tasks that share one [`Self::flush`], which must come before their first step.
     pub(crate) fn begin_unflushed_task(&self, intent: Intent, _: &Lock) -> Result<Task<'_>> {
         let is_rival = |other: &PendingTask| {
-            other.intent.path == intent.path
+            other.intent.is_about(&intent.path)
                 || (intent.uid().is_some() && other.intent.uid() == intent.uid())
         };
         if let Some(rival) = PendingTask::all(&self.repo).into_iter().find(is_rival) {
@@ -80,7 +80,7 @@ impl Task<'_> {
                     new: None,
                 },
             ),
-            Action::Update => return self.finish(),
+            Action::Update | Action::Move(_) | Action::Carry(_) => return self.finish(),
         };
         let change = Change::Worktree {
             uid: uid.to_owned(),

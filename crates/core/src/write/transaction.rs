@@ -109,7 +109,10 @@ impl Transaction {
                 branch,
                 tip,
             } => self.repo.refs.get(&self.repo.remote_ref(remote, branch)) == Ok(tip.old),
-            Change::Head { .. } | Change::Worktree { .. } => false,
+            Change::Head { .. }
+            | Change::Worktree { .. }
+            | Change::Rename { .. }
+            | Change::Work { .. } => false,
         }
     }
 

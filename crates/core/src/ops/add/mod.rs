@@ -1,6 +1,7 @@
 //! `git wt-add`.
 
 mod advice;
+mod carry;
 mod fetch;
 mod mistakes;
 mod resolve;
@@ -41,6 +42,8 @@ pub struct AddOptions {
     pub note: Option<OsString>,
     /// Give code from a fork the included files, and run the hooks in it.
     pub trust: bool,
+    /// Move the current worktree's uncommitted work into it. A new branch then starts at HEAD by default.
+    pub carry: bool,
 }
 
 impl AddOptions {
@@ -53,6 +56,12 @@ impl AddOptions {
 
 /// Makes a worktree, or finds the one that the branch already has.
 pub fn add(repo: &Arc<Repository>, source: &Source, options: &AddOptions) -> Result<Added> {
+    let source = &match source {
+        Source::NewBranch(name, None) if options.carry => {
+            Source::NewBranch(name.clone(), Some("HEAD".into()))
+        }
+        other => other.clone(),
+    };
     let transaction = Transaction::begin(repo, "add")?;
     let mut repo = repo.clone();
     if options.fetch {
@@ -60,6 +69,8 @@ pub fn add(repo: &Arc<Repository>, source: &Source, options: &AddOptions) -> Res
         repo = repo.reopen()?;
     }
     mistakes::check(&repo, source)?;
+    let work = options.carry.then(|| carry::current_work(&repo));
+    let work = work.transpose()?.flatten();
     if options.force {
         clear_missing_worktree(&transaction, &repo, options)?;
     }
@@ -74,10 +85,22 @@ pub fn add(repo: &Arc<Repository>, source: &Source, options: &AddOptions) -> Res
             checkouts,
             start_worktree: start_worktree.as_ref(),
         };
-        decide(&resolver, source, options)
+        let decision = decide(&resolver, source, options)?;
+        if let (Some(work), Decision::Create(plan)) = (&work, &decision) {
+            carry::check(work, &plan.choice.head)?;
+        }
+        Ok(decision)
     })?;
 
     let (Created::New { worktree, .. } | Created::Reused(worktree)) = &created;
+    let carry_failure = match (&work, &created) {
+        (None, _) => None,
+        (Some(work), Created::New { .. }) => carry::into_new(&transaction, work, worktree).err(),
+        (Some(work), Created::Reused(_)) => {
+            carry::into_existing(&transaction, work, worktree)?;
+            None
+        }
+    };
     let is_newly_trusted = options.trust && worktree.is_untrusted();
     if is_newly_trusted {
         transaction.trust(worktree)?;
@@ -102,7 +125,11 @@ pub fn add(repo: &Arc<Repository>, source: &Source, options: &AddOptions) -> Res
     if matches!(created, Created::Reused(_)) && !is_newly_trusted {
         return Ok(Added::ready(worktree));
     }
-    Ok(create::set_up(worktree, &options.create))
+    let mut added = create::set_up(worktree, &options.create);
+    if let Some(other) = carry_failure.and_then(|it| added.setup_failure.replace(it)) {
+        repo.context.warn(other);
+    }
+    Ok(added)
 }
 
 fn clear_missing_worktree(

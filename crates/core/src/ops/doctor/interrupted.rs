@@ -15,13 +15,17 @@ use crate::ops::remove::{recover_removal, recover_restore};
 use crate::ops::sync::{Abandoned, abandoned, wind_up};
 use crate::sys::disk;
 use crate::sys::text::{as_path, records};
+use crate::write::carry::recover_carry;
+use crate::write::relocate::recover_move;
 use crate::write::stale_locks::{self, STALE_AFTER};
 use crate::write::{Action, Intent, PendingTask, Task, Transaction, lock_registry};
 use crate::{Checkout, Repository, worktrees};
 
 /// The findings, and the paths that they or running commands are about, which no other check is to judge.
 pub(super) fn examine(repo: &Arc<Repository>) -> Result<(Vec<Case>, Vec<PathBuf>)> {
-    let tasks = PendingTask::all(repo);
+    let mut tasks = PendingTask::all(repo);
+    // A carry needs the update that it had begun to be over.
+    tasks.sort_by_key(|task| matches!(task.intent.action, Action::Carry(_)));
     let mut busy: Vec<_> = tasks.iter().map(|task| task.intent.path.clone()).collect();
     let listed = registered(repo)?;
     let describe = |task: PendingTask| {
@@ -38,12 +42,20 @@ pub(super) fn examine(repo: &Arc<Repository>) -> Result<(Vec<Case>, Vec<PathBuf>
                 "updating",
                 "finish the update if the branch has moved, and otherwise put the files back",
             ),
+            Action::Move(_) => ("moving", "finish the move if it had begun"),
+            Action::Carry(_) => (
+                "carrying the work of",
+                "take the work out here, if the other worktree still has it",
+            ),
             Action::Restore { .. } => (
                 "restoring",
                 "finish the restore, or go back to the restore point",
             ),
         };
-        let path = task.intent.path.clone();
+        let path = match task.intent.action {
+            Action::Carry(_) => disk::parent(&task.intent.path).to_owned(),
+            _ => task.intent.path.clone(),
+        };
         let id = listed
             .iter()
             .find(|worktree| worktree.path == path)
@@ -125,7 +137,15 @@ fn recover(repo: &Arc<Repository>, task: PendingTask) -> Result {
         task.intent.branch.as_ref(),
         unfinished.as_ref().map(|checkout| &*checkout.git_dir),
     )?;
-    task.resume(repo, |task| match task.intent.action {
+    if let Action::Move(relocation) = &task.intent.action
+        && let Some(rename) = &relocation.rename
+    {
+        let (since, git_dir) = (task.last_sign_of_life(), relocation.git_dir.as_path());
+        stale_locks::clear(repo, since, Some(&rename.branch.new), Some(git_dir))?;
+    }
+    task.resume(repo, |task| match task.intent.action.clone() {
+        Action::Move(relocation) => recover_move(repo, task, &relocation),
+        Action::Carry(carry) => recover_carry(repo, task, &carry),
         Action::Add { checks_out } => finish_add(repo, task, checks_out),
         Action::Remove { .. } => recover_removal(repo, task),
         Action::Restore { .. } => recover_restore(repo, task),

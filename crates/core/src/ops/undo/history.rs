@@ -89,7 +89,7 @@ impl Entry {
         let refs: Vec<_> = record
             .changes
             .iter()
-            .filter_map(|change| ref_change(repo, change))
+            .flat_map(|change| ref_changes(repo, change))
             .collect();
         let summary = match record.undoes {
             Some(number) if record.is_complete => format!("undid operation {number}"),
@@ -119,20 +119,24 @@ impl Entry {
     }
 }
 
-fn ref_change(repo: &Repository, change: &Change) -> Option<RefChange> {
-    let (name, old, new) = match change {
-        Change::Branch { branch, tip } => (branch.reference(), tip.old, tip.new),
+fn ref_changes(repo: &Repository, change: &Change) -> Vec<RefChange> {
+    let of = |name: &[u8], old, new| RefChange {
+        name: lossy(name),
+        old,
+        new,
+    };
+    match change {
+        Change::Branch { branch, tip } => vec![of(&branch.reference(), tip.old, tip.new)],
         Change::Push {
             remote,
             branch,
             tip,
-        } => (repo.remote_ref(remote, branch), tip.old, tip.new),
-        Change::Head { commit, .. } => ("HEAD".into(), Some(commit.old), Some(commit.new)),
-        Change::Setting { .. } | Change::Worktree { .. } => return None,
-    };
-    Some(RefChange {
-        name: lossy(&name),
-        old,
-        new,
-    })
+        } => vec![of(&repo.remote_ref(remote, branch), tip.old, tip.new)],
+        Change::Head { commit, .. } => vec![of(b"HEAD", Some(commit.old), Some(commit.new))],
+        Change::Rename { branch, tip, .. } => vec![
+            of(&branch.old.reference(), *tip, None),
+            of(&branch.new.reference(), None, *tip),
+        ],
+        Change::Setting { .. } | Change::Worktree { .. } | Change::Work { .. } => Vec::new(),
+    }
 }

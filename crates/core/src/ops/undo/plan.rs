@@ -5,6 +5,7 @@ use std::sync::Arc;
 use bstr::ByteSlice;
 
 use super::history::Entry;
+use super::moves::{CarryBack, MoveBack};
 use crate::error::{Error, Result, error};
 use crate::find::RemoteBranch;
 use crate::inspect::Status;
@@ -27,6 +28,8 @@ pub(super) enum Step {
         options: RemoveOptions,
     },
     Restore(Removed),
+    Move(MoveBack),
+    Carry(Box<CarryBack>),
     Branch {
         branch: Branch,
         tip: Update<Option<Oid>>,
@@ -45,6 +48,8 @@ impl Step {
     fn order(&self) -> u8 {
         match self {
             Self::TakePushBack { .. } => 0,
+            Self::Carry(carry) if carry.needs_a_restore() => 4,
+            Self::Carry(_) | Self::Move(_) => 0,
             Self::Remove { .. } => 1,
             Self::Restore(_) => 2,
             Self::Branch { .. } | Self::Head { .. } => 3,
@@ -140,10 +145,24 @@ impl Planner<'_> {
                 uid,
                 folder,
                 is_restored,
-            } => match &folder.new {
-                Some(path) => self.removal(uid, path, *is_restored)?,
-                None => self.restore(uid, folder)?,
+            } => match (&folder.old, &folder.new) {
+                (Some(old), Some(new)) => {
+                    Step::Move(MoveBack::of_folder(self.live(uid), old, new)?)
+                }
+                (None, Some(path)) => self.removal(uid, path, *is_restored)?,
+                (_, None) => self.restore(uid, folder)?,
             },
+            Change::Rename { uid, branch, .. } => {
+                Step::Move(MoveBack::of_branch(self.live(uid), branch)?)
+            }
+            Change::Work { worktree } => {
+                let changes = &self.entry.logged.record.changes;
+                Step::Carry(Box::new(CarryBack::new(
+                    &self.worktrees,
+                    worktree,
+                    changes,
+                )?))
+            }
             Change::Branch { branch, tip } => Step::Branch {
                 branch: branch.clone(),
                 tip: tip.reversed(),
@@ -234,10 +253,13 @@ impl Planner<'_> {
                 worktree,
                 &RemoveOptions {
                     dry_run: true,
+                    force: options.force.max(self.gives_work_back(worktree).into()),
                     ..options.clone()
                 },
             )?
             .map(drop),
+            Step::Move(step) => step.check(&self.entry.logged.record.changes),
+            Step::Carry(step) => step.check(),
             Step::Restore(removed) => check_restorable(self.repo, removed),
             Step::Branch { branch, tip } => self.check_branch(branch, tip),
             Step::Head { worktree, .. } if self.is_removed_by_undo(worktree) => Ok(()),
@@ -329,6 +351,14 @@ impl Planner<'_> {
         self.worktrees
             .iter()
             .find(|worktree| worktree.uid.as_deref() == Some(uid))
+    }
+
+    /// Whether the undo takes the uncommitted work out of `worktree` before it does anything else.
+    fn gives_work_back(&self, worktree: &Worktree) -> bool {
+        self.entry.logged.record.changes.iter().any(|change| {
+            matches!(change, Change::Work { worktree: carried } if carried.new == worktree.uid)
+                && !self.is_taken_back(change)
+        })
     }
 
     fn is_removed_by_undo(&self, worktree: &Worktree) -> bool {

@@ -174,6 +174,8 @@ fn take(
         Step::Remove { worktree, options } => {
             remove_within(transaction, worktree, options).map(drop)
         }
+        Step::Move(step) => step.take(transaction),
+        Step::Carry(step) => step.take(transaction, repo),
         Step::Restore(removed) => {
             let added = restore_within(transaction, repo, removed, &RestoreOptions::default())?;
             added.setup_failure.map_or(Ok(()), Err)
@@ -229,6 +231,8 @@ fn describe(steps: &[Step]) -> Vec<String> {
                 None => format!("delete {destination}"),
             },
             Step::Remove { worktree, .. } => format!("remove {worktree}"),
+            Step::Move(step) => step.to_string(),
+            Step::Carry(step) => step.to_string(),
             Step::Restore(removed) => format!(
                 "restore worktree {} at {}",
                 removed.id,

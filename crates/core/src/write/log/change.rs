@@ -43,6 +43,14 @@ pub(crate) enum Change {
         /// It came out of a restore point, and so may have come with uncommitted work.
         is_restored: bool,
     },
+    /// The name of the branch of the worktree with this uid. Its reflog and settings went along.
+    Rename {
+        uid: String,
+        branch: Update<Branch>,
+        tip: Option<Oid>,
+    },
+    /// Which worktree has the uncommitted work: by uid, with `None` for the main one.
+    Work { worktree: Update<Option<String>> },
     /// A branch on a remote.
     Push {
         remote: String,
@@ -61,6 +69,7 @@ impl Change {
         match (self, other) {
             (Self::Branch { branch: a, .. }, Self::Branch { branch: b, .. }) => a == b,
             (Self::Head { uid: a, .. }, Self::Head { uid: b, .. })
+            | (Self::Rename { uid: a, .. }, Self::Rename { uid: b, .. })
             | (Self::Worktree { uid: a, .. }, Self::Worktree { uid: b, .. }) => a == b,
             (Self::Setting { key: a, .. }, Self::Setting { key: b, .. }) => {
                 canonical_key(&a.0) == canonical_key(&b.0)
@@ -73,6 +82,7 @@ impl Change {
                     ..
                 },
             ) => remote == other_remote && branch == other_branch,
+            (Self::Work { .. }, Self::Work { .. }) => true,
             _ => false,
         }
     }
@@ -89,6 +99,10 @@ impl Change {
             (Self::Worktree { folder, .. }, Self::Worktree { folder: later, .. }) => {
                 folder.new = later.new
             }
+            (Self::Rename { branch, .. }, Self::Rename { branch: later, .. }) => {
+                branch.new = later.new
+            }
+            (Self::Work { worktree }, Self::Work { worktree: later }) => worktree.new = later.new,
             _ => {}
         }
     }
@@ -99,6 +113,8 @@ impl Change {
             Self::Head { commit, .. } => commit.old == commit.new,
             Self::Setting { values, .. } => values.old == values.new,
             Self::Worktree { folder, .. } => folder.old == folder.new,
+            Self::Rename { branch, .. } => branch.old == branch.new,
+            Self::Work { worktree } => worktree.old == worktree.new,
         }
     }
 }

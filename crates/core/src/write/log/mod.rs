@@ -1,9 +1,11 @@
 //! The operation log. See docs/operation-log.md.
 
 mod change;
+mod moves;
 mod record;
 mod store;
 
 pub(crate) use change::{Change, Update, canonical_key};
+pub(crate) use moves::{Carry, Relocation, Rename, SubmoduleLink};
 pub(crate) use record::{Action, Event, Header, Intent, Record, VERSION};
 pub(crate) use store::{Log, Logged};

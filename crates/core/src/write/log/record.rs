@@ -8,6 +8,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::change::{Change, net_effect};
+use super::moves::{Carry, Relocation};
 use crate::error::{Error, OrFail, Result, error};
 use crate::sys::disk;
 use crate::sys::text::{self, exact};
@@ -76,13 +77,20 @@ pub(crate) enum Action {
     },
     /// The worktree's files, index and HEAD are being brought to another commit.
     Update,
+    Move(Box<Relocation>),
+    Carry(Carry),
 }
 
 impl Intent {
+    /// Whether it concerns the worktree that is at `folder` now.
+    pub(crate) fn is_about(&self, folder: &Path) -> bool {
+        self.path == folder || matches!(&self.action, Action::Move(it) if it.to.as_path() == folder)
+    }
+
     /// That of the restore point concerned.
     pub(crate) fn uid(&self) -> Option<&String> {
         match &self.action {
-            Action::Add { .. } | Action::Update => None,
+            Action::Add { .. } | Action::Update | Action::Move(_) | Action::Carry(_) => None,
             Action::Remove { uid } | Action::Restore { uid } => Some(uid),
         }
     }

@@ -1,0 +1,50 @@
+//! What the tasks that move a worktree, or its work, write down before they begin.
+
+use serde::{Deserialize, Serialize};
+
+use super::change::Update;
+use crate::sys::text::Bytes;
+use crate::{Branch, Oid, PullRequest};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Relocation {
+    pub(crate) uid: String,
+    pub(crate) git_dir: Bytes,
+    /// The new folder, which may be the old one.
+    pub(crate) to: Bytes,
+    pub(crate) submodules: Vec<SubmoduleLink>,
+    pub(crate) rename: Option<Rename>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct SubmoduleLink {
+    /// Relative to the worktree.
+    pub(crate) folder: Bytes,
+    /// The file in its git directory that names the folder.
+    pub(crate) config: Bytes,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Rename {
+    pub(crate) branch: Update<Branch>,
+    /// `None` before the first commit.
+    pub(crate) tip: Option<Oid>,
+    /// The branches that are stacked on it.
+    pub(crate) children: Vec<Branch>,
+    pub(crate) forge_answer: Option<PullRequest>,
+}
+
+/// Work that has arrived in one worktree, and has yet to be taken out of the other.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Carry {
+    /// This and the next are git directories.
+    pub(crate) from: Bytes,
+    pub(crate) to: Bytes,
+    /// The commit that the work was made on.
+    pub(crate) head: Oid,
+    /// The old worktree's index and files, as trees.
+    pub(crate) staged: Oid,
+    pub(crate) files: Oid,
+    /// The new worktree's files, with the work.
+    pub(crate) arrived: Oid,
+}
