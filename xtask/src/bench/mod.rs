@@ -5,6 +5,7 @@ mod fixture;
 mod floor;
 mod lab;
 mod oracle;
+mod removal;
 mod scenarios;
 mod table;
 mod watch;
@@ -44,12 +45,13 @@ pub(crate) fn run(mut parser: lexopt::Parser) -> Result {
         ("large", scenarios::large),
         ("scale", scenarios::scale),
         ("conflicts", conflicts::run),
+        ("removal", removal::run),
     ];
     if only
         .as_ref()
         .is_some_and(|only| !all.iter().any(|(name, _)| name == only))
     {
-        return Err("--only takes many, large, scale or conflicts".into());
+        return Err("--only takes many, large, scale, conflicts or removal".into());
     }
     let mut lab = Lab::new(worktrunk, seed, runs)?;
     lab.baseline = baseline;
