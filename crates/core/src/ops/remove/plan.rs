@@ -83,8 +83,19 @@ impl Plan {
             now.path_backing() == self.index.path_backing()
                 && ids.eq(self.index.entries().iter().map(|entry| entry.id))
         };
-        head_state(&self.worktree) == self.head_state
-            && read_index(&self.worktree).is_ok_and(has_same_entries)
+        let is_same_index = || {
+            self.is_index_file_unchanged() || read_index(&self.worktree).is_ok_and(has_same_entries)
+        };
+        head_state(&self.worktree) == self.head_state && is_same_index()
+    }
+
+    /// An index ends in its own checksum, unless `index.skipHash` has left that empty.
+    fn is_index_file_unchanged(&self) -> bool {
+        let Some(checksum) = self.index.checksum().filter(|hash| !hash.is_null()) else {
+            return false;
+        };
+        let now = fs::read(self.worktree.git_dir.join("index"));
+        now.is_ok_and(|bytes| bytes.ends_with(checksum.as_bytes()))
     }
 }
 
