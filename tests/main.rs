@@ -19,6 +19,7 @@ mod forge_network;
 mod forge_projects;
 mod hooks;
 mod ids;
+mod land;
 mod layouts;
 mod list;
 mod list_as_git;

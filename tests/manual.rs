@@ -120,6 +120,9 @@ fn the_readmes_tour_and_every_example_in_the_pages_run() {
         });
         let forge = start();
         forge.shop.add("-b first");
+        if command == "wt-land" {
+            forge.shop.at("../shop-first").commit("first", "");
+        }
         if command == "wt-add" {
             forge.shop.wt("remove 1").ok();
         }

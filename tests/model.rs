@@ -161,6 +161,8 @@ impl World {
             "sync --all --rebase",
             "sync --all --rebase --push",
             "remove --merged",
+            "land",
+            "land --squash --keep",
         ];
         let command = self.rng.choice(commands).unwrap();
         let mut before = self.census();
@@ -295,9 +297,13 @@ impl World {
     fn assert_nothing_lost(&self, before: &Census) {
         let after = self.census();
         let story = || self.story.join("\n");
-        let in_main = &after.branches["local/main"] | &after.branches["remote/main"];
+        // A branch is deleted only once it is merged, into the base or into `one`, the only parent.
+        let homes = ["local/main", "remote/main", "local/one"]
+            .into_iter()
+            .filter_map(|name| after.branches.get(name));
+        let merged: Words = homes.flatten().cloned().collect();
         for (branch, words) in &before.branches {
-            let mut lost = words - after.branches.get(branch).unwrap_or(&in_main);
+            let mut lost = words - after.branches.get(branch).unwrap_or(&merged);
             if branch.starts_with("remote/") {
                 // The user's own choice, which a push may carry out if it saves them.
                 lost.retain(|word| !(self.dropped.contains(word) && after.at_hand.contains(word)));

@@ -411,3 +411,103 @@ fn publish_pushes_what_is_new_or_ahead_and_undo_takes_that_back() {
     assert_eq!(origin.git("for-each-ref"), before);
     assert!(new.row()["upstream"].is_null());
 }
+
+#[test]
+fn a_revert_is_not_dropped_from_a_child_that_keeps_what_it_reverts() {
+    let shop = shop();
+    shop.commit("debug", "off\n");
+    let parent = shop.add("-b parent");
+    parent.commit("debug", "on\n");
+    parent.commit("debug", "off\n");
+    let child = shop.add("-b child parent");
+    child.commit("own", "");
+    parent.git("reset -q --hard main");
+    parent.commit("other", "");
+    shop.wt("sync --all --rebase").ok();
+    assert_eq!(child.read("debug"), "off\n");
+}
+
+#[test]
+fn onto_takes_along_the_commits_that_the_former_parent_has_merged() {
+    let shop = shop();
+    let staging = shop.add("-b staging");
+    staging.commit("staged", "");
+    let fix = shop.add("-b fix staging");
+    fix.commit("fix", "");
+    staging.git("merge -q fix");
+    fix.wt("sync --onto main").ok();
+    assert_eq!(subjects(&fix, "main.."), "fix");
+}
+
+#[test]
+fn a_branch_that_is_taken_off_a_colleagues_can_be_pushed() {
+    let (origin, colleague, topic) = shared_topic();
+    colleague.commit("theirs", "");
+    colleague.git("push -q");
+    let next = topic.add("--fetch -b next origin/topic");
+    next.commit("own", "");
+    next.git("push -qu origin next");
+    next.wt("sync --onto main --push").ok();
+    assert_eq!(subjects(&origin, "main..next"), "own");
+}
+
+#[test]
+fn a_colleagues_new_message_is_not_overwritten() {
+    let (origin, colleague, topic) = shared_topic();
+    colleague
+        .sh("git commit -q --amend -m 'Change mine' -m 'Why.' && git push -qf")
+        .ok();
+    topic.wt("sync --push").ok().prints("diverged");
+    assert_eq!(origin.git("rev-parse topic"), colleague.head());
+}
+
+#[test]
+fn the_advice_for_a_diverged_branch_keeps_a_merges_own_changes() {
+    let (_, colleague, topic) = shared_topic();
+    topic.at("../shop").commit("newer", "");
+    topic
+        .sh("git merge -q --no-commit main && touch fix && git add fix && git commit -qm Merge")
+        .ok();
+    colleague.commit("theirs", "");
+    colleague.git("push -q");
+    topic.sh(advice(&topic.wt("sync").ok())).ok();
+    assert!(topic.has("fix") && topic.has("theirs"));
+}
+
+#[test]
+fn a_child_that_waited_is_synced_as_it_was_asked_to_be() {
+    let (shop, _, topic) = behind_the_base();
+    topic.commit("file", lines(&[(1, "ours")]));
+    let child = shop.add("-b child topic");
+    let tip = child.commit("child", "");
+    child.git("worktree lock .");
+    topic.wt("sync --rebase --push").exits(1);
+    shop.wt("sync --all --rebase")
+        .ok()
+        .prints("it waits for its parent");
+    topic
+        .sh("git checkout --theirs file && git add file && git wt-sync --continue")
+        .ok()
+        .prints("it is locked");
+    assert_eq!(child.head(), tip);
+}
+
+#[test]
+fn a_commit_made_as_a_rebase_with_a_conflict_starts_stays_on_its_branch() {
+    for moment in ["merge-tree", "--interactive"] {
+        let (_, _, topic) = behind_the_base();
+        topic.commit("file", lines(&[(1, "ours")]));
+        let commit = "touch agent && git add agent && git commit -qm Agent";
+        let once = format!("case \"$*\" in *{moment}*) test -e agent || ({commit}) >&2;; esac");
+        topic
+            .wt_with_meddling_git(&once, "sync --rebase")
+            .fails("has just moved its HEAD");
+        assert_eq!(
+            [
+                topic.git("log -1 --format=%s topic"),
+                topic.git("status --short --branch")
+            ],
+            ["Agent", "## topic...origin/topic [ahead 2]"]
+        );
+    }
+}

@@ -224,3 +224,72 @@ fn a_worktree_on_another_file_system_is_synced() {
     topic.wt("sync --rebase").ok();
     assert_eq!(topic.snapshot(), colleague.snapshot());
 }
+
+/// `topic`, with `script` run in it, and then a sync that has stopped at a conflict which is resolved.
+fn resolved_after(script: &str) -> Dir {
+    let (_, _, topic) = behind_the_base();
+    topic.commit("file", lines(&[(1, "ours")]));
+    topic.sh(script).ok();
+    topic.wt("sync --rebase").exits(1);
+    topic.sh("git checkout --theirs file && git add file").ok();
+    topic
+}
+
+#[test]
+fn edits_made_during_a_conflict_neither_block_continue_nor_get_into_the_commit() {
+    let topic = resolved_after("echo new >new && git add new && echo earlier >>gone");
+    topic.sh("echo later >>README && echo new >new").ok();
+    topic.wt("sync --continue").ok();
+    assert_eq!(topic.git("status --short"), " M README\n M gone\nA  new");
+    assert_eq!(topic.read("README"), "A shop.\nlater\n");
+}
+
+#[test]
+fn a_program_that_has_a_file_open_goes_on_writing_to_it_while_it_is_set_aside() {
+    let (_, _, topic) = behind_the_base();
+    topic.commit("file", lines(&[(1, "ours")]));
+    topic.sh("exec 3>>README; echo 1 >&3; git wt-sync --rebase; echo 2 >&3; git wt-sync --abort; echo 3 >&3").ok();
+    assert_eq!(topic.read("README"), "A shop.\n1\n2\n3\n");
+}
+
+#[test]
+fn abort_also_follows_git_rebase_quit() {
+    let topic = resolved_after("echo earlier >>gone");
+    topic.git("rebase --quit");
+    topic.wt("sync --abort").ok().says("is saved as");
+    assert_eq!(
+        topic.git("status --short --branch"),
+        "## topic...origin/topic [ahead 1]\n M gone"
+    );
+}
+
+#[test]
+fn a_damaged_record_of_a_sync_leaves_a_way_to_the_work() {
+    let topic = resolved_after("echo earlier >gone");
+    topic.write("../shop/.git/worktrees/shop-topic/wt-sync/state.json", "");
+    let repaired = topic.sh(topic.wt("sync --abort").exits(1).hint()).ok();
+    topic
+        .sh(&format!("git rebase --abort && {}", repaired.hint()))
+        .ok();
+    assert_eq!(topic.read("gone"), "earlier\n");
+}
+
+#[test]
+fn what_a_filter_strips_from_an_edited_file_is_not_merged_away() {
+    let (shop, _, topic) = behind_the_base();
+    shop.sh("echo 'file filter=strip' >.git/info/attributes && git config filter.strip.clean 'sed /^output/d'").ok();
+    let edited = lines(&[(20, "mine")]) + "output\n";
+    topic.write("file", &edited);
+    topic
+        .wt("sync --rebase")
+        .fails("cannot be merged through its filter");
+    assert_eq!(topic.read("file"), edited);
+}
+
+#[test]
+fn a_sparse_checkout_spares_an_ignored_file_where_a_folder_comes() {
+    let (shop, ..) = behind_the_base();
+    shop.sh("git sparse-checkout set --no-cone '/*' && echo incoming >.git/info/exclude && echo mine >incoming").ok();
+    shop.wt("sync").fails("would be overwritten");
+    assert_eq!(shop.read("incoming"), "mine\n");
+}

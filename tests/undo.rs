@@ -322,3 +322,38 @@ fn version_1_of_a_record_opens() {
     shop.wt("undo").ok().prints("undid operation 7: made topic");
     assert!(!shop.has_branch("topic"));
 }
+
+#[test]
+fn a_commit_that_was_made_while_a_sync_was_stopped_is_saved_by_its_undo() {
+    let (shop, _, topic) = behind_the_base();
+    topic.commit("file", lines(&[(1, "ours")]));
+    topic.wt("sync --rebase").exits(1);
+    topic
+        .sh("git checkout --theirs file && git commit -qaC REBASE_HEAD")
+        .ok();
+    let extra = topic.commit("extra", "");
+    topic.wt("sync --continue").ok();
+    topic.wt("undo").ok().says("Change extra");
+    assert_eq!(
+        shop.git("for-each-ref --format=%(objectname) refs/wt/saved"),
+        extra
+    );
+}
+
+#[test]
+fn undo_gets_past_an_operation_that_only_pushed() {
+    for then in ["undo", "undo --push"] {
+        let (shop, _, topic) = behind_the_base();
+        let old = topic.head();
+        topic.sh("git wt-sync --rebase && git wt-sync --push").ok();
+        topic.wt("undo").ok().prints("stays as it was pushed");
+        topic.wt(then).ok();
+        assert_eq!(
+            [
+                topic.head() == old,
+                shop.at("../origin.git").git("rev-parse topic") == old
+            ],
+            [then == "undo", then != "undo"]
+        );
+    }
+}

@@ -40,6 +40,7 @@ entry_points!(
     exec,
     show,
     sync,
+    land,
     undo
 );
 

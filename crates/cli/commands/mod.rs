@@ -3,6 +3,7 @@
 pub(crate) mod add;
 pub(crate) mod doctor;
 pub(crate) mod exec;
+pub(crate) mod land;
 pub(crate) mod list;
 pub(crate) mod move_worktree;
 pub(crate) mod path;

@@ -1,14 +1,14 @@
 //! `git wt-sync`
 
-use anstyle::Style;
-use git_wt_core::{Context, Error, Repository, SyncOptions, SyncResult, Synced, Worktree};
+use git_wt_core::{Context, Error, Repository, SyncOptions, Synced, Worktree};
 use serde::Serialize;
 
 use crate::failure::{Failure, Outcome, succeed_if};
 use crate::spec::args::Args;
 use crate::spec::{DRY_RUN, Flag, JSON, Live, Spec, Values};
-use crate::term::text::{count, escape};
-use crate::term::ui::{DIM, GREEN, PLAIN, RED, Ui};
+
+use crate::term::ui::Ui;
+use crate::view::sync::{Line, print};
 
 const ALL: Flag = Flag::new("all", "Sync every worktree").short('a');
 const REBASE: Flag = Flag::new(
@@ -83,8 +83,8 @@ pub(crate) const SPEC: Spec = Spec {
         ),
         ("git wt-sync --all --rebase --push", "Do it."),
         (
-            "git wt-sync 2 --onto main",
-            "Take the branch of worktree 2 off its parent, and put it on main.",
+            "git wt-sync 1 --onto main",
+            "Take the branch of worktree 1 off its parent, and put it on main.",
         ),
     ],
     fails_when: "A remote cannot be reached, the parents form a loop, or a worktree has a conflict, failed to move, or had its push rejected. Skipping one is no failure.",
@@ -94,17 +94,6 @@ pub(crate) const SPEC: Spec = Spec {
 struct Report<'a> {
     dry_run: bool,
     worktrees: Vec<Line<'a>>,
-}
-
-#[derive(Serialize)]
-struct Line<'a> {
-    #[serde(flatten)]
-    worktree: crate::view::json::Identity,
-    result: &'static str,
-    message: &'a str,
-    advice: &'a [String],
-    pushed: bool,
-    conflicts: Vec<String>,
 }
 
 pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
@@ -189,18 +178,7 @@ fn stopped(args: &Args, context: &Context) -> Outcome<Vec<Worktree>> {
 
 fn report(args: &Args, ui: &Ui, results: &[Synced]) -> Outcome {
     if args.has(&JSON) {
-        let lines = results.iter().map(|synced| Line {
-            worktree: (&synced.worktree).into(),
-            result: look(synced.result).0,
-            message: &synced.message,
-            advice: &synced.advice,
-            pushed: synced.is_pushed,
-            conflicts: synced
-                .conflicts
-                .iter()
-                .map(|path| path.display().to_string())
-                .collect(),
-        });
+        let lines = results.iter().map(Into::into);
         return ui.print_json(Report {
             dry_run: args.has(&DRY_RUN),
             worktrees: lines.collect(),
@@ -211,69 +189,4 @@ fn report(args: &Args, ui: &Ui, results: &[Synced]) -> Outcome {
         ui.note("that is the plan; nothing was changed");
     }
     Ok(())
-}
-
-fn look(result: SyncResult) -> (&'static str, Style) {
-    match result {
-        SyncResult::FastForwarded => ("fast-forwarded", GREEN),
-        SyncResult::Rebased => ("rebased", GREEN),
-        SyncResult::Aborted => ("aborted", GREEN),
-        SyncResult::Conflict => ("conflict", RED),
-        SyncResult::Failed => ("failed", RED),
-        _ => ("skipped", PLAIN),
-    }
-}
-
-/// The parts of the report, in order. Within each, worktrees go by ID.
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
-enum Group {
-    Changed,
-    Stopped,
-    LeftAlone,
-}
-
-fn group(synced: &Synced) -> Group {
-    match synced.result {
-        SyncResult::Conflict | SyncResult::Failed => Group::Stopped,
-        SyncResult::Skipped if !synced.is_pushed => Group::LeftAlone,
-        _ => Group::Changed,
-    }
-}
-
-fn print(ui: &Ui, results: &[Synced]) -> Outcome {
-    let is_counted = |synced: &&Synced| synced.is_up_to_date() && results.len() > 1;
-    let (counted, mut shown): (Vec<_>, Vec<_>) = results.iter().partition(is_counted);
-    shown.sort_by_key(|synced| (group(synced), synced.worktree.id));
-
-    for synced in &shown {
-        let (name, style) = look(synced.result);
-        let is_labelled = synced.result == SyncResult::Failed
-            || (group(synced) == Group::LeftAlone && !synced.is_up_to_date());
-        let label = if is_labelled {
-            format!("{name}: ")
-        } else {
-            String::new()
-        };
-        let message = ui.paint(&format!("{label}{}", synced.message), style);
-        ui.print(format!(
-            "{}: {message}\n",
-            escape(&synced.worktree.to_string())
-        ))?;
-        for advice in &synced.advice {
-            ui.print(format!("  {}\n", ui.paint(advice, DIM)))?;
-        }
-    }
-    if counted.is_empty() {
-        return Ok(());
-    }
-    let noun = if shown.is_empty() {
-        "worktree"
-    } else {
-        "other worktree"
-    };
-    let verb = if counted.len() == 1 { "is" } else { "are" };
-    ui.print(format!(
-        "{} {verb} up to date\n",
-        count(counted.len(), noun)
-    ))
 }

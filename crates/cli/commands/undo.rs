@@ -29,7 +29,8 @@ pub(crate) const SPEC: Spec = Spec {
          the error says what it was. For example, once you have committed on a rebased branch, its rebase cannot be undone.",
         "A push is taken back only with `--push`, and only if the remote branch is still where the operation left it. \
          Without `--push` the pushes are named, and you can take them back later with `git wt-undo N --push`.",
-        "An undo is an operation too, and undoing it by its number is a redo. Operations last for `wt.keepDays`. A ref a \
+        "An undo is an operation too, and undoing it by its number is a redo. `git wt-sync --continue` and `--abort` are \
+         operations of their own. Operations last for `wt.keepDays`. A ref a \
          day under `refs/wt-undo/` keeps their commits from `git gc`.",
     ],
     flags: &[LIST, PUSH, DRY_RUN, JSON],
@@ -89,13 +90,10 @@ fn report(args: &Args, ui: &Ui, undone: &Undone) -> Outcome {
             pushes_left: &undone.pushes_left,
         })?;
     } else {
-        let verb = match (
-            undone.steps.is_empty() && !undone.pushes_left.is_empty(),
-            args.has(&DRY_RUN),
-        ) {
-            (true, _) => "only a push is left of",
-            (false, true) => "would undo",
-            (false, false) => "undid",
+        let verb = if args.has(&DRY_RUN) {
+            "would undo"
+        } else {
+            "undid"
         };
         ui.print(format!("{verb} operation {number}: {}\n", escape(summary)))?;
         for step in &undone.steps {

@@ -5,4 +5,5 @@ pub(crate) mod details;
 pub(crate) mod json;
 pub(crate) mod picker;
 pub(crate) mod rows;
+pub(crate) mod sync;
 pub(crate) mod tree;

@@ -41,6 +41,7 @@ pub use ops::{
     refresh_pull_requests, remove, repair, restore, sync,
 };
 pub use ops::{Destination, Otherwise};
+pub use ops::{LandMethod, LandOptions, Landed, land};
 pub use ops::{LoggedOperation, RefChange, UndoOptions, Undone, operations, undo};
 pub use ops::{MoveOptions, Moved, MovedAll, move_all, move_worktree};
 pub use ops::{Program, RemoveResult, Selection, clean_up, remove_all, restore_by_name};

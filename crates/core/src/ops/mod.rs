@@ -6,6 +6,7 @@ mod doctor;
 
 mod folder;
 
+mod land;
 mod move_worktree;
 mod pr;
 mod remove;
@@ -17,6 +18,7 @@ mod undo;
 pub use add::{AddOptions, Source, add};
 pub use create::{Added, CreateOptions};
 pub use doctor::{Finding, diagnose, repair};
+pub use land::{LandMethod, LandOptions, Landed, land};
 pub use move_worktree::{MoveOptions, Moved, MovedAll, move_all, move_worktree};
 pub use pr::{
     OpenPull, PullOptions, PullTarget, check_out_pull_request, open_pull_requests,

@@ -47,6 +47,19 @@ impl Lock {
         }
     }
 
+    /// Takes a lock that may be held for any length of time. `on_wait` is called if someone has it.
+    pub(crate) fn wait_for(path: &Path, on_wait: impl FnOnce()) -> Result<Self> {
+        disk::create_folder(disk::parent(path))?;
+        let open = || File::options().append(true).create(true).open(path);
+        if let Some(lock) = open().and_then(Self::attempt).or_cannot("lock", path)? {
+            return Ok(lock);
+        }
+        on_wait();
+        let mut lock = fd_lock::RwLock::new(open().or_cannot("lock", path)?);
+        std::mem::forget(lock.write().or_cannot("lock", path)?);
+        Ok(Self(lock))
+    }
+
     /// Locks `file` unless someone else has.
     pub(crate) fn attempt(file: File) -> io::Result<Option<Self>> {
         let mut lock = fd_lock::RwLock::new(file);

@@ -74,6 +74,34 @@ impl Worktree {
         Ok(())
     }
 
+    /// Fails if [`Self::run_hooks`] would skip a command of `key`. For hooks that are a check.
+    pub(crate) fn ensure_hooks_will_run(&self, key: &str) -> Result {
+        let own_config = self.repo.own_config(self)?;
+        let scripts = own_config.as_ref().unwrap_or(&self.repo.config).list(key);
+        if self.is_untrusted() && !scripts.is_empty() {
+            return Err(error!(
+                "it may have code from a fork, in which {key} is not run"
+            ));
+        }
+        Ok(())
+    }
+
+    /// Does what follows a `git merge` that has moved HEAD on from `old`. A failure is only a warning.
+    pub(crate) fn after_merge(&self, old: crate::Oid) {
+        self.set_orig_head(old);
+        self.run_git_hook("post-merge", &["0"], None)
+            .unwrap_or_else(|error| self.repo.context.warn(error));
+    }
+
+    /// Hooks compare HEAD with it, to see whether they have anything to install.
+    pub(crate) fn set_orig_head(&self, old: crate::Oid) {
+        let set = self
+            .git()
+            .args(["update-ref", "--no-deref", "ORIG_HEAD", &old.to_string()])
+            .run();
+        set.map_or_else(|error| self.repo.context.warn(error), drop);
+    }
+
     /// Runs one of git's hooks as git would from inside this worktree. In an untrusted one it does nothing.
     pub(crate) fn run_git_hook(
         &self,

@@ -11,7 +11,7 @@ use super::state::Underway;
 use crate::error::{Error, Result, error};
 use crate::inspect::Parents;
 use crate::write::Transaction;
-use crate::{Depth, Repository, Worktree, inspect, worktrees};
+use crate::{Depth, Oid, Repository, Worktree, inspect, worktrees};
 
 /// Syncs `targets`, for as long as `go_on` says so. An error means that no worktree was touched.
 pub fn sync(
@@ -74,6 +74,52 @@ pub fn sync(
         results.extend(syncer.sync_in_order(&siblings, options, go_on)?);
     }
     Ok(results)
+}
+
+/// Syncs worktrees of one repository in the order given, as part of a larger operation, and without a fetch.
+pub(in crate::ops) fn sync_within(
+    transaction: &Transaction,
+    targets: &[Worktree],
+    options: &SyncOptions,
+) -> Result<Vec<Synced>> {
+    let Some(first) = targets.first() else {
+        return Ok(Vec::new());
+    };
+    let mut syncer = Syncer {
+        repo: first.repo.clone(),
+        transaction: Some(transaction),
+        pretence: Pretence::default(),
+    };
+    syncer.sync_in_order(targets, options, &|| true)
+}
+
+/// What [`sync_within`] would come to in one worktree, and where its branch would be then.
+pub(in crate::ops) fn foresee_rebase(
+    worktree: &Worktree,
+    options: &SyncOptions,
+) -> Result<(Synced, Oid)> {
+    let mut syncer = Syncer {
+        repo: worktree.repo.clone(),
+        transaction: None,
+        pretence: Pretence::default(),
+    };
+    let options = SyncOptions {
+        dry_run: true,
+        ..options.clone()
+    };
+    let synced = syncer
+        .sync_in_order(std::slice::from_ref(worktree), &options, &|| true)?
+        .pop();
+    let repo = syncer.pretence.apply_to(&worktree.repo)?;
+    let tip = worktree
+        .branch
+        .as_ref()
+        .map(|branch| repo.refs.tip(branch))
+        .transpose()?
+        .flatten();
+    synced
+        .zip(tip)
+        .ok_or_else(|| error!("it is on no branch with commits"))
 }
 
 /// A sync in one repository.

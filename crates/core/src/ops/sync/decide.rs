@@ -50,7 +50,7 @@ pub(super) fn decide(worktree: &Worktree, round: &Round<'_>) -> Result<Decision>
         restack: None,
         push: None,
         publish: None,
-        is_someone_elses: is_someone_elses(worktree),
+        is_someone_elses: round.options.landing_on.is_none() && is_someone_elses(worktree),
         remarks: Vec::new(),
     };
     let is_protected = repo.is_protected(branch)?;
@@ -67,7 +67,9 @@ pub(super) fn decide(worktree: &Worktree, round: &Round<'_>) -> Result<Decision>
         is_protected,
     };
 
-    if let Some(decision) = planner.follow_upstream()? {
+    if round.options.landing_on.is_none()
+        && let Some(decision) = planner.follow_upstream()?
+    {
         return Ok(decision);
     }
     if is_protected {
@@ -178,7 +180,10 @@ impl Planner<'_> {
         }
 
         let onto = match &options.onto {
-            None => former.clone(),
+            None => Onto {
+                commit: options.landing_on.unwrap_or(former.commit),
+                ..former.clone()
+            },
             Some(name) => match parents.ancestors_from(&branch, name)?.first() {
                 Some(parent) => stack.onto_parent(parent)?,
                 None => stack.onto_base(),

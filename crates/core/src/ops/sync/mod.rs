@@ -19,7 +19,9 @@ mod stack;
 mod state;
 
 pub use all::sync;
+pub(super) use all::{foresee_rebase, sync_within};
 pub use outcome::{SyncOptions, SyncResult, Synced};
-pub(super) use published::push_destination;
+pub(super) use published::{push_destination, upstream_ref};
 pub(super) use resume::{Abandoned, abandoned, wind_up};
 pub use resume::{abort_sync, continue_sync};
+pub(super) use stack::parent_in_force;

@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use crate::error::Error;
-use crate::{Worktree, quote};
+use crate::{Oid, Worktree, quote};
 
 /// The choices of `git wt-sync`.
 #[derive(Clone, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
@@ -26,6 +26,8 @@ pub struct SyncOptions {
     /// As `push`, and also push the branches that are only ahead, or have never been pushed.
     #[serde(default)]
     pub publish: bool,
+    /// For a landing: rebase onto this commit of the parent, whatever the upstream has and whoever wrote the commits.
+    pub(crate) landing_on: Option<Oid>,
 }
 
 impl SyncOptions {

@@ -10,7 +10,7 @@ use crate::write::push::Push;
 use crate::{Branch, Repository, Worktree};
 
 /// The ref that mirrors what `branch` pulls from, also where git has none: for a pull ref, or in a bare clone.
-pub(super) fn upstream_ref(repo: &Repository, branch: &Branch) -> Option<BString> {
+pub(in crate::ops) fn upstream_ref(repo: &Repository, branch: &Branch) -> Option<BString> {
     let Some(tracking) = repo.tracking(branch) else {
         let base = repo
             .base_refs()

@@ -192,14 +192,7 @@ fn ensure_nothing_hidden(worktree: &Worktree, head: Oid) -> Result {
 fn run_hooks(worktree: &Worktree, plan: &Plan, replayed: &Replayed) {
     let warn = |outcome: Result| outcome.unwrap_or_else(|error| worktree.repo.context.warn(error));
     let (old, new) = (plan.old_tip.to_string(), replayed.tip.to_string());
-    // Hooks compare HEAD with it, to see whether they have anything to install.
-    warn(
-        worktree
-            .git()
-            .args(["update-ref", "--no-deref", "ORIG_HEAD", &old])
-            .run()
-            .map(drop),
-    );
+    worktree.set_orig_head(plan.old_tip);
     if plan.is_someone_elses {
         return;
     }

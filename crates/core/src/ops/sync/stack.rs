@@ -7,10 +7,11 @@ use bstr::{BString, ByteSlice};
 use super::published::upstream_ref;
 use crate::error::Result;
 use crate::find::{FORK, short_name};
+use crate::inspect::Parents;
 use crate::inspect::{Base, Graph, Ownership, Parent, is_merged_into, ownership};
 use crate::sys::text::lossy;
 use crate::write::successors::Rewrite;
-use crate::{Branch, Oid, Repository, Row};
+use crate::{Branch, Depth, Oid, Repository, Row, Worktree};
 
 /// The commit that a branch is to be rebased onto.
 #[derive(Clone)]
@@ -28,6 +29,26 @@ pub(super) struct Division {
     /// How many of those were a parent's.
     pub(super) inherited_and_kept: usize,
     pub(super) left_behind: Vec<Oid>,
+}
+
+/// The nearest parent of `branch` that exists and is not merged; `None` for the base.
+pub(in crate::ops) fn parent_in_force(
+    worktree: &Worktree,
+    branch: &Branch,
+) -> Result<Option<Parent>> {
+    let repo = &worktree.repo;
+    let all = crate::worktrees(repo)?;
+    let ancestors = Parents::new(repo, &all)?.ancestors(branch)?;
+    let base = Base::find(repo, false)?.filter(|_| !ancestors.is_empty());
+    let Some(base) = base else { return Ok(None) };
+    let rows = crate::inspect(&all, Depth::Fresh)?;
+    let mut stack = Stack {
+        repo,
+        base: &base,
+        rows: &rows,
+        graph: Graph::new(repo),
+    };
+    Ok(stack.onto(&ancestors)?.parent)
 }
 
 pub(super) struct Stack<'a> {

@@ -1,0 +1,151 @@
+//! `git wt-land`
+
+use git_wt_core::{LandMethod, LandOptions, Landed, Oid, Worktree, quote};
+use serde::Serialize;
+
+use crate::failure::{Failure, Outcome, succeed_if};
+use crate::spec::args::Args;
+use crate::spec::{DRY_RUN, Flag, JSON, Live, Spec, Values};
+use crate::term::text::count;
+use crate::term::ui::Ui;
+use crate::view::json::Identity;
+use crate::view::sync;
+
+const SQUASH: Flag = Flag::new("squash", "Land the commits as one");
+const MESSAGE: Flag = Flag::new("message", "With `--squash`: the commit's message")
+    .short('m')
+    .value("MESSAGE", Values::Free);
+const NO_FF: Flag = Flag::new("no-ff", "Land the commits under a merge commit");
+const KEEP: Flag = Flag::new("keep", "Keep the worktree and its branch");
+const NO_HOOKS: Flag = Flag::new("no-hooks", "Do not run `wt.preLand`");
+
+pub(crate) const SPEC: Spec = Spec {
+    name: "land",
+    summary: "Rebase, test and merge a branch locally, then remove its worktree",
+    usage: &["[TARGET] [--squash [-m MESSAGE] | --no-ff] [--keep] [--no-hooks] [-n] [--json]"],
+    description: &[
+        "Merges the branch of a worktree, by default the current one, into its parent: the branch that it is stacked on, \
+         or else the base. It rebases the branch, runs `wt.preLand` in its worktree, moves the parent, rebases the \
+         branch's children, and removes the worktree and the branch. It prints the path of the parent's worktree, or of \
+         the main one. It neither fetches nor pushes, and one `git wt-undo` takes all of it back.",
+        "What lands is exactly the files that `wt.preLand` passed. If the parent moves meanwhile, the branch is rebased \
+         and tested again, and landings that are started together take turns. After a conflict or a failing `wt.preLand` \
+         the parent is untouched: put it right, and run the command again.",
+        "It refuses uncommitted work in the branch's worktree. Uncommitted work in the parent's stays as it is, and the \
+         landing is refused if it would overwrite any file there, even an ignored one. It also refuses a parent that has \
+         diverged from its upstream, or has a git operation under way. A parent that is only behind its upstream is brought \
+         up to that on the way.",
+        "By default the parent is fast-forwarded. `--squash` and `--no-ff` make a commit with `git commit`, so your hooks \
+         and signing apply. Without `-m`, a squash's message is the first commit's, followed by the others' and a \
+         `Co-authored-by` line for each other author.",
+    ],
+    flags: &[SQUASH, MESSAGE, NO_FF, KEEP, NO_HOOKS, DRY_RUN, JSON],
+    operands: Values::Live(Live::Worktrees),
+    examples: &[
+        (
+            "git config wt.preLand 'test -f README'",
+            "Have every landing pass a check first, such as `make test`.",
+        ),
+        (
+            "git wt-land 1 --squash -n",
+            "See whether worktree 1 could be landed as one commit.",
+        ),
+    ],
+    fails_when: "The landing was refused, the rebase has a conflict, or `wt.preLand` failed; or it has landed, but a child could not be rebased.",
+};
+
+#[derive(Serialize)]
+struct Report<'a> {
+    dry_run: bool,
+    #[serde(flatten)]
+    worktree: Identity,
+    target: Target,
+    commits: usize,
+    removed: bool,
+    children: Vec<sync::Line<'a>>,
+}
+
+#[derive(Serialize)]
+struct Target {
+    branch: String,
+    path: String,
+    old: Oid,
+    new: Option<Oid>,
+}
+
+pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
+    args.at_most_operands(1)?;
+    args.at_most_one(&[SQUASH, NO_FF])?;
+    let mut options = LandOptions::default();
+    options.method = method(args)?;
+    options.keep = args.has(&KEEP);
+    options.no_hooks = args.has(&NO_HOOKS);
+    options.dry_run = args.has(&DRY_RUN);
+
+    crate::term::interrupt::allow_time_to_clean_up();
+    let worktree = super::named_or_current(&ui.context()?, &args.operands)?.remove(0);
+    let landed = git_wt_core::land(&worktree, &options)?;
+    announce(ui, &worktree, &landed);
+    if args.has(&JSON) {
+        ui.print_json(report(&worktree, &landed))?;
+    } else {
+        ui.print_path(&landed.path)?;
+    }
+    succeed_if(landed.children.iter().all(|child| child.problem.is_none()))
+}
+
+fn method(args: &Args) -> Outcome<LandMethod> {
+    let message = args.value(&MESSAGE).map(Into::into);
+    match message {
+        _ if args.has(&SQUASH) => Ok(LandMethod::Squash(message)),
+        Some(_) => Err(Failure::usage("--message goes with --squash")),
+        None if args.has(&NO_FF) => Ok(LandMethod::Merge),
+        None => Ok(LandMethod::FastForward),
+    }
+}
+
+fn announce(ui: &Ui, worktree: &Worktree, landed: &Landed) {
+    let (land, remove) = if landed.new.is_some() {
+        ("landed", "removed")
+    } else {
+        ("would land", "remove")
+    };
+    let removal = if landed.is_removed {
+        format!(", and {remove} it")
+    } else {
+        String::new()
+    };
+    ui.note(&format!(
+        "{land} {} of {worktree} on {}{removal}",
+        count(landed.commits, "commit"),
+        landed.target
+    ));
+    for child in &landed.children {
+        match &child.problem {
+            Some(problem) => ui.error(problem),
+            None => ui.note(&format!("{}: {}", child.worktree, child.message)),
+        }
+    }
+    if landed.new.is_some() && landed.is_removed && worktree.is_current {
+        ui.note(&format!(
+            "hint: your shell is in the removed folder; to leave it, run: cd {}",
+            quote(&landed.path)
+        ));
+    }
+}
+
+fn report<'a>(worktree: &Worktree, landed: &'a Landed) -> Report<'a> {
+    Report {
+        dry_run: landed.new.is_none(),
+        worktree: worktree.into(),
+        target: Target {
+            branch: landed.target.to_string(),
+            path: landed.path.display().to_string(),
+            old: landed.old,
+            new: landed.new,
+        },
+        commits: landed.commits,
+        removed: landed.is_removed,
+        children: landed.children.iter().map(Into::into).collect(),
+    }
+}

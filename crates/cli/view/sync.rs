@@ -1,0 +1,102 @@
+//! What became of each worktree in a sync, as text and as JSON.
+
+use anstyle::Style;
+use git_wt_core::{SyncResult, Synced};
+use serde::Serialize;
+
+use crate::failure::Outcome;
+use crate::term::text::{count, escape};
+use crate::term::ui::{DIM, GREEN, PLAIN, RED, Ui};
+
+#[derive(Serialize)]
+pub(crate) struct Line<'a> {
+    #[serde(flatten)]
+    worktree: crate::view::json::Identity,
+    result: &'static str,
+    message: &'a str,
+    advice: &'a [String],
+    pushed: bool,
+    conflicts: Vec<String>,
+}
+
+impl<'a> From<&'a Synced> for Line<'a> {
+    fn from(synced: &'a Synced) -> Self {
+        Self {
+            worktree: (&synced.worktree).into(),
+            result: look(synced.result).0,
+            message: &synced.message,
+            advice: &synced.advice,
+            pushed: synced.is_pushed,
+            conflicts: synced
+                .conflicts
+                .iter()
+                .map(|path| path.display().to_string())
+                .collect(),
+        }
+    }
+}
+
+fn look(result: SyncResult) -> (&'static str, Style) {
+    match result {
+        SyncResult::FastForwarded => ("fast-forwarded", GREEN),
+        SyncResult::Rebased => ("rebased", GREEN),
+        SyncResult::Aborted => ("aborted", GREEN),
+        SyncResult::Conflict => ("conflict", RED),
+        SyncResult::Failed => ("failed", RED),
+        _ => ("skipped", PLAIN),
+    }
+}
+
+/// The parts of the report, in order. Within each, worktrees go by ID.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum Group {
+    Changed,
+    Stopped,
+    LeftAlone,
+}
+
+fn group(synced: &Synced) -> Group {
+    match synced.result {
+        SyncResult::Conflict | SyncResult::Failed => Group::Stopped,
+        SyncResult::Skipped if !synced.is_pushed => Group::LeftAlone,
+        _ => Group::Changed,
+    }
+}
+
+pub(crate) fn print(ui: &Ui, results: &[Synced]) -> Outcome {
+    let is_counted = |synced: &&Synced| synced.is_up_to_date() && results.len() > 1;
+    let (counted, mut shown): (Vec<_>, Vec<_>) = results.iter().partition(is_counted);
+    shown.sort_by_key(|synced| (group(synced), synced.worktree.id));
+
+    for synced in &shown {
+        let (name, style) = look(synced.result);
+        let is_labelled = synced.result == SyncResult::Failed
+            || (group(synced) == Group::LeftAlone && !synced.is_up_to_date());
+        let label = if is_labelled {
+            format!("{name}: ")
+        } else {
+            String::new()
+        };
+        let message = ui.paint(&format!("{label}{}", synced.message), style);
+        ui.print(format!(
+            "{}: {message}\n",
+            escape(&synced.worktree.to_string())
+        ))?;
+        for advice in &synced.advice {
+            ui.print(format!("  {}\n", ui.paint(advice, DIM)))?;
+        }
+    }
+    if counted.is_empty() {
+        return Ok(());
+    }
+    let noun = if shown.is_empty() {
+        "worktree"
+    } else {
+        "other worktree"
+    };
+    let verb = if counted.len() == 1 { "is" } else { "are" };
+    ui.print(format!(
+        "{} {verb} up to date\n",
+        count(counted.len(), noun)
+    ))
+}

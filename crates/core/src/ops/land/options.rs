@@ -1,0 +1,53 @@
+//! What a landing is asked for, and what came of it.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use crate::{Branch, Oid, Synced};
+
+/// How the branch's commits get into the target.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum LandMethod {
+    /// As they are.
+    #[default]
+    FastForward,
+    /// Under a merge commit.
+    Merge,
+    /// As one commit, with this message or else one made from theirs.
+    Squash(Option<OsString>),
+}
+
+/// The choices of `git wt-land`.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct LandOptions {
+    /// Fast-forward, merge or squash.
+    pub method: LandMethod,
+    /// Keep the worktree and its branch.
+    pub keep: bool,
+    /// Do not run `wt.preLand`.
+    pub no_hooks: bool,
+    /// Check, but change nothing.
+    pub dry_run: bool,
+}
+
+/// What a landing did, or would do.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct Landed {
+    /// The branch that it landed on.
+    pub target: Branch,
+    /// The target's worktree, or the main one if it has none.
+    pub path: PathBuf,
+    /// Where the target was.
+    pub old: Oid,
+    /// Where it is now; `None` in a dry run.
+    pub new: Option<Oid>,
+    /// How many commits of the branch's went in.
+    pub commits: usize,
+    /// Whether the worktree was removed.
+    pub is_removed: bool,
+    /// The branches that were stacked on it, and what became of them.
+    pub children: Vec<Synced>,
+}
