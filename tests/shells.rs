@@ -16,6 +16,7 @@ impl Shell {
         let shop = forge.shop.clone();
         forge.open(77, None, "cart");
         shop.wt("pr").ok();
+        shop.root().write_script("bin/peculiar-program", "");
         ["-b feature/login", "-b 42", "-b doomed"]
             .iter()
             .for_each(|args| drop(shop.add(args)));
@@ -74,7 +75,7 @@ impl Shell {
         self
     }
 
-    fn exercise(mut self, shows_descriptions: bool) {
+    fn exercise(mut self) {
         for (keys, expected) in [
             ("git wt-rem\t", "wt-remove"),
             ("git wt-list --no-s\t", "wt-list --no-status"),
@@ -92,16 +93,33 @@ impl Shell {
             ("git wt-add -b new fea\t", "wt-add -b new feature/login"),
             ("git wt-add --restore \t", "wt-add --restore 3"),
             ("git wt-pr \t", "wt-pr 77"),
+            ("git wt-pr 77 \t", "wt-pr 77"),
+            ("git wt-switch pr:\t", "wt-switch pr:77"),
+            ("git wt-switch idl\t", "wt-switch idle-branch"),
+            (
+                "git wt-switch -c new fea\t",
+                "wt-switch -c new feature/login",
+            ),
+            (
+                "git wt-remove feature/login 4 \t",
+                "wt-remove feature/login 4 2",
+            ),
+            (
+                "git wt-exec 1 -- peculiar\t",
+                "wt-exec 1 -- peculiar-program",
+            ),
         ] {
             assert_eq!(self.complete(keys), expected);
         }
         self.terminal.press("git wt-remove \t\t");
-        let menu = self.terminal.expect(if shows_descriptions {
-            "worktree 1"
-        } else {
-            "feature/login"
-        });
-        assert!(!menu.contains("idle-branch"), "{menu}");
+        let menu = self.terminal.expect("feature/login");
+        assert!(
+            !menu.contains("idle-branch") && !menu.contains("worktree 1"),
+            "{menu}"
+        );
+        self.terminal.press("\x05\x15\n");
+        self.terminal.press("git wt-undo \t\t");
+        self.terminal.expect("removed worktree 3");
         self.terminal.press("\x05\x15\n");
 
         let (shop, login) = (self.shop.clone(), self.shop.root().at("shop-feature-login"));
@@ -112,6 +130,17 @@ impl Shell {
         self.assert_cwd("cd ..; wtcd -", &shop.at("src"));
         self.assert_cwd("wtcd 2", &shop.root().at("shop-42"));
         self.assert_cwd("wtcd 99", &shop.root().at("shop-42"));
+        self.assert_cwd("wtcd LOGIN", &login);
+        self.assert_cwd("wtcd --cre\t new -- touch ran", &shop.root().at("shop-new"));
+        assert!(shop.has("../shop-new/ran"));
+        self.terminal.press("wtcd --help\n");
+        self.terminal.expect("usage: wtcd NAME");
+
+        self.terminal.press("wtcd\n");
+        self.terminal.expect("preview");
+        self.terminal.press("idle\r");
+        self.terminal.expect("added worktree");
+        self.assert_cwd("", &shop.root().at("shop-idle-branch"));
 
         self.terminal.press("cd ~; git wt-remove zz\t END\n");
         assert!(!self.terminal.expect("<END>").contains("repository"));
@@ -134,15 +163,13 @@ fn bash() {
         "PS1='READY '; . /usr/share/bash-completion/bash_completion; eval \"$(git wt-path --shell bash)\"",
     )
     .respects_dash_c()
-    .exercise(false);
+    .exercise();
 }
 
 #[test]
 #[ignore = "needs zsh"]
 fn zsh() {
-    Shell::start("zsh", &zshrc(""))
-        .respects_dash_c()
-        .exercise(true);
+    Shell::start("zsh", &zshrc("")).respects_dash_c().exercise();
 }
 
 #[test]
@@ -151,16 +178,14 @@ fn zsh_with_gits_wrapper() {
     let wrapper = concat!(env!("CARGO_MANIFEST_DIR"), "/target/zsh-wrapper");
     assert!(std::path::Path::new(wrapper).join("_git").exists());
     // The wrapper of git 2.39 hands nothing over after -C, even for git's own commands.
-    Shell::start("zsh", &zshrc(wrapper)).exercise(true);
+    Shell::start("zsh", &zshrc(wrapper)).exercise();
 }
 
 #[test]
 #[ignore = "needs fish"]
 fn fish() {
     let config = "function fish_prompt; echo 'READY '; end; set fish_autosuggestion_enabled 0; git wt-path --shell fish | source";
-    Shell::start("fish", config)
-        .respects_dash_c()
-        .exercise(true);
+    Shell::start("fish", config).respects_dash_c().exercise();
 }
 
 #[test]
@@ -181,4 +206,14 @@ fn completion_writes_nothing_and_starts_nothing() {
     assert_eq!(shop.root().write_times(), before);
     let outside = shop.root().wt("path --complete worktrees").ok();
     assert_eq!(outside.stdout + &outside.stderr, "");
+}
+
+#[test]
+fn in_a_script_wtcd_goes_to_the_main_worktree_and_passes_failures_on() {
+    let shop = shop();
+    let topic = shop.add("-b topic");
+    shop.git("config wt.postAdd false");
+    let script = "eval \"$(git wt-path --shell bash)\"; wtcd; pwd; wtcd -c broken; echo $? $PWD; wtcd 1 2; echo $?";
+    let ran = Ran::of(topic.command("bash").args(["-uc", script]));
+    assert_eq!(ran.stdout, format!("{0}\n1 {0}-broken\n2\n", shop.str()));
 }

@@ -41,7 +41,7 @@ pub(crate) const SPEC: Spec = Spec {
          `git wt-doctor --fix` finishes one that was cut off.",
     ],
     flags: &[PATH, ALL, DRY_RUN, JSON],
-    operands: Values::Live(Live::Worktrees),
+    operands: Values::Live(Live::LinkedWorktrees),
     examples: &[
         (
             "cd \"$(git wt-move 1 feature/sign-in)\"",

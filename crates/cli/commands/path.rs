@@ -21,16 +21,21 @@ const COMPLETE: Flag = Flag::new(
 )
 .value("KIND", Values::Free);
 
+const WORD: Flag =
+    Flag::new("word", "With --complete: the start of the word").value("TEXT", Values::Free);
+
 pub(crate) const SPEC: Spec = Spec {
     name: "path",
     summary: "Print a worktree's path, or a shell function to go there",
     usage: &["[--subfolder] [TARGET]", "--shell bash|zsh|fish"],
     description: &[
         "Prints the absolute path of the worktree that TARGET names; by default, of the main worktree.",
-        "No program can change its shell's folder, so `--shell` prints a function that does, with completion. `wtcd 3` \
-         goes to worktree 3, into the same subfolder if it is there. `wtcd -` goes back to where the last `wtcd` was typed.",
+        "No program can change its shell's folder, so `--shell` prints a function that does, with completion. `wtcd` \
+         takes the arguments of `git wt-switch`: `wtcd 3` goes to worktree 3, into the same subfolder if it is there, \
+         and `wtcd -c topic` creates a branch and goes to its worktree. `wtcd -` goes back to where the last `wtcd` was \
+         typed. Alone, it opens the picker in an interactive shell, and goes to the main worktree in a script.",
     ],
-    flags: &[SUBFOLDER, SHELL, COMPLETE],
+    flags: &[SUBFOLDER, SHELL, COMPLETE, WORD],
     operands: Values::Live(Live::Worktrees),
     examples: &[
         ("cd \"$(git wt-path 1)\"", "Go to worktree 1."),
@@ -49,7 +54,8 @@ pub(crate) const SPEC: Spec = Spec {
 pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
     args.at_most_one(&[SUBFOLDER, SHELL, COMPLETE])?;
     if let Some(kind) = args.choice(&COMPLETE) {
-        return ui.print(crate::spec::completion::offer(kind, &args.operands).unwrap_or_default());
+        let offered = crate::spec::completion::offer(kind, &args.operands, args.choice(&WORD));
+        return ui.print(offered.unwrap_or_default());
     }
     if let Some(shell) = args.choice(&SHELL) {
         args.at_most_operands(0)?;

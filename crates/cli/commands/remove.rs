@@ -98,7 +98,7 @@ pub(crate) const SPEC: Spec = Spec {
         DRY_RUN,
         JSON,
     ],
-    operands: Values::Live(Live::Worktrees),
+    operands: Values::Live(Live::LinkedWorktrees),
     examples: &[
         (
             "git wt-remove --merged --gone -n",

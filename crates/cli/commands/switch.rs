@@ -16,7 +16,7 @@ use crate::term::text::escape;
 use crate::term::ui::Ui;
 use crate::view::picker::{self, Choice};
 
-const CREATE: Flag = Flag::new(
+pub(crate) const CREATE: Flag = Flag::new(
     "create",
     "Match whole names only, and create the branch if there is none",
 )
@@ -74,7 +74,7 @@ pub(crate) const SPEC: Spec = Spec {
         DRY_RUN,
         JSON,
     ],
-    operands: Values::Live(Live::Worktrees),
+    operands: Values::Live(Live::Destinations),
     examples: &[
         (
             "cd \"$(git wt-switch -c feature/login)\"",

@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use crate::failure::{Failure, Outcome};
 use crate::spec::args::Args;
-use crate::spec::{DRY_RUN, Flag, JSON, Spec, Values};
+use crate::spec::{DRY_RUN, Flag, JSON, Live, Spec, Values};
 use crate::term::table::{self, Cell, Column, Fit};
 use crate::term::text::{age, escape};
 use crate::term::ui::{BOLD, DIM, PLAIN, Ui, YELLOW};
@@ -34,7 +34,7 @@ pub(crate) const SPEC: Spec = Spec {
          day under `refs/wt-undo/` keeps their commits from `git gc`.",
     ],
     flags: &[LIST, PUSH, DRY_RUN, JSON],
-    operands: Values::Free,
+    operands: Values::Live(Live::Operations),
     examples: &[
         ("git wt-undo -n", "See what would be taken back."),
         ("git wt-undo", "Take back the last operation."),

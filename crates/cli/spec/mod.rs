@@ -5,8 +5,6 @@ pub(crate) mod completion;
 pub(crate) mod help;
 pub(crate) mod manual;
 
-pub(crate) use git_wt_core::Live;
-
 pub(crate) struct Spec {
     /// `list` for `git wt-list`.
     pub(crate) name: &'static str,
@@ -24,9 +22,35 @@ pub(crate) struct Spec {
 }
 
 impl Spec {
+    pub(crate) fn takes_many_operands(&self) -> bool {
+        let repeats = |form: &&str| form.contains("TARGET...") || form.contains("TARGET]...");
+        self.usage.iter().any(repeats)
+    }
+
+    pub(crate) fn takes_a_command(&self) -> bool {
+        self.usage.iter().any(|form| form.contains("-- COMMAND"))
+    }
+
     pub(crate) fn all_flags(&self) -> impl Iterator<Item = &'static Flag> {
         self.flags.iter().chain(COMMON_FLAGS)
     }
+}
+
+/// A kind of value that is looked up in the repository.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Live {
+    Worktrees,
+    /// Without the main one.
+    LinkedWorktrees,
+    /// Worktrees, and the branches and pull requests that have none.
+    Destinations,
+    /// Those that have no worktree.
+    Branches,
+    Revisions,
+    Restorable,
+    PullRequests,
+    /// The numbers of those that can be undone.
+    Operations,
 }
 
 /// What a value or an operand can be.

@@ -69,7 +69,7 @@ const SUBJECT: Column = Column {
     importance: 4,
 };
 
-pub(crate) const LIVE_COLUMNS: [Column; 11] = [
+const LIVE_COLUMNS: [Column; 11] = [
     ID, REPO, BRANCH, MOOD, CHANGES, BASE, REMOTE, PR, AGE, PATH, SUBJECT,
 ];
 
@@ -89,6 +89,22 @@ pub(crate) fn live_table(
     now: Timestamp,
 ) -> String {
     table::render(ui, &LIVE_COLUMNS, &live_cells(rows, layout, cwd, now))
+}
+
+/// In the picker a title is all that tells a pull request from the next, and the preview has the path.
+pub(crate) fn picker_columns() -> Vec<Column> {
+    let reweigh = |column: Column| {
+        let importance = match column.title {
+            title if title == PATH.title => 0,
+            title if title == SUBJECT.title => CHANGES.importance,
+            _ => column.importance,
+        };
+        Column {
+            importance,
+            ..column
+        }
+    };
+    LIVE_COLUMNS.map(reweigh).into()
 }
 
 /// The picker's row for a branch or a pull request that has no worktree.

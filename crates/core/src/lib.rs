@@ -27,11 +27,11 @@ pub use ids::{
     Removed, Renumbering, Worktree, all_repositories, removed, reset_ids, resolve, resolve_all,
     worktrees,
 };
-pub use inspect::Candidate;
 pub use inspect::{
     BaseStanding, Changes, Commit, Comparison, Depth, Details, Diff, FileStat, Live, Merged, Mood,
     Overlap, Row, Scope, Upstream, Watch, completions, details, inspect,
 };
+pub use inspect::{Candidate, Typed, target_completions};
 pub use inspect::{ConflictingPair, ParentStanding, conflicting_pairs};
 pub use oid::Oid;
 pub use ops::{

@@ -5,6 +5,7 @@ mod fixture;
 mod floor;
 mod lab;
 mod oracle;
+mod picker;
 mod removal;
 mod scenarios;
 mod table;
@@ -44,6 +45,7 @@ pub(crate) fn run(mut parser: lexopt::Parser) -> Result {
         ("many", scenarios::many as fn(&Lab) -> Result),
         ("large", scenarios::large),
         ("scale", scenarios::scale),
+        ("picker", picker::measure),
         ("conflicts", conflicts::run),
         ("removal", removal::run),
     ];
@@ -51,7 +53,7 @@ pub(crate) fn run(mut parser: lexopt::Parser) -> Result {
         .as_ref()
         .is_some_and(|only| !all.iter().any(|(name, _)| name == only))
     {
-        return Err("--only takes many, large, scale, conflicts or removal".into());
+        return Err("--only takes many, large, picker, scale, conflicts or removal".into());
     }
     let mut lab = Lab::new(worktrunk, seed, runs)?;
     lab.baseline = baseline;

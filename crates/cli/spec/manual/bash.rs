@@ -3,7 +3,7 @@
 use super::GENERATED;
 use crate::spec::{Flag, Spec, Values};
 
-pub(super) const HELPERS: &str = include_str!("shell/helpers.bash");
+const HELPERS: &str = include_str!("shell/helpers.bash");
 
 pub(super) fn completion(spec: &Spec) -> String {
     let value_case = |flag: &Flag| {
@@ -21,13 +21,20 @@ pub(super) fn completion(spec: &Spec) -> String {
         .map(|flag| format!("--{}", flag.long))
         .collect();
     let (name, flags, operands) = (spec.name, flags.join(" "), action(spec.operands));
+    let command = if spec.takes_a_command() {
+        "\t\t[[ $previous == -- ]] && __git_wt_command\n"
+    } else {
+        ""
+    };
     format!(
         r#"# {GENERATED}
 
 {HELPERS}
 _git_wt_{name}() {{
 	local previous=${{words[cword - 1]}} typed=$cur
-	[[ " ${{words[*]:0:cword}} " == *" -- "* ]] && return
+	if [[ " ${{words[*]:0:cword}} " == *" -- "* ]]; then
+{command}		return
+	fi
 	[[ $cur == --*=* ]] && previous=${{cur%%=*}}= typed=${{cur#*=}}
 	case $previous in
 {value_cases}	*)

@@ -4,6 +4,10 @@ use super::{GENERATED, quoted};
 use crate::SPECS;
 use crate::spec::{Flag, Spec, Values};
 
+/// Completes what follows `--` as a command line of its own.
+const AFTER_DASHES: &str = "set -l words (commandline -opc); set -e words[1..(contains -i -- -- $words)]; \
+    complete --do-complete=(string join -- \" \" (string escape -- $words) (commandline -ct))";
+
 pub(super) fn completion(spec: &Spec) -> String {
     format!(
         "# {GENERATED}\n\n{}",
@@ -33,7 +37,7 @@ pub(super) fn through_git() -> String {
     )
 }
 
-fn rules(spec: &Spec, complete: &str) -> String {
+pub(super) fn rules(spec: &Spec, complete: &str) -> String {
     let rule = |flag: &Flag| {
         let short = flag
             .short
@@ -57,8 +61,13 @@ fn rules(spec: &Spec, complete: &str) -> String {
             quoted(&flag.plain_help())
         )
     };
+    let command = if spec.takes_a_command() {
+        format!("{complete} -n 'contains -- -- (commandline -opc)' -a '({AFTER_DASHES})'\n")
+    } else {
+        String::new()
+    };
     format!(
-        "{complete} -f{}\n{}",
+        "{complete} -f{}\n{command}{}",
         action(spec.operands),
         spec.all_flags().map(rule).collect::<String>()
     )
@@ -71,7 +80,7 @@ fn action(values: Values) -> String {
         Values::Folders => " -a '(__fish_complete_directories)'".into(),
         Values::Live(kind) => {
             format!(
-                " -a '(command git-wt-path --complete {} -- (commandline -opc) 2>/dev/null)'",
+                " -a '(command git-wt-path --complete {} --word=(commandline -ct) -- (commandline -opc) 2>/dev/null)'",
                 crate::spec::completion::name(kind)
             )
         }

@@ -231,7 +231,19 @@ pub(super) const SECTIONS: &[(&str, &[Block])] = &[
                 "`worktrees`, a list of rows. With `--removed`, each also has `removed_at`, `restorable`, and `size`, the \
                  bytes that its restore point takes or null.",
             ),
-            Item("git wt-add, git wt-pr NUMBER", "`worktree`, a row."),
+            Item(
+                "git wt-add, git wt-switch, git wt-pr NUMBER",
+                "`worktree`, a row.",
+            ),
+            Item(
+                "git wt-switch -n",
+                "The same if the worktree exists. Otherwise `dry_run`, `name` and `creates_branch`.",
+            ),
+            Item(
+                "git wt-move",
+                "`dry_run`; `moved`, each with `id`, `path`, `branch`, `old_path` and `old_branch`; and `skipped`, each \
+                 with `id`, `path`, `branch` and `reason`.",
+            ),
             Item(
                 "git wt-pr",
                 "`pull_requests`: the keys of a row's `pr`, and `branch`, `fork` and the worktree's `id`.",

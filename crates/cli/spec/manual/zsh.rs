@@ -6,6 +6,12 @@ use crate::spec::{Flag, Spec, Values};
 pub(super) const HELPERS: &str = include_str!("shell/helpers.zsh");
 
 pub(super) fn completion(spec: &Spec) -> String {
+    let (name, summary, rules) = (spec.name, spec.summary, rules(spec));
+    format!("#compdef git-wt-{name}\n#description {summary}\n# {GENERATED}\n\n{HELPERS}\n{rules}")
+}
+
+/// The body of a completion function.
+pub(super) fn rules(spec: &Spec) -> String {
     let describe = |flag: &'static Flag| {
         let help = flag.plain_help().replace(':', r"\:");
         flag.spellings()
@@ -32,12 +38,7 @@ pub(super) fn completion(spec: &Spec) -> String {
         .map(|line| format!(" \\\n\t{}", quoted(&line)))
         .collect();
     format!(
-        r"#compdef git-wt-{}
-#description {}
-# {GENERATED}
-
-{HELPERS}
-local dashes=$words[(i)--]
+        r"local dashes=$words[(i)--]
 if (( dashes < CURRENT )); then
 	shift dashes words
 	(( CURRENT -= dashes ))
@@ -46,8 +47,7 @@ if (( dashes < CURRENT )); then
 fi
 
 _arguments -s{lines}
-",
-        spec.name, spec.summary
+"
     )
 }
 

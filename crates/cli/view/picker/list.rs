@@ -7,7 +7,7 @@ use nucleo_matcher::{Config, Matcher};
 
 use super::entry::Entry;
 use crate::term::table::Layout;
-use crate::view::rows::LIVE_COLUMNS;
+use crate::view::rows::picker_columns;
 
 pub(super) struct List {
     /// The worktrees, and then the candidates.
@@ -127,7 +127,7 @@ impl List {
         self.layout.take_if(|(made_for, _)| *made_for != width);
         let (_, layout) = self.layout.get_or_insert_with(|| {
             let rows: Vec<_> = self.entries.iter().map(|it| &it.cells[..]).collect();
-            (width, Layout::new(&LIVE_COLUMNS, &rows, Some(width)))
+            (width, Layout::new(&picker_columns(), &rows, Some(width)))
         });
         let shown = self.matches.iter().skip(self.first_shown).take(height);
         Page {

@@ -1,9 +1,10 @@
 //! What Tab offers. Nothing is written, no working file is read, and the network is not used.
 
 use std::collections::BTreeSet;
+use std::ffi::OsString;
 
 use crate::error::Result;
-use crate::ids::{registered, restorable};
+use crate::ids::{named_by, registered, restorable};
 use crate::sys::text::lossy;
 use crate::{Context, Repository, Worktree};
 
@@ -64,6 +65,50 @@ pub fn completions(context: &Context, kind: Live) -> Result<Vec<(String, String)
                 .collect()
         }
     })
+}
+
+/// What has been typed when Tab is pressed.
+#[derive(Clone, Copy, Debug)]
+pub struct Typed<'a> {
+    /// The start of the word that is to be completed.
+    pub word: &'a str,
+    /// The TARGETs before it.
+    pub earlier: &'a [OsString],
+}
+
+/// One TARGET for each worktree that has not been named yet, the main one first, each with a description.
+pub fn target_completions(
+    context: &Context,
+    typed: Typed<'_>,
+    with_main: bool,
+) -> Result<Vec<(String, String)>> {
+    let all = registered(&Repository::discover(context)?)?;
+    let named = typed
+        .earlier
+        .iter()
+        .flat_map(|it| named_by(&all, it, context.cwd()));
+    let named: Vec<_> = named.flatten().map(|worktree| &worktree.git_dir).collect();
+
+    let is_wanted = |it: &&Worktree| (with_main || !it.is_main) && !named.contains(&&it.git_dir);
+    let wanted = all.iter().filter(is_wanted);
+    Ok(wanted.filter_map(|it| best_name(it, typed.word)).collect())
+}
+
+/// The first of its names that starts with `word`, or else its branch: fish and zsh can match within a word too.
+fn best_name(worktree: &Worktree, word: &str) -> Option<(String, String)> {
+    let usual: Vec<_> = names_of(worktree).collect();
+    let prefixed = [
+        worktree.pull_number().map(|number| format!("pr:{number}")),
+        worktree.id.map(|id| format!("id:{id}")),
+        worktree.branch.as_ref().map(|it| format!("branch:{it}")),
+    ];
+    let has_prefix = |name: &String| word.contains(':') || name.starts_with("pr:");
+    let prefixed = prefixed.into_iter().flatten().filter(has_prefix);
+
+    let described = prefixed.map(|name| (name, worktree.to_string()));
+    let mut names = usual.iter().cloned().chain(described);
+    let fitting = names.find(|(name, _)| name.starts_with(word));
+    fitting.or_else(|| usual.last().cloned())
 }
 
 fn names_of(worktree: &Worktree) -> impl Iterator<Item = (String, String)> {

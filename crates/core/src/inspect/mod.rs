@@ -22,7 +22,7 @@ mod watch;
 pub use candidates::Candidate;
 pub use changes::Changes;
 pub use commit::Commit;
-pub use completion::{Live, completions};
+pub use completion::{Live, Typed, completions, target_completions};
 pub(crate) use facts::forget_facts;
 pub use history::Merged;
 pub(crate) use history::{FileChange, Graph, Ownership, changes_between, has_change_of, ownership};

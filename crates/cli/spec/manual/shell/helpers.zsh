@@ -7,8 +7,9 @@ __git_wt_live() {
 		return
 	fi
 	local line
-	local -a values
-	for line in ${(f)"$(command git-wt-path --complete $1 -- ${(z)LBUFFER} 2>/dev/null)"}; do
+	local -a values before=(${(z)LBUFFER})
+	[[ -n $PREFIX ]] && before[-1]=()
+	for line in ${(f)"$(command git-wt-path --complete $1 --word=$PREFIX -- $before 2>/dev/null)"}; do
 		values+=("${${line%%$'\t'*}//:/\\:}${${line#*$'\t'}:+:${line#*$'\t'}}")
 	done
 	_describe -t $1 $1 values

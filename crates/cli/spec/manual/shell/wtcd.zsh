@@ -1,4 +1,6 @@
-_wtcd() { __git_wt_live worktrees }
+_wtcd() {
+@RULES@
+}
 if (( $+functions[compdef] )); then
 	compdef _wtcd wtcd
 fi
