@@ -31,6 +31,7 @@ mod picker;
 mod pr;
 mod pr_create;
 mod pr_errors;
+mod prompt;
 mod refresh;
 mod refusals;
 mod remove;

@@ -242,3 +242,18 @@ fn on_a_terminal_it_redraws_follows_resizing_and_restores_the_screen() {
     kill_process(pid, Signal::INT).unwrap();
     assert!(terminal.finish().ends_with("\x1b[?25h\x1b[?1049l"));
 }
+
+#[test]
+fn q_ends_it_and_other_keys_do_not() {
+    let shop = shop();
+    let mut command = shop.command(binaries().join("git-wt-list"));
+    command.args(["--watch", "--current", "--format", "<{changes}>"]);
+    let mut terminal = Terminal::start(command, 80);
+    terminal.expect("<>");
+    terminal.press("x\n");
+    shop.write("new", "");
+    terminal.expect("<?1>");
+    terminal.press("q");
+    assert!(terminal.finish().ends_with("\x1b[?25h\x1b[?1049l"));
+    assert!(terminal.child.wait().unwrap().success());
+}

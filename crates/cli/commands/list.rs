@@ -1,17 +1,19 @@
 //! `git wt-list`
 
 use std::cmp::Reverse;
+use std::os::unix::ffi::OsStrExt;
 use std::sync::Arc;
 use std::time::Duration;
 
-use git_wt_core::{Context, Depth, Repository, Row, Watch};
+use git_wt_core::{Context, Depth, Repository, Row, Watch, Worktree};
 use jiff::Timestamp;
 
-use crate::failure::{Outcome, succeed_if};
+use crate::failure::{Failure, Outcome, succeed_if};
 use crate::spec::args::Args;
 use crate::spec::{Flag, JSON, Spec, Values};
 use crate::term::screen::Screen;
 use crate::term::ui::Ui;
+use crate::view::format::Format;
 use crate::view::rows::Layout;
 use crate::view::{conflicts, json, rows};
 
@@ -37,7 +39,13 @@ const MOOD: Flag = Flag::new("mood", "List only worktrees in this mood; may be r
 const SORT: Flag = Flag::new("sort", "Order by id, branch or age (newest first)")
     .value("KEY", Values::OneOf(&["id", "branch", "age"]));
 
-const WATCH: Flag = Flag::new("watch", "Keep the list up to date until Ctrl-C").short('w');
+const WATCH: Flag = Flag::new("watch", "Keep the list up to date until `q` or Ctrl-C").short('w');
+const CURRENT: Flag = Flag::new("current", "List only the worktree that you are in");
+const FORMAT: Flag = Flag::new(
+    "format",
+    "Print TEXT for each row, with its placeholders filled in",
+)
+.value("TEXT", Values::Free);
 
 pub(crate) const SPEC: Spec = Spec {
     name: "list",
@@ -73,9 +81,14 @@ pub(crate) const SPEC: Spec = Spec {
         "`--watch` redraws the table whenever files, refs or settings change; with `--json` it prints a line at the start and one for \
          each change. It relies on file notifications. If those cannot be had, it says so and polls, every 2 seconds for \
          active worktrees and every 10 for the rest.",
+        "`--format` takes `{id}`, `{branch}`, `{path}`, `{mood}`, `{changes}`, `{base}`, `{remote}`, `{pr}` and `{subject}`, \
+         which is the pull request's title or else the last commit's. Write `{{` and `}}` for braces. Values have no colour, and control characters in \
+         them are escaped. `--current` reads no other worktree; outside a repository it prints nothing and exits with 1. \
+         Together they make a line for a prompt. In the examples below, a branch called `$(reboot)` or `%F` stays text.",
     ],
     flags: &[
-        JSON, NO_STATUS, REFRESH, GLOBAL, REMOVED, MERGED, CONFLICTS, MOOD, SORT, WATCH,
+        JSON, NO_STATUS, REFRESH, GLOBAL, REMOVED, MERGED, CONFLICTS, MOOD, SORT, WATCH, CURRENT,
+        FORMAT,
     ],
     operands: Values::Free,
     examples: &[
@@ -91,6 +104,18 @@ pub(crate) const SPEC: Spec = Spec {
             "git wt-list --json --no-status",
             "Give a script the IDs, paths and branches, at once.",
         ),
+        (
+            r#"PS1='$(git wt-list --current --format "[{id}:{branch} {changes}] " 2>/dev/null)'$PS1"#,
+            "In `~/.bashrc`, put the worktree in the prompt.",
+        ),
+        (
+            "wt_prompt() { psvar[9]=$(git wt-list --current --format '[{id}:{branch} {changes}] ' 2>/dev/null) }",
+            "The same in `~/.zshrc`, followed by `precmd_functions+=(wt_prompt)` and `PROMPT='%9v'$PROMPT`.",
+        ),
+        (
+            "function fish_right_prompt; git wt-list --current --format '[{id}:{branch} {changes}]' 2>/dev/null; end",
+            "The same in `config.fish`.",
+        ),
     ],
     fails_when: "There is no repository, or a setting is wrong; or `--refresh` failed, in which case the list is still printed.",
 };
@@ -100,9 +125,20 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
     args.forbid_with(&NO_STATUS, &[MERGED, MOOD])?;
     args.forbid_with(&REMOVED, &[MERGED, MOOD, REFRESH, WATCH])?;
     args.forbid_with(&CONFLICTS, &[NO_STATUS, REMOVED, WATCH])?;
+    args.forbid_with(&CURRENT, &[GLOBAL, REMOVED, CONFLICTS])?;
+    args.forbid_with(&FORMAT, &[JSON, REMOVED, CONFLICTS])?;
+    let format = args
+        .value(&FORMAT)
+        .map(|text| Format::parse(text.as_bytes()));
+    let format = format.transpose().map_err(Failure::Usage)?;
+
     let context = ui.context()?;
+    let mut current = None;
     let repos = if args.has(&GLOBAL) {
         git_wt_core::all_repositories(&context)?
+    } else if args.has(&CURRENT) && !args.has(&REFRESH) {
+        current = Some(current_worktree(&context)?);
+        Vec::new()
     } else {
         vec![Repository::discover(&context)?]
     };
@@ -117,15 +153,11 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
         .filter_map(Result::err)
         .map(|error| ui.error(&error))
         .count();
-    let depth = if args.has(&NO_STATUS) {
-        Depth::Refs
-    } else {
-        Depth::Full
-    };
+    let depth = depth(args, format.as_ref());
     if args.has(&WATCH) {
-        return watch(args, ui, &context, depth);
+        return watch(args, ui, &context, depth, format.as_ref());
     }
-    let mut rows = Vec::new();
+    let mut rows = git_wt_core::inspect(current.as_slice(), depth)?;
     for repo in &repos {
         match git_wt_core::worktrees(repo)
             .and_then(|worktrees| git_wt_core::inspect(&worktrees, depth))
@@ -136,6 +168,11 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
     }
     let now = context.now();
     let rows = select(args, rows, now);
+    if let Some(format) = format {
+        // With no hints, which would appear at every prompt.
+        ui.print(format.lines(&rows, now))?;
+        return succeed_if(failed_refreshes == 0);
+    }
     if args.has(&CONFLICTS) {
         list_conflicts(args, ui, &rows)?;
     } else if args.has(&JSON) {
@@ -185,6 +222,21 @@ fn list_conflicts(args: &Args, ui: &Ui, rows: &[Row]) -> Outcome {
     ui.print(conflicts::text(ui, &pairs))
 }
 
+/// Outside a repository a prompt wants no message.
+fn current_worktree(context: &Context) -> Outcome<Worktree> {
+    git_wt_core::current_worktree(context)?.ok_or(Failure::Exit(1))
+}
+
+fn depth(args: &Args, format: Option<&Format>) -> Depth {
+    let is_filtered = args.has(&MERGED) || args.has(&MOOD);
+    let shows_status = !args.has(&NO_STATUS) && format.is_none_or(Format::needs_status);
+    if is_filtered || shows_status {
+        Depth::Full
+    } else {
+        Depth::Refs
+    }
+}
+
 fn note_work_set_aside(ui: &Ui, rows: &[Row]) {
     for worktree in rows
         .iter()
@@ -204,15 +256,22 @@ fn note_work_set_aside(ui: &Ui, rows: &[Row]) {
     }
 }
 
-fn watch(args: &Args, ui: &Ui, context: &Context, depth: Depth) -> Outcome {
+fn watch(
+    args: &Args,
+    ui: &Ui,
+    context: &Context,
+    depth: Depth,
+    format: Option<&Format>,
+) -> Outcome {
     let mut watch = Watch::start(context, args.has(&GLOBAL), depth)?;
     let mut screen = Screen::open(ui, !args.has(&JSON), watch.waker())?;
     while screen.is_wanted() {
         let now = context.now();
         let rows = select(args, watch.rows(), now);
-        screen.show(match args.has(&JSON) {
-            true => json::document(json::Worktrees::of(&rows, now), false)?,
-            false => {
+        screen.show(match format {
+            Some(format) => String::from_utf8_lossy(&format.lines(&rows, now)).into_owned(),
+            None if args.has(&JSON) => json::document(json::Worktrees::of(&rows, now), false)?,
+            None => {
                 rows::live_table(ui, &rows, layout(args), context.cwd(), now)
                     + if watch.is_polling() {
                         "(polling)\n"
@@ -229,6 +288,9 @@ fn watch(args: &Args, ui: &Ui, context: &Context, depth: Depth) -> Outcome {
 
 /// Filters and sorts as the flags ask.
 fn select(args: &Args, mut rows: Vec<Row>, now: Timestamp) -> Vec<Row> {
+    if args.has(&CURRENT) {
+        rows.retain(|row| row.worktree.is_current);
+    }
     if args.has(&MERGED) {
         rows.retain(|row| row.base.as_ref().is_some_and(|base| base.merged.is_some()));
     }

@@ -1,9 +1,12 @@
 //! Showing text that keeps changing: in place on a terminal, and one version after another in a pipe.
 
-use std::io::stdout;
+use std::io::{IsTerminal, Read, stdin, stdout};
+use std::sync::Arc;
 use std::sync::mpsc::{Receiver, channel};
 
-use rustix::termios::{LocalModes, OptionalActions, Termios, tcgetattr, tcsetattr};
+use rustix::termios::{
+    LocalModes, OptionalActions, SpecialCodeIndex, Termios, tcgetattr, tcsetattr,
+};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP, SIGWINCH};
 use signal_hook::iterator::Signals;
 
@@ -23,23 +26,26 @@ pub(crate) struct Screen<'a> {
 }
 
 impl<'a> Screen<'a> {
-    /// `wake` is called on a signal, after which [`Self::is_wanted`] should be.
+    /// `wake` is called on a signal or on `q`, after which [`Self::is_wanted`] should be.
     pub(crate) fn open(
         ui: &'a Ui,
         may_draw_in_place: bool,
-        wake: impl Fn() + Send + 'static,
+        wake: impl Fn() + Send + Sync + 'static,
     ) -> Outcome<Self> {
         let mut incoming = Signals::new([SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGTSTP, SIGWINCH])
             .map_err(|cause| Failure::io("cannot handle signals", &cause))?;
         let (sender, signals) = channel();
-        std::thread::spawn(move || {
-            incoming
-                .forever()
-                .try_for_each(|signal| sender.send(signal).map(|()| wake()))
-        });
+        let deliver = Arc::new(move |signal| sender.send(signal).map(|()| wake()));
+        let modes = tcgetattr(stdout()).ok().filter(|_| may_draw_in_place);
+        if modes.is_some() && stdin().is_terminal() {
+            let deliver = deliver.clone();
+            std::thread::spawn(move || wait_for_q().map(|()| deliver(SIGINT)));
+        }
+        std::thread::spawn(move || incoming.forever().try_for_each(&*deliver));
+
         let screen = Self {
             ui,
-            modes: tcgetattr(stdout()).ok().filter(|_| may_draw_in_place),
+            modes,
             signals,
             shown: None,
         };
@@ -93,7 +99,11 @@ impl<'a> Screen<'a> {
     /// A terminal that cannot be set up or restored has gone, so failures here are of no consequence.
     fn enter(&self) {
         if let Some(mut silent) = self.modes.clone() {
-            silent.local_modes.remove(LocalModes::ECHO);
+            silent
+                .local_modes
+                .remove(LocalModes::ECHO | LocalModes::ICANON);
+            silent.special_codes[SpecialCodeIndex::VMIN] = 1;
+            silent.special_codes[SpecialCodeIndex::VTIME] = 0;
             let _ = (
                 tcsetattr(stdout(), OptionalActions::Now, &silent),
                 self.ui.print(ENTER),
@@ -115,4 +125,10 @@ impl Drop for Screen<'_> {
     fn drop(&mut self) {
         self.leave();
     }
+}
+
+/// `None` if the keyboard goes away first.
+fn wait_for_q() -> Option<()> {
+    let mut keys = stdin().lock().bytes().map_while(Result::ok);
+    keys.any(|key| key == b'q').then_some(())
 }

@@ -2,6 +2,7 @@
 
 pub(crate) mod conflicts;
 pub(crate) mod details;
+pub(crate) mod format;
 pub(crate) mod json;
 pub(crate) mod picker;
 pub(crate) mod rows;

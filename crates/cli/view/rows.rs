@@ -227,7 +227,7 @@ pub(crate) fn removed_table(ui: &Ui, removed: &[Removed], cwd: &Path, now: Times
     table::render(ui, &columns, &removed.iter().map(cells).collect::<Vec<_>>())
 }
 
-fn branch(row: &Row) -> Cell {
+pub(crate) fn branch(row: &Row) -> Cell {
     match (&row.worktree.branch, row.worktree.head) {
         (Some(branch), _) => Cell::new(
             branch.to_string(),

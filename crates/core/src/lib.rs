@@ -23,6 +23,7 @@ pub use context::{Context, Notice};
 pub use error::{Error, Result};
 pub use find::{Branch, Checkout, Config, Operation, Repository};
 pub use forge::{Checks, PullRequest, PullState};
+pub use ids::current_worktree;
 pub use ids::{
     Removed, Renumbering, Worktree, all_repositories, removed, reset_ids, resolve, resolve_all,
     worktrees,

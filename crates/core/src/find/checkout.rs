@@ -165,18 +165,8 @@ impl Repository {
             .is_reftable()
             .then(|| self.heads_from_git())
             .transpose()?;
-        let linked = self.linked_git_dirs()?.into_iter().filter_map(|git_dir| {
-            let link = disk::read_line(&git_dir.join("gitdir"))
-                .ok()
-                .filter(|link| !link.is_empty())?;
-            let link = as_path(&link);
-            let dot_git = if link.is_absolute() {
-                link.to_owned()
-            } else {
-                disk::real_path(&git_dir.join(link))
-            };
-            Some((disk::parent(&dot_git).to_owned(), git_dir))
-        });
+        let linked = self.linked_git_dirs()?.into_iter();
+        let linked = linked.filter_map(|git_dir| Some((linked_folder(&git_dir)?, git_dir)));
         let places =
             std::iter::once((self.main_path.clone(), self.common_dir.clone())).chain(linked);
         let mut checkouts: Vec<_> = places
@@ -186,6 +176,20 @@ impl Repository {
             self.add_operations_kept_as_refs(&mut checkouts)?;
         }
         Ok(checkouts)
+    }
+
+    /// The one of [`Self::checkouts`] that has this git directory.
+    pub(crate) fn checkout_of(&self, git_dir: &Path) -> Result<Option<Checkout>> {
+        if self.refs.is_reftable() {
+            let mut all = self.checkouts()?.into_iter();
+            return Ok(all.find(|checkout| checkout.git_dir == git_dir));
+        }
+        let path = if git_dir == self.common_dir {
+            Some(self.main_path.clone())
+        } else {
+            linked_folder(git_dir)
+        };
+        Ok(path.map(|path| self.read_checkout(path, git_dir.to_owned(), None)))
     }
 
     /// Every folder in `worktrees/`, whether or not git can make sense of it.
@@ -362,6 +366,20 @@ impl Repository {
         }
         Ok(())
     }
+}
+
+/// Where git has registered the linked worktree with this git directory.
+fn linked_folder(git_dir: &Path) -> Option<PathBuf> {
+    let link = disk::read_line(&git_dir.join("gitdir"))
+        .ok()
+        .filter(|link| !link.is_empty())?;
+    let link = as_path(&link);
+    let dot_git = if link.is_absolute() {
+        link.to_owned()
+    } else {
+        disk::real_path(&git_dir.join(link))
+    };
+    Some(disk::parent(&dot_git).to_owned())
 }
 
 /// What HEAD says. With `core.preferSymlinkRefs` it is a link to a branch's name, and reads as `ref: NAME` here.

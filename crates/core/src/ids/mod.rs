@@ -2,6 +2,7 @@
 
 mod assign;
 mod cache;
+mod current;
 mod deleted_folder;
 mod digest;
 mod forge_answers;
@@ -17,6 +18,7 @@ mod worktree;
 
 pub(crate) use assign::Change;
 pub(crate) use cache::Entry;
+pub use current::current_worktree;
 pub(crate) use forge_answers::save_forge_answers;
 pub(crate) use places::ignore_own_folder;
 pub use removed::{Removed, removed};

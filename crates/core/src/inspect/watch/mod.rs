@@ -105,7 +105,7 @@ impl Watch {
     }
 
     /// A function that makes [`wait`](Self::wait) return early, from any thread.
-    pub fn waker(&self) -> impl Fn() + Send + use<> {
+    pub fn waker(&self) -> impl Fn() + Send + Sync + use<> {
         let inbox = self.inbox.clone();
         move || inbox.wake()
     }
