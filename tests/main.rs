@@ -44,6 +44,7 @@ mod restore_format_1;
 mod scan;
 mod shells;
 mod show;
+mod slots;
 mod stacks;
 mod support;
 mod switch;

@@ -87,6 +87,8 @@ impl From<&Removed> for Identity {
 #[derive(Default, Serialize)]
 pub(crate) struct Worktree<'a> {
     id: Option<u64>,
+    slot: Option<u32>,
+    port: Option<u16>,
     path: Cow<'a, str>,
     repo: Cow<'a, str>,
     main: bool,
@@ -188,6 +190,8 @@ impl<'a> Worktree<'a> {
         let worktree = &row.worktree;
         Self {
             id: worktree.id,
+            slot: worktree.slot,
+            port: worktree.port(),
             path: worktree.path.to_string_lossy(),
             repo: worktree.repo_path().to_string_lossy(),
             main: worktree.is_main,

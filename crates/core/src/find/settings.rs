@@ -17,6 +17,7 @@ pub(crate) struct Settings {
     pub(crate) keep_days: u32,
     /// In bytes.
     pub(crate) keep_size: u64,
+    pub(crate) port_base: u16,
 }
 
 impl Settings {
@@ -44,6 +45,7 @@ impl Settings {
             stale_days: days(config, "wt.staleDays", 7)?,
             keep_days: days(main_config, "wt.keepDays", 30)?,
             keep_size: size(main_config, "wt.keepSize", 2 << 30)?,
+            port_base: port(main_config, "wt.portBase", 10_000)?,
         })
     }
 
@@ -65,6 +67,14 @@ fn days(config: &Config, key: &str, default: u32) -> Result<u32> {
         .trim()
         .parse()
         .map_err(|_| Settings::invalid(key, &value, "is not a whole number of days"))
+}
+
+fn port(config: &Config, key: &str, default: u16) -> Result<u16> {
+    let Some(value) = config.string(key) else {
+        return Ok(default);
+    };
+    let port = value.trim().parse().ok().filter(|port| *port > 0);
+    port.ok_or_else(|| Settings::invalid(key, &value, "is not a port from 1 to 65535"))
 }
 
 /// A number of bytes, with one of git's suffixes or none.

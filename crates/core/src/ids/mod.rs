@@ -11,6 +11,7 @@ mod removed;
 mod reset;
 mod roster;
 mod shared;
+mod slots;
 mod stamp;
 mod store;
 mod target;

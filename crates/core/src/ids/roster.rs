@@ -1,5 +1,6 @@
 //! Keeping the cache and the stamps in step with git.
 
+use std::collections::HashSet;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -8,6 +9,7 @@ use super::cache::{Cache, Entry};
 use super::digest::Digest;
 use super::forge_answers::main_pull_request;
 use super::places::{ignore_own_folder, record_main_worktree};
+use super::slots::{self, Claim};
 use super::stamp::{highest_id_file, read_highest_id, write_highest_id};
 use super::{Reading, Stamp, Store, Worktree, removed};
 use crate::error::Result;
@@ -112,6 +114,19 @@ pub(crate) struct Reconciliation {
     checkouts: Vec<Checkout>,
     pub(super) seen: Vec<Seen>,
     recorded_highest_id: u64,
+    /// Of the linked worktrees, in the order of `seen`.
+    slots: Vec<Slot>,
+}
+
+struct Slot {
+    stored: Option<u32>,
+    assigned: u32,
+}
+
+impl Slot {
+    fn is_stored(&self) -> bool {
+        self.stored == Some(self.assigned)
+    }
 }
 
 impl Reconciliation {
@@ -170,8 +185,11 @@ impl Reconciliation {
             exists: &disk::occupied,
             new_uid: &disk::unique_name,
         };
+        let live = cache.worktrees.values().filter(|entry| entry.is_live());
+        let were_live = live.map(|entry| entry.id).collect();
         let assignment = assign(&mut cache, &census);
         Ok(Self {
+            slots: assign_slots(&checkouts[1..], &assignment.keys, &cache, &were_live),
             cache,
             assignment,
             checkouts,
@@ -201,6 +219,7 @@ impl Reconciliation {
     fn is_settled(&self) -> bool {
         self.changes().is_empty()
             && self.stamps_to_write().next().is_none()
+            && self.slots.iter().all(Slot::is_stored)
             && self
                 .entries()
                 .all(|(_, entry)| entry.id <= self.recorded_highest_id)
@@ -222,6 +241,11 @@ impl Reconciliation {
                     Ok(())
                 }
             })?;
+        }
+        for (seen, slot) in self.seen.iter().zip(&self.slots) {
+            if !slot.is_stored() {
+                slots::write(&seen.git_dir, slot.assigned, lock)?;
+            }
         }
         Ok(())
     }
@@ -268,15 +292,47 @@ impl Reconciliation {
             .zip(std::iter::once(main).chain(linked)))
         .map(|(checkout, (id, uid, forge_answer))| Worktree {
             id,
+            slot: Some(0),
             uid,
             forge_answer,
             checkout,
             repo: repo.clone(),
         })
         .collect();
+        for (worktree, slot) in worktrees[1..].iter_mut().zip(&self.slots) {
+            worktree.slot = (is_saved || slot.is_stored()).then_some(slot.assigned);
+        }
         worktrees.sort_by_key(|worktree| worktree.id.unwrap_or(u64::MAX));
         worktrees
     }
+}
+
+/// `keys` name the entries of `linked`. `were_live` has the IDs that the cache had as live before this look.
+fn assign_slots(
+    linked: &[Checkout],
+    keys: &[String],
+    cache: &Cache,
+    were_live: &HashSet<u64>,
+) -> Vec<Slot> {
+    let claim = |(checkout, key): (&Checkout, &String)| {
+        let id = cache.worktrees.get(key).map_or(0, |entry| entry.id);
+        Claim {
+            id,
+            stored: slots::read(&checkout.git_dir),
+            was_live: were_live.contains(&id),
+        }
+    };
+    let claims: Vec<_> = linked.iter().zip(keys).map(claim).collect();
+
+    let slot = |(claim, assigned): (&Claim, u32)| Slot {
+        stored: claim.stored,
+        assigned,
+    };
+    claims
+        .iter()
+        .zip(slots::assign(&claims))
+        .map(slot)
+        .collect()
 }
 
 /// A worktree that is still being made may yet be rolled back, so it gets no ID.

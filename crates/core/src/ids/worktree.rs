@@ -7,12 +7,17 @@ use std::sync::Arc;
 
 use crate::{Checkout, PullRequest, Repository};
 
+const PORTS_PER_SLOT: u32 = 10;
+
 /// A worktree with its ID. It dereferences to what git knows about it.
 #[derive(Clone)]
 #[non_exhaustive]
 pub struct Worktree {
     /// 0 for the main worktree; `None` only if a new ID could not be stored.
     pub id: Option<u64>,
+    /// A small number that no other live worktree of the repository has: 0 for the main one, and `None` only if a new
+    /// one could not be stored.
+    pub slot: Option<u32>,
     pub(crate) uid: Option<String>,
     /// The forge's last answer, which may be that there is no pull request.
     pub(crate) forge_answer: Option<PullRequest>,
@@ -24,6 +29,12 @@ impl Worktree {
     /// The main worktree of its repository.
     pub fn repo_path(&self) -> &Path {
         &self.repo.main_path
+    }
+
+    /// The first of its ten ports: `wt.portBase` + 10 × its slot, unless that is beyond 65535.
+    pub fn port(&self) -> Option<u16> {
+        let offset = u16::try_from(self.slot?.checked_mul(PORTS_PER_SLOT)?).ok()?;
+        self.repo.settings.port_base.checked_add(offset)
     }
 
     /// Its pull request, as last heard from the forge.

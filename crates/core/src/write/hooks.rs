@@ -29,6 +29,8 @@ impl Worktree {
         command
             .env("PWD", &self.path)
             .env("GIT_WT_ID", number(self.id))
+            .env("GIT_WT_SLOT", number(self.slot.map(u64::from)))
+            .env("GIT_WT_PORT", number(self.port().map(u64::from)))
             .env("GIT_WT_PATH", &self.path)
             .env(
                 "GIT_WT_BRANCH",
