@@ -4,6 +4,7 @@ mod conflicts;
 mod fixture;
 mod floor;
 mod lab;
+mod log;
 mod oracle;
 mod picker;
 mod removal;
@@ -48,12 +49,17 @@ pub(crate) fn run(mut parser: lexopt::Parser) -> Result {
         ("picker", picker::measure),
         ("conflicts", conflicts::run),
         ("removal", removal::run),
+        ("log", log::run),
     ];
     if only
         .as_ref()
         .is_some_and(|only| !all.iter().any(|(name, _)| name == only))
     {
-        return Err("--only takes many, large, picker, scale, conflicts or removal".into());
+        return Err(format!(
+            "--only takes one of: {}",
+            all.map(|(name, _)| name).join(", ")
+        )
+        .into());
     }
     let mut lab = Lab::new(worktrunk, seed, runs)?;
     lab.baseline = baseline;

@@ -96,7 +96,14 @@ pub(super) const SECTIONS: &[(&str, &[Block])] = &[
             ),
             Item(
                 "wt.keepDays",
-                "How long a removed worktree can be restored; by default 30.",
+                "For how many days a removed worktree can be restored, and an operation undone; by default 30.",
+            ),
+            Item(
+                "wt.protect",
+                "A glob of long-lived branches, such as `stable-*`. They are only ever fast-forwarded, and are never pushed, \
+                 deleted, stale or swept away. It may have several values, and an empty one clears those before it. By default they \
+                 are `main`, `master`, `trunk`, `develop`, `staging`, `production`, `release/*` and `release-[0-9]*`. The base \
+                 always counts.",
             ),
             Item(
                 "wt.discard",
@@ -110,7 +117,7 @@ pub(super) const SECTIONS: &[(&str, &[Block])] = &[
                 "How much space the other ignored folders of all restore points may take; by default `2g`. Beyond it the \
                  largest are deleted first, but none within a day of its removal.",
             ),
-            Item("wt.postAdd, wt.preRemove", "See HOOKS."),
+            Item("wt.postAdd, wt.preRemove, wt.preLand", "See HOOKS."),
             Item(
                 "wt.HOST.forge",
                 "`github` or `gitlab`. By default it is guessed from the host's name.",
@@ -125,7 +132,7 @@ pub(super) const SECTIONS: &[(&str, &[Block])] = &[
             ),
             Item(
                 "branch.NAME.wtParent",
-                "The branch that `git wt-sync --rebase` stacks this one on.",
+                "The branch's parent: a local branch, or a remote one such as `origin/release/1.x`. `git wt-sync --onto` changes it.",
             ),
         ],
     ),
@@ -133,7 +140,7 @@ pub(super) const SECTIONS: &[(&str, &[Block])] = &[
         "HOOKS",
         &[
             Text(
-                "`wt.postAdd` runs after a worktree is added, and `wt.preRemove` before one is removed. \
+                "`wt.postAdd` runs after a worktree is added, `wt.preRemove` before one is removed, and `wt.preLand` before its branch is landed. \
               Each may have several values, which `sh` runs in order, in the worktree, until one fails. An empty value \
               clears those before it. No command is ever read from a checked-out file.",
             ),
@@ -268,8 +275,18 @@ pub(super) const SECTIONS: &[(&str, &[Block])] = &[
             ),
             Item(
                 "git wt-sync",
-                "`dry_run`; `worktrees` (`id`, `path`, `branch`, `result`, `message`, `pushed`, `conflicts`). `result` \
+                "`dry_run`; `worktrees` (`id`, `path`, `branch`, `result`, `message`, `advice`, `pushed`, `conflicts`). `result` \
                              is `fast-forwarded`, `rebased`, `skipped`, `conflict`, `failed` or `aborted`.",
+            ),
+            Item(
+                "git wt-land",
+                "`dry_run`; the worktree's `id`, `path` and `branch`; `target` (`branch`, `path`, `old`, and `new`, which is null in a \
+                 dry run); `commits`; `removed`; and `children`, which are as the `worktrees` of `git wt-sync`.",
+            ),
+            Item(
+                "git wt-undo",
+                "`dry_run`; `operation`; `steps`; `pushes_left`. With `--list`, only `operations`. An operation has `number`, `time`, \
+                 `command`, `summary`, `undone` and `refs` (`name`, `old`, `new`).",
             ),
             Text(
                 "A row has these keys. With `--no-status`, `changes`, `upstream`, `base` and `mood` are null.",
@@ -286,6 +303,10 @@ pub(super) const SECTIONS: &[(&str, &[Block])] = &[
             Item(
                 "locked, note, error",
                 "The lock's reason, which may be empty; the branch's description; why it could not be read.",
+            ),
+            Item(
+                "work_set_aside",
+                "Whether a sync that has stopped holds the uncommitted work.",
             ),
             Item(
                 "operation",
