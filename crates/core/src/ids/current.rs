@@ -30,6 +30,7 @@ pub fn current_worktree(context: &Context) -> Result<Option<Worktree>> {
 fn as_cached(repo: &Arc<Repository>, checkout: Checkout) -> Option<Worktree> {
     if checkout.is_main {
         return Some(Worktree {
+            slot: Some(0),
             id: Some(0),
             uid: None,
             forge_answer: main_pull_request(repo, &checkout),
@@ -53,6 +54,7 @@ fn as_cached(repo: &Arc<Repository>, checkout: Checkout) -> Option<Worktree> {
     })?;
 
     Some(Worktree {
+        slot: Some(super::slots::read(&checkout.git_dir)?),
         id: Some(entry.id),
         uid: entry.uid,
         forge_answer: entry.pr.map(|pr| *pr),
