@@ -188,3 +188,21 @@ fn the_doctor_leaves_the_work_where_it_is_if_the_copy_has_been_discarded() {
     shop.wt("doctor --fix").ok().says("keeps its copy");
     assert_eq!(shop.read("new"), "new\n");
 }
+
+#[test]
+fn a_change_inside_a_submodule_and_a_nested_repository_stay_behind() {
+    let shop = shop();
+    shop.root().init("library", "");
+    shop.sh("git submodule -q add ../library && git commit -qm Library")
+        .ok();
+    shop.init("nested", "");
+    shop.write("library/README", "edited\n");
+    shop.write("new", "new\n");
+
+    let ran = shop
+        .wt("add --carry -b topic")
+        .says("left behind: library, nested/");
+    assert_eq!(shop.printed(ran).git("status --short"), "?? new");
+    assert_eq!(shop.read("library/README"), "edited\n");
+    assert!(shop.has("nested/README") && !shop.has("new"));
+}

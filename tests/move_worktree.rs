@@ -76,7 +76,6 @@ fn a_rename_takes_everything_along_also_through_undo_and_redo() {
     assert_moved();
 
     let commit = moved.commit("later", "");
-    shop.git("branch topic-x");
     shop.root().write("shop-topic/squatter", "");
     shop.wt("undo 6").fails("already exists");
     shop.root().delete("shop-topic");

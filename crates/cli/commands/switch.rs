@@ -16,7 +16,7 @@ use crate::term::text::escape;
 use crate::term::ui::Ui;
 use crate::view::picker::{self, Choice};
 
-pub(crate) const CREATE: Flag = Flag::new(
+const CREATE: Flag = Flag::new(
     "create",
     "Match whole names only, and create the branch if there is none",
 )
@@ -115,7 +115,7 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
         Destination::find(&context, name, &otherwise(args, names), &options)?
     };
     match &destination {
-        Destination::Several(matches) if picker::is_possible() && !args.has(&JSON) => {
+        Destination::Several { matches, .. } if picker::is_possible() && !args.has(&JSON) => {
             return pick(args, ui, &query_for(name, matches), command);
         }
         Destination::New(_) | Destination::PullRequest(_) if args.has(&DRY_RUN) => {

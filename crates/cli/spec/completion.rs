@@ -94,12 +94,14 @@ fn flags_kind(spec: &Spec, args: &Args) -> Option<Live> {
 
 /// `None` if the command has all the operands that it takes.
 fn next_operand(spec: &Spec, args: &Args, kind: Live) -> Option<Live> {
+    let creates = spec
+        .flags
+        .iter()
+        .any(|it| it.long == "create" && args.has(it));
     match args.operands.len() {
         _ if args.operands_before_dashes.is_some() && spec.takes_a_command() => None,
         0 => Some(kind),
-        1 if kind == Live::Destinations && args.has(&crate::commands::switch::CREATE) => {
-            Some(Live::Revisions)
-        }
+        1 if kind == Live::Destinations && creates => Some(Live::Revisions),
         _ => spec.takes_many_operands().then_some(kind),
     }
 }

@@ -44,7 +44,9 @@ fn files() -> Vec<(String, String)> {
 /// The `wtcd` function, with its completion.
 pub(crate) fn wtcd(shell: &str) -> String {
     const FUNCTION: &str = include_str!("shell/wtcd.sh");
-    let spec = &crate::commands::switch::SPEC;
+    let Some(spec) = SPECS.iter().find(|spec| spec.name == "switch") else {
+        return String::new();
+    };
     let script = match shell {
         "fish" => [
             include_str!("shell/wtcd.fish"),

@@ -162,7 +162,7 @@ impl Maker<'_> {
 
     /// What `git wt-show` prints.
     fn summary(&self, worktree: &Worktree) -> Result<Vec<Cell>> {
-        let comparison = Comparison::new(worktree, None)?;
+        let comparison = Comparison::with_parent(worktree)?;
         let files = Diff::new(worktree, &comparison, Scope::Branch)?.files()?;
         let found = git_wt_core::details(worktree, &comparison)?;
         let now = self.context.now();
@@ -173,7 +173,7 @@ impl Maker<'_> {
     }
 
     fn diff(&self, worktree: &Worktree) -> Result<Vec<Cell>> {
-        let comparison = Comparison::new(worktree, None)?;
+        let comparison = Comparison::with_parent(worktree)?;
         let base = comparison.name.as_deref().unwrap_or("the start");
         let parts = [
             (Scope::Dirty, "Uncommitted".to_owned()),

@@ -5,6 +5,7 @@ mod create;
 mod doctor;
 
 mod folder;
+mod idle;
 
 mod land;
 mod move_worktree;

@@ -29,8 +29,13 @@ pub enum Otherwise {
 pub enum Destination {
     /// A worktree that exists.
     Worktree(Worktree),
-    /// Any of these. The user has to choose.
-    Several(Vec<Worktree>),
+    /// The user has to choose.
+    Several {
+        /// What was asked for.
+        name: OsString,
+        /// The worktrees that it may mean.
+        matches: Vec<Worktree>,
+    },
     /// A worktree that has to be added.
     New(Source),
     /// A pull request that has no worktree.
@@ -59,7 +64,7 @@ impl Destination {
         let all = worktrees(&repo)?;
         let named = named_by(&all, name, context.cwd())?;
         if !named.is_empty() {
-            return Ok(Self::one_of(named));
+            return Ok(Self::one_of(name, named));
         }
         if let Some(pull) = pull_request(name) {
             return Ok(Self::PullRequest(pull));
@@ -89,15 +94,18 @@ impl Destination {
                 if matches.is_empty() {
                     return Err(offer_to_create(not_a_target, branch));
                 }
-                Ok(Self::one_of(matches))
+                Ok(Self::one_of(name, matches))
             }
         }
     }
 
-    fn one_of(matches: Vec<&Worktree>) -> Self {
+    fn one_of(name: &OsStr, matches: Vec<&Worktree>) -> Self {
         match matches[..] {
             [only] => Self::Worktree(only.clone()),
-            _ => Self::Several(matches.into_iter().cloned().collect()),
+            _ => Self::Several {
+                name: name.into(),
+                matches: matches.into_iter().cloned().collect(),
+            },
         }
     }
 
@@ -109,7 +117,7 @@ impl Destination {
         };
         match self {
             Self::Worktree(worktree) => enter(worktree, options),
-            Self::Several(matches) => Err(ambiguous(&matches)),
+            Self::Several { name, matches } => Err(ambiguous(&name, &matches)),
             Self::New(source) => add_or_join(&Repository::discover(context)?, &source, &options),
             Self::PullRequest(_) if options.carry => Err(error!(
                 "work can only be carried to a pull request that has a worktree"
@@ -179,10 +187,10 @@ fn offer_to_create(error: Error, name: &OsStr) -> Error {
     }
 }
 
-fn ambiguous(matches: &[Worktree]) -> Error {
+fn ambiguous(name: &OsStr, matches: &[Worktree]) -> Error {
     let describe = |worktree: &Worktree| format!("{worktree} at {}", worktree.path.display());
     let first = matches.first().map(Worktree::target).unwrap_or_default();
-    error!("that name matches {} worktrees", matches.len())
+    error!("'{}' matches {} worktrees", name.display(), matches.len())
         .with_details(matches.iter().map(describe))
         .hint("to go to the first", format!("git wt-switch {first}"))
 }

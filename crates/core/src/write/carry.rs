@@ -100,9 +100,9 @@ impl Work {
         // A filter or a change of line ends may not give the same bytes back.
         let objects = self.source.repo.objects();
         for Bytes(path) in &self.paths {
-            let is_unmerged = objects.lookup(target.files, path)?
+            let is_unchanged = objects.lookup(target.files, path)?
                 == objects.lookup(self.recorded.files_tree, path)?;
-            if is_unmerged && disk::is_file_in(&self.source.path, as_path(path)) {
+            if is_unchanged && disk::is_file_in(&self.source.path, as_path(path)) {
                 let original = self.source.path.join(as_path(path));
                 target.copies.insert(path.clone(), original);
             }

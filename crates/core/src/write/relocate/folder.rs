@@ -4,7 +4,7 @@ use std::fs;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
-use crate::error::{OrFail, Result};
+use crate::error::{OrFail, Result, error};
 use crate::find::linked_git_dir;
 use crate::sys::disk;
 use crate::sys::git::Git;
@@ -25,10 +25,9 @@ pub(super) fn rename(from: &Path, to: &Path) -> Result {
         missing.into_iter().for_each(|it| drop(fs::remove_dir(it)));
     }
     match renamed {
-        Err(cause) if cause.kind() == ErrorKind::CrossesDevices => Err(crate::error::error!(
-            "{} is on another file system",
-            to.display()
-        )),
+        Err(cause) if cause.kind() == ErrorKind::CrossesDevices => {
+            Err(error!("{} is on another file system", to.display()))
+        }
         renamed => renamed.or_cannot("rename its folder to", to),
     }?;
     disk::flush(disk::parent(to))

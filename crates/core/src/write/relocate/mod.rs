@@ -98,8 +98,10 @@ pub(crate) fn recover_move(
         return task.finish();
     }
     if !has_begun {
-        folder::link(repo, &from, relocation)
-            .or_else(|error| if from.exists() { Err(error) } else { Ok(()) })?;
+        // It may have been on its way back, after the branch could not be renamed.
+        if from.exists() {
+            folder::link(repo, &from, relocation)?;
+        }
         return end(task, relocation);
     }
 
