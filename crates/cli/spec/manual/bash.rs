@@ -1,6 +1,6 @@
 //! Completion for bash. Git's own completion loads the file, and calls `_git_wt_NAME` with `$cur`, `$words` and `$cword` set.
 
-use super::GENERATED;
+use super::generated::GENERATED;
 use crate::spec::{Flag, Spec, Values};
 
 const HELPERS: &str = include_str!("shell/helpers.bash");

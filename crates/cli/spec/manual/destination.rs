@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use git_wt_core::{Error, quote};
 
+use super::files::files;
 use crate::failure::{Failure, Outcome};
 
 const SYSTEM_SHARES: [&str; 2] = ["/usr/local/share", "/usr/share"];
@@ -75,7 +76,7 @@ impl Destination {
             }
             Ok(path)
         };
-        super::files().into_iter().map(install).collect()
+        files().into_iter().map(install).collect()
     }
 
     /// What the user has to add to which startup file before the files are found.

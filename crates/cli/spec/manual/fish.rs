@@ -1,6 +1,6 @@
 //! Completion for fish.
 
-use super::{GENERATED, quoted};
+use super::generated::{GENERATED, quoted};
 use crate::SPECS;
 use crate::spec::{Flag, Spec, Values};
 

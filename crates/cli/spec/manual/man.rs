@@ -2,7 +2,7 @@
 
 use roff::{Roff, bold, roman};
 
-use super::GENERATED;
+use super::generated::GENERATED;
 use super::overview::{Block, SECTIONS};
 use crate::SPECS;
 use crate::spec::Spec;

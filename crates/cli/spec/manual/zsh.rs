@@ -1,6 +1,6 @@
 //! Completion for zsh, under its own `_git` and under the wrapper that comes with git.
 
-use super::{GENERATED, quoted};
+use super::generated::{GENERATED, quoted};
 use crate::spec::{Flag, Spec, Values};
 
 pub(super) const HELPERS: &str = include_str!("shell/helpers.zsh");

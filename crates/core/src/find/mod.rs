@@ -1,4 +1,4 @@
-//! Stage one: find the repository, its settings, its refs and its worktrees. Nothing here writes.
+//! Finding the repository, its settings, its refs and its worktrees. Nothing here writes.
 
 mod base;
 mod branch;

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::digest::Digest;
-use super::forge_answers::main_pull_request;
+use super::main_answer::main_pull_request;
 use super::{Stamp, Store, Worktree, worktrees};
 use crate::error::Result;
 use crate::{Checkout, Context, Repository};

@@ -8,7 +8,7 @@ use std::path::PathBuf;
 
 use super::Store;
 use super::cache::Cache;
-use super::removed::restore_points;
+use super::restore_points::restore_points;
 use crate::Repository;
 use crate::sys::disk;
 

@@ -1,4 +1,4 @@
-//! Stage two: give every worktree its ID, and find worktrees by name. See docs/cache-format.md.
+//! Giving every worktree its ID, and finding worktrees by name. See docs/cache-format.md.
 
 mod assign;
 mod cache;
@@ -6,10 +6,12 @@ mod current;
 mod deleted_folder;
 mod digest;
 mod forge_answers;
+mod main_answer;
 mod places;
 mod reconcile;
 mod removed;
 mod reset;
+mod restore_points;
 mod shared;
 mod slots;
 mod stamp;
@@ -24,9 +26,10 @@ pub(crate) use forge_answers::save_forge_answers;
 pub(crate) use places::ignore_own_folder;
 pub use reconcile::worktrees;
 pub(crate) use reconcile::{Reconciliation, edit_entries, registered};
+pub(crate) use removed::removed_by_name;
 pub use removed::{Removed, removed};
-pub(crate) use removed::{removed_by_name, restorable};
 pub use reset::{Renumbering, reset_ids};
+pub(crate) use restore_points::restorable;
 pub use shared::all_repositories;
 pub(crate) use shared::common_dir_of_entry;
 pub(crate) use stamp::Stamp;

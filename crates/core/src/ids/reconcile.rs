@@ -7,11 +7,12 @@ use std::sync::Arc;
 use super::assign::{Assignment, Census, Change, Seen, assign};
 use super::cache::{Cache, Entry};
 use super::digest::Digest;
-use super::forge_answers::main_pull_request;
+use super::main_answer::main_pull_request;
 use super::places::{ignore_own_folder, record_main_worktree};
+use super::restore_points::unlisted_restore_points;
 use super::slots::{self, Claim};
 use super::stamp::{highest_id_file, read_highest_id, write_highest_id};
-use super::{Reading, Stamp, Store, Worktree, removed};
+use super::{Reading, Stamp, Store, Worktree};
 use crate::error::Result;
 use crate::find::Condition;
 use crate::sys::disk;
@@ -168,7 +169,7 @@ impl Reconciliation {
             .skip(1)
             .map(|(c, stamp)| see(repo, c, stamp))
             .collect();
-        seen.extend(removed::unlisted_restore_points(repo, &cache));
+        seen.extend(unlisted_restore_points(repo, &cache));
 
         let origin = repo
             .remote_url("origin")

@@ -1,22 +1,19 @@
 //! Removed worktrees, and which of them have a restore point.
 
-use std::collections::{BTreeMap, HashSet};
 use std::ffi::OsStr;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use jiff::Timestamp;
-use serde::Deserialize;
 
-use super::assign::Seen;
-use super::cache::{Cache, Entry};
-use super::{Reading, Stamp, Store, worktrees};
+use super::cache::Entry;
+use super::restore_points::restore_points;
+use super::{Reading, Store, worktrees};
 use crate::error::Result;
 use crate::find::removed_folder::{RemovedFolder, old_path};
 use crate::sys::disk;
-use crate::sys::text::exact;
 use crate::sys::tree::{self, Size};
-use crate::{Branch, Error, PullRequest, Repository, quote};
+use crate::{Error, PullRequest, Repository, quote};
 
 /// A worktree that is no more.
 #[derive(Clone, Debug)]
@@ -126,75 +123,5 @@ pub(crate) fn removed_by_name(repo: &Arc<Repository>, name: &OsStr) -> Result<Re
     last.ok_or_else(|| {
         Error::new(format!("no removed worktree is called '{text}'"))
             .hint("to see them all", "git wt-list --removed")
-    })
-}
-
-impl Repository {
-    /// Holds a folder for each restore point, named by the worktree's uid.
-    pub(crate) fn restore_points_dir(&self) -> PathBuf {
-        self.state_dir().join("removed")
-    }
-}
-
-fn point_folders(repo: &Repository) -> impl Iterator<Item = (String, PathBuf)> {
-    let folders = disk::children(&repo.restore_points_dir()).into_iter();
-    folders.filter_map(|folder| Some((folder.file_name()?.to_str()?.to_owned(), folder)))
-}
-
-/// Restore points by uid. One counts from the moment that the worktree's git directory is moved into it.
-pub(super) fn restore_points(repo: &Repository) -> BTreeMap<String, PathBuf> {
-    point_folders(repo)
-        .filter(|(_, folder)| folder.join("git").is_dir())
-        .collect()
-}
-
-/// Restore points that `cache` knows nothing of, because it was lost or has moved.
-pub(super) fn unlisted_restore_points(repo: &Repository, cache: &Cache) -> Vec<Seen> {
-    #[derive(Deserialize)]
-    struct Manifest {
-        #[serde(with = "exact")]
-        path: PathBuf,
-        branch: Option<Branch>,
-        removed_at: Timestamp,
-    }
-
-    let folders: Vec<_> = point_folders(repo).collect();
-    if folders.is_empty() {
-        return Vec::new();
-    }
-    let ours = cache.worktrees.values().filter(|entry| {
-        entry
-            .common_dir()
-            .is_some_and(|dir| dir.as_os_str() == repo.common_dir)
-    });
-    let listed: HashSet<&String> = ours.filter_map(|entry| entry.uid.as_ref()).collect();
-    let see = |(_, folder): (String, PathBuf)| {
-        let manifest: Manifest = disk::read_json(&folder.join("manifest.json")).ok()??;
-        let git_dir = folder.join("git");
-        Some(Seen {
-            path: manifest.path.to_string_lossy().into_owned(),
-            branch: Some(manifest.branch.map(|branch| branch.to_string())),
-            pull_number: None,
-            stamp: Some(Stamp::read(&git_dir)?),
-            is_stamp_damaged: false,
-            removed_at: Some(manifest.removed_at),
-            git_dir,
-        })
-    };
-    folders
-        .into_iter()
-        .filter(|(uid, _)| !listed.contains(uid))
-        .filter_map(see)
-        .collect()
-}
-
-/// The ID and the branch or path of each restore point, without a look at the cache.
-pub(crate) fn restorable(repo: &Repository) -> impl Iterator<Item = (u64, String)> {
-    let points = unlisted_restore_points(repo, &Cache::default()).into_iter();
-    points.filter_map(|point| {
-        Some((
-            point.stamp?.id,
-            point.branch.flatten().unwrap_or(point.path),
-        ))
     })
 }

@@ -3,8 +3,9 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use super::restore_points::restore_points;
 use super::stamp::write_highest_id;
-use super::{Reconciliation, Stamp, Store, all_repositories, removed};
+use super::{Reconciliation, Stamp, Store, all_repositories};
 use crate::Repository;
 use crate::error::Result;
 use crate::sys::disk;
@@ -32,7 +33,7 @@ pub fn reset_ids(
             .zip(&state.assignment.keys)
             .filter(|(seen, _)| seen.removed_at.is_none());
         kept.extend(live.map(|(seen, key)| (key.clone(), seen.git_dir.clone())));
-        for (uid, folder) in removed::restore_points(repo) {
+        for (uid, folder) in restore_points(repo) {
             let entry = state
                 .cache
                 .worktrees

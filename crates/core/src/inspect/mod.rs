@@ -1,4 +1,4 @@
-//! Stage three: look at worktrees. Nothing of git's is changed, and only disposable facts are written.
+//! Looking at worktrees. Nothing of git's is changed, and only disposable facts are written.
 
 mod candidates;
 mod changes;

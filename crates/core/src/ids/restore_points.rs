@@ -1,0 +1,84 @@
+//! The restore points on disk, as far as numbering has to know them.
+
+use std::collections::{BTreeMap, HashSet};
+use std::path::PathBuf;
+
+use jiff::Timestamp;
+use serde::Deserialize;
+
+use super::Stamp;
+use super::assign::Seen;
+use super::cache::Cache;
+use crate::sys::disk;
+use crate::sys::text::exact;
+use crate::{Branch, Repository};
+
+impl Repository {
+    /// Holds a folder for each restore point, named by the worktree's uid.
+    pub(crate) fn restore_points_dir(&self) -> PathBuf {
+        self.state_dir().join("removed")
+    }
+}
+
+fn point_folders(repo: &Repository) -> impl Iterator<Item = (String, PathBuf)> {
+    let folders = disk::children(&repo.restore_points_dir()).into_iter();
+    folders.filter_map(|folder| Some((folder.file_name()?.to_str()?.to_owned(), folder)))
+}
+
+/// Restore points by uid. One counts from the moment that the worktree's git directory is moved into it.
+pub(super) fn restore_points(repo: &Repository) -> BTreeMap<String, PathBuf> {
+    point_folders(repo)
+        .filter(|(_, folder)| folder.join("git").is_dir())
+        .collect()
+}
+
+/// Restore points that `cache` knows nothing of, because it was lost or has moved.
+pub(super) fn unlisted_restore_points(repo: &Repository, cache: &Cache) -> Vec<Seen> {
+    #[derive(Deserialize)]
+    struct Manifest {
+        #[serde(with = "exact")]
+        path: PathBuf,
+        branch: Option<Branch>,
+        removed_at: Timestamp,
+    }
+
+    let folders: Vec<_> = point_folders(repo).collect();
+    if folders.is_empty() {
+        return Vec::new();
+    }
+    let ours = cache.worktrees.values().filter(|entry| {
+        entry
+            .common_dir()
+            .is_some_and(|dir| dir.as_os_str() == repo.common_dir)
+    });
+    let listed: HashSet<&String> = ours.filter_map(|entry| entry.uid.as_ref()).collect();
+    let see = |(_, folder): (String, PathBuf)| {
+        let manifest: Manifest = disk::read_json(&folder.join("manifest.json")).ok()??;
+        let git_dir = folder.join("git");
+        Some(Seen {
+            path: manifest.path.to_string_lossy().into_owned(),
+            branch: Some(manifest.branch.map(|branch| branch.to_string())),
+            pull_number: None,
+            stamp: Some(Stamp::read(&git_dir)?),
+            is_stamp_damaged: false,
+            removed_at: Some(manifest.removed_at),
+            git_dir,
+        })
+    };
+    folders
+        .into_iter()
+        .filter(|(uid, _)| !listed.contains(uid))
+        .filter_map(see)
+        .collect()
+}
+
+/// The ID and the branch or path of each restore point, without a look at the cache.
+pub(crate) fn restorable(repo: &Repository) -> impl Iterator<Item = (u64, String)> {
+    let points = unlisted_restore_points(repo, &Cache::default()).into_iter();
+    points.filter_map(|point| {
+        Some((
+            point.stamp?.id,
+            point.branch.flatten().unwrap_or(point.path),
+        ))
+    })
+}
