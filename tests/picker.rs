@@ -95,6 +95,29 @@ fn a_branch_or_a_typed_name_gets_a_worktree() {
 }
 
 #[test]
+fn stacks_are_trees_with_the_marks_of_the_list() {
+    let shop = shop();
+    let api = shop.add("-b api");
+    api.commit("README", "An API.\n");
+    shop.add("-b typo");
+    let form = shop.add("-b form api");
+    api.commit("more", "1\n");
+    shop.commit("README", "The base.\n");
+
+    let mut picker = open(&shop, "");
+    picker.wait_for(&["└ form", "↓1 rebase conflict"]);
+    picker.press("form");
+    let screen = picker.wait_for(&["> form", "1/4"]);
+    assert!(!screen.contains("└ form"), "{screen}");
+    picker.press("\r");
+    assert_eq!(picker.finish().ok().line(), form.str());
+
+    let mut picker = open(&shop, "");
+    picker.press(&format!("{DOWN}{DOWN}\r"));
+    assert_eq!(picker.finish().ok().line(), form.str());
+}
+
+#[test]
 fn several_matches_open_it() {
     let shop = shop();
     furnish(&shop);

@@ -1,5 +1,7 @@
 //! Laying out a table: whole in a pipe, and fitted to the width of a terminal.
 
+use std::cmp::Reverse;
+
 use anstyle::Style;
 
 use crate::term::text::{cut_end, cut_path, escape, least_path_width, width};
@@ -183,17 +185,22 @@ pub(crate) fn render(ui: &Ui, columns: &[Column], rows: &[Vec<Cell>]) -> String 
     lines.map(render_line).collect()
 }
 
-/// Drops columns until the rest can be cut to fit, then cuts the one that fills, then the widest.
+/// Keeps the most important columns that can be cut to fit, then cuts the one that fills, then the widest.
 fn fit(slots: &mut Vec<Slot>, available: usize) {
     let total = |slots: &[Slot], width: fn(&Slot) -> usize| {
         let with_gaps: usize = slots.iter().map(|slot| width(slot) + GAP).sum();
         with_gaps.saturating_sub(GAP)
     };
-    while slots.len() > 1 && total(slots, |slot| slot.least) > available {
-        let least_important = slots.iter().min_by_key(|slot| slot.column.importance);
-        let dropped = least_important.map(|slot| slot.at);
-        slots.retain(|slot| Some(slot.at) != dropped);
+    // A narrow column may still fit after a more important one has not.
+    let mut wanted = std::mem::take(slots);
+    wanted.sort_by_key(|slot| Reverse(slot.column.importance));
+    for slot in wanted {
+        let needed = total(slots, |slot| slot.least) + GAP + slot.least;
+        if slots.is_empty() || needed <= available {
+            slots.push(slot);
+        }
     }
+    slots.sort_by_key(|slot| slot.at);
 
     while total(slots, |slot| slot.width) > available {
         // An important column is cut as if it were narrower than it is.

@@ -54,7 +54,8 @@ pub(crate) fn cut_end(text: &str, limit: usize) -> String {
     }
 }
 
-/// "…/shop-login": leading folders go first, and the last name only ever loses its end.
+/// "…/shop-login": leading folders go first, and then the middle of the last name, whose start may be the same in
+/// every row.
 pub(crate) fn cut_path(path: &str, limit: usize) -> String {
     let mut shortest = path.to_owned();
     for (slash, _) in path.match_indices('/') {
@@ -66,7 +67,14 @@ pub(crate) fn cut_path(path: &str, limit: usize) -> String {
             shortest = format!("…{}", &path[slash..]);
         }
     }
-    cut_end(&shortest, limit)
+    if width(&shortest) <= limit {
+        return shortest;
+    }
+
+    let start = cut_end(&shortest, limit / 2);
+    let end: Vec<_> =
+        fitting(shortest.chars().rev(), limit.saturating_sub(width(&start))).collect();
+    start.chars().chain(end.into_iter().rev()).collect()
 }
 
 /// The least width at which [`cut_path`] leaves the last name whole.
@@ -128,8 +136,8 @@ mod tests {
             ("/home/ann/src/shop-login", 24, "/home/ann/src/shop-login"),
             ("/home/ann/src/shop-login", 19, "…/src/shop-login"),
             ("/home/ann/src/shop-login", 12, "…/shop-login"),
-            ("/home/ann/src/shop-login", 10, "…/shop-lo…"),
-            ("../shop-login", 12, "../shop-log…"),
+            ("/home/ann/src/shop-login", 11, "…/sh…-login"),
+            ("../shop-add-the-login-form", 18, "../shop-…ogin-form"),
         ] {
             assert_eq!(cut_path(path, limit), expected);
         }

@@ -25,7 +25,7 @@ const REPO: Column = Column {
 };
 const BRANCH: Column = Column {
     title: "BRANCH",
-    fit: Fit::CutEnd(16),
+    fit: Fit::CutEnd(14),
     importance: 11,
 };
 const MOOD: Column = Column {
@@ -60,7 +60,7 @@ const AGE: Column = Column {
 };
 const PATH: Column = Column {
     title: "PATH",
-    fit: Fit::Path(26),
+    fit: Fit::Path(30),
     importance: 8,
 };
 const SUBJECT: Column = Column {
@@ -88,7 +88,9 @@ pub(crate) fn live_table(
     cwd: &Path,
     now: Timestamp,
 ) -> String {
-    table::render(ui, &LIVE_COLUMNS, &live_cells(rows, layout, cwd, now))
+    let lines = live_lines(rows, layout, cwd, now);
+    let cells: Vec<_> = lines.into_iter().map(|line| line.cells).collect();
+    table::render(ui, &LIVE_COLUMNS, &cells)
 }
 
 /// In the picker a title is all that tells a pull request from the next, and the preview has the path.
@@ -119,13 +121,31 @@ pub(crate) fn cells_without_worktree(name: &str, note: &str) -> Vec<Cell> {
     LIVE_COLUMNS.iter().map(cell).collect()
 }
 
-/// The cells of [`LIVE_COLUMNS`] for each row. The picker shows these too.
-pub(crate) fn live_cells(
-    rows: &[Row],
+/// One line of the table.
+pub(crate) struct Line<'a> {
+    pub(crate) row: &'a Row,
+    /// One for each of the columns.
+    pub(crate) cells: Vec<Cell>,
+}
+
+impl Line<'_> {
+    /// For where its parent may not be the line above.
+    pub(crate) fn cells_without_tree(&self) -> Vec<Cell> {
+        let mut cells = self.cells.clone();
+        if let Some(at) = LIVE_COLUMNS.iter().position(|it| it.title == BRANCH.title) {
+            cells[at] = branch(self.row);
+        }
+        cells
+    }
+}
+
+/// The lines in the order shown. The picker shows these too.
+pub(crate) fn live_lines<'a>(
+    rows: &'a [Row],
     layout: Layout,
     cwd: &Path,
     now: Timestamp,
-) -> Vec<Vec<Cell>> {
+) -> Vec<Line<'a>> {
     let has_many_repos = rows
         .windows(2)
         .any(|pair| pair[0].worktree.repo_path() != pair[1].worktree.repo_path());
@@ -137,7 +157,7 @@ pub(crate) fn live_cells(
         .to_string()
         .len()
         .max(2);
-    let cells = |node: Node| {
+    let line = |node: Node| {
         let row = &rows[node.index];
         let worktree = &row.worktree;
         let id = worktree.id.map_or_else(|| "-".into(), |id| id.to_string());
@@ -146,7 +166,7 @@ pub(crate) fn live_cells(
             .file_name()
             .filter(|_| has_many_repos)
             .unwrap_or_default();
-        vec![
+        let cells = vec![
             Cell::new(
                 format!(
                     "{} {id:>digits$}",
@@ -173,7 +193,8 @@ pub(crate) fn live_cells(
             ),
             Cell::new(short_path(&worktree.path, cwd), DIM),
             description(row),
-        ]
+        ];
+        Line { row, cells }
     };
     let unstacked = |index| Node {
         index,
@@ -183,7 +204,7 @@ pub(crate) fn live_cells(
         Layout::Stacks => tree::stacked(rows),
         Layout::Flat => (0..rows.len()).map(unstacked).collect(),
     };
-    nodes.into_iter().map(cells).collect()
+    nodes.into_iter().map(line).collect()
 }
 
 pub(crate) fn removed_table(ui: &Ui, removed: &[Removed], cwd: &Path, now: Timestamp) -> String {

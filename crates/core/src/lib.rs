@@ -33,7 +33,7 @@ pub use inspect::{
     Overlap, Row, Scope, Upstream, Watch, completions, details, inspect,
 };
 pub use inspect::{Candidate, Typed, target_completions};
-pub use inspect::{ConflictingPair, ParentStanding, conflicting_pairs};
+pub use inspect::{ConflictingPair, ParentStanding, conflicting_pairs, find_parents};
 pub use oid::Oid;
 pub use ops::{
     AddOptions, Added, BranchFate, BranchPolicy, CreateOptions, Finding, OpenPull, PullOptions,

@@ -86,9 +86,9 @@ impl Painter {
         let mut lines = vec![line(" ", page.layout.header())];
         for (position, entry) in page.entries.iter().enumerate() {
             lines.push(if position == page.cursor {
-                line(CURSOR, &entry.cells).style(self.style(BOLD))
+                line(CURSOR, page.cells(entry)).style(self.style(BOLD))
             } else {
-                line(" ", &entry.cells)
+                line(" ", page.cells(entry))
             });
         }
         frame.render_widget(Paragraph::new(lines), area);

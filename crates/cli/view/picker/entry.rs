@@ -28,6 +28,8 @@ pub(super) struct Entry {
     pub(super) subject: Subject,
     pub(super) choice: Choice,
     pub(super) cells: Vec<Cell>,
+    /// Shown while there is a query, which takes trees apart.
+    pub(super) filtered_cells: Vec<Cell>,
     /// Typing one of these in full puts the row first.
     pub(super) names: Vec<String>,
     /// All that typing is matched against.
@@ -36,9 +38,8 @@ pub(super) struct Entry {
 
 impl Entry {
     pub(super) fn of_rows(rows: Vec<Row>, context: &Context) -> Vec<Self> {
-        // Stacks are not known at the first frame, and arranging them later would move rows under the cursor.
-        let cells = rows::live_cells(&rows, rows::Layout::Flat, context.cwd(), context.now());
-        let entry = |(row, cells): (Row, Vec<Cell>)| {
+        let entry = |line: rows::Line<'_>| {
+            let row = line.row;
             let worktree = &row.worktree;
             let id = worktree.id.map(|id| id.to_string());
             let branch = worktree.branch.as_ref().map(ToString::to_string);
@@ -50,12 +51,14 @@ impl Entry {
             Self {
                 text: format!("{} {note} {title}", names.join(" ")).into(),
                 names,
-                cells,
+                filtered_cells: line.cells_without_tree(),
+                cells: line.cells,
                 choice: Choice::Worktree(worktree.path.clone()),
-                subject: Subject::Worktree(Box::new(row)),
+                subject: Subject::Worktree(Box::new(row.clone())),
             }
         };
-        rows.into_iter().zip(cells).map(entry).collect()
+        let lines = rows::live_lines(&rows, rows::Layout::Stacks, context.cwd(), context.now());
+        lines.into_iter().map(entry).collect()
     }
 
     pub(super) fn of_candidate(candidate: &Candidate) -> Self {
@@ -71,6 +74,7 @@ impl Entry {
             subject: Subject::Candidate(candidate.clone()),
             choice,
             cells: rows::cells_without_worktree(&name, about),
+            filtered_cells: rows::cells_without_worktree(&name, about),
             text: format!("{name} {about}").into(),
             names: vec![name],
         }

@@ -6,7 +6,7 @@ use nucleo_matcher::pattern::{AtomKind, CaseMatching, Normalization, Pattern};
 use nucleo_matcher::{Config, Matcher};
 
 use super::entry::Entry;
-use crate::term::table::Layout;
+use crate::term::table::{Cell, Layout};
 use crate::view::rows::picker_columns;
 
 pub(super) struct List {
@@ -29,6 +29,17 @@ pub(super) struct Page<'a> {
     pub(super) entries: Vec<&'a Entry>,
     /// A position in `entries`.
     pub(super) cursor: usize,
+    is_filtered: bool,
+}
+
+impl Page<'_> {
+    pub(super) fn cells<'e>(&self, entry: &'e Entry) -> &'e [Cell] {
+        if self.is_filtered {
+            &entry.filtered_cells
+        } else {
+            &entry.cells
+        }
+    }
 }
 
 impl List {
@@ -134,6 +145,7 @@ impl List {
             layout,
             entries: shown.map(|at| &self.entries[*at]).collect(),
             cursor: self.cursor - self.first_shown,
+            is_filtered: !self.query.trim().is_empty(),
         }
     }
 }

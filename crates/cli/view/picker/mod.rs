@@ -46,7 +46,9 @@ pub(crate) fn run(ui: &Ui, query: &str) -> Outcome<Option<Picked>> {
     let (sender, messages) = channel();
     let context = feed::context(sender.clone())?;
     let repo = Repository::discover(&context)?;
-    let rows = git_wt_core::inspect(&git_wt_core::worktrees(&repo)?, Depth::Refs)?;
+    let mut rows = git_wt_core::inspect(&git_wt_core::worktrees(&repo)?, Depth::Refs)?;
+    // Arranging the stacks any later would move rows under the cursor.
+    git_wt_core::find_parents(&mut rows);
     let main_worktree = rows.first().map(|row| row.worktree.path.clone());
 
     let mut state = State::new(

@@ -49,6 +49,12 @@ impl FactsFile {
             .unwrap_or_default()
     }
 
+    /// A replaced commit has another subject and another tree, so no kind of fact is safe from an earlier epoch.
+    pub(super) fn read_from(&self, epoch: u64) -> Facts {
+        let facts = Some(self.read()).filter(|facts| facts.history.is_from(epoch));
+        facts.unwrap_or_default()
+    }
+
     pub(super) fn write(&self, facts: &Facts) {
         if let Ok(bytes) = postcard::to_stdvec(facts) {
             disk::write_disposable(&self.0, FORMAT, &bytes);

@@ -29,7 +29,7 @@ pub(crate) use history::{FileChange, Graph, Ownership, changes_between, has_chan
 pub use mood::Mood;
 pub use pairs::{ConflictingPair, conflicting_pairs};
 pub(crate) use parents::{Parent, Parents, is_copy_of};
-pub use row::{Depth, Row, inspect};
+pub use row::{Depth, Row, find_parents, inspect};
 pub use show::{Comparison, Details, Diff, FileStat, Overlap, Scope, details};
 pub use stack::ParentStanding;
 pub(crate) use standing::{Base, is_merged_into};

@@ -163,6 +163,19 @@ pub fn inspect(worktrees: &[Worktree], depth: Depth) -> Result<Vec<Row>> {
     Ok(rows)
 }
 
+/// Fills in the parents of rows from [`Depth::Refs`], which is enough to arrange them as stacks.
+pub fn find_parents(rows: &mut [Row]) {
+    for siblings in rows.chunk_by_mut(|a, b| Arc::ptr_eq(&a.worktree.repo, &b.worktree.repo)) {
+        let worktrees: Vec<_> = siblings.iter().map(|row| row.worktree.clone()).collect();
+        let repo = &worktrees[0].repo;
+        let (stacks, epoch) = (Stacks::new(repo, &worktrees), epoch(repo));
+        siblings.par_iter_mut().for_each(|row| {
+            let known = FactsFile::of(repo, &row.worktree).read_from(epoch);
+            row.parent = stacks.peek(&row.worktree, &known.stack);
+        });
+    }
+}
+
 /// What to do about a worktree's files.
 #[derive(Clone, Copy)]
 pub(super) enum Files {
@@ -247,10 +260,8 @@ struct Begun {
 impl Begun {
     fn new(worktree: &Worktree, base: Option<&Base>, epoch: u64, depth: Depth) -> Self {
         let repo = &worktree.repo;
-        let stored = (depth == Depth::Full).then(|| FactsFile::of(repo, worktree).read());
-        // A replaced commit has another subject and another tree, so no kind of fact is safe from an earlier epoch.
-        let old = stored.filter(|facts| facts.history.is_from(epoch));
-        let old = old.unwrap_or_default();
+        let stored = (depth == Depth::Full).then(|| FactsFile::of(repo, worktree).read_from(epoch));
+        let old = stored.unwrap_or_default();
 
         let own_config = repo.own_config(worktree);
         let config = config_in_force(repo, &own_config);

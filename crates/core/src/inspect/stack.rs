@@ -54,6 +54,11 @@ impl<'a> Stacks<'a> {
         }
     }
 
+    /// For a caller that writes no facts. `known` are the last list's.
+    pub(super) fn peek(&self, worktree: &Worktree, known: &StackFacts) -> Option<ParentStanding> {
+        self.standing(worktree, known, &mut StackFacts::default())
+    }
+
     /// `None` if the parent is the base. A damaged parent is for its own row to report.
     pub(super) fn standing(
         &self,

@@ -23,9 +23,9 @@ pub(crate) enum Ownership {
 /// What the merge commits that have a branch's tip as a parent say was merged.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(super) enum MergeSubject {
-    NoName,
-    OtherName,
-    OwnName,
+    Anonymous,
+    NamesOther,
+    NamesThis,
 }
 
 pub(crate) fn ownership(
@@ -139,7 +139,7 @@ pub(super) fn merge_subject(
 ) -> Result<MergeSubject> {
     let objects = graph.repo().objects();
     let mut buffer = Vec::new();
-    let mut clearest = MergeSubject::NoName;
+    let mut clearest = MergeSubject::Anonymous;
     for merge in graph.merges_of(tip, base)? {
         let message = objects.commit(merge, &mut buffer)?.message();
         let subject = message.unwrap_or_default().lines().next();
@@ -168,17 +168,17 @@ fn read_subject(subject: &[u8], record: &BranchRecord) -> MergeSubject {
     };
 
     if subject.starts_with(b"Merge") && sources.fields().skip(1).any(is_branch) {
-        MergeSubject::OwnName
+        MergeSubject::NamesThis
     } else if OPENINGS.iter().any(|words| subject.starts_with_str(words)) {
-        MergeSubject::OtherName
+        MergeSubject::NamesOther
     } else {
-        MergeSubject::NoName
+        MergeSubject::Anonymous
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::MergeSubject::{NoName, OtherName, OwnName};
+    use super::MergeSubject::{Anonymous, NamesOther, NamesThis};
     use super::*;
 
     #[test]
@@ -188,16 +188,16 @@ mod tests {
             ..BranchRecord::default()
         };
         let cases = [
-            ("Merge branch 'fix/cart'", OwnName),
-            ("Merge branch 'fix/cart' into 'main'", OwnName),
-            ("Merge branches 'a', 'fix/cart' and 'b'", OwnName),
-            ("Merge remote-tracking branch 'o/fix/cart'", OwnName),
-            ("Merge pull request #5 from ann/fix/cart", OwnName),
-            ("Merged in fix/cart (pull request #5)", OwnName),
-            ("Merge branch 'main' into fix/cart", OtherName),
-            ("Merge branch 'fix/cart-2'", OtherName),
-            ("Merge tag 'v1.0'", OtherName),
-            ("Prepare for fix/cart (#5)", NoName),
+            ("Merge branch 'fix/cart'", NamesThis),
+            ("Merge branch 'fix/cart' into 'main'", NamesThis),
+            ("Merge branches 'a', 'fix/cart' and 'b'", NamesThis),
+            ("Merge remote-tracking branch 'o/fix/cart'", NamesThis),
+            ("Merge pull request #5 from ann/fix/cart", NamesThis),
+            ("Merged in fix/cart (pull request #5)", NamesThis),
+            ("Merge branch 'main' into fix/cart", NamesOther),
+            ("Merge branch 'fix/cart-2'", NamesOther),
+            ("Merge tag 'v1.0'", NamesOther),
+            ("Prepare for fix/cart (#5)", Anonymous),
         ];
         for (subject, expected) in cases {
             let found = read_subject(subject.as_bytes(), &record);

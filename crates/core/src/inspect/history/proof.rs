@@ -40,8 +40,8 @@ pub(in crate::inspect) fn had_own_commits(
         Origin::PullRequest => true,
         Origin::Remote | Origin::Unknown => {
             match cache.merge_subject(graph, &record, tip, base_tip)? {
-                MergeSubject::OwnName => true,
-                MergeSubject::NoName if origin == Origin::Remote => true,
+                MergeSubject::NamesThis => true,
+                MergeSubject::Anonymous if origin == Origin::Remote => true,
                 _ => was_fast_forwarded_to(repo, base, &record, tip),
             }
         }

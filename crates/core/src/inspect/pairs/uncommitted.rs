@@ -20,6 +20,8 @@ use crate::{Oid, Worktree};
 
 /// A larger file counts as binary without being read. It is likely a stray download or a build's output.
 const MAX_FILE_BYTES: u64 = 16 << 20;
+/// The same goes for all files after this much has been read. Git lists the untracked ones last.
+const MAX_TOTAL_BYTES: u64 = 256 << 20;
 
 /// The work on top of `head_tree`, untracked files included.
 pub(super) fn read(worktree: &Worktree, head_tree: Oid) -> Result<Uncommitted> {
@@ -35,6 +37,7 @@ pub(super) fn read(worktree: &Worktree, head_tree: Oid) -> Result<Uncommitted> {
     let gix = repo.gix_in(worktree)?;
     let mut converter = Converter::new(&gix)?;
     let trusts_modes = repo.config.flag("core.fileMode") != Some(false);
+    let mut bytes_left = MAX_TOTAL_BYTES;
     // What ends in a slash is a nested repository.
     for entry in status
         .0
@@ -50,9 +53,10 @@ pub(super) fn read(worktree: &Worktree, head_tree: Oid) -> Result<Uncommitted> {
 
         let contents = if file.is_symlink() {
             path_bytes(&fs::read_link(&path).or_cannot("read", &path)?).to_vec()
-        } else if file.len() > MAX_FILE_BYTES {
+        } else if file.len() > MAX_FILE_BYTES.min(bytes_left) {
             format!("\0{} {} {}", file.ino(), file.len(), file.mtime()).into_bytes()
         } else {
+            bytes_left -= file.len();
             let raw = fs::read(&path).or_cannot("read", &path)?;
             converter.convert(entry.path.as_ref(), raw)?
         };

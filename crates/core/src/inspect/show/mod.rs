@@ -10,7 +10,8 @@ pub use diff::{Diff, FileStat, Scope};
 pub use overlaps::Overlap;
 
 use super::facts::FactsFile;
-use super::stack::{StackFacts, Stacks};
+use super::history::epoch;
+use super::stack::Stacks;
 use crate::error::{Result, error};
 use crate::inspect::{Base, Graph, Status};
 use crate::sys::text::{as_path, lossy};
@@ -88,8 +89,8 @@ impl Comparison {
     pub fn with_parent(worktree: &Worktree) -> Result<Self> {
         let with_base = Self::new(worktree, None)?;
         let stacks = Stacks::new(&worktree.repo, std::slice::from_ref(worktree));
-        let known = FactsFile::of(&worktree.repo, worktree).read().stack;
-        let Some(parent) = stacks.standing(worktree, &known, &mut StackFacts::default()) else {
+        let known = FactsFile::of(&worktree.repo, worktree).read_from(epoch(&worktree.repo));
+        let Some(parent) = stacks.peek(worktree, &known.stack) else {
             return Ok(with_base);
         };
         Ok(Self {
