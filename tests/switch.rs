@@ -34,6 +34,15 @@ fn a_pull_request_is_checked_out_once() {
     assert_eq!(cart.git("branch --show-current"), "cart");
     assert_eq!(switch(&forge.shop, "-c pr:77").path, cart.path);
     assert_eq!(forge.shop.ids(), [0, 1]);
+
+    forge.open(78, None, "till");
+    forge.shop.git("config wt.postAdd false");
+    forge
+        .shop
+        .wt("switch pr:78 --path ../here")
+        .exits(1)
+        .prints("/here\n");
+    assert_eq!(forge.shop.wt("switch pr:79").exits(1).stdout, "");
 }
 
 #[test]

@@ -1,8 +1,10 @@
 //! `git wt-switch`
 
 use std::ffi::{OsStr, OsString};
+use std::os::unix::ffi::OsStrExt;
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
+use std::process::Stdio;
 
 use git_wt_core::{Added, Destination, Otherwise, Source, Worktree};
 use serde::Serialize;
@@ -11,7 +13,7 @@ use super::add::{self, CARRY, FETCH, FORCE, NO_CHECKOUT, NO_HOOKS, NOTE, PATH, S
 use super::path::{SUBFOLDER, with_current_subfolder};
 use crate::failure::{Failure, Outcome};
 use crate::spec::args::Args;
-use crate::spec::{DRY_RUN, Flag, JSON, Live, Spec, Values};
+use crate::spec::{COLOR, DRY_RUN, Flag, JSON, Live, QUIET, Spec, Values};
 use crate::term::text::escape;
 use crate::term::ui::Ui;
 use crate::view::picker::{self, Choice};
@@ -129,8 +131,48 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
     }
 
     crate::term::interrupt::allow_time_to_clean_up();
+    let destination = match destination {
+        Destination::PullRequest(_) => check_out_pull_request(args, ui, name, command)?,
+        other => other,
+    };
     let added = destination.reach(&context, &options)?;
     arrive(args, ui, added, command)
+}
+
+/// Runs `git wt-pr`. Linking its HTTP client too would make this program the largest by far.
+fn check_out_pull_request(
+    args: &Args,
+    ui: &Ui,
+    name: &OsStr,
+    command: &[OsString],
+) -> Outcome<Destination> {
+    let context = ui.context()?;
+    let mut pr = picker::sibling("git-wt-pr", Path::new("."));
+    pr.args(args.given_flags_among(&[PATH, NO_CHECKOUT, NO_HOOKS, TRUST, QUIET, COLOR]));
+    pr.arg(name)
+        .stdin(Stdio::inherit())
+        .stderr(Stdio::inherit());
+    let output = pr
+        .output()
+        .map_err(|cause| Failure::io("cannot run git-wt-pr", &cause))?;
+
+    let Some(path) = output.stdout.strip_suffix(b"\n").map(OsStr::from_bytes) else {
+        return Err(Failure::Exit(1));
+    };
+    let worktree = Destination::Worktree(git_wt_core::resolve(&context, path)?.into());
+    if output.status.success() {
+        return Ok(worktree);
+    }
+    // Its hook has failed, and it has said so.
+    if command.is_empty() {
+        arrive(
+            args,
+            ui,
+            worktree.reach(&context, &Default::default())?,
+            &[],
+        )?;
+    }
+    Err(Failure::Exit(1))
 }
 
 fn check_usage(args: &Args, names: &[OsString], command: &[OsString]) -> Outcome {
@@ -221,7 +263,7 @@ fn query_for(name: &OsStr, matches: &[Worktree]) -> String {
 fn pick(args: &Args, ui: &Ui, query: &str, command: &[OsString]) -> Outcome {
     let picked = picker::run(ui, query)?.ok_or(Failure::Exit(1))?;
     let mut again = picker::sibling("git-wt-switch", &picked.folder);
-    again.args(args.flags_as_given());
+    again.args(args.given_flags_among(&SPEC.all_flags().copied().collect::<Vec<_>>()));
 
     let branch = |name: &OsStr| [OsStr::new("branch:"), name].join(OsStr::new(""));
     match &picked.choice {

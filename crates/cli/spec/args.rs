@@ -57,9 +57,10 @@ impl Args {
         }
     }
 
-    /// The flags, in a form that parses to the same.
-    pub(crate) fn flags_as_given(&self) -> impl Iterator<Item = OsString> {
-        self.flags.iter().map(|(flag, value)| {
+    /// Those of `wanted` that were given, as arguments for another command.
+    pub(crate) fn given_flags_among(&self, wanted: &[Flag]) -> impl Iterator<Item = OsString> {
+        let given = self.flags.iter().filter(|(flag, _)| wanted.contains(flag));
+        given.map(|(flag, value)| {
             let mut word = OsString::from(format!("--{}", flag.long));
             if let Some(value) = value {
                 word.push("=");

@@ -7,7 +7,7 @@ use bstr::ByteSlice;
 
 use super::add::{AddOptions, Source, add, fetch_all};
 use super::create::Added;
-use super::pr::{PullOptions, PullTarget, check_out_pull_request};
+use super::pr::PullTarget;
 use crate::error::{Error, Result, error};
 use crate::ids::named_by;
 use crate::sys::text::os_str;
@@ -28,7 +28,7 @@ pub enum Otherwise {
 /// What a name means.
 pub enum Destination {
     /// A worktree that exists.
-    Worktree(Worktree),
+    Worktree(Box<Worktree>),
     /// The user has to choose.
     Several {
         /// What was asked for.
@@ -38,7 +38,7 @@ pub enum Destination {
     },
     /// A worktree that has to be added.
     New(Source),
-    /// A pull request that has no worktree.
+    /// A pull request that has no worktree. Checking it out is left to the caller, who may not want to link an HTTP client.
     PullRequest(PullTarget),
 }
 
@@ -51,7 +51,7 @@ impl Destination {
         options: &AddOptions,
     ) -> Result<Self> {
         let not_a_target = match resolve(context, name) {
-            Ok(worktree) => return Ok(Self::Worktree(worktree)),
+            Ok(worktree) => return Ok(Self::Worktree(worktree.into())),
             Err(error) => error,
         };
         let Ok(mut repo) = Repository::discover(context) else {
@@ -101,7 +101,7 @@ impl Destination {
 
     fn one_of(name: &OsStr, matches: Vec<&Worktree>) -> Self {
         match matches[..] {
-            [only] => Self::Worktree(only.clone()),
+            [only] => Self::Worktree(only.clone().into()),
             _ => Self::Several {
                 name: name.into(),
                 matches: matches.into_iter().cloned().collect(),
@@ -116,19 +116,13 @@ impl Destination {
             ..options.clone()
         };
         match self {
-            Self::Worktree(worktree) => enter(worktree, options),
+            Self::Worktree(worktree) => enter(*worktree, options),
             Self::Several { name, matches } => Err(ambiguous(&name, &matches)),
             Self::New(source) => add_or_join(&Repository::discover(context)?, &source, &options),
-            Self::PullRequest(_) if options.carry => Err(error!(
-                "work can only be carried to a pull request that has a worktree"
-            )),
             Self::PullRequest(pull) => {
-                let options = PullOptions {
-                    create: options.create,
-                    trust: options.trust,
-                    ..PullOptions::default()
-                };
-                check_out_pull_request(&Repository::discover(context)?, &pull, &options)
+                let number = pull.number();
+                let error = error!("no worktree has pull request {number}");
+                Err(error.hint("to check it out", format!("git wt-pr {number}")))
             }
         }
     }
