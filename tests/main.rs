@@ -25,6 +25,7 @@ mod list;
 mod list_as_git;
 mod manual;
 mod merged;
+mod mistakes;
 mod model;
 mod move_worktree;
 mod picker;

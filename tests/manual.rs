@@ -16,6 +16,7 @@ fn setup_lists_what_it_writes_and_edits_no_startup_file() {
     let before = home.snapshot();
     let advice = shop.wt("doctor").ok();
     let planned = shop.wt("doctor --setup -n").ok().stdout;
+    let reported = shop.wt("doctor --setup -n --json").ok().list("files");
     assert_eq!(home.snapshot(), before);
 
     let ran = shop
@@ -30,10 +31,10 @@ fn setup_lists_what_it_writes_and_edits_no_startup_file() {
         .filter(|path| !before.contains_key(path));
     let mut written: Vec<_> = written.map(|path| home.at(path).str().to_owned()).collect();
     written.sort();
-    assert_eq!(
-        (ran.stdout.lines().collect::<Vec<_>>(), &ran.stdout),
-        (written.iter().map(String::as_str).collect(), &planned)
-    );
+    assert_eq!(planned.lines().collect::<Vec<_>>(), written);
+    assert_eq!(reported, written);
+    let pages = commands().len() + 1;
+    ran.prints(&format!("installed {pages} man pages in "));
     assert!(
         written
             .iter()

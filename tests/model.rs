@@ -165,8 +165,10 @@ impl World {
             "land --squash --keep",
         ];
         let command = self.rng.choice(commands).unwrap();
+        if command.starts_with("land") && !has_program("land") {
+            return;
+        }
         let mut before = self.census();
-        let has_undo = std::env::var_os("GIT_WT_TEST_PROGRAMS").is_none();
 
         match self.rng.u8(..6) {
             0 => self.kill(&place, command),
@@ -182,7 +184,7 @@ impl World {
                     before.uncommitted.insert(word);
                 }
             }
-            2 | 3 if has_undo => return self.do_and_undo(&place, command, &before),
+            2 | 3 if has_program("undo") => return self.do_and_undo(&place, command, &before),
             _ => drop(self.run(&place, &format!("git wt-{command}"))),
         }
         self.end_stopped_syncs();
@@ -313,6 +315,16 @@ impl World {
         let lost = &before.uncommitted - &after.at_hand;
         assert!(lost.is_empty(), "the edits {lost:?} are lost:\n{}", story());
     }
+}
+
+/// The programs of an earlier commit may lack it.
+fn has_program(name: &str) -> bool {
+    let programs = std::env::var_os("GIT_WT_TEST_PROGRAMS");
+    programs.is_none_or(|programs| {
+        std::path::Path::new(&programs)
+            .join(format!("git-wt-{name}"))
+            .exists()
+    })
 }
 
 fn words_in(text: &str) -> Words {

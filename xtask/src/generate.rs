@@ -1,23 +1,27 @@
-//! `cargo xtask gen`: the committed man pages and completions are the ones that `git wt-doctor --setup` writes.
+//! `cargo xtask gen`: the committed man pages and completions are the ones that `git wt-doctor --setup` writes,
+//! and the README's picture is what `git wt-list` prints.
 
 use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use crate::Result;
 use crate::shell::{build, folder_of, project_root, setup};
+use crate::{Result, picture};
 
+const PICTURE: &str = "docs/list.svg";
 const PAGES: &str = "man";
 const COMPLETIONS: &str = "crates/cli/completions";
 
 pub(crate) fn run(check: bool) -> Result {
     let scratch = tempfile::tempdir()?;
     let mut wanted = BTreeMap::new();
-    for file in setup(
-        folder_of(&build(&["--bin", "git-wt-doctor"])?)?,
-        Some(scratch.path()),
-        &["--quiet"],
-    )? {
+    let programs = build(&[])?;
+    let programs = folder_of(&programs)?;
+    wanted.insert(
+        project_root().join(PICTURE),
+        picture::render(programs)?.into_bytes(),
+    );
+    for file in setup(programs, Some(scratch.path()), &["--quiet"])? {
         let reader = file
             .strip_prefix(scratch.path().join("share"))?
             .iter()

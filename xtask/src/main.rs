@@ -6,6 +6,7 @@ mod bench;
 mod generate;
 mod install;
 mod layers;
+mod picture;
 mod shell;
 
 use std::path::PathBuf;

@@ -62,12 +62,20 @@ pub(crate) fn build(options: &[&str]) -> Result<Vec<PathBuf>> {
 /// Runs `git wt-doctor --setup` from the folder `bin`, and returns the files concerned.
 pub(crate) fn setup(bin: &Path, prefix: Option<&Path>, options: &[&str]) -> Result<Vec<PathBuf>> {
     let mut doctor = Command::new(bin.join("git-wt-doctor"));
-    doctor.arg("--setup").args(options).args(
+    doctor.args(["--setup", "--json"]).args(options).args(
         prefix
             .into_iter()
             .flat_map(|prefix| ["--prefix".as_ref(), prefix.as_os_str()]),
     );
-    Ok(output(&mut doctor)?.lines().map(PathBuf::from).collect())
+    let report: Value = serde_json::from_str(&output(&mut doctor)?)?;
+    let files = report["files"]
+        .as_array()
+        .ok_or("git wt-doctor listed no files")?;
+    Ok(files
+        .iter()
+        .filter_map(Value::as_str)
+        .map(PathBuf::from)
+        .collect())
 }
 
 /// The folder that the programs are in.

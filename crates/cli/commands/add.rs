@@ -24,7 +24,7 @@ const RESTORE: Flag = Flag::new("restore", "Bring a removed worktree back, as it
     .value("ID", Values::Live(Live::Restorable));
 pub(super) const FORCE: Flag = Flag::new(
     "force",
-    "Allow a branch's second checkout, or a missing worktree's path",
+    "Allow a branch that is checked out elsewhere, or the path of a missing worktree",
 )
 .short('f');
 pub(super) const SPARSE: Flag = Flag::new("sparse", "Check out only this folder; may be repeated")

@@ -35,7 +35,8 @@ pub(crate) const SPEC: Spec = Spec {
         "About the ID cache it finds `corrupt-cache`, `duplicate-id`, `next-id` (not above every ID), `stale-entry` (for \
          a worktree that is gone), `path-mismatch`, `missing-metadata` and `unregistered` (a worktree with no entry).",
         "About git it finds `broken-link` (a worktree or the repository was moved by hand, or a `.git` file is damaged), \
-         `missing-worktree` and `interrupted` (an add, a removal, a restore or a sync was cut off).",
+         `missing-worktree` and `interrupted` (an add, a removal, a restore, a sync or an undo was cut off). \
+         `damaged-log` is a file of the operation log that cannot be read.",
         "About settings it finds `core-bare` (an ordinary clone that is marked as bare), `bare-setup` (a bare clone has \
          no fetch refspec, a branch lacks its upstream, or `core.bare` reaches the worktrees), `core-worktree` (that \
          setting reaches them) and `not-ignored` (a worktree in `wt.dir` shows in the main one's `git status`).",
@@ -52,7 +53,8 @@ pub(crate) const SPEC: Spec = Spec {
          it is elsewhere, run the command inside it.",
         "`--reset` numbers live worktrees first, then those that can be restored, in every repository that shares `wt.dir`.",
         "`--setup` writes the man pages beside the programs, and the completions for bash, zsh and fish under \
-         `$XDG_DATA_HOME`. It lists the files and prints any line that you have to add; it edits no startup file.",
+         `$XDG_DATA_HOME`. It says where they are, and prints any line that you have to add; it edits no startup file. \
+         With `-n` it lists the files.",
     ],
     flags: &[FIX, RESET, SETUP, PREFIX, DRY_RUN, JSON],
     operands: Values::Free,
@@ -175,8 +177,10 @@ fn setup(args: &Args, ui: &Ui) -> Outcome {
                 .map(|file| file.display().to_string())
                 .collect(),
         })?;
-    } else {
+    } else if args.has(&DRY_RUN) {
         files.iter().try_for_each(|file| ui.print_path(file))?;
+    } else {
+        ui.print_report(format!("{}\n", escape(&destination.summary())))?;
     }
     for (place, line) in destination.lines_to_add() {
         ui.note(&format!("{place}:"));
@@ -213,7 +217,7 @@ fn print(args: &Args, ui: &Ui, findings: &[Finding], renumberings: &[Renumbering
 
     let fixable = findings.iter().filter(|it| it.is_fixable).count();
     if findings.is_empty() && !args.has(&RESET) {
-        ui.print("nothing is wrong\n")?;
+        ui.print_report("nothing is wrong\n")?;
     } else if !args.has(&FIX) && fixable > 0 {
         let problems = count(fixable, "problem");
         ui.note(&format!(

@@ -17,7 +17,7 @@ use crate::view::format::Format;
 use crate::view::rows::Layout;
 use crate::view::{conflicts, json, rows};
 
-const NO_STATUS: Flag = Flag::new("no-status", "Read no working files and no history");
+const NO_STATUS: Flag = Flag::new("no-status", "Be fast: show no changes, distances or moods");
 const REFRESH: Flag = Flag::new("refresh", "Ask the forge about pull requests first");
 const GLOBAL: Flag = Flag::new("global", "List every repository that shares `wt.dir`");
 const REMOVED: Flag = Flag::new(
@@ -26,7 +26,7 @@ const REMOVED: Flag = Flag::new(
 );
 const MERGED: Flag = Flag::new(
     "merged",
-    "List only worktrees whose work has reached the base",
+    "List only worktrees whose branch is merged into the base",
 );
 const CONFLICTS: Flag = Flag::new(
     "conflicts",

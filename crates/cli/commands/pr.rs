@@ -15,10 +15,10 @@ use crate::view::{json, rows};
 
 const FORCE: Flag = Flag::new(
     "force",
-    "Follow a force-push; local work is saved under a ref",
+    "Follow a force-push despite local work, which is first saved under a ref",
 )
 .short('f');
-const DETACH: Flag = Flag::new("detach", "Make no branch").short('d');
+const DETACH: Flag = Flag::new("detach", "Check it out with a detached HEAD").short('d');
 const TRUST: Flag = Flag::new(
     "trust",
     "Give code from a fork the included files, and run the hooks in it",

@@ -18,9 +18,12 @@ use crate::view::json::Identity;
 
 const MERGED: Flag = Flag::new(
     "merged",
-    "Remove every clean worktree whose work has reached the base",
+    "Remove every clean worktree whose branch is merged into the base",
 );
-const STALE: Flag = Flag::new("stale", "Remove every stale worktree");
+const STALE: Flag = Flag::new(
+    "stale",
+    "Remove every clean worktree that has been idle for `wt.staleDays`",
+);
 const GONE: Flag = Flag::new(
     "gone",
     "Remove every clean worktree whose upstream was deleted",
@@ -28,7 +31,7 @@ const GONE: Flag = Flag::new(
 const FETCH: Flag = Flag::new("fetch", "Fetch first, and prune deleted remote branches");
 const FORCE: Flag = Flag::new(
     "force",
-    "Allow uncommitted work; twice, also nested repositories with unpushed work",
+    "Also remove uncommitted work; give it twice to also remove nested repositories that have unpushed commits",
 )
 .short('f');
 const KEEP_BRANCH: Flag = Flag::new("keep-branch", "Keep the branch even if it is merged");
@@ -71,7 +74,7 @@ pub(crate) const SPEC: Spec = Spec {
         "The branch is deleted if it is merged or has no commit of its own. The base, a branch that matches \
          `wt.protect` and one that is checked out elsewhere never are. If the folder had been deleted by hand, the \
          branch is kept.",
-        "`--merged`, `--stale` and `--gone` are sweeps, and can be combined. A sweep leaves protected branches alone. \
+        "`--merged`, `--stale` and `--gone` each remove many worktrees at once, which is called a sweep, and can be combined. A sweep leaves protected branches alone. \
          It skips the current worktree, one with uncommitted work and one in which a program is running, and says why. \
          `--fetch` updates the remote-tracking branches first, even with `-n`.",
         "All targets are resolved before anything is removed. `wt.preRemove` runs in each worktree first, unless that \
@@ -82,7 +85,7 @@ pub(crate) const SPEC: Spec = Spec {
         "`--purge` makes the usual checks, and then deletes the files permanently before it returns. It also takes the \
          ID of a removed worktree, whose restore point it deletes.",
         "A ref under `refs/wt/removed/` keeps each restore point's commits. To hide them from `git log --all`, put \
-         `--exclude='refs/wt/*'` before `--all`.",
+         `--exclude='refs/wt*'` before `--all`.",
     ],
     flags: &[
         MERGED,
@@ -159,7 +162,7 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
     if args.has(&CLEAN_UP) {
         return clean_up(args, ui);
     }
-    let selection = selection(args)?;
+    let selection = selection(args, ui)?;
     let options = options(args)?;
     interrupt::allow_time_to_clean_up();
     let results =
@@ -197,7 +200,7 @@ fn clean_up(args: &Args, ui: &Ui) -> Outcome {
     Ok(git_wt_core::clean_up(&repo)?)
 }
 
-fn selection(args: &Args) -> Outcome<Selection> {
+fn selection(args: &Args, ui: &Ui) -> Outcome<Selection> {
     if args.has(&REMOVED) {
         args.at_most_operands(0)?;
         args.forbid_with(
@@ -217,6 +220,7 @@ fn selection(args: &Args) -> Outcome<Selection> {
     let is_sweep = sweep.merged || sweep.stale || sweep.gone;
     match &args.operands[..] {
         [] if is_sweep => Ok(Selection::Sweep(sweep)),
+        [] => Err(Failure::Usage(nothing_named(ui))),
         [_, ..] if !is_sweep => Ok(Selection::Targets(args.operands.clone())),
         _ => Err(Failure::usage(
             "either name the worktrees to remove, or give --merged, --stale or --gone",
@@ -329,7 +333,7 @@ fn wording(args: &Args) -> Wording {
 fn announce(args: &Args, ui: &Ui, worktree: &Worktree, removal: &Removal) -> Outcome {
     if !args.has(&JSON) {
         for line in describe(args, worktree, removal) {
-            ui.print(format!("{}\n", escape(&line)))?;
+            ui.print_report(format!("{}\n", escape(&line)))?;
         }
     }
     if args.has(&DRY_RUN) {
@@ -399,5 +403,17 @@ fn announce_purge(args: &Args, ui: &Ui, removed: &git_wt_core::Removed, size: Si
         "{verb} the restore point of worktree {} ({name}): {size}",
         removed.id
     );
-    ui.print(format!("{}\n", escape(&line)))
+    ui.print_report(format!("{}\n", escape(&line)))
+}
+
+fn nothing_named(ui: &Ui) -> Error {
+    let mut error = Error::new("name the worktrees to remove, or give --merged, --stale or --gone");
+    let current = ui
+        .context()
+        .ok()
+        .and_then(|context| git_wt_core::resolve(&context, ".".as_ref()).ok());
+    if current.is_some_and(|worktree| !worktree.is_main) {
+        error = error.hint("to remove the one that you are in", "git wt-remove .");
+    }
+    error.hint("to see them all", "git wt-list")
 }

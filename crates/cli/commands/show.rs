@@ -12,10 +12,10 @@ use crate::view::details;
 
 const FILES: Flag = Flag::new("files", "Print only the names of the changed files");
 const DIFF: Flag = Flag::new("diff", "Print only the diff");
-const STAGED: Flag = Flag::new("staged", "Take the index's changes, not the branch's");
+const STAGED: Flag = Flag::new("staged", "Show staged changes, not the branch's commits");
 const DIRTY: Flag = Flag::new(
     "dirty",
-    "Take all uncommitted work, with untracked files as new ones",
+    "Show all uncommitted work, with untracked files as new ones",
 );
 const BASE: Flag = Flag::new(
     "base",
@@ -29,7 +29,7 @@ const EXCLUDE: Flag = Flag::new(
 .value("PATTERN", Values::Free);
 const NO_DEFAULT_EXCLUDES: Flag = Flag::new("no-default-excludes", "Keep lock files in the diff");
 const MAX_BYTES: Flag =
-    Flag::new("max-bytes", "Cut the diff at this size").value("N", Values::Free);
+    Flag::new("max-bytes", "Print no more than N bytes of the diff").value("N", Values::Free);
 
 pub(crate) const SPEC: Spec = Spec {
     name: "show",

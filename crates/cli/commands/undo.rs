@@ -95,12 +95,12 @@ fn report(args: &Args, ui: &Ui, undone: &Undone) -> Outcome {
         } else {
             "undid"
         };
-        ui.print(format!("{verb} operation {number}: {}\n", escape(summary)))?;
+        ui.print_report(format!("{verb} operation {number}: {}\n", escape(summary)))?;
         for step in &undone.steps {
-            ui.print(format!("  {}\n", escape(step)))?;
+            ui.print_report(format!("  {}\n", escape(step)))?;
         }
         for push in &undone.pushes_left {
-            ui.print(format!(
+            ui.print_report(format!(
                 "  {}\n",
                 ui.paint(&format!("{push} stays as it was pushed"), YELLOW)
             ))?;

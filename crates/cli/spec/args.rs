@@ -8,7 +8,7 @@ use git_wt_core::Error;
 use lexopt::Arg;
 
 use crate::failure::{Failure, Outcome};
-use crate::spec::{Flag, Spec, Values};
+use crate::spec::{Flag, Live, Spec, Values};
 
 #[derive(Default)]
 pub(crate) struct Args {
@@ -163,7 +163,7 @@ fn read_value(flag: &Flag, parser: &mut lexopt::Parser) -> Outcome<Option<OsStri
         Some(implied) => parser.optional_value().unwrap_or_else(|| implied.into()),
         None => parser
             .value()
-            .map_err(|_| Failure::usage(format!("--{} needs a value: {name}", flag.long)))?,
+            .map_err(|_| missing_value(flag, name, values))?,
     };
     if let Values::OneOf(choices) = values
         && !choices.iter().any(|choice| value == *choice)
@@ -179,4 +179,14 @@ fn read_value(flag: &Flag, parser: &mut lexopt::Parser) -> Outcome<Option<OsStri
         ));
     }
     Ok(Some(value))
+}
+
+fn missing_value(flag: &Flag, name: &str, values: Values) -> Failure {
+    let error = Error::new(format!("--{} needs a value: {name}", flag.long));
+    Failure::Usage(match values {
+        Values::Live(Live::Restorable) => {
+            error.hint("to see what can be restored", "git wt-list --removed")
+        }
+        _ => error,
+    })
 }

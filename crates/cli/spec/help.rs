@@ -1,6 +1,6 @@
 //! The text of `-h`.
 
-use crate::spec::Spec;
+use crate::spec::{Spec, terms};
 
 pub(crate) fn text(spec: &Spec) -> String {
     let mut text = format!("{}\n\n", spec.summary);
@@ -19,6 +19,12 @@ pub(crate) fn text(spec: &Spec) -> String {
         .unwrap_or(0);
     for flag in spec.all_flags() {
         text += &format!("  {:width$}  {}\n", flag.synopsis(), flag.plain_help());
+    }
+
+    let words = spec.short_text();
+    for (position, (term, meaning)) in terms::used_in(&words).enumerate() {
+        let gap = if position == 0 { "\n" } else { "" };
+        text += &format!("{gap}{term}: {}\n", meaning.replace('`', ""));
     }
     text
 }

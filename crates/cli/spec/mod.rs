@@ -4,6 +4,7 @@ pub(crate) mod args;
 pub(crate) mod completion;
 pub(crate) mod help;
 pub(crate) mod manual;
+pub(crate) mod terms;
 
 pub(crate) struct Spec {
     /// `list` for `git wt-list`.
@@ -22,6 +23,17 @@ pub(crate) struct Spec {
 }
 
 impl Spec {
+    /// All that `-h` says, as one text.
+    pub(crate) fn short_text(&self) -> String {
+        let help = self.flags.iter().map(|flag| flag.help);
+        let parts: Vec<_> = [self.summary]
+            .into_iter()
+            .chain(self.usage.iter().copied())
+            .chain(help)
+            .collect();
+        parts.join(" ")
+    }
+
     pub(crate) fn takes_many_operands(&self) -> bool {
         let repeats = |form: &&str| form.contains("TARGET...") || form.contains("TARGET]...");
         self.usage.iter().any(repeats)
@@ -138,7 +150,8 @@ pub(crate) const JSON: Flag = Flag::new("json", "Print the result as one JSON do
 pub(crate) const DRY_RUN: Flag =
     Flag::new("dry-run", "Say what would be done, and change nothing").short('n');
 
-pub(crate) const QUIET: Flag = Flag::new("quiet", "Print no notes or progress").short('q');
+pub(crate) const QUIET: Flag =
+    Flag::new("quiet", "Print only results, warnings and errors").short('q');
 pub(crate) const COLOR: Flag = Flag {
     implied_value: Some("always"),
     ..Flag::new("color", "Use colour: auto, always or never")

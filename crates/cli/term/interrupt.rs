@@ -17,7 +17,7 @@ pub(crate) fn has_come() -> bool {
 
 /// Ctrl-C ends git at once. We outlive it briefly, to undo what it left half done.
 pub(crate) fn allow_time_to_clean_up() {
-    // Without a handler the signal ends us at once, which `git wt-doctor` can mend.
+    // Without a handler the signal ends us at once, which `git wt-doctor` can fix.
     let Ok(mut signals) = Signals::new([SIGINT]) else {
         return;
     };

@@ -110,6 +110,15 @@ impl Ui {
         written.map_err(|error| Failure::io("cannot write the output", &error))
     }
 
+    /// For what a command has done, as opposed to a result that was asked for. `--quiet` leaves it out.
+    pub(crate) fn print_report(&self, text: impl AsRef<[u8]>) -> Outcome {
+        if self.0.is_quiet {
+            Ok(())
+        } else {
+            self.print(text)
+        }
+    }
+
     /// Exact in a pipe, so that `cd "$(…)"` works whatever the name holds.
     pub(crate) fn print_path(&self, path: &Path) -> Outcome {
         match self.is_terminal() {

@@ -78,12 +78,12 @@ pub(crate) fn print(ui: &Ui, results: &[Synced]) -> Outcome {
             String::new()
         };
         let message = ui.paint(&format!("{label}{}", synced.message), style);
-        ui.print(format!(
+        ui.print_report(format!(
             "{}: {message}\n",
             escape(&synced.worktree.to_string())
         ))?;
         for advice in &synced.advice {
-            ui.print(format!("  {}\n", ui.paint(advice, DIM)))?;
+            ui.print_report(format!("  {}\n", ui.paint(advice, DIM)))?;
         }
     }
     if counted.is_empty() {
@@ -95,7 +95,7 @@ pub(crate) fn print(ui: &Ui, results: &[Synced]) -> Outcome {
         "other worktree"
     };
     let verb = if counted.len() == 1 { "is" } else { "are" };
-    ui.print(format!(
+    ui.print_report(format!(
         "{} {verb} up to date\n",
         count(counted.len(), noun)
     ))

@@ -7,7 +7,7 @@ complete -c git-wt-doctor -l setup -d 'Install the man pages and shell completio
 complete -c git-wt-doctor -l prefix -x -a '(__fish_complete_directories)' -d 'With --setup: install them under DIR/share'
 complete -c git-wt-doctor -s n -l dry-run -d 'Say what would be done, and change nothing'
 complete -c git-wt-doctor -l json -d 'Print the result as one JSON document'
-complete -c git-wt-doctor -s q -l quiet -d 'Print no notes or progress'
+complete -c git-wt-doctor -s q -l quiet -d 'Print only results, warnings and errors'
 complete -c git-wt-doctor -l color -f -a 'auto always never' -d 'Use colour: auto, always or never'
 complete -c git-wt-doctor -s h -l help -d 'Print a summary of the options'
 complete -c git-wt-doctor -l version -d 'Print the version'

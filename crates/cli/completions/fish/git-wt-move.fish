@@ -5,7 +5,7 @@ complete -c git-wt-move -l path -x -a '(__fish_complete_directories)' -d 'Move t
 complete -c git-wt-move -l all -d 'Move every folder to where the settings would put it'
 complete -c git-wt-move -s n -l dry-run -d 'Say what would be done, and change nothing'
 complete -c git-wt-move -l json -d 'Print the result as one JSON document'
-complete -c git-wt-move -s q -l quiet -d 'Print no notes or progress'
+complete -c git-wt-move -s q -l quiet -d 'Print only results, warnings and errors'
 complete -c git-wt-move -l color -f -a 'auto always never' -d 'Use colour: auto, always or never'
 complete -c git-wt-move -s h -l help -d 'Print a summary of the options'
 complete -c git-wt-move -l version -d 'Print the version'

@@ -5,7 +5,7 @@ complete -c git-wt-path -l subfolder -d 'Add the subfolder that you are in, if t
 complete -c git-wt-path -l shell -x -a 'bash zsh fish' -d 'Print the wtcd function for bash, zsh or fish'
 complete -c git-wt-path -l complete -x -d 'For the completion scripts: print the values that Tab offers'
 complete -c git-wt-path -l word -x -d 'With --complete: the start of the word'
-complete -c git-wt-path -s q -l quiet -d 'Print no notes or progress'
+complete -c git-wt-path -s q -l quiet -d 'Print only results, warnings and errors'
 complete -c git-wt-path -l color -f -a 'auto always never' -d 'Use colour: auto, always or never'
 complete -c git-wt-path -s h -l help -d 'Print a summary of the options'
 complete -c git-wt-path -l version -d 'Print the version'

@@ -79,6 +79,15 @@ impl Destination {
         files().into_iter().map(install).collect()
     }
 
+    pub(crate) fn summary(&self) -> String {
+        format!(
+            "installed {} man pages in {}, and completions for bash, zsh and fish in {}",
+            crate::SPECS.len() + 1,
+            self.pages.join("man").display(),
+            self.completions.display()
+        )
+    }
+
     /// What the user has to add to which startup file before the files are found.
     pub(crate) fn lines_to_add(&self) -> Vec<(&'static str, String)> {
         let is_system = |share: &Path| {

@@ -5,10 +5,10 @@ use roff::{Roff, bold, roman};
 use super::generated::GENERATED;
 use super::overview::{Block, SECTIONS};
 use crate::SPECS;
-use crate::spec::Spec;
+use crate::spec::{Spec, terms};
 
 /// Of the manual's last revision. It is not the day of generation, so that the committed pages can be checked.
-const DATE: &str = "2026-12-20";
+const DATE: &str = "2026-12-21";
 /// Leaves room for escapes within the 80 bytes that mandoc likes a source line to have.
 const LINE_LENGTH: usize = 44;
 
@@ -18,6 +18,11 @@ pub(super) fn page(spec: &Spec) -> String {
     spec.usage
         .iter()
         .for_each(|form| page.paragraph(&format!("`git wt-{}` {form}", spec.name)));
+    page.terms(terms::used_in(&format!(
+        "{} {}",
+        spec.short_text(),
+        spec.description.join(" ")
+    )));
     page.heading("DESCRIPTION");
     spec.description
         .iter()
@@ -50,6 +55,7 @@ pub(super) fn overview() -> String {
         "7",
         "Git subcommands for people who keep many worktrees",
     );
+    page.terms(terms::TERMS.iter());
     page.heading("COMMANDS");
     SPECS.iter().for_each(|spec| {
         page.item(
@@ -93,6 +99,15 @@ impl Page {
     fn heading(&mut self, heading: &str) {
         self.roff.control("SH", [heading]);
         self.is_after_heading = true;
+    }
+
+    fn terms(&mut self, terms: impl Iterator<Item = &'static (&'static str, &'static str)>) {
+        for (position, (term, meaning)) in terms.enumerate() {
+            if position == 0 {
+                self.heading("TERMS");
+            }
+            self.item(term, meaning);
+        }
     }
 
     fn paragraph(&mut self, text: &str) {
