@@ -128,6 +128,10 @@ fn a_refusal_leaves_the_target_untouched() {
             "git config wt.preLand 'git commit -q --allow-empty -m More'",
             "committed to meanwhile",
         ),
+        (
+            "git config wt.preLand 'git switch -qc next'",
+            "switched to another branch",
+        ),
         ("echo x >>file", "would overwrite uncommitted work"),
         (
             "cd ../shop-topic; touch db; git add db; git commit -m db; cd -; echo db >.git/info/exclude; echo x >db",
@@ -158,7 +162,7 @@ fn after_a_conflict_the_hints_lead_to_a_landing() {
     let (shop, topic, _) = ready();
     let tip = shop.commit("file", lines(&[(5, "theirs")]));
     topic.wt("land -n").fails("conflict");
-    let stopped = topic.wt("land --keep").fails("git wt-land 1");
+    let stopped = topic.wt("land --keep").fails("git wt-land 1 --keep");
     assert_eq!(shop.head(), tip);
     topic
         .sh(&format!(
@@ -224,7 +228,7 @@ fn a_squash_lands_with_reftable() {
 }
 
 #[test]
-fn a_forks_code_is_not_landed_untested_unless_that_is_asked_for() {
+fn a_forks_code_is_not_landed_until_it_is_trusted() {
     let forge = Forge::github();
     forge.open(1, Some("ada"), "cart");
     let worktree = forge.pr("1");
@@ -232,9 +236,11 @@ fn a_forks_code_is_not_landed_untested_unless_that_is_asked_for() {
     forge
         .shop
         .git_with(["config", "wt.preLand", "touch ../ran"]);
-    worktree.wt("land").fails("from a fork").says("--no-hooks");
-    worktree.wt("land --no-hooks").ok();
-    assert!(forge.shop.has("file-1") && !forge.shop.has("../ran"));
+    let refusal = worktree.wt("land --no-hooks").fails("from a fork");
+    assert!(!forge.shop.has("../ran"));
+    worktree.sh(refusal.hint()).ok();
+    worktree.wt("land").ok();
+    assert!(forge.shop.has("file-1") && forge.shop.has("../ran"));
 }
 
 #[test]
@@ -259,4 +265,25 @@ fn a_kill_at_any_call_of_git_loses_nothing() {
         }
         assert!(topic.read("file").contains("second"), "call {call}");
     }
+}
+
+#[test]
+fn a_branch_that_was_squashed_and_kept_can_be_landed_again() {
+    let (shop, topic, _) = ready();
+    topic.wt("land --squash --keep").ok();
+    topic.commit("file", lines(&[(5, "third")]));
+    topic.wt("land --squash").ok().says("landed 1 commit");
+    assert_eq!(shop.read("file"), lines(&[(5, "third")]));
+}
+
+#[test]
+fn a_squash_runs_the_hooks_that_are_set_for_the_branch() {
+    let (shop, topic, _) = ready();
+    shop.write_script("../hooks/pre-commit", "exit 1");
+    shop.write(
+        ".git/on-branch",
+        format!("[core]\nhooksPath = {}/hooks\n", shop.root().str()),
+    );
+    shop.git("config includeIf.onbranch:topic.path on-branch");
+    topic.wt("land --squash").fails("git commit failed");
 }

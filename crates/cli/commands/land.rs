@@ -31,7 +31,8 @@ pub(crate) const SPEC: Spec = Spec {
         "What lands is exactly the files that `wt.preLand` passed. If the parent moves meanwhile, the branch is rebased \
          and tested again, and landings that are started together take turns. After a conflict or a failing `wt.preLand` \
          the parent is untouched: put it right, and run the command again.",
-        "It refuses uncommitted work in the branch's worktree. Uncommitted work in the parent's stays as it is, and the \
+        "It refuses uncommitted work in the branch's worktree, and code from a fork until you have given `--trust`. \
+         Uncommitted work in the parent's stays as it is, and the \
          landing is refused if it would overwrite any file there, even an ignored one. It also refuses a parent that has \
          diverged from its upstream, or has a git operation under way. A parent that is only behind its upstream is brought \
          up to that on the way.",

@@ -145,13 +145,13 @@ impl NewCommit<'_> {
         Ok(())
     }
 
-    /// With HEAD detached, an `includeIf "onbranch:…"` would no longer say who commits, or with which key.
+    /// With HEAD detached, an `includeIf "onbranch:…"` would no longer say who commits, with which key and hooks.
     fn as_the_user(&self, mut git: Git) -> Result<Git> {
         let ask = self.worktree.git().args([
             "config",
             "-z",
             "--get-regexp",
-            r"^(user|author|committer|gpg|commit)\.",
+            r"^(user|author|committer|gpg|commit|hook)\.|^core\.hookspath$",
         ]);
         for setting in records(&ask.answer()?.unwrap_or_default()) {
             let (key, value) = setting.split_once_str("\n").unwrap_or((setting, b"true"));

@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::path::PathBuf;
 
-use crate::{Branch, Oid, Synced};
+use crate::{Branch, Oid, Synced, Worktree, quote};
 
 /// How the branch's commits get into the target.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -30,6 +30,27 @@ pub struct LandOptions {
     pub no_hooks: bool,
     /// Check, but change nothing.
     pub dry_run: bool,
+}
+
+impl LandOptions {
+    /// The command that lands `worktree` in this way.
+    pub(super) fn command_for(&self, worktree: &Worktree) -> String {
+        let mut command = format!("git wt-land {}", worktree.target());
+        match &self.method {
+            LandMethod::FastForward => {}
+            LandMethod::Merge => command += " --no-ff",
+            LandMethod::Squash(None) => command += " --squash",
+            LandMethod::Squash(Some(message)) => {
+                command += &format!(" --squash -m {}", quote(message))
+            }
+        }
+        for (is_given, flag) in [(self.keep, " --keep"), (self.no_hooks, " --no-hooks")] {
+            if is_given {
+                command += flag;
+            }
+        }
+        command
+    }
 }
 
 /// What a landing did, or would do.

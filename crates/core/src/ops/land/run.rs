@@ -4,6 +4,7 @@ use super::commit::NewCommit;
 use super::options::{LandMethod, LandOptions, Landed};
 use super::target::Target;
 use crate::error::{Error, Result, error};
+use crate::find::FORK;
 use crate::inspect::{Graph, Parents};
 use crate::ops::remove::remove_within;
 use crate::ops::sync::{foresee_rebase, sync_within};
@@ -90,12 +91,7 @@ fn attempt(
 ) -> Result<Option<(Landed, Oid)>> {
     let branch = branch_to_land(worktree, options)?;
     let target = Target::of(worktree, &branch)?;
-    let again = |error: Error| {
-        error.hint(
-            "to land it after that",
-            format!("git wt-land {}", worktree.target()),
-        )
-    };
+    let again = |error: Error| error.hint("to land it after that", options.command_for(worktree));
 
     let synced = sync_within(
         transaction,
@@ -110,6 +106,9 @@ fn attempt(
         return Err(again(problem));
     }
     let worktree = &worktree.read_again()?;
+    if worktree.branch.as_ref() != Some(&branch) {
+        return Err(error!("it was switched to another branch meanwhile"));
+    }
     let tip = worktree.head.ok_or_else(|| error!("it has no commit"))?;
     let commits = commits_to_land(worktree, &target, &synced, tip)?;
     target.ensure_files_are_free(tip)?;
@@ -164,6 +163,13 @@ fn attempt(
         count(commits, "commit"),
         target.branch
     ))?;
+    if matches!(options.method, LandMethod::Squash(_)) {
+        // If the branch is kept and worked on, its next rebase has to know which commits the squash stands for.
+        let settings = [(FORK, tip.to_string().into())];
+        transaction
+            .configure_branch(&branch, &settings)
+            .unwrap_or_else(|error| worktree.repo.context.warn(error));
+    }
     if let Some(holder) = &target.worktree {
         holder.after_merge(target.tip);
     }
@@ -199,11 +205,19 @@ fn branch_to_land(worktree: &Worktree, options: &LandOptions) -> Result<Branch> 
             "'{branch}' is the base or is protected by wt.protect, so it is never rebased or removed"
         ));
     }
+    // Once it is in the target, its files may be what the hooks there run.
+    if worktree.is_untrusted() {
+        let trust = match worktree.pull_number() {
+            Some(number) => format!("git wt-pr {number} --trust"),
+            None => format!("git wt-add {} --trust", quote(branch)),
+        };
+        return Err(error!("it may have code from a fork").hint("once you have read it", trust));
+    }
     if !options.no_hooks {
         worktree.ensure_hooks_will_run(PRE_LAND).map_err(|error| {
             error.hint(
                 "to land it untested",
-                format!("git wt-land {} --no-hooks", worktree.target()),
+                format!("{} --no-hooks", options.command_for(worktree)),
             )
         })?;
     }
@@ -213,7 +227,11 @@ fn branch_to_land(worktree: &Worktree, options: &LandOptions) -> Result<Branch> 
 
 /// Fails unless the files are those of `tip`.
 fn ensure_as_committed(worktree: &Worktree, tip: Oid, untracked: &str) -> Result {
-    if worktree.read_again()?.head != Some(tip) {
+    let now = worktree.read_again()?;
+    if now.branch != worktree.branch {
+        return Err(error!("it was switched to another branch meanwhile"));
+    }
+    if now.head != Some(tip) {
         return Err(error!("it was committed to meanwhile"));
     }
     let changes = ScratchIndex::new(worktree)?
@@ -306,10 +324,10 @@ fn children_of(worktree: &Worktree) -> Result<Vec<Worktree>> {
 
 /// The branch goes too, as long as it is still at `tip`, all of which has landed.
 fn remove(transaction: &Transaction, worktree: &Worktree, tip: Oid) -> Result {
-    let worktree = worktree.read_again()?;
-    if worktree.head != Some(tip) {
+    let (landed_branch, worktree) = (&worktree.branch, worktree.read_again()?);
+    if worktree.head != Some(tip) || worktree.branch != *landed_branch {
         return Err(error!(
-            "{worktree} is kept, since it has been committed to meanwhile"
+            "{worktree} is kept, since it has been committed to or switched meanwhile"
         ));
     }
     let options = RemoveOptions {
