@@ -18,6 +18,7 @@ mod parents;
 mod per_worktree;
 mod protected;
 mod pull_link;
+mod read_checkouts;
 mod reflog;
 mod refs;
 mod remotes;

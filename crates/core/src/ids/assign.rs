@@ -1,40 +1,11 @@
 //! The rules of numbering, as a function from the cache and what was seen on disk to the cache as it should be.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use jiff::Timestamp;
-
-use super::Stamp;
-use super::cache::{Cache, Entry};
-
-/// A repository and its linked worktrees, as found on disk.
-pub(super) struct Census<'a> {
-    pub(super) common_dir: &'a Path,
-    pub(super) repo_path: String,
-    pub(super) origin_url: Option<String>,
-    /// Whether other repositories may have entries in the same cache.
-    pub(super) is_shared: bool,
-    /// The highest ID known to have been given, whatever the cache says.
-    pub(super) highest_id: u64,
-    pub(super) now: Timestamp,
-    pub(super) seen: Vec<Seen>,
-    pub(super) exists: &'a dyn Fn(&Path) -> bool,
-    pub(super) new_uid: &'a dyn Fn() -> String,
-}
-
-/// A linked worktree, or a restore point.
-pub(super) struct Seen {
-    pub(super) path: String,
-    pub(super) git_dir: PathBuf,
-    /// `None` while the branch cannot be told, as during a bisect.
-    pub(super) branch: Option<Option<String>>,
-    pub(super) pull_number: Option<u64>,
-    pub(super) stamp: Option<Stamp>,
-    /// There is a stamp, but it cannot be read.
-    pub(super) is_stamp_damaged: bool,
-    pub(super) removed_at: Option<Timestamp>,
-}
+use super::cache::Cache;
+use super::census::{Census, Seen, folder_name};
+use super::matching::match_entries;
 
 /// One way in which the cache was out of date. Most name their entry by its key after the change.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -99,88 +70,6 @@ pub(super) fn assign(cache: &mut Cache, census: &Census<'_>) -> Assignment {
     cache.next_id = cache.next_id.max(floor);
     settle_ids(cache, &keys, &wishes, &mut changes);
     Assignment { keys, changes }
-}
-
-impl Census<'_> {
-    pub(super) fn owns(&self, entry: &Entry) -> bool {
-        !self.is_shared
-            || match entry.common_dir() {
-                Some(common_dir) => common_dir.as_os_str() == self.common_dir.as_os_str(),
-                None => entry.repo_path.as_ref() == Some(&self.repo_path),
-            }
-    }
-
-    /// Whether `entry` can be ours although it may name another place: a copy of a repository must not claim
-    /// the original's entries, but a moved one keeps its own.
-    fn may_claim(&self, entry: &Entry) -> bool {
-        let repository = entry
-            .common_dir()
-            .or(entry.repo_path.as_deref().map(Path::new));
-        self.owns(entry) || !repository.is_some_and(self.exists)
-    }
-}
-
-/// The key of each worktree's existing entry. Stronger evidence is tried first, for all worktrees.
-fn match_entries(cache: &Cache, census: &Census<'_>) -> Vec<Option<String>> {
-    let uids: HashSet<&str> = census
-        .seen
-        .iter()
-        .filter_map(|seen| Some(&*seen.stamp.as_ref()?.uid))
-        .collect();
-    // Removed entries pile up for ever; only one with a current stamp can matter.
-    let is_candidate = |entry: &Entry| {
-        entry.is_live() || entry.uid.as_deref().is_some_and(|uid| uids.contains(uid))
-    };
-    let mut candidates: Vec<_> = cache
-        .worktrees
-        .iter()
-        .filter(|(_, entry)| is_candidate(entry))
-        .collect();
-
-    let by_stamp = |seen: &Seen, _: &str, entry: &Entry| {
-        seen.stamp
-            .as_ref()
-            .is_some_and(|stamp| entry.uid.as_ref() == Some(&stamp.uid))
-            && census.may_claim(entry)
-    };
-    // An entry with a uid belongs to a stamped worktree: an unstamped one in its folder is a newcomer.
-    let is_open = |seen: &Seen, entry: &Entry| {
-        entry.is_live()
-            && seen.removed_at.is_none()
-            && (entry.uid.is_none() || seen.is_stamp_damaged)
-    };
-    let by_path =
-        |seen: &Seen, _: &str, entry: &Entry| is_open(seen, entry) && entry.path == seen.path;
-    let by_id_or_folder_name = |seen: &Seen, key: &str, entry: &Entry| {
-        is_open(seen, entry)
-            && (seen
-                .stamp
-                .as_ref()
-                .is_some_and(|stamp| stamp.id == entry.id)
-                || key == folder_name(&seen.path))
-            && census.may_claim(entry)
-            && !(census.exists)(Path::new(&entry.path))
-    };
-
-    let mut matches = vec![None; census.seen.len()];
-    for fits in [
-        &by_stamp as &dyn Fn(&Seen, &str, &Entry) -> bool,
-        &by_path,
-        &by_id_or_folder_name,
-    ] {
-        for (seen, slot) in census
-            .seen
-            .iter()
-            .zip(&mut matches)
-            .filter(|(_, slot)| slot.is_none())
-        {
-            let position = candidates
-                .iter()
-                .position(|(key, entry)| fits(seen, key, entry));
-            *slot = position.map(|position| candidates.swap_remove(position).0.clone());
-        }
-    }
-    matches
 }
 
 /// Removed entries have no stamp to be recognised by, so they move along with their live siblings.
@@ -366,10 +255,6 @@ fn settle_ids(
             }),
         }
     }
-}
-
-fn folder_name(path: &str) -> &str {
-    path.rsplit('/').next().unwrap_or(path)
 }
 
 /// Whether the value differed.

@@ -2,11 +2,14 @@
 
 mod assign;
 mod cache;
+mod census;
 mod current;
 mod deleted_folder;
 mod digest;
 mod forge_answers;
+mod list;
 mod main_answer;
+mod matching;
 mod places;
 mod reconcile;
 mod removed;
@@ -23,9 +26,10 @@ pub(crate) use assign::Change;
 pub(crate) use cache::Entry;
 pub use current::current_worktree;
 pub(crate) use forge_answers::save_forge_answers;
+pub use list::worktrees;
+pub(crate) use list::{edit_entries, registered};
 pub(crate) use places::ignore_own_folder;
-pub use reconcile::worktrees;
-pub(crate) use reconcile::{Reconciliation, edit_entries, registered};
+pub(crate) use reconcile::Reconciliation;
 pub(crate) use removed::removed_by_name;
 pub use removed::{Removed, removed};
 pub use reset::{Renumbering, reset_ids};

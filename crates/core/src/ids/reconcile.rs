@@ -4,11 +4,10 @@ use std::collections::HashSet;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::assign::{Assignment, Census, Change, Seen, assign};
+use super::assign::{Assignment, Change, assign};
 use super::cache::{Cache, Entry};
-use super::digest::Digest;
+use super::census::{Census, Seen};
 use super::main_answer::main_pull_request;
-use super::places::{ignore_own_folder, record_main_worktree};
 use super::restore_points::unlisted_restore_points;
 use super::slots::{self, Claim};
 use super::stamp::{highest_id_file, read_highest_id, write_highest_id};
@@ -19,93 +18,6 @@ use crate::sys::disk;
 use crate::sys::git::hide_credentials;
 use crate::sys::lock::Lock;
 use crate::{Checkout, Operation, Repository};
-
-/// The repository's worktrees in order of ID, numbering any that are new.
-///
-/// If the cache cannot be written there is a warning, and new worktrees have no ID.
-pub fn worktrees(repo: &Arc<Repository>) -> Result<Vec<Worktree>> {
-    record_main_worktree(repo);
-    let store = Store::of(repo);
-    let digest = Digest::of(repo, &store);
-    if let Some(abridged) = digest.as_ref().and_then(Digest::read) {
-        let state = Reconciliation::new(repo, &store, abridged, 0)?;
-        if state.is_settled() {
-            return Ok(state.worktrees(repo, true));
-        }
-    }
-    let (reading, obstacle) = match store.read() {
-        Ok(reading) => (reading, None),
-        Err(error) => (Reading::Absent, Some(error)),
-    };
-    let is_corrupt = matches!(reading, Reading::Corrupt(_));
-    let unsaved = Reconciliation::new(repo, &store, reading.into_cache(), 0)?;
-    if unsaved.is_settled() && !is_corrupt && obstacle.is_none() {
-        let worktrees = unsaved.worktrees(repo, true);
-        if let Some(digest) = digest {
-            digest.write(repo, unsaved.cache);
-        }
-        return Ok(worktrees);
-    }
-    match obstacle.map_or_else(|| edit_entries(repo, |_| false), Err) {
-        Ok(worktrees) => Ok(worktrees),
-        Err(error) => {
-            repo.context
-                .warn(error.within("the ID cache was not updated"));
-            Ok(unsaved.worktrees(repo, false))
-        }
-    }
-}
-
-/// The worktrees as [`worktrees`] would list them, but with nothing written.
-pub(crate) fn registered(repo: &Arc<Repository>) -> Result<Vec<Worktree>> {
-    let store = Store::of(repo);
-    let abridged = Digest::of(repo, &store).and_then(|digest| digest.read());
-    let cache =
-        abridged.unwrap_or_else(|| store.read().map(Reading::into_cache).unwrap_or_default());
-    Ok(Reconciliation::new(repo, &store, cache, 0)?.worktrees(repo, false))
-}
-
-/// Under the lock, brings the cache up to date and offers each entry to `edit`, which says if it changed it.
-pub(crate) fn edit_entries(
-    repo: &Arc<Repository>,
-    edit: impl FnMut(&mut Entry) -> bool,
-) -> Result<Vec<Worktree>> {
-    let store = Store::of(repo);
-    let lock = store.lock(&repo.context)?;
-    ignore_own_folder(repo, disk::parent(&store.file()));
-    let reading = store.read()?;
-    let highest_id = if matches!(reading, Reading::Sound(_)) {
-        0
-    } else {
-        store.highest_id_without_cache()
-    };
-    let corruption = if let Reading::Corrupt(reason) = &reading {
-        Some(reason.clone())
-    } else {
-        None
-    };
-    // Worktrees are listed again: others may have come and gone while we waited for the lock.
-    let mut state = Reconciliation::new(repo, &store, reading.into_cache(), highest_id)?;
-    if store.is_shared {
-        state.inherit_pull_requests(&Store::inside(repo));
-    }
-    let edits = state
-        .cache
-        .worktrees
-        .values_mut()
-        .map(edit)
-        .filter(|is_edited| *is_edited)
-        .count();
-    state.save_marks(repo, &store, &lock)?;
-    if let Some(reason) = &corruption {
-        repo.context
-            .warn(store.corruption_warning(reason, &store.back_up(&repo.context, &lock)?));
-    }
-    if edits > 0 || corruption.is_some() || !state.assignment.changes.is_empty() {
-        store.write(&mut state.cache, &lock)?;
-    }
-    Ok(state.worktrees(repo, true))
-}
 
 /// The cache as it should be for one repository, not yet saved.
 pub(crate) struct Reconciliation {
@@ -217,7 +129,7 @@ impl Reconciliation {
         })
     }
 
-    fn is_settled(&self) -> bool {
+    pub(super) fn is_settled(&self) -> bool {
         self.changes().is_empty()
             && self.stamps_to_write().next().is_none()
             && self.slots.iter().all(Slot::is_stored)
@@ -227,7 +139,7 @@ impl Reconciliation {
     }
 
     /// Written before the cache, the highest ID first: after a crash in between, an ID is adopted and never reused.
-    fn save_marks(&self, repo: &Repository, store: &Store, lock: &Lock) -> Result {
+    pub(super) fn save_marks(&self, repo: &Repository, store: &Store, lock: &Lock) -> Result {
         let highest_id = self.cache.next_id.saturating_sub(1);
         store.note_highest_id(highest_id, lock)?;
         if highest_id != self.recorded_highest_id {
@@ -252,7 +164,7 @@ impl Reconciliation {
     }
 
     /// Carries pull request data over when `wt.dir` is set later.
-    fn inherit_pull_requests(&mut self, previous: &Store) {
+    pub(super) fn inherit_pull_requests(&mut self, previous: &Store) {
         let mut previous = previous
             .read()
             .map(Reading::into_cache)
@@ -270,7 +182,7 @@ impl Reconciliation {
         }
     }
 
-    fn worktrees(&self, repo: &Arc<Repository>, is_saved: bool) -> Vec<Worktree> {
+    pub(super) fn worktrees(&self, repo: &Arc<Repository>, is_saved: bool) -> Vec<Worktree> {
         let was_added = |key: &String| self.changes().contains(&Change::Added(key.clone()));
         let linked = self
             .entries()

@@ -7,8 +7,8 @@ use jiff::Timestamp;
 use serde::Deserialize;
 
 use super::Stamp;
-use super::assign::Seen;
 use super::cache::Cache;
+use super::census::Seen;
 use crate::sys::disk;
 use crate::sys::text::exact;
 use crate::{Branch, Repository};

@@ -1,0 +1,308 @@
+//! Reading git's records of the worktrees.
+
+use std::collections::HashMap;
+use std::ffi::OsString;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use bstr::ByteSlice;
+
+use super::checkout::{Checkout, Condition, Operation, SYNC_DIR, SYNC_STATE};
+use super::git_dir::linked_git_dir;
+use super::trust::{Trust, UNTRUSTED_FILE};
+use super::{Branch, Repository};
+use crate::Oid;
+use crate::error::{OrFail, Result, error};
+use crate::sys::disk;
+use crate::sys::text::{as_path, lossy, path_bytes, records};
+
+/// The branch and commit of a worktree's HEAD.
+type Head = (Option<Branch>, Option<Oid>);
+
+impl Repository {
+    /// The main worktree, then every linked one that git lists, half-made ones included.
+    pub(crate) fn checkouts(&self) -> Result<Vec<Checkout>> {
+        let reftable_heads = self
+            .refs
+            .is_reftable()
+            .then(|| self.heads_from_git())
+            .transpose()?;
+        let linked = self.linked_git_dirs()?.into_iter();
+        let linked = linked.filter_map(|git_dir| Some((linked_folder(&git_dir)?, git_dir)));
+        let places =
+            std::iter::once((self.main_path.clone(), self.common_dir.clone())).chain(linked);
+        let mut checkouts: Vec<_> = places
+            .map(|(path, git_dir)| self.read_checkout(path, git_dir, reftable_heads.as_ref()))
+            .collect();
+        if self.refs.is_reftable() {
+            self.add_operations_kept_as_refs(&mut checkouts)?;
+        }
+        Ok(checkouts)
+    }
+
+    /// The one of [`Self::checkouts`] that has this git directory.
+    pub(crate) fn checkout_of(&self, git_dir: &Path) -> Result<Option<Checkout>> {
+        if self.refs.is_reftable() {
+            let mut all = self.checkouts()?.into_iter();
+            return Ok(all.find(|checkout| checkout.git_dir == git_dir));
+        }
+        let path = if git_dir == self.common_dir {
+            Some(self.main_path.clone())
+        } else {
+            linked_folder(git_dir)
+        };
+        Ok(path.map(|path| self.read_checkout(path, git_dir.to_owned(), None)))
+    }
+
+    /// Every folder in `worktrees/`, whether or not git can make sense of it.
+    pub(crate) fn linked_git_dirs(&self) -> Result<Vec<PathBuf>> {
+        let folder = self.common_dir.join("worktrees");
+        let entries = disk::if_present(fs::read_dir(&folder)).or_cannot("list", &folder)?;
+        let mut git_dirs: Vec<_> = entries
+            .into_iter()
+            .flatten()
+            .flatten()
+            .map(|entry| entry.path())
+            .collect();
+        git_dirs.sort();
+        Ok(git_dirs)
+    }
+
+    /// The branch that the main worktree, or the bare repository, is on.
+    pub(crate) fn main_branch(&self) -> Option<Branch> {
+        if self.refs.is_reftable() {
+            return Branch::from_reference(&self.git().args(["symbolic-ref", "HEAD"]).line().ok()?);
+        }
+        self.read_head(&self.common_dir).ok()?.0
+    }
+
+    fn read_checkout(
+        &self,
+        path: PathBuf,
+        git_dir: PathBuf,
+        heads: Option<&HashMap<PathBuf, Head>>,
+    ) -> Checkout {
+        let is_main = git_dir == self.common_dir;
+        let is_bare = is_main && self.is_bare;
+        // One listing answers a dozen questions of the form "is this file there?".
+        let files: Vec<OsString> = fs::read_dir(&git_dir)
+            .into_iter()
+            .flatten()
+            .flatten()
+            .map(|e| e.file_name())
+            .collect();
+        let has = |name: &str| files.iter().any(|file| file == name);
+        let mut condition = if is_main && self.is_main_worktree_lost() {
+            Condition::Unreadable("its place is unknown until git wt-list has run there".into())
+        } else if is_main {
+            Condition::Sound
+        } else {
+            link_condition(&path, &git_dir)
+        };
+        let head = match heads {
+            _ if is_bare => Ok((None, None)),
+            Some(heads) => Ok(heads.get(&path).cloned().unwrap_or_default()),
+            None => self.read_head(&git_dir),
+        };
+        let (branch, head) = head.unwrap_or_else(|error| {
+            if condition == Condition::Sound {
+                condition = Condition::Unreadable(error.to_string());
+            }
+            (branch_named_by_head(&git_dir), None)
+        });
+        let operation = operation(&git_dir, has);
+        let rebased = || {
+            let mut names = ["rebase-merge/head-name", "rebase-apply/head-name"].into_iter();
+            Branch::from_reference(
+                &names.find_map(|file| disk::read_line(&git_dir.join(file)).ok())?,
+            )
+        };
+        let reason = || {
+            disk::read_line(&git_dir.join("locked"))
+                .ok()
+                .map(|reason| lossy(&reason))
+        };
+        let checkout = Checkout {
+            path,
+            is_main,
+            is_bare,
+            is_current: self.current_git_dir.as_ref() == Some(&git_dir),
+            branch: branch.or_else(|| {
+                (operation == Some(Operation::Rebase))
+                    .then(rebased)
+                    .flatten()
+            }),
+            head,
+            locked: has("locked").then(reason).flatten(),
+            operation,
+            is_syncing: has(SYNC_DIR) && git_dir.join(SYNC_DIR).join(SYNC_STATE).exists(),
+            git_dir,
+            condition,
+            trust: Trust::Trusted,
+        };
+        self.with_trust(checkout, has(UNTRUSTED_FILE))
+    }
+
+    /// Completes a checkout that has just been read. `is_marked` says whether it has the [`UNTRUSTED_FILE`].
+    fn with_trust(&self, mut checkout: Checkout, is_marked: bool) -> Checkout {
+        let branch = checkout.branch.as_ref();
+        if !is_marked && !branch.is_some_and(|branch| self.is_untrusted_branch(branch)) {
+            return checkout;
+        }
+
+        let own_config = self.own_config(&checkout).ok().flatten();
+        let configured_hooks = own_config.as_ref().unwrap_or(&self.config).hook_names();
+        checkout.trust = Trust::Untrusted { configured_hooks };
+        checkout
+    }
+
+    fn read_head(&self, git_dir: &Path) -> Result<Head> {
+        let file = git_dir.join("HEAD");
+        let contents = read_head_file(&file)?;
+        let Some(name) = contents.strip_prefix(b"ref:") else {
+            let commit = Oid::parse(&contents);
+            let commit = commit.ok_or_else(|| error!("{} is damaged", file.display()))?;
+            return Ok((None, Some(commit)));
+        };
+
+        let resolved = self.refs.resolve(name.trim_ascii())?;
+        Ok((Branch::from_reference(&resolved.name), resolved.oid))
+    }
+
+    fn heads_from_git(&self) -> Result<HashMap<PathBuf, Head>> {
+        let listing = self
+            .git()
+            .read_only()
+            .args(["worktree", "list", "--porcelain", "-z"])
+            .patient()
+            .run()?;
+        let read = |block: &[u8]| {
+            let field =
+                |name: &str| records(block).find_map(|line| line.strip_prefix(name.as_bytes()));
+            let head = (
+                field("branch ").and_then(Branch::from_reference),
+                field("HEAD ").and_then(Oid::parse),
+            );
+            Some((as_path(field("worktree ")?).to_owned(), head))
+        };
+        let mut heads: Vec<_> = listing.split_str("\0\0").filter_map(read).collect();
+        // For the main worktree of a submodule, git gives the path of its git directory.
+        if let Some((path, _)) = heads.first_mut() {
+            path.clone_from(&self.main_path);
+        }
+        Ok(heads.into_iter().collect())
+    }
+
+    /// With reftable, the marks of a cherry-pick and a revert are refs and not files.
+    fn add_operations_kept_as_refs(&self, checkouts: &mut [Checkout]) -> Result {
+        const MARKS: [(&str, Operation); 2] = [
+            ("CHERRY_PICK_HEAD", Operation::CherryPick),
+            ("REVERT_HEAD", Operation::Revert),
+        ];
+        let mut questions = Vec::new();
+        for checkout in &*checkouts {
+            let owner = checkout
+                .git_dir
+                .strip_prefix(&self.common_dir)
+                .ok()
+                .filter(|_| !checkout.is_main);
+            for (mark, _) in MARKS {
+                questions.extend(path_bytes(
+                    &owner.unwrap_or("main-worktree".as_ref()).join(mark),
+                ));
+                questions.push(b'\n');
+            }
+        }
+        let git = self
+            .git()
+            .read_only()
+            .args(["cat-file", "--batch-check=%(objectname)"]);
+        let answers = git.input(questions).run()?;
+        let mut answers = answers.lines();
+        for checkout in checkouts {
+            for (_, operation) in MARKS {
+                if answers.next().and_then(Oid::parse).is_some() {
+                    checkout.operation.get_or_insert(operation);
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Where git has registered the linked worktree with this git directory.
+fn linked_folder(git_dir: &Path) -> Option<PathBuf> {
+    let link = disk::read_line(&git_dir.join("gitdir"))
+        .ok()
+        .filter(|link| !link.is_empty())?;
+    let link = as_path(&link);
+    let dot_git = if link.is_absolute() {
+        link.to_owned()
+    } else {
+        disk::real_path(&git_dir.join(link))
+    };
+    Some(disk::parent(&dot_git).to_owned())
+}
+
+/// What HEAD says. With `core.preferSymlinkRefs` it is a link to a branch's name, and reads as `ref: NAME` here.
+fn read_head_file(file: &Path) -> Result<Vec<u8>> {
+    let contents = disk::read_line(file).or_cannot("read", file);
+    if contents
+        .as_ref()
+        .is_ok_and(|line| line.starts_with(b"ref:"))
+    {
+        return contents;
+    }
+    match fs::read_link(file) {
+        Ok(name) if name.starts_with("refs") => Ok([b"ref:", path_bytes(&name)].concat()),
+        _ => contents,
+    }
+}
+
+/// The branch that HEAD names, even if that cannot be read.
+fn branch_named_by_head(git_dir: &Path) -> Option<Branch> {
+    let contents = read_head_file(&git_dir.join("HEAD")).ok()?;
+    Branch::from_reference(contents.strip_prefix(b"ref:")?.trim_ascii())
+}
+
+fn operation(git_dir: &Path, has: impl Fn(&str) -> bool) -> Option<Operation> {
+    let todo = has("sequencer")
+        .then(|| fs::read(git_dir.join("sequencer/todo")).ok())
+        .flatten()
+        .unwrap_or_default();
+    let signs = [
+        (
+            has("rebase-apply") && git_dir.join("rebase-apply/applying").exists(),
+            Operation::Am,
+        ),
+        (
+            has("rebase-apply") || has("rebase-merge"),
+            Operation::Rebase,
+        ),
+        (has("MERGE_HEAD"), Operation::Merge),
+        (
+            has("CHERRY_PICK_HEAD") || todo.starts_with(b"p"),
+            Operation::CherryPick,
+        ),
+        (
+            has("REVERT_HEAD") || todo.starts_with(b"revert"),
+            Operation::Revert,
+        ),
+        (has("BISECT_LOG"), Operation::Bisect),
+    ];
+    signs
+        .into_iter()
+        .find_map(|(is_under_way, operation)| is_under_way.then_some(operation))
+}
+
+fn link_condition(path: &Path, git_dir: &Path) -> Condition {
+    let dot_git = path.join(".git");
+    match linked_git_dir(&dot_git) {
+        Ok(target) if target == git_dir || disk::real_path(&target) == disk::real_path(git_dir) => {
+            Condition::Sound
+        }
+        _ if !disk::occupied(path) => Condition::Missing,
+        Err(error) if fs::read_dir(path).is_err() => Condition::Unreadable(error.to_string()),
+        _ => Condition::Unlinked,
+    }
+}
