@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use git_wt_core::{Finding, Renumbering, Repository};
+use git_wt_core::{Finding, Renumbering, Repository, Reset};
 use serde::Serialize;
 
 use crate::failure::{Failure, Outcome, succeed_if};
@@ -125,17 +125,19 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
         (false, true) => Vec::new(),
         _ => git_wt_core::diagnose(&repo)?,
     };
-    let (backup, renumberings) = if args.has(&RESET) {
-        git_wt_core::reset_ids(&repo, args.has(&DRY_RUN))?
+    let reset = if !args.has(&RESET) {
+        Reset::default()
+    } else if args.has(&DRY_RUN) {
+        Reset::dry_run(&repo)?
     } else {
-        Default::default()
+        Reset::run(&repo)?
     };
     if args.has(&JSON) {
-        print_json(ui, &findings, &renumberings)?;
+        print_json(ui, &findings, &reset.renumberings)?;
     } else {
-        print(args, ui, &findings, &renumberings)?;
+        print(args, ui, &findings, &reset.renumberings)?;
     }
-    if let Some(backup) = backup {
+    if let Some(backup) = reset.backup {
         ui.note(&format!("the old cache is kept as {}", backup.display()));
     }
     if !Destination::is_installed() {

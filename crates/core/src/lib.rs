@@ -23,11 +23,11 @@ pub use context::{Context, Notice};
 pub use error::{Error, Result};
 pub use find::{Branch, Checkout, Config, Operation, Repository};
 pub use forge::{Checks, PullRequest, PullState};
-pub use ids::current_worktree;
 pub use ids::{
     Removed, Renumbering, Worktree, all_repositories, removed, reset_ids, resolve, resolve_all,
     worktrees,
 };
+pub use ids::{Reset, current_worktree};
 pub use inspect::{
     BaseStanding, Changes, Commit, Comparison, Depth, Details, Diff, FileStat, Live, Merged, Mood,
     Overlap, Row, Scope, Upstream, Watch, completions, details, inspect,

@@ -3,8 +3,8 @@
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::path::Path;
 
-use super::cache::Cache;
-use super::census::{Census, Seen, folder_name};
+use super::cache::{Cache, Entry};
+use super::census::{Census, Seen, SeenBranch, folder_name};
 use super::matching::match_entries;
 
 /// One way in which the cache was out of date. Most name their entry by its key after the change.
@@ -38,60 +38,52 @@ pub(super) struct Assignment {
 
 pub(super) fn assign(cache: &mut Cache, census: &Census<'_>) -> Assignment {
     let mut changes = Vec::new();
-    let highest = cache.highest_id();
-    if !cache.worktrees.is_empty() && cache.next_id <= highest {
-        changes.push(Change::NextId {
-            from: cache.next_id,
-        });
+    let highest_in_cache = cache.highest_id();
+    if !cache.worktrees.is_empty() && cache.next_id <= highest_in_cache {
+        let from = cache.next_id;
+        changes.push(Change::NextId { from });
     }
+
     let matches = match_entries(cache, census);
     follow_moved_repository(cache, census, &matches);
-    let wishes: Vec<_> = census
-        .seen
-        .iter()
-        .zip(&matches)
-        .map(|(seen, key)| stamped_id(cache, seen, key))
+    let matched = census.seen.iter().zip(&matches);
+    let stamped_ids: Vec<_> = matched
+        .map(|(seen, key)| stamped_id(cache, seen, key.as_deref()))
         .collect();
-    let update = |(seen, key)| update_entry(cache, census, seen, key, &mut changes);
-    let keys: Vec<String> = census.seen.iter().zip(matches).map(update).collect();
+
+    let mut keys = Vec::new();
+    for (seen, key) in census.seen.iter().zip(matches) {
+        keys.push(update_entry(cache, census, seen, key, &mut changes));
+    }
     retire_the_rest(cache, census, &keys, &mut changes);
-    let stamped = census
-        .seen
-        .iter()
-        .filter_map(|seen| Some(seen.stamp.as_ref()?.id));
-    let floor = stamped
-        .chain([highest, census.highest_id])
-        .max()
-        .unwrap_or(0)
-        + 1;
-    if cache.next_id < floor && !cache.worktrees.is_empty() {
+
+    let highest_stamped = census.stamps().map(|stamp| stamp.id).max().unwrap_or(0);
+    let first_unused = highest_in_cache.max(highest_stamped).max(census.highest_id) + 1;
+    if cache.next_id < first_unused && !cache.worktrees.is_empty() {
         changes.push(Change::Updated);
     }
-    cache.next_id = cache.next_id.max(floor);
-    settle_ids(cache, &keys, &wishes, &mut changes);
+    cache.next_id = cache.next_id.max(first_unused);
+
+    settle_ids(cache, &keys, &stamped_ids, &mut changes);
     Assignment { keys, changes }
 }
 
 /// Removed entries have no stamp to be recognised by, so they move along with their live siblings.
 fn follow_moved_repository(cache: &mut Cache, census: &Census<'_>, matches: &[Option<String>]) {
-    let recorded = matches
-        .iter()
-        .flatten()
-        .filter_map(|key| cache.worktrees.get(key)?.common_dir());
-    let old_places: BTreeSet<_> = recorded
-        .filter(|dir| *dir != census.common_dir)
-        .map(Path::to_owned)
-        .collect();
+    let matched_keys = || matches.iter().flatten();
+    let recorded = matched_keys().filter_map(|key| cache.worktrees.get(key)?.common_dir());
+    let elsewhere = recorded.filter(|dir| *dir != census.common_dir);
+    let old_places: BTreeSet<_> = elsewhere.map(Path::to_owned).collect();
     if old_places.is_empty() {
         return;
     }
+
     for (key, entry) in &mut cache.worktrees {
-        let is_matched = matches.iter().flatten().any(|matched| matched == key);
-        if !is_matched
-            && entry
-                .common_dir()
-                .is_some_and(|dir| old_places.contains(dir))
-        {
+        let is_matched = matched_keys().any(|matched| matched == key);
+        let has_moved = entry
+            .common_dir()
+            .is_some_and(|dir| old_places.contains(dir));
+        if has_moved && !is_matched {
             entry.common_dir = Some(census.common_dir.into());
             entry.repo_path = Some(census.repo_path.clone());
         }
@@ -109,49 +101,44 @@ fn update_entry(
     let old = key.as_ref().and_then(|key| cache.worktrees.remove(key));
     let is_new = old.is_none();
     let mut entry = old.unwrap_or_default();
+
     let name = folder_name(&seen.path);
-    let key = key
-        .filter(|_| folder_name(&entry.path) == name)
-        .unwrap_or_else(|| cache.free_key(name));
-    let branch = seen.branch.clone().unwrap_or_else(|| entry.branch.clone());
-    let has_switched = entry.branch != branch && (entry.branch.is_some() || entry.uid.is_some());
+    let key = match key {
+        Some(key) if folder_name(&entry.path) == name => key,
+        _ => cache.free_key(name),
+    };
+    let branch = match &seen.branch {
+        SeenBranch::Known(branch) => branch.clone(),
+        SeenBranch::Unknown => entry.branch.clone(),
+    };
 
     if is_new {
         changes.push(Change::Added(key.clone()));
-    } else if entry.path != seen.path {
-        changes.push(Change::Moved {
-            key: key.clone(),
-            from: entry.path.clone(),
-        });
-    }
-    let lacks = |field: &Option<String>, is_known: bool| {
-        is_known && field.as_deref().is_none_or(str::is_empty)
-    };
-    if !is_new
-        && (lacks(&entry.repo_path, true)
-            || lacks(&entry.branch, branch.is_some())
-            || lacks(&entry.origin_url, census.origin_url.is_some()))
-    {
-        changes.push(Change::Completed(key.clone()));
+    } else {
+        if entry.path != seen.path {
+            let (key, from) = (key.clone(), entry.path.clone());
+            changes.push(Change::Moved { key, from });
+        }
+        if is_incomplete(&entry, census, branch.as_deref()) {
+            changes.push(Change::Completed(key.clone()));
+        }
     }
 
-    if has_switched
-        && entry
-            .pr
-            .as_ref()
-            .is_some_and(|pr| Some(pr.number) != seen.pull_number)
-    {
-        entry.pr = None;
+    let has_switched = entry.branch != branch && (entry.branch.is_some() || entry.uid.is_some());
+    if has_switched {
+        entry.pr.take_if(|pr| Some(pr.number) != seen.pull_number);
     }
-    if let (None, None, Some(origin_url), Some(branch)) =
-        (&entry.pr, &entry.uid, &census.origin_url, &branch)
+    if entry.pr.is_none()
+        && entry.uid.is_none()
+        && let (Some(origin_url), Some(branch)) = (&census.origin_url, &branch)
     {
         entry.pr = cache.legacy_pull_request(origin_url, branch).map(Box::new);
     }
-    let stamped_uid = seen.stamp.as_ref().map(|stamp| stamp.uid.clone());
-    let uid = stamped_uid
-        .or_else(|| entry.uid.clone())
-        .unwrap_or_else(census.new_uid);
+
+    let uid = match &seen.stamp {
+        Some(stamp) => stamp.uid.clone(),
+        None => entry.uid.clone().unwrap_or_else(census.new_uid),
+    };
     let differed = [
         replace(&mut entry.path, seen.path.clone()),
         replace(&mut entry.branch, branch),
@@ -166,6 +153,14 @@ fn update_entry(
     }
     cache.worktrees.insert(key.clone(), entry);
     key
+}
+
+/// Whether `entry` lacks something that is known now.
+fn is_incomplete(entry: &Entry, census: &Census<'_>, branch: Option<&str>) -> bool {
+    let is_blank = |field: &Option<String>| field.as_deref().is_none_or(str::is_empty);
+    is_blank(&entry.repo_path)
+        || (is_blank(&entry.branch) && branch.is_some())
+        || (is_blank(&entry.origin_url) && census.origin_url.is_some())
 }
 
 fn retire_the_rest(
@@ -184,21 +179,17 @@ fn retire_the_rest(
 }
 
 /// The ID that the stamp asks for. An entry of the Go tool's keeps its own, unless it has to share that.
-fn stamped_id(cache: &Cache, seen: &Seen, key: &Option<String>) -> Option<u64> {
-    let entry = key.as_ref().and_then(|key| cache.worktrees.get(key));
+fn stamped_id(cache: &Cache, seen: &Seen, key: Option<&str>) -> Option<u64> {
+    let stamp = seen.stamp.as_ref()?;
     let is_unique = |id: u64| {
-        cache
-            .worktrees
-            .values()
-            .filter(|entry| entry.id == id)
-            .count()
-            == 1
+        let entries = cache.worktrees.values();
+        entries.filter(|entry| entry.id == id).count() == 1
     };
-    let is_adopted = entry.is_some_and(|entry| entry.uid.is_none() && is_unique(entry.id));
-    seen.stamp
-        .as_ref()
-        .filter(|_| !is_adopted)
-        .map(|stamp| stamp.id)
+
+    match key.and_then(|key| cache.worktrees.get(key)) {
+        Some(entry) if entry.uid.is_none() && is_unique(entry.id) => None,
+        _ => Some(stamp.id),
+    }
 }
 
 /// Who gets an ID that two entries want, strongest first.
@@ -212,6 +203,15 @@ enum Claim {
     Newcomer,
 }
 
+struct Claimant<'a> {
+    claim: Claim,
+    /// In the census, if it is there.
+    position: Option<usize>,
+    stamped_id: Option<u64>,
+    key: &'a String,
+    entry: &'a mut Entry,
+}
+
 /// Gives every entry an ID that no other has, disturbing as few as can be.
 fn settle_ids(
     cache: &mut Cache,
@@ -220,39 +220,43 @@ fn settle_ids(
     changes: &mut Vec<Change>,
 ) {
     let positions: HashMap<&String, usize> = keys.iter().zip(0..).collect();
-    let mut claims: Vec<_> = (cache.worktrees.iter_mut())
-        .map(|(key, entry)| {
-            let position = positions.get(key).copied();
-            let stamped = position.and_then(|position| stamped_ids[position]);
-            let claim = match (position, stamped) {
-                (_, Some(id)) if id == entry.id => Claim::EntryAndStampAgree,
-                (_, Some(_)) => Claim::StampAlone,
-                _ if entry.id == 0 => Claim::Newcomer,
-                (None, _) => Claim::OtherEntry,
-                (Some(_), _) => Claim::EntryAlone,
-            };
-            ((claim, position), key, stamped, entry)
-        })
-        .collect();
-    claims.sort_by_key(|claim| claim.0);
+    let mut claimants = Vec::with_capacity(cache.worktrees.len());
+    for (key, entry) in &mut cache.worktrees {
+        let position = positions.get(key).copied();
+        let stamped_id = position.and_then(|position| stamped_ids[position]);
+        let claim = match stamped_id {
+            Some(id) if id == entry.id => Claim::EntryAndStampAgree,
+            Some(_) => Claim::StampAlone,
+            None if entry.id == 0 => Claim::Newcomer,
+            None if position.is_none() => Claim::OtherEntry,
+            None => Claim::EntryAlone,
+        };
+        claimants.push(Claimant {
+            claim,
+            position,
+            stamped_id,
+            key,
+            entry,
+        });
+    }
+    claimants.sort_by_key(|claimant| (claimant.claim, claimant.position));
 
-    let mut taken = HashSet::with_capacity(claims.len());
-    for (_, key, stamped, entry) in claims {
-        let wishes = [stamped, Some(entry.id)].into_iter().flatten();
-        let id = wishes
-            .filter(|id| *id != 0)
-            .find(|id| taken.insert(*id))
-            .unwrap_or_else(|| {
-                cache.next_id += 1;
-                cache.next_id - 1
-            });
-        match std::mem::replace(&mut entry.id, id) {
-            from if from == id => {}
-            0 => changes.push(Change::Updated),
-            from => changes.push(Change::Renumbered {
-                key: key.clone(),
-                from,
-            }),
+    let mut taken = HashSet::with_capacity(claimants.len());
+    for claimant in claimants {
+        let from = claimant.entry.id;
+        let mut wanted = claimant.stamped_id.into_iter().chain([from]);
+        let granted = wanted.find(|id| *id != 0 && taken.insert(*id));
+        let id = granted.unwrap_or(cache.next_id);
+        if granted.is_none() {
+            cache.next_id += 1;
+        }
+
+        claimant.entry.id = id;
+        if from == 0 {
+            changes.push(Change::Updated);
+        } else if from != id {
+            let key = claimant.key.clone();
+            changes.push(Change::Renumbered { key, from });
         }
     }
 }
@@ -261,3 +265,6 @@ fn settle_ids(
 fn replace<T: PartialEq>(field: &mut T, value: T) -> bool {
     std::mem::replace(field, value) != *field
 }
+
+#[cfg(test)]
+mod tests;

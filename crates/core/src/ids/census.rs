@@ -26,8 +26,7 @@ pub(super) struct Census<'a> {
 pub(super) struct Seen {
     pub(super) path: String,
     pub(super) git_dir: PathBuf,
-    /// `None` while the branch cannot be told, as during a bisect.
-    pub(super) branch: Option<Option<String>>,
+    pub(super) branch: SeenBranch,
     pub(super) pull_number: Option<u64>,
     pub(super) stamp: Option<Stamp>,
     /// There is a stamp, but it cannot be read.
@@ -35,13 +34,26 @@ pub(super) struct Seen {
     pub(super) removed_at: Option<Timestamp>,
 }
 
+pub(super) enum SeenBranch {
+    /// `None` for a detached HEAD.
+    Known(Option<String>),
+    /// As during a bisect.
+    Unknown,
+}
+
 impl Census<'_> {
+    pub(super) fn stamps(&self) -> impl Iterator<Item = &Stamp> {
+        self.seen.iter().filter_map(|seen| seen.stamp.as_ref())
+    }
+
     pub(super) fn owns(&self, entry: &Entry) -> bool {
-        !self.is_shared
-            || match entry.common_dir() {
-                Some(common_dir) => common_dir.as_os_str() == self.common_dir.as_os_str(),
-                None => entry.repo_path.as_ref() == Some(&self.repo_path),
-            }
+        if !self.is_shared {
+            return true;
+        }
+        match entry.common_dir() {
+            Some(common_dir) => common_dir.as_os_str() == self.common_dir.as_os_str(),
+            None => entry.repo_path.as_ref() == Some(&self.repo_path),
+        }
     }
 
     /// Whether `entry` can be ours although it may name another place: a copy of a repository must not claim

@@ -7,7 +7,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 
 use super::Store;
-use super::cache::Cache;
+use super::cache::{Cache, Entry};
 use super::restore_points::restore_points;
 use crate::Repository;
 use crate::sys::disk;
@@ -23,11 +23,11 @@ pub(super) struct Digest {
 
 impl Digest {
     pub(super) fn of(repo: &Repository, store: &Store) -> Option<Self> {
-        let file = store
-            .file()
-            .metadata()
-            .ok()
-            .filter(|file| file.len() > WORTHWHILE_BYTES)?;
+        let file = store.file().metadata().ok()?;
+        if file.len() <= WORTHWHILE_BYTES {
+            return None;
+        }
+
         let key = disk::fingerprint((
             file.dev(),
             file.ino(),
@@ -47,13 +47,10 @@ impl Digest {
 
     pub(super) fn write(&self, repo: &Repository, mut cache: Cache) {
         let points = restore_points(repo);
-        cache.worktrees.retain(|_, entry| {
-            entry.is_live()
-                || entry
-                    .uid
-                    .as_ref()
-                    .is_some_and(|uid| points.contains_key(uid))
-        });
+        let has_point = |uid: &String| points.contains_key(uid);
+        let matters = |entry: &Entry| entry.is_live() || entry.uid.as_ref().is_some_and(has_point);
+        cache.worktrees.retain(|_, entry| matters(entry));
+
         if let Ok(json) = serde_json::to_vec(&cache) {
             disk::write_disposable(&self.file, self.key, &json);
         }

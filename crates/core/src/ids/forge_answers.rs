@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::main_answer::save_main_pull_request;
-use super::{Worktree, edit_entries};
+use super::{Entry, Worktree, edit_entries};
 use crate::error::Result;
 use crate::{Branch, PullRequest, Repository};
 
@@ -17,28 +17,23 @@ pub(crate) fn save_forge_answers(
     {
         save_main_pull_request(repo, branch, pr.clone())?;
     }
+
     edit_entries(repo, |entry| {
-        let is_about_entry = |worktree: &Worktree| {
-            worktree.uid.is_some()
-                && worktree.uid == entry.uid
-                && worktree.branch.as_ref().map(Branch::to_string) == entry.branch
-        };
-        let Some((_, pr)) = answers
-            .iter()
-            .find(|(worktree, _)| is_about_entry(worktree))
-        else {
+        let answer = answers.iter().find(|(asked, _)| is_entry_of(asked, entry));
+        let Some((_, pr)) = answer else {
             return false;
         };
-        let unknown = entry
-            .pr
-            .take()
-            .filter(|old| old.number == pr.number)
-            .map(|old| old.unknown)
-            .unwrap_or_default();
-        entry.pr = Some(Box::new(PullRequest {
-            unknown,
-            ..pr.clone()
-        }));
+
+        // Keys that another version has written are kept.
+        let old = entry.pr.take().filter(|old| old.number == pr.number);
+        let mut new = pr.clone();
+        new.unknown = old.map(|old| old.unknown).unwrap_or_default();
+        entry.pr = Some(Box::new(new));
         true
     })
+}
+
+fn is_entry_of(worktree: &Worktree, entry: &Entry) -> bool {
+    let branch = || worktree.branch.as_ref().map(Branch::to_string);
+    worktree.uid.is_some() && worktree.uid == entry.uid && branch() == entry.branch
 }

@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
-use super::cache::Entry;
+use super::cache::{Cache, Entry};
 use super::digest::Digest;
 use super::places::{ignore_own_folder, record_main_worktree};
+use super::reconcile::Stored;
 use super::{Reading, Reconciliation, Store, Worktree};
 use crate::Repository;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::sys::disk;
 
 /// The repository's worktrees in order of ID, numbering any that are new.
@@ -20,79 +21,81 @@ pub fn worktrees(repo: &Arc<Repository>) -> Result<Vec<Worktree>> {
     if let Some(abridged) = digest.as_ref().and_then(Digest::read) {
         let state = Reconciliation::new(repo, &store, abridged, 0)?;
         if state.is_settled() {
-            return Ok(state.worktrees(repo, true));
+            return Ok(state.worktrees(repo, Stored::All));
         }
     }
-    let (reading, obstacle) = match store.read() {
-        Ok(reading) => (reading, None),
-        Err(error) => (Reading::Absent, Some(error)),
+
+    let reading = match store.read() {
+        Ok(reading) => reading,
+        Err(error) => {
+            let state = Reconciliation::new(repo, &store, Cache::default(), 0)?;
+            return Ok(without_saving(repo, &state, error));
+        }
     };
     let is_corrupt = matches!(reading, Reading::Corrupt(_));
-    let unsaved = Reconciliation::new(repo, &store, reading.into_cache(), 0)?;
-    if unsaved.is_settled() && !is_corrupt && obstacle.is_none() {
-        let worktrees = unsaved.worktrees(repo, true);
-        if let Some(digest) = digest {
-            digest.write(repo, unsaved.cache);
-        }
-        return Ok(worktrees);
+    let state = Reconciliation::new(repo, &store, reading.into_cache(), 0)?;
+    if is_corrupt || !state.is_settled() {
+        let saved = edit_entries(repo, |_| false);
+        return Ok(saved.unwrap_or_else(|error| without_saving(repo, &state, error)));
     }
-    match obstacle.map_or_else(|| edit_entries(repo, |_| false), Err) {
-        Ok(worktrees) => Ok(worktrees),
-        Err(error) => {
-            repo.context
-                .warn(error.within("the ID cache was not updated"));
-            Ok(unsaved.worktrees(repo, false))
-        }
+
+    let worktrees = state.worktrees(repo, Stored::All);
+    if let Some(digest) = digest {
+        digest.write(repo, state.cache);
     }
+    Ok(worktrees)
+}
+
+fn without_saving(repo: &Arc<Repository>, state: &Reconciliation, cause: Error) -> Vec<Worktree> {
+    let warning = cause.within("the ID cache was not updated");
+    repo.context.warn(warning);
+    state.worktrees(repo, Stored::OnlyOld)
 }
 
 /// The worktrees as [`worktrees`] would list them, but with nothing written.
 pub(crate) fn registered(repo: &Arc<Repository>) -> Result<Vec<Worktree>> {
     let store = Store::of(repo);
     let abridged = Digest::of(repo, &store).and_then(|digest| digest.read());
-    let cache =
-        abridged.unwrap_or_else(|| store.read().map(Reading::into_cache).unwrap_or_default());
-    Ok(Reconciliation::new(repo, &store, cache, 0)?.worktrees(repo, false))
+    let cache = abridged.unwrap_or_else(|| store.read_or_empty());
+    Ok(Reconciliation::new(repo, &store, cache, 0)?.worktrees(repo, Stored::OnlyOld))
 }
 
 /// Under the lock, brings the cache up to date and offers each entry to `edit`, which says if it changed it.
 pub(crate) fn edit_entries(
     repo: &Arc<Repository>,
-    edit: impl FnMut(&mut Entry) -> bool,
+    mut edit: impl FnMut(&mut Entry) -> bool,
 ) -> Result<Vec<Worktree>> {
     let store = Store::of(repo);
     let lock = store.lock(&repo.context)?;
     ignore_own_folder(repo, disk::parent(&store.file()));
+
     let reading = store.read()?;
-    let highest_id = if matches!(reading, Reading::Sound(_)) {
-        0
-    } else {
-        store.highest_id_without_cache()
+    let highest_id = match reading {
+        Reading::Sound(_) => 0,
+        _ => store.highest_id_without_cache(),
     };
-    let corruption = if let Reading::Corrupt(reason) = &reading {
-        Some(reason.clone())
-    } else {
-        None
+    let corruption = match &reading {
+        Reading::Corrupt(reason) => Some(reason.clone()),
+        _ => None,
     };
+
     // Worktrees are listed again: others may have come and gone while we waited for the lock.
     let mut state = Reconciliation::new(repo, &store, reading.into_cache(), highest_id)?;
     if store.is_shared {
         state.inherit_pull_requests(&Store::inside(repo));
     }
-    let edits = state
-        .cache
-        .worktrees
-        .values_mut()
-        .map(edit)
-        .filter(|is_edited| *is_edited)
-        .count();
+    let mut is_edited = false;
+    for entry in state.cache.worktrees.values_mut() {
+        is_edited |= edit(entry);
+    }
+
     state.save_marks(repo, &store, &lock)?;
     if let Some(reason) = &corruption {
-        repo.context
-            .warn(store.corruption_warning(reason, &store.back_up(&repo.context, &lock)?));
+        let backup = store.back_up(&repo.context, &lock)?;
+        repo.context.warn(store.corruption_warning(reason, &backup));
     }
-    if edits > 0 || corruption.is_some() || !state.assignment.changes.is_empty() {
+    if is_edited || corruption.is_some() || !state.changes().is_empty() {
         store.write(&mut state.cache, &lock)?;
     }
-    Ok(state.worktrees(repo, true))
+    Ok(state.worktrees(repo, Stored::All))
 }

@@ -32,7 +32,7 @@ pub(crate) use places::ignore_own_folder;
 pub(crate) use reconcile::Reconciliation;
 pub(crate) use removed::removed_by_name;
 pub use removed::{Removed, removed};
-pub use reset::{Renumbering, reset_ids};
+pub use reset::{Renumbering, Reset, reset_ids};
 pub(crate) use restore_points::restorable;
 pub use shared::all_repositories;
 pub(crate) use shared::common_dir_of_entry;

@@ -6,12 +6,12 @@ use std::sync::Arc;
 
 use super::assign::{Assignment, Change, assign};
 use super::cache::{Cache, Entry};
-use super::census::{Census, Seen};
+use super::census::{Census, Seen, SeenBranch};
 use super::main_answer::main_pull_request;
 use super::restore_points::unlisted_restore_points;
 use super::slots::{self, Claim};
 use super::stamp::{highest_id_file, read_highest_id, write_highest_id};
-use super::{Reading, Stamp, Store, Worktree};
+use super::{Stamp, Store, Worktree};
 use crate::error::Result;
 use crate::find::Condition;
 use crate::sys::disk;
@@ -29,6 +29,13 @@ pub(crate) struct Reconciliation {
     recorded_highest_id: u64,
     /// Of the linked worktrees, in the order of `seen`.
     slots: Vec<Slot>,
+}
+
+/// Which IDs and slots are on disk. Any other could be different next time, and is not shown.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Stored {
+    All,
+    OnlyOld,
 }
 
 struct Slot {
@@ -49,37 +56,10 @@ impl Reconciliation {
         mut cache: Cache,
         highest_id: u64,
     ) -> Result<Self> {
-        let mut stamped: Vec<_> = (repo.checkouts()?.into_iter())
-            .map(|checkout| {
-                (
-                    (!checkout.is_main)
-                        .then(|| Stamp::read(&checkout.git_dir))
-                        .flatten(),
-                    checkout,
-                )
-            })
-            .filter(|(stamp, checkout)| {
-                checkout.is_main || stamp.is_some() || !is_half_made(checkout)
-            })
-            .collect();
-        // Newcomers are numbered in the order in which they were made.
-        stamped.sort_by_cached_key(|(stamp, checkout)| {
-            let made = || {
-                checkout
-                    .git_dir
-                    .join("commondir")
-                    .metadata()
-                    .and_then(|file| file.modified())
-                    .ok()
-            };
-            (!checkout.is_main, stamp.is_none().then(made))
-        });
-        let (stamps, checkouts): (Vec<_>, Vec<_>) = stamped.into_iter().unzip();
-        let mut seen: Vec<_> = checkouts
-            .iter()
-            .zip(stamps)
-            .skip(1)
-            .map(|(c, stamp)| see(repo, c, stamp))
+        let (checkouts, stamps): (Vec<_>, Vec<_>) = stamped_checkouts(repo)?.into_iter().unzip();
+        let linked = checkouts.iter().zip(stamps).skip(1);
+        let mut seen: Vec<_> = linked
+            .map(|(checkout, stamp)| see(repo, checkout, stamp))
             .collect();
         seen.extend(unlisted_restore_points(repo, &cache));
 
@@ -98,6 +78,7 @@ impl Reconciliation {
             exists: &disk::occupied,
             new_uid: &disk::unique_name,
         };
+
         let live = cache.worktrees.values().filter(|entry| entry.is_live());
         let were_live = live.map(|entry| entry.id).collect();
         let assignment = assign(&mut cache, &census);
@@ -147,13 +128,11 @@ impl Reconciliation {
         }
         for (git_dir, stamp) in self.stamps_to_write() {
             // A worktree may be removed at any moment; its entry is retired next time.
-            stamp.write(git_dir).or_else(|error| {
-                if disk::occupied(git_dir) {
-                    Err(error)
-                } else {
-                    Ok(())
-                }
-            })?;
+            if let Err(error) = stamp.write(git_dir)
+                && disk::occupied(git_dir)
+            {
+                return Err(error);
+            }
         }
         for (seen, slot) in self.seen.iter().zip(&self.slots) {
             if !slot.is_stored() {
@@ -165,59 +144,82 @@ impl Reconciliation {
 
     /// Carries pull request data over when `wt.dir` is set later.
     pub(super) fn inherit_pull_requests(&mut self, previous: &Store) {
-        let mut previous = previous
-            .read()
-            .map(Reading::into_cache)
-            .unwrap_or_default()
-            .worktrees;
+        let mut previous = previous.read_or_empty().worktrees;
         for change in &self.assignment.changes {
-            if let Change::Added(key) = change
-                && let Some(entry) = self.cache.worktrees.get_mut(key)
-                && let Some(old) = previous
-                    .values_mut()
-                    .find(|old| old.uid == entry.uid && old.branch == entry.branch)
-            {
+            let Change::Added(key) = change else {
+                continue;
+            };
+            let Some(entry) = self.cache.worktrees.get_mut(key) else {
+                continue;
+            };
+
+            let is_same = |old: &&mut Entry| old.uid == entry.uid && old.branch == entry.branch;
+            if let Some(old) = previous.values_mut().find(is_same) {
                 entry.pr = old.pr.take();
             }
         }
     }
 
-    pub(super) fn worktrees(&self, repo: &Arc<Repository>, is_saved: bool) -> Vec<Worktree> {
-        let was_added = |key: &String| self.changes().contains(&Change::Added(key.clone()));
-        let linked = self
-            .entries()
-            .zip(&self.assignment.keys)
-            .map(|((seen, entry), key)| {
-                let stamp = seen.stamp.as_ref();
-                let id = if is_saved || !was_added(key) {
-                    Some(entry.id)
-                } else {
-                    stamp.map(|stamp| stamp.id)
-                };
-                let uid = entry.uid.clone().filter(|_| is_saved || stamp.is_some());
-                (id, uid, entry.pr.as_deref().cloned())
-            });
-        let main = (Some(0), None, main_pull_request(repo, &self.checkouts[0]));
-        let mut worktrees: Vec<_> = (self
-            .checkouts
-            .iter()
-            .cloned()
-            .zip(std::iter::once(main).chain(linked)))
-        .map(|(checkout, (id, uid, forge_answer))| Worktree {
-            id,
+    /// In order of ID.
+    pub(super) fn worktrees(&self, repo: &Arc<Repository>, stored: Stored) -> Vec<Worktree> {
+        let main = &self.checkouts[0];
+        let mut worktrees = vec![Worktree {
+            id: Some(0),
             slot: Some(0),
-            uid,
-            forge_answer,
-            checkout,
+            uid: None,
+            forge_answer: main_pull_request(repo, main),
+            checkout: main.clone(),
             repo: repo.clone(),
-        })
-        .collect();
-        for (worktree, slot) in worktrees[1..].iter_mut().zip(&self.slots) {
-            worktree.slot = (is_saved || slot.is_stored()).then_some(slot.assigned);
+        }];
+
+        let is_saved = stored == Stored::All;
+        let linked = self.checkouts[1..].iter().zip(self.entries());
+        for (position, (checkout, (seen, entry))) in linked.enumerate() {
+            let (key, slot) = (&self.assignment.keys[position], &self.slots[position]);
+            let is_new = || self.changes().contains(&Change::Added(key.clone()));
+            let id = if is_saved || !is_new() {
+                Some(entry.id)
+            } else {
+                seen.stamp.as_ref().map(|stamp| stamp.id)
+            };
+            let has_stamp = is_saved || seen.stamp.is_some();
+
+            worktrees.push(Worktree {
+                id,
+                slot: (is_saved || slot.is_stored()).then_some(slot.assigned),
+                uid: entry.uid.clone().filter(|_| has_stamp),
+                forge_answer: entry.pr.as_deref().cloned(),
+                checkout: checkout.clone(),
+                repo: repo.clone(),
+            });
         }
         worktrees.sort_by_key(|worktree| worktree.id.unwrap_or(u64::MAX));
         worktrees
     }
+}
+
+/// The main worktree, the stamped ones, and then new ones in the order in which they were made.
+fn stamped_checkouts(repo: &Repository) -> Result<Vec<(Checkout, Option<Stamp>)>> {
+    let mut found = Vec::new();
+    for checkout in repo.checkouts()? {
+        if checkout.is_main {
+            found.push((checkout, None));
+            continue;
+        }
+        let stamp = Stamp::read(&checkout.git_dir);
+        if stamp.is_some() || !is_half_made(&checkout) {
+            found.push((checkout, stamp));
+        }
+    }
+
+    found.sort_by_cached_key(|(checkout, stamp)| {
+        let made_at = || {
+            let file = checkout.git_dir.join("commondir").metadata().ok()?;
+            file.modified().ok()
+        };
+        (!checkout.is_main, stamp.is_none().then(made_at))
+    });
+    Ok(found)
 }
 
 /// `keys` name the entries of `linked`. `were_live` has the IDs that the cache had as live before this look.
@@ -250,12 +252,9 @@ fn assign_slots(
 
 /// A worktree that is still being made may yet be rolled back, so it gets no ID.
 fn is_half_made(checkout: &Checkout) -> bool {
-    let lacks = |file: &str| {
-        checkout
-            .git_dir
-            .join(file)
-            .symlink_metadata()
-            .map_or(true, |file| file.len() == 0)
+    let lacks = |name: &str| {
+        let file = checkout.git_dir.join(name).symlink_metadata();
+        !file.is_ok_and(|file| file.len() > 0)
     };
     let has_placeholder_head = || {
         disk::read_line(&checkout.git_dir.join("HEAD"))
@@ -268,10 +267,16 @@ fn see(repo: &Repository, checkout: &Checkout, stamp: Option<Stamp>) -> Seen {
     let is_branch_hidden = checkout.branch.is_none()
         && (checkout.operation == Some(Operation::Bisect)
             || matches!(checkout.condition, Condition::Unreadable(_)));
+    let branch = if is_branch_hidden {
+        SeenBranch::Unknown
+    } else {
+        SeenBranch::Known(checkout.branch.as_ref().map(ToString::to_string))
+    };
+
     Seen {
         path: checkout.path.to_string_lossy().into_owned(),
         git_dir: checkout.git_dir.clone(),
-        branch: (!is_branch_hidden).then(|| checkout.branch.as_ref().map(ToString::to_string)),
+        branch,
         pull_number: repo.pull_link(checkout).map(|link| link.number),
         is_stamp_damaged: stamp.is_none() && Stamp::exists(&checkout.git_dir),
         stamp,

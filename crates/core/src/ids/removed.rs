@@ -8,7 +8,7 @@ use jiff::Timestamp;
 
 use super::cache::Entry;
 use super::restore_points::restore_points;
-use super::{Reading, Store, worktrees};
+use super::{Store, worktrees};
 use crate::error::Result;
 use crate::find::removed_folder::{RemovedFolder, old_path};
 use crate::sys::disk;
@@ -52,26 +52,21 @@ impl Removed {
 
     /// When it went, and how to get it back.
     pub(crate) fn explain(&self) -> Error {
-        let (id, name) = (
-            self.id,
-            self.branch
-                .clone()
-                .unwrap_or_else(|| self.path.display().to_string()),
-        );
-        let fact = format!(
-            "worktree {id} ({name}) was removed on {}",
-            self.removed_at.strftime("%Y-%m-%d at %H:%M UTC")
-        );
+        let id = self.id;
+        let path = || self.path.display().to_string();
+        let name = self.branch.clone().unwrap_or_else(path);
+        let date = self.removed_at.strftime("%Y-%m-%d at %H:%M UTC");
+        let fact = format!("worktree {id} ({name}) was removed on {date}");
         if self.is_restorable() {
             return Error::new(fact).hint("to restore it", format!("git wt-add --restore {id}"));
         }
+
         let error = Error::new(format!("{fact}, and has no restore point"));
-        self.branch.iter().fold(error, |error, branch| {
-            error.hint(
-                "for a new worktree on its branch",
-                format!("git wt-add {}", quote(branch)),
-            )
-        })
+        let Some(branch) = &self.branch else {
+            return error;
+        };
+        let add = format!("git wt-add {}", quote(branch));
+        error.hint("for a new worktree on its branch", add)
     }
 }
 
@@ -83,12 +78,9 @@ pub fn removed(repo: &Arc<Repository>) -> Result<Vec<Removed>> {
     let is_ours =
         |entry: &Entry| !store.is_shared || entry.repo_path.as_deref() == Some(&repo_path);
     let mut points = restore_points(repo);
-    let entries = store
-        .read()
-        .map(Reading::into_cache)?
-        .worktrees
-        .into_values()
-        .filter(is_ours);
+    let cache = store.read()?.into_cache();
+    let entries = cache.worktrees.into_values().filter(is_ours);
+
     let describe = |entry: Entry| {
         Some(Removed {
             id: entry.id,

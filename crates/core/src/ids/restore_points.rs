@@ -1,14 +1,14 @@
 //! The restore points on disk, as far as numbering has to know them.
 
 use std::collections::{BTreeMap, HashSet};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use jiff::Timestamp;
 use serde::Deserialize;
 
 use super::Stamp;
 use super::cache::Cache;
-use super::census::Seen;
+use super::census::{Seen, SeenBranch};
 use crate::sys::disk;
 use crate::sys::text::exact;
 use crate::{Branch, Repository};
@@ -32,53 +32,55 @@ pub(super) fn restore_points(repo: &Repository) -> BTreeMap<String, PathBuf> {
         .collect()
 }
 
+/// The part of a restore point's manifest that numbering needs.
+#[derive(Deserialize)]
+struct Manifest {
+    #[serde(with = "exact")]
+    path: PathBuf,
+    branch: Option<Branch>,
+    removed_at: Timestamp,
+}
+
 /// Restore points that `cache` knows nothing of, because it was lost or has moved.
 pub(super) fn unlisted_restore_points(repo: &Repository, cache: &Cache) -> Vec<Seen> {
-    #[derive(Deserialize)]
-    struct Manifest {
-        #[serde(with = "exact")]
-        path: PathBuf,
-        branch: Option<Branch>,
-        removed_at: Timestamp,
-    }
-
     let folders: Vec<_> = point_folders(repo).collect();
     if folders.is_empty() {
         return Vec::new();
     }
-    let ours = cache.worktrees.values().filter(|entry| {
-        entry
-            .common_dir()
-            .is_some_and(|dir| dir.as_os_str() == repo.common_dir)
-    });
+
+    let is_ours = |dir: &Path| dir.as_os_str() == repo.common_dir;
+    let entries = cache.worktrees.values();
+    let ours = entries.filter(|entry| entry.common_dir().is_some_and(is_ours));
     let listed: HashSet<&String> = ours.filter_map(|entry| entry.uid.as_ref()).collect();
-    let see = |(_, folder): (String, PathBuf)| {
-        let manifest: Manifest = disk::read_json(&folder.join("manifest.json")).ok()??;
-        let git_dir = folder.join("git");
-        Some(Seen {
-            path: manifest.path.to_string_lossy().into_owned(),
-            branch: Some(manifest.branch.map(|branch| branch.to_string())),
-            pull_number: None,
-            stamp: Some(Stamp::read(&git_dir)?),
-            is_stamp_damaged: false,
-            removed_at: Some(manifest.removed_at),
-            git_dir,
-        })
-    };
-    folders
-        .into_iter()
-        .filter(|(uid, _)| !listed.contains(uid))
-        .filter_map(see)
+
+    let unlisted = folders.iter().filter(|(uid, _)| !listed.contains(uid));
+    unlisted
+        .filter_map(|(_, folder)| read_point(folder))
         .collect()
+}
+
+fn read_point(folder: &Path) -> Option<Seen> {
+    let manifest: Manifest = disk::read_json(&folder.join("manifest.json")).ok()??;
+    let git_dir = folder.join("git");
+    Some(Seen {
+        path: manifest.path.to_string_lossy().into_owned(),
+        branch: SeenBranch::Known(manifest.branch.map(|branch| branch.to_string())),
+        pull_number: None,
+        stamp: Some(Stamp::read(&git_dir)?),
+        is_stamp_damaged: false,
+        removed_at: Some(manifest.removed_at),
+        git_dir,
+    })
 }
 
 /// The ID and the branch or path of each restore point, without a look at the cache.
 pub(crate) fn restorable(repo: &Repository) -> impl Iterator<Item = (u64, String)> {
     let points = unlisted_restore_points(repo, &Cache::default()).into_iter();
     points.filter_map(|point| {
-        Some((
-            point.stamp?.id,
-            point.branch.flatten().unwrap_or(point.path),
-        ))
+        let name = match point.branch {
+            SeenBranch::Known(Some(branch)) => branch,
+            _ => point.path,
+        };
+        Some((point.stamp?.id, name))
     })
 }

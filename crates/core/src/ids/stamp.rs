@@ -35,9 +35,9 @@ impl Stamp {
     }
 
     pub(crate) fn read(git_dir: &Path) -> Option<Self> {
-        let stamp: Self =
-            serde_json::from_slice(&text::decode(&std::fs::read(Self::file(git_dir)).ok()?))
-                .ok()?;
+        let bytes = std::fs::read(Self::file(git_dir)).ok()?;
+        let stamp: Self = serde_json::from_slice(&text::decode(&bytes)).ok()?;
+
         // The uid becomes part of file and ref names.
         let is_name =
             !stamp.uid.is_empty() && stamp.uid.bytes().all(|byte| byte.is_ascii_alphanumeric());

@@ -26,10 +26,9 @@ pub(crate) enum Reading {
 
 impl Reading {
     pub(crate) fn into_cache(self) -> Cache {
-        if let Self::Sound(cache) = self {
-            cache
-        } else {
-            Cache::default()
+        match self {
+            Self::Sound(cache) => cache,
+            Self::Absent | Self::Corrupt(_) => Cache::default(),
         }
     }
 }
@@ -42,10 +41,10 @@ pub(crate) struct Store {
 
 impl Store {
     pub(crate) fn of(repo: &Repository) -> Self {
-        repo.settings
-            .dir
-            .as_deref()
-            .map_or_else(|| Self::inside(repo), Self::shared)
+        match &repo.settings.dir {
+            Some(folder) => Self::shared(folder),
+            None => Self::inside(repo),
+        }
     }
 
     pub(super) fn inside(repo: &Repository) -> Self {
@@ -85,15 +84,18 @@ impl Store {
         }
         let mut bytes = Vec::new();
         file.read_to_end(&mut bytes).or_cannot("read", &path)?;
+
         let json = text::decode(&bytes);
         // Checking the encoding once is much faster than string by string.
-        let parsed = str::from_utf8(&json).map_or_else(
-            |_| serde_json::from_slice::<Cache>(&json),
-            serde_json::from_str,
-        );
-        let version = parsed
-            .as_ref()
-            .map_or_else(|_| version_alone(&json), |cache| cache.version);
+        let parsed = match str::from_utf8(&json) {
+            Ok(text) => serde_json::from_str::<Cache>(text),
+            Err(_) => serde_json::from_slice(&json),
+        };
+
+        let version = match &parsed {
+            Ok(cache) => cache.version,
+            Err(_) => version_alone(&json),
+        };
         if version > VERSION {
             return Err(error!(
                 "{} has version {version}, so only a newer git-wt may change it",
@@ -109,6 +111,11 @@ impl Store {
         })
     }
 
+    /// For looking only: a cache that cannot be read counts as empty.
+    pub(super) fn read_or_empty(&self) -> Cache {
+        self.read().map(Reading::into_cache).unwrap_or_default()
+    }
+
     pub(super) fn write(&self, cache: &mut Cache, _: &Lock) -> Result {
         cache.version = VERSION;
         disk::write_durably(&self.file(), &disk::to_json(cache)?)
@@ -116,16 +123,14 @@ impl Store {
 
     /// Keeps the file under a second name that no earlier backup has.
     pub(super) fn back_up(&self, context: &Context, _: &Lock) -> Result<PathBuf> {
+        let now = context.now().as_second();
         let name = |attempt: u32| {
-            self.folder.join(format!(
-                ".wt-cache.json.{}-{attempt}.bak",
-                context.now().as_second()
-            ))
+            self.folder
+                .join(format!(".wt-cache.json.{now}-{attempt}.bak"))
         };
-        let backup = (1..u32::MAX)
-            .map(name)
-            .find(|path| !disk::occupied(path))
-            .unwrap_or_else(|| name(0));
+        let free = (1..u32::MAX).map(name).find(|path| !disk::occupied(path));
+        let backup = free.unwrap_or_else(|| name(0));
+
         fs::rename(self.file(), &backup).or_cannot("set aside", &self.file())?;
         Ok(backup)
     }
@@ -143,14 +148,12 @@ impl Store {
         if !self.is_shared {
             return 0;
         }
-        let of_neighbours = self
-            .neighbours()
-            .into_iter()
-            .map(|dir| read_highest_id(&highest_id_file(&dir)));
-        of_neighbours
-            .chain([read_highest_id(&self.lock_file())])
-            .max()
-            .unwrap_or(0)
+
+        let mut highest = read_highest_id(&self.lock_file());
+        for common_dir in self.neighbours() {
+            highest = highest.max(read_highest_id(&highest_id_file(&common_dir)));
+        }
+        highest
     }
 
     /// Notes the highest ID in a shared store's lock file, in place: renaming over a lock would break it.

@@ -7,8 +7,8 @@ use std::sync::Arc;
 
 use bstr::ByteSlice;
 
-use super::shared::{common_dir_of_entry, shared_store};
-use super::{Reading, Removed, Store, Worktree, all_repositories, removed, worktrees};
+use super::shared::{Surroundings, common_dir_of_entry};
+use super::{Entry, Removed, Store, Worktree, all_repositories, removed, worktrees};
 use crate::error::{Error, Result, error};
 use crate::sys::disk;
 use crate::sys::text::as_path;
@@ -47,43 +47,48 @@ impl<'a> Target<'a> {
     }
 
     fn select<'w>(&self, all: &'w [Worktree], cwd: &Path) -> Vec<&'w Worktree> {
-        let those = |fits: &dyn Fn(&Worktree) -> bool| {
-            all.iter()
-                .filter(|worktree| fits(worktree))
-                .collect::<Vec<_>>()
-        };
+        let all_with =
+            |fits: &dyn Fn(&Worktree) -> bool| all.iter().filter(|it| fits(it)).collect();
         match self {
-            Self::Id(id) => those(&|worktree| worktree.id == Some(*id)),
-            Self::PullRequest(number) => those(&|worktree| worktree.pull_number() == Some(*number)),
-            Self::Branch(branch) => those(&|worktree| worktree.branch.as_ref() == Some(branch)),
-            Self::Name(name) => {
-                let path = disk::real_path(&cwd.join(as_path(name)));
-                // A bare word that happens to be a subfolder must not mean the worktree around it.
-                let is_written_as_path = matches!(*name, b"." | b"..")
-                    || ["/", "./", "../"]
-                        .iter()
-                        .any(|start| name.starts_with_str(start));
-                let around = all.iter().filter(|worktree| {
-                    is_written_as_path && path.starts_with(&worktree.path) && path.exists()
-                });
-                let innermost = around
-                    .max_by_key(|worktree| worktree.path.as_os_str().len())
-                    .map(|worktree| &worktree.path);
-                those(&|worktree| {
-                    worktree
-                        .branch
-                        .as_ref()
-                        .is_some_and(|branch| branch.as_bytes() == *name)
-                        || worktree
-                            .path
-                            .file_name()
-                            .is_some_and(|folder| folder.as_bytes() == *name)
-                        || worktree.path == path
-                        || Some(&worktree.path) == innermost
-                })
-            }
+            Self::Id(id) => all_with(&|it| it.id == Some(*id)),
+            Self::PullRequest(number) => all_with(&|it| it.pull_number() == Some(*number)),
+            Self::Branch(branch) => all_with(&|it| it.branch.as_ref() == Some(branch)),
+            Self::Name(name) => select_by_name(all, name, cwd),
         }
     }
+}
+
+fn select_by_name<'w>(all: &'w [Worktree], name: &[u8], cwd: &Path) -> Vec<&'w Worktree> {
+    let path = disk::real_path(&cwd.join(as_path(name)));
+    // A bare word that happens to be a subfolder must not mean the worktree around it.
+    let around = if is_written_as_path(name) && path.exists() {
+        innermost_around(all, &path)
+    } else {
+        None
+    };
+
+    let is_named = |worktree: &&Worktree| {
+        worktree.branch.as_ref().map(Branch::as_bytes) == Some(name)
+            || worktree.path.file_name().map(OsStr::as_bytes) == Some(name)
+            || worktree.path == path
+            || around == Some(&worktree.path)
+    };
+    all.iter().filter(is_named).collect()
+}
+
+fn is_written_as_path(name: &[u8]) -> bool {
+    let starts = ["/", "./", "../"];
+    matches!(name, b"." | b"..") || starts.iter().any(|start| name.starts_with_str(start))
+}
+
+fn innermost_around<'w>(all: &'w [Worktree], path: &Path) -> Option<&'w Path> {
+    let folders = all.iter().map(|worktree| worktree.path.as_path());
+    let around = folders.filter(|folder| path.starts_with(folder));
+    around.max_by_key(|folder| folder.as_os_str().len())
+}
+
+fn with_id(all: &[Worktree], id: u64) -> Option<&Worktree> {
+    all.iter().find(|worktree| worktree.id == Some(id))
 }
 
 /// The worktree that `target` names: an ID, a branch, a folder name, a path or `pr:123`.
@@ -117,15 +122,11 @@ pub(crate) fn named_by<'w>(
 pub(crate) fn resolve_removed(context: &Context, id: u64) -> Result<(Arc<Repository>, Removed)> {
     let lookup = Lookup::new(context)?;
     let repo = lookup.repository_of(id)?;
-    if let Some(live) = worktrees(&repo)?
-        .iter()
-        .find(|worktree| worktree.id == Some(id))
-    {
-        return Err(error!(
-            "{live} has not been removed: it is at {}",
-            live.path.display()
-        ));
+    if let Some(live) = with_id(&worktrees(&repo)?, id) {
+        let path = live.path.display();
+        return Err(error!("{live} has not been removed: it is at {path}"));
     }
+
     let removed = removed(&repo)?.into_iter().find(|removed| removed.id == id);
     let unknown = || {
         error!("no worktree has had ID {id}")
@@ -144,15 +145,15 @@ struct Lookup<'a> {
 
 impl<'a> Lookup<'a> {
     fn new(context: &'a Context) -> Result<Self> {
-        let (shared, repo) = shared_store(context)?;
+        let Surroundings { shared, repo } = Surroundings::find(context)?;
         if repo.is_none() && shared.is_none() {
             return Err(Repository::not_found(context));
         }
-        let local = repo
-            .as_ref()
-            .map(worktrees)
-            .transpose()?
-            .unwrap_or_default();
+
+        let local = match &repo {
+            Some(repo) => worktrees(repo)?,
+            None => Vec::new(),
+        };
         Ok(Self {
             context,
             shared,
@@ -163,64 +164,64 @@ impl<'a> Lookup<'a> {
 
     fn find(&self, text: &OsStr) -> Result<Worktree> {
         let target = Target::parse(text.as_bytes())?;
-        let elsewhere = match target {
-            _ if !target.select(&self.local, self.context.cwd()).is_empty() => None,
-            Target::Id(0) => return Err(Repository::not_found(self.context)),
-            Target::Id(id) => Some(worktrees(&self.repository_of(id)?)?),
-            _ if self.repo.is_some() => None,
-            _ => Some(
-                all_repositories(self.context)?
-                    .iter()
-                    .map(worktrees)
-                    .collect::<Result<Vec<_>>>()?
-                    .concat(),
-            ),
-        };
+        let elsewhere = self.worktrees_elsewhere(&target)?;
         let all = elsewhere.as_deref().unwrap_or(&self.local);
-        match target.select(all, self.context.cwd())[..] {
-            [one] => Ok(one.clone()),
+
+        match target.select(all, self.context.cwd()).as_slice() {
             [] => Err(self.not_found(&target, all)),
-            ref several => Err(
-                error!("'{}' names {} worktrees", text.display(), several.len())
-                    .with_details(
-                        several
-                            .iter()
-                            .map(|worktree| format!("{worktree} at {}", worktree.path.display())),
-                    )
-                    .hint("to see their IDs, which name one each", "git wt-list"),
-            ),
+            [one] => Ok((*one).clone()),
+            several => Err(ambiguous(text, several)),
         }
+    }
+
+    /// The worktrees to search for `target`, unless they are the current repository's.
+    fn worktrees_elsewhere(&self, target: &Target<'_>) -> Result<Option<Vec<Worktree>>> {
+        if !target.select(&self.local, self.context.cwd()).is_empty() {
+            return Ok(None);
+        }
+        match target {
+            Target::Id(0) => return Err(Repository::not_found(self.context)),
+            Target::Id(id) => return worktrees(&self.repository_of(*id)?).map(Some),
+            _ if self.repo.is_some() => return Ok(None),
+            _ => {}
+        }
+
+        let mut all = Vec::new();
+        for repo in all_repositories(self.context)? {
+            all.extend(worktrees(&repo)?);
+        }
+        Ok(Some(all))
     }
 
     /// With a shared `wt.dir`, an ID may be any repository's.
     fn repository_of(&self, id: u64) -> Result<Arc<Repository>> {
         if let Some(store) = &self.shared {
-            let cache = store.read().map(Reading::into_cache).unwrap_or_default();
+            let cache = store.read_or_empty();
             if let Some(entry) = cache.worktrees.values().find(|entry| entry.id == id) {
-                let gone = || {
-                    error!(
-                        "the repository of worktree {id} ({}) is gone or has moved",
-                        entry.path
-                    )
-                };
-                let common_dir = common_dir_of_entry(entry).ok_or_else(gone)?;
-                let current = self
-                    .repo
-                    .clone()
-                    .filter(|repo| repo.common_dir == common_dir);
-                return current.map_or_else(|| Repository::open(self.context, &common_dir), Ok);
+                return self.repository_of_entry(entry);
             }
+
             // The cache may have been lost, in which case the stamps still know.
             for repo in all_repositories(self.context)? {
-                if worktrees(&repo)?
-                    .iter()
-                    .any(|worktree| worktree.id == Some(id))
-                {
+                if with_id(&worktrees(&repo)?, id).is_some() {
                     return Ok(repo);
                 }
             }
         }
         self.repo.clone().ok_or_else(|| no_such_id(id))
+    }
+
+    fn repository_of_entry(&self, entry: &Entry) -> Result<Arc<Repository>> {
+        let Some(common_dir) = common_dir_of_entry(entry) else {
+            let Entry { id, path, .. } = entry;
+            return Err(error!(
+                "the repository of worktree {id} ({path}) is gone or has moved"
+            ));
+        };
+        match &self.repo {
+            Some(current) if current.common_dir == common_dir => Ok(current.clone()),
+            _ => Repository::open(self.context, &common_dir),
+        }
     }
 
     fn not_found(&self, target: &Target<'_>, all: &[Worktree]) -> Error {
@@ -239,16 +240,14 @@ impl<'a> Lookup<'a> {
                 Branch::new(name),
             ),
         };
-        if self
-            .repo
-            .as_ref()
-            .is_some_and(|repo| matches!(repo.refs.tip(&name), Ok(Some(_))))
+
+        if let Some(repo) = &self.repo
+            && let Ok(Some(_)) = repo.refs.tip(&name)
         {
-            return error.hint(
-                "to give that branch one",
-                format!("git wt-add {}", quote(&name)),
-            );
+            let add = format!("git wt-add {}", quote(&name));
+            return error.hint("to give that branch one", add);
         }
+
         let branches = all
             .iter()
             .filter_map(|worktree| worktree.branch.as_ref().map(Branch::to_string));
@@ -287,6 +286,13 @@ impl<'a> Lookup<'a> {
         }
         error.hint("to see them all", "git wt-list")
     }
+}
+
+fn ambiguous(text: &OsStr, several: &[&Worktree]) -> Error {
+    let describe = |worktree: &&Worktree| format!("{worktree} at {}", worktree.path.display());
+    error!("'{}' names {} worktrees", text.display(), several.len())
+        .with_details(several.iter().map(describe))
+        .hint("to see their IDs, which name one each", "git wt-list")
 }
 
 fn no_such_id(id: impl std::fmt::Display) -> Error {
