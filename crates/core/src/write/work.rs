@@ -19,8 +19,13 @@ pub(crate) const IN_THE_WAY: &str =
 /// Keeps a command line well below the system's limit.
 const PATHS_PER_CALL: usize = 500;
 
-/// The option of `git update-index` that sets a flag, and the files that have it.
-pub(crate) type Flagged = (&'static str, Vec<BString>);
+/// The index entries that have a flag.
+#[derive(Clone)]
+pub(crate) struct Flagged {
+    /// The option of `git update-index` that sets the flag, without its dashes.
+    pub(crate) option: &'static str,
+    pub(crate) paths: Vec<BString>,
+}
 
 /// A copy of a worktree's index that hides nothing, and that can be changed without harm.
 pub(crate) struct ScratchIndex<'w> {
@@ -33,53 +38,35 @@ pub(crate) struct ScratchIndex<'w> {
 impl<'w> ScratchIndex<'w> {
     pub(crate) fn new(worktree: &'w Worktree) -> Result<Self> {
         let real = worktree.git_dir.join("index");
+        let name = format!("wt-index-{}", disk::unique_name());
         let mut scratch = Self {
             worktree,
-            file: worktree
-                .git_dir
-                .join(format!("wt-index-{}", disk::unique_name())),
+            file: worktree.git_dir.join(name),
             hidden: Vec::new(),
         };
         if !disk::occupied(&real) {
             return Ok(scratch);
         }
+
         // The copy keeps the time of writing, by which git tells which stat data it cannot trust.
         disk::copy(&real, &scratch.file)?;
-        let index = read_index(worktree)?;
-        for (flag, option) in [
-            (Flags::ASSUME_VALID, "assume-unchanged"),
-            (Flags::SKIP_WORKTREE, "skip-worktree"),
-        ] {
-            let flagged = index
-                .entries()
-                .iter()
-                .filter(|entry| entry.flags.contains(flag) && !entry.mode.is_sparse());
-            let is_there = |path: &&bstr::BStr| {
-                flag == Flags::ASSUME_VALID || disk::occupied(&worktree.path.join(as_path(path)))
-            };
-            let paths: Vec<_> = flagged
-                .map(|entry| entry.path(&index))
-                .filter(is_there)
-                .map(BString::from)
-                .collect();
-            mark(scratch.git(), &format!("--no-{option}"), &paths)?;
-            scratch.hidden.push((option, paths));
+        for hidden in hidden_files(worktree)? {
+            let clear = format!("--no-{}", hidden.option);
+            mark(scratch.git(), &clear, &hidden.paths)?;
+            scratch.hidden.push(hidden);
         }
         Ok(scratch)
     }
 
     /// Git with this index, and with every short cut in noticing changes turned off.
     pub(crate) fn git(&self) -> Git {
-        let off = [
-            "core.fsmonitor",
-            "core.untrackedCache",
-            "core.splitIndex",
-            "core.ignoreStat",
-        ];
-        let git = off
-            .into_iter()
-            .fold(self.worktree.git(), |git, key| git.config(key, "false"));
-        let git = git
+        let git = self
+            .worktree
+            .git()
+            .config("core.fsmonitor", "false")
+            .config("core.untrackedCache", "false")
+            .config("core.splitIndex", "false")
+            .config("core.ignoreStat", "false")
             .config("core.trustctime", "true")
             .config("core.checkStat", "default")
             .config("core.fsync", "loose-object");
@@ -96,6 +83,30 @@ impl Drop for ScratchIndex<'_> {
     fn drop(&mut self) {
         let _ = std::fs::remove_file(&self.file);
     }
+}
+
+/// The files that git has been told not to look at. Those that a sparse checkout leaves out hide nothing.
+fn hidden_files(worktree: &Worktree) -> Result<[Flagged; 2]> {
+    let index = read_index(worktree)?;
+    let paths_with = |flag: Flags| {
+        let files = index.entries().iter().filter(|it| !it.mode.is_sparse());
+        let flagged = files.filter(move |entry| entry.flags.contains(flag));
+        flagged.map(|entry| entry.path(&index))
+    };
+
+    let assumed = paths_with(Flags::ASSUME_VALID);
+    let skipped = paths_with(Flags::SKIP_WORKTREE)
+        .filter(|path| disk::occupied(&worktree.path.join(as_path(path))));
+    Ok([
+        Flagged {
+            option: "assume-unchanged",
+            paths: assumed.map(BString::from).collect(),
+        },
+        Flagged {
+            option: "skip-worktree",
+            paths: skipped.map(BString::from).collect(),
+        },
+    ])
 }
 
 #[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
@@ -138,22 +149,16 @@ pub(crate) fn ignored_files_in_the_way(
     head: Oid,
     commits: &[Oid],
 ) -> Result<Vec<String>> {
-    untracked_at(
-        worktree,
-        &added_paths(worktree, head, commits)?,
-        &["--ignored", "--exclude-standard"],
-    )
+    let added = added_paths(worktree, head, commits)?;
+    untracked_at(worktree, &added, &["--ignored", "--exclude-standard"])
 }
 
 fn added_paths(worktree: &Worktree, head: Oid, commits: &[Oid]) -> Result<Vec<BString>> {
     let objects = worktree.repo.objects();
     let mut paths = Vec::new();
     for commit in commits {
-        let changes = changes_between(
-            &objects,
-            Some(objects.tree_of(head)?),
-            Some(objects.tree_of(*commit)?),
-        )?;
+        let (old, new) = (objects.tree_of(head)?, objects.tree_of(*commit)?);
+        let changes = changes_between(&objects, Some(old), Some(new))?;
         let added = changes.into_iter().filter(|change| change.old.is_none());
         paths.extend(added.map(|change| change.path));
     }
@@ -166,31 +171,29 @@ pub(crate) fn untracked_at(
     paths: &[BString],
     options: &[&str],
 ) -> Result<Vec<String>> {
-    let is_file = |folder: &&Path| {
-        worktree
-            .path
-            .join(folder)
-            .symlink_metadata()
-            .is_ok_and(|found| !found.is_dir())
-    };
-    let mut places = BTreeSet::new();
-    for path in paths.iter().map(|path| as_path(path)) {
-        let occupied = Some(path).filter(|path| disk::occupied(&worktree.path.join(path)));
-        places.extend(path.ancestors().skip(1).find(is_file).or(occupied));
-    }
+    let places = paths
+        .iter()
+        .map(|path| obstacle_to(worktree, as_path(path)));
+    let places = Vec::from_iter(places.flatten().collect::<BTreeSet<_>>());
 
     let mut found = Vec::new();
-    for some in places
-        .into_iter()
-        .collect::<Vec<_>>()
-        .chunks(PATHS_PER_CALL)
-    {
-        let git =
-            worktree
-                .git()
-                .read_only()
-                .args(["--literal-pathspecs", "ls-files", "-z", "--others"]);
-        found.extend(records(&git.args(options).arg("--").args(some).run()?).map(lossy));
+    for batch in places.chunks(PATHS_PER_CALL) {
+        let git = worktree.git().read_only().arg("--literal-pathspecs");
+        let ls_files = git.args(["ls-files", "-z", "--others"]).args(options);
+        let listing = ls_files.arg("--").args(batch).run()?;
+        found.extend(records(&listing).map(lossy));
     }
     Ok(found)
+}
+
+/// A file where one of the folders of `path` has to be, or else `path` itself if anything is there.
+fn obstacle_to<'p>(worktree: &Worktree, path: &'p Path) -> Option<&'p Path> {
+    let is_file = |folder: &&Path| {
+        let found = worktree.path.join(folder).symlink_metadata();
+        found.is_ok_and(|found| !found.is_dir())
+    };
+    if let Some(file) = path.ancestors().skip(1).find(is_file) {
+        return Some(file);
+    }
+    disk::occupied(&worktree.path.join(path)).then_some(path)
 }

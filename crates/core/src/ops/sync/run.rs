@@ -11,7 +11,7 @@ use crate::sys::text::as_path;
 use crate::write::Transaction;
 use crate::write::replay::{Replay, Replayed, Signing, replay};
 use crate::write::update::{Leaving, Move, Snapshot};
-use crate::write::work::ScratchIndex;
+use crate::write::work::{Flagged, ScratchIndex};
 use crate::{Oid, Worktree};
 
 /// What a real run would come to, and where the branch would be then.
@@ -178,11 +178,8 @@ fn finish_message(plan: &Plan, restack: &Restack) -> String {
 }
 
 fn ensure_nothing_hidden(worktree: &Worktree, head: Oid) -> Result {
-    if ScratchIndex::new(worktree)?
-        .hidden
-        .iter()
-        .all(|(_, paths)| paths.is_empty())
-    {
+    let is_empty = |hidden: &Flagged| hidden.paths.is_empty();
+    if ScratchIndex::new(worktree)?.hidden.iter().all(is_empty) {
         return Ok(());
     }
     Snapshot::take(worktree, head, &[])?.ensure_nothing_hidden()

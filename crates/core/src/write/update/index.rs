@@ -127,8 +127,11 @@ impl NextIndex<'_> {
             .run()?;
 
         let mut flags = snapshot.index.hidden.clone();
-        flags.push(("skip-worktree", changes.skipped.clone()));
-        for (_, paths) in &mut flags {
+        flags.push(Flagged {
+            option: "skip-worktree",
+            paths: changes.skipped.clone(),
+        });
+        for Flagged { paths, .. } in &mut flags {
             paths.retain(|path| entered.contains(path));
         }
         Ok(flags)
@@ -160,7 +163,7 @@ impl NextIndex<'_> {
             .output()?;
 
         // Last, since git refreshes no entry that has one.
-        for (option, paths) in flags {
+        for Flagged { option, paths } in flags {
             mark(self.git(), &format!("--{option}"), paths)?;
         }
         Ok(())

@@ -12,7 +12,7 @@ use crate::sys::disk;
 use crate::sys::git::Git;
 use crate::sys::text::{Bytes, as_path, join_records, path_bytes, records};
 use crate::write::keep::write_commit;
-use crate::write::work::{Recorded, ScratchIndex};
+use crate::write::work::{Flagged, Recorded, ScratchIndex};
 use crate::{Oid, Repository, Worktree, quote};
 
 const TRACKED_FILES_ONLY: [&str; 2] = ["--untracked-files=no", "--ignore-submodules=all"];
@@ -136,7 +136,7 @@ impl<'w> Snapshot<'w> {
 
     /// Fails if a file is edited that git has been told not to look at.
     pub(crate) fn ensure_nothing_hidden(&self) -> Result {
-        for (option, paths) in &self.index.hidden {
+        for Flagged { option, paths } in &self.index.hidden {
             let mut edited = self.status.iter().filter(|entry| entry.is_unstaged());
             if let Some(entry) = edited.find(|entry| paths.contains(&entry.path)) {
                 let (folder, path) = (quote(&self.worktree.path), quote(as_path(&entry.path)));

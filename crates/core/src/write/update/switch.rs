@@ -65,7 +65,10 @@ impl Transaction {
         let task = self.begin_task(intent, &lock_registry(&self.repo)?)?;
         let lock = match IndexLock::acquire(worktree) {
             Ok(lock) => lock,
-            Err(error) => return task.finish().and(Err(error)),
+            Err(error) => {
+                task.finish()?;
+                return Err(error);
+            }
         };
         let switch = Switch {
             transaction: self,
