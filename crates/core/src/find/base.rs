@@ -94,10 +94,8 @@ impl Repository {
         let short = super::short_name(name.as_bytes());
         let remotes = self.remotes();
         let on_remotes = remotes.iter().filter_map(|remote| {
-            Some((
-                short.strip_prefix(remote.as_bytes())?.strip_prefix(b"/")?,
-                Some(remote.as_str()),
-            ))
+            let branch = short.strip_prefix(remote.as_bytes())?.strip_prefix(b"/")?;
+            Some((branch, Some(remote.as_str())))
         });
         for (branch, remote) in std::iter::once((short, base_remote)).chain(on_remotes) {
             let base = self.local_and_remote(Branch::new(branch), remote);
@@ -105,22 +103,22 @@ impl Repository {
                 return Ok(base);
             }
         }
+
         for full_name in [format!("refs/tags/{}", short.as_bstr()), name.to_owned()] {
-            if let Some(oid) = self
-                .refs
-                .get(full_name.as_bytes())?
-                .or_else(|| Oid::parse(&full_name))
-            {
-                let local = NamedRef {
-                    name: full_name.into(),
-                    oid: self.objects().peel(oid)?,
-                };
-                return Ok(BaseRefs {
-                    local: Some(local),
-                    ..BaseRefs::default()
-                });
-            }
+            let tagged = self.refs.get(full_name.as_bytes())?;
+            let Some(oid) = tagged.or_else(|| Oid::parse(&full_name)) else {
+                continue;
+            };
+            let local = NamedRef {
+                name: full_name.into(),
+                oid: self.objects().peel(oid)?,
+            };
+            return Ok(BaseRefs {
+                local: Some(local),
+                ..BaseRefs::default()
+            });
         }
+
         let branches = self.refs.branches()?;
         // Before the first commit, no name can be right yet.
         if branches.is_empty() {

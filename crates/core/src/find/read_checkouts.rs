@@ -16,8 +16,11 @@ use crate::error::{OrFail, Result, error};
 use crate::sys::disk;
 use crate::sys::text::{as_path, lossy, path_bytes, records};
 
-/// The branch and commit of a worktree's HEAD.
-type Head = (Option<Branch>, Option<Oid>);
+#[derive(Clone, Default)]
+struct Head {
+    branch: Option<Branch>,
+    commit: Option<Oid>,
+}
 
 impl Repository {
     /// The main worktree, then every linked one that git lists, half-made ones included.
@@ -73,7 +76,7 @@ impl Repository {
         if self.refs.is_reftable() {
             return Branch::from_reference(&self.git().args(["symbolic-ref", "HEAD"]).line().ok()?);
         }
-        self.read_head(&self.common_dir).ok()?.0
+        self.read_head(&self.common_dir).ok()?.branch
     }
 
     fn read_checkout(
@@ -92,6 +95,7 @@ impl Repository {
             .map(|e| e.file_name())
             .collect();
         let has = |name: &str| files.iter().any(|file| file == name);
+
         let mut condition = if is_main && self.is_main_worktree_lost() {
             Condition::Unreadable("its place is unknown until git wt-list has run there".into())
         } else if is_main {
@@ -100,56 +104,48 @@ impl Repository {
             link_condition(&path, &git_dir)
         };
         let head = match heads {
-            _ if is_bare => Ok((None, None)),
+            _ if is_bare => Ok(Head::default()),
             Some(heads) => Ok(heads.get(&path).cloned().unwrap_or_default()),
             None => self.read_head(&git_dir),
         };
-        let (branch, head) = head.unwrap_or_else(|error| {
+        let head = head.unwrap_or_else(|error| {
             if condition == Condition::Sound {
                 condition = Condition::Unreadable(error.to_string());
             }
-            (branch_named_by_head(&git_dir), None)
+            Head {
+                branch: branch_named_by_head(&git_dir),
+                commit: None,
+            }
         });
+
         let operation = operation(&git_dir, has);
-        let rebased = || {
-            let mut names = ["rebase-merge/head-name", "rebase-apply/head-name"].into_iter();
-            Branch::from_reference(
-                &names.find_map(|file| disk::read_line(&git_dir.join(file)).ok())?,
-            )
-        };
-        let reason = || {
-            disk::read_line(&git_dir.join("locked"))
-                .ok()
-                .map(|reason| lossy(&reason))
+        let branch = match head.branch {
+            None if operation == Some(Operation::Rebase) => branch_being_rebased(&git_dir),
+            branch => branch,
         };
         let checkout = Checkout {
             path,
             is_main,
             is_bare,
             is_current: self.current_git_dir.as_ref() == Some(&git_dir),
-            branch: branch.or_else(|| {
-                (operation == Some(Operation::Rebase))
-                    .then(rebased)
-                    .flatten()
-            }),
-            head,
-            locked: has("locked").then(reason).flatten(),
+            branch,
+            head: head.commit,
+            locked: has("locked").then(|| lock_reason(&git_dir)).flatten(),
             operation,
             is_syncing: has(SYNC_DIR) && git_dir.join(SYNC_DIR).join(SYNC_STATE).exists(),
             git_dir,
             condition,
             trust: Trust::Trusted,
         };
-        self.with_trust(checkout, has(UNTRUSTED_FILE))
+
+        let is_untrusted = |branch| self.is_untrusted_branch(branch);
+        if has(UNTRUSTED_FILE) || checkout.branch.as_ref().is_some_and(is_untrusted) {
+            return self.untrusted(checkout);
+        }
+        checkout
     }
 
-    /// Completes a checkout that has just been read. `is_marked` says whether it has the [`UNTRUSTED_FILE`].
-    fn with_trust(&self, mut checkout: Checkout, is_marked: bool) -> Checkout {
-        let branch = checkout.branch.as_ref();
-        if !is_marked && !branch.is_some_and(|branch| self.is_untrusted_branch(branch)) {
-            return checkout;
-        }
-
+    fn untrusted(&self, mut checkout: Checkout) -> Checkout {
         let own_config = self.own_config(&checkout).ok().flatten();
         let configured_hooks = own_config.as_ref().unwrap_or(&self.config).hook_names();
         checkout.trust = Trust::Untrusted { configured_hooks };
@@ -162,11 +158,17 @@ impl Repository {
         let Some(name) = contents.strip_prefix(b"ref:") else {
             let commit = Oid::parse(&contents);
             let commit = commit.ok_or_else(|| error!("{} is damaged", file.display()))?;
-            return Ok((None, Some(commit)));
+            return Ok(Head {
+                branch: None,
+                commit: Some(commit),
+            });
         };
 
         let resolved = self.refs.resolve(name.trim_ascii())?;
-        Ok((Branch::from_reference(&resolved.name), resolved.oid))
+        Ok(Head {
+            branch: Branch::from_reference(&resolved.name),
+            commit: resolved.oid,
+        })
     }
 
     fn heads_from_git(&self) -> Result<HashMap<PathBuf, Head>> {
@@ -179,10 +181,10 @@ impl Repository {
         let read = |block: &[u8]| {
             let field =
                 |name: &str| records(block).find_map(|line| line.strip_prefix(name.as_bytes()));
-            let head = (
-                field("branch ").and_then(Branch::from_reference),
-                field("HEAD ").and_then(Oid::parse),
-            );
+            let head = Head {
+                branch: field("branch ").and_then(Branch::from_reference),
+                commit: field("HEAD ").and_then(Oid::parse),
+            };
             Some((as_path(field("worktree ")?).to_owned(), head))
         };
         let mut heads: Vec<_> = listing.split_str("\0\0").filter_map(read).collect();
@@ -265,34 +267,37 @@ fn branch_named_by_head(git_dir: &Path) -> Option<Branch> {
     Branch::from_reference(contents.strip_prefix(b"ref:")?.trim_ascii())
 }
 
+fn branch_being_rebased(git_dir: &Path) -> Option<Branch> {
+    let mut files = ["rebase-merge/head-name", "rebase-apply/head-name"].into_iter();
+    let name = files.find_map(|file| disk::read_line(&git_dir.join(file)).ok())?;
+    Branch::from_reference(&name)
+}
+
+fn lock_reason(git_dir: &Path) -> Option<String> {
+    let reason = disk::read_line(&git_dir.join("locked")).ok()?;
+    Some(lossy(&reason))
+}
+
+/// `has` says whether a file is in `git_dir`.
 fn operation(git_dir: &Path, has: impl Fn(&str) -> bool) -> Option<Operation> {
-    let todo = has("sequencer")
-        .then(|| fs::read(git_dir.join("sequencer/todo")).ok())
-        .flatten()
-        .unwrap_or_default();
-    let signs = [
-        (
-            has("rebase-apply") && git_dir.join("rebase-apply/applying").exists(),
-            Operation::Am,
-        ),
-        (
-            has("rebase-apply") || has("rebase-merge"),
-            Operation::Rebase,
-        ),
-        (has("MERGE_HEAD"), Operation::Merge),
-        (
-            has("CHERRY_PICK_HEAD") || todo.starts_with(b"p"),
-            Operation::CherryPick,
-        ),
-        (
-            has("REVERT_HEAD") || todo.starts_with(b"revert"),
-            Operation::Revert,
-        ),
-        (has("BISECT_LOG"), Operation::Bisect),
-    ];
-    signs
-        .into_iter()
-        .find_map(|(is_under_way, operation)| is_under_way.then_some(operation))
+    let mut todo = Vec::new();
+    if has("sequencer") {
+        todo = fs::read(git_dir.join("sequencer/todo")).unwrap_or_default();
+    }
+
+    if has("rebase-apply") && git_dir.join("rebase-apply/applying").exists() {
+        Some(Operation::Am)
+    } else if has("rebase-apply") || has("rebase-merge") {
+        Some(Operation::Rebase)
+    } else if has("MERGE_HEAD") {
+        Some(Operation::Merge)
+    } else if has("CHERRY_PICK_HEAD") || todo.starts_with(b"p") {
+        Some(Operation::CherryPick)
+    } else if has("REVERT_HEAD") || todo.starts_with(b"revert") {
+        Some(Operation::Revert)
+    } else {
+        has("BISECT_LOG").then_some(Operation::Bisect)
+    }
 }
 
 fn link_condition(path: &Path, git_dir: &Path) -> Condition {

@@ -36,6 +36,15 @@ pub(crate) struct LogEntry {
     pub(crate) message: BString,
 }
 
+impl LogEntry {
+    fn parse(new: &[u8], message: &[u8]) -> Option<Self> {
+        Some(Self {
+            new: Oid::parse(new)?,
+            message: message.into(),
+        })
+    }
+}
+
 pub(crate) struct Refs {
     common_dir: PathBuf,
     /// `None` for reftable.
@@ -122,26 +131,27 @@ impl Refs {
         if let Some(target) = self.known.get(name.as_bstr()) {
             return Ok(Some(target.clone()));
         }
-        let (Some(files), Ok(valid)) = (
-            &self.files,
-            <&gix::refs::PartialNameRef>::try_from(name.as_bstr()),
-        ) else {
+        let Some(files) = &self.files else {
+            return Ok(None);
+        };
+        let Ok(valid) = <&gix::refs::PartialNameRef>::try_from(name.as_bstr()) else {
             return Ok(None);
         };
         // No loose ref can have a name that the file system refuses.
         if name.split_str("/").any(|part| part.len() > 255) {
             return Ok(None);
         }
-        let found = files
-            .try_find(valid)
-            .or_fail(|| format!("cannot read {}", name.as_bstr()))?;
+
+        let found = files.try_find(valid);
+        let found = found.or_fail(|| format!("cannot read {}", name.as_bstr()))?;
         // gix also tries the name under refs/tags/ and the like.
-        Ok(found
-            .filter(|found| found.name.as_bstr() == name)
-            .map(|found| match found.target {
-                gix::refs::Target::Object(id) => Target::Direct(Oid(id)),
-                gix::refs::Target::Symbolic(name) => Target::Symbolic(name.into_inner()),
-            }))
+        let Some(found) = found.filter(|found| found.name.as_bstr() == name) else {
+            return Ok(None);
+        };
+        Ok(Some(match found.target {
+            gix::refs::Target::Object(id) => Target::Direct(Oid(id)),
+            gix::refs::Target::Symbolic(name) => Target::Symbolic(name.into_inner()),
+        }))
     }
 
     /// The refs under `prefix`, symbolic ones left out.
@@ -150,23 +160,18 @@ impl Refs {
         if let Some(files) = &self.files {
             let failure = || format!("cannot list {prefix}");
             let platform = files.iter().or_fail(failure)?;
-            let refs = platform
-                .prefixed(prefix.try_into().or_fail(failure)?)
-                .or_fail(failure)?
-                .flatten();
-            found.extend(refs.filter_map(|r| {
-                Some((
-                    r.name.as_bstr().to_owned(),
-                    Oid(r.target.try_id()?.to_owned()),
-                ))
-            }));
+            let refs = platform.prefixed(prefix.try_into().or_fail(failure)?);
+            for reference in refs.or_fail(failure)?.flatten() {
+                if let gix::refs::Target::Object(id) = reference.target {
+                    found.insert(reference.name.into_inner(), Oid(id));
+                }
+            }
         }
-        for (name, target) in self
-            .known
-            .iter()
-            .filter(|(name, _)| name.starts_with_str(prefix))
-        {
-            if let Target::Direct(oid) = target {
+
+        for (name, target) in &self.known {
+            if name.starts_with_str(prefix)
+                && let Target::Direct(oid) = target
+            {
                 found.insert(name.clone(), *oid);
             }
         }
@@ -192,37 +197,29 @@ impl Refs {
 
     /// The reflog of `name`, oldest first; empty if there is none.
     pub(crate) fn log(&self, name: &[u8]) -> Vec<LogEntry> {
-        let entry = |new: &[u8], message: &[u8]| {
-            Some(LogEntry {
-                new: Oid::parse(new)?,
-                message: message.into(),
-            })
-        };
         let Some(files) = &self.files else {
-            let git = Git::on_git_dir(&self.common_dir).read_only();
-            let log = git
-                .args(["log", "-g", "--no-show-signature", "--format=%H %gs"])
-                .arg(os_str(name))
-                .arg("--");
-            let log = log.run().unwrap_or_default();
-            return log
-                .lines()
-                .rev()
-                .filter_map(|line| line.split_once_str(" "))
-                .filter_map(|l| entry(l.0, l.1))
-                .collect();
+            return self.log_from_git(name);
         };
         let mut buffer = Vec::new();
-        let lines = files
-            .reflog_iter(name.as_bstr(), &mut buffer)
-            .ok()
-            .flatten()
-            .into_iter()
-            .flatten()
-            .flatten();
-        lines
-            .filter_map(|line| entry(line.new_oid, line.message))
+        let Ok(Some(lines)) = files.reflog_iter(name.as_bstr(), &mut buffer) else {
+            return Vec::new();
+        };
+        let readable = lines.flatten();
+        readable
+            .filter_map(|line| LogEntry::parse(line.new_oid, line.message))
             .collect()
+    }
+
+    fn log_from_git(&self, name: &[u8]) -> Vec<LogEntry> {
+        let git = Git::on_git_dir(&self.common_dir).read_only();
+        let log = git.args(["log", "-g", "--no-show-signature", "--format=%H %gs"]);
+        let newest_first = log.arg(os_str(name)).arg("--").run().unwrap_or_default();
+
+        let parse = |line: &[u8]| {
+            let (new, message) = line.split_once_str(" ")?;
+            LogEntry::parse(new, message)
+        };
+        newest_first.lines().rev().filter_map(parse).collect()
     }
 }
 

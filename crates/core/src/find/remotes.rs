@@ -122,22 +122,19 @@ impl Repository {
     }
 
     fn mapped_ref(&self, remote: &str, name: &[u8]) -> Option<BString> {
-        self.config
-            .get_all("remote", remote, "fetch")
-            .iter()
-            .find_map(|refspec| {
-                let (source, destination) = refspec
-                    .strip_prefix(b"+")
-                    .unwrap_or(refspec)
-                    .split_once_str(":")?;
-                match source.split_once_str("*") {
-                    Some((before, after)) => Some(
-                        destination
-                            .replacen("*", name.strip_prefix(before)?.strip_suffix(after)?, 1)
-                            .into(),
-                    ),
-                    None => (source == name).then(|| destination.into()),
-                }
-            })
+        let refspecs = self.config.get_all("remote", remote, "fetch");
+        refspecs.iter().find_map(|refspec| map_ref(refspec, name))
     }
+}
+
+/// The local name that a fetch refspec gives to the remote's ref `name`.
+fn map_ref(refspec: &[u8], name: &[u8]) -> Option<BString> {
+    let refspec = refspec.strip_prefix(b"+").unwrap_or(refspec);
+    let (source, destination) = refspec.split_once_str(":")?;
+    let Some((before, after)) = source.split_once_str("*") else {
+        return (source == name).then(|| destination.into());
+    };
+
+    let matched = name.strip_prefix(before)?.strip_suffix(after)?;
+    Some(destination.replacen("*", matched, 1).into())
 }

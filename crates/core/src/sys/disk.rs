@@ -65,10 +65,11 @@ pub(crate) fn read_line(path: &Path) -> io::Result<Vec<u8>> {
 }
 
 pub(crate) fn read_json<T: DeserializeOwned>(path: &Path) -> Result<Option<T>> {
-    let bytes = if_present(fs::read(path)).or_cannot("read", path)?;
-    bytes
-        .map(|bytes| serde_json::from_slice(&bytes).or_cannot("understand", path))
-        .transpose()
+    let Some(bytes) = if_present(fs::read(path)).or_cannot("read", path)? else {
+        return Ok(None);
+    };
+    let value = serde_json::from_slice(&bytes).or_cannot("understand", path)?;
+    Ok(Some(value))
 }
 
 pub(crate) fn to_json(value: &impl Serialize) -> Result<Vec<u8>> {
@@ -85,7 +86,7 @@ pub(crate) fn parent(path: &Path) -> &Path {
     path.parent().unwrap_or(path)
 }
 
-/// Replaces `path` so that, even after a power cut, it holds all of the old contents or all of the new.
+/// Replaces `path` so that, even after a power cut, it has all of the old contents or all of the new.
 /// The caller is the only writer: the temporary name is fixed, so that crashes leave no pile behind.
 pub(crate) fn write_durably(path: &Path, contents: &[u8]) -> Result {
     let temporary = path.with_added_extension("tmp");
@@ -99,9 +100,12 @@ pub(crate) fn write_durably(path: &Path, contents: &[u8]) -> Result {
         fs::rename(&temporary, path)?;
         File::open(parent(path))?.sync_all()
     };
-    write()
-        .inspect_err(|_| drop(fs::remove_file(&temporary)))
-        .or_cannot("write", path)
+
+    let written = write();
+    if written.is_err() {
+        let _ = fs::remove_file(&temporary);
+    }
+    written.or_cannot("write", path)
 }
 
 /// Replaces a file that can be done without: there is no flush, and no complaint. A checksum guards the contents.
@@ -109,7 +113,8 @@ pub(crate) fn write_disposable(path: &Path, seed: u64, contents: &[u8]) {
     let write = || -> io::Result<()> {
         fs::create_dir_all(parent(path))?;
         let mut file = tempfile::NamedTempFile::new_in(parent(path))?;
-        file.write_all(&[contents, &xxh3_64_with_seed(contents, seed).to_le_bytes()].concat())?;
+        let checksum = xxh3_64_with_seed(contents, seed).to_le_bytes();
+        file.write_all(&[contents, &checksum].concat())?;
         Ok(file.persist(path).map(drop)?)
     };
     let _ = write();
@@ -132,12 +137,10 @@ pub(crate) fn fingerprint(inputs: impl Hash) -> u64 {
 /// Flushes a file, or a folder's list of names, to the disk. A link is part of its folder.
 pub(crate) fn flush(path: &Path) -> Result {
     if path.is_symlink() {
-        Ok(())
-    } else {
-        File::open(path)
-            .and_then(|file| file.sync_all())
-            .or_cannot("flush", path)
+        return Ok(());
     }
+    let file = File::open(path).or_cannot("flush", path)?;
+    file.sync_all().or_cannot("flush", path)
 }
 
 pub(crate) fn flush_tree(root: &Path) -> Result {
@@ -172,23 +175,22 @@ pub(crate) fn link_or_copy(from: &Path, to: &Path) -> Result {
 
 /// Deletes a folder with all in it, read-only folders too. Links are not followed.
 pub(crate) fn delete_tree(path: &Path) -> Result {
-    fn make_writable(folder: &Path) {
-        if folder
-            .symlink_metadata()
-            .is_ok_and(|metadata| metadata.is_dir())
-        {
-            // If this fails, the second attempt to delete says why.
-            let _ = fs::set_permissions(folder, fs::Permissions::from_mode(0o700));
-            children(folder)
-                .iter()
-                .for_each(|child| make_writable(child));
-        }
-    }
     if if_present(fs::remove_dir_all(path)).is_err() {
         make_writable(path);
         if_present(fs::remove_dir_all(path)).or_cannot("delete", path)?;
     }
     Ok(())
+}
+
+fn make_writable(folder: &Path) {
+    if !folder.symlink_metadata().is_ok_and(|found| found.is_dir()) {
+        return;
+    }
+    // If this fails, the second attempt to delete says why.
+    let _ = fs::set_permissions(folder, fs::Permissions::from_mode(0o700));
+    for child in children(folder) {
+        make_writable(&child);
+    }
 }
 
 pub(crate) fn delete_file(path: &Path) -> Result {
@@ -220,35 +222,25 @@ pub(crate) fn relative_path(from: &Path, to: &Path) -> PathBuf {
 
 /// Whether a symbolic link or a file lies on the way from `root` to `root/relative`.
 pub(crate) fn is_blocked(root: &Path, relative: &Path) -> bool {
-    let mut folders = relative
-        .ancestors()
-        .skip(1)
-        .filter(|folder| !folder.as_os_str().is_empty());
-    folders.any(|folder| {
-        root.join(folder)
-            .symlink_metadata()
-            .is_ok_and(|metadata| !metadata.is_dir())
-    })
+    let folders = relative.ancestors().skip(1);
+    let mut folders = folders.filter(|folder| !folder.as_os_str().is_empty());
+    folders.any(|folder| is_file_or_link(&root.join(folder)))
 }
 
 /// Whether there is a file or a link at `root/relative`, with only real folders on the way.
 pub(crate) fn is_file_in(root: &Path, relative: &Path) -> bool {
-    !is_blocked(root, relative)
-        && root
-            .join(relative)
-            .symlink_metadata()
-            .is_ok_and(|found| !found.is_dir())
+    !is_blocked(root, relative) && is_file_or_link(&root.join(relative))
+}
+
+/// Whether something other than a folder is at `path`.
+pub(crate) fn is_file_or_link(path: &Path) -> bool {
+    path.symlink_metadata().is_ok_and(|found| !found.is_dir())
 }
 
 /// A name that no other worktree or operation has had.
 pub(crate) fn unique_name() -> String {
     // The process ID and the clock guard against two processes seeding the generator alike.
-    format!(
-        "{:016x}",
-        fingerprint((
-            fastrand::u64(..),
-            std::process::id(),
-            std::time::SystemTime::now()
-        ))
-    )
+    let now = std::time::SystemTime::now();
+    let number = fingerprint((fastrand::u64(..), std::process::id(), now));
+    format!("{number:016x}")
 }

@@ -168,23 +168,17 @@ impl Git {
 
     /// Standard output, or git's complaint as the error.
     pub(crate) fn run(self) -> Result<Vec<u8>> {
-        let folder = self
-            .command
-            .get_current_dir()
-            .map(Path::to_owned)
-            .unwrap_or_default();
+        let folder = self.command.get_current_dir().map(Path::to_owned);
         let output = self.output()?;
         if output.status.success() {
             return Ok(output.stdout);
         }
+
         // Git often says only "unable to write".
-        let is_full =
-            rustix::fs::statvfs(folder).is_ok_and(|disk| disk.f_blocks > 0 && disk.f_bavail == 0);
-        Err(if is_full {
-            complaint(&output).within("the disk is full")
-        } else {
-            complaint(&output)
-        })
+        if folder.is_some_and(|folder| is_disk_full(&folder)) {
+            return Err(complaint(&output).within("the disk is full"));
+        }
+        Err(complaint(&output))
     }
 
     /// The one line that git prints.
@@ -218,45 +212,35 @@ impl Git {
     /// Feeds standard output to `sink` until it returns false, then stops git.
     pub(crate) fn stream(mut self, mut sink: impl FnMut(&[u8]) -> bool) -> Result {
         let (mut child, stderr) = self.spawn()?;
-        let stdout = child.stdout.take();
         let mut buffer = vec![0; 64 << 10];
-        if let Some(mut stdout) = stdout {
-            while let length @ 1.. = stdout
+        while let Some(stdout) = &mut child.stdout {
+            let length = stdout
                 .read(&mut buffer)
-                .or_fail(|| "cannot read from git".into())?
-            {
-                if !sink(&buffer[..length]) {
-                    return child
-                        .kill()
-                        .and_then(|()| child.wait())
-                        .map(drop)
-                        .or_fail(|| "cannot stop git".into());
-                }
+                .or_fail(|| "cannot read from git".into())?;
+            if length == 0 {
+                break;
+            }
+            if !sink(&buffer[..length]) {
+                return stop(child).or_fail(|| "cannot stop git".into());
             }
         }
+
         let status = child.wait().or_fail(|| "cannot wait for git".into())?;
-        let output = Output {
+        if status.success() {
+            return Ok(());
+        }
+        Err(complaint(&Output {
             status,
             stdout: Vec::new(),
             stderr: stderr.contents(),
-        };
-        if status.success() {
-            Ok(())
-        } else {
-            Err(complaint(&output))
-        }
+        }))
     }
 
     pub(crate) fn output(mut self) -> Result<Output> {
         let mut attempt = 1;
         loop {
             let output = self.output_once()?;
-            let contended = || {
-                SIGNS_OF_CONTENTION
-                    .iter()
-                    .any(|sign| output.stderr.contains_str(sign))
-            };
-            if output.status.success() || attempt >= self.attempts || !contended() {
+            if output.status.success() || attempt >= self.attempts || !is_contended(&output) {
                 return Ok(output);
             }
             std::thread::sleep(Duration::from_millis(fastrand::u64(10..50)) * attempt);
@@ -296,6 +280,21 @@ impl Git {
     }
 }
 
+fn stop(mut child: Child) -> std::io::Result<()> {
+    child.kill()?;
+    child.wait()?;
+    Ok(())
+}
+
+fn is_contended(output: &Output) -> bool {
+    let mut signs = SIGNS_OF_CONTENTION.iter();
+    signs.any(|sign| output.stderr.contains_str(sign))
+}
+
+fn is_disk_full(folder: &Path) -> bool {
+    rustix::fs::statvfs(folder).is_ok_and(|disk| disk.f_blocks > 0 && disk.f_bavail == 0)
+}
+
 /// What git said, with its first error as the message.
 pub(crate) fn complaint(output: &Output) -> Error {
     // The askpass program `false` is our own way to keep ssh from prompting; git goes on to say what it lacked.
@@ -311,17 +310,14 @@ pub(crate) fn complaint(output: &Output) -> Error {
     if lines.is_empty() {
         return error!("git ended with {}", output.status);
     }
-    let first_error = lines
-        .iter()
-        .position(|line| line.starts_with("fatal: ") || line.starts_with("error: "));
-    let cause = lines.remove(first_error.unwrap_or(0));
+
+    let is_error = |line: &String| line.starts_with("fatal: ") || line.starts_with("error: ");
+    let first_error = lines.remove(lines.iter().position(is_error).unwrap_or(0));
+    let cause = first_error.trim_start_matches("fatal: ");
+    let cause = cause.trim_start_matches("error: ");
+
     lines.truncate(12);
-    Error::new(
-        cause
-            .trim_start_matches("fatal: ")
-            .trim_start_matches("error: "),
-    )
-    .with_details(lines)
+    Error::new(cause).with_details(lines)
 }
 
 /// Drops `user:password@` from every URL in `text`. Over HTTP a lone user name goes too: it is often a token.

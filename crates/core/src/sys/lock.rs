@@ -24,20 +24,18 @@ impl Lock {
         let started = Instant::now();
         let mut said_so = false;
         loop {
-            let file = File::options()
-                .append(true)
-                .create(true)
-                .open(path)
-                .or_cannot("lock", path)?;
+            let file = open(path).or_cannot("lock", path)?;
             if let Some(lock) = Self::attempt(file).or_cannot("lock", path)? {
                 return Ok(lock);
             }
+
             let waited = started.elapsed();
             if waited > GIVE_UP_AFTER {
                 let error = error!("another process has held {} for 30 seconds", path.display());
                 return Err(error.hint("to see which", format!("lsof {}", crate::quote(path))));
             }
-            if waited > SAY_SO_AFTER && !std::mem::replace(&mut said_so, true) {
+            if waited > SAY_SO_AFTER && !said_so {
+                said_so = true;
                 context.note(format!(
                     "waiting for another process to release the lock {}",
                     path.display()
@@ -50,12 +48,12 @@ impl Lock {
     /// Takes a lock that may be held for any length of time. `on_wait` is called if someone has it.
     pub(crate) fn wait_for(path: &Path, on_wait: impl FnOnce()) -> Result<Self> {
         disk::create_folder(disk::parent(path))?;
-        let open = || File::options().append(true).create(true).open(path);
-        if let Some(lock) = open().and_then(Self::attempt).or_cannot("lock", path)? {
+        if let Some(lock) = open(path).and_then(Self::attempt).or_cannot("lock", path)? {
             return Ok(lock);
         }
+
         on_wait();
-        let mut lock = fd_lock::RwLock::new(open().or_cannot("lock", path)?);
+        let mut lock = fd_lock::RwLock::new(open(path).or_cannot("lock", path)?);
         std::mem::forget(lock.write().or_cannot("lock", path)?);
         Ok(Self(lock))
     }
@@ -70,4 +68,8 @@ impl Lock {
         }
         Ok(Some(Self(lock)))
     }
+}
+
+fn open(path: &Path) -> io::Result<File> {
+    File::options().append(true).create(true).open(path)
 }

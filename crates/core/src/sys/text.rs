@@ -37,15 +37,16 @@ pub(crate) fn join_records(records: impl IntoIterator<Item = impl AsRef<[u8]>>) 
 
 /// In double quotes, as git reads a path that may hold its separator.
 pub(crate) fn c_quote(path: &[u8]) -> Vec<u8> {
-    [
-        b"\"",
-        &path
-            .replace("\\", "\\\\")
-            .replace("\"", "\\\"")
-            .replace("\n", "\\n")[..],
-        b"\"",
-    ]
-    .concat()
+    let mut quoted = vec![b'"'];
+    for byte in path {
+        match byte {
+            b'\\' | b'"' => quoted.extend([b'\\', *byte]),
+            b'\n' => quoted.extend(br"\n"),
+            _ => quoted.push(*byte),
+        }
+    }
+    quoted.push(b'"');
+    quoted
 }
 
 /// "1 file", "2 files".

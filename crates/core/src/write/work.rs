@@ -188,10 +188,7 @@ pub(crate) fn untracked_at(
 
 /// A file where one of the folders of `path` has to be, or else `path` itself if anything is there.
 fn obstacle_to<'p>(worktree: &Worktree, path: &'p Path) -> Option<&'p Path> {
-    let is_file = |folder: &&Path| {
-        let found = worktree.path.join(folder).symlink_metadata();
-        found.is_ok_and(|found| !found.is_dir())
-    };
+    let is_file = |folder: &&Path| disk::is_file_or_link(&worktree.path.join(folder));
     if let Some(file) = path.ancestors().skip(1).find(is_file) {
         return Some(file);
     }
