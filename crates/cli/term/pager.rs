@@ -20,25 +20,9 @@ pub(crate) struct Pager<'a> {
 
 impl<'a> Pager<'a> {
     /// `command` is for the shell. Without one, output goes straight to stdout.
-    #[expect(clippy::disallowed_methods, reason = "this starts the pager")]
     pub(crate) fn start(ui: &'a Ui, command: Option<&OsStr>) -> Outcome<Self> {
-        let start = |command| {
-            // Ctrl-C is for the pager, which would be left with the terminal if we went first.
-            signal_hook::flag::register(signal_hook::consts::SIGINT, Arc::default())?;
-            let defaults = [("LESS", "FRX"), ("LV", "-c")]
-                .into_iter()
-                .filter(|(name, _)| std::env::var_os(name).is_none());
-            Command::new("sh")
-                .arg("-c")
-                .arg(command)
-                .envs(defaults)
-                .stdin(Stdio::piped())
-                .spawn()
-        };
-        let child = command
-            .map(start)
-            .transpose()
-            .map_err(|cause| Failure::io("cannot start the pager", &cause))?;
+        let child = command.map(spawn).transpose();
+        let child = child.map_err(|cause| Failure::io("cannot start the pager", &cause))?;
         Ok(Self {
             ui,
             child,
@@ -51,50 +35,70 @@ impl<'a> Pager<'a> {
         if !self.ui.is_terminal() {
             return self.ui.print(bytes);
         }
+
         self.pending.extend(bytes);
-        let whole_lines: Vec<_> = self
-            .pending
-            .drain(..self.pending.rfind_byte(b'\n').map_or(0, |end| end + 1))
-            .collect();
-        let text = defuse(&whole_lines.to_str_lossy());
-        match self.child.as_mut().and_then(|child| child.stdin.as_mut()) {
-            Some(input) => input
-                .write_all(text.as_bytes())
-                .map_err(|cause| Failure::io("cannot write to the pager", &cause)),
-            None => self.ui.print(text),
-        }
+        let length = self.pending.rfind_byte(b'\n').map_or(0, |end| end + 1);
+        let whole_lines: Vec<_> = self.pending.drain(..length).collect();
+        let text = escape_all_but_colors(&whole_lines.to_str_lossy());
+
+        let Some(input) = self.child.as_mut().and_then(|child| child.stdin.as_mut()) else {
+            return self.ui.print(text);
+        };
+        let written = input.write_all(text.as_bytes());
+        written.map_err(|cause| Failure::io("cannot write to the pager", &cause))
     }
 }
 
 impl Drop for Pager<'_> {
     fn drop(&mut self) {
         if !self.pending.is_empty() {
-            let _ = self.write(if self.ui.has_color() {
-                b"\x1b[m\n"
+            let line_end = if self.ui.has_color() {
+                "\x1b[m\n"
             } else {
-                b"\n"
-            });
+                "\n"
+            };
+            let _ = self.write(line_end.as_bytes());
         }
-        self.child.take().map(|mut child| child.wait());
+        if let Some(mut child) = self.child.take() {
+            let _ = child.wait();
+        }
     }
 }
 
-fn defuse(text: &str) -> String {
+#[expect(clippy::disallowed_methods, reason = "this starts the pager")]
+fn spawn(command: &OsStr) -> std::io::Result<Child> {
+    // Ctrl-C is for the pager, which would be left with the terminal if we went first.
+    signal_hook::flag::register(signal_hook::consts::SIGINT, Arc::default())?;
+
+    let mut shell = Command::new("sh");
+    for (name, default) in [("LESS", "FRX"), ("LV", "-c")] {
+        if std::env::var_os(name).is_none() {
+            shell.env(name, default);
+        }
+    }
+    shell.arg("-c").arg(command).stdin(Stdio::piped()).spawn()
+}
+
+fn escape_all_but_colors(text: &str) -> String {
     let mut safe = String::with_capacity(text.len());
     let mut rest = text;
     while let Some(c) = rest.chars().next() {
-        let parameters = rest
-            .strip_prefix("\x1b[")
-            .map(|tail| tail.trim_start_matches(|c: char| c.is_ascii_digit() || c == ';'));
-        let after_color = parameters.and_then(|tail| tail.strip_prefix('m'));
-        let (piece, tail) =
-            rest.split_at(after_color.map_or(c.len_utf8(), |tail| rest.len() - tail.len()));
-        safe += &if after_color.is_some() || matches!(c, '\n' | '\t') {
-            piece.into()
+        let color_length = color_length(rest);
+        let (piece, tail) = rest.split_at(color_length.unwrap_or(c.len_utf8()));
+        if color_length.is_some() || matches!(c, '\n' | '\t') {
+            safe += piece;
         } else {
-            escape(piece)
-        };
+            safe += &escape(piece);
+        }
         rest = tail;
     }
     safe
+}
+
+/// The length of the colour sequence that `text` starts with, if it does.
+fn color_length(text: &str) -> Option<usize> {
+    let parameters = text.strip_prefix("\x1b[")?;
+    let end = parameters.trim_start_matches(|c: char| c.is_ascii_digit() || c == ';');
+    let tail = end.strip_prefix('m')?;
+    Some(text.len() - tail.len())
 }
