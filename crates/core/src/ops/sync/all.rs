@@ -111,12 +111,7 @@ pub(in crate::ops) fn foresee_rebase(
         .sync_in_order(std::slice::from_ref(worktree), &options, &|| true)?
         .pop();
     let repo = syncer.pretence.apply_to(&worktree.repo)?;
-    let tip = worktree
-        .branch
-        .as_ref()
-        .map(|branch| repo.refs.tip(branch))
-        .transpose()?
-        .flatten();
+    let tip = repo.refs.tip_of(worktree.branch.as_ref())?;
     synced
         .zip(tip)
         .ok_or_else(|| error!("it is on no branch with commits"))

@@ -36,12 +36,7 @@ pub(super) fn merged(worktree: &Worktree) -> Remark {
 pub(super) fn diverged(worktree: &Worktree, upstream: &[u8]) -> Remark {
     let can_rebase = || -> Result<bool> {
         let repo = &worktree.repo;
-        let tip = worktree
-            .branch
-            .as_ref()
-            .map(|branch| repo.refs.tip(branch))
-            .transpose()?
-            .flatten();
+        let tip = repo.refs.tip_of(worktree.branch.as_ref())?;
         let (Some(tip), Some(theirs)) = (tip, repo.refs.get(upstream)?) else {
             return Ok(false);
         };
