@@ -18,6 +18,7 @@ mod point;
 mod purge;
 mod removal;
 mod restore;
+mod roll_back;
 mod search;
 mod sweep;
 

@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::find::removed_folder::old_path;
 use crate::ids::Stamp;
 use crate::ops::remove::point::Point;
-use crate::ops::remove::removal::put_back;
+use crate::ops::remove::roll_back::put_back;
 use crate::write::PendingTask;
 
 pub(in crate::ops) enum Leftover {

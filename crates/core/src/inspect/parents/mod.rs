@@ -1,19 +1,20 @@
 //! Which branch a branch is stacked on: the recorded one, else the one that its reflog says it was created from, else
 //! its pull request's target.
 
+mod reflogs;
+
 use std::collections::HashMap;
 use std::ffi::OsStr;
-use std::path::PathBuf;
 use std::sync::OnceLock;
 
 use bstr::{BString, ByteSlice};
 use serde::{Deserialize, Serialize};
 
+pub(crate) use self::reflogs::is_copy_of;
+use self::reflogs::{head_logs, is_rename_from};
 use super::history::Graph;
 use crate::error::{Result, error};
-use crate::find::{FORK, RemoteBranch, short_name};
-use crate::sys::disk;
-use crate::sys::git::Git;
+use crate::find::{FORK, short_name};
 use crate::{Branch, Oid, Repository, Worktree, quote};
 
 #[derive(Clone)]
@@ -359,58 +360,6 @@ impl<'a> Parents<'a> {
     fn is_base(&self, parent: &Parent) -> bool {
         self.base.as_ref() == Some(&parent.own_name)
     }
-}
-
-/// Whether `remote` has the name that `branch` has or had, or `branch` was pushed to it.
-pub(crate) fn is_copy_of(
-    repo: &Repository,
-    branch: &Branch,
-    remote: &RemoteBranch,
-) -> Result<bool> {
-    if remote.branch == *branch {
-        return Ok(true);
-    }
-    if repo.is_protected(&remote.branch)? {
-        return Ok(false);
-    }
-    let log = repo.refs.log(&branch.reference());
-    if log
-        .iter()
-        .any(|entry| is_rename_from(&entry.message, &remote.branch))
-    {
-        return Ok(true);
-    }
-    // The first entry is where the branch started, which may well have been pushed from another.
-    let was_tip = |commit| log.iter().skip(1).any(|entry| entry.new == commit);
-    let remote_log = repo
-        .refs
-        .log(&repo.remote_ref(&remote.remote, &remote.branch));
-    let was_pushed = remote_log
-        .iter()
-        .any(|entry| entry.message == "update by push" && was_tip(entry.new));
-    Ok(was_pushed && repo.refs.tip(&remote.branch)?.is_none())
-}
-
-fn is_rename_from(reflog_message: &[u8], old: &Branch) -> bool {
-    reflog_message.starts_with(&[b"Branch: renamed ", &old.reference()[..], b" to "].concat())
-}
-
-/// The reflog of each worktree's HEAD, oldest first, with a tab between the two hashes and the message.
-fn head_logs(repo: &Repository) -> Vec<Vec<u8>> {
-    let read = |git_dir: &PathBuf| {
-        if !repo.refs.is_reftable() {
-            return std::fs::read(git_dir.join("logs/HEAD")).ok();
-        }
-        let git = Git::on_git_dir(git_dir).read_only();
-        let git = git.args(["log", "-g", "--no-show-signature", "--format=%H %H%x09%gs"]);
-        let newest_first = git.args(["HEAD", "--"]).run().ok()?;
-        Some(bstr::join("\n", newest_first.lines().rev()))
-    };
-    let linked = disk::children(&repo.common_dir.join("worktrees"));
-    std::iter::once(&repo.common_dir)
-        .chain(&linked)
-        .filter_map(read)
-        .collect()
 }
 
 fn loop_error(branch: &Branch, chain: &[Parent], repeated: &Parent) -> crate::Error {
