@@ -11,6 +11,7 @@ use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP, SIGWINCH};
 use signal_hook::iterator::Signals;
 
 use crate::failure::{Failure, Outcome};
+use crate::term::text::cut_end;
 use crate::term::ui::Ui;
 
 /// To the alternate screen, with no cursor; and back.
@@ -72,22 +73,7 @@ impl<'a> Screen<'a> {
 
     pub(crate) fn show(&mut self, text: String) -> Outcome {
         let output = match self.ui.size().filter(|_| self.modes.is_some()) {
-            Some((columns, height)) => {
-                let mut lines: Vec<String> = text.trim_end().lines().map(Into::into).collect();
-                if lines.len() > height {
-                    let hidden = lines.split_off(height - 1).len();
-                    lines.push(crate::term::text::cut_end(
-                        &format!("… and {hidden} more"),
-                        columns,
-                    ));
-                }
-                // Each line is cleared first: clearing after a full one would take its last character.
-                format!(
-                    "\x1b[H\x1b[K{}{}",
-                    lines.join("\n\x1b[K"),
-                    if lines.len() < height { "\n\x1b[J" } else { "" }
-                )
-            }
+            Some((columns, height)) => frame(&text, columns, height),
             None => text,
         };
         if self.shown.as_ref() != Some(&output) {
@@ -104,19 +90,15 @@ impl<'a> Screen<'a> {
                 .remove(LocalModes::ECHO | LocalModes::ICANON);
             silent.special_codes[SpecialCodeIndex::VMIN] = 1;
             silent.special_codes[SpecialCodeIndex::VTIME] = 0;
-            let _ = (
-                tcsetattr(stdout(), OptionalActions::Now, &silent),
-                self.ui.print(ENTER),
-            );
+            let _ = tcsetattr(stdout(), OptionalActions::Now, &silent);
+            let _ = self.ui.print(ENTER);
         }
     }
 
     fn leave(&self) {
         if let Some(modes) = &self.modes {
-            let _ = (
-                tcsetattr(stdout(), OptionalActions::Flush, modes),
-                self.ui.print(LEAVE),
-            );
+            let _ = tcsetattr(stdout(), OptionalActions::Flush, modes);
+            let _ = self.ui.print(LEAVE);
         }
     }
 }
@@ -125,6 +107,20 @@ impl Drop for Screen<'_> {
     fn drop(&mut self) {
         self.leave();
     }
+}
+
+/// What draws `text` over the whole screen, with the lines that do not fit counted at the end.
+fn frame(text: &str, columns: usize, height: usize) -> String {
+    let mut lines: Vec<String> = text.trim_end().lines().map(Into::into).collect();
+    if lines.len() > height {
+        let hidden = lines.split_off(height - 1).len();
+        lines.push(cut_end(&format!("… and {hidden} more"), columns));
+    }
+
+    // Each line is cleared first: clearing after a full one would take its last character.
+    let body = lines.join("\n\x1b[K");
+    let clear_below = if lines.len() < height { "\n\x1b[J" } else { "" };
+    format!("\x1b[H\x1b[K{body}{clear_below}")
 }
 
 /// `None` if the keyboard goes away first.
