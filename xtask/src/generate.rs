@@ -12,75 +12,85 @@ const PICTURE: &str = "docs/list.svg";
 const PAGES: &str = "man";
 const COMPLETIONS: &str = "crates/cli/completions";
 
-pub(crate) fn run(check: bool) -> Result {
-    let scratch = tempfile::tempdir()?;
-    let mut wanted = BTreeMap::new();
-    let programs = build(&[])?;
-    let programs = folder_of(&programs)?;
-    wanted.insert(
-        project_root().join(PICTURE),
-        picture::render(programs)?.into_bytes(),
-    );
-    for file in setup(programs, Some(scratch.path()), &["--quiet"])? {
-        let reader = file
-            .strip_prefix(scratch.path().join("share"))?
-            .iter()
-            .next()
-            .unwrap_or_default()
-            .to_string_lossy();
-        let folder = if reader == "man" {
-            PAGES.into()
-        } else {
-            Path::new(COMPLETIONS).join(reader.trim_end_matches("-completion"))
-        };
-        wanted.insert(
-            project_root()
-                .join(folder)
-                .join(file.file_name().unwrap_or_default()),
-            fs::read(&file)?,
-        );
-    }
-    let present = [PAGES, COMPLETIONS]
-        .into_iter()
-        .flat_map(|folder| files_below(&project_root().join(folder)));
-    let mut outdated: Vec<_> = present.filter(|file| !wanted.contains_key(file)).collect();
-    outdated.extend(
-        wanted
-            .iter()
-            .filter(|(file, contents)| fs::read(file).ok().as_ref() != Some(contents))
-            .map(|(file, _)| file.clone()),
-    );
+/// The contents that each file should have, by its path.
+type Wanted = BTreeMap<PathBuf, Vec<u8>>;
 
-    for file in &outdated {
-        println!("{}", file.strip_prefix(project_root())?.display());
-        match wanted.get(file) {
-            _ if check => {}
-            Some(contents) => file
-                .parent()
-                .map_or(Ok(()), fs::create_dir_all)
-                .and_then(|()| fs::write(file, contents))?,
-            None => fs::remove_file(file)?,
-        }
-    }
-    if check && !outdated.is_empty() {
-        return Err("these files are out of date; to write them anew, run: cargo xtask gen".into());
+pub(crate) fn write() -> Result {
+    let wanted = wanted()?;
+    for file in list_outdated(&wanted)? {
+        let Some(contents) = wanted.get(&file) else {
+            fs::remove_file(file)?;
+            continue;
+        };
+        fs::create_dir_all(file.parent().unwrap_or(project_root()))?;
+        fs::write(file, contents)?;
     }
     Ok(())
 }
 
+pub(crate) fn check() -> Result {
+    if list_outdated(&wanted()?)?.is_empty() {
+        return Ok(());
+    }
+    Err("these files are out of date; to write them anew, run: cargo xtask gen".into())
+}
+
+fn wanted() -> Result<Wanted> {
+    let programs = build(&[])?;
+    let bin = folder_of(&programs)?;
+    let scratch = tempfile::tempdir()?;
+    let share = scratch.path().join("share");
+
+    let mut wanted = Wanted::new();
+    let picture = picture::render(bin)?;
+    wanted.insert(project_root().join(PICTURE), picture.into_bytes());
+    for file in setup(bin, Some(scratch.path()), &["--quiet"])? {
+        let place = place_in_project(file.strip_prefix(&share)?);
+        wanted.insert(place, fs::read(&file)?);
+    }
+    Ok(wanted)
+}
+
+/// Where a file is committed, given its path below `share`.
+fn place_in_project(installed: &Path) -> PathBuf {
+    let top_folder = installed.iter().next().unwrap_or_default();
+    let folder = match &*top_folder.to_string_lossy() {
+        "man" => PathBuf::from(PAGES),
+        shell => Path::new(COMPLETIONS).join(shell.trim_end_matches("-completion")),
+    };
+    let name = installed.file_name().unwrap_or_default();
+    project_root().join(folder).join(name)
+}
+
+/// Prints and returns the files that are not wanted, are missing or differ.
+fn list_outdated(wanted: &Wanted) -> Result<Vec<PathBuf>> {
+    let mut outdated = files_below(&project_root().join(PAGES));
+    outdated.extend(files_below(&project_root().join(COMPLETIONS)));
+    outdated.retain(|file| !wanted.contains_key(file));
+    for (file, contents) in wanted {
+        if !fs::read(file).is_ok_and(|found| found == *contents) {
+            outdated.push(file.clone());
+        }
+    }
+
+    for file in &outdated {
+        println!("{}", file.strip_prefix(project_root())?.display());
+    }
+    Ok(outdated)
+}
+
 fn files_below(folder: &Path) -> Vec<PathBuf> {
-    let children = fs::read_dir(folder)
-        .into_iter()
-        .flatten()
-        .flatten()
-        .map(|entry| entry.path());
-    children
-        .flat_map(|path| {
-            if path.is_dir() {
-                files_below(&path)
-            } else {
-                vec![path]
-            }
-        })
-        .collect()
+    let Ok(entries) = fs::read_dir(folder) else {
+        return Vec::new();
+    };
+
+    let mut files = Vec::new();
+    for path in entries.flatten().map(|entry| entry.path()) {
+        if path.is_dir() {
+            files.extend(files_below(&path));
+        } else {
+            files.push(path);
+        }
+    }
+    files
 }

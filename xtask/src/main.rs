@@ -55,7 +55,8 @@ fn run(mut parser: lexopt::Parser) -> Result {
         }
     }
     match task.as_str() {
-        "gen" => generate::run(check),
+        "gen" if check => generate::check(),
+        "gen" => generate::write(),
         "install" => install::install(prefix.as_deref()),
         "uninstall" => install::uninstall(prefix.as_deref()),
         "layers" => layers::check_order(),

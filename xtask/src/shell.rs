@@ -14,18 +14,12 @@ pub(crate) fn project_root() -> &'static Path {
 
 /// Runs `command`, which must succeed, and returns its standard output.
 pub(crate) fn output(command: &mut Command) -> Result<String> {
-    let output = command
-        .stderr(Stdio::inherit())
-        .output()
-        .map_err(|cause| format!("cannot run {}: {cause}", command.get_program().display()))?;
+    let program = command.get_program().display().to_string();
+    let output = command.stderr(Stdio::inherit()).output();
+    let output = output.map_err(|cause| format!("cannot run {program}: {cause}"))?;
     if !output.status.success() {
-        return Err(format!(
-            "{} {:?} ended with {}",
-            command.get_program().display(),
-            command.get_args().collect::<Vec<_>>(),
-            output.status
-        )
-        .into());
+        let arguments: Vec<_> = command.get_args().collect();
+        return Err(format!("{program} {arguments:?} ended with {}", output.status).into());
     }
     Ok(String::from_utf8(output.stdout)?)
 }
@@ -42,19 +36,17 @@ pub(crate) fn build(options: &[&str]) -> Result<Vec<PathBuf>> {
         "json-render-diagnostics",
     ]);
     // These describe xtask. Build scripts that see them change would run again, and all that depends on them too.
-    let inherited = std::env::vars_os().map(|(name, _)| name);
-    inherited
-        .filter(|name| {
-            name.to_str().is_some_and(|name| {
-                name.starts_with("CARGO_PKG_") || name.starts_with("CARGO_MANIFEST_")
-            })
-        })
-        .for_each(|name| _ = cargo.env_remove(name));
+    for (name, _) in std::env::vars_os() {
+        let text = name.to_string_lossy();
+        if text.starts_with("CARGO_PKG_") || text.starts_with("CARGO_MANIFEST_") {
+            cargo.env_remove(&name);
+        }
+    }
+
     let messages = output(cargo.args(options))?;
     let executable = |line: &str| {
-        Some(PathBuf::from(
-            serde_json::from_str::<Value>(line).ok()?["executable"].as_str()?,
-        ))
+        let message: Value = serde_json::from_str(line).ok()?;
+        message["executable"].as_str().map(PathBuf::from)
     };
     Ok(messages.lines().filter_map(executable).collect())
 }
@@ -62,11 +54,11 @@ pub(crate) fn build(options: &[&str]) -> Result<Vec<PathBuf>> {
 /// Runs `git wt-doctor --setup` from the folder `bin`, and returns the files concerned.
 pub(crate) fn setup(bin: &Path, prefix: Option<&Path>, options: &[&str]) -> Result<Vec<PathBuf>> {
     let mut doctor = Command::new(bin.join("git-wt-doctor"));
-    doctor.args(["--setup", "--json"]).args(options).args(
-        prefix
-            .into_iter()
-            .flat_map(|prefix| ["--prefix".as_ref(), prefix.as_os_str()]),
-    );
+    doctor.args(["--setup", "--json"]).args(options);
+    if let Some(prefix) = prefix {
+        doctor.arg("--prefix").arg(prefix);
+    }
+
     let report: Value = serde_json::from_str(&output(&mut doctor)?)?;
     let files = report["files"]
         .as_array()
@@ -80,8 +72,6 @@ pub(crate) fn setup(bin: &Path, prefix: Option<&Path>, options: &[&str]) -> Resu
 
 /// The folder that the programs are in.
 pub(crate) fn folder_of(programs: &[PathBuf]) -> Result<&Path> {
-    Ok(programs
-        .first()
-        .and_then(|program| program.parent())
-        .ok_or("cargo built no program")?)
+    let folder = programs.first().and_then(|program| program.parent());
+    Ok(folder.ok_or("cargo built no program")?)
 }

@@ -29,30 +29,18 @@ impl Args {
                 args.operands.extend(rest);
                 return Ok(args);
             }
-            let (found, typed) = match parser
-                .next()
-                .map_err(|error| Failure::usage(error.to_string()))?
-            {
+
+            let next = parser.next();
+            let typed = match next.map_err(|error| Failure::usage(error.to_string()))? {
                 None => return Ok(args),
                 Some(Arg::Value(operand)) => {
                     args.operands.push(operand);
                     continue;
                 }
-                Some(Arg::Long(long)) => (
-                    spec.all_flags().find(|flag| flag.long == long),
-                    format!("--{long}"),
-                ),
-                Some(Arg::Short(short)) => (
-                    spec.all_flags().find(|flag| flag.short == Some(short)),
-                    format!("-{short}"),
-                ),
+                Some(Arg::Long(long)) => format!("--{long}"),
+                Some(Arg::Short(short)) => format!("-{short}"),
             };
-            let flag = found.ok_or_else(|| {
-                let known = spec.all_flags().map(|flag| format!("--{}", flag.long));
-                Failure::Usage(
-                    Error::new(format!("unknown option '{typed}'")).suggest(&typed, known),
-                )
-            })?;
+            let flag = find_flag(spec, &typed)?;
             args.flags.push((flag, read_value(flag, &mut parser)?));
         }
     }
@@ -102,24 +90,22 @@ impl Args {
         &self,
         flag: &Flag,
     ) -> Outcome<Option<T>> {
-        let parse = |value: &OsStr| {
-            value
-                .to_string_lossy()
-                .parse()
-                .map_err(|cause: ParseIntError| {
-                    let reason = match cause.kind() {
-                        IntErrorKind::Zero => "it must be at least 1",
-                        IntErrorKind::PosOverflow => "that is too large",
-                        _ => "it takes a number, in digits alone",
-                    };
-                    Failure::usage(format!(
-                        "--{} cannot be '{}': {reason}",
-                        flag.long,
-                        value.display()
-                    ))
-                })
+        let Some(value) = self.value(flag) else {
+            return Ok(None);
         };
-        self.value(flag).map(parse).transpose()
+        let text = value.to_string_lossy();
+        let cause: ParseIntError = match text.parse() {
+            Ok(number) => return Ok(Some(number)),
+            Err(cause) => cause,
+        };
+
+        let reason = match cause.kind() {
+            IntErrorKind::Zero => "it must be at least 1",
+            IntErrorKind::PosOverflow => "that is too large",
+            _ => "it takes a number, in digits alone",
+        };
+        let message = format!("--{} cannot be '{text}': {reason}", flag.long);
+        Err(Failure::usage(message))
     }
 
     /// Fails if more than one of `flags` is given.
@@ -153,6 +139,18 @@ impl Args {
             None => Ok(()),
         }
     }
+}
+
+/// `typed` has its dashes, as in `--branch` or `-b`.
+fn find_flag(spec: &Spec, typed: &str) -> Outcome<&'static Flag> {
+    let is_meant = |flag: &&Flag| flag.spellings().any(|spelling| spelling == typed);
+    if let Some(flag) = spec.all_flags().find(is_meant) {
+        return Ok(flag);
+    }
+
+    let known = spec.all_flags().map(|flag| format!("--{}", flag.long));
+    let error = Error::new(format!("unknown option '{typed}'"));
+    Err(Failure::Usage(error.suggest(typed, known)))
 }
 
 fn read_value(flag: &Flag, parser: &mut lexopt::Parser) -> Outcome<Option<OsString>> {

@@ -5,18 +5,13 @@ use crate::spec::{Spec, terms};
 pub(crate) fn text(spec: &Spec) -> String {
     let mut text = format!("{}\n\n", spec.summary);
     for (position, form) in spec.usage.iter().enumerate() {
-        text += &format!(
-            "{}: git wt-{} {form}\n",
-            if position == 0 { "usage" } else { "   or" },
-            spec.name
-        );
+        let label = if position == 0 { "usage" } else { "   or" };
+        text += &format!("{label}: git wt-{} {form}\n", spec.name);
     }
     text.push('\n');
-    let width = spec
-        .all_flags()
-        .map(|flag| flag.synopsis().len())
-        .max()
-        .unwrap_or(0);
+
+    let widths = spec.all_flags().map(|flag| flag.synopsis().len());
+    let width = widths.max().unwrap_or(0);
     for flag in spec.all_flags() {
         text += &format!("  {:width$}  {}\n", flag.synopsis(), flag.plain_help());
     }

@@ -42,41 +42,34 @@ impl Destination {
     }
 
     pub(crate) fn is_installed() -> bool {
-        let shares = share_beside_programs()
-            .into_iter()
-            .chain(data_home())
-            .chain(SYSTEM_SHARES.map(PathBuf::from));
-        let shares: Vec<_> = shares.collect();
-        let is_anywhere = |file: &&str| shares.iter().any(|share| share.join(file).exists());
-        [
-            "man/man1/git-wt-list.1",
-            "bash-completion/completions/git-wt-list",
-        ]
-        .iter()
-        .all(is_anywhere)
+        let mut shares = Vec::from_iter(share_beside_programs());
+        shares.extend(data_home());
+        shares.extend(SYSTEM_SHARES.map(PathBuf::from));
+
+        let is_anywhere = |file: &str| shares.iter().any(|share| share.join(file).exists());
+        is_anywhere("man/man1/git-wt-list.1")
+            && is_anywhere("bash-completion/completions/git-wt-list")
     }
 
     /// Returns the files' paths.
     pub(crate) fn install(&self, dry_run: bool) -> Outcome<Vec<PathBuf>> {
-        let install = |(name, contents): (String, String)| {
-            let path = if name.starts_with("man/") {
+        let mut paths = Vec::new();
+        for (name, contents) in files() {
+            let share = if name.starts_with("man/") {
                 &self.pages
             } else {
                 &self.completions
+            };
+            let path = share.join(name);
+            if !dry_run && let Err(cause) = write(&path, &contents) {
+                return Err(Failure::io(
+                    format!("cannot write {}", path.display()),
+                    &cause,
+                ));
             }
-            .join(name);
-            if !dry_run {
-                let written = path
-                    .parent()
-                    .map_or(Ok(()), std::fs::create_dir_all)
-                    .and_then(|()| std::fs::write(&path, contents));
-                written.map_err(|cause| {
-                    Failure::io(format!("cannot write {}", path.display()), &cause)
-                })?;
-            }
-            Ok(path)
-        };
-        files().into_iter().map(install).collect()
+            paths.push(path);
+        }
+        Ok(paths)
     }
 
     pub(crate) fn summary(&self) -> String {
@@ -90,49 +83,55 @@ impl Destination {
 
     /// What the user has to add to which startup file before the files are found.
     pub(crate) fn lines_to_add(&self) -> Vec<(&'static str, String)> {
-        let is_system = |share: &Path| {
-            SYSTEM_SHARES
-                .iter()
-                .any(|system| share == Path::new(system))
-        };
-        let (man, mut lines) = (self.pages.join("man"), Vec::new());
-        let manpath = list_in("MANPATH");
-        let uses_default_path = manpath.is_empty() || manpath.contains(&PathBuf::new());
-        let is_beside_path = list_in("PATH")
-            .iter()
-            .any(|folder| folder.with_file_name("share") == self.pages);
-        if !(manpath.contains(&man)
-            || (uses_default_path && (is_beside_path || is_system(&self.pages))))
-        {
-            lines.push((
-                "for the man pages, add to your shell's profile",
-                format!("export MANPATH={}:\"$MANPATH\"", quote(man)),
-            ));
+        let mut lines = Vec::new();
+        if !is_found_by_man(&self.pages) {
+            let folder = quote(self.pages.join("man"));
+            let line = format!("export MANPATH={folder}:\"$MANPATH\"");
+            lines.push(("for the man pages, add to your shell's profile", line));
         }
+
         let share = &self.completions;
-        if !is_system(share)
-            && data_home().as_ref() != Some(share)
-            && !list_in("XDG_DATA_DIRS").contains(share)
-        {
-            let line = format!(
-                "export XDG_DATA_DIRS={}:\"${{XDG_DATA_DIRS:-{}}}\"",
-                quote(share),
-                SYSTEM_SHARES.join(":")
-            );
-            lines.push((
-                "for completion in bash and fish, add to your shell's profile",
-                line,
-            ));
+        if !is_found_by_bash_and_fish(share) {
+            let (folder, default) = (quote(share), SYSTEM_SHARES.join(":"));
+            let line = format!("export XDG_DATA_DIRS={folder}:\"${{XDG_DATA_DIRS:-{default}}}\"");
+            let purpose = "for completion in bash and fish, add to your shell's profile";
+            lines.push((purpose, line));
         }
         if share != Path::new(SYSTEM_SHARES[0]) {
             let line = format!("fpath=({} $fpath)", quote(share.join("zsh/site-functions")));
-            lines.push((
-                "for completion in zsh, add to ~/.zshrc, before compinit",
-                line,
-            ));
+            let purpose = "for completion in zsh, add to ~/.zshrc, before compinit";
+            lines.push((purpose, line));
         }
         lines
     }
+}
+
+fn write(file: &Path, contents: &str) -> std::io::Result<()> {
+    if let Some(folder) = file.parent() {
+        std::fs::create_dir_all(folder)?;
+    }
+    std::fs::write(file, contents)
+}
+
+fn is_system(share: &Path) -> bool {
+    SYSTEM_SHARES.map(Path::new).contains(&share)
+}
+
+fn is_found_by_man(share: &Path) -> bool {
+    let manpath = list_in("MANPATH");
+    if manpath.contains(&share.join("man")) {
+        return true;
+    }
+
+    let uses_default_path = manpath.is_empty() || manpath.contains(&PathBuf::new());
+    let is_beside = |folder: &PathBuf| folder.with_file_name("share") == share;
+    uses_default_path && (is_system(share) || list_in("PATH").iter().any(is_beside))
+}
+
+fn is_found_by_bash_and_fish(share: &Path) -> bool {
+    is_system(share)
+        || data_home().as_deref() == Some(share)
+        || list_in("XDG_DATA_DIRS").iter().any(|dir| dir == share)
 }
 
 fn share_beside_programs() -> Option<PathBuf> {
