@@ -88,7 +88,7 @@ impl Repository {
 
     /// Feeds `sink` what `tip` has changed since it left the base, until that returns false.
     pub fn patch_since_base(&self, tip: Oid, sink: impl FnMut(&[u8]) -> bool) -> Result {
-        let Some(base) = Base::find(self, false)? else {
+        let Some(base) = Base::find(self)? else {
             return Ok(());
         };
         let git = self.git().read_only();

@@ -56,19 +56,61 @@ pub(crate) struct Base {
     diverged: Option<Oid>,
 }
 
+/// Whether the facts that are remembered between runs are used.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum FactsUse {
+    ReadAndWrite,
+    Bypass,
+}
+
+/// How many commits only the local base has, and how many only the remote one.
+fn ahead_and_behind(
+    repo: &Repository,
+    local: Oid,
+    remote: Oid,
+    facts: FactsUse,
+) -> Result<(usize, usize)> {
+    let file = FactsFile::of_base(repo);
+    let old = match facts {
+        FactsUse::ReadAndWrite => file.read().history,
+        FactsUse::Bypass => HistoryFacts::default(),
+    };
+
+    let mut cache = HistoryCache::new(&old, epoch(repo));
+    let distance = cache.distance(&mut Graph::new(repo), local, remote)?;
+    if facts == FactsUse::ReadAndWrite && cache.used != old {
+        file.write(&Facts {
+            history: cache.used,
+            ..Facts::default()
+        });
+    }
+    Ok((distance.ahead, distance.behind))
+}
+
 impl Base {
-    pub(crate) fn find(repo: &Repository, remembers: bool) -> Result<Option<Self>> {
-        Self::choose(repo, repo.base_refs()?, remembers)
+    /// Reads and writes no remembered facts.
+    pub(crate) fn find(repo: &Repository) -> Result<Option<Self>> {
+        Self::choose(repo, repo.base_refs()?, FactsUse::Bypass)
+    }
+
+    /// As [`Self::find`], but remembers how the local and the remote branch stand to each other.
+    pub(crate) fn find_cached(repo: &Repository) -> Result<Option<Self>> {
+        Self::choose(repo, repo.base_refs()?, FactsUse::ReadAndWrite)
     }
 
     /// For rows, of which a damaged ref must spoil only those that are on it. The rest go by what is left.
     pub(super) fn find_readable(repo: &Repository, remembers: bool) -> Result<Option<Self>> {
+        let facts = if remembers {
+            FactsUse::ReadAndWrite
+        } else {
+            FactsUse::Bypass
+        };
         let refs = repo.readable_base_refs()?;
         if let Some(damage) = &refs.damage {
             repo.context
                 .warn(damage.clone().within("the base is damaged"));
         }
-        Self::choose(repo, refs, remembers).or_else(|_| Self::find_with_commits(repo))
+        Self::choose(repo, refs, facts).or_else(|_| Self::find_with_commits(repo))
     }
 
     /// Leaves out a ref whose commit is missing. Finding that out takes time, so it is done only after a failure.
@@ -81,27 +123,13 @@ impl Base {
                 repo.context.warn(damage);
             }
         }
-        Self::choose(repo, refs, false)
+        Self::choose(repo, refs, FactsUse::Bypass)
     }
 
-    fn choose(repo: &Repository, refs: BaseRefs, remembers: bool) -> Result<Option<Self>> {
+    fn choose(repo: &Repository, refs: BaseRefs, facts: FactsUse) -> Result<Option<Self>> {
         let (tip, diverged) = match (refs.local, refs.remote) {
             (Some(local), Some(remote)) if local.oid != remote.oid => {
-                let file = FactsFile::of_base(repo);
-                let old = if remembers {
-                    file.read().history
-                } else {
-                    HistoryFacts::default()
-                };
-                let mut cache = HistoryCache::new(&old, epoch(repo));
-                let distance = cache.distance(&mut Graph::new(repo), local.oid, remote.oid)?;
-                if remembers && cache.used != old {
-                    file.write(&Facts {
-                        history: cache.used,
-                        ..Facts::default()
-                    });
-                }
-                match (distance.ahead, distance.behind) {
+                match ahead_and_behind(repo, local.oid, remote.oid, facts)? {
                     (0, _) => (Some(remote), None),
                     (_, 0) => (Some(local), None),
                     _ => (Some(remote), Some(local.oid)),

@@ -57,7 +57,7 @@ impl Comparison {
             );
         }
         let Some(revision) = revision else {
-            let base = Base::find(repo, true)?;
+            let base = Base::find_cached(repo)?;
             let fork = base
                 .as_ref()
                 .map(|base| base.fork_of(worktree))

@@ -55,7 +55,7 @@ impl Resolver<'_> {
     }
 
     fn new_branch_at_base(&self, branch: Branch) -> Result<Choice> {
-        match Base::find(self.repo, true)? {
+        match Base::find_cached(self.repo)? {
             Some(base) => {
                 let start = base.tip.clone();
                 Ok(Head::New { branch, start }.into())

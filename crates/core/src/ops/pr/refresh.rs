@@ -23,7 +23,7 @@ pub fn refresh_pull_requests(repo: &Arc<Repository>) -> Result {
     if repo.remotes().is_empty() {
         return Ok(());
     }
-    let base = Base::find(repo, true)?;
+    let base = Base::find_cached(repo)?;
 
     let mut records = Vec::new();
     let mut first_failure = None;

@@ -140,7 +140,7 @@ impl<'r> BranchPlanner<'r> {
     /// Whether the base has all of its commits, or the branch that it was made from does.
     fn has_no_own_commits(&self, branch: &Branch, tip: Oid) -> Result<bool> {
         let repo = self.repo;
-        let base = Base::find(repo, false)?;
+        let base = Base::find(repo)?;
         let mut graph = Graph::new(repo);
         let mut tips: Vec<Oid> = base.iter().flat_map(Base::tips).collect();
 

@@ -75,7 +75,12 @@ pub(super) fn decide(worktree: &Worktree, round: &Round<'_>) -> Result<Decision>
     if is_protected {
         return Ok(Decision::Go(planner.plan.into()));
     }
-    if let Some(base) = Base::find(repo, !round.options.dry_run)?
+    let base = if round.options.dry_run {
+        Base::find(repo)?
+    } else {
+        Base::find_cached(repo)?
+    };
+    if let Some(base) = base
         && let Some(decision) = planner.follow_parent(&base)?
     {
         return Ok(decision);
@@ -412,7 +417,7 @@ impl Planner<'_> {
 
         let is_new_there = last_push(repo, branch)?.is_none();
         if options.all && is_new_there {
-            let base = Base::find(repo, false)?;
+            let base = Base::find(repo)?;
             let is_empty = base
                 .map(|base| self.graph.contains(base.tip.oid, self.plan.tip()))
                 .transpose()?;

@@ -42,7 +42,7 @@ pub(super) fn diverged(worktree: &Worktree, upstream: &[u8]) -> Remark {
         };
         let mut graph = Graph::new(repo);
         let ours = graph.only_in(tip, theirs)?;
-        let in_base = Base::find(repo, false)?
+        let in_base = Base::find(repo)?
             .map(|base| graph.only_in(base.tip.oid, theirs))
             .transpose()?
             .unwrap_or_default();
@@ -129,7 +129,7 @@ pub(super) fn on_remote(worktree: &Worktree, plan: &Plan, tip: Oid) -> Result<Op
     }
     let published = upstream_tip
         .into_iter()
-        .chain(Base::find(repo, false)?.map(|base| base.tip.oid));
+        .chain(Base::find(repo)?.map(|base| base.tip.oid));
     let mut graph = Graph::new(repo);
     for commit in published {
         if graph.contains(commit, tip)? {

@@ -39,7 +39,7 @@ pub(in crate::ops) fn parent_in_force(
     let repo = &worktree.repo;
     let all = crate::worktrees(repo)?;
     let ancestors = Parents::new(repo, &all)?.ancestors(branch)?;
-    let base = Base::find(repo, false)?.filter(|_| !ancestors.is_empty());
+    let base = Base::find(repo)?.filter(|_| !ancestors.is_empty());
     let Some(base) = base else { return Ok(None) };
     let rows = crate::inspect(&all, Depth::Fresh)?;
     let mut stack = Stack {

@@ -52,7 +52,7 @@ impl<'a> Planner<'a> {
         remote: &'a str,
         options: &'a ProposeOptions,
     ) -> Result<Self> {
-        let base = Base::find(repo, true)?.filter(|base| base.branch.is_some());
+        let base = Base::find_cached(repo)?.filter(|base| base.branch.is_some());
         let no_base =
             || error!("the base is no branch").hint("to choose one", "git config wt.base BRANCH");
         Ok(Self {
