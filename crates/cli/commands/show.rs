@@ -1,6 +1,6 @@
 //! `git wt-show`
 
-use git_wt_core::{Comparison, Diff, Scope, Worktree};
+use git_wt_core::{Comparison, Diff, PatchStyle, Scope, Worktree};
 use serde::Serialize;
 
 use crate::failure::{Failure, Outcome};
@@ -169,7 +169,11 @@ fn print_diff(
             .as_deref(),
     )?;
     let (mut held, mut written) = (Vec::new(), Ok(()));
-    diff.patch(is_for_reading, color, |bytes| {
+    let style = PatchStyle {
+        is_for_reading,
+        color,
+    };
+    diff.write_patch(style, |bytes| {
         if limit.is_some() || args.has(&JSON) {
             held.extend(bytes);
         } else {

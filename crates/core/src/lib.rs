@@ -32,7 +32,7 @@ pub use inspect::{
     BaseStanding, Changes, Commit, Comparison, Depth, Details, Diff, FileStat, Live, Merged, Mood,
     Overlap, Row, Scope, Upstream, Watch, completions, details, inspect,
 };
-pub use inspect::{Candidate, Typed, target_completions};
+pub use inspect::{Candidate, PatchStyle, Typed, target_completions};
 pub use inspect::{ConflictingPair, ParentStanding, conflicting_pairs, find_parents};
 pub use oid::Oid;
 pub use ops::{

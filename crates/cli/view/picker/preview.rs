@@ -6,7 +6,9 @@ use std::sync::mpsc::{Receiver, Sender, channel};
 use std::time::Duration;
 
 use bstr::ByteSlice;
-use git_wt_core::{Candidate, Comparison, Context, Diff, Oid, Repository, Result, Scope, Worktree};
+use git_wt_core::{
+    Candidate, Comparison, Context, Diff, Oid, PatchStyle, Repository, Result, Scope, Worktree,
+};
 
 use super::entry::Subject;
 use super::message::Message;
@@ -186,7 +188,11 @@ impl Maker<'_> {
                 continue;
             }
             let diff = Diff::new(worktree, &comparison, scope)?;
-            let patch = self.patch(|sink| diff.patch(true, false, sink))?;
+            let style = PatchStyle {
+                is_for_reading: true,
+                color: false,
+            };
+            let patch = self.patch(|sink| diff.write_patch(style, sink))?;
             if !patch.is_empty() {
                 lines.push(Cell::new(heading, BOLD));
                 lines.extend(patch);

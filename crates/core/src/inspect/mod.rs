@@ -30,7 +30,7 @@ pub use mood::Mood;
 pub use pairs::{ConflictingPair, conflicting_pairs};
 pub(crate) use parents::{Parent, Parents, is_copy_of};
 pub use row::{Depth, Row, find_parents, inspect};
-pub use show::{Comparison, Details, Diff, FileStat, Overlap, Scope, details};
+pub use show::{Comparison, Details, Diff, FileStat, Overlap, PatchStyle, Scope, details};
 pub use stack::ParentStanding;
 pub(crate) use standing::{Base, is_merged_into};
 pub use standing::{BaseStanding, Upstream};

@@ -25,6 +25,15 @@ pub enum Scope {
     Dirty,
 }
 
+/// How a patch is written.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct PatchStyle {
+    /// Follow the user's settings for diffs. Otherwise `git apply` takes the patch, whatever they are.
+    pub is_for_reading: bool,
+    /// Colour it as git does.
+    pub color: bool,
+}
+
 /// One changed file.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -138,23 +147,31 @@ impl<'w> Diff<'w> {
         Ok(std::iter::from_fn(next).collect())
     }
 
-    /// Feeds the patch to `sink` until that returns false. Unless it `is_for_reading`, `git apply` takes it, whatever
-    /// the user's settings for diffs.
+    /// [`write_patch`](Self::write_patch), with the fields of a [`PatchStyle`] as arguments.
     pub fn patch(
         &self,
         is_for_reading: bool,
         color: bool,
         sink: impl FnMut(&[u8]) -> bool,
     ) -> Result {
-        let mut options = vec![
-            "--patch",
-            if color {
-                "--color=always"
-            } else {
-                "--no-color"
+        self.write_patch(
+            PatchStyle {
+                is_for_reading,
+                color,
             },
-        ];
-        if !is_for_reading {
+            sink,
+        )
+    }
+
+    /// Feeds the patch to `sink` until that returns false.
+    pub fn write_patch(&self, style: PatchStyle, sink: impl FnMut(&[u8]) -> bool) -> Result {
+        let color = if style.color {
+            "--color=always"
+        } else {
+            "--no-color"
+        };
+        let mut options = vec!["--patch", color];
+        if !style.is_for_reading {
             options.extend([
                 "--binary",
                 "--no-textconv",

@@ -6,7 +6,7 @@ mod overlaps;
 use std::ffi::OsStr;
 use std::path::PathBuf;
 
-pub use diff::{Diff, FileStat, Scope};
+pub use diff::{Diff, FileStat, PatchStyle, Scope};
 pub use overlaps::Overlap;
 
 use super::facts::FactsFile;
