@@ -124,3 +124,38 @@ fn an_interrupt_reaches_the_commands_and_leaves_none_running() {
         || "a background job lives on".into(),
     );
 }
+
+#[test]
+fn a_stream_has_whole_lines_as_they_come_behind_their_ids() {
+    let shop = shop_with_two();
+    // Worktree 1 goes on only once the line of worktree 2 has been printed.
+    let script =
+        "printf half; [ $GIT_WT_ID = 2 ] || until grep -qs half ../out; do sleep 0.01; done
+                  printf ' and half'; echo oops >&2; [ $GIT_WT_ID = 1 ]";
+    shop.with_env("SCRIPT", script)
+        .sh(r#"git wt-exec --stream 1 2 -- sh -c "$SCRIPT" >../out"#)
+        .fails("in worktree 2 (two): the command ended")
+        .says("1 | oops\n");
+    assert_eq!(
+        shop.read("../out"),
+        "2 | half and half\n1 | half and half\n"
+    );
+
+    assert_eq!(
+        shop.wt("exec --stream 1 -- echo hi").ok().stdout,
+        "1 | hi\n"
+    );
+    shop.wt("exec --stream -j 2 1 -- true").exits(2);
+}
+
+#[test]
+fn a_command_line_in_quotes_gets_a_hint_that_works() {
+    let shop = shop_with_two();
+    let script = "git branch --show-current";
+    let one = shop.run(["wt-exec", "1", "--", script]).exits(127);
+    assert_eq!(shop.sh(one.hint()).ok().stdout, "one\n");
+
+    let all = shop.run(["wt-exec", "--all", "--", script]).exits(1);
+    shop.sh(all.hint()).ok().prints("\ntwo\n");
+    assert!(!shop.wt("exec 1 -- nonesuch").stderr.contains("hint"));
+}

@@ -1,4 +1,4 @@
-//! Running several commands at once, with their output in order and none outliving an interrupt.
+//! Running several commands at once, with none outliving an interrupt.
 //!
 //! Each command leads a process group of its own, so that a signal reaches all that it has started.
 
@@ -27,8 +27,31 @@ pub(crate) enum Event {
     Stdout(Vec<u8>),
     Stderr(Vec<u8>),
     Failed(Error),
+    /// Its program does not exist.
+    NotFound(Error),
     /// There was no command to run, for the reason given in its place.
     Unprepared(Error),
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Mode {
+    /// Up to `jobs` commands run at a time, and all of one's events are reported before any of the next one's.
+    Grouped { jobs: usize },
+    /// All run at once, and events are reported as they come.
+    Streamed,
+}
+
+/// Where the events of the command at `position` go.
+struct Events {
+    position: usize,
+    sender: Sender<(usize, Event)>,
+}
+
+impl Events {
+    /// `None` if nobody listens any more.
+    fn send(&self, event: Event) -> Option<()> {
+        self.sender.send((self.position, event)).ok()
+    }
 }
 
 #[derive(Default)]
@@ -38,10 +61,10 @@ struct Running {
     stopped_by: Option<i32>,
 }
 
-/// Runs up to `jobs` commands at a time. `report` hears all of one command's events before any of the next one's.
+/// Runs the commands. `report` hears each event, with the position of its command.
 pub(crate) fn run(
     commands: Vec<Result<Command>>,
-    jobs: usize,
+    mode: Mode,
     mut report: impl FnMut(usize, Event) -> Outcome,
 ) -> Outcome {
     let running = Arc::<Mutex<Running>>::default();
@@ -51,10 +74,22 @@ pub(crate) fn run(
     let stopper =
         std::thread::spawn(move || signals.forever().next().map(|signal| stop(&shared, signal)));
 
-    let (senders, receivers): (Vec<_>, Vec<_>) = commands.iter().map(|_| channel()).unzip();
+    let (senders, receivers): (Vec<_>, Vec<_>) = match mode {
+        Mode::Grouped { .. } => commands.iter().map(|_| channel()).unzip(),
+        Mode::Streamed => {
+            let (sender, receiver) = channel();
+            (vec![sender; commands.len()], vec![receiver])
+        }
+    };
+    let jobs = match mode {
+        Mode::Grouped { jobs } => jobs.min(commands.len()),
+        Mode::Streamed => commands.len(),
+    };
+    let senders = senders.into_iter().enumerate();
+    let senders = senders.map(|(position, sender)| Events { position, sender });
     let queue = Mutex::new(commands.into_iter().zip(senders));
     let reported = std::thread::scope(|scope| {
-        for _ in 0..jobs.min(receivers.len()) {
+        for _ in 0..jobs {
             scope.spawn(|| {
                 for (command, events) in std::iter::from_fn(|| lock(&queue).next()) {
                     if let Err(error) = run_one(command, &events, &running) {
@@ -63,10 +98,7 @@ pub(crate) fn run(
                 }
             });
         }
-        let mut events = receivers
-            .iter()
-            .enumerate()
-            .flat_map(|(position, events)| events.iter().map(move |event| (position, event)));
+        let mut events = receivers.iter().flatten();
         events
             .try_for_each(|(position, event)| report(position, event))
             .inspect_err(|_| stop(&running, SIGTERM))
@@ -78,7 +110,7 @@ pub(crate) fn run(
     stopped_by.map_or(Ok(()), |signal| Err(Failure::Exit(128 + signal as u8)))
 }
 
-fn run_one(command: Result<Command>, events: &Sender<Event>, running: &Mutex<Running>) -> Result {
+fn run_one(command: Result<Command>, events: &Events, running: &Mutex<Running>) -> Result {
     let mut state = lock(running);
     if state.stopped_by.is_some() {
         return Ok(());
@@ -97,7 +129,13 @@ fn run_one(command: Result<Command>, events: &Sender<Event>, running: &Mutex<Run
         .stderr(Stdio::piped())
         .process_group(0)
         .spawn();
-    let mut child = spawned.map_err(|cause| cannot_run(&command, &cause))?;
+    let mut child = match spawned {
+        Err(cause) if cause.kind() == io::ErrorKind::NotFound => {
+            let _ = events.send(Event::NotFound(cannot_run(&command, &cause)));
+            return Ok(());
+        }
+        other => other.map_err(|cause| cannot_run(&command, &cause))?,
+    };
     let group = Pid::from_child(&child);
     state.groups.push(group);
     drop(state);
@@ -115,7 +153,7 @@ fn run_one(command: Result<Command>, events: &Sender<Event>, running: &Mutex<Run
 }
 
 /// Passes on the child's output until it has ended. Returns whether it had to be killed for using the terminal.
-fn relay(child: &mut Child, events: &Sender<Event>) -> bool {
+fn relay(child: &mut Child, events: &Events) -> bool {
     let copy = |pipe: Option<&mut (dyn Read + Send)>, wrap: fn(Vec<u8>) -> Event| {
         let (Some(pipe), mut buffer) = (pipe, vec![0; 16 << 10]) else {
             return None;
@@ -123,7 +161,7 @@ fn relay(child: &mut Child, events: &Sender<Event>) -> bool {
         let mut last = None;
         while let Ok(length @ 1..) = pipe.read(&mut buffer) {
             last = Some(buffer[length - 1]);
-            events.send(wrap(buffer[..length].to_vec())).ok()?;
+            events.send(wrap(buffer[..length].to_vec()))?;
         }
         // The next heading needs a line of its own.
         last.filter(|last| *last != b'\n')

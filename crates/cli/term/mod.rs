@@ -1,6 +1,7 @@
 //! The terminal: output, tables, the pager, the live screen, signals and escaping.
 
 pub(crate) mod interrupt;
+pub(crate) mod lines;
 pub(crate) mod pager;
 pub(crate) mod screen;
 pub(crate) mod table;
