@@ -5,6 +5,7 @@
 
 mod add;
 mod add_as_git;
+mod background;
 mod bad_input;
 mod cache;
 mod carry;
@@ -32,7 +33,9 @@ mod picker;
 mod pr;
 mod pr_create;
 mod pr_errors;
+mod prepare;
 mod prompt;
+mod recipe;
 mod refresh;
 mod refusals;
 mod remove;
@@ -56,5 +59,6 @@ mod sync_settings;
 mod sync_stacks;
 mod sync_work;
 mod target;
+mod team_settings;
 mod undo;
 mod watch;

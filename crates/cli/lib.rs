@@ -31,6 +31,7 @@ macro_rules! entry_points {
 entry_points!(
     list,
     add,
+    prepare,
     switch,
     path,
     pr,

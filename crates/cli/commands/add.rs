@@ -43,7 +43,8 @@ pub(super) const NO_CHECKOUT: Flag = Flag::new(
     "no-checkout",
     "Leave the folder empty; copy nothing and run no hook",
 );
-pub(super) const NO_HOOKS: Flag = Flag::new("no-hooks", "Do not run `wt.postAdd`");
+pub(super) const NO_HOOKS: Flag =
+    Flag::new("no-hooks", "Do not run `wt.postAdd` or `wt.background`");
 
 pub(crate) const SPEC: Spec = Spec {
     name: "add",
@@ -68,12 +69,13 @@ pub(crate) const SPEC: Spec = Spec {
         "In a bare clone, BRANCH is fast-forwarded to the remote branch of its name, and tracks it from then on. In a \
          single-branch clone, `--fetch` also gets the branch that you name, and `git fetch` keeps it up to date.",
         "The folder is named by `wt.format` and placed in `wt.dir`; a name that is taken gets a suffix. No file is \
-         ever overwritten, and an add that git cannot complete leaves nothing behind.",
+         ever overwritten, and an add that git cannot complete leaves nothing behind. The checkout uses every \
+         core, unless you have set `checkout.workers`.",
         "As with `git worktree add`, the new worktree gets the sparse patterns and the per-worktree settings of the \
          current one. It also gets git-crypt's keys. If `submodule.recurse` is set, its submodules are checked out \
          from the copies that other worktrees have, without the network.",
-        "Then git's `post-checkout` hook runs, the ignored files that `.worktreeinclude` names are copied in, and \
-         `wt.postAdd` runs. Code from a fork gets none of this, nor keys or submodules, until you give `--trust`. That \
+        "Then git's `post-checkout` hook runs, the ignored files that `.worktreeinclude` and `wt.include` name are \
+         copied in, `wt.postAdd` runs, and `wt.background` is started; `git wt-prepare` does the last three again. Code from a fork gets none of this, nor keys or submodules, until you give `--trust`. That \
          holds for a branch that starts from it too, as in `git wt-add -b mine pr-123`.",
         "`--carry` is for work that you have started in the wrong place. It moves the current worktree's staged, \
          unstaged and untracked changes into the new one, staged as they were, and START defaults to HEAD. If they \

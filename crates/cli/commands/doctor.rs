@@ -46,6 +46,8 @@ pub(crate) const SPEC: Spec = Spec {
         "Any other error that `git wt-list` shows is `unreadable`, which you have to fix yourself. Notes, such as \
          `locked-missing` for a locked worktree whose folder is not there, do not change the exit code. The JSON has \
          them in `notes`.",
+        "There are two notes about the team's `.wtconfig`: `unapproved` shows a command that is waiting for your approval, \
+         and `wtconfig` a syntax error or a setting that is ignored.",
         "About restore points it finds `returned-worktree` (a folder that was missing is back, and can be attached again \
          with its ID), `leftover` (files that were to be deleted and are still there, with their size) and \
          `unpushed-work` (a point that does not expire, because a repository inside it has work of its own).",

@@ -8,6 +8,7 @@ pub(crate) mod list;
 pub(crate) mod move_worktree;
 pub(crate) mod path;
 pub(crate) mod pr;
+pub(crate) mod prepare;
 pub(crate) mod remove;
 pub(crate) mod show;
 pub(crate) mod switch;

@@ -1,5 +1,6 @@
 //! The terminal: output, tables, the pager, the live screen, signals and escaping.
 
+mod approval;
 pub(crate) mod interrupt;
 pub(crate) mod lines;
 pub(crate) mod pager;

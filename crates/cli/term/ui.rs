@@ -25,6 +25,7 @@ pub(crate) const YELLOW: Style = AnsiColor::Yellow.on_default();
 pub(crate) const MAGENTA: Style = AnsiColor::Magenta.on_default();
 pub(crate) const CYAN: Style = AnsiColor::Cyan.on_default();
 
+const BAR_WIDTH: usize = 20;
 const PROGRESS_AFTER: Duration = Duration::from_millis(500);
 
 #[derive(Clone)]
@@ -75,13 +76,13 @@ impl Ui {
             Notice::Note(note) => ui.note(&note),
             Notice::Warning(warning) => ui.warning(&warning),
             Notice::Working(step) => ui.show_progress_later(step),
+            Notice::Progress { step, done, total } => ui.show_bar(step, done, total),
             _ => drop(ui.clear_progress()),
         };
-        Ok(self
-            .0
-            .context
-            .get_or_init(|| Context::new(listener))
-            .clone()?)
+        let ui = self.clone();
+        let approver = move |commands: &[String]| super::approval::ask(&ui, commands);
+        let create = || Ok(Context::new(listener)?.with_approver(approver));
+        Ok(self.0.context.get_or_init(create).clone()?)
     }
 
     pub(crate) fn is_terminal(&self) -> bool {
@@ -207,6 +208,19 @@ impl Ui {
                 );
             }
         });
+    }
+
+    fn show_bar(&self, step: &str, done: usize, total: usize) {
+        let Some((columns, _)) = terminal_size(stderr()).filter(|_| !self.0.is_quiet && !is_dumb())
+        else {
+            return;
+        };
+        let filled = "#".repeat(BAR_WIDTH * done / total.max(1));
+        let line = format!("{step} [{filled:BAR_WIDTH$}] {done}/{total}");
+
+        let mut progress = self.clear_progress();
+        progress.is_shown = true;
+        let _ = stderr().write_all(cut_end(&line, columns - 1).as_bytes());
     }
 
     fn clear_progress(&self) -> MutexGuard<'_, Progress> {

@@ -13,6 +13,12 @@ use crate::term::text::{age, count, escape};
 use crate::term::ui::{BOLD, DIM, GREEN, PLAIN, RED, Ui, YELLOW};
 use crate::view::{json, rows};
 
+fn setup(worktree: &git_wt_core::Worktree) -> Option<String> {
+    let log = worktree.setup_log()?;
+    let state = worktree.setup().map_or("done", |setup| setup.name());
+    Some(format!("{state}; the log is {}", log.display()))
+}
+
 pub(crate) fn text(
     ui: &Ui,
     details: &Details,
@@ -28,6 +34,7 @@ pub(crate) fn text(
     let fields = [
         ("path", Cell::new(worktree.path.to_string_lossy(), PLAIN)),
         ("mood", rows::mood(row, now).append(rows::changes(row))),
+        ("setup", plain(setup(worktree))),
         (
             "note",
             plain(row.note.as_ref().map(|note| note.replace('\n', " "))),

@@ -101,6 +101,7 @@ pub(crate) struct Worktree<'a> {
     locked: Option<&'a str>,
     operation: Option<&'static str>,
     work_set_aside: bool,
+    setup: Option<&'static str>,
     note: Option<&'a str>,
     commit: Option<CommitSummary<'a>>,
     changes: Option<Changes>,
@@ -204,6 +205,7 @@ impl<'a> Worktree<'a> {
             locked: worktree.locked.as_deref(),
             operation: worktree.operation.map(|operation| operation.name()),
             work_set_aside: worktree.has_work_set_aside(),
+            setup: worktree.setup().map(|setup| setup.name()),
             note: row.note.as_deref(),
             commit: row.commit.as_ref().map(CommitSummary::new),
             changes: row.changes.map(|c| Changes {

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use git_wt_core::{Changes, Checks, Mood, PullRequest, PullState, Removed, Row};
+use git_wt_core::{Changes, Checks, Mood, PullRequest, PullState, Removed, Row, Setup};
 use jiff::Timestamp;
 
 use crate::term::table::{self, Cell, Column, Fit};
@@ -177,7 +177,7 @@ pub(crate) fn live_lines<'a>(
             Cell::new(repo.to_string_lossy(), PLAIN),
             Cell::new(&node.lines, DIM).append(branch(row)),
             mood(row, now),
-            changes(row),
+            changes(row).append(setup(row)),
             match layout {
                 Layout::Stacks => standing(row, &node),
                 Layout::Flat => base(row).append(rebase_mark(row)),
@@ -282,6 +282,14 @@ pub(crate) fn mood(row: &Row, now: Timestamp) -> Cell {
     row.mood(now)
         .map(|mood| Cell::new(mood.name(), style(mood)))
         .unwrap_or_default()
+}
+
+fn setup(row: &Row) -> Cell {
+    match row.worktree.setup() {
+        Some(Setup::Running) => Cell::new("setting up", CYAN),
+        Some(_) => Cell::new("setup failed", RED),
+        None => Cell::default(),
+    }
 }
 
 fn marked(mark: char, number: usize) -> String {

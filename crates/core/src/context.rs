@@ -17,15 +17,27 @@ pub enum Notice {
     Warning(Error),
     /// A step that may take long has begun.
     Working(String),
+    /// How far the step under way has come.
+    Progress {
+        /// As in [`Notice::Working`].
+        step: &'static str,
+        /// How many of its items are done.
+        done: usize,
+        /// How many there are.
+        total: usize,
+    },
     /// The last step is over.
     Idle,
 }
+
+type Approver = dyn Fn(&[String]) -> bool + Send + Sync;
 
 /// The surroundings of one command.
 #[derive(Clone)]
 pub struct Context {
     cwd: PathBuf,
     listener: Arc<dyn Fn(Notice) + Send + Sync>,
+    approver: Arc<Approver>,
 }
 
 impl Context {
@@ -37,14 +49,30 @@ impl Context {
         Ok(Self {
             cwd,
             listener: Arc::new(listener),
+            approver: Arc::new(|_| false),
         })
+    }
+
+    /// Has `approver` say whether commands from `.wtconfig` may run. It is given a line for each, which is raw text.
+    /// Without one, they run only if they were approved before.
+    #[must_use]
+    pub fn with_approver(
+        mut self,
+        approver: impl Fn(&[String]) -> bool + Send + Sync + 'static,
+    ) -> Self {
+        self.approver = Arc::new(approver);
+        self
+    }
+
+    pub(crate) fn approves(&self, commands: &[String]) -> bool {
+        (self.approver)(commands)
     }
 
     /// The same, as if the command had been started in `cwd`.
     pub(crate) fn in_folder(&self, cwd: PathBuf) -> Self {
         Self {
             cwd,
-            listener: self.listener.clone(),
+            ..self.clone()
         }
     }
 
@@ -68,6 +96,10 @@ impl Context {
 
     pub(crate) fn warn(&self, error: Error) {
         (self.listener)(Notice::Warning(error));
+    }
+
+    pub(crate) fn progress(&self, step: &'static str, done: usize, total: usize) {
+        (self.listener)(Notice::Progress { step, done, total });
     }
 
     /// Reports `step` as under way until the result is dropped.

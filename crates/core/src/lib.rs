@@ -21,6 +21,7 @@ mod write;
 
 pub use context::{Context, Notice};
 pub use error::{Error, Result};
+pub use find::Setup;
 pub use find::{Branch, Checkout, Config, Operation, Repository};
 pub use forge::{Checks, PullRequest, PullState};
 pub use ids::{
@@ -45,6 +46,7 @@ pub use ops::{Destination, Otherwise};
 pub use ops::{LandMethod, LandOptions, Landed, land};
 pub use ops::{LoggedOperation, RefChange, UndoOptions, Undone, operations, undo};
 pub use ops::{MoveOptions, Moved, MovedAll, move_all, move_worktree};
+pub use ops::{PrepareOptions, prepare};
 pub use ops::{Program, RemoveResult, Selection, clean_up, remove_all, restore_by_name};
 pub use ops::{ProposeOptions, Proposed, propose};
 pub use sys::children::stop_child_processes;

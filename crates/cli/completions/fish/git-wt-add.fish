@@ -12,7 +12,7 @@ complete -c git-wt-add -l sparse -x -a '(__fish_complete_directories)' -d 'Check
 complete -c git-wt-add -l carry -d 'Move the current worktree'\''s uncommitted work into the new one'
 complete -c git-wt-add -l fetch -d 'Fetch from the remotes first'
 complete -c git-wt-add -l note -x -d 'Describe the branch; the list shows it'
-complete -c git-wt-add -l no-hooks -d 'Do not run wt.postAdd'
+complete -c git-wt-add -l no-hooks -d 'Do not run wt.postAdd or wt.background'
 complete -c git-wt-add -l trust -d 'Set up code from a fork like your own'
 complete -c git-wt-add -l json -d 'Print the result as one JSON document'
 complete -c git-wt-add -s q -l quiet -d 'Print only results, warnings and errors'

@@ -7,7 +7,7 @@ complete -c git-wt-pr -s f -l force -d 'Follow a force-push despite local work, 
 complete -c git-wt-pr -l no-checkout -d 'Leave the folder empty; copy nothing and run no hook'
 complete -c git-wt-pr -s d -l detach -d 'Check it out with a detached HEAD'
 complete -c git-wt-pr -l trust -d 'Give code from a fork the included files, and run the hooks in it'
-complete -c git-wt-pr -l no-hooks -d 'Do not run wt.postAdd'
+complete -c git-wt-pr -l no-hooks -d 'Do not run wt.postAdd or wt.background'
 complete -c git-wt-pr -l create -d 'Push the branch, and open a pull request for it'
 complete -c git-wt-pr -l title -x -d 'Give the new pull request this title'
 complete -c git-wt-pr -l body -x -d 'Give the new pull request this description'

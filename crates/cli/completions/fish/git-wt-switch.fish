@@ -12,7 +12,7 @@ complete -c git-wt-switch -l sparse -x -a '(__fish_complete_directories)' -d 'Ch
 complete -c git-wt-switch -l carry -d 'Move the current worktree'\''s uncommitted work into the new one'
 complete -c git-wt-switch -l fetch -d 'Fetch from the remotes first'
 complete -c git-wt-switch -l note -x -d 'Describe the branch; the list shows it'
-complete -c git-wt-switch -l no-hooks -d 'Do not run wt.postAdd'
+complete -c git-wt-switch -l no-hooks -d 'Do not run wt.postAdd or wt.background'
 complete -c git-wt-switch -l trust -d 'Set up code from a fork like your own'
 complete -c git-wt-switch -l subfolder -d 'Add the subfolder that you are in, if that worktree has it too'
 complete -c git-wt-switch -s n -l dry-run -d 'Say what would be done, and change nothing'

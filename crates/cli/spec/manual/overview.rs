@@ -66,7 +66,8 @@ pub(super) const SECTIONS: &[(&str, &[Block])] = &[
             Text(
                 "These are git settings, to be made with `git config`. A command goes by what `git config` shows in the \
               worktree that it runs in, and a hook by what it shows in the hook's worktree, so `git config --worktree` \
-              and `includeIf` work. The place of the ID cache and `wt.keepDays` always go by the main worktree.",
+              and `includeIf` work. The place of the ID cache, `wt.keepDays` and `wt.portBase` always go by the main worktree. \
+              A team can share some of them: see TEAM SETTINGS.",
             ),
             Item(
                 "wt.dir",
@@ -117,7 +118,15 @@ pub(super) const SECTIONS: &[(&str, &[Block])] = &[
                 "How much space the other ignored folders of all restore points may take; by default `2g`. Beyond it the \
                  largest are deleted first, but none within a day of its removal.",
             ),
-            Item("wt.postAdd, wt.preRemove, wt.preLand", "See HOOKS."),
+            Item(
+                "wt.postAdd, wt.background, wt.preRemove, wt.preLand",
+                "See HOOKS.",
+            ),
+            Item("wt.include", "See INCLUDED FILES."),
+            Item(
+                "wt.portBase",
+                "The main worktree's port; by default 10000. See SLOTS AND PORTS.",
+            ),
             Item(
                 "wt.HOST.forge",
                 "`github` or `gitlab`. By default it is guessed from the host's name.",
@@ -145,13 +154,14 @@ pub(super) const SECTIONS: &[(&str, &[Block])] = &[
               clears those before it. No command is ever read from a checked-out file.",
             ),
             Text(
-                "Hooks and `git wt-exec` get `GIT_WT_ID`, `GIT_WT_PATH`, `GIT_WT_BRANCH`, `GIT_WT_REPO` (the main worktree) and \
-              `GIT_WT_PR` (a number). One that does not apply is empty.",
+                "Hooks and `git wt-exec` get `GIT_WT_ID`, `GIT_WT_PATH`, `GIT_WT_BRANCH`, `GIT_WT_REPO` (the main worktree), \
+              `GIT_WT_PR` (a number), `GIT_WT_SLOT` and `GIT_WT_PORT`. One that does not apply is empty.",
             ),
             Text(
-                "`.worktreeinclude`, at the top of the main worktree, has the syntax of `.gitignore`. Files there that match it \
-              and are ignored are copied into each new worktree, before `wt.postAdd` runs, if that worktree ignores \
-              them too. A bare repository uses the base's worktree, or else the current one.",
+                "`wt.background` is for slow steps, such as an install. It starts once `wt.postAdd` has succeeded, and goes on \
+              after the add has returned and the terminal is closed. The list shows `setting up` while it runs, and \
+              `setup failed` if it fails or is killed. `git wt-show` names its log, and `git wt-prepare` starts it again. \
+              A removal first stops it and the programs that it is running.",
             ),
             Text(
                 "Git's own hooks run as they do for git, including those set with `hook.NAME.command` since git 2.54. \
@@ -161,6 +171,92 @@ pub(super) const SECTIONS: &[(&str, &[Block])] = &[
                 "In code from a fork, or of unknown origin, these commands run no hook of any kind until you give `--trust` \
               to `git wt-pr` or `git wt-add`. That includes `wt.preRemove`, and still holds after a restore. A git \
               command that you run there yourself, such as `git commit`, does run your hooks.",
+            ),
+        ],
+    ),
+    (
+        "INCLUDED FILES",
+        &[
+            Text(
+                "`.worktreeinclude`, at the top of the main worktree, has the syntax of `.gitignore`. Files there that match it \
+                 and are ignored are copied into each new worktree, before `wt.postAdd` runs, if that worktree ignores \
+                 them too. A bare repository uses the base's worktree, or else the current one. Each value of `wt.include` is \
+                 one more pattern: after `git config --global wt.include .env`, this works in all your repositories.",
+            ),
+            Text(
+                "Folders such as `node_modules` are copied in parallel, with their modes, times and symbolic links. On btrfs, XFS \
+                 and APFS the copies are reflinks, which take no space until they change. Sockets, pipes and nested repositories \
+                 are left out. If the copy is cut short, as by a full disk, `git wt-prepare` finishes it.",
+            ),
+            Text(
+                "A Python virtualenv has its own path written into it, so a copy goes on using the original, and you get a \
+                 warning. Create it in `wt.postAdd` instead.",
+            ),
+        ],
+    ),
+    (
+        "SLOTS AND PORTS",
+        &[Text(
+            "Each worktree has a slot: 0 for the main one, and otherwise the smallest number that was free in its repository \
+             when it got one. Unlike an ID, a slot is used again after a removal; a restored worktree gets its old one if that is \
+             free. Its port is `wt.portBase` plus ten times the slot, so slot 2 has 10020, and can use the nine after it too. \
+             Nothing checks that a port is free, so give repositories that you run side by side different values of `wt.portBase`.",
+        )],
+    ),
+    (
+        "TEAM SETTINGS",
+        &[
+            Text(
+                "`.wtconfig`, committed at the top of the base, has settings for everyone, in the syntax of git config. It is \
+                 read from the base's commit, never from working files or another branch, so a change counts once it is merged. \
+                 A file with a syntax error, or over 1 MiB, is not used: an add warns of it, and `git wt-land` refuses.",
+            ),
+            Text(
+                "It can set the four hooks, `wt.include`, `wt.protect`, `wt.portBase`, `wt.format`, `wt.prFormat`, `wt.staleDays` and \
+                 `wt.apiTimeout`. Anything else is ignored with a warning, as is a folder format that is hidden or has neither \
+                 `{branch}` nor `{number}`. Your own settings win, and your lists come after the team's. So \
+                 `git config wt.postAdd ''` turns the team's `wt.postAdd` off.",
+            ),
+            Text(
+                "Its commands run only once you have approved them, at a prompt that shows them or with \
+                 `git wt-prepare --approve`. An approval is for that exact text, as that hook, in that clone. It does not cover \
+                 the files that a command reads: `npm install` runs whatever the worktree's `package.json` says.",
+            ),
+            Text(
+                "Without a terminal, an unapproved command is skipped with a warning, as are the team's later commands for that \
+                 hook; yours still run. An unapproved `wt.preLand` stops the land. `git wt-doctor` lists what is waiting.",
+            ),
+        ],
+    ),
+    (
+        "A DEV SERVER IN EACH WORKTREE",
+        &[
+            Text(
+                "This recipe is for a Node project whose server listens on `$PORT`. One person does the first two steps.",
+            ),
+            Item(
+                "git config --file .wtconfig wt.postAdd 'npm install'",
+                "Say how a new worktree is set up.",
+            ),
+            Item(
+                "git add .wtconfig && git commit -m 'Set up worktrees'",
+                "Commit that on the base, and push it as usual.",
+            ),
+            Item(
+                "git clone $URL shop && cd shop",
+                "Each teammate clones the project.",
+            ),
+            Item(
+                "git wt-prepare --approve --no-hooks",
+                "Approve the team's commands.",
+            ),
+            Item(
+                "for name in cart login search; do git wt-add -b $name; done",
+                "Add three worktrees, each with its packages installed.",
+            ),
+            Item(
+                "git wt-exec --stream 1 2 3 -- sh -c 'PORT=$GIT_WT_PORT npm start'",
+                "Start their servers, on the ports 10010, 10020 and 10030. Ctrl-C stops them all.",
             ),
         ],
     ),
@@ -262,6 +358,10 @@ pub(super) const SECTIONS: &[(&str, &[Block])] = &[
                  and with `--purge`, `purged` for restore points (`id`, `path`, `branch`, `size`).",
             ),
             Item(
+                "git wt-prepare",
+                "`dry_run`; `worktrees` (`id`, `path`, `branch`, `copied` for the number of files, `error`).",
+            ),
+            Item(
                 "git wt-doctor",
                 "`findings` (`code`, `id`, `path`, `message`, `fix`, `fixed`); `renumbered` (`path`, `from`, `to`); \
                                with `--setup`, `files`.",
@@ -294,6 +394,14 @@ pub(super) const SECTIONS: &[(&str, &[Block])] = &[
             Item(
                 "id, path, repo",
                 "`id` is null only if a new one could not be stored.",
+            ),
+            Item(
+                "slot, port",
+                "Numbers. `port` is null if it would be above 65535.",
+            ),
+            Item(
+                "setup",
+                "`running` or `failed` for `wt.background`; null once it has succeeded.",
             ),
             Item("main, current, bare, detached, missing", "True or false."),
             Item(

@@ -1,5 +1,6 @@
 //! Git's configuration, read in-process.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use bstr::{BStr, BString, ByteSlice};
@@ -134,6 +135,14 @@ impl Config {
             keys.extend(found.value_names().map(|name| format!("{prefix}.{name}")));
         }
         keys
+    }
+
+    /// The full key of every setting, sorted.
+    pub(super) fn keys(&self) -> Vec<String> {
+        let sections = self.0.sections();
+        let names: BTreeSet<_> = sections.map(|it| it.header().name().to_string()).collect();
+        let keys: BTreeSet<_> = names.iter().flat_map(|name| self.keys_in(name)).collect();
+        keys.into_iter().collect()
     }
 
     /// The files that were read, and the user's own even if they do not exist.

@@ -128,7 +128,7 @@ impl Repository {
 
     fn api_timeout(&self) -> Result<Duration> {
         let key = "wt.apiTimeout";
-        let Some(value) = self.config.string(key) else {
+        let Some(value) = self.config.string(key).or_else(|| self.team.last(key)) else {
             return Ok(DEFAULT_TIMEOUT);
         };
         match value.parse::<u16>() {

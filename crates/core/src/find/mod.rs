@@ -1,5 +1,7 @@
 //! Finding the repository, its settings, its refs and its worktrees. Nothing here writes.
 
+mod approval;
+mod background;
 mod base;
 mod branch;
 mod checkout;
@@ -26,9 +28,12 @@ pub(crate) mod removed_folder;
 mod repository;
 mod settings;
 mod start;
+mod team;
 mod trust;
 mod upstream;
 
+pub(crate) use approval::TeamCommand;
+pub use background::Setup;
 pub(crate) use base::{BaseRefs, NamedRef};
 pub use branch::Branch;
 pub use checkout::{Checkout, Operation};
@@ -47,4 +52,5 @@ pub(crate) use refs::{LogEntry, short_name};
 pub use repository::Repository;
 pub(crate) use settings::Settings;
 pub(crate) use start::OnRemote;
+pub(crate) use team::TEAM_FILE;
 pub(crate) use trust::UNTRUSTED;

@@ -124,6 +124,11 @@ impl Objects {
         Some(self.0.try_find_header(oid.0).ok()??.kind())
     }
 
+    /// In bytes, without reading it.
+    pub(crate) fn size(&self, oid: Oid) -> Option<u64> {
+        Some(self.0.try_find_header(oid.0).ok()??.size())
+    }
+
     /// The commit that `oid` names, through any tags.
     pub(crate) fn peel(&self, oid: Oid) -> Result<Oid> {
         let commit = self

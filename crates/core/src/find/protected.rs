@@ -6,6 +6,8 @@ use gix::glob::wildmatch;
 use super::{Branch, Repository};
 use crate::error::Result;
 
+const KEY: &str = "wt.protect";
+
 const BY_DEFAULT: [&str; 8] = [
     "main",
     "master",
@@ -28,7 +30,8 @@ impl Repository {
 
     /// The same, for a caller who knows that `branch` is not the base.
     pub(crate) fn is_listed_as_protected(&self, branch: &Branch) -> bool {
-        matches(&self.config.values("wt.protect"), branch)
+        let globs = [self.team.values(KEY), self.config.values(KEY)].concat();
+        matches(&globs, branch)
     }
 }
 

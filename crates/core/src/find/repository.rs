@@ -9,6 +9,7 @@ use super::discovery::{self, ask_git, has_another_owner};
 use super::git_dir::{common_dir_of, leads_to};
 use super::layout::Layout;
 use super::refs::Refs;
+use super::team::TeamSettings;
 use super::{Config, Objects, Settings};
 use crate::Context;
 use crate::error::{Error, OrFail, Result};
@@ -29,6 +30,8 @@ pub struct Repository {
     /// The git directory of the worktree that `config` was read in.
     pub(super) config_git_dir: PathBuf,
     pub(crate) settings: Settings,
+    /// `.wtconfig`. Those of its values that [`Settings`] has are there already.
+    pub(crate) team: TeamSettings,
     pub(crate) refs: Refs,
     pub(super) gix: gix::ThreadSafeRepository,
     /// The git directory of the worktree that the command runs in.
@@ -130,7 +133,7 @@ impl Repository {
         let settings = Settings::read(current_config, &main_config, &layout.main_path)?;
         let (config, config_git_dir) = current.unwrap_or((main_config, common_dir.clone()));
 
-        Ok(Self {
+        let mut repo = Self {
             context: context.clone(),
             common_dir,
             main_path: layout.main_path,
@@ -139,10 +142,16 @@ impl Repository {
             config,
             config_git_dir,
             settings,
+            team: TeamSettings::default(),
             refs,
             gix: gix.into_sync(),
             current_git_dir,
-        })
+        };
+
+        // Finding the base takes an open repository.
+        repo.team = TeamSettings::read(&repo);
+        repo.settings.fill_in(|key| repo.team.last(key))?;
+        Ok(repo)
     }
 
     /// What `{repo}` stands for: `shop` for `shop`, `shop.git` and `shop/.bare` alike.

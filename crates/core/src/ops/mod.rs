@@ -10,6 +10,7 @@ mod idle;
 mod land;
 mod move_worktree;
 mod pr;
+mod prepare;
 mod remove;
 
 mod switch;
@@ -26,6 +27,7 @@ pub use pr::{
     refresh_pull_requests,
 };
 pub use pr::{ProposeOptions, Proposed, propose};
+pub use prepare::{PrepareOptions, prepare};
 pub use remove::{
     BranchFate, BranchPolicy, Program, Removal, RemoveOptions, RemoveResult, RestoreOptions,
     Selection, Sweep, clean_up, remove, remove_all, restore, restore_by_name,

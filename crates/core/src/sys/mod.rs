@@ -2,6 +2,7 @@
 
 mod capture;
 pub(crate) mod children;
+pub(crate) mod copier;
 pub(crate) mod disk;
 pub(crate) mod git;
 pub(crate) mod lock;

@@ -1,8 +1,10 @@
 //! Other programs on this machine, and the folders that they run in.
 
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
-use std::time::{Duration, SystemTime};
+use std::time::{Duration, Instant, SystemTime};
 
+use rustix::process::{Signal, kill_process_group};
 use sysinfo::{Pid, ProcessRefreshKind, ProcessesToUpdate, System, UpdateKind};
 
 use super::disk;
@@ -10,8 +12,12 @@ use super::disk;
 /// Guards against a loop of parents, which reused process IDs can make.
 const MAX_ANCESTORS: usize = 100;
 
+/// How long a process has to end, before it is killed.
+const GRACE: Duration = Duration::from_secs(2);
+
 pub(crate) struct Process {
     pub(crate) pid: u32,
+    parent: Option<u32>,
     pub(crate) name: String,
     /// Its current folder.
     pub(crate) folder: PathBuf,
@@ -63,6 +69,7 @@ pub(crate) fn all() -> Vec<Process> {
     let describe = |process: &sysinfo::Process| {
         Some(Process {
             pid: process.pid().as_u32(),
+            parent: process.parent().map(Pid::as_u32),
             name: process.name().to_string_lossy().into_owned(),
             folder: process.cwd()?.to_owned(),
             executable: process.exe().map(Path::to_owned),
@@ -73,4 +80,77 @@ pub(crate) fn all() -> Vec<Process> {
     let is_not_ours = |process: &&sysinfo::Process| !with_ancestors(process.pid()).contains(&ours);
     let processes = system.processes().values().filter(is_not_ours);
     processes.filter_map(describe).collect()
+}
+
+/// The process groups of one job.
+pub(crate) struct ProcessGroups(Vec<rustix::process::Pid>);
+
+impl ProcessGroups {
+    /// Those of `leader` and all that it has started, since programs such as `timeout` begin groups of their own.
+    /// Our own group is never among them.
+    pub(crate) fn below(leader: u32) -> Self {
+        let processes = others();
+        let parents: HashMap<_, _> = processes.iter().map(|it| (it.pid, it.parent)).collect();
+        let descends = |process: &&Process| {
+            let line = std::iter::successors(Some(process.pid), |pid| *parents.get(pid)?);
+            line.take(MAX_ANCESTORS).any(|pid| pid == leader)
+        };
+
+        let ours = group_of(std::process::id());
+        let mut groups = Vec::new();
+        for group in processes
+            .iter()
+            .filter(descends)
+            .filter_map(|it| group_of(it.pid))
+        {
+            if Some(group) != ours && !groups.contains(&group) {
+                groups.push(group);
+            }
+        }
+        Self(groups)
+    }
+
+    pub(crate) fn contains(&self, process: &Process) -> bool {
+        group_of(process.pid).is_some_and(|group| self.0.contains(&group))
+    }
+
+    /// Asks them to end, and kills those that do not.
+    pub(crate) fn stop(&self) {
+        for signal in [Signal::TERM, Signal::KILL] {
+            for group in &self.0 {
+                // It may have ended already.
+                let _ = kill_process_group(*group, signal);
+            }
+            if self.end_in_time() {
+                return;
+            }
+        }
+    }
+
+    /// One that has ended has no folder, and so is not listed, even if nothing ever waits for it.
+    fn end_in_time(&self) -> bool {
+        let deadline = Instant::now() + GRACE;
+        while others().iter().any(|process| self.contains(process)) {
+            if Instant::now() > deadline {
+                return false;
+            }
+            std::thread::sleep(Duration::from_millis(10));
+        }
+        true
+    }
+}
+
+/// In a container the group may be 0, which `getpgid` in rustix cannot return.
+#[cfg(target_os = "linux")]
+fn group_of(pid: u32) -> Option<rustix::process::Pid> {
+    let stat = super::text::lossy(&std::fs::read(format!("/proc/{pid}/stat")).ok()?);
+    let (_, after_name) = stat.rsplit_once(") ")?;
+    let group: u32 = after_name.split(' ').nth(2)?.parse().ok()?;
+    rustix::process::Pid::from_raw(group.try_into().ok()?)
+}
+
+#[cfg(not(target_os = "linux"))]
+fn group_of(pid: u32) -> Option<rustix::process::Pid> {
+    let pid = rustix::process::Pid::from_raw(pid.try_into().ok()?)?;
+    rustix::process::getpgid(Some(pid)).ok()
 }

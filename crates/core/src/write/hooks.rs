@@ -9,12 +9,17 @@ use std::io::{Seek, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
+use bstr::BString;
 use rustix::fs::{Access, access};
 
+use super::approval::APPROVE;
+use super::background::BACKGROUND;
 use crate::error::{OrFail, Result, error};
 use crate::sys::git::{self, Git, command_in};
 use crate::sys::text::os_str;
 use crate::{Checkout, Config, Repository, Worktree, quote};
+
+pub(crate) const POST_ADD: &str = "wt.postAdd";
 
 impl Worktree {
     /// A command that runs in this worktree, with the `GIT_WT_*` variables describing it.
@@ -41,18 +46,34 @@ impl Worktree {
         Ok(command)
     }
 
-    /// Runs each command of the setting `key`, as this worktree has it, until one fails. In an untrusted worktree
-    /// they are skipped, with a note.
-    pub(crate) fn run_hooks(&self, key: &str) -> Result {
-        let own_config = self.repo.own_config(self)?;
-        let scripts = own_config.as_ref().unwrap_or(&self.repo.config).list(key);
-        if self.is_untrusted() && !scripts.is_empty() {
-            let note = format!("skipped {key}, because {self} may have code from a fork");
-            self.repo.context.note(note);
-            return Ok(());
+    /// The commands of the setting `key` that may run. The user hears of those that may not: all of them in an
+    /// untrusted worktree, and those from `.wtconfig` that are not approved.
+    pub(super) fn scripts_to_run(&self, key: &str) -> Result<Vec<BString>> {
+        let context = &self.repo.context;
+        if self.is_untrusted() {
+            if !self.hook_commands(key)?.is_empty() {
+                context.note(format!(
+                    "skipped {key}, because {self} may have code from a fork"
+                ));
+            }
+            return Ok(Vec::new());
         }
 
-        for script in scripts {
+        let commands = self.hook_commands_after_asking(key)?;
+        if let Some(warning) = commands.lack_of_approval(key) {
+            context.warn(if [POST_ADD, BACKGROUND].contains(&key) {
+                let command = format!("git wt-prepare {} --approve", self.target());
+                warning.hint("to approve the file's commands and set up", command)
+            } else {
+                warning.hint("to approve the file's commands", APPROVE)
+            });
+        }
+        Ok(commands.to_run)
+    }
+
+    /// Runs each command of the setting `key` that may run, until one fails.
+    pub(crate) fn run_hooks(&self, key: &str) -> Result {
+        for script in self.scripts_to_run(key)? {
             self.repo.context.note(format!("running {key}: {script}"));
             let mut command = self.command("sh".as_ref())?;
             let status = command
@@ -78,14 +99,19 @@ impl Worktree {
 
     /// Fails if [`Self::run_hooks`] would skip a command of `key`. For hooks that are a check.
     pub(crate) fn ensure_hooks_will_run(&self, key: &str) -> Result {
-        let own_config = self.repo.own_config(self)?;
-        let scripts = own_config.as_ref().unwrap_or(&self.repo.config).list(key);
-        if self.is_untrusted() && !scripts.is_empty() {
+        // The file may well have such a check.
+        if let Some(failure) = &self.repo.team.failure {
+            return Err(failure.clone());
+        }
+        if self.is_untrusted() && !self.hook_commands(key)?.is_empty() {
             return Err(error!(
                 "it may have code from a fork, in which {key} is not run"
             ));
         }
-        Ok(())
+        match self.hook_commands_after_asking(key)?.lack_of_approval(key) {
+            Some(error) => Err(error.hint("to approve the file's commands", APPROVE)),
+            None => Ok(()),
+        }
     }
 
     /// Does what follows a `git merge` that has moved HEAD on from `old`. A failure is only a warning.

@@ -1,6 +1,8 @@
 //! The transaction, its steps, and the operation log. Git does the writing; each step is ordered so that a crash loses
 //! nothing.
 
+pub(crate) mod approval;
+pub(crate) mod background;
 pub(crate) mod carry;
 mod default_branch;
 pub(crate) mod fetch;

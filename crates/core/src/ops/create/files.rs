@@ -11,6 +11,8 @@ use crate::sys::git::Git;
 use crate::sys::text::c_quote;
 use crate::{Checkout, Repository};
 
+const WORKERS: &str = "checkout.workers";
+
 pub(super) fn check_out(
     repo: &Repository,
     checkout: &Checkout,
@@ -29,7 +31,12 @@ pub(super) fn check_out(
     }
 
     let reset = ["reset", "--hard", "--quiet", "--no-recurse-submodules"];
-    match git(repo, checkout).args(reset).run() {
+    let mut git = git(repo, checkout);
+    if repo.config.string(WORKERS).is_none() {
+        // One for each core. Git itself leaves a small checkout to a single process.
+        git = git.config(WORKERS, "0");
+    }
+    match git.args(reset).run() {
         Ok(_) => Ok(()),
         Err(error) => Err(git_crypt::explain(repo, checkout, error)),
     }

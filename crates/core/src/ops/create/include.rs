@@ -1,62 +1,177 @@
-//! `.worktreeinclude`: the ignored files that every new worktree gets a copy of.
+//! Copying the included files into a worktree.
 
 use std::fs;
-use std::io::Write;
 use std::path::{Path, PathBuf};
+use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::time::Duration;
 
-use bstr::ByteSlice;
 use rayon::prelude::*;
 
-use crate::error::{OrFail, Result, error};
+use super::patterns::{self, Matches};
+use crate::error::{Result, error};
+use crate::sys::copier::{Copier, files_below, is_missing};
 use crate::sys::disk;
-use crate::sys::text::{self, abridged, as_path, count, join_records, path_bytes, records};
-use crate::{Checkout, Repository, Worktree};
+use crate::sys::text::{abridged, as_path, count, join_records, path_bytes, records};
+use crate::{Checkout, Context, Worktree};
 
-pub(super) const FILE_NAME: &str = ".worktreeinclude";
+const STEP: &str = "copying the included files";
+const PROGRESS_AFTER: Duration = Duration::from_millis(500);
+const PROGRESS_EVERY: Duration = Duration::from_millis(100);
 
-/// The worktree whose list and files are used: the main one. A bare repository has none, so there it is the base's,
-/// or else the current one.
-pub(super) fn source(repo: &Repository) -> Result<Option<Checkout>> {
-    let mut checkouts = repo.checkouts()?;
-    checkouts.retain(|it| it.fault().is_none() && !it.is_bare && it.path.join(FILE_NAME).exists());
-    if !repo.is_bare {
-        return Ok(checkouts.into_iter().find(|checkout| checkout.is_main));
+/// Copies what `worktree` lacks, from `from` or the usual source. Returns how many files that was.
+pub(in crate::ops) fn copy_included_files(
+    worktree: &Worktree,
+    from: Option<&Checkout>,
+) -> Result<usize> {
+    let Some(source) = source_for(worktree, from)? else {
+        return Ok(0);
+    };
+    let context = &worktree.repo.context;
+    let _working = context.working(STEP);
+    let Matches { mut files, folders } = included(worktree, &source)?;
+    let (folders, partly_ignored) = split_by_ignored(worktree, folders)?;
+    for folder in &partly_ignored {
+        files.extend(files_below(&source.path, folder));
     }
 
-    checkouts.retain(|checkout| !checkout.is_untrusted());
-    let base = repo.base_refs()?.branch;
-    let on_base = checkouts
-        .iter()
-        .find(|it| base.is_some() && it.branch == base);
-    let current = checkouts.iter().find(|checkout| checkout.is_current);
-    Ok(on_base.or(current).cloned())
+    let copier = Copier::new(&source.path, &worktree.path);
+    let file_count = files.len();
+    let total = || {
+        let below = folders
+            .iter()
+            .map(|it| files_below(&source.path, it).count());
+        file_count + below.sum::<usize>()
+    };
+    // Single files, such as `.env`, go first: they are small, and matter most if the disk fills up.
+    let outcome = with_progress(context, &copier, &total, || {
+        let mut outcome = copy_files(&copier, worktree, files)?;
+        let before = copier.copied();
+        folders.par_iter().try_for_each(|it| copier.copy(it))?;
+        outcome.copied += copier.copied() - before;
+        Ok(outcome)
+    });
+    let finish = format!("git wt-prepare {}", worktree.target());
+    let outcome = outcome.map_err(|error| error.hint("to finish once that is fixed", finish))?;
+
+    let copied = outcome.copied;
+    if copied > 0 {
+        context.note(format!("copied {}", count(copied, "included file")));
+    }
+    warn_of_unignored(worktree, &outcome.not_ignored);
+    warn_of_virtualenvs(worktree, copier.into_virtualenvs());
+    Ok(copied)
 }
 
-pub(super) fn copy_included_files(worktree: &Worktree) -> Result {
-    let repo = &worktree.repo;
-    let Some(source) = source(repo)?.filter(|source| source.path != worktree.path) else {
-        return Ok(());
+/// How many of the included files `worktree` lacks. Nothing is written.
+pub(in crate::ops) fn count_missing(worktree: &Worktree, from: Option<&Checkout>) -> Result<usize> {
+    let Some(source) = source_for(worktree, from)? else {
+        return Ok(0);
     };
-    let step = format!("copying the files that {FILE_NAME} names");
-    let _working = repo.context.working(step);
+    let Matches { files, folders } = included(worktree, &source)?;
+    let paths = files.iter().chain(&folders);
+    let files = paths.flat_map(|path| files_below(&source.path, path));
+    Ok(files
+        .filter(|it| is_missing(&worktree.path.join(it)))
+        .count())
+}
 
-    let included = included_files(repo, &source)?;
-    let outcome = copy_where_ignored(&source, worktree, included)?;
-    if outcome.copied > 0 {
-        let copied = count(outcome.copied, "ignored file");
-        let note = format!("copied {copied} that {FILE_NAME} names");
-        repo.context.note(note);
+fn source_for(worktree: &Worktree, from: Option<&Checkout>) -> Result<Option<Checkout>> {
+    let source = match from {
+        Some(chosen) => Some(chosen.clone()),
+        None => patterns::source(&worktree.repo)?,
+    };
+    Ok(source.filter(|source| source.path != worktree.path))
+}
+
+/// What matches the patterns, and `source` ignores.
+fn included(worktree: &Worktree, source: &Checkout) -> Result<Matches> {
+    let Matches { mut files, folders } = patterns::matches_in(&worktree.repo, source)?;
+    let ignored_folders = ignored_among(source, &folders)?;
+    for folder in &folders {
+        if ignored_folders.binary_search(folder).is_err() {
+            files.extend(files_below(&source.path, folder));
+        }
     }
-    if !outcome.not_ignored.is_empty() {
-        let skipped = count(outcome.not_ignored.len(), "file");
-        let names = outcome.not_ignored.iter();
-        let names = abridged(names.map(|path| path.display().to_string()).collect());
+    Ok(Matches {
+        files: ignored_among(source, &files)?,
+        folders: ignored_folders,
+    })
+}
+
+/// The folders that `to` ignores as a whole, so that git need not be asked about each file; then the others.
+fn split_by_ignored(
+    to: &Checkout,
+    mut folders: Vec<PathBuf>,
+) -> Result<(Vec<PathBuf>, Vec<PathBuf>)> {
+    // A link or a file that the branch has checked out must not lead the copy elsewhere.
+    folders.retain(|folder| !disk::is_blocked(&to.path, &folder.join("file")));
+
+    // A pattern such as `build/` matches only what git can see to be a folder.
+    let mut made = Vec::new();
+    for folder in &folders {
+        let path = to.path.join(folder);
+        let missing = path.ancestors().take_while(|it| !disk::occupied(it));
+        made.extend(missing.map(Path::to_owned));
+        // If this fails, so does the copy, which says why.
+        let _ = fs::create_dir_all(&path);
+    }
+    let ignored = ignored_among(to, &folders);
+    made.sort();
+    for folder in made.iter().rev() {
+        let _ = fs::remove_dir(folder);
+    }
+
+    let ignored = ignored?;
+    folders.retain(|folder| ignored.binary_search(folder).is_err());
+    Ok((ignored, folders))
+}
+
+/// Runs `work`. Only if that takes a while are the files counted, for a progress bar.
+fn with_progress<T>(
+    context: &Context,
+    copier: &Copier<'_>,
+    total: &(dyn Fn() -> usize + Sync),
+    work: impl FnOnce() -> Result<T>,
+) -> Result<T> {
+    let (at_work, finished) = channel::<()>();
+    let goes_on_for = move |time| finished.recv_timeout(time) == Err(RecvTimeoutError::Timeout);
+    std::thread::scope(|scope| {
+        scope.spawn(move || {
+            if !goes_on_for(PROGRESS_AFTER) {
+                return;
+            }
+            let total = total();
+            while goes_on_for(PROGRESS_EVERY) {
+                context.progress(STEP, copier.seen().min(total), total);
+            }
+        });
+        let outcome = work();
+        drop(at_work);
+        outcome
+    })
+}
+
+fn warn_of_unignored(worktree: &Worktree, files: &[PathBuf]) {
+    if files.is_empty() {
+        return;
+    }
+    let skipped = count(files.len(), "file");
+    let names = abridged(files.iter().map(|it| it.display().to_string()).collect());
+    let warning = error!("{worktree} does not ignore {skipped} to be included, so it got no copy");
+    worktree.repo.context.warn(warning.with_details(names));
+}
+
+fn warn_of_virtualenvs(worktree: &Worktree, mut folders: Vec<PathBuf>) {
+    folders.sort();
+    for folder in folders {
         let warning = error!(
-            "{worktree} does not ignore {skipped} that {FILE_NAME} names, so it got no copy"
+            "{} is a Python virtualenv, whose copy still runs the original's Python and packages",
+            folder.display()
         );
-        repo.context.warn(warning.with_details(names));
+        let advice = "leave it out of the included files, and create it in wt.postAdd";
+        let warning = warning.with_details([advice.to_owned()]);
+        worktree.repo.context.warn(warning);
     }
-    Ok(())
 }
 
 pub(in crate::ops) struct Copied {
@@ -68,11 +183,15 @@ pub(in crate::ops) struct Copied {
 pub(in crate::ops) fn copy_where_ignored(
     from: &Checkout,
     to: &Checkout,
-    mut files: Vec<PathBuf>,
+    files: Vec<PathBuf>,
 ) -> Result<Copied> {
+    copy_files(&Copier::new(&from.path, &to.path), to, files)
+}
+
+fn copy_files(copier: &Copier<'_>, to: &Checkout, mut files: Vec<PathBuf>) -> Result<Copied> {
     // What the branch has checked out wins, and a link in it must not lead the copy elsewhere.
-    files.retain(|file| !disk::occupied(&to.path.join(file)) && !disk::is_blocked(&to.path, file));
-    let copy = |file: &PathBuf| disk::copy(&from.path.join(file), &to.path.join(file));
+    files.retain(|file| is_missing(&to.path.join(file)) && !disk::is_blocked(&to.path, file));
+    let copy = |file: &PathBuf| copier.copy(file);
     let is_rule_file = |file: &&PathBuf| file.ends_with(".gitignore");
 
     // A folder such as `.venv` is often ignored only by a `.gitignore` within it.
@@ -91,40 +210,6 @@ pub(in crate::ops) fn copy_where_ignored(
         copied: ignored.len(),
         not_ignored,
     })
-}
-
-fn included_files(repo: &Repository, source: &Checkout) -> Result<Vec<PathBuf>> {
-    let patterns = read_patterns(repo, &source.path.join(FILE_NAME))?;
-    let state_dir = repo.state_dir();
-    let write = || {
-        let mut file = tempfile::NamedTempFile::new_in(&state_dir)?;
-        file.write_all(&patterns).map(|()| file)
-    };
-    let patterns_file = write().or_cannot("write to", &state_dir)?;
-
-    let git = source.git().read_only();
-    let git = git.args(["ls-files", "-z", "--others", "--ignored", "--exclude-from"]);
-    let matching = git.arg(patterns_file.path()).run()?;
-
-    // A trailing slash marks a nested repository.
-    let files = records(&matching).filter(|path| !path.ends_with(b"/"));
-    let files: Vec<_> = files.map(|path| as_path(path).to_owned()).collect();
-    ignored_among(source, &files)
-}
-
-fn read_patterns(repo: &Repository, file: &Path) -> Result<Vec<u8>> {
-    let saved = fs::read(file).or_cannot("read", file)?;
-    let patterns = text::decode(&saved).replace("\r", "\n");
-
-    let is_garbled = |line: &&[u8]| !line.starts_with(b"#") && !line.is_utf8();
-    if let Some(line) = patterns.lines().find(is_garbled) {
-        repo.context.warn(error!(
-            "{} is not saved as UTF-8, so '{}' may not match the file that you mean",
-            file.display(),
-            line.as_bstr()
-        ));
-    }
-    Ok(patterns)
 }
 
 /// Sorted. The files need not exist.

@@ -3,6 +3,7 @@
 mod files;
 mod git_crypt;
 pub(super) mod include;
+mod patterns;
 mod plan;
 mod setup;
 mod submodules;
@@ -14,7 +15,7 @@ use std::time::Duration;
 
 pub use plan::{Added, CreateOptions};
 pub(super) use plan::{Choice, Created, Decision, Head, Plan};
-pub(super) use setup::{add_missing_refspec, set_up};
+pub(super) use setup::{SetupSteps, add_missing_refspec, run_setup, set_up};
 
 use super::folder;
 use crate::error::{Result, error};

@@ -14,7 +14,7 @@ pub struct CreateOptions {
     pub path: Option<PathBuf>,
     /// Leave the folder empty.
     pub no_checkout: bool,
-    /// Do not run `wt.postAdd`.
+    /// Do not run `wt.postAdd` or `wt.background`.
     pub no_hooks: bool,
 }
 

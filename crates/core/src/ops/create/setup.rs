@@ -1,40 +1,64 @@
 //! What a new worktree needs after its checkout, so that it can be worked in.
 
 use super::plan::{Added, CreateOptions};
-use super::{git_crypt, include, submodules};
+use super::{git_crypt, include, patterns, submodules};
 use crate::error::{Result, error};
 use crate::find::HooksFolder;
 use crate::write::Transaction;
-use crate::{Worktree, quote};
+use crate::write::background::BACKGROUND;
+use crate::write::hooks::POST_ADD;
+use crate::{Checkout, Worktree, quote};
 
-/// Gives a worktree its submodules and ignored files, and runs the hooks. An untrusted one gets only a warning.
+/// Which parts of the setup to do.
+pub(in crate::ops) struct SetupSteps<'a> {
+    /// Whether it has yet to get its keys and submodules, and git's `post-checkout` hook.
+    pub(in crate::ops) is_first_time: bool,
+    /// Where the included files come from, if not from the usual worktree.
+    pub(in crate::ops) from: Option<&'a Checkout>,
+    pub(in crate::ops) runs_hooks: bool,
+}
+
+/// Sets up a worktree that has just been added.
 pub(in crate::ops) fn set_up(worktree: Worktree, options: &CreateOptions) -> Added {
-    let outcome = if worktree.is_untrusted() {
-        warn_of_skipped_setup(&worktree)
-    } else if options.no_checkout {
-        Ok(())
-    } else {
-        run_steps(&worktree, options)
+    if options.no_checkout && !worktree.is_untrusted() {
+        return Added::ready(worktree);
+    }
+    let steps = SetupSteps {
+        is_first_time: true,
+        from: None,
+        runs_hooks: !options.no_hooks,
     };
     Added {
+        setup_failure: run_setup(&worktree, &steps).err(),
         worktree,
-        setup_failure: outcome.err(),
     }
 }
 
-fn run_steps(worktree: &Worktree, options: &CreateOptions) -> Result {
+/// Gives a worktree its submodules and included files, and runs the hooks. An untrusted one gets only a warning.
+/// Returns how many files were copied.
+pub(in crate::ops) fn run_setup(worktree: &Worktree, steps: &SetupSteps<'_>) -> Result<usize> {
     let repo = &worktree.repo;
-    let own_config = repo.own_config(worktree)?;
-    let config = own_config.as_ref().unwrap_or(&repo.config);
-
-    git_crypt::copy_keys(repo, worktree)?;
-    submodules::check_out(worktree, config);
-    worktree.run_post_checkout()?;
-    include::copy_included_files(worktree)?;
-    if !options.no_hooks {
-        worktree.run_hooks("wt.postAdd")?;
+    if worktree.is_untrusted() {
+        warn_of_skipped_setup(worktree)?;
+        return Ok(0);
     }
-    warn_of_missing_hooks(worktree)
+    if let Some(warning) = repo.team.warning() {
+        repo.context.warn(warning);
+    }
+
+    if steps.is_first_time {
+        let own_config = repo.own_config(worktree)?;
+        git_crypt::copy_keys(repo, worktree)?;
+        submodules::check_out(worktree, own_config.as_ref().unwrap_or(&repo.config));
+        worktree.run_post_checkout()?;
+    }
+    let copied = include::copy_included_files(worktree, steps.from)?;
+    if steps.runs_hooks {
+        worktree.run_hooks(POST_ADD)?;
+        worktree.start_background_job()?;
+    }
+    warn_of_missing_hooks(worktree)?;
+    Ok(copied)
 }
 
 /// Comes last, because `wt.postAdd` may well have installed them.
@@ -66,7 +90,8 @@ fn warn_of_skipped_setup(worktree: &Worktree) -> Result {
             .hooks_folder(config, &repo.main_path)?
             .join("post-checkout")
             .exists();
-    let has_setup = include::source(repo)?.is_some() || !config.list("wt.postAdd").is_empty();
+    let has_setup =
+        patterns::source(repo)?.is_some() || !worktree.hook_commands(POST_ADD)?.is_empty();
     let mut skipped = Vec::new();
     skipped.extend(has_post_checkout.then_some("post-checkout"));
     skipped.extend(
@@ -77,7 +102,10 @@ fn warn_of_skipped_setup(worktree: &Worktree) -> Result {
             .then_some("submodules"),
     );
     if has_setup {
-        skipped.extend([include::FILE_NAME, "wt.postAdd"]);
+        skipped.extend([patterns::FILE_NAME, POST_ADD]);
+    }
+    if !worktree.hook_commands(BACKGROUND)?.is_empty() {
+        skipped.push(BACKGROUND);
     }
     let what = match &skipped[..] {
         [] => return Ok(()),

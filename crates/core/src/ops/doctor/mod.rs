@@ -8,6 +8,7 @@ mod leftovers;
 mod log;
 mod rows;
 mod settings;
+mod team;
 mod worktrees;
 
 use std::sync::Arc;
@@ -79,6 +80,7 @@ fn examine(repo: &Arc<Repository>) -> Result<Vec<Case>> {
     );
     cases.extend(settings::examine(repo, &listed)?);
     cases.extend(hooks::examine(repo, &listed)?);
+    cases.extend(team::examine(repo));
 
     // This reads every file's status, and most of what it would find goes away with the fixes above.
     if !cases.iter().any(|case| case.finding.is_fixable) {

@@ -115,6 +115,8 @@ fn attempt(
 
     if !options.no_hooks {
         ensure_as_committed(worktree, tip, "--untracked-files=normal")?;
+        // `.wtconfig` may have changed since the land began.
+        worktree.ensure_hooks_will_run(PRE_LAND).map_err(again)?;
         worktree.run_hooks(PRE_LAND).map_err(again)?;
         // What the tests leave behind is no part of what they tested.
         ensure_as_committed(worktree, tip, "--untracked-files=no").map_err(again)?;

@@ -73,6 +73,7 @@ pub(in crate::ops) fn clear_registration(transaction: &Transaction, worktree: &W
     let mut worktree = worktree.clone();
     worktree.checkout.condition = Condition::Missing;
     obstacle::check(&worktree, obstacle::in_registration(&worktree), Force::Once)?;
+    worktree.stop_background_job();
 
     let repo = worktree.repo.clone();
     for result in carry_out(transaction, &repo, vec![Plan::of_registration(worktree)?])? {
@@ -167,7 +168,7 @@ fn remove_swept(
         .map(|one| one.row.worktree.clone())
         .collect();
     // A hook, or the removal of an inner worktree, changes what the next check finds.
-    let results = if chosen.iter().any(has_hook) || has_nesting(&chosen) {
+    let results = if chosen.iter().any(has_hook_or_job) || has_nesting(&chosen) {
         remover.remove_in_turn(chosen, is_interrupted)
     } else {
         remover.carry_out(&repo, plan(&repo, &candidates, Force::Swept, options)?)?
@@ -216,9 +217,12 @@ impl<'a> Remover<'a> {
             let mut plans = self.plan_anew(worktree)?;
             if let Some(plan) = plans.accepted.first()
                 && self.transaction.is_some()
-                && has_hook(&plan.worktree)
+                && has_hook_or_job(&plan.worktree)
             {
-                plan.worktree.run_hooks(HOOK)?;
+                plan.worktree.stop_background_job();
+                if !plan.worktree.is_missing() {
+                    plan.worktree.run_hooks(HOOK)?;
+                }
                 plans = self.plan_anew(worktree)?;
             }
             let repo = plans
@@ -319,10 +323,9 @@ fn has_nesting(worktrees: &[Worktree]) -> bool {
     worktrees.iter().any(is_nested)
 }
 
-fn has_hook(worktree: &Worktree) -> bool {
-    let own_config = worktree.repo.own_config(worktree).ok().flatten();
-    let config = own_config.as_ref().unwrap_or(&worktree.repo.config);
-    !worktree.is_missing() && !config.list(HOOK).is_empty()
+fn has_hook_or_job(worktree: &Worktree) -> bool {
+    let has_hook = !worktree.hook_commands(HOOK).is_ok_and(|it| it.is_empty());
+    (has_hook && !worktree.is_missing()) || worktree.background_pid().is_some()
 }
 
 /// Only the base's remote has to answer: a fork that is gone must not stop every sweep.

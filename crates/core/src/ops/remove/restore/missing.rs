@@ -5,6 +5,8 @@ use std::path::Path;
 use crate::ops::remove::manifest::Manifest;
 use crate::sys::disk;
 use crate::sys::text::{Bytes, abridged};
+use crate::write::background::BACKGROUND;
+use crate::write::hooks::POST_ADD;
 use crate::{Worktree, quote};
 
 /// A command that makes a folder, and the file beside that folder by which it is known to be the right one.
@@ -78,7 +80,12 @@ fn missing<'m>(worktree: &Worktree, folders: &'m [Bytes]) -> Vec<&'m Path> {
 }
 
 fn rebuilding_commands(worktree: &Worktree, folders: &[&Path]) -> Vec<String> {
-    let scripts = worktree.repo.config.list("wt.postAdd");
+    let hooks = [POST_ADD, BACKGROUND].map(|key| worktree.hook_commands(key));
+    let scripts: Vec<_> = hooks
+        .into_iter()
+        .flatten()
+        .flat_map(|it| it.to_run)
+        .collect();
     if !scripts.is_empty() && !worktree.is_untrusted() {
         let in_worktree = |script| format!("(cd {} && {script})", quote(&worktree.path));
         return scripts.iter().map(in_worktree).collect();

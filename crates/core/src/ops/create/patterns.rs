@@ -1,0 +1,122 @@
+//! `.worktreeinclude` and `wt.include`: which ignored files a new worktree gets, and from where.
+
+use std::fs;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use bstr::{BString, ByteSlice};
+
+use crate::error::{OrFail, Result, error};
+use crate::sys::disk;
+use crate::sys::text::{self, as_path, records};
+use crate::{Checkout, Repository};
+
+pub(super) const FILE_NAME: &str = ".worktreeinclude";
+const KEY: &str = "wt.include";
+
+/// What matches the patterns, relative to the worktree. It may or may not be ignored.
+#[derive(Debug, Default, PartialEq, Eq)]
+pub(super) struct Matches {
+    pub(super) files: Vec<PathBuf>,
+    /// Those that match as a whole. What is in them is not listed.
+    pub(super) folders: Vec<PathBuf>,
+}
+
+/// The worktree whose list and files are used: the main one. A bare repository has none, so there it is the base's,
+/// or else the current one. It is `None` if nothing is to be included.
+pub(super) fn source(repo: &Repository) -> Result<Option<Checkout>> {
+    let has_setting = !configured(repo).is_empty();
+    let mut checkouts = repo.checkouts()?;
+    checkouts.retain(|it| it.fault().is_none() && !it.is_bare);
+    checkouts.retain(|it| has_setting || it.path.join(FILE_NAME).exists());
+    if !repo.is_bare {
+        return Ok(checkouts.into_iter().find(|checkout| checkout.is_main));
+    }
+
+    checkouts.retain(|checkout| !checkout.is_untrusted());
+    let base = repo.base_refs()?.branch;
+    let on_base = checkouts
+        .iter()
+        .find(|it| base.is_some() && it.branch == base);
+    let current = checkouts.iter().find(|checkout| checkout.is_current);
+    Ok(on_base.or(current).cloned())
+}
+
+fn configured(repo: &Repository) -> Vec<BString> {
+    let mut patterns = repo.team.list_before(&repo.config, KEY);
+    patterns.extend(repo.config.list(KEY));
+    patterns
+}
+
+pub(super) fn matches_in(repo: &Repository, from: &Checkout) -> Result<Matches> {
+    let patterns = all_patterns(repo, from)?;
+    let write = || {
+        let mut file = tempfile::NamedTempFile::new()?;
+        file.write_all(&patterns).map(|()| file)
+    };
+    let patterns_file = write().or_cannot("write to", &std::env::temp_dir())?;
+
+    let git = from.git().read_only();
+    let git = git.args(["ls-files", "-z", "--others", "--ignored", "--directory"]);
+    let listing = git.arg("--exclude-from").arg(patterns_file.path()).run()?;
+    Ok(parse_listing(&listing))
+}
+
+/// The settings come last, so that the user's own can take back a pattern of the file with `!`.
+fn all_patterns(repo: &Repository, from: &Checkout) -> Result<Vec<u8>> {
+    let mut file = from.path.join(FILE_NAME);
+    // A list that was never committed is only in the usual source.
+    if !file.exists()
+        && let Some(usual) = source(repo)?
+    {
+        file = usual.path.join(FILE_NAME);
+    }
+
+    let mut patterns = read_patterns(repo, &file)?;
+    for pattern in configured(repo) {
+        patterns.push(b'\n');
+        patterns.extend(pattern.iter());
+    }
+    Ok(patterns)
+}
+
+fn read_patterns(repo: &Repository, file: &Path) -> Result<Vec<u8>> {
+    let saved = disk::if_present(fs::read(file)).or_cannot("read", file)?;
+    let patterns = text::decode(&saved.unwrap_or_default()).replace("\r", "\n");
+
+    let is_garbled = |line: &&[u8]| !line.starts_with(b"#") && !line.is_utf8();
+    if let Some(line) = patterns.lines().find(is_garbled) {
+        repo.context.warn(error!(
+            "{} is not saved as UTF-8, so '{}' may not match the file that you mean",
+            file.display(),
+            line.as_bstr()
+        ));
+    }
+    Ok(patterns)
+}
+
+/// Git also lists a folder that does not match but has only matches in it, right before those.
+fn parse_listing(listing: &[u8]) -> Matches {
+    let mut matches = Matches::default();
+    let mut paths = records(listing).peekable();
+    while let Some(path) = paths.next() {
+        match path.strip_suffix(b"/") {
+            None => matches.files.push(as_path(path).to_owned()),
+            Some(_) if paths.peek().is_some_and(|next| next.starts_with(path)) => {}
+            Some(folder) => matches.folders.push(as_path(folder).to_owned()),
+        }
+    }
+    matches
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_the_innermost_of_the_listed_paths_are_matches() {
+        let matches = parse_listing(b"logs/\0logs/a.log\0web/\0web/cache/\0web2/\0");
+        assert_eq!(matches.files, [Path::new("logs/a.log")]);
+        assert_eq!(matches.folders, ["web/cache", "web2"].map(Path::new));
+    }
+}

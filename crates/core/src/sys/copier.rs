@@ -1,0 +1,253 @@
+//! Copying many files at once, by reflink where the file system can. It overwrites nothing and follows no link.
+
+use std::fs::{self, DirBuilder, File, FileType, Metadata};
+use std::io::{self, ErrorKind, Read};
+use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt, symlink};
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::{Mutex, PoisonError};
+
+use rayon::prelude::*;
+use rustix::fs::{AtFlags, CWD, OFlags, Timespec, Timestamps, utimensat};
+
+use super::disk;
+use crate::error::{OrFail, Result, error};
+
+/// A file has this mode, `---------T`, until its contents are complete. No real file has it, so a later run can
+/// replace one that was left by a crash.
+const UNFINISHED: u32 = 0o1000;
+/// Threads that create files in one folder wait for each other, so only a large folder is split among them.
+const ENTRIES_PER_TASK: usize = 64;
+
+/// Copies from one folder to another. All paths given to it are relative to both.
+pub(crate) struct Copier<'a> {
+    from: &'a Path,
+    to: &'a Path,
+    may_reflink: AtomicBool,
+    seen: AtomicUsize,
+    copied: AtomicUsize,
+    virtualenvs: Mutex<Vec<PathBuf>>,
+}
+
+impl<'a> Copier<'a> {
+    pub(crate) fn new(from: &'a Path, to: &'a Path) -> Self {
+        Self {
+            from,
+            to,
+            may_reflink: AtomicBool::new(true),
+            seen: AtomicUsize::new(0),
+            copied: AtomicUsize::new(0),
+            virtualenvs: Mutex::default(),
+        }
+    }
+
+    /// How many files it has dealt with, copied or not.
+    pub(crate) fn seen(&self) -> usize {
+        self.seen.load(Ordering::Relaxed)
+    }
+
+    pub(crate) fn copied(&self) -> usize {
+        self.copied.load(Ordering::Relaxed)
+    }
+
+    /// The Python virtualenvs that it has copied.
+    pub(crate) fn into_virtualenvs(self) -> Vec<PathBuf> {
+        let folders = self.virtualenvs.into_inner();
+        folders.unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Copies a file, a link or a whole folder, with modes and times. Nested repositories, sockets and pipes are left
+    /// out, as is whatever vanishes meanwhile. The caller has checked that no link lies on the way to the copy.
+    pub(crate) fn copy(&self, path: &Path) -> Result {
+        let prepare = || {
+            let kind = self.from.join(path).symlink_metadata()?.file_type();
+            fs::create_dir_all(disk::parent(&self.to.join(path)))?;
+            Ok(kind)
+        };
+        match self.attempt(path, prepare())? {
+            Some(kind) => self.copy_entry(path, kind),
+            None => Ok(()),
+        }
+    }
+
+    fn copy_entry(&self, path: &Path, kind: FileType) -> Result {
+        if kind.is_dir() {
+            return self.copy_folder(path);
+        }
+        self.seen.fetch_add(1, Ordering::Relaxed);
+        let (from, to) = (self.from.join(path), self.to.join(path));
+        let outcome = if kind.is_file() {
+            self.copy_file(&from, &to)
+        } else if kind.is_symlink() {
+            copy_link(&from, &to)
+        } else {
+            return Ok(());
+        };
+
+        if self.attempt(path, outcome)?.is_some() {
+            self.copied.fetch_add(1, Ordering::Relaxed);
+            if path.ends_with("pyvenv.cfg") {
+                let folders = self.virtualenvs.lock();
+                let mut folders = folders.unwrap_or_else(PoisonError::into_inner);
+                folders.push(disk::parent(path).to_owned());
+            }
+        }
+        Ok(())
+    }
+
+    fn copy_folder(&self, path: &Path) -> Result {
+        let (from, to) = (self.from.join(path), self.to.join(path));
+        let read = || Ok((from.symlink_metadata()?, entries_of(&from)?));
+        let Some((original, entries)) = self.attempt(path, read())? else {
+            return Ok(());
+        };
+        if entries.iter().any(|(name, _)| name.as_os_str() == ".git") {
+            return Ok(());
+        }
+
+        let created = DirBuilder::new().mode(original.mode() | 0o700).create(&to);
+        let is_new = self.attempt(path, created)?.is_some();
+        if !is_new && !to.symlink_metadata().is_ok_and(|found| found.is_dir()) {
+            return Ok(());
+        }
+
+        let has_folders = entries.iter().any(|(_, kind)| kind.is_dir());
+        let per_task = if has_folders { 1 } else { ENTRIES_PER_TASK };
+        let tasks = entries.par_iter().with_min_len(per_task);
+        tasks.try_for_each(|(name, kind)| self.copy_entry(&path.join(name), *kind))?;
+
+        // Last, because it may be read-only, and each new file changes its time.
+        if is_new {
+            let finished = fs::set_permissions(&to, original.permissions());
+            self.attempt(path, finished.and_then(|()| set_times(&to, &original)))?;
+        }
+        Ok(())
+    }
+
+    fn copy_file(&self, from: &Path, to: &Path) -> io::Result<()> {
+        // A clone on macOS is one call, which keeps the mode and the times.
+        if cfg!(target_os = "macos") && reflink_copy::reflink(from, to).is_ok() {
+            return Ok(());
+        }
+        // It may have become a pipe since it was listed.
+        let flags = OFlags::NONBLOCK.bits().cast_signed();
+        let source = File::options().read(true).custom_flags(flags).open(from)?;
+        let original = source.metadata()?;
+
+        let copy = create_unfinished(to)?;
+        let fill = || {
+            if original.len() > 0 && !self.reflink(&source, &copy) {
+                io::copy(&mut (&source).take(original.len()), &mut &copy)?;
+            }
+            rustix::fs::futimens(&copy, &times_of(&original))?;
+            copy.set_permissions(original.permissions())
+        };
+        fill().inspect_err(|_| drop(fs::remove_file(to)))
+    }
+
+    /// Whether it worked. After one refusal, the file system is not asked again.
+    fn reflink(&self, source: &File, copy: &File) -> bool {
+        let has_worked = self.may_reflink.load(Ordering::Relaxed) && clone_contents(source, copy);
+        if !has_worked {
+            self.may_reflink.store(false, Ordering::Relaxed);
+        }
+        has_worked
+    }
+
+    /// `None` if the original has vanished, or the copy's name is taken.
+    fn attempt<T>(&self, path: &Path, outcome: io::Result<T>) -> Result<Option<T>> {
+        let (kind, what) = match &outcome {
+            Ok(_) => return Ok(outcome.ok()),
+            Err(error) => (error.kind(), self.from.join(path)),
+        };
+        let attempt = || format!("cannot copy {} to {}", what.display(), self.to.display());
+        match kind {
+            ErrorKind::AlreadyExists | ErrorKind::NotFound | ErrorKind::NotADirectory => Ok(None),
+            ErrorKind::StorageFull => Err(error!("{}: the disk is full", attempt())),
+            _ => outcome.map(Some).or_fail(attempt),
+        }
+    }
+}
+
+/// The files and links at or below `root/path` that [`Copier::copy`] would come to, relative to `root`.
+pub(crate) fn files_below<'a>(
+    root: &'a Path,
+    path: &Path,
+) -> impl Iterator<Item = PathBuf> + use<'a> {
+    let is_repository = |entry: &walkdir::DirEntry| {
+        entry.file_type().is_dir() && disk::occupied(&entry.path().join(".git"))
+    };
+    let walk = walkdir::WalkDir::new(root.join(path)).follow_root_links(false);
+    let entries = walk.into_iter().filter_entry(move |it| !is_repository(it));
+    entries
+        .flatten()
+        .filter(|entry| entry.file_type().is_file() || entry.file_type().is_symlink())
+        .filter_map(move |entry| Some(entry.path().strip_prefix(root).ok()?.to_owned()))
+}
+
+/// Whether `path` is free, or has only a copy that was never finished.
+pub(crate) fn is_missing(path: &Path) -> bool {
+    !disk::occupied(path) || is_unfinished(path)
+}
+
+fn is_unfinished(path: &Path) -> bool {
+    let found = path.symlink_metadata();
+    found.is_ok_and(|file| file.is_file() && file.mode() & 0o7777 == UNFINISHED)
+}
+
+fn create_unfinished(path: &Path) -> io::Result<File> {
+    let mut options = File::options();
+    options.write(true).create_new(true).mode(UNFINISHED);
+    match options.open(path) {
+        Err(error) if error.kind() == ErrorKind::AlreadyExists && is_unfinished(path) => {
+            fs::remove_file(path)?;
+            options.open(path)
+        }
+        other => other,
+    }
+}
+
+fn entries_of(folder: &Path) -> io::Result<Vec<(PathBuf, FileType)>> {
+    let mut entries = Vec::new();
+    for entry in fs::read_dir(folder)? {
+        let entry = entry?;
+        if let Some(kind) = disk::if_present(entry.file_type())? {
+            entries.push((entry.file_name().into(), kind));
+        }
+    }
+    Ok(entries)
+}
+
+fn copy_link(from: &Path, to: &Path) -> io::Result<()> {
+    let original = from.symlink_metadata()?;
+    symlink(fs::read_link(from)?, to)?;
+    set_times(to, &original)
+}
+
+fn set_times(path: &Path, original: &Metadata) -> io::Result<()> {
+    let times = times_of(original);
+    Ok(utimensat(CWD, path, &times, AtFlags::SYMLINK_NOFOLLOW)?)
+}
+
+fn times_of(file: &Metadata) -> Timestamps {
+    Timestamps {
+        last_access: Timespec {
+            tv_sec: file.atime(),
+            tv_nsec: file.atime_nsec() as _,
+        },
+        last_modification: Timespec {
+            tv_sec: file.mtime(),
+            tv_nsec: file.mtime_nsec() as _,
+        },
+    }
+}
+
+#[cfg(target_os = "linux")]
+fn clone_contents(source: &File, copy: &File) -> bool {
+    rustix::fs::ioctl_ficlone(copy, source).is_ok()
+}
+
+#[cfg(not(target_os = "linux"))]
+fn clone_contents(_source: &File, _copy: &File) -> bool {
+    false
+}

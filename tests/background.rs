@@ -1,0 +1,85 @@
+//! `wt.background`.
+
+use serde_json::Value;
+
+use crate::support::*;
+
+/// Ends by itself once the sandbox is gone.
+const WAIT: &str = r#"echo $$ >../pid.tmp; mv ../pid.tmp ../pid; while [ -d "$HOME" ] && [ ! -e ../go ]; do sleep 0.05; done"#;
+
+fn shop_with_job(script: &str) -> (Dir, Dir) {
+    let shop = shop();
+    shop.git_with(["config", "wt.background", script]);
+    let topic = shop.add("-b topic");
+    eventually(|| shop.has("../pid"), || "the job did not start".into());
+    (shop, topic)
+}
+
+fn wait_for_setup(topic: &Dir, state: Value) {
+    eventually(|| topic.row()["setup"] == state, || topic.row().to_string());
+}
+
+fn is_job_alive(shop: &Dir) -> bool {
+    let pid = shop.read("../pid");
+    let state = shop.sh(&format!("ps -o stat= -p {pid}")).stdout;
+    !state.trim().is_empty() && !state.contains('Z')
+}
+
+#[test]
+fn the_add_returns_while_the_job_runs_and_show_points_to_its_log() {
+    let (shop, topic) = shop_with_job(&format!("{WAIT}; echo port $GIT_WT_PORT"));
+    assert_eq!(topic.row()["setup"], "running");
+    shop.wt("list").ok().prints("setting up");
+    shop.wt("prepare 1").ok().says("still running");
+
+    shop.write("../go", "");
+    wait_for_setup(&topic, Value::Null);
+    let shown = shop.wt("show 1").ok().stdout;
+    let (_, log) = shown.split_once("the log is ").unwrap();
+    assert!(
+        shop.read(log.lines().next().unwrap())
+            .ends_with("port 10010\n")
+    );
+}
+
+#[test]
+fn a_job_that_is_killed_or_fails_shows_as_failed_until_one_succeeds() {
+    let (shop, topic) = shop_with_job(&format!("{WAIT}; kill -9 $PPID"));
+    shop.write("../go", "");
+    wait_for_setup(&topic, "failed".into());
+    shop.wt("list").ok().prints("setup failed");
+
+    shop.git("config wt.background true");
+    shop.wt("prepare 1").ok();
+    wait_for_setup(&topic, Value::Null);
+
+    shop.git("config wt.background false");
+    shop.git_with(["config", "--add", "wt.background", "touch later"]);
+    shop.wt("prepare 1").ok();
+    wait_for_setup(&topic, "failed".into());
+    assert!(!topic.has("later"));
+}
+
+#[test]
+fn a_removal_a_sweep_and_an_undo_stop_the_job() {
+    for command in ["remove 1", "remove --merged", "undo"] {
+        let (shop, topic) = shop_with_job(&format!("trap '' TERM; {WAIT}"));
+        if command.contains("merged") {
+            topic.commit("cart", "A cart.\n");
+            shop.git("merge -q --no-ff topic");
+        }
+        assert!(is_job_alive(&shop));
+        shop.wt(command).ok().says("stopped wt.background");
+        assert!(!is_job_alive(&shop) && !topic.has(""));
+    }
+}
+
+#[test]
+fn a_refused_removal_and_a_dry_run_leave_the_job_running() {
+    let (shop, topic) = shop_with_job(WAIT);
+    shop.wt("remove -n 1").ok();
+    topic.write("notes", "unsaved");
+    shop.wt("remove 1").exits(1);
+    assert_eq!(topic.row()["setup"], "running");
+    shop.wt("remove -f 1").ok();
+}
