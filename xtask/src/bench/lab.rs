@@ -163,7 +163,7 @@ pub(super) fn median(mut values: Vec<f64>) -> f64 {
     values.get(values.len() / 2).copied().unwrap_or(f64::NAN)
 }
 
-fn run_silently(command: &mut Command) -> Result {
+pub(super) fn run_silently(command: &mut Command) -> Result {
     let status = command
         .stdout(Stdio::null())
         .stderr(Stdio::null())

@@ -1,5 +1,6 @@
 //! `cargo xtask bench`: the list against worktrunk, git and the floor. See docs/performance.md.
 
+mod add;
 mod conflicts;
 mod fixture;
 mod floor;
@@ -48,6 +49,8 @@ pub(crate) fn run(mut parser: lexopt::Parser) -> Result {
         ("scale", scenarios::scale),
         ("picker", picker::measure),
         ("conflicts", conflicts::run),
+        ("add", add::run),
+        ("reflinks", add::reflinks),
         ("removal", removal::run),
         ("log", log::run),
     ];
