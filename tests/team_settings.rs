@@ -122,8 +122,15 @@ fn it_is_read_however_it_was_saved_and_in_a_bare_clone() {
 fn a_faulty_file_is_named_and_stops_only_what_depends_on_it() {
     let huge = format!("{HOOK}#{}\n", "x".repeat(1 << 20));
     for (contents, cause) in [
-        (format!("{HOOK}\n[wt\nx = y\n"), "syntax error in line 4"),
-        (huge, "over 1 MiB"),
+        (
+            format!("{HOOK}\n[wt\nx = y\n").into_bytes(),
+            "syntax error in line 4",
+        ),
+        (huge.into_bytes(), "over 1 MiB"),
+        (
+            b"[wt]\n# caf\xe9\npostAdd = caf\xe9\n".to_vec(),
+            "line 3 is not saved as UTF-8",
+        ),
     ] {
         let shop = shop_with(contents);
         shop.wt("add -b topic")

@@ -209,7 +209,7 @@ pub(super) const SECTIONS: &[(&str, &[Block])] = &[
             Text(
                 "`.wtconfig`, committed at the top of the base, has settings for everyone, in the syntax of git config. It is \
                  read from the base's commit, never from working files or another branch, so a change counts once it is merged. \
-                 A file with a syntax error, or over 1 MiB, is not used: an add warns of it, and `git wt-land` refuses.",
+                 A file with a syntax error, in a legacy code page or over 1 MiB is not used: an add warns of it, and `git wt-land` refuses.",
             ),
             Text(
                 "It can set the four hooks, `wt.include`, `wt.protect`, `wt.portBase`, `wt.format`, `wt.prFormat`, `wt.staleDays` and \

@@ -22,12 +22,9 @@ impl TeamCommand {
         [self.key.as_bytes(), b": ", &self.script].concat()
     }
 
-    /// The same, for showing. Bytes that are not UTF-8 are spelled out.
+    /// The same, for showing.
     pub(crate) fn describe(&self) -> String {
-        let spell = |chunk: std::str::Utf8Chunk<'_>| {
-            format!("{}{}", chunk.valid(), chunk.invalid().escape_ascii())
-        };
-        self.text().utf8_chunks().map(spell).collect()
+        format!("{}: {}", self.key, self.script)
     }
 }
 

@@ -156,6 +156,15 @@ impl TeamFile {
         if !contents.contains(&b'\n') {
             contents = contents.replace("\r", "\n");
         }
+        // A command in another encoding could not be shown as it would run.
+        let is_garbled = |line: &[u8]| {
+            let is_comment = matches!(line.trim_ascii_start(), [b'#' | b';', ..]);
+            !is_comment && (!line.is_utf8() || line.contains(&0))
+        };
+        if let Some(position) = contents.lines().position(is_garbled) {
+            return Err(error!("line {} is not saved as UTF-8 text", position + 1));
+        }
+
         match File::from_bytes_no_includes(&contents, Metadata::api(), Default::default()) {
             Ok(file) => Ok(Config::from_file(file)),
             Err(_) => Err(match bad_line(repo, contents) {
