@@ -6,7 +6,7 @@ complete -c git-wt-exec -s i -l id -x -a '(command git-wt-path --complete worktr
 complete -c git-wt-exec -s a -l all -d 'Run in every worktree'
 complete -c git-wt-exec -s j -l jobs -x -d 'Run in this many worktrees at once; the default is 1'
 complete -c git-wt-exec -l stream -d 'Start all at once, and print lines as they come'
-complete -c git-wt-exec -s q -l quiet -d 'Print no notes or progress'
+complete -c git-wt-exec -s q -l quiet -d 'Print only results, warnings and errors'
 complete -c git-wt-exec -l color -f -a 'auto always never' -d 'Use colour: auto, always or never'
 complete -c git-wt-exec -s h -l help -d 'Print a summary of the options'
 complete -c git-wt-exec -l version -d 'Print the version'
