@@ -4,7 +4,8 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant, SystemTime};
 
-use rustix::process::{Signal, kill_process_group};
+use rustix::io::Errno;
+use rustix::process::{Signal, kill_process_group, test_kill_process};
 use sysinfo::{Pid, ProcessRefreshKind, ProcessesToUpdate, System, UpdateKind};
 
 use super::disk;
@@ -33,6 +34,16 @@ impl Process {
     pub(crate) fn runs_in(&self, folder: &Path) -> bool {
         let mut places = std::iter::once(&self.folder).chain(&self.executable);
         places.any(|place| place.starts_with(folder))
+    }
+
+    /// Whether it has gone since it was listed.
+    pub(crate) fn has_ended(&self) -> bool {
+        let pid = self
+            .pid
+            .try_into()
+            .ok()
+            .and_then(rustix::process::Pid::from_raw);
+        pid.is_some_and(|pid| test_kill_process(pid) == Err(Errno::SRCH))
     }
 
     /// Only Linux tells these.

@@ -170,13 +170,13 @@ pub(super) fn plan(
 fn programs_in(worktree: &Worktree, processes: &[Process], force: Force) -> Result<Vec<Program>> {
     // The user knows where their own shell is.
     let is_own_shell = |process: &Process| process.is_ancestor && worktree.is_current;
-    // The removal stops `wt.background` itself.
+    // The removal stops `wt.background` itself. A process that has just ended can no longer be told to be part of it.
     let job = worktree.background_processes();
     let is_job = |process: &Process| job.as_ref().is_some_and(|job| job.contains(process));
     let mut programs: Vec<_> = processes
         .iter()
         .filter(|process| process.runs_in(&worktree.path) && !is_own_shell(process))
-        .filter(|process| !is_job(process))
+        .filter(|process| !is_job(process) && !process.has_ended())
         .map(|process| Program {
             pid: process.pid,
             name: process.name.clone(),
