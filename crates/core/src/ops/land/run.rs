@@ -78,6 +78,14 @@ fn carry_out(worktree: &Worktree, options: &LandOptions) -> Result<Landed> {
             let removed = remove(&transaction, worktree, tip);
             landed.is_removed = removed.map_err(|error| repo.context.warn(error)).is_ok();
         }
+        if let (LandMethod::Squash(_), Some(branch)) = (&options.method, &worktree.branch)
+            && !landed.is_removed
+        {
+            // If the branch is worked on again, its next rebase has to know which commits the squash stands for.
+            transaction
+                .configure_branch(branch, &[(FORK, tip.to_string().into())])
+                .unwrap_or_else(|error| repo.context.warn(error));
+        }
         return Ok(landed);
     }
     Err(error!("the target keeps moving"))
@@ -165,13 +173,6 @@ fn attempt(
         count(commits, "commit"),
         target.branch
     ))?;
-    if matches!(options.method, LandMethod::Squash(_)) {
-        // If the branch is kept and worked on, its next rebase has to know which commits the squash stands for.
-        let settings = [(FORK, tip.to_string().into())];
-        transaction
-            .configure_branch(&branch, &settings)
-            .unwrap_or_else(|error| worktree.repo.context.warn(error));
-    }
     if let Some(holder) = &target.worktree {
         holder.after_merge(target.tip);
     }
