@@ -9,6 +9,32 @@ fn commands() -> Vec<String> {
         .collect()
 }
 
+/// The first line of each item in a section of a committed page, as a user would type it.
+pub(crate) fn items_of(page: &str, heading: &str) -> Vec<String> {
+    let path = format!("{}/man/{page}", env!("CARGO_MANIFEST_DIR"));
+    let page = std::fs::read_to_string(path).unwrap();
+    let mut sections = page.split(".SH ");
+    let section = sections.find(|section| section.trim_start_matches('"').starts_with(heading));
+    let items = section.unwrap().split(".TP\n").skip(1);
+    items
+        .map(|item| item.lines().next().unwrap())
+        .map(|line| line.replace("\\fB", "").replace("\\fR", ""))
+        .map(|line| line.replace("\\-", "-").replace("\\*(Aq", "'"))
+        .collect()
+}
+
+#[test]
+fn the_recipes_run_one_after_another() {
+    let forge = Forge::github();
+    forge.open(123, Some("ada"), "cart");
+    forge.shop.write("sketch", "an idea\n");
+    for recipe in items_of("git-wt.7", "RECIPES") {
+        forge.shop.sh(&recipe).ok();
+    }
+    assert_eq!(forge.shop.ids(), [0, 1, 2, 3, 4]);
+    assert_eq!(forge.shop.read("../shop-idea/sketch"), "an idea\n");
+}
+
 #[test]
 fn setup_lists_what_it_writes_and_edits_no_startup_file() {
     let shop = shop();
@@ -101,24 +127,7 @@ fn the_readmes_tour_and_every_example_in_the_pages_run() {
 
     let mut count = 0;
     for command in commands() {
-        let page = std::fs::read_to_string(project.join(format!("man/git-{command}.1"))).unwrap();
-        let section = page
-            .split(".SH EXAMPLES")
-            .nth(1)
-            .unwrap()
-            .split(".SH ")
-            .next()
-            .unwrap();
-        let escapes = [("\\fB", ""), ("\\fR", ""), ("\\-", "-"), ("\\*(Aq", "'")];
-        let examples = section
-            .split(".TP\n")
-            .skip(1)
-            .map(|item| item.lines().next().unwrap().to_owned());
-        let examples = examples.map(|line| {
-            escapes
-                .iter()
-                .fold(line, |line, (from, to)| line.replace(from, to))
-        });
+        let examples = items_of(&format!("git-{command}.1"), "EXAMPLES").into_iter();
         let forge = start();
         forge.shop.add("-b first");
         if command == "wt-land" {

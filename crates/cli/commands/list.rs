@@ -109,7 +109,7 @@ pub(crate) const SPEC: Spec = Spec {
             "In `~/.bashrc`, put the worktree in the prompt.",
         ),
         (
-            "wt_prompt() { psvar[9]=$(git wt-list --current --format '[{id}:{branch} {changes}] ' 2>/dev/null) }",
+            "wt_prompt() { psvar[9]=$(git wt-list --current --format '[{id}:{branch} {changes}] ' 2>/dev/null); }",
             "The same in `~/.zshrc`, followed by `precmd_functions+=(wt_prompt)` and `PROMPT='%9v'$PROMPT`.",
         ),
         (

@@ -21,6 +21,47 @@ pub(super) const SECTIONS: &[(&str, &[Block])] = &[
         ],
     ),
     (
+        "RECIPES",
+        &[
+            Item(
+                "git wt-add --carry -b idea",
+                "You began in the wrong place: move your uncommitted work to a new branch and worktree.",
+            ),
+            Item(
+                "git wt-add -b idea-tests idea",
+                "Stack a branch on `idea`. The list draws it under its parent.",
+            ),
+            Item(
+                "git wt-sync --all --rebase",
+                "After the base has moved, or you have amended a parent, rebase every stack.",
+            ),
+            Item(
+                "git wt-sync idea-tests --onto main",
+                "Take a branch off its stack, leaving the parent's commits behind.",
+            ),
+            Item(
+                "git wt-undo",
+                "Take that back. `git wt-undo --list` shows what else can be undone.",
+            ),
+            Item(
+                "git wt-switch -c agent-1 -- git status",
+                "Run a program, such as a coding agent, in a worktree that is created unless it exists.",
+            ),
+            Item(
+                "git wt-list --conflicts",
+                "See which worktrees are about to collide, before anything is committed.",
+            ),
+            Item(
+                "git wt-pr 123 && git wt-show pr:123 --diff",
+                "Review a pull request. Run it again to get the author's new commits.",
+            ),
+            Item(
+                "git wt-remove --fetch --merged --gone -n",
+                "See what has landed or lost its upstream. Without `-n`, remove it.",
+            ),
+        ],
+    ),
+    (
         "IDS",
         &[
             Text(
@@ -280,8 +321,8 @@ pub(super) const SECTIONS: &[(&str, &[Block])] = &[
                  refused, the request is sent again without it, with a warning.",
             ),
             Text(
-                "A token is never stored, never follows a redirect, and goes over plain HTTP only to this machine. No request \
-                 changes anything on the forge.",
+                "A token is never stored, never follows a redirect, and goes over plain HTTP only to this machine. Only \
+                 `git wt-pr --create` changes anything on the forge.",
             ),
         ],
     ),
@@ -332,7 +373,8 @@ pub(super) const SECTIONS: &[(&str, &[Block])] = &[
             Item(
                 "git wt-list",
                 "`worktrees`, a list of rows. With `--removed`, each also has `removed_at`, `restorable`, and `size`, the \
-                 bytes that its restore point takes or null.",
+                 bytes that its restore point takes or null. With `--conflicts`, only `conflicts` (`ids`, `paths`, and `repo` \
+                 with `--global`).",
             ),
             Item(
                 "git wt-add, git wt-switch, git wt-pr NUMBER",
@@ -349,7 +391,8 @@ pub(super) const SECTIONS: &[(&str, &[Block])] = &[
             ),
             Item(
                 "git wt-pr",
-                "`pull_requests`: the keys of a row's `pr`, and `branch`, `fork` and the worktree's `id`.",
+                "`pull_requests`: the keys of a row's `pr`, and `branch`, `fork` and the worktree's `id`. With `--create`, each \
+                 has `branch`, `base`, `url`, `created`, and `pr` as in a row.",
             ),
             Item(
                 "git wt-remove",
@@ -369,8 +412,9 @@ pub(super) const SECTIONS: &[(&str, &[Block])] = &[
             Item(
                 "git wt-show",
                 "`worktree`, a row; `base` (`name`, `fork`); `parent`; `tag` (`name`, `commits_since`); `commits` \
-                             (`hash`, `subject`, `author`, `time`); `files` (`path`, `old_path`, and `added` and `deleted`, which \
-                             are null for a binary file); `uncommitted` (`path`, `status`); `overlaps` (`id`, `branch`, `paths`). \
+                             (`hash`, `subject`, `body`, `author`, `time`); `files` (`path`, `old_path`, and `added` and `deleted`, which \
+                             are null for a binary file); `uncommitted` (`path`, `status`); `conflicts`, the paths that conflict \
+                             with the base; `overlaps` (`id`, `branch`, `paths`, and `conflicts` among those). \
                              With `--files`, only `files`. With `--diff`, only `diff`, `left_out` and `truncated`.",
             ),
             Item(
@@ -431,7 +475,12 @@ pub(super) const SECTIONS: &[(&str, &[Block])] = &[
             Item("upstream", "`name`, `ahead`, `behind`, `gone`."),
             Item(
                 "base",
-                "`name`, `ahead`, `behind`, and `merged`: `ancestor`, `rebase`, `squash` or `pr`.",
+                "`name`, `ahead`, `behind`, `merged` (`ancestor`, `rebase`, `squash` or `pr`), and `conflicts`, which is \
+                 null if a merge cannot be foreseen.",
+            ),
+            Item(
+                "parent",
+                "`name`, the `id` of its worktree, `ahead`, `behind`. Null unless the branch is stacked.",
             ),
             Item("mood", "`error`, `active`, `stable` or `stale`."),
             Item(
