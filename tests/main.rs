@@ -46,6 +46,7 @@ mod remove_sweeps;
 mod restore;
 mod restore_format_1;
 mod scan;
+mod screens;
 mod shells;
 mod show;
 mod slots;
