@@ -130,15 +130,21 @@ fn the_readmes_tour_and_every_example_in_the_pages_run() {
         let examples = items_of(&format!("git-{command}.1"), "EXAMPLES").into_iter();
         let forge = start();
         forge.shop.add("-b first");
-        if command == "wt-land" {
-            forge.shop.at("../shop-first").commit("first", "");
+        let first = forge.shop.at("../shop-first");
+        if command == "wt-land" || command == "wt-pr" {
+            first.commit("first", "");
         }
+        let here = if command == "wt-pr" {
+            &first
+        } else {
+            &forge.shop
+        };
         if command == "wt-add" {
             forge.shop.wt("remove 1").ok();
         }
         // The one for fish is run by the test of that shell.
         for example in examples.filter(|example| !example.contains("fish")) {
-            Ran::of(forge.shop.command("bash").args(["-ec", &example])).ok();
+            Ran::of(here.command("bash").args(["-ec", &example])).ok();
             count += 1;
         }
     }

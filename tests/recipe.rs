@@ -5,6 +5,7 @@ use std::net::{TcpListener, TcpStream};
 
 use rustix::process::{Pid, Signal, kill_process};
 
+use crate::manual::items_of;
 use crate::support::*;
 
 const PACKAGE: &str = r#"{
@@ -19,21 +20,6 @@ const server = require("http").createServer((_, response) => response.end(greeti
 server.listen(process.env.PORT, "127.0.0.1", () => console.log("listening"));
 setInterval(() => require("fs").existsSync(__filename) || process.exit(), 200);
 "#;
-
-fn recipe() -> Vec<String> {
-    let page = std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/man/git-wt.7"));
-    let page = page.unwrap();
-    let (_, rest) = page.split_once("A DEV SERVER IN EACH WORKTREE").unwrap();
-    let items = rest.split(".SH ").next().unwrap().split(".TP\n").skip(1);
-    let escapes = [("\\fB", ""), ("\\fR", ""), ("\\-", "-"), ("\\*(Aq", "'")];
-    let command = |item: &str| {
-        let line = item.lines().next().unwrap().to_owned();
-        escapes
-            .iter()
-            .fold(line, |line, (from, to)| line.replace(from, to))
-    };
-    items.map(command).collect()
-}
 
 /// Below the ports that the system hands out, so that no other test takes one meanwhile.
 fn free_port_base() -> u16 {
@@ -64,8 +50,12 @@ fn three_worktrees_each_answer_on_their_own_port() {
     );
     project.commit("greeting/index.js", r#"module.exports = "Hello from ";"#);
 
-    let [configure, commit, clone, approve, add, serve] = &recipe()[..] else {
-        panic!("the recipe has changed: {:?}", recipe());
+    let [configure, commit, clone, approve, add, serve] = &items_of("git-wt.7", "A DEV SERVER")[..]
+    else {
+        panic!(
+            "the recipe has changed: {:?}",
+            items_of("git-wt.7", "A DEV SERVER")
+        );
     };
     project.sh(&format!("{configure} && {commit}")).ok();
     root.with_env("URL", project.str())

@@ -1,7 +1,5 @@
 //! What each command shows a person, so that a change of wording or layout is seen in review.
 
-use insta::assert_snapshot;
-
 use crate::support::*;
 use crate::sync::behind_the_base;
 
@@ -28,7 +26,7 @@ fn busy_shop() -> Dir {
 
 #[test]
 fn list() {
-    assert_snapshot!(transcript(
+    let screens = transcript(
         &busy_shop(),
         &[
             "git wt-list",
@@ -37,13 +35,14 @@ fn list() {
             "git wt-list --removed",
             "git wt-list --format '{nothing}'",
             "git wt-list --nothing",
-        ]
-    ));
+        ],
+    );
+    insta::assert_snapshot!(screens);
 }
 
 #[test]
 fn show_path_and_exec() {
-    assert_snapshot!(transcript(
+    let screens = transcript(
         &busy_shop(),
         &[
             "git wt-show topic",
@@ -54,13 +53,14 @@ fn show_path_and_exec() {
             "git wt-exec 1 2 -- git status --short --branch",
             "git wt-exec 1 -- false",
             "git wt-exec 1 -- 'npm test'",
-        ]
-    ));
+        ],
+    );
+    insta::assert_snapshot!(screens);
 }
 
 #[test]
 fn add_switch_and_move() {
-    assert_snapshot!(transcript(
+    let screens = transcript(
         &shop_with_colleague().0,
         &[
             "git wt-add -b login",
@@ -74,15 +74,16 @@ fn add_switch_and_move() {
             "git wt-move -n 1 sign-in",
             "git wt-move 1 sign-in",
             "git wt-move 1 logout",
-        ]
-    ));
+        ],
+    );
+    insta::assert_snapshot!(screens);
 }
 
 #[test]
 fn pr() {
     let forge = Forge::github();
     forge.open(123, Some("ada"), "cart");
-    assert_snapshot!(transcript(
+    let screens = transcript(
         &forge.shop,
         &[
             "git wt-pr",
@@ -90,13 +91,14 @@ fn pr() {
             "git wt-list",
             "git wt-path 123",
             "git wt-pr --create",
-        ]
-    ));
+        ],
+    );
+    insta::assert_snapshot!(screens);
 }
 
 #[test]
 fn sync_and_undo() {
-    assert_snapshot!(transcript(
+    let screens = transcript(
         &busy_shop(),
         &[
             "git wt-sync --all",
@@ -106,26 +108,28 @@ fn sync_and_undo() {
             "git wt-undo --list",
             "git wt-undo -n",
             "git wt-undo --push",
-        ]
-    ));
+        ],
+    );
+    insta::assert_snapshot!(screens);
 }
 
 #[test]
 fn land() {
-    assert_snapshot!(transcript(
+    let screens = transcript(
         &busy_shop(),
         &[
             "git wt-land",
             "git wt-land topic",
             "git wt-land -n rival",
             "git wt-land rival",
-        ]
-    ));
+        ],
+    );
+    insta::assert_snapshot!(screens);
 }
 
 #[test]
 fn remove_and_restore() {
-    assert_snapshot!(transcript(
+    let screens = transcript(
         &busy_shop(),
         &[
             "git wt-remove",
@@ -135,21 +139,23 @@ fn remove_and_restore() {
             "git wt-remove --force topic",
             "git wt-path 1",
             "git wt-add --restore 1",
-        ]
-    ));
+        ],
+    );
+    insta::assert_snapshot!(screens);
 }
 
 #[test]
 fn doctor() {
     let shop = shop();
     shop.add("-b topic").move_to("shop-moved");
-    assert_snapshot!(transcript(
+    let screens = transcript(
         &shop,
         &[
             "git wt-list",
             "git wt-doctor",
             "git wt-doctor --fix",
             "git wt-doctor",
-        ]
-    ));
+        ],
+    );
+    insta::assert_snapshot!(screens);
 }
