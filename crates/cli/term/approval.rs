@@ -4,13 +4,12 @@ use std::io::{IsTerminal, stderr, stdin};
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use crate::term::text::escape;
-use crate::term::ui::Ui;
 
 /// A command may come to several hooks and worktrees, and one no is enough.
 static HAS_DECLINED: AtomicBool = AtomicBool::new(false);
 
 /// Without a terminal, the answer is no.
-pub(super) fn ask(ui: &Ui, commands: &[String]) -> bool {
+pub(super) fn ask(commands: &[String], say: impl FnOnce(String)) -> bool {
     if !stdin().is_terminal() || !stderr().is_terminal() || HAS_DECLINED.load(Ordering::Relaxed) {
         return false;
     }
@@ -18,7 +17,7 @@ pub(super) fn ask(ui: &Ui, commands: &[String]) -> bool {
     for command in commands {
         question += &format!("  {}\n", escape(command));
     }
-    ui.say(question + "Allow them, now and from now on? [y/N] ");
+    say(question + "Allow them, now and from now on? [y/N] ");
 
     let mut answer = String::new();
     let is_yes = stdin().read_line(&mut answer).is_ok()

@@ -80,7 +80,8 @@ impl Ui {
             _ => drop(ui.clear_progress()),
         };
         let ui = self.clone();
-        let approver = move |commands: &[String]| super::approval::ask(&ui, commands);
+        let approver =
+            move |commands: &[String]| super::approval::ask(commands, |text| ui.say(text));
         let create = || Ok(Context::new(listener)?.with_approver(approver));
         Ok(self.0.context.get_or_init(create).clone()?)
     }

@@ -29,6 +29,7 @@ mod repository;
 mod settings;
 mod start;
 mod team;
+mod team_settings;
 mod trust;
 mod upstream;
 

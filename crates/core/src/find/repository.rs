@@ -9,7 +9,7 @@ use super::discovery::{self, ask_git, has_another_owner};
 use super::git_dir::{common_dir_of, leads_to};
 use super::layout::Layout;
 use super::refs::Refs;
-use super::team::TeamSettings;
+use super::team_settings::TeamSettings;
 use super::{Config, Objects, Settings};
 use crate::Context;
 use crate::error::{Error, OrFail, Result};
