@@ -33,11 +33,18 @@ pub(crate) struct Ui(Arc<State>);
 
 struct State {
     is_quiet: bool,
-    /// `always` or `never` as `Some`; found on first use, since it may take reading git's config.
-    forced_color: OnceLock<Option<bool>>,
+    /// Found on first use, since it may take reading git's config.
+    color: OnceLock<ColorWhen>,
     /// Made once, since a command may leave the folder that it was started in.
     context: OnceLock<git_wt_core::Result<Context>>,
     progress: Mutex<Progress>,
+}
+
+#[derive(Clone, Copy)]
+enum ColorWhen {
+    Auto,
+    Always,
+    Never,
 }
 
 #[derive(Default)]
@@ -49,14 +56,16 @@ struct Progress {
 
 impl Ui {
     pub(crate) fn new(args: Option<&Args>) -> Self {
-        let forced_color = OnceLock::new();
-        if let Some(when) = args.and_then(|args| args.choice(&COLOR)) {
-            forced_color.get_or_init(|| (when != "auto").then_some(when == "always"));
-        }
+        let color = match args.and_then(|args| args.choice(&COLOR)) {
+            Some("auto") => ColorWhen::Auto.into(),
+            Some("always") => ColorWhen::Always.into(),
+            Some(_) => ColorWhen::Never.into(),
+            None => OnceLock::new(),
+        };
         let is_quiet = args.is_some_and(|args| args.has(&QUIET));
         Self(Arc::new(State {
             is_quiet,
-            forced_color,
+            color,
             context: OnceLock::new(),
             progress: Mutex::default(),
         }))
@@ -65,7 +74,7 @@ impl Ui {
     /// For text that is not printed as it is.
     pub(crate) fn without_color() -> Self {
         let ui = Self::new(None);
-        ui.0.forced_color.get_or_init(|| Some(false));
+        ui.0.color.get_or_init(|| ColorWhen::Never);
         ui
     }
 
@@ -96,11 +105,11 @@ impl Ui {
     }
 
     pub(crate) fn has_color(&self) -> bool {
-        self.colors(self.is_terminal())
+        self.colors(&stdout())
     }
 
     pub(crate) fn has_color_on_stderr(&self) -> bool {
-        self.colors(stderr().is_terminal())
+        self.colors(&stderr())
     }
 
     pub(crate) fn print(&self, result: impl AsRef<[u8]>) -> Outcome {
@@ -174,39 +183,45 @@ impl Ui {
         self.say(text);
     }
 
-    fn colors(&self, is_terminal: bool) -> bool {
-        let forced = self.0.forced_color.get_or_init(|| {
-            if std::env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty()) {
-                return Some(false);
-            }
-            let config = Config::load(&self.context().ok()?).ok()?;
-            match config.string("color.ui")?.to_ascii_lowercase().as_str() {
-                "always" => Some(true),
-                "never" | "false" | "no" | "off" | "0" => Some(false),
-                _ => None,
-            }
-        });
-        forced.unwrap_or(is_terminal && !is_dumb())
+    fn colors(&self, stream: &impl IsTerminal) -> bool {
+        let configured = || self.configured_color().unwrap_or(ColorWhen::Auto);
+        match self.0.color.get_or_init(configured) {
+            ColorWhen::Auto => stream.is_terminal() && !is_dumb(),
+            ColorWhen::Always => true,
+            ColorWhen::Never => false,
+        }
+    }
+
+    fn configured_color(&self) -> Option<ColorWhen> {
+        if std::env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty()) {
+            return Some(ColorWhen::Never);
+        }
+        let config = Config::load(&self.context().ok()?).ok()?;
+        match config.string("color.ui")?.to_ascii_lowercase().as_str() {
+            "always" => Some(ColorWhen::Always),
+            "never" | "false" | "no" | "off" | "0" => Some(ColorWhen::Never),
+            _ => None,
+        }
     }
 
     /// The line is written once and never redrawn, so that a password prompt of git's stays readable.
     fn show_progress_later(&self, step: String) {
         let generation = self.clear_progress().generation;
-        let Some((columns, _)) = terminal_size(stderr()).filter(|_| !self.0.is_quiet && !is_dumb())
-        else {
+        if self.0.is_quiet || is_dumb() {
+            return;
+        }
+        let Some((columns, _)) = terminal_size(stderr()) else {
             return;
         };
+
         let ui = self.clone();
         std::thread::spawn(move || {
             std::thread::sleep(PROGRESS_AFTER);
             let mut progress = ui.progress();
             if progress.generation == generation {
                 progress.is_shown = true;
-                let _ = write!(
-                    stderr(),
-                    "{}",
-                    cut_end(&format!("{}… ", escape(&step)), columns - 1)
-                );
+                let line = cut_end(&format!("{}… ", escape(&step)), columns - 1);
+                let _ = stderr().write_all(line.as_bytes());
             }
         });
     }
@@ -255,21 +270,16 @@ pub(crate) fn is_dumb() -> bool {
 
 pub(crate) fn terminal_size(stream: impl AsFd) -> Option<(usize, usize)> {
     let size = rustix::termios::tcgetwinsize(stream).ok()?;
-    let variable = |name: &str| {
-        std::env::var(name)
-            .ok()?
-            .parse()
-            .ok()
-            .filter(|number| *number > 0)
-    };
-    let or_default = |measured: u16, name, default| {
-        Some(usize::from(measured))
-            .filter(|n| *n > 0)
-            .or_else(|| variable(name))
-            .unwrap_or(default)
-    };
-    Some((
-        or_default(size.ws_col, "COLUMNS", 80),
-        or_default(size.ws_row, "LINES", 24),
-    ))
+    let columns = dimension(size.ws_col, "COLUMNS").unwrap_or(80);
+    let lines = dimension(size.ws_row, "LINES").unwrap_or(24);
+    Some((columns, lines))
+}
+
+/// A terminal that does not know its size says 0.
+fn dimension(measured: u16, variable: &str) -> Option<usize> {
+    if measured > 0 {
+        return Some(measured.into());
+    }
+    let number = std::env::var(variable).ok()?.parse().ok()?;
+    (number > 0).then_some(number)
 }

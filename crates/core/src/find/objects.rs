@@ -7,7 +7,7 @@ use gix::objs::{CommitRefIter, Find, Kind, TreeRefIter};
 use crate::Oid;
 use crate::error::{OrFail, Result, error};
 
-/// What a tree holds under one name.
+/// What a tree has under one name.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct TreeItem {
     pub(crate) kind: EntryKind,
@@ -32,6 +32,16 @@ pub(crate) struct Tree {
 }
 
 impl Tree {
+    fn get(&self, wanted: &[u8]) -> Result<Option<TreeItem>> {
+        for entry in self.entries() {
+            let (name, item) = entry?;
+            if name == wanted {
+                return Ok(Some(item));
+            }
+        }
+        Ok(None)
+    }
+
     /// The entries in git's order, in which a folder sorts as if its name ended in a slash.
     pub(crate) fn entries(&self) -> Entries<'_> {
         Entries {
@@ -51,17 +61,7 @@ impl Entries<'_> {
     /// Steps both past the entries that they start with alike. This is most of what a long walk does, so it compares
     /// bytes and decodes nothing.
     pub(crate) fn skip_common(&mut self, other: &mut Self) {
-        let (ours, theirs) = (
-            self.rest.as_chunks::<16>().0,
-            other.rest.as_chunks::<16>().0,
-        );
-        let roughly = 16 * ours.iter().zip(theirs).take_while(|(a, b)| a == b).count();
-        let alike = roughly
-            + self.rest[roughly..]
-                .iter()
-                .zip(&other.rest[roughly..])
-                .take_while(|(a, b)| a == b)
-                .count();
+        let alike = common_prefix_length(self.rest, other.rest);
         let mut skipped = 0;
         while let Some(name_end) = self.rest[skipped..alike].find_byte(0) {
             let next = skipped + name_end + 1 + self.hash_kind.len_in_bytes();
@@ -74,6 +74,20 @@ impl Entries<'_> {
     }
 }
 
+/// Compares whole chunks first, which is much faster than byte by byte.
+fn common_prefix_length(a: &[u8], b: &[u8]) -> usize {
+    const CHUNK: usize = 16;
+    let chunks = a
+        .as_chunks::<CHUNK>()
+        .0
+        .iter()
+        .zip(b.as_chunks::<CHUNK>().0);
+    let roughly = CHUNK * chunks.take_while(|(a, b)| a == b).count();
+
+    let bytes = a[roughly..].iter().zip(&b[roughly..]);
+    roughly + bytes.take_while(|(a, b)| a == b).count()
+}
+
 impl<'a> Iterator for Entries<'a> {
     type Item = Result<(&'a [u8], TreeItem)>;
 
@@ -82,13 +96,8 @@ impl<'a> Iterator for Entries<'a> {
         let entry = decoder.next()?.or_fail(|| "a tree is damaged".into());
         self.rest = decoder.remaining_bytes();
         Some(entry.map(|entry| {
-            (
-                entry.filename.as_bytes(),
-                TreeItem {
-                    kind: entry.mode.kind(),
-                    oid: Oid(entry.oid.into()),
-                },
-            )
+            let (kind, oid) = (entry.mode.kind(), Oid(entry.oid.into()));
+            (entry.filename.as_bytes(), TreeItem { kind, oid })
         }))
     }
 }
@@ -179,7 +188,7 @@ impl Objects {
             .map(<[u8]>::to_vec)
     }
 
-    /// What `tree` holds at `path`.
+    /// What `tree` has at `path`.
     pub(crate) fn lookup(&self, tree: Oid, path: &[u8]) -> Result<Option<TreeItem>> {
         let mut item = Some(TreeItem {
             kind: EntryKind::Tree,
@@ -189,23 +198,14 @@ impl Objects {
             let Some(folder) = item.filter(TreeItem::is_tree) else {
                 return Ok(None);
             };
-            let tree = self.tree(Some(folder.oid))?;
-            item = tree
-                .entries()
-                .find(|entry| !entry.as_ref().is_ok_and(|entry| entry.0 != part))
-                .transpose()?
-                .map(|entry| entry.1);
+            item = self.tree(Some(folder.oid))?.get(part)?;
         }
         Ok(item)
     }
 
     fn read<'a>(&self, oid: Oid, kind: Kind, buffer: &'a mut Vec<u8>) -> Result<&'a [u8]> {
-        match self
-            .0
-            .objects
-            .try_find(&oid.0, buffer)
-            .or_fail(|| format!("cannot read {kind} {oid}"))?
-        {
+        let found = self.0.objects.try_find(&oid.0, buffer);
+        match found.or_fail(|| format!("cannot read {kind} {oid}"))? {
             Some(object) if object.kind == kind => Ok(object.data),
             Some(object) => Err(error!("{oid} is a {}, not a {kind}", object.kind)),
             None => Err(error!("{kind} {oid} is not in the repository")),
