@@ -28,6 +28,8 @@ mod manual;
 mod merged;
 mod mistakes;
 mod model;
+#[cfg(target_os = "linux")]
+mod monitor;
 mod move_worktree;
 mod picker;
 mod pr;

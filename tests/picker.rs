@@ -196,7 +196,7 @@ fn it_follows_resizing_and_no_color() {
     assert!(has_color(&open(&shop, "")));
 
     let mut picker = open(&shop.with_env("NO_COLOR", "1"), "");
-    picker.wait_for(&["idle"]);
+    picker.wait_for(&["idle", "?1"]);
     assert!(!has_color(&picker));
     picker.resize(40, 8);
     let screen = picker.wait_until(|text| text.contains("4/4") && text.contains("^x remove"));

@@ -63,10 +63,10 @@ fn format_prints_a_line_a_row() {
     topic.git_with(["commit", "--allow-empty", "-qm", "Ring \x07 {path}"]);
     topic.write("README", "edited");
 
-    let text = "{id}|{branch}|{mood}|{changes}|{base}|{remote}|{pr}|{subject}|{{id}}";
+    let text = "{id}|{branch}|{mood}|{changes}|{base}|{remote}|{pr}|{port}|{subject}|{{id}}";
     assert_eq!(
         format(&shop, "--color=always", text).ok().stdout,
-        "0|main|stable|||=||Change README|{id}\n1|{id}|active|~1|↑1|||Ring \\u{7} {path}|{id}\n"
+        "0|main|stable|||=||10000|Change README|{id}\n1|{id}|active|~1|↑1|||10010|Ring \\u{7} {path}|{id}\n"
     );
     assert_eq!(
         format(&shop, "--mood active", "{path}").ok().line(),

@@ -79,16 +79,20 @@ fn clear(dir: &Dir, path: &str) {
     fs::create_dir_all(dir.path.join(path).parent().unwrap()).unwrap();
 }
 
+const LAYOUTS: u64 = 8;
+const WITH_SUBMODULE: u64 = 6;
+const WITH_SPARSE_INDEX: u64 = 7;
+
 /// The git directory that all worktrees share, and the worktree to work in.
 fn layout(number: u64) -> (Dir, Dir) {
     let root = sandbox();
-    let options = match number % 6 {
+    let options = match number % LAYOUTS {
         1 => "--object-format=sha256",
         2 => "--separate-git-dir=elsewhere",
         _ => "",
     };
     let shop = root.init("shop", options);
-    let dir = match number % 6 {
+    let dir = match number % LAYOUTS {
         0 | 2 => shop,
         3 => {
             root.git("clone -q --bare shop bare.git");
@@ -264,32 +268,201 @@ fn damage_facts(rng: &mut Rng, git_dir: &Dir) {
     }
 }
 
-#[test]
-fn counts_equal_git_status_after_every_random_step() {
-    let seeds = std::env::var("GIT_WT_TEST_SEEDS").map_or(6, |seeds| seeds.parse().unwrap());
-    for seed in 0..seeds {
-        let mut rng = Rng::with_seed(seed);
+fn seeds(by_default: u64) -> std::ops::Range<u64> {
+    0..std::env::var("GIT_WT_TEST_SEEDS").map_or(by_default, |seeds| seeds.parse().unwrap())
+}
+
+/// Takes random steps in the layout of this number, and lists straight after them.
+struct RandomRun {
+    seed: u64,
+    rng: Rng,
+    git_dir: Dir,
+    dir: Dir,
+    steps: Vec<String>,
+}
+
+impl RandomRun {
+    fn new(seed: u64) -> Self {
         let (git_dir, dir) = layout(seed);
         FOLDERS
             .iter()
             .for_each(|folder| dir.write(format!("{folder}z.txt"), "1\n"));
         dir.git("add -A --sparse");
         dir.git("commit -qm Files");
-        let mut steps = Vec::new();
+        match seed % LAYOUTS {
+            WITH_SUBMODULE => add_submodule(&dir),
+            WITH_SPARSE_INDEX => drop(dir.git("sparse-checkout set --sparse-index a/b build")),
+            _ => {}
+        }
+        Self {
+            seed,
+            rng: Rng::with_seed(seed),
+            git_dir,
+            dir,
+            steps: Vec::new(),
+        }
+    }
+
+    fn step_and_compare(&mut self) {
+        let Self {
+            seed,
+            rng,
+            git_dir,
+            dir,
+            steps,
+        } = self;
+        for _ in 0..rng.usize(1..4) {
+            steps.push(match *seed % LAYOUTS {
+                WITH_SUBMODULE if rng.bool() => random_submodule_step(rng, dir),
+                WITH_SPARSE_INDEX if rng.bool() => random_sparse_step(rng, dir),
+                _ => random_step(rng, git_dir, dir),
+            });
+        }
+        assert_eq!(
+            dir.row()["changes"],
+            dir.changes_by_git(),
+            "seed {seed}: {steps:#?}\n{}",
+            dir.status("--ignored")
+        );
+    }
+}
+
+fn add_submodule(dir: &Dir) {
+    let library = dir.root().init("library", "");
+    library.commit("src/file", "1\n");
+    dir.git_with(["submodule", "add", "-q", library.str(), "lib"]);
+    dir.git("commit -qm Library");
+}
+
+/// Any one change makes a submodule modified, so most steps start from a clean one.
+fn random_submodule_step(rng: &mut Rng, dir: &Dir) -> String {
+    const CLEAN: &str = "git config --unset submodule.lib.ignore; git config --unset diff.ignoreSubmodules; \
+        git config -f .gitmodules --unset submodule.lib.ignore; git submodule update -q -f --init; git -C lib clean -qfdx";
+    const CHANGES: [&str; 12] = [
+        "",
+        "echo 2 >lib/src/file",
+        "touch lib/src/file",
+        "touch lib/src/new",
+        "touch lib/y.log",
+        "mkdir lib/hollow",
+        "git -C lib rm -q README",
+        "git -C lib commit -q --allow-empty -m Moved",
+        "git -C lib commit -q --allow-empty -m Moved && git add lib",
+        "git -C lib checkout -q origin/main~",
+        "git submodule deinit -q -f lib",
+        "rm -r lib",
+    ];
+    const SETTINGS: [&str; 6] = [
+        "git config submodule.lib.ignore dirty",
+        "git config -f .gitmodules submodule.lib.ignore untracked",
+        "git config diff.ignoreSubmodules untracked",
+        "git -C lib config status.showUntrackedFiles no",
+        "git -C lib config status.showUntrackedFiles normal",
+        "echo '*.log' >>$(git -C lib rev-parse --absolute-git-dir)/info/exclude",
+    ];
+    let clean = if rng.u32(0..4) > 0 { CLEAN } else { "" };
+    let setting = if rng.u32(0..4) == 0 {
+        pick(rng, &SETTINGS)
+    } else {
+        ""
+    };
+    let script = format!("{clean}\n{}\n{setting}", pick(rng, &CHANGES));
+    dir.sh(&script);
+    script
+}
+
+fn random_sparse_step(rng: &mut Rng, dir: &Dir) -> String {
+    const STEPS: [&str; 7] = [
+        "git sparse-checkout set --sparse-index a/b build",
+        "git sparse-checkout set --sparse-index d",
+        "rm -rf d a.b; git sparse-checkout reapply",
+        "git add -A --sparse; git commit -qm Step; git sparse-checkout reapply",
+        "git reset -q --soft HEAD~",
+        "git reset -q --hard; git clean -qfdx",
+        "rm -rf d; touch d",
+    ];
+    let script = pick(rng, &STEPS);
+    dir.sh(script);
+    script.into()
+}
+
+#[test]
+fn counts_equal_git_status_after_every_random_step() {
+    for seed in seeds(LAYOUTS) {
+        let mut run = RandomRun::new(seed);
         for _ in 0..60 {
             // Mostly with all facts remembered; otherwise with the last step too recent to be.
-            if rng.u32(0..3) > 0 {
+            if run.rng.u32(0..3) > 0 {
                 let_timestamps_settle();
             }
-            dir.rows();
-            steps.extend((0..rng.usize(1..4)).map(|_| random_step(&mut rng, &git_dir, &dir)));
-            assert_eq!(
-                dir.row()["changes"],
-                dir.changes_by_git(),
-                "seed {seed}: {steps:#?}\n{}",
-                dir.status("--ignored")
+            run.dir.rows();
+            run.step_and_compare();
+        }
+    }
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn counts_equal_git_status_with_a_monitor_that_is_paused_and_killed() {
+    use rustix::process::Signal;
+
+    let mut rounds_with_kept_result = 0;
+    for seed in seeds(LAYOUTS) {
+        let mut run = RandomRun::new(seed);
+        let dir = run.dir.clone();
+        dir.wt("monitor start").ok();
+        for _ in 0..30 {
+            // The monitor can only be behind if it has a result to give, and that takes two lists.
+            let_timestamps_settle();
+            assert_eq!(dir.rows(), dir.rows());
+            let status = dir.monitor_status();
+            let mut worktrees = status["worktrees"].as_array().unwrap().iter();
+            let is_kept = worktrees.any(|it| it["path"] == dir.str() && it["state"] == "unchanged");
+            rounds_with_kept_result += usize::from(is_kept);
+
+            match run.rng.u32(0..10) {
+                0 => {
+                    signal_monitor(dir.monitor_pid(), Signal::KILL);
+                    run.step_and_compare();
+                    dir.wt("monitor start").ok();
+                }
+                1 => {
+                    let pid = dir.monitor_pid();
+                    signal_monitor(pid, Signal::STOP);
+                    run.step_and_compare();
+                    signal_monitor(pid, Signal::CONT);
+                    assert_eq!(dir.row()["changes"], dir.changes_by_git(), "seed {seed}");
+                }
+                _ => run.step_and_compare(),
+            }
+        }
+    }
+    assert!(rounds_with_kept_result >= 30, "{rounds_with_kept_result}");
+}
+
+#[test]
+fn submodules_and_a_sparse_index_are_scanned_without_git() {
+    for seed in [WITH_SUBMODULE, WITH_SPARSE_INDEX] {
+        let dir = RandomRun::new(seed).dir;
+        if seed == WITH_SUBMODULE {
+            dir.write("lib/src/new", "");
+        } else {
+            // The staged files are then inside folders that have one entry each.
+            dir.git("reset -q --soft HEAD~");
+            assert!(
+                dir.git("ls-files --sparse")
+                    .lines()
+                    .any(|path| path == "d/")
             );
         }
+        assert_ne!(dir.changes_by_git(), shop().changes_by_git());
+
+        let list = dir.wt_with_meddling_git("touch ~/git-ran", "list --current --json");
+        assert_eq!(
+            list.ok().list("worktrees")[0]["changes"],
+            dir.changes_by_git()
+        );
+        assert!(!dir.root().has("home/git-ran"), "layout {seed}");
     }
 }
 

@@ -42,7 +42,8 @@ entry_points!(
     show,
     sync,
     land,
-    undo
+    undo,
+    monitor
 );
 
 fn main(spec: &'static Spec, run: fn(&Args, &Ui) -> Outcome) -> ExitCode {

@@ -4,14 +4,20 @@ mod clean_up;
 mod forge;
 mod forge_changes;
 mod graphql;
+#[cfg(target_os = "linux")]
+mod monitor;
 mod oracle;
 mod sandbox;
 mod screen;
 mod server;
 mod system;
 
+#[cfg(target_os = "linux")]
+pub(crate) use clean_up::Running;
 pub(crate) use forge::*;
 pub(crate) use graphql::*;
+#[cfg(target_os = "linux")]
+pub(crate) use monitor::*;
 pub(crate) use oracle::*;
 pub(crate) use sandbox::*;
 pub(crate) use screen::*;

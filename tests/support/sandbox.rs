@@ -23,6 +23,8 @@ struct World {
 
 impl Drop for World {
     fn drop(&mut self) {
+        #[cfg(target_os = "linux")]
+        super::monitor::end_monitors_below(&self.root);
         super::clean_up::wait_for_clean_ups_below(&self.root);
     }
 }

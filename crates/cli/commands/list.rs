@@ -81,7 +81,7 @@ pub(crate) const SPEC: Spec = Spec {
         "`--watch` redraws the table whenever files, refs or settings change; with `--json` it prints a line at the start and one for \
          each change. It relies on file notifications. If those cannot be had, it says so and polls, every 2 seconds for \
          active worktrees and every 10 for the rest.",
-        "`--format` takes `{id}`, `{branch}`, `{path}`, `{mood}`, `{changes}`, `{base}`, `{remote}`, `{pr}` and `{subject}`, \
+        "`--format` takes `{id}`, `{branch}`, `{path}`, `{mood}`, `{changes}`, `{base}`, `{remote}`, `{pr}`, `{port}` and `{subject}`, \
          which is the pull request's title or else the last commit's. Write `{{` and `}}` for braces. Values have no colour, and control characters in \
          them are escaped. `--current` reads no other worktree; outside a repository it prints nothing and exits with 1. \
          Together they make a line for a prompt. In the examples below, a branch called `$(reboot)` or `%F` stays text.",
@@ -231,7 +231,7 @@ fn depth(args: &Args, format: Option<&Format>) -> Depth {
     let is_filtered = args.has(&MERGED) || args.has(&MOOD);
     let shows_status = !args.has(&NO_STATUS) && format.is_none_or(Format::needs_status);
     if is_filtered || shows_status {
-        Depth::Full
+        Depth::Monitored
     } else {
         Depth::Refs
     }

@@ -5,6 +5,7 @@ pub(crate) mod doctor;
 pub(crate) mod exec;
 pub(crate) mod land;
 pub(crate) mod list;
+pub(crate) mod monitor;
 pub(crate) mod move_worktree;
 pub(crate) mod path;
 pub(crate) mod pr;

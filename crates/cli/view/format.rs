@@ -21,6 +21,7 @@ enum Field {
     Base,
     Remote,
     Pr,
+    Port,
     Subject,
 }
 
@@ -33,6 +34,7 @@ const PLACEHOLDERS: &[(&str, Field)] = &[
     ("{base}", Field::Base),
     ("{remote}", Field::Remote),
     ("{pr}", Field::Pr),
+    ("{port}", Field::Port),
     ("{subject}", Field::Subject),
 ];
 
@@ -113,6 +115,7 @@ fn value(field: Field, row: &Row, now: Timestamp) -> Vec<u8> {
         Field::Base => rows::base(row),
         Field::Remote => rows::remote(row),
         Field::Pr => rows::pull_request(worktree.pull_request(), worktree.pull_number(), now),
+        Field::Port => number(worktree.port()),
         Field::Subject => Cell::new(rows::subject(row), PLAIN),
     };
     cell.render(false).into_bytes()

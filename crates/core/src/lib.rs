@@ -35,6 +35,7 @@ pub use inspect::{
 };
 pub use inspect::{Candidate, PatchStyle, Typed, target_completions};
 pub use inspect::{ConflictingPair, ParentStanding, conflicting_pairs, find_parents};
+pub use inspect::{Monitor, MonitorReport, MonitorStatus, MonitoredWorktree, WatchState};
 pub use oid::Oid;
 pub use ops::{
     AddOptions, Added, BranchFate, BranchPolicy, CreateOptions, Finding, OpenPull, PullOptions,

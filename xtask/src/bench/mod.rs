@@ -6,6 +6,7 @@ mod fixture;
 mod floor;
 mod lab;
 mod log;
+mod monitor;
 mod oracle;
 mod picker;
 mod removal;
@@ -47,6 +48,9 @@ pub(crate) fn run(mut parser: lexopt::Parser) -> Result {
         ("many", scenarios::many as fn(&Lab) -> Result),
         ("large", scenarios::large),
         ("scale", scenarios::scale),
+        ("monitor", monitor::many),
+        ("monitor-large", monitor::large),
+        ("layouts", monitor::layouts),
         ("picker", picker::measure),
         ("conflicts", conflicts::run),
         ("add", add::run),

@@ -232,13 +232,13 @@ fn cold(lab: &Lab, repo: &Path, state: &Path) -> Result {
     Ok(())
 }
 
-fn against_peer(work: &str, ours: f64, peer: Option<&f64>, speedup: f64) {
+pub(super) fn against_peer(work: &str, ours: f64, peer: Option<&f64>, speedup: f64) {
     let comparison = peer.map_or("worktrunk not given".into(), |peer| {
         format!("{:.1}× faster than worktrunk ({peer:.0} ms)", peer / ours)
     });
     report(
         work,
-        &format!("{ours:.0} ms, {comparison}"),
+        &format!("{ours:.*} ms, {comparison}", usize::from(ours < 30.0)),
         &format!("{speedup}× faster"),
         peer.map(|peer| peer / ours >= speedup),
     );

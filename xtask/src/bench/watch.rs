@@ -34,32 +34,32 @@ impl Watcher {
         self.lines.recv_timeout(Duration::from_secs(30))?;
         Ok(started.elapsed().as_secs_f64() * 1000.0)
     }
+}
 
-    fn cpu_seconds(&self) -> Result<f64> {
-        let threads = fs::read_dir(format!("/proc/{}/task", self.child.id()))?;
-        let nanoseconds = |thread: fs::DirEntry| {
-            fs::read_to_string(thread.path().join("schedstat"))
-                .ok()?
-                .split(' ')
-                .next()?
-                .parse::<f64>()
-                .ok()
-        };
-        Ok(threads
-            .map(|thread| nanoseconds(thread.ok()?))
-            .sum::<Option<f64>>()
-            .ok_or("no scheduler statistics")?
-            / 1e9)
-    }
-
-    fn resident_megabytes(&self) -> Result<f64> {
-        let pages: f64 = fs::read_to_string(format!("/proc/{}/statm", self.child.id()))?
+pub(super) fn cpu_seconds(pid: u32) -> Result<f64> {
+    let threads = fs::read_dir(format!("/proc/{pid}/task"))?;
+    let nanoseconds = |thread: fs::DirEntry| {
+        fs::read_to_string(thread.path().join("schedstat"))
+            .ok()?
             .split(' ')
-            .nth(1)
-            .unwrap_or_default()
-            .parse()?;
-        Ok(pages * rustix::param::page_size() as f64 / 1e6)
-    }
+            .next()?
+            .parse::<f64>()
+            .ok()
+    };
+    Ok(threads
+        .map(|thread| nanoseconds(thread.ok()?))
+        .sum::<Option<f64>>()
+        .ok_or("no scheduler statistics")?
+        / 1e9)
+}
+
+pub(super) fn resident_megabytes(pid: u32) -> Result<f64> {
+    let pages: f64 = fs::read_to_string(format!("/proc/{pid}/statm"))?
+        .split(' ')
+        .nth(1)
+        .unwrap_or_default()
+        .parse()?;
+    Ok(pages * rustix::param::page_size() as f64 / 1e6)
 }
 
 pub(super) fn measure(lab: &Lab, repo: &Path, worktrees: &[PathBuf]) -> Result {
@@ -110,9 +110,9 @@ pub(super) fn measure(lab: &Lab, repo: &Path, worktrees: &[PathBuf]) -> Result {
     }
 
     std::thread::sleep(Duration::from_secs(2));
-    let before = watcher.cpu_seconds()?;
+    let before = cpu_seconds(watcher.child.id())?;
     std::thread::sleep(IDLE);
-    let share = (watcher.cpu_seconds()? - before) / IDLE.as_secs_f64() * 100.0;
+    let share = (cpu_seconds(watcher.child.id())? - before) / IDLE.as_secs_f64() * 100.0;
     report(
         "`--watch`, idle",
         &format!("{share:.2}% of a core"),
@@ -126,7 +126,7 @@ pub(super) fn measure(lab: &Lab, repo: &Path, worktrees: &[PathBuf]) -> Result {
         std::thread::sleep(Duration::from_millis(5));
         watcher.lines.try_iter().for_each(drop);
         if change == CHANGES / 10 || change == CHANGES {
-            resident.push(watcher.resident_megabytes()?);
+            resident.push(resident_megabytes(watcher.child.id())?);
         }
     }
     let figures = format!(

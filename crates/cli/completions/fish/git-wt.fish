@@ -221,3 +221,13 @@ complete -c git -n '__fish_git_using_command wt-undo' -s q -l quiet -d 'Print on
 complete -c git -n '__fish_git_using_command wt-undo' -l color -f -a 'auto always never' -d 'Use colour: auto, always or never'
 complete -c git -n '__fish_git_using_command wt-undo' -s h -l help -d 'Print a summary of the options'
 complete -c git -n '__fish_git_using_command wt-undo' -l version -d 'Print the version'
+
+complete -c git -n __fish_git_needs_command -f -a wt-monitor -d 'Watch the worktrees in the background, so that the list need not scan them'
+complete -c git -n '__fish_git_using_command wt-monitor' -f -a 'start stop status run'
+complete -c git -n '__fish_git_using_command wt-monitor' -l json -d 'Print the result as one JSON document'
+complete -c git -n '__fish_git_using_command wt-monitor' -s n -l dry-run -d 'Say what would be done, and change nothing'
+complete -c git -n '__fish_git_using_command wt-monitor' -l detached -x -d 'For start'\''s own use: be the background process whose socket is in DIR'
+complete -c git -n '__fish_git_using_command wt-monitor' -s q -l quiet -d 'Print only results, warnings and errors'
+complete -c git -n '__fish_git_using_command wt-monitor' -l color -f -a 'auto always never' -d 'Use colour: auto, always or never'
+complete -c git -n '__fish_git_using_command wt-monitor' -s h -l help -d 'Print a summary of the options'
+complete -c git -n '__fish_git_using_command wt-monitor' -l version -d 'Print the version'

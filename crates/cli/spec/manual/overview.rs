@@ -160,6 +160,11 @@ pub(super) const SECTIONS: &[(&str, &[Block])] = &[
                  largest are deleted first, but none within a day of its removal.",
             ),
             Item(
+                "wt.monitor",
+                "If true, the first list starts the monitor; see `git-wt-monitor`(1). If false, no list asks it. By default it \
+                 is used only after `git wt-monitor start`.",
+            ),
+            Item(
                 "wt.postAdd, wt.background, wt.preRemove, wt.preLand",
                 "See HOOKS.",
             ),

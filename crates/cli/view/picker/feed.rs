@@ -47,7 +47,7 @@ struct Feed {
 impl Feed {
     fn run(&mut self) -> Result {
         self.send_candidates();
-        let mut watch = Watch::start(&self.context, false, Depth::Full)?;
+        let mut watch = Watch::start_lazily(&self.context, false, Depth::Monitored)?;
         loop {
             let entries = Entry::of_rows(watch.rows(), &self.context);
             self.send(Message::Worktrees(entries));

@@ -22,6 +22,8 @@ pub(crate) struct Settings {
     /// In bytes.
     pub(crate) keep_size: u64,
     pub(crate) port_base: u16,
+    /// Unless it is set, a monitor is used if it runs, and is not started.
+    pub(crate) monitor: Option<bool>,
     /// Those of [`TEAM_KEYS`] that the user has not set.
     left_to_team: Vec<&'static str>,
 }
@@ -41,6 +43,7 @@ impl Settings {
             stale_days: 7,
             keep_days: 30,
             keep_size: size(main_config, "wt.keepSize", 2 << 30)?,
+            monitor: boolean(config, "wt.monitor")?,
             port_base: 10_000,
             left_to_team: Vec::new(),
         };
@@ -105,6 +108,13 @@ impl Settings {
             "to see where it is set",
             format!("git config --show-origin {}", crate::quote(key)),
         )
+    }
+}
+
+fn boolean(config: &Config, key: &str) -> Result<Option<bool>> {
+    match (config.flag(key), config.string(key)) {
+        (None, Some(value)) => Err(Settings::invalid(key, &value, "is neither true nor false")),
+        (flag, _) => Ok(flag),
     }
 }
 

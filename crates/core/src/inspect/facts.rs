@@ -18,7 +18,7 @@ use crate::sys::disk;
 use crate::{Checkout, Repository};
 
 /// Seeds the checksum. Change it along with the layout or the meaning of any fact.
-const FORMAT: u64 = 5;
+const FORMAT: u64 = 6;
 
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(super) struct Facts {

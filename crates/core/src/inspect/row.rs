@@ -13,8 +13,9 @@ use super::conflicts::{self, BaseConflicts, Diverged, MergeSettings};
 use super::facts::{Facts, FactsFile, forget_facts};
 use super::history::{Merged, epoch};
 use super::last_checkout::last_checkout;
+use super::monitor::MonitoredScanner;
 use super::mood::{Mood, MoodInputs};
-use super::scan::{Request, Scan, Scanner};
+use super::scan::{Folders, Request, Scan};
 use super::stack::{ParentStanding, StackFacts, Stacks};
 use super::standing::{Base, BaseStanding, Standing, Subject, Upstream, standings};
 use crate::context::older_than;
@@ -32,6 +33,9 @@ pub enum Depth {
     Full,
     /// Fill in everything, and neither trust nor write remembered facts.
     Fresh,
+    /// As `Full`, but worktrees that the monitor knows to be unchanged are not scanned. It is only for showing rows:
+    /// nothing may be removed or rewritten on the strength of it.
+    Monitored,
 }
 
 /// All that the list knows about a worktree. `None` means that there is no answer, or none was sought.
@@ -192,7 +196,7 @@ pub(super) fn look(
     depth: Depth,
     files: &(dyn Fn(&Worktree) -> Files + Sync),
 ) -> Result<Vec<(Row, Option<Vec<PathBuf>>)>> {
-    let remembers = depth == Depth::Full;
+    let remembers = depth != Depth::Fresh;
     let base = Base::find_readable(repo, remembers)?;
     let epoch = epoch(repo);
     let begun: Vec<Begun> = worktrees
@@ -200,12 +204,18 @@ pub(super) fn look(
         .map(|worktree| Begun::new(worktree, base.as_ref(), epoch, depth))
         .collect();
 
-    let scanner = Scanner::new(repo);
+    let monitored = if depth == Depth::Monitored {
+        worktrees
+    } else {
+        &[]
+    };
+    let scanner = MonitoredScanner::new(repo, epoch, monitored);
     let scan = |begun: &Begun| begun.scan(&scanner, files(&begun.row.worktree));
     let (standings, scans): (_, Vec<_>) = rayon::join(
         || measure(repo, base.as_ref(), epoch, &begun),
         || begun.par_iter().with_max_len(1).map(scan).collect(),
     );
+    scanner.finish();
 
     let stacks = Stacks::new(repo, worktrees);
     let merge_settings = MergeSettings::read(repo);
@@ -260,7 +270,8 @@ struct Begun {
 impl Begun {
     fn new(worktree: &Worktree, base: Option<&Base>, epoch: u64, depth: Depth) -> Self {
         let repo = &worktree.repo;
-        let stored = (depth == Depth::Full).then(|| FactsFile::of(repo, worktree).read_from(epoch));
+        let stored =
+            (depth != Depth::Fresh).then(|| FactsFile::of(repo, worktree).read_from(epoch));
         let old = stored.unwrap_or_default();
 
         let own_config = repo.own_config(worktree);
@@ -279,7 +290,7 @@ impl Begun {
     }
 
     /// `None` if there are no files to look at.
-    fn scan(&self, scanner: &Scanner<'_>, files: Files) -> Option<Result<Scan>> {
+    fn scan(&self, scanner: &MonitoredScanner<'_>, files: Files) -> Option<Result<Scan>> {
         if self.row.error.is_some() || self.row.worktree.is_bare {
             return None;
         }
@@ -287,7 +298,7 @@ impl Begun {
             return Some(Ok(Scan {
                 changes,
                 facts: self.old.scan.clone(),
-                folders: None,
+                ..Scan::default()
             }));
         }
         Some(scanner.scan(&Request {
@@ -295,7 +306,10 @@ impl Begun {
             own_config: &self.own_config,
             head_tree: self.row.commit.as_ref().map(|commit| commit.tree),
             old: &self.old.scan,
-            list_folders: matches!(files, Files::ScanAndListFolders),
+            folders: match files {
+                Files::ScanAndListFolders => Folders::Always,
+                _ => Folders::Never,
+            },
         }))
     }
 }

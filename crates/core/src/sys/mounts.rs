@@ -24,6 +24,11 @@ impl Mounts {
         let mut points = self.0.iter().map(PathBuf::as_path);
         points.find(|point| point.starts_with(folder))
     }
+
+    pub(crate) fn has_any_below(&self, folder: &Path) -> bool {
+        let mut points = self.0.iter();
+        points.any(|point| point.starts_with(folder) && point != folder)
+    }
 }
 
 /// `SOURCE POINT TYPE …`, with four characters written in octal.

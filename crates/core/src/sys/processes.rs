@@ -16,6 +16,9 @@ const MAX_ANCESTORS: usize = 100;
 /// How long a process has to end, before it is killed.
 const GRACE: Duration = Duration::from_secs(2);
 
+/// It works in no worktree, even if its program was built in one.
+pub(crate) const MONITOR: &str = "git-wt-monitor";
+
 pub(crate) struct Process {
     pub(crate) pid: u32,
     parent: Option<u32>,
@@ -90,6 +93,7 @@ pub(crate) fn all() -> Vec<Process> {
     };
     let is_not_ours = |process: &&sysinfo::Process| !with_ancestors(process.pid()).contains(&ours);
     let processes = system.processes().values().filter(is_not_ours);
+    let processes = processes.filter(|process| process.name() != MONITOR);
     processes.filter_map(describe).collect()
 }
 

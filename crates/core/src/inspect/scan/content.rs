@@ -11,7 +11,7 @@ use gix::worktree::stack::state::attributes::Source;
 use rayon::prelude::*;
 
 use super::limits::{ATTRIBUTES, AskGit};
-use super::walk::Doubt;
+use super::tally::Doubt;
 use crate::sys::text::{as_path, path_bytes};
 use crate::{Checkout, Repository};
 

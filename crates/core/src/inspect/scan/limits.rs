@@ -31,7 +31,7 @@ enum Understood {
 }
 
 /// The sections in which a setting can change what `git status` counts. Those of `status`, `diff` and `submodule` are
-/// overridden by the options that we go by, or concern checked-out submodules, which are always left to git.
+/// overridden by the options that we go by, or concern checked-out submodules: see [`may_ignore_submodules`].
 const SECTIONS: [&str; 6] = ["attr", "core", "extensions", "feature", "index", "sparse"];
 
 /// The settings that the scan implements.
@@ -113,12 +113,36 @@ pub(super) fn check_attribute_files(has_info_attributes: bool) -> Result<(), Ask
     require(!has_info_attributes)
 }
 
-/// A sparse index has entries for whole folders.
-pub(super) fn check_index(index: &gix::index::State) -> Result<(), AskGit> {
-    require(!index.is_sparse())
+/// A sparse index has entries for whole folders. Outside a sparse checkout, git expands those.
+pub(super) fn check_index(
+    index: &gix::index::State,
+    is_sparse_checkout: bool,
+) -> Result<(), AskGit> {
+    require(is_sparse_checkout || !index.is_sparse())
 }
 
-/// Of a submodule, the scan understands only the empty folder that stands for one that is not checked out.
+/// Git expands the entry of a folder that is outside the sparse checkout, and is there all the same.
+pub(super) fn check_not_sparse_folder(entry: &gix::index::Entry) -> Result<(), AskGit> {
+    require(!entry.mode.is_sparse())
+}
+
+/// Whether a setting may tell git to overlook a submodule's changes. `.gitmodules` can do so too.
+pub(super) fn may_ignore_submodules(config: &Config) -> bool {
+    let is_ignore = |key: &String| key.to_ascii_lowercase().ends_with(".ignore");
+    config.string("diff.ignoreSubmodules").is_some()
+        || config.keys_in("submodule").iter().any(is_ignore)
+}
+
+/// Git runs `git status` in a submodule without the option that overrides this setting.
+pub(super) fn check_submodule_status(config: &Config) -> Result<(), AskGit> {
+    let untracked = config.string("status.showUntrackedFiles");
+    require(matches!(
+        untracked.as_deref(),
+        None | Some("normal" | "all")
+    ))
+}
+
+/// A submodule whose folder is gone, or has become something else.
 pub(super) fn check_not_submodule(entry: &gix::index::Entry) -> Result<(), AskGit> {
     require(entry.mode != Mode::COMMIT)
 }
@@ -128,7 +152,7 @@ pub(super) fn implemented_settings(config: &Config) -> impl std::hash::Hash + us
     IMPLEMENTED.map(|(key, _)| (config.string(key), config.flag(key)))
 }
 
-fn require(is_understood: bool) -> Result<(), AskGit> {
+pub(super) fn require(is_understood: bool) -> Result<(), AskGit> {
     is_understood.then_some(()).ok_or(AskGit)
 }
 

@@ -4,35 +4,47 @@
 //! vouch for is hashed once, and the verdict remembered. What it cannot settle at all is put to git:
 //! `limits.rs` has the list.
 
+mod by_git;
 mod children;
 mod content;
 mod facts;
 mod freshness;
 mod ignore;
+mod inputs;
 mod limits;
 mod listing;
 mod setup;
 mod staged;
 mod stat;
+mod submodule;
+mod tally;
 mod walk;
 
 use std::collections::{HashMap, HashSet};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::SystemTime;
 
 use bstr::ByteSlice;
+use rayon::prelude::*;
 
+use self::by_git::{folders_from_git, git_status};
+use self::facts::Findings;
 pub(super) use self::facts::ScanFacts;
 use self::freshness::Freshness;
+pub(super) use self::inputs::Inputs;
+use self::inputs::Nested;
 use self::limits::AskGit;
 use self::setup::Setup;
 pub(super) use self::setup::user_rule_files;
-use self::stat::FINE_TICK;
-use self::walk::{Doubt, Tally, Walk};
+use self::stat::{FINE_TICK, Stat};
+use self::submodule::Submodule;
+use self::tally::{Doubt, Tally};
+use self::walk::Walk;
 use super::changes::Changes;
-use super::status::Status;
 use crate::error::Result;
-use crate::sys::text::{as_path, records};
+use crate::sys::disk::fingerprint;
+use crate::sys::text::as_path;
 use crate::{Checkout, Config, Oid, Repository};
 
 #[derive(Default)]
@@ -41,30 +53,52 @@ pub(super) struct Scan {
     pub(super) facts: ScanFacts,
     /// If asked for: every folder in which a change could alter the counts.
     pub(super) folders: Option<Vec<PathBuf>>,
+    /// What else could alter them; `None` if git did the counting.
+    pub(super) inputs: Option<Inputs>,
+    /// Whether a file that bears on them can also be changed from some other folder.
+    pub(super) has_hard_links: bool,
+}
+
+/// When to list the folders.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Folders {
+    Never,
+    UnlessGitCounts,
+    Always,
 }
 
 /// One worktree to scan.
+#[derive(Clone, Copy)]
 pub(super) struct Request<'a> {
     pub(super) checkout: &'a Checkout,
     /// Its settings, if they can differ from the shared ones.
     pub(super) own_config: &'a Result<Option<Config>>,
     pub(super) head_tree: Option<Oid>,
     pub(super) old: &'a ScanFacts,
-    pub(super) list_folders: bool,
+    pub(super) folders: Folders,
+}
+
+impl Request<'_> {
+    pub(super) fn wants_folders(&self) -> bool {
+        self.folders != Folders::Never
+    }
 }
 
 pub(super) struct Scanner<'r> {
     repo: &'r Repository,
+    /// Of its grafts and replacements.
+    epoch: u64,
     system: Result<(), AskGit>,
-    shared_setup: Result<Setup, AskGit>,
+    shared_setup: Result<Arc<Setup>, AskGit>,
 }
 
 impl<'r> Scanner<'r> {
-    pub(super) fn new(repo: &'r Repository) -> Self {
+    pub(super) fn new(repo: &'r Repository, epoch: u64) -> Self {
         Self {
             repo,
+            epoch,
             system: limits::check_system(),
-            shared_setup: Setup::read(repo, &repo.config),
+            shared_setup: Setup::read(repo, &repo.config).map(Arc::new),
         }
     }
 
@@ -73,32 +107,79 @@ impl<'r> Scanner<'r> {
             return Ok(scan);
         }
         let changes = git_status(request.checkout)?.changes();
-        let folders = request
-            .list_folders
-            .then(|| folders_from_git(request.checkout));
+        let folders =
+            (request.folders == Folders::Always).then(|| folders_from_git(request.checkout));
         Ok(Scan {
             changes,
-            facts: ScanFacts::default(),
             folders: folders.transpose()?,
+            ..Scan::default()
         })
     }
 
-    fn scan_in_process(&self, request: &Request<'_>) -> Result<Scan, AskGit> {
-        self.system?;
-        let own_setup;
-        let setup = match request.own_config.as_ref()? {
-            Some(config) => {
-                own_setup = Setup::read(self.repo, config)?;
-                &own_setup
-            }
-            None => self.shared_setup.as_ref().map_err(|_| AskGit)?,
-        };
-        let index = self.read_index(request.checkout)?;
-        limits::check_index(&index)?;
+    /// Whether a scan would now have the same inputs as an earlier one.
+    pub(super) fn has_inputs(&self, request: &Request<'_>, earlier: &Inputs) -> bool {
+        let setup = self.setup(request.own_config);
+        setup.is_ok_and(|setup| self.has_inputs_with(request.checkout, &setup, earlier))
+    }
 
-        let mut tally = walk(request, &index, setup)?;
+    fn has_inputs_with(&self, checkout: &Checkout, setup: &Setup, earlier: &Inputs) -> bool {
+        let folder = |path: &[u8]| checkout.path.join(as_path(path));
+        let is_same_submodule = |path: &[u8], inputs: &Inputs| -> Result<bool, AskGit> {
+            let submodule = Submodule::open(self.repo, &folder(path))?;
+            let scanner = Scanner::new(&submodule.repo, submodule.epoch);
+            let setup = scanner.setup(&submodule.own_config)?;
+            Ok(scanner.has_inputs_with(&submodule.checkout, &setup, inputs))
+        };
+        let is_same = |nested: &Nested| match nested {
+            Nested::Untracked {
+                path,
+                is_repository,
+            } => inputs::is_repository(&folder(path)) == *is_repository,
+            Nested::Submodule { path, inputs } => is_same_submodule(path, inputs).unwrap_or(false),
+        };
+        earlier.fingerprint.is_some()
+            && earlier.fingerprint == self.fingerprint(checkout, setup)
+            && earlier.nested.par_iter().all(is_same)
+    }
+
+    /// See [`Inputs::fingerprint`]. It is taken before the index is read.
+    fn fingerprint(&self, checkout: &Checkout, setup: &Setup) -> Option<u64> {
+        let now = SystemTime::now();
+        let index = match rustix::fs::stat(checkout.git_dir.join("index")) {
+            Ok(stat) => Some(Some(Stat::from(stat)).filter(|stat| stat.is_settled_at(now))?),
+            Err(rustix::io::Errno::NOENT) => None,
+            Err(_) => return None,
+        };
+        let settings = (setup.fingerprint, setup.may_ignore_submodules);
+        Some(fingerprint((
+            &checkout.git_dir,
+            index,
+            checkout.head,
+            self.epoch,
+            settings,
+        )))
+    }
+
+    fn setup(&self, own_config: &Result<Option<Config>>) -> Result<Arc<Setup>, AskGit> {
+        self.system?;
+        match own_config.as_ref()? {
+            Some(config) => Setup::read(self.repo, config).map(Arc::new),
+            None => self.shared_setup.clone(),
+        }
+    }
+
+    fn scan_in_process(&self, request: &Request<'_>) -> Result<Scan, AskGit> {
+        let setup = self.setup(request.own_config)?;
+        let fingerprint = self.fingerprint(request.checkout, &setup);
+        let index = self.read_index(request.checkout)?;
+        limits::check_index(&index, setup.is_sparse_checkout)?;
+
+        let old = request.old.decode();
+        let mut tally = walk(request, &old, &index, &setup)?;
+        let submodules = self.scan_submodules(request, &old, &index, &setup, &mut tally)?;
+
         let mut verdicts: HashMap<u64, bool> = tally.verdicts.into_iter().collect();
-        let read = self.read_doubts(request.checkout, &index, setup, &tally.doubts)?;
+        let read = self.read_doubts(request.checkout, &index, &setup, &tally.doubts)?;
         for (doubt, differs) in tally.doubts.iter().zip(read) {
             tally.changes.unstaged += usize::from(differs);
             if let Some(key) = doubt.key {
@@ -107,18 +188,87 @@ impl<'r> Scanner<'r> {
         }
 
         let (staged, staged_fact) =
-            staged::count(self.repo, &index, request.head_tree, request.old.staged)?;
+            staged::count(self.repo, &index, request.head_tree, old.staged)?;
+        let new = Findings {
+            listings: tally.listings.into_iter().collect(),
+            verdicts,
+            staged: staged_fact,
+            submodules,
+        };
         Ok(Scan {
             changes: Changes {
                 staged,
                 ..tally.changes
             },
-            facts: ScanFacts {
-                listings: tally.listings.into_iter().collect(),
-                verdicts,
-                staged: staged_fact,
+            // Equal findings could be encoded in another order, and would then be written again.
+            facts: if new == old {
+                request.old.clone()
+            } else {
+                ScanFacts::encode(&new)
             },
-            folders: request.list_folders.then_some(tally.folders),
+            folders: request.wants_folders().then_some(tally.folders),
+            inputs: Some(Inputs {
+                fingerprint,
+                nested: tally.nested,
+            }),
+            has_hard_links: tally.has_hard_links,
+        })
+    }
+
+    /// Adds the submodules that the walk met to its tally, and returns their facts. As in git, one is modified if it is
+    /// on another commit or has uncommitted work of any kind.
+    fn scan_submodules(
+        &self,
+        request: &Request<'_>,
+        old: &Findings,
+        index: &gix::index::State,
+        setup: &Setup,
+        tally: &mut Tally<'_>,
+    ) -> Result<HashMap<u64, ScanFacts>, AskGit> {
+        let entries = std::mem::take(&mut tally.submodules);
+        if !entries.is_empty() {
+            limits::require(!setup.may_ignore_submodules)?;
+            submodule::check_gitmodules(&request.checkout.path)?;
+        }
+        let scans = entries.par_iter().map(|entry| {
+            let folder = request.checkout.path.join(as_path(entry.path(index)));
+            self.scan_submodule(&folder, old, request.folders)
+        });
+        let scans = scans.collect::<Result<Vec<_>, _>>()?;
+
+        let mut facts = HashMap::new();
+        for (entry, SubmoduleScan { key, head, scan }) in entries.iter().zip(scans) {
+            tally.changes.unstaged += usize::from(head.0 != entry.id || scan.changes.any());
+            tally.folders.extend(scan.folders.into_iter().flatten());
+            tally.has_hard_links |= scan.has_hard_links;
+            tally.nested.push(Nested::Submodule {
+                path: entry.path(index).to_owned(),
+                inputs: scan.inputs.ok_or(AskGit)?,
+            });
+            facts.insert(key, scan.facts);
+        }
+        Ok(facts)
+    }
+
+    fn scan_submodule(
+        &self,
+        folder: &Path,
+        old: &Findings,
+        folders: Folders,
+    ) -> Result<SubmoduleScan, AskGit> {
+        let submodule = Submodule::open(self.repo, folder)?;
+        let key = fingerprint((&submodule.checkout.git_dir, submodule.epoch));
+        let scan = Scanner::new(&submodule.repo, submodule.epoch).scan_in_process(&Request {
+            checkout: &submodule.checkout,
+            own_config: &submodule.own_config,
+            head_tree: Some(submodule.head_tree()?),
+            old: old.submodules.get(&key).unwrap_or(&ScanFacts::default()),
+            folders,
+        })?;
+        Ok(SubmoduleScan {
+            key,
+            head: submodule.head,
+            scan,
         })
     }
 
@@ -168,8 +318,16 @@ impl<'r> Scanner<'r> {
     }
 }
 
+struct SubmoduleScan {
+    /// What to remember its facts by.
+    key: u64,
+    head: Oid,
+    scan: Scan,
+}
+
 fn walk<'i>(
     request: &Request<'i>,
+    old: &'i Findings,
     index: &'i gix::index::File,
     setup: &'i Setup,
 ) -> Result<Tally<'i>, AskGit> {
@@ -177,9 +335,9 @@ fn walk<'i>(
         root: &request.checkout.path,
         index,
         setup,
-        old: request.old,
+        old,
         started: SystemTime::now(),
-        list_folders: request.list_folders,
+        list_folders: request.wants_folders(),
         is_early: false.into(),
     };
     let first = start();
@@ -192,36 +350,4 @@ fn walk<'i>(
     let taken = first.started.elapsed().unwrap_or_default();
     std::thread::sleep(FINE_TICK.saturating_sub(taken));
     start().run()
-}
-
-fn git_status(checkout: &Checkout) -> Result<Status> {
-    Status::ask(checkout.git(), &["--untracked-files=normal"])
-        .map_err(|error| error.within("cannot read its index or files"))
-}
-
-/// All folders but the ignored ones.
-fn folders_from_git(checkout: &Checkout) -> Result<Vec<PathBuf>> {
-    let git = checkout.git().read_only();
-    let ignored = git
-        .args([
-            "ls-files",
-            "-z",
-            "--others",
-            "--ignored",
-            "--exclude-standard",
-            "--directory",
-        ])
-        .run()?;
-    let ignored: HashSet<PathBuf> = records(&ignored)
-        .map(|path| checkout.path.join(as_path(path)))
-        .collect();
-    let is_wanted = |entry: &walkdir::DirEntry| {
-        entry.file_type().is_dir() && entry.file_name() != ".git" && !ignored.contains(entry.path())
-    };
-    Ok(walkdir::WalkDir::new(&checkout.path)
-        .into_iter()
-        .filter_entry(is_wanted)
-        .flatten()
-        .map(walkdir::DirEntry::into_path)
-        .collect())
 }

@@ -17,6 +17,7 @@ pub(super) struct Setup {
     pub(super) ignores_case: bool,
     pub(super) precomposes_unicode: bool,
     pub(super) has_info_attributes: bool,
+    pub(super) may_ignore_submodules: bool,
     /// `core.excludesFile`, then `info/exclude`.
     pub(super) excludes: Search,
     /// Of all that bears on what is ignored, or on how contents are converted.
@@ -53,6 +54,7 @@ impl Setup {
             precomposes_unicode: cfg!(target_os = "macos")
                 && config.flag("core.precomposeUnicode").unwrap_or(false),
             has_info_attributes,
+            may_ignore_submodules: limits::may_ignore_submodules(config),
             fingerprint: fingerprint((&exclude_files, attribute_files, settings, filters)),
             excludes: parse_ignore_files(exclude_files.iter().flatten().map(Vec::as_slice)),
         })

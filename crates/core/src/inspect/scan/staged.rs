@@ -81,7 +81,12 @@ impl Comparison<'_> {
         for group in entries.chunk_by(|a, b| child(a) == child(b)) {
             let (entry, (name, is_folder)) = (&group[0], child(&group[0]));
             let item = committed.remove(&(name, is_folder));
-            count += if is_folder {
+            count += if entry.mode.is_sparse()
+                && entry.path(self.index).len() == depth + name.len() + 1
+            {
+                // A sparse index has one entry for this whole folder.
+                self.between_trees(item.map(|item| item.oid), Some(Oid(entry.id)))?
+            } else if is_folder {
                 let cached = cached.and_then(|cached| {
                     cached.children.iter().find(|child| child.name[..] == *name)
                 });
@@ -104,6 +109,32 @@ impl Comparison<'_> {
                 self.folder(0, &[], None, Some(item.oid))?
             } else {
                 1
+            };
+        }
+        Ok(count)
+    }
+
+    /// How many files differ between two trees.
+    fn between_trees(&self, committed: Option<Oid>, staged: Option<Oid>) -> Result<usize> {
+        if committed == staged {
+            return Ok(0);
+        }
+        let trees = [self.objects.tree(committed)?, self.objects.tree(staged)?];
+        let mut names: BTreeMap<(&[u8], bool), [Option<TreeItem>; 2]> = BTreeMap::new();
+        for (side, tree) in trees.iter().enumerate() {
+            for entry in tree.entries() {
+                let (name, item) = entry?;
+                names.entry((name, item.is_tree())).or_default()[side] = Some(item);
+            }
+        }
+
+        let mut count = 0;
+        for ((_, is_folder), sides) in names {
+            let [committed, staged] = sides.map(|side| side.map(|item| (item.kind, item.oid)));
+            count += if is_folder {
+                self.between_trees(committed.map(|(_, oid)| oid), staged.map(|(_, oid)| oid))?
+            } else {
+                usize::from(committed != staged)
             };
         }
         Ok(count)

@@ -18,6 +18,8 @@ pub(super) struct Stat {
     inode: u32,
     pub(super) size: u32,
     mode: u32,
+    /// Of a folder this says nothing.
+    pub(super) has_hard_links: bool,
 }
 
 impl Stat {
@@ -66,6 +68,7 @@ impl From<rustix::fs::Stat> for Stat {
             inode: stat.st_ino as u32,
             size: size_in_index(stat.st_size as u64),
             mode: stat.st_mode as u32,
+            has_hard_links: stat.st_nlink > 1,
         }
     }
 }

@@ -3,7 +3,7 @@
 use std::cell::OnceCell;
 use std::fs::File;
 use std::os::fd::AsFd;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::SystemTime;
 
@@ -14,14 +14,15 @@ use rustix::fs::FileType;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::children::{Child, children};
-use super::facts::ScanFacts;
+use super::facts::Findings;
 use super::freshness::Freshness;
 use super::ignore::Rules;
-use super::limits::{AskGit, check_not_submodule};
+use super::inputs::{Nested, is_repository};
+use super::limits::{AskGit, check_not_sparse_folder, check_not_submodule, require};
 use super::listing::{Contents, Listing};
 use super::setup::Setup;
 use super::stat::{Anchor, FINE_TICK, Stat};
-use crate::inspect::changes::Changes;
+use super::tally::{Doubt, Tally};
 use crate::sys::disk::fingerprint;
 use crate::sys::text::as_path;
 
@@ -31,35 +32,6 @@ const OPEN_FROM: usize = 60;
 const PARALLEL_FROM: usize = 1000;
 /// Bounds our recursion. Anything deeper is left to git.
 const MAX_PATH: usize = 1024;
-
-/// A file that has to be read to know whether it changed.
-pub(super) struct Doubt<'i> {
-    pub(super) entry: &'i Entry,
-    /// What to remember the verdict by, if the file is old enough for that.
-    pub(super) key: Option<u64>,
-    pub(super) freshness: Freshness,
-}
-
-#[derive(Default)]
-pub(super) struct Tally<'i> {
-    pub(super) changes: Changes,
-    pub(super) doubts: Vec<Doubt<'i>>,
-    pub(super) verdicts: Vec<(u64, bool)>,
-    pub(super) listings: Vec<(u64, Listing)>,
-    pub(super) folders: Vec<PathBuf>,
-}
-
-impl Tally<'_> {
-    fn add(&mut self, other: Self) {
-        self.changes.unstaged += other.changes.unstaged;
-        self.changes.untracked += other.changes.untracked;
-        self.changes.conflicted += other.changes.conflicted;
-        self.doubts.extend(other.doubts);
-        self.verdicts.extend(other.verdicts);
-        self.listings.extend(other.listings);
-        self.folders.extend(other.folders);
-    }
-}
 
 /// The folder whose files are being compared.
 struct Folder<'a> {
@@ -84,7 +56,7 @@ pub(super) struct Walk<'i> {
     pub(super) root: &'i Path,
     pub(super) index: &'i gix::index::File,
     pub(super) setup: &'i Setup,
-    pub(super) old: &'i ScanFacts,
+    pub(super) old: &'i Findings,
     pub(super) started: SystemTime,
     pub(super) list_folders: bool,
     /// Something was too new to be remembered, but will not be in a moment.
@@ -124,6 +96,12 @@ impl<'i> Walk<'i> {
         let Some((listing, rules)) = self.list(anchor, path, &children, above, tally)? else {
             return self.absent_folder(entries, tally);
         };
+        if let [entry] = entries
+            && entry.path(self.index) == path
+        {
+            check_not_sparse_folder(entry)?;
+        }
+
         let opened = (entries.len() >= OPEN_FROM)
             .then(|| anchor.open_folder(path))
             .transpose()?;
@@ -215,9 +193,9 @@ impl<'i> Walk<'i> {
             (".gitattributes", special.attributes),
         ] {
             if is_there {
-                let file = anchor
-                    .stat(&[path, name.as_bytes()].concat())?
-                    .filter(|file| self.is_settled(file));
+                let file = anchor.stat(&[path, name.as_bytes()].concat())?;
+                tally.has_hard_links |= file.is_some_and(|file| file.has_hard_links);
+                let file = file.filter(|file| self.is_settled(file));
                 in_force = in_force
                     .zip(file)
                     .map(|(rules_above, file)| fingerprint((rules_above, path, name, file)));
@@ -264,10 +242,19 @@ impl<'i> Walk<'i> {
         let Some((listing, rules)) = self.list(anchor, path, &[], Some(above), tally)? else {
             return Ok(false);
         };
-        let is_repository =
-            || gix::discover::is_git(&self.root.join(as_path(path)).join(".git")).is_ok();
-        if listing.files > 0 || (listing.special.dot_git && is_repository()) {
+        if listing.files > 0 {
             return Ok(true);
+        }
+        if listing.special.dot_git {
+            let is_repository = is_repository(&self.root.join(as_path(path)));
+            let path = path.into();
+            tally.nested.push(Nested::Untracked {
+                path,
+                is_repository,
+            });
+            if is_repository {
+                return Ok(true);
+            }
         }
         for name in &listing.folders {
             if self.has_untracked_files(anchor, &[path, name, b"/"].concat(), &rules, tally)? {
@@ -325,13 +312,32 @@ impl<'i> Walk<'i> {
         if stat.is_none() && is_skipped {
             return Ok(());
         }
-        if entry.mode == Mode::COMMIT && is_empty_submodule(folder.anchor, file.path, stat)? {
-            return Ok(());
+        let is_folder = stat.is_some_and(|stat| stat.file_type() == FileType::Directory);
+        if entry.mode == Mode::COMMIT && is_folder {
+            return self.submodule(folder.anchor, file, tally);
         }
         check_not_submodule(entry)?;
 
+        tally.has_hard_links |= !is_folder && stat.is_some_and(|stat| stat.has_hard_links);
         let differs = stat.is_none_or(|stat| self.differs(folder, entry, &stat, tally));
         tally.changes.unstaged += usize::from(differs);
+        Ok(())
+    }
+
+    /// One that is not checked out has a folder with no `.git`, and is never modified.
+    fn submodule(
+        &self,
+        anchor: Anchor<'_>,
+        folder: &Child<'i>,
+        tally: &mut Tally<'i>,
+    ) -> Result<(), AskGit> {
+        let entry = &folder.entries[0];
+        if anchor.stat(&[folder.path, b"/.git"].concat())?.is_some() {
+            require(!entry.flags.contains(Flags::INTENT_TO_ADD))?;
+            tally.submodules.push(entry);
+        } else if self.list_folders {
+            tally.folders.push(self.root.join(as_path(folder.path)));
+        }
         Ok(())
     }
 
@@ -407,9 +413,4 @@ impl<'i> Walk<'i> {
         let written = self.index.timestamp();
         (written.unix_seconds(), written.nanoseconds())
     }
-}
-
-fn is_empty_submodule(anchor: Anchor<'_>, path: &[u8], stat: Option<Stat>) -> Result<bool, AskGit> {
-    let is_folder = stat.is_some_and(|stat| stat.file_type() == FileType::Directory);
-    Ok(is_folder && anchor.stat(&[path, b"/.git"].concat())?.is_none())
 }

@@ -106,7 +106,7 @@ pub fn details(worktree: &Worktree, comparison: &Comparison) -> Result<Details> 
     let repo = &worktree.repo;
     std::thread::scope(|scope| {
         let tag = scope.spawn(|| nearest_tag(worktree));
-        let rows = inspect(&worktrees(repo)?, Depth::Full)?;
+        let rows = inspect(&worktrees(repo)?, Depth::Monitored)?;
         let row = rows
             .iter()
             .find(|row| row.worktree.git_dir == worktree.git_dir);

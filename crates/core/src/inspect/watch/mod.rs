@@ -34,6 +34,8 @@ pub struct Watch {
     notifications: Result<Notifications>,
     /// What is known to need another look.
     due: Due,
+    /// The folders to watch may have changed.
+    are_watches_due: bool,
     polled_at: Instant,
     last_failure: Option<Error>,
 }
@@ -57,6 +59,15 @@ struct Due {
 impl Watch {
     /// Starts watching the current repository or, if `is_global`, all that share `wt.dir`.
     pub fn start(context: &Context, is_global: bool, depth: Depth) -> Result<Self> {
+        let mut watch = Self::start_lazily(context, is_global, depth)?;
+        // The second look catches what changed before the watches were in place.
+        watch.adjust_watches();
+        watch.update()?;
+        Ok(watch)
+    }
+
+    /// As [`start`](Self::start), but has rows sooner: the watches are left to the first [`wait`](Self::wait).
+    pub fn start_lazily(context: &Context, is_global: bool, depth: Depth) -> Result<Self> {
         let repos = if is_global {
             all_repositories(context)?
         } else {
@@ -84,11 +95,12 @@ impl Watch {
             inbox,
             notifications,
             due,
+            are_watches_due: false,
             polled_at: Instant::now(),
             last_failure: None,
         };
-        // The second look catches what changed before the watches were in place.
-        watch.update().and_then(|()| watch.update()).map(|()| watch)
+        watch.update()?;
+        Ok(watch)
     }
 
     /// The rows, as of the last [`wait`](Self::wait).
@@ -112,6 +124,10 @@ impl Watch {
 
     /// Waits for a change, for no longer than `limit`, and brings the rows up to date.
     pub fn wait(&mut self, limit: Duration) -> Result {
+        if self.are_watches_due {
+            self.adjust_watches();
+        }
+
         let is_behind = self.due.repository || !self.due.files_of.is_empty();
         let news = self
             .inbox
@@ -222,9 +238,7 @@ impl Watch {
             looked_at.extend(self.look_at(siblings)?);
         }
         let has_new_folders = self.take_in(looked_at);
-        if std::mem::take(&mut self.due).repository || has_new_folders {
-            self.adjust_watches();
-        }
+        self.are_watches_due = std::mem::take(&mut self.due).repository || has_new_folders;
         Ok(())
     }
 
@@ -307,6 +321,7 @@ impl Watch {
     }
 
     fn adjust_watches(&mut self) {
+        self.are_watches_due = false;
         let Ok(notifications) = &mut self.notifications else {
             return;
         };

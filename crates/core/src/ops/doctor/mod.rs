@@ -6,6 +6,7 @@ mod hooks;
 mod interrupted;
 mod leftovers;
 mod log;
+mod monitor;
 mod rows;
 mod settings;
 mod team;
@@ -81,6 +82,7 @@ fn examine(repo: &Arc<Repository>) -> Result<Vec<Case>> {
     cases.extend(settings::examine(repo, &listed)?);
     cases.extend(hooks::examine(repo, &listed)?);
     cases.extend(team::examine(repo));
+    cases.extend(monitor::examine(repo));
 
     // This reads every file's status, and most of what it would find goes away with the fixes above.
     if !cases.iter().any(|case| case.finding.is_fixable) {
