@@ -207,6 +207,26 @@ fn a_push_is_named_and_taken_back_only_if_asked_and_under_a_lease() {
 }
 
 #[test]
+fn a_push_that_is_taken_back_spares_the_local_branch_of_a_mirror() {
+    for refspec in ["+refs/heads/*:refs/heads/*", "+refs/*:refs/*"] {
+        let (shop, ..) = behind_the_base();
+        let new = shop.add("-b new");
+        shop.sh(&format!("git config remote.origin.fetch '{refspec}'"))
+            .ok();
+        new.commit("first", "");
+        new.wt("sync --publish").ok();
+        let later = new.commit("later", "");
+
+        new.wt("undo --push").ok().prints("delete origin/new");
+        assert!(!shop.at("../origin.git").has_branch("new"));
+        assert_eq!(
+            shop.git("for-each-ref --format=%(objectname) refs/heads/new"),
+            later
+        );
+    }
+}
+
+#[test]
 fn a_pull_requests_checkout_and_update_are_undone() {
     for flags in ["", "--detach"] {
         let forge = Forge::github();

@@ -26,15 +26,13 @@ fn fetch_branches(repo: &Repository, remote: &str, options: &[&str]) -> Result {
     let configured = repo.config.get_all("remote", remote, "fetch");
     let is_negative = |refspec: &BString| refspec.starts_with(b"^");
     let is_tracking = |refspec: &BString| refspec.contains_str(":refs/remotes/");
-    let writes_branches =
-        |refspec: &BString| refspec.contains_str(":refs/heads/") || refspec.ends_with(b":refs/*");
     // Pruning by any other refspec would delete the user's own tags or notes.
     let needs_narrowing = if options.contains(&"--prune") {
         !configured
             .iter()
             .all(|refspec| is_tracking(refspec) || is_negative(refspec))
     } else {
-        configured.iter().any(writes_branches)
+        fetches_into_branches(repo, remote)
     };
     // A bare clone is made without a refspec, and would fetch nothing.
     if !configured.is_empty() && !needs_narrowing {
@@ -47,6 +45,13 @@ fn fetch_branches(repo: &Repository, remote: &str, options: &[&str]) -> Result {
         refspecs.push(usual_refspec(remote).into());
     }
     fetch(repo, remote, &refspecs, &[options, &["--refmap="]].concat())
+}
+
+/// Whether a refspec maps the remote's branches to local ones, as that of a mirror does.
+pub(super) fn fetches_into_branches(repo: &Repository, remote: &str) -> bool {
+    let refspecs = repo.config.get_all("remote", remote, "fetch");
+    let mut refspecs = refspecs.iter();
+    refspecs.any(|it| it.contains_str(":refs/heads/") || it.ends_with(b":refs/*"))
 }
 
 pub(crate) fn fetch(

@@ -3,6 +3,7 @@
 use bstr::ByteSlice;
 use serde::{Deserialize, Serialize};
 
+use super::fetch::fetches_into_branches;
 use super::keep;
 use super::log::{Change, Update};
 use super::successors::{self, Identity, Rewrite};
@@ -332,6 +333,11 @@ impl Transaction {
         // By its hash, so that it is the commit that was checked, wherever the branch has gone since.
         let refspec = [hash(tip.new).as_bytes(), b":", &name].concat();
         let mut git = git.config(&format!("remote.{remote}.mirror"), "false");
+        // Git would take the local branch for the remote-tracking one, and reset or delete it after the push.
+        if fetches_into_branches(repo, remote) {
+            let excluded = [b"^", &name[..]].concat();
+            git = git.config(&format!("remote.{remote}.fetch"), os_str(&excluded));
+        }
         if repo.config.string("push.recurseSubmodules").as_deref() == Some("only") {
             git = git.config("push.recurseSubmodules", "on-demand");
         }
