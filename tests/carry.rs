@@ -206,3 +206,64 @@ fn a_change_inside_a_submodule_and_a_nested_repository_stay_behind() {
     assert_eq!(shop.read("library/README"), "edited\n");
     assert!(shop.has("nested/README") && !shop.has("new"));
 }
+
+/// A shop whose `file` and `deep/file` have a filter that strips lines of output.
+fn shop_with_filter() -> Dir {
+    let shop = shop();
+    shop.sh("echo 'file filter=strip' >.git/info/attributes && git config filter.strip.clean 'sed /^output/d'").ok();
+    shop.commit("file", lines(&[]));
+    shop.commit("deep/file", lines(&[]));
+    shop
+}
+
+#[test]
+fn what_a_filter_strips_is_carried_and_never_merged_away() {
+    let shop = shop_with_filter();
+    shop.add("-b other").commit("file", lines(&[(1, "theirs")]));
+    let edited = lines(&[(20, "mine")]) + "output\n";
+    shop.write("file", &edited);
+    shop.wt("add --carry -b topic other")
+        .fails("through its filter");
+    assert_eq!(
+        (shop.read("file"), shop.ids()),
+        (edited.clone(), vec![0, 1])
+    );
+
+    let topic = shop.add("--carry -b topic");
+    assert_eq!((topic.read("file"), is_clean(&shop)), (edited, true));
+
+    let run_again = lines(&[]) + "output of another run\n";
+    shop.write("file", &run_again);
+    shop.wt("undo").fails("through its filter");
+    assert_eq!(shop.read("file"), run_again);
+}
+
+#[test]
+fn a_filtered_file_that_git_does_not_write_in_the_new_worktree_stays_behind() {
+    for flags in ["other", "--sparse elsewhere"] {
+        let shop = shop_with_filter();
+        let edited = lines(&[(20, "mine")]);
+        shop.add("-b other").commit("deep/file", &edited);
+        let with_output = edited + "output\n";
+        shop.write("deep/file", &with_output);
+        shop.git("add deep/file");
+
+        let ran = shop.wt(&format!("add --carry -b topic {flags}"));
+        ran.ok().says("what a filter strips");
+        assert_eq!(shop.read("deep/file"), with_output, "{flags}");
+    }
+}
+
+#[test]
+fn work_that_stays_in_both_worktrees_can_be_edited_in_one() {
+    let shop = shop();
+    shop.write("new", "new\n");
+    shop.write(".git/index.lock", "");
+    shop.wt("add --carry -b topic")
+        .fails("but in worktree 0 (main) too");
+
+    shop.sh("echo other >new").ok();
+    let topic = shop.root().at("shop-topic");
+    assert_eq!(topic.read("new"), "new\n");
+    assert_eq!(topic.git("status --short"), "?? new");
+}

@@ -81,7 +81,8 @@ pub(crate) const SPEC: Spec = Spec {
          unstaged and untracked changes into the new one, staged as they were, and START defaults to HEAD. If they \
          conflict with START, nothing is added. Ignored files, nested repositories and changes inside submodules stay \
          behind, and so does the newer version of a file that is written to meanwhile. If BRANCH has a clean worktree \
-         already, the work goes there. `git wt-undo` carries it back.",
+         already, the work goes there. `git wt-undo` carries it back. A file with a clean filter, such as a notebook \
+         whose output is stripped, is carried byte for byte and never merged, so START must not change it.",
         "`--restore` undoes `git wt-remove`: the worktree comes back with its ID, branch, staged and unstaged work and \
          ignored files, and no hook runs. It names the ignored folders that were discarded, and how to rebuild them. \
          In place of the ID it takes a branch or a folder name, which means the last such worktree that was removed. \

@@ -4,6 +4,8 @@
 //! neither. Only files that are still as they were carried are taken out.
 
 use std::collections::HashSet;
+use std::fs;
+use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -13,9 +15,10 @@ use super::keep;
 use super::log::{Action, Carry, Change, Event, Intent, Update};
 use super::task::Task;
 use super::transaction::{Transaction, lock_registry};
+use super::update::filters::{ensure_unfiltered, filtered};
 use super::update::{Snapshot, Target, merge_work};
 use super::work::Recorded;
-use crate::error::{Result, error};
+use crate::error::{Error, OrFail, Result, error};
 use crate::inspect::{FileChange, changes_between};
 use crate::sys::disk;
 use crate::sys::text::{Bytes, abridged, as_path, records};
@@ -97,8 +100,12 @@ impl Work {
         })?;
         target.intended = [snapshot.intended(), self.intended.clone()].concat();
 
-        // A filter or a change of line ends may not give the same bytes back.
         let objects = self.source.repo.objects();
+        snapshot.ensure_no_filtered_work(|path| {
+            objects.lookup(target.files, path) != objects.lookup(snapshot.files, path)
+        })?;
+
+        // A filter or a change of line ends may not give the same bytes back.
         for Bytes(path) in &self.paths {
             let is_unchanged = objects.lookup(target.files, path)?
                 == objects.lookup(self.recorded.files_tree, path)?;
@@ -120,8 +127,17 @@ impl Work {
             let paths = paths.iter().map(ToString::to_string).collect();
             Err(error!("it conflicts with what is there").with_details(abridged(paths)))
         };
+        let files = merge(self.recorded.files_tree, other.files)?;
+
+        let objects = self.source.repo.objects();
+        let is_merged = |path: &&BString| {
+            disk::is_file_in(&self.source.path, as_path(path))
+                && objects.lookup(files, path) != objects.lookup(self.recorded.files_tree, path)
+        };
+        let paths = self.paths.iter().map(|path| &path.0);
+        ensure_unfiltered(&self.source, paths.filter(is_merged))?;
         Ok(Target {
-            files: merge(self.recorded.files_tree, other.files)?,
+            files,
             ..Target::clean(merge(self.recorded.staged_tree, other.staged)?)
         })
     }
@@ -173,6 +189,7 @@ pub(crate) fn recover_carry(repo: &Arc<Repository>, task: Task<'_>, carry: &Carr
     }
     let warning = error!("the work in {destination} has changed since, so {source} keeps its copy");
     repo.context.warn(warning);
+    separate(carry, source, destination);
     task.finish()
 }
 
@@ -193,20 +210,23 @@ fn is_still_in(destination: &Worktree, carry: &Carry) -> Result<bool> {
 
 fn take_out(task: Task<'_>, carry: &Carry, source: &Worktree, destination: &Worktree) -> Result {
     let (transaction, repo) = (task.transaction, &source.repo);
-    let mut written_since = Vec::new();
+    let (mut written_since, mut not_arrived) = (Vec::new(), Vec::new());
     let taken = transaction.switch_files(source, None, &changed_paths(repo, carry)?, |now| {
         if now.head != carry.head || now.has_conflicts() {
             return Err(error!("another git has just changed it"));
         }
         let staged = Reversal::of(repo, carry.head, carry.staged, now.staged)?;
-        let files = Reversal::of(repo, carry.head, carry.files, now.files)?;
+        let mut files = Reversal::of(repo, carry.head, carry.files, now.files)?;
         written_since.clone_from(&files.written_since);
+        not_arrived = only_in_source(&files.changes, source, destination)?;
+        files.changes.retain(|it| !not_arrived.contains(&it.path));
         Ok(Target {
             files: now.tree_with(now.files, &files.changes)?,
             intended: now.intended(),
             ..Target::clean(now.tree_with(now.staged, &staged.changes)?)
         })
     });
+    separate(carry, source, destination);
 
     let moved = Change::Work {
         worktree: Update {
@@ -221,14 +241,74 @@ fn take_out(task: Task<'_>, carry: &Carry, source: &Worktree, destination: &Work
     task.finish()?;
 
     taken.map_err(|it| it.within(format!("the work is in {destination}, but in {source} too")))?;
-    if !written_since.is_empty() {
-        let paths = written_since.iter().map(ToString::to_string).collect();
-        let warning = error!(
-            "files were written to while they were carried; {source} keeps the newer version"
-        );
-        repo.context.warn(warning.with_details(abridged(paths)));
-    }
+    let warn = |paths: &[BString], warning: Error| {
+        if !paths.is_empty() {
+            let paths = paths.iter().map(ToString::to_string).collect();
+            repo.context.warn(warning.with_details(abridged(paths)));
+        }
+    };
+    warn(
+        &written_since,
+        error!("files were written to while they were carried; {source} keeps the newer version"),
+    );
+    warn(
+        &not_arrived,
+        error!("what a filter strips from files could not be carried; {source} keeps them"),
+    );
     Ok(())
+}
+
+/// The files with a filter whose exact bytes `destination` lacks, since git saw no need to write them there.
+fn only_in_source(
+    changes: &[FileChange],
+    source: &Worktree,
+    destination: &Worktree,
+) -> Result<Vec<BString>> {
+    let paths = changes.iter().map(|change| &change.path);
+    let unlinked = paths.filter(|path| {
+        let file = source.path.join(as_path(path));
+        let is_regular = file.symlink_metadata().is_ok_and(|it| it.is_file());
+        is_regular && !is_same_file(&file, &destination.path.join(as_path(path)))
+    });
+    let read =
+        |worktree: &Worktree, path: &BString| fs::read(worktree.path.join(as_path(path))).ok();
+    let paths = filtered(source, unlinked)?.into_iter().map(|it| it.path);
+    Ok(paths
+        .filter(|path| read(source, path) != read(destination, path))
+        .collect())
+}
+
+/// Files arrive as hard links, so that a program that has one open goes on writing to it. One that stays in both
+/// worktrees has to become two, or an edit in one would overwrite the other.
+fn separate(carry: &Carry, source: &Worktree, destination: &Worktree) {
+    let separate_all = || {
+        for Bytes(path) in changed_paths(&source.repo, carry)? {
+            let file = destination.path.join(as_path(&path));
+            let original = source.path.join(as_path(&path));
+            let is_file = disk::is_file_in(&destination.path, as_path(&path));
+            if is_file && is_same_file(&file, &original) {
+                replace_with_copy(&file)?;
+            }
+        }
+        Ok::<_, Error>(())
+    };
+    if let Err(error) = separate_all() {
+        let error = error.within(format!("{source} and {destination} may share files"));
+        source.repo.context.warn(error);
+    }
+}
+
+fn is_same_file(a: &Path, b: &Path) -> bool {
+    let identity = |path: &Path| path.symlink_metadata().ok().map(|it| (it.dev(), it.ino()));
+    identity(a).is_some_and(|it| Some(it) == identity(b))
+}
+
+fn replace_with_copy(file: &Path) -> Result {
+    let copy = file.with_file_name(format!(".wt-copy-{}", disk::unique_name()));
+    let replaced =
+        disk::copy(file, &copy).and_then(|()| fs::rename(&copy, file).or_cannot("replace", file));
+    disk::delete_file(&copy)?;
+    replaced
 }
 
 /// How to take work out of a tree.

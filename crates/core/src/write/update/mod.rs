@@ -6,6 +6,7 @@
 
 mod carry;
 mod files;
+pub(super) mod filters;
 mod head;
 mod index;
 mod prepare;

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use bstr::BString;
 
+use super::filters::ensure_unfiltered;
 use crate::error::{Result, error};
 use crate::find::TreeItem;
 use crate::inspect::{FileChange, StatusEntry, StatusKind};
@@ -159,32 +160,8 @@ impl<'w> Snapshot<'w> {
 
     /// Fails if a file that is to be merged has uncommitted work and a filter. What the filter strips is only in the file, and a merge would lose it.
     pub(crate) fn ensure_no_filtered_work(&self, is_merged: impl Fn(&BString) -> bool) -> Result {
-        let paths = self
-            .status
-            .iter()
-            .map(|entry| &entry.path)
-            .filter(|path| is_merged(path));
-        let paths = join_records(paths);
-        if paths.is_empty() {
-            return Ok(());
-        }
-        let git = self
-            .worktree
-            .git()
-            .args(["check-attr", "-z", "--stdin", "filter"]);
-        let answers = git.input(paths).run()?;
-        let fields: Vec<_> = records(&answers).map(BString::from).collect();
-        let mut filters = fields.as_chunks().0.iter();
-        match filters.find(|[_, _, filter]| filter != "unspecified" && filter != "unset") {
-            Some([path, _, filter]) => Err(error!(
-                "{path} has uncommitted work, which cannot be merged through its filter, {filter}"
-            )
-            .hint(
-                "to commit it first",
-                format!("git -C {} commit --all", quote(&self.worktree.path)),
-            )),
-            None => Ok(()),
-        }
+        let paths = self.status.iter().map(|entry| &entry.path);
+        ensure_unfiltered(self.worktree, paths.filter(|path| is_merged(path)))
     }
 
     /// The files that are no longer as they were when the snapshot was taken.
