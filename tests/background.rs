@@ -1,5 +1,7 @@
 //! `wt.background`.
 
+use std::os::unix::process::CommandExt;
+
 use serde_json::Value;
 
 use crate::support::*;
@@ -82,4 +84,25 @@ fn a_refused_removal_and_a_dry_run_leave_the_job_running() {
     shop.wt("remove 1").exits(1);
     assert_eq!(topic.row()["setup"], "running");
     shop.wt("remove -f 1").ok();
+}
+
+#[test]
+fn the_process_id_of_a_job_in_another_container_is_not_signalled() {
+    let shop = shop();
+    shop.add("-b topic");
+    let mut command = shop.command("sleep");
+    let mut bystander = command.arg("60").process_group(0).spawn().unwrap();
+
+    // Such a job has the lock, and has written down the ID that it has over there.
+    let state = ".git/worktrees/shop-topic/wt-background";
+    shop.write(state, format!("pid {}\n", bystander.id()));
+    let state = std::fs::File::open(shop.path.join(state)).unwrap();
+    state.lock().unwrap();
+
+    let removal = shop.wt("remove 1");
+    let status = bystander.try_wait().unwrap();
+    let _ = bystander.kill();
+    bystander.wait().unwrap();
+    assert_eq!(status, None);
+    removal.ok().says("cannot stop wt.background");
 }

@@ -157,3 +157,61 @@ fn the_checkout_is_parallel_unless_the_user_has_chosen() {
     shop.wt_with_meddling_git(script, "add -b two").ok();
     assert!(!shop.read("../home/reset").contains("checkout.workers"));
 }
+
+#[test]
+fn a_journal_is_copied_only_with_its_own_database() {
+    for pattern in ["node_modules/", "dev.db*"] {
+        let shop = shop_with_packages();
+        shop.git_with(["config", "--global", "wt.include", pattern]);
+        shop.write("node_modules/dev.db", "main");
+        shop.write("node_modules/dev.db-wal", "main's changes");
+        let topic = shop.add("-b topic");
+        assert!(topic.has("node_modules/dev.db-wal"));
+
+        // This is what SQLite leaves when the database is closed.
+        topic.write("node_modules/dev.db", "the topic's rows");
+        topic.delete("node_modules/dev.db-wal");
+        topic.wt("prepare -n").ok().says("would copy 0");
+        let prepared = topic.wt("prepare --json").ok().list("worktrees");
+        assert_eq!(prepared[0]["copied"], 0);
+        assert!(!topic.has("node_modules/dev.db-wal"));
+    }
+}
+
+#[test]
+fn a_copy_never_takes_the_place_of_a_tracked_file() {
+    let shop = shop_with_packages();
+    shop.write("node_modules/pad/other.js", "other");
+    let topic = shop.add("-b topic");
+    topic.git("add -f .env node_modules/pad/index.js");
+    topic.git("commit -q -m Track");
+    topic.sh("rm -r .env node_modules").ok();
+
+    topic.wt("prepare").ok();
+    assert!(!topic.has(".env") && !topic.has("node_modules/pad/index.js"));
+    assert!(topic.has("node_modules/pad/other.js"));
+}
+
+#[test]
+#[ignore = "needs root, as nobody else can write to an unfinished copy"]
+fn an_unfinished_copy_that_was_edited_is_kept() {
+    let topic = shop_with_packages().add("-b topic");
+    topic.sh("chmod 1000 .env && printf mine >.env").ok();
+
+    let prepared = topic.wt("prepare").ok().says("cut short");
+    assert_eq!(topic.read(".env"), "mine");
+    topic.delete(".env");
+    topic.sh(prepared.hint()).ok();
+    assert_eq!(topic.read(".env"), "main");
+}
+
+#[test]
+fn hooks_run_in_the_main_worktree_only_if_it_is_named() {
+    let shop = shop_with_packages();
+    shop.commit(".wtconfig", "[wt]\npostAdd = printf new >.env\n");
+
+    let approved = shop.wt("prepare --approve").ok().says("approved");
+    assert_eq!(shop.read(".env"), "main");
+    shop.sh(approved.hint()).ok();
+    assert_eq!(shop.read(".env"), "new");
+}

@@ -156,3 +156,31 @@ fn an_unapproved_check_stops_a_land() {
     assert!(shop.has("../checked"));
     assert_eq!(shop.head(), tip);
 }
+
+#[test]
+fn the_team_cannot_take_the_protection_from_a_branch() {
+    let shop = shop_with("[wt]\nprotect =\n");
+    shop.add("-b develop");
+    shop.wt("remove develop").ok();
+    assert!(shop.has_branch("develop"));
+}
+
+#[test]
+fn a_doubled_slash_does_not_lead_a_checkout_into_the_git_directory() {
+    let shop = shop_with("[wt]\nformat = {repo}//.git/modules/{branch}\n");
+    let added = shop.wt("add -b topic").ok().says("wt.format");
+    assert_eq!(added.line(), shop.root().at("shop-topic").str());
+}
+
+#[test]
+fn in_a_partial_clone_the_hint_fetches_the_file() {
+    let shop = shop_with(HOOK);
+    shop.git("config uploadpack.allowFilter true");
+    let root = shop.root();
+    root.git("clone -q --bare --no-local --filter=blob:none shop bare.git");
+
+    let bare = root.at("bare.git");
+    let refusal = bare.wt("prepare --approve").fails("main:.wtconfig");
+    bare.sh(refusal.hint()).ok();
+    bare.wt("prepare --approve").ok().says("approved");
+}

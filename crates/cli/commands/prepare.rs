@@ -1,6 +1,6 @@
 //! `git wt-prepare`
 
-use git_wt_core::{PrepareOptions, Repository};
+use git_wt_core::{Error, PrepareOptions, Repository};
 use serde::Serialize;
 
 use super::add::{NO_HOOKS, TRUST};
@@ -28,7 +28,8 @@ pub(crate) const SPEC: Spec = Spec {
          from the one given with `--from`. It overwrites nothing: if you have edited your `.env`, it stays as it is. \
          Then it runs `wt.postAdd`, and starts `wt.background` unless that is still running.",
         "`--all` leaves out the main worktree, because a hook that is written for a new worktree could overwrite the \
-         originals there. Name it, as in `git wt-prepare 0`, to prepare it too.",
+         originals there. For the same reason, no hook runs there without a TARGET. Name it, as in `git wt-prepare 0`, \
+         to prepare it too.",
         "Commands from the team's `.wtconfig` run only once you have approved them. `--approve` does so without a \
          question, and prints them. To read them first, run `git wt-doctor`, or add `-n`.",
         "A worktree with code from a fork is skipped with a warning. `--trust` sets it up like your own, with its \
@@ -87,6 +88,15 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
     };
     if worktrees.is_empty() {
         ui.note("there is no worktree but the main one, so nothing was done");
+    }
+    let is_main_by_default =
+        args.operands.is_empty() && worktrees.iter().any(|it| it.is_main && !it.is_bare);
+    if is_main_by_default && !options.no_hooks {
+        options.no_hooks = true;
+        let warning = Error::new(
+            "hooks run in the main worktree only if it is named, since they could overwrite its files",
+        );
+        ui.warning(&warning.hint("to run them here", "git wt-prepare 0"));
     }
 
     let mut results = Vec::new();

@@ -232,7 +232,8 @@ pub(super) const SECTIONS: &[(&str, &[Block])] = &[
             Text(
                 "Folders such as `node_modules` are copied in parallel, with their modes, times and symbolic links. On btrfs, XFS \
                  and APFS the copies are reflinks, which take no space until they change. Sockets, pipes and nested repositories \
-                 are left out. If the copy is cut short, as by a full disk, `git wt-prepare` finishes it.",
+                 are left out, as is a SQLite journal such as `dev.db-wal` if the worktree's `dev.db` differs from the original. \
+                 If the copy is cut short, as by a full disk, `git wt-prepare` finishes it.",
             ),
             Text(
                 "A Python virtualenv has its own path written into it, so a copy goes on using the original, and you get a \
@@ -261,7 +262,7 @@ pub(super) const SECTIONS: &[(&str, &[Block])] = &[
                 "It can set the four hooks, `wt.include`, `wt.protect`, `wt.portBase`, `wt.format`, `wt.prFormat`, `wt.staleDays` and \
                  `wt.apiTimeout`. Anything else is ignored with a warning, as is a folder format that is hidden or has neither \
                  `{branch}` nor `{number}`. Your own settings win, and your lists come after the team's. So \
-                 `git config wt.postAdd ''` turns the team's `wt.postAdd` off.",
+                 `git config wt.postAdd ''` turns the team's `wt.postAdd` off. The team's `wt.protect` can only add branches.",
             ),
             Text(
                 "Its commands run only once you have approved them, at a prompt that shows them or with \

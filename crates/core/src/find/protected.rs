@@ -30,7 +30,10 @@ impl Repository {
 
     /// The same, for a caller who knows that `branch` is not the base.
     pub(crate) fn is_listed_as_protected(&self, branch: &Branch) -> bool {
-        let globs = [self.team.values(KEY), self.config.values(KEY)].concat();
+        // An empty glob would clear the default ones, which only the user may do.
+        let mut globs = self.team.values(KEY);
+        globs.retain(|glob| !glob.is_empty());
+        globs.extend(self.config.values(KEY));
         matches(&globs, branch)
     }
 }

@@ -92,7 +92,7 @@ impl Settings {
 
         // It needs no approval, so it must not lead a checkout into a place such as `.git/hooks` or `.ssh`.
         let is_format = ["wt.format", "wt.prFormat"].contains(&key);
-        let top_folder = value.split('/').find(|part| *part != "{repo}");
+        let top_folder = value.split('/').find(|part| !["{repo}", ""].contains(part));
         let is_its_own = value.contains("{branch}") || value.contains("{number}");
         if is_format && (!is_its_own || top_folder.is_none_or(|it| it.starts_with('.'))) {
             let problem = "is hidden, or has neither {branch} nor {number}";

@@ -122,7 +122,12 @@ impl TeamFile {
             return Err(error!("it is over 1 MiB"));
         }
 
-        let mut contents = text::decode(&objects.blob(self.item.oid)?).replace("\r\n", "\n");
+        // A partial clone may lack it, and opening a repository must not wait for the network.
+        let fetch = format!("git show {}", crate::quote(self.to_string()));
+        let saved = objects.blob(self.item.oid);
+        let saved = saved.map_err(|error| error.hint("to have git fetch it", fetch))?;
+
+        let mut contents = text::decode(&saved).replace("\r\n", "\n");
         if !contents.contains(&b'\n') {
             contents = contents.replace("\r", "\n");
         }

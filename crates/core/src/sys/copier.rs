@@ -1,16 +1,17 @@
 //! Copying many files at once, by reflink where the file system can. It overwrites nothing and follows no link.
 
 use std::fs::{self, DirBuilder, File, FileType, Metadata};
-use std::io::{self, ErrorKind, Read};
+use std::io::{self, BufReader, ErrorKind, Read};
 use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt, symlink};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use rayon::prelude::*;
 use rustix::fs::{AtFlags, CWD, OFlags, Timespec, Timestamps, utimensat};
 
 use super::disk;
+use super::text::{as_path, path_bytes};
 use crate::error::{OrFail, Result, error};
 
 /// A file has this mode, `---------T`, until its contents are complete. No real file has it, so a later run can
@@ -18,6 +19,17 @@ use crate::error::{OrFail, Result, error};
 const UNFINISHED: u32 = 0o1000;
 /// Threads that create files in one folder wait for each other, so only a large folder is split among them.
 const ENTRIES_PER_TASK: usize = 64;
+/// What SQLite adds to the name of a database, for the files with its latest changes.
+const JOURNAL_SUFFIXES: [&str; 3] = ["-wal", "-shm", "-journal"];
+
+/// What the user should hear about a copy.
+#[derive(Default)]
+pub(crate) struct Remarks {
+    /// The Python virtualenvs that were copied.
+    pub(crate) virtualenvs: Vec<PathBuf>,
+    /// Unfinished copies that were left alone, because they may have been edited.
+    pub(crate) unfinished: Vec<PathBuf>,
+}
 
 /// Copies from one folder to another. All paths given to it are relative to both.
 pub(crate) struct Copier<'a> {
@@ -26,7 +38,7 @@ pub(crate) struct Copier<'a> {
     may_reflink: AtomicBool,
     seen: AtomicUsize,
     copied: AtomicUsize,
-    virtualenvs: Mutex<Vec<PathBuf>>,
+    remarks: Mutex<Remarks>,
 }
 
 impl<'a> Copier<'a> {
@@ -37,7 +49,7 @@ impl<'a> Copier<'a> {
             may_reflink: AtomicBool::new(true),
             seen: AtomicUsize::new(0),
             copied: AtomicUsize::new(0),
-            virtualenvs: Mutex::default(),
+            remarks: Mutex::default(),
         }
     }
 
@@ -50,10 +62,8 @@ impl<'a> Copier<'a> {
         self.copied.load(Ordering::Relaxed)
     }
 
-    /// The Python virtualenvs that it has copied.
-    pub(crate) fn into_virtualenvs(self) -> Vec<PathBuf> {
-        let folders = self.virtualenvs.into_inner();
-        folders.unwrap_or_else(PoisonError::into_inner)
+    pub(crate) fn remarks(&self) -> MutexGuard<'_, Remarks> {
+        self.remarks.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// Copies a file, a link or a whole folder, with modes and times. Nested repositories, sockets and pipes are left
@@ -76,6 +86,9 @@ impl<'a> Copier<'a> {
         }
         self.seen.fetch_add(1, Ordering::Relaxed);
         let (from, to) = (self.from.join(path), self.to.join(path));
+        if is_journal_of_another_database(&from, &to) {
+            return Ok(());
+        }
         let outcome = if kind.is_file() {
             self.copy_file(&from, &to)
         } else if kind.is_symlink() {
@@ -87,10 +100,11 @@ impl<'a> Copier<'a> {
         if self.attempt(path, outcome)?.is_some() {
             self.copied.fetch_add(1, Ordering::Relaxed);
             if path.ends_with("pyvenv.cfg") {
-                let folders = self.virtualenvs.lock();
-                let mut folders = folders.unwrap_or_else(PoisonError::into_inner);
-                folders.push(disk::parent(path).to_owned());
+                let folder = disk::parent(path).to_owned();
+                self.remarks().virtualenvs.push(folder);
             }
+        } else if is_unfinished(&to) {
+            self.remarks().unfinished.push(path.to_owned());
         }
         Ok(())
     }
@@ -134,7 +148,7 @@ impl<'a> Copier<'a> {
         let source = File::options().read(true).custom_flags(flags).open(from)?;
         let original = source.metadata()?;
 
-        let copy = create_unfinished(to)?;
+        let copy = create_unfinished(to, from)?;
         let fill = || {
             if original.len() > 0 && !self.reflink(&source, &copy) {
                 io::copy(&mut (&source).take(original.len()), &mut &copy)?;
@@ -195,11 +209,50 @@ fn is_unfinished(path: &Path) -> bool {
     found.is_ok_and(|file| file.is_file() && file.mode() & 0o7777 == UNFINISHED)
 }
 
-fn create_unfinished(path: &Path) -> io::Result<File> {
+/// SQLite would replay such a journal over the database beside `to`, in place of what the user has stored there.
+pub(crate) fn is_journal_of_another_database(from: &Path, to: &Path) -> bool {
+    let database_of = |journal: &Path| {
+        let mut suffixes = JOURNAL_SUFFIXES.iter();
+        let name = suffixes.find_map(|it| path_bytes(journal).strip_suffix(it.as_bytes()))?;
+        let database = fs::metadata(as_path(name)).ok()?;
+        Some(database).filter(Metadata::is_file)
+    };
+    let Some(present) = database_of(to).filter(|it| it.mode() & 0o7777 != UNFINISHED) else {
+        return false;
+    };
+
+    // A copy has the time of its original, until one of them is written to.
+    let version = |file: &Metadata| (file.len(), file.mtime(), file.mtime_nsec());
+    database_of(from).is_none_or(|original| version(&original) != version(&present))
+}
+
+/// Whether `path` is an unfinished copy that has nothing but the start of `original`.
+fn is_replaceable(path: &Path, original: &Path) -> io::Result<bool> {
+    if !is_unfinished(path) {
+        return Ok(false);
+    }
+    let copy = match File::open(path) {
+        // Its mode keeps out all but root, so the user cannot have edited it.
+        Err(error) if error.kind() == ErrorKind::PermissionDenied => return Ok(true),
+        other => other?,
+    };
+
+    let mut expected = BufReader::new(File::open(original)?).bytes();
+    for byte in BufReader::new(copy).bytes() {
+        if Some(byte?) != expected.next().transpose()? {
+            return Ok(false);
+        }
+    }
+    Ok(true)
+}
+
+fn create_unfinished(path: &Path, original: &Path) -> io::Result<File> {
     let mut options = File::options();
     options.write(true).create_new(true).mode(UNFINISHED);
     match options.open(path) {
-        Err(error) if error.kind() == ErrorKind::AlreadyExists && is_unfinished(path) => {
+        Err(error)
+            if error.kind() == ErrorKind::AlreadyExists && is_replaceable(path, original)? =>
+        {
             fs::remove_file(path)?;
             options.open(path)
         }

@@ -97,6 +97,21 @@ pub(crate) fn all() -> Vec<Process> {
     processes.filter_map(describe).collect()
 }
 
+/// Whether there is a process `pid`, and `argument` is on its command line.
+pub(crate) fn has_argument(pid: u32, argument: &str) -> bool {
+    let Ok(mut system) = System::new() else {
+        return false;
+    };
+    let pid = Pid::from_u32(pid);
+    let details = ProcessRefreshKind::nothing()
+        .without_tasks()
+        .with_cmd(UpdateKind::Always);
+    system.refresh_processes_specifics(ProcessesToUpdate::Some(&[pid]), true, details);
+    system
+        .process(pid)
+        .is_some_and(|process| process.cmd().iter().any(|it| it == argument))
+}
+
 /// The process groups of one job.
 pub(crate) struct ProcessGroups(Vec<rustix::process::Pid>);
 

@@ -6,8 +6,8 @@ use std::os::unix::process::CommandExt;
 use std::process::Command;
 
 use super::lock_registry;
-use crate::error::{OrFail, Result};
-use crate::sys::processes::ProcessGroups;
+use crate::error::{OrFail, Result, error};
+use crate::sys::processes::{self, ProcessGroups};
 use crate::sys::text::os_str;
 use crate::{Setup, Worktree};
 
@@ -69,9 +69,11 @@ impl Worktree {
         recorded
     }
 
-    /// The processes of the job, if it is running.
+    /// The processes of the job, if it is running here. One that was started in a container, or on another machine
+    /// that shares the folder, has a process ID that means some other program here.
     pub(crate) fn background_processes(&self) -> Option<ProcessGroups> {
-        self.background_pid().map(ProcessGroups::below)
+        let pid = self.background_pid()?;
+        processes::has_argument(pid, BACKGROUND).then(|| ProcessGroups::below(pid))
     }
 
     pub(crate) fn stop_background_job(&self) {
@@ -79,6 +81,11 @@ impl Worktree {
             processes.stop();
             let note = format!("stopped {BACKGROUND} in {self}");
             self.repo.context.note(note);
+        } else if self.background_pid().is_some() {
+            let warning = error!(
+                "cannot stop {BACKGROUND} in {self}: it runs in another container or on another machine"
+            );
+            self.repo.context.warn(warning);
         }
     }
 }

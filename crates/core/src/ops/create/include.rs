@@ -1,5 +1,6 @@
 //! Copying the included files into a worktree.
 
+use std::collections::HashSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{RecvTimeoutError, channel};
@@ -9,7 +10,7 @@ use rayon::prelude::*;
 
 use super::patterns::{self, Matches};
 use crate::error::{Result, error};
-use crate::sys::copier::{Copier, files_below, is_missing};
+use crate::sys::copier::{Copier, files_below, is_journal_of_another_database, is_missing};
 use crate::sys::disk;
 use crate::sys::text::{abridged, as_path, count, join_records, path_bytes, records};
 use crate::{Checkout, Context, Worktree};
@@ -58,7 +59,9 @@ pub(in crate::ops) fn copy_included_files(
         context.note(format!("copied {}", count(copied, "included file")));
     }
     warn_of_unignored(worktree, &outcome.not_ignored);
-    warn_of_virtualenvs(worktree, copier.into_virtualenvs());
+    let remarks = std::mem::take(&mut *copier.remarks());
+    warn_of_virtualenvs(worktree, remarks.virtualenvs);
+    warn_of_unfinished(worktree, remarks.unfinished);
     Ok(copied)
 }
 
@@ -70,9 +73,11 @@ pub(in crate::ops) fn count_missing(worktree: &Worktree, from: Option<&Checkout>
     let Matches { files, folders } = included(worktree, &source)?;
     let paths = files.iter().chain(&folders);
     let files = paths.flat_map(|path| files_below(&source.path, path));
-    Ok(files
-        .filter(|it| is_missing(&worktree.path.join(it)))
-        .count())
+    let would_be_copied = |file: &PathBuf| {
+        let (from, to) = (source.path.join(file), worktree.path.join(file));
+        is_missing(&to) && !is_journal_of_another_database(&from, &to)
+    };
+    Ok(files.filter(would_be_copied).count())
 }
 
 fn source_for(worktree: &Worktree, from: Option<&Checkout>) -> Result<Option<Checkout>> {
@@ -83,19 +88,42 @@ fn source_for(worktree: &Worktree, from: Option<&Checkout>) -> Result<Option<Che
     Ok(source.filter(|source| source.path != worktree.path))
 }
 
-/// What matches the patterns, and `source` ignores.
+/// What matches the patterns, `source` ignores, and `worktree` does not track.
 fn included(worktree: &Worktree, source: &Checkout) -> Result<Matches> {
     let Matches { mut files, folders } = patterns::matches_in(&worktree.repo, source)?;
-    let ignored_folders = ignored_among(source, &folders)?;
+    if files.is_empty() && folders.is_empty() {
+        return Ok(Matches::default());
+    }
+    let (ignored_folders, absent) = rayon::join(
+        || ignored_among(source, &folders),
+        || absent_tracked_files(worktree),
+    );
+    let (mut ignored_folders, absent) = (ignored_folders?, absent?);
+
+    ignored_folders.retain(|folder| !absent.iter().any(|file| file.starts_with(folder)));
     for folder in &folders {
         if ignored_folders.binary_search(folder).is_err() {
             files.extend(files_below(&source.path, folder));
         }
     }
+    files.retain(|file| !absent.contains(file));
     Ok(Matches {
         files: ignored_among(source, &files)?,
         folders: ignored_folders,
     })
+}
+
+/// The files that `checkout` tracks in spite of an ignore rule, and has deleted or left out of a sparse checkout. A
+/// copy in their place would be committed by the next `git commit -a`.
+fn absent_tracked_files(checkout: &Checkout) -> Result<HashSet<PathBuf>> {
+    let git = checkout.git().read_only().args(["ls-files", "-z"]);
+    let listing = git
+        .args(["--cached", "--ignored", "--exclude-standard"])
+        .run()?;
+    let files = records(&listing).map(|path| as_path(path).to_owned());
+    Ok(files
+        .filter(|file| !disk::occupied(&checkout.path.join(file)))
+        .collect())
 }
 
 /// The folders that `to` ignores as a whole, so that git need not be asked about each file; then the others.
@@ -161,6 +189,22 @@ fn warn_of_unignored(worktree: &Worktree, files: &[PathBuf]) {
     worktree.repo.context.warn(warning.with_details(names));
 }
 
+fn warn_of_unfinished(worktree: &Worktree, mut files: Vec<PathBuf>) {
+    if files.is_empty() {
+        return;
+    }
+    files.sort();
+    let names = abridged(files.iter().map(|it| it.display().to_string()).collect());
+    let warning = error!(
+        "these copies in {worktree} were cut short and may have been edited since, so they stay as they are"
+    );
+    let again = format!("git wt-prepare {} --no-hooks", worktree.target());
+    let warning = warning
+        .with_details(names)
+        .hint("to copy those that you then delete", again);
+    worktree.repo.context.warn(warning);
+}
+
 fn warn_of_virtualenvs(worktree: &Worktree, mut folders: Vec<PathBuf>) {
     folders.sort();
     for folder in folders {
@@ -192,23 +236,28 @@ fn copy_files(copier: &Copier<'_>, to: &Checkout, mut files: Vec<PathBuf>) -> Re
     // What the branch has checked out wins, and a link in it must not lead the copy elsewhere.
     files.retain(|file| is_missing(&to.path.join(file)) && !disk::is_blocked(&to.path, file));
     let copy = |file: &PathBuf| copier.copy(file);
-    let is_rule_file = |file: &&PathBuf| file.ends_with(".gitignore");
 
     // A folder such as `.venv` is often ignored only by a `.gitignore` within it.
-    files.iter().filter(is_rule_file).try_for_each(copy)?;
+    let before = copier.copied();
+    let is_new_rule_file =
+        |file: &&PathBuf| file.ends_with(".gitignore") && !disk::occupied(&to.path.join(file));
+    let rule_files: Vec<_> = files.iter().filter(is_new_rule_file).cloned().collect();
+    rule_files.iter().try_for_each(copy)?;
     let ignored = ignored_among(to, &files)?;
-    let (ignored, not_ignored): (Vec<_>, Vec<_>) = files
-        .into_iter()
-        .partition(|file| ignored.binary_search(file).is_ok());
-    for file in not_ignored.iter().filter(is_rule_file) {
+    files.retain(|file| ignored.binary_search(file).is_err());
+    let mut taken_back = 0;
+    for file in rule_files
+        .iter()
+        .filter(|it| ignored.binary_search(it).is_err())
+    {
         disk::delete_file(&to.path.join(file))?;
+        taken_back += 1;
     }
 
-    let rest = ignored.par_iter().filter(|file| !is_rule_file(file));
-    rest.try_for_each(copy)?;
+    ignored.par_iter().try_for_each(copy)?;
     Ok(Copied {
-        copied: ignored.len(),
-        not_ignored,
+        copied: (copier.copied() - before).saturating_sub(taken_back),
+        not_ignored: files,
     })
 }
 
