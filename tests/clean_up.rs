@@ -236,3 +236,43 @@ fn a_folder_is_never_deleted_because_the_record_of_its_removal_is_lost() {
         assert_eq!((topic.id(), topic.read("notes")), (1, "mine".into()));
     }
 }
+
+#[test]
+fn what_is_discarded_goes_by_the_removed_worktrees_settings() {
+    let (shop, topic) = shop_and_topic();
+    shop.git("config extensions.worktreeConfig true");
+    shop.git("config --worktree wt.discard .local");
+    topic.git("config --worktree wt.discard target");
+    topic.write(".local/notes", "");
+    topic.write("target/out", "");
+    shop.wt("remove 1")
+        .ok()
+        .prints("kept: .local/")
+        .prints("discarded: target/");
+}
+
+#[test]
+fn the_users_own_files_in_a_virtual_environment_are_kept() {
+    let (shop, topic) = shop_and_topic();
+    for name in ["pyvenv.cfg", "lib/package.py", "notes.py", "data/rows"] {
+        topic.write(format!(".local/{name}"), "");
+    }
+    shop.wt("remove 1").ok().prints("discarded: .local/lib/");
+    shop.wt("remove --clean-up").ok();
+    let back = shop.add("--restore 1").at(".local");
+    assert_eq!(
+        ["notes.py", "data/rows", "lib"].map(|name| back.has(name)),
+        [true, true, false]
+    );
+}
+
+#[test]
+fn with_no_days_to_keep_nothing_promises_a_restore() {
+    let (shop, topic) = shop_and_topic();
+    shop.git("config wt.keepDays 0");
+    topic.write("notes", "");
+    shop.wt("remove 1")
+        .fails("permanently since wt.keepDays is 0");
+    let ran = shop.wt("remove -f 1").ok().prints("removed worktree 1");
+    assert!(!ran.stderr.contains("--restore"), "{ran:?}");
+}

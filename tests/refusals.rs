@@ -161,6 +161,32 @@ fn a_forks_code_is_untrusted_under_another_name_too() {
     pull.wt("add -b own main").ok().says("running wt.postAdd");
 }
 
+#[test]
+fn neither_a_copy_of_a_forks_branch_nor_a_commit_on_top_makes_it_trusted() {
+    let forge = forge_with_every_hook();
+    let shop = &forge.shop;
+    forge.pr("7");
+    let on_top = shop.git("commit-tree -p pr-7 -m Tweak pr-7^{tree}");
+    let rewritten = shop.git("commit-tree -p main -m Again pr-7^{tree}");
+    shop.git("branch backup pr-7");
+    shop.git(&format!("branch tweaked {on_top}"));
+    shop.git("config remote.fork.url ../fork");
+    shop.git_with(["config", "remote.fork.wtPr", "7 origin"]);
+    shop.git(&format!("update-ref refs/remotes/fork/theirs {rewritten}"));
+
+    for args in ["-b one pr-7", "backup", "tweaked", "-b two fork/theirs"] {
+        shop.wt(&format!("add {args}"))
+            .ok()
+            .says("may be from a fork");
+    }
+    assert!(!shop.has("../home/ran"), "{}", shop.read("../home/ran"));
+
+    shop.commit("own", "");
+    shop.wt("add -b own main").ok().says("running wt.postAdd");
+    forge.pr("7 --trust");
+    shop.wt("add -b three pr-7").ok().says("running wt.postAdd");
+}
+
 /// Git 2.54 is emulated: this checks what git is told, with the real git's reading of it.
 #[test]
 fn hooks_in_config_are_turned_off_by_name_in_a_forks_code() {

@@ -173,3 +173,85 @@ fn work_that_lies_too_deep_for_the_check_is_never_deleted_unasked() {
         mine
     );
 }
+
+/// A worktree whose submodule `library` is not checked out yet.
+fn shop_and_topic_with_submodule() -> (Dir, Dir) {
+    let shop = shop();
+    shop.root().init("library", "");
+    shop.commit(".gitignore", ".env\n");
+    shop.sh("git submodule add -q ../library && git commit -qm Library")
+        .ok();
+    let topic = shop.add("-b topic");
+    (shop, topic)
+}
+
+#[test]
+fn a_submodules_commit_that_only_its_reflog_has_is_work() {
+    let (shop, topic) = shop_and_topic_with_submodule();
+    topic.git("submodule update -q --init");
+    topic.at("library").commit("mine", "");
+    topic
+        .sh("git commit -qam Bump && git switch -qc next main && git submodule update -q")
+        .ok();
+    shop.wt("remove --purge -f next")
+        .fails("library has commits that are on no remote");
+
+    topic
+        .at("library")
+        .git("push -q origin HEAD@{1}:refs/heads/mine");
+    shop.wt("remove --purge next").ok();
+}
+
+#[test]
+fn doctor_keeps_the_unpushed_commits_of_a_missing_worktrees_submodule() {
+    let (shop, topic) = shop_and_topic_with_submodule();
+    topic.git("submodule update -q --init");
+    topic.at("library").commit("mine", "");
+    shop.sh(&format!("rm -rf '{}'", topic.str())).ok();
+    shop.wt("doctor --fix")
+        .says("library has commits that are on no remote");
+
+    shop.wait(40 * DAY);
+    shop.wt("remove --clean-up").ok();
+    shop.wt("doctor").exits(1).prints("unpushed-work");
+    shop.wt("remove --purge 1").fails("library has commits");
+    shop.wt("remove --purge -ff 1").ok();
+}
+
+#[test]
+fn a_file_in_a_submodule_that_is_not_checked_out_is_uncommitted_work() {
+    let (shop, topic) = shop_and_topic_with_submodule();
+    topic.write("library/.env", "ignored");
+    shop.wt("remove -n 1").ok();
+    topic.write("library/new.c", "work");
+    shop.wt("remove --purge 1").fails("?? library/new.c");
+}
+
+#[test]
+fn a_hidden_edit_in_a_nested_repository_is_work() {
+    for flag in ["--assume-unchanged", "--skip-worktree"] {
+        let (shop, topic) = shop_and_topic();
+        topic.git("clone -q ../shop node_modules/dep");
+        let dependency = topic.at("node_modules/dep");
+        dependency.git(&format!("update-index {flag} .gitignore"));
+        shop.wt("remove -n 1").ok();
+
+        dependency.write(".gitignore", "edit");
+        shop.wt("remove -f 1")
+            .fails("node_modules/dep has uncommitted changes");
+        assert_eq!(dependency.status(""), "");
+    }
+}
+
+#[test]
+fn a_commit_that_a_repository_fetched_from_itself_is_still_unpushed() {
+    let (shop, topic) = shop_and_topic();
+    topic.git("clone -q ../shop node_modules/dep");
+    let dependency = topic.at("node_modules/dep");
+    dependency.commit("mine", "");
+    for source in [". main", ".", "./.git main", "\"file://$PWD\" main"] {
+        dependency.sh(&format!("git fetch -q {source}")).ok();
+        shop.wt("remove -f 1")
+            .fails("commits that are on no remote");
+    }
+}

@@ -223,3 +223,32 @@ fn read_only_folders_are_removed_restored_and_purged() {
     wt_as_nobody(&shop, "remove --purge 1").ok();
     assert_eq!(shop.sh("ls -A ..").stdout, "bin\nhome\nshop\n");
 }
+
+#[test]
+#[ignore = "needs the right to mount a tmpfs"]
+fn a_folder_that_is_hidden_inside_the_main_worktree_is_ignored_there() {
+    let root = sandbox();
+    let _disk = SmallDisk::mount(&root);
+    let shop = root.init("shop", "--separate-git-dir disk/git");
+    shop.add("-b inner --path inner").write("notes", "mine");
+    shop.wt("remove -f inner").ok();
+    assert_eq!(shop.status(""), "");
+
+    shop.git("clean -qfd");
+    assert_eq!(shop.add("--restore inner").read("notes"), "mine");
+}
+
+#[test]
+#[ignore = "needs the right to give files to any group"]
+fn files_keep_their_group_through_the_clean_up() {
+    let (shop, topic) = shop_and_topic();
+    topic.commit("folder/file", "text");
+    topic.sh(&format!("chgrp -R {NOBODY} folder")).ok();
+    shop.wt("remove 1").ok();
+    shop.wait(2 * DAY);
+    shop.wt("remove --clean-up").ok();
+
+    let back = shop.add("--restore 1");
+    let found = back.sh(&format!("find folder -group {NOBODY}")).ok();
+    assert_eq!(found.stdout, "folder\nfolder/file\n");
+}

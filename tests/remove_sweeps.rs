@@ -116,3 +116,37 @@ fn a_sweep_never_deletes_two_branches_that_only_have_each_other() {
     assert_eq!(shop.ids(), [0]);
     assert_ne!(shop.git(&format!("branch --contains {commit}")), "");
 }
+
+#[test]
+fn a_sweep_skips_commits_that_only_a_detached_head_has() {
+    let shop = shop();
+    let commit = shop.add("--detach main").commit("mine", "");
+    shop.wait(30 * DAY);
+    shop.wt("remove --stale")
+        .ok()
+        .says("has commits that are on no branch");
+    assert_eq!(shop.ids(), [0, 1]);
+
+    shop.git(&format!("branch saved {commit}"));
+    shop.wt("remove --stale").ok();
+    assert_eq!(shop.ids(), [0]);
+}
+
+#[test]
+fn a_dry_run_judges_by_what_the_remote_has_and_moves_no_ref() {
+    let (shop, colleague) = shop_with_colleague();
+    let landed = shop.add("-b landed");
+    landed.commit("landed", "");
+    landed.git("push -qu origin landed");
+    colleague
+        .sh("git pull -q && git merge -q --squash origin/landed && git commit -qm Landed")
+        .ok();
+    colleague.git("push -q origin main :landed");
+
+    let refs = shop.git("for-each-ref");
+    for selection in ["--gone", "landed"] {
+        let ran = shop.wt(&format!("remove --fetch -n {selection}"));
+        ran.ok().prints("(landed) and delete its branch: merged");
+    }
+    assert_eq!(shop.git("for-each-ref"), refs);
+}

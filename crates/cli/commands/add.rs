@@ -76,7 +76,8 @@ pub(crate) const SPEC: Spec = Spec {
          from the copies that other worktrees have, without the network.",
         "Then git's `post-checkout` hook runs, the ignored files that `.worktreeinclude` and `wt.include` name are \
          copied in, `wt.postAdd` runs, and `wt.background` is started; `git wt-prepare` does the last three again. Code from a fork gets none of this, nor keys or submodules, until you give `--trust`. That \
-         holds for a branch that starts from it too, as in `git wt-add -b mine pr-123`.",
+         holds for any branch that builds on its commits too, as in `git wt-add -b mine pr-123`, until one of your \
+         remotes, a protected branch or a trusted pull request has them.",
         "`--carry` is for work that you have started in the wrong place. It moves the current worktree's staged, \
          unstaged and untracked changes into the new one, staged as they were, and START defaults to HEAD. If they \
          conflict with START, nothing is added. Ignored files, nested repositories and changes inside submodules stay \

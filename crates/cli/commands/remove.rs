@@ -65,25 +65,28 @@ pub(crate) const SPEC: Spec = Spec {
         "Moves each worktree's whole folder into a restore point. For `wt.keepDays`, `git wt-add --restore ID` brings \
          back its branch and that branch's settings, HEAD, staged, unstaged and untracked work, and ignored files and \
          folders. Only ignored folders that can be rebuilt are discarded: those named in `wt.discard`, such as \
-         `node_modules`, and those with a `CACHEDIR.TAG` or a `pyvenv.cfg`. The output names both kinds.",
+         `node_modules`, and those with a `CACHEDIR.TAG` or a `pyvenv.cfg`. Of a virtual environment, top-level entries \
+         that are not its own are kept. The output names both kinds.",
         "It refuses the main worktree, a locked one, and one with a mount or another worktree inside it. Uncommitted \
          work or an operation in progress needs `--force`. Give it twice to also remove nested repositories and \
-         submodules that have uncommitted changes or unpushed commits.",
+         submodules that have uncommitted changes, hidden or not, or unpushed commits.",
         "Programs that are running in the worktree are named. They keep running in the moved folder, and what they \
          write there comes back with a restore.",
         "The branch is deleted if it is merged or has no commit of its own. The base, a branch that matches \
          `wt.protect` and one that is checked out elsewhere never are. If the folder had been deleted by hand, the \
          branch is kept.",
-        "`--merged`, `--stale` and `--gone` each remove many worktrees at once, which is called a sweep, and can be combined. A sweep leaves protected branches alone. \
-         It skips the current worktree, one with uncommitted work and one in which a program is running, and says why. \
-         `--fetch` updates the remote-tracking branches first, even with `-n`.",
+        "`--merged`, `--stale` and `--gone` each remove many worktrees at once, which is called a sweep, and can be \
+         combined. A sweep leaves protected branches alone. \
+         It skips the current worktree, one with uncommitted work, one in which a program is running and a detached one \
+         with unmerged commits that are on no branch, and says why. `--fetch` updates the remote-tracking branches \
+         first. With `-n` it judges by what the remotes have, and moves no ref.",
         "All targets are resolved before anything is removed. `wt.preRemove` runs in each worktree first, unless that \
          has untrusted code from a fork; if it fails, that worktree stays.",
         "A background process deletes the discarded folders. Once a restore point is a day old and no program uses \
          it, the clean-up after a later removal drops the files that git has, and applies `wt.keepSize`. \
          `git wt-list --removed` shows how much space each point takes.",
         "`--purge` makes the usual checks, and then deletes the files permanently before it returns. It also takes the \
-         ID of a removed worktree, whose restore point it deletes.",
+         ID of a removed worktree, whose restore point it deletes. With `wt.keepDays` at 0, no removal can be undone.",
         "A ref under `refs/wt/removed/` keeps each restore point's commits. To hide them from `git log --all`, put \
          `--exclude='refs/wt*'` before `--all`.",
     ],
@@ -346,7 +349,7 @@ fn announce(args: &Args, ui: &Ui, worktree: &Worktree, removal: &Removal) -> Out
             "hint: your shell is in the removed folder; to leave it, run: cd {main}"
         ));
     }
-    if let Some(id) = worktree.id.filter(|_| !args.has(&PURGE)) {
+    if let Some(id) = worktree.id.filter(|_| removal.is_restorable) {
         ui.note(&format!(
             "hint: to undo this, run: git wt-add --restore {id}"
         ));

@@ -31,6 +31,7 @@ pub use monitor::{Monitor, MonitorReport, MonitorStatus, MonitoredWorktree, Watc
 pub use mood::Mood;
 pub use pairs::{ConflictingPair, conflicting_pairs};
 pub(crate) use parents::{Parent, Parents, is_copy_of};
+pub(crate) use row::inspect_essentials;
 pub use row::{Depth, Row, find_parents, inspect};
 pub use show::{Comparison, Details, Diff, FileStat, Overlap, PatchStyle, Scope, details};
 pub use stack::ParentStanding;

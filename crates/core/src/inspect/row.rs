@@ -167,6 +167,17 @@ pub fn inspect(worktrees: &[Worktree], depth: Depth) -> Result<Vec<Row>> {
     Ok(rows)
 }
 
+/// Rows as from [`Depth::Fresh`], without parents and conflicts. The worktrees are of one repository.
+pub(crate) fn inspect_essentials(worktrees: &[Worktree]) -> Result<Vec<Row>> {
+    let Some(Worktree { repo, .. }) = worktrees.first() else {
+        return Ok(Vec::new());
+    };
+    let _working = repo.context.working("looking at worktrees");
+    let scan = |_: &Worktree| Files::Scan;
+    let rows = look_for(Extent::Essentials, repo, worktrees, Depth::Fresh, &scan)?;
+    Ok(rows.into_iter().map(|(row, _)| row).collect())
+}
+
 /// Fills in the parents of rows from [`Depth::Refs`], which is enough to arrange them as stacks.
 pub fn find_parents(rows: &mut [Row]) {
     for siblings in rows.chunk_by_mut(|a, b| Arc::ptr_eq(&a.worktree.repo, &b.worktree.repo)) {
@@ -196,6 +207,23 @@ pub(super) fn look(
     depth: Depth,
     files: &(dyn Fn(&Worktree) -> Files + Sync),
 ) -> Result<Vec<(Row, Option<Vec<PathBuf>>)>> {
+    look_for(Extent::Everything, repo, worktrees, depth, files)
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Extent {
+    Everything,
+    /// No parents and no conflicts.
+    Essentials,
+}
+
+fn look_for(
+    extent: Extent,
+    repo: &Repository,
+    worktrees: &[Worktree],
+    depth: Depth,
+    files: &(dyn Fn(&Worktree) -> Files + Sync),
+) -> Result<Vec<(Row, Option<Vec<PathBuf>>)>> {
     let remembers = depth != Depth::Fresh;
     let base = Base::find_readable(repo, remembers)?;
     let epoch = epoch(repo);
@@ -217,8 +245,9 @@ pub(super) fn look(
     );
     scanner.finish();
 
-    let stacks = Stacks::new(repo, worktrees);
-    let merge_settings = MergeSettings::read(repo);
+    let wants_everything = extent == Extent::Everything;
+    let stacks = wants_everything.then(|| Stacks::new(repo, worktrees));
+    let merge_settings = wants_everything.then(|| MergeSettings::read(repo));
     let has_written = AtomicBool::new(false);
     let finish = |(begun, standing, scan): (Begun, Result<Standing>, Option<Result<Scan>>)| {
         let Begun { mut row, old, .. } = begun;
@@ -235,8 +264,12 @@ pub(super) fn look(
             ..
         } = scan.unwrap_or_default();
         let mut stack = StackFacts::default();
-        row.parent = stacks.standing(&row.worktree, &old.stack, &mut stack);
-        let conflicts = row.look_for_conflicts(&merge_settings, old.conflicts.as_ref());
+        if let Some(stacks) = &stacks {
+            row.parent = stacks.standing(&row.worktree, &old.stack, &mut stack);
+        }
+        let conflicts = merge_settings
+            .as_ref()
+            .and_then(|settings| row.look_for_conflicts(settings, old.conflicts.as_ref()));
         let new = Facts {
             stack,
             conflicts,

@@ -10,7 +10,7 @@ use crate::error::{OrFail, Result, error};
 use crate::ids::ignore_own_folder;
 use crate::sys::disk;
 use crate::sys::text::{as_path, path_bytes};
-use crate::{Checkout, Repository, quote};
+use crate::{Checkout, Repository, Worktree, quote};
 
 /// Well under the usual limit of 255, to leave room for suffixes.
 const MAX_NAME_BYTES: usize = 160;
@@ -114,6 +114,20 @@ pub(super) fn keep_out_of_main_worktree(repo: &Repository, path: &Path) -> Resul
         &repo.common_dir.join("info/exclude"),
         &[our_files, worktree],
     )
+}
+
+/// Has any worktree around `worktree` ignore the hidden folders that a removal leaves beside it.
+pub(super) fn ignore_our_files_beside(worktree: &Worktree, checkouts: &[Checkout]) -> Result {
+    let ours = disk::parent(&worktree.path).join(".wt-");
+    let with_files = checkouts.iter().filter(|checkout| !checkout.is_bare);
+    let patterns: Vec<_> = with_files
+        .filter_map(|checkout| ours.strip_prefix(&checkout.path).ok())
+        .map(|relative| [exclude_pattern(relative), b"*".to_vec()].concat())
+        .collect();
+    if patterns.is_empty() {
+        return Ok(());
+    }
+    add_excludes(&worktree.repo.common_dir.join("info/exclude"), &patterns)
 }
 
 /// The line of a `.gitignore` that matches just this path.

@@ -1,9 +1,11 @@
 //! Whether what `git wt-add` is to check out is a stranger's code.
 
+use std::collections::{BTreeSet, HashSet};
+
 use bstr::ByteSlice;
 
 use crate::error::Result;
-use crate::inspect::Graph;
+use crate::find::PULL_LINK;
 use crate::ops::create::Head;
 use crate::{Branch, Checkout, Oid, Repository};
 
@@ -17,58 +19,92 @@ pub(super) fn is_untrusted(repo: &Repository, checkouts: &[Checkout], head: &Hea
         Head::Detached(commit) => Some(*commit),
     };
     match commit {
-        Some(commit) => is_only_in_untrusted_code(repo, checkouts, commit, head.branch()),
+        Some(commit) => has_untrusted_commits(repo, checkouts, commit),
         None => Ok(false),
     }
 }
 
-/// `own` is the branch to be checked out, which cannot vouch for itself.
-fn is_only_in_untrusted_code(
-    repo: &Repository,
-    checkouts: &[Checkout],
-    commit: Oid,
-    own: Option<&Branch>,
-) -> Result<bool> {
-    let untrusted: Vec<_> = checkouts.iter().filter(|it| it.is_untrusted()).collect();
-    let is_untrusted = |branch: &Branch| {
-        let has_it = |checkout: &&Checkout| checkout.branch.as_ref() == Some(branch);
-        repo.is_untrusted_branch(branch) || untrusted.iter().any(has_it)
-    };
-    let mut tips: Vec<_> = untrusted.iter().filter_map(|it| it.head).collect();
-    for branch in repo
-        .config
-        .subsections("branch")
-        .into_iter()
-        .map(Branch::new)
-    {
-        if repo.is_untrusted_branch(&branch) {
-            tips.extend(repo.refs.tip(&branch)?);
-        }
+/// Whether `commit` is, or builds on, a commit of untrusted code that nothing vouches for.
+fn has_untrusted_commits(repo: &Repository, checkouts: &[Checkout], commit: Oid) -> Result<bool> {
+    let untrusted = untrusted_tips(repo, checkouts)?;
+    if untrusted.is_empty() {
+        return Ok(false);
     }
-
-    let mut graph = Graph::new(repo);
-    if !tips
-        .iter()
-        .any(|tip| graph.contains(*tip, commit).unwrap_or(true))
-    {
+    let trusted = trusted_tips(repo, checkouts)?;
+    let in_question = commits_between(repo, &trusted, &BTreeSet::from([commit]))?;
+    if in_question.is_empty() {
         return Ok(false);
     }
 
-    let git = repo
-        .git()
-        .read_only()
-        .args(["for-each-ref", "--format=%(refname)"]);
-    let git = git.args([
-        "--contains",
-        &commit.to_string(),
-        "refs/heads",
-        "refs/remotes",
-    ]);
-    let containing = git.run()?;
-    let is_trusted = |name: &[u8]| match Branch::from_reference(name) {
-        Some(branch) => Some(&branch) != own && !is_untrusted(&branch),
+    let strangers = commits_between(repo, &trusted, &untrusted)?;
+    let strangers: HashSet<_> = strangers.lines().collect();
+    Ok(in_question.lines().any(|line| strangers.contains(line)))
+}
+
+/// Where untrusted code is, and where it was before a force push.
+fn untrusted_tips(repo: &Repository, checkouts: &[Checkout]) -> Result<BTreeSet<Oid>> {
+    let untrusted = checkouts.iter().filter(|it| it.is_untrusted());
+    let mut tips: BTreeSet<_> = untrusted.filter_map(|it| it.head).collect();
+
+    let mut names = Vec::new();
+    let branches = repo
+        .config
+        .subsections("branch")
+        .into_iter()
+        .map(Branch::new);
+    for branch in branches.filter(|branch| repo.is_untrusted_branch(branch)) {
+        names.push(branch.reference());
+        names.extend(
+            repo.pull_link_of(&branch)
+                .map(|link| link.local_ref().into()),
+        );
+    }
+    for remote in repo.config.subsections("remote") {
+        if repo.is_pull_request_remote(&remote.to_str_lossy()) {
+            names.extend(
+                repo.refs
+                    .under(&format!("refs/remotes/{remote}/"))?
+                    .into_keys(),
+            );
+        }
+    }
+
+    for name in names {
+        tips.extend(repo.refs.get(&name)?);
+        tips.extend(repo.refs.log(&name).iter().map(|entry| entry.new));
+    }
+    Ok(tips)
+}
+
+/// What vouches for a commit: the user's own remotes, a protected branch such as the base, and a trusted pull request.
+/// Any other branch may be a mere copy of a stranger's.
+fn trusted_tips(repo: &Repository, checkouts: &[Checkout]) -> Result<BTreeSet<Oid>> {
+    let mut tips = BTreeSet::new();
+    for (name, tip) in repo.refs.under("refs/remotes/")? {
         // The remotes that were made for pull requests are not among the user's.
-        None => repo.remote_branch(name).is_some(),
-    };
-    Ok(!containing.lines().any(is_trusted))
+        if repo.remote_branch(&name).is_some() {
+            tips.insert(tip);
+        }
+    }
+
+    for (branch, tip) in repo.refs.branches()? {
+        let distrusts = |it: &Checkout| it.is_untrusted() && it.branch.as_ref() == Some(&branch);
+        let is_marked = repo.is_untrusted_branch(&branch) || checkouts.iter().any(distrusts);
+        let is_pull_request = repo.config.of_branch(&branch, PULL_LINK).is_some();
+        if !is_marked && (is_pull_request || repo.is_protected(&branch) == Ok(true)) {
+            tips.insert(tip);
+        }
+    }
+    Ok(tips)
+}
+
+/// The commits that `to` has and `from` lacks, one on each line.
+fn commits_between(repo: &Repository, from: &BTreeSet<Oid>, to: &BTreeSet<Oid>) -> Result<Vec<u8>> {
+    let included = to.iter().map(|oid| format!("{oid}\n"));
+    let excluded = from.iter().map(|oid| format!("^{oid}\n"));
+    let range: String = included.chain(excluded).collect();
+    let git = repo.git().read_only();
+    git.args(["rev-list", "--ignore-missing", "--stdin"])
+        .input(range)
+        .run()
 }

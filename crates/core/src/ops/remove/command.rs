@@ -5,13 +5,14 @@ use std::sync::Arc;
 
 use super::obstacle::{self, Force};
 use super::options::{Removal, RemoveOptions, RemoveResult};
-use super::plan::{Candidate, Plan, Plans, plan};
+use super::plan::{Candidate, Plan, Plans, has_detached_commits, plan};
 use super::removal::carry_out;
 use super::sweep::{Sweep, SweepInputs};
 use super::{clean_up, purge};
-use crate::error::{OrFail, Result, error};
+use crate::error::{Error, OrFail, Result, error};
 use crate::find::Condition;
 use crate::ids::resolve_removed;
+use crate::ops::sync::Pretence;
 use crate::write::Transaction;
 use crate::write::fetch::fetch_remote;
 use crate::{Context, Repository, Worktree, resolve_all, worktrees};
@@ -76,10 +77,30 @@ pub(in crate::ops) fn clear_registration(transaction: &Transaction, worktree: &W
     worktree.stop_background_job();
 
     let repo = worktree.repo.clone();
-    for result in carry_out(transaction, &repo, vec![Plan::of_registration(worktree)?])? {
+    let plan = Plan::of_registration(worktree)?;
+    let warnings = work_at_risk(&plan);
+    for result in carry_out(transaction, &repo, vec![plan])? {
         removal_of(result)?;
     }
+    for warning in warnings {
+        repo.context.warn(warning);
+    }
     Ok(())
+}
+
+/// What only the restore point will have of a worktree that nobody asked to remove.
+fn work_at_risk(plan: &Plan) -> Vec<Error> {
+    let worktree = &plan.worktree;
+    let in_submodule =
+        |work| error!("in {worktree}, {work}, so its restore point is kept beyond wt.keepDays");
+    let unannounced = plan.contents.unannounced_work.iter();
+    let mut warnings: Vec<_> = unannounced.map(in_submodule).collect();
+
+    if let (Some(head), Ok(true)) = (worktree.head, has_detached_commits(worktree)) {
+        let warning = error!("{worktree} had commits that are on no branch");
+        warnings.push(warning.hint("to keep them", format!("git branch saved-{head:.8} {head}")));
+    }
+    warnings
 }
 
 fn removal_of(result: RemoveResult) -> Result<Removal> {
@@ -113,15 +134,16 @@ fn remove_targets(
         }
     }
     let groups = by_repository(resolve_all(context, &names)?);
-    if options.fetch {
-        groups.iter().try_for_each(|group| fetch(&group[0].repo))?;
-    }
+    let fetched = groups
+        .iter()
+        .map(|group| fetch_if_asked(&group[0].repo, options));
+    let pretences = fetched.collect::<Result<Vec<_>>>()?;
 
     let mut results = Vec::new();
     for (repo, removed) in points {
         results.extend(purge::purge(&repo, vec![removed], options));
     }
-    for group in groups {
+    for (group, pretence) in groups.into_iter().zip(pretences) {
         let repo = group[0].repo.clone();
         let transaction = match begin_unless_dry_run(&repo, options) {
             Ok(transaction) => transaction,
@@ -131,7 +153,10 @@ fn remove_targets(
                 continue;
             }
         };
-        let remover = Remover::of_named(transaction.as_ref(), options);
+        let remover = Remover {
+            pretence,
+            ..Remover::of_named(transaction.as_ref(), options)
+        };
         results.extend(remover.remove_in_turn(group, is_interrupted));
         remover.clean_up(&repo);
     }
@@ -145,9 +170,9 @@ fn remove_swept(
     is_interrupted: &dyn Fn() -> bool,
 ) -> Result<Vec<RemoveResult>> {
     let mut repo = Repository::discover(context)?;
+    let pretence = fetch_if_asked(&repo, options)?;
     if options.fetch {
-        fetch(&repo)?;
-        repo = repo.reopen()?;
+        repo = pretence.apply_to(&repo)?;
     }
     let mut linked = worktrees(&repo)?;
     linked.retain(|worktree| !worktree.is_main);
@@ -161,6 +186,7 @@ fn remove_swept(
     let remover = Remover {
         transaction: transaction.as_ref(),
         force: Force::Swept,
+        pretence,
         options,
     };
     let chosen: Vec<_> = candidates
@@ -181,6 +207,7 @@ struct Remover<'a> {
     /// `None` in a dry run.
     transaction: Option<&'a Transaction>,
     force: Force,
+    pretence: Pretence,
     options: &'a RemoveOptions,
 }
 
@@ -189,6 +216,7 @@ impl<'a> Remover<'a> {
         Self {
             transaction,
             force: Force::given(options.force),
+            pretence: Pretence::default(),
             options,
         }
     }
@@ -239,7 +267,7 @@ impl<'a> Remover<'a> {
 
     /// Everything is read again: an earlier removal, a hook or the user may have changed any of it.
     fn plan_anew(&self, worktree: &Worktree) -> Result<Plans> {
-        let repo = worktree.repo.reopen()?;
+        let repo = self.pretence.apply_to(&worktree.repo)?;
         let mut same = worktrees(&repo)?;
         same.retain(|other| other.path == worktree.path && other.uid == worktree.uid);
 
@@ -328,14 +356,26 @@ fn has_hook_or_job(worktree: &Worktree) -> bool {
     (has_hook && !worktree.is_missing()) || worktree.background_pid().is_some()
 }
 
-/// Only the base's remote has to answer: a fork that is gone must not stop every sweep.
-fn fetch(repo: &Repository) -> Result {
+/// Only the base's remote has to answer: a fork that is gone must not stop every sweep. In a dry run, the refs move
+/// only in what is returned.
+fn fetch_if_asked(repo: &Repository, options: &RemoveOptions) -> Result<Pretence> {
+    let mut pretence = Pretence::default();
+    if !options.fetch {
+        return Ok(pretence);
+    }
+    let flags: &[&str] = if options.dry_run {
+        &["--prune", "--dry-run", "--no-auto-gc"]
+    } else {
+        &["--prune"]
+    };
+
     let base_remote = repo.base_remote()?;
     for remote in repo.remotes() {
-        match fetch_remote(repo, &remote, &["--prune"]) {
+        match fetch_remote(repo, &remote, flags) {
+            Ok(()) if options.dry_run => pretence.fetch_and_prune(repo, &remote)?,
             Err(error) if Some(&remote) != base_remote.as_ref() => repo.context.warn(error),
             fetched => fetched?,
         }
     }
-    Ok(())
+    Ok(pretence)
 }

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use gix::index::entry::{Flags, Mode};
 use rayon::prelude::*;
 
+use super::hidden::WorkTree;
 use super::ignored::{DiscardRules, IgnoredFolder};
 use super::nested::Nested;
 use super::search::{Effort, search, submodule_git_dirs};
@@ -37,6 +38,8 @@ pub(super) struct Contents {
     pub(super) nested_worktrees: Vec<PathBuf>,
     /// A sentence for each nested repository that has work of its own.
     pub(super) unpushed_work: Vec<String>,
+    /// Those of the sentences for which the user has not given `--force` twice.
+    pub(super) unannounced_work: Vec<String>,
 }
 
 impl Contents {
@@ -149,7 +152,8 @@ impl<'p> Found<'p> {
 
 /// Those of the worktree and of its submodules, as absolute paths.
 fn ignored_folders(worktree: &Worktree, index: &gix::index::State) -> Result<Vec<IgnoredFolder>> {
-    let rules = DiscardRules::read(&worktree.repo.config);
+    let own_config = worktree.repo.own_config(worktree)?;
+    let rules = DiscardRules::read(own_config.as_ref().unwrap_or(&worktree.repo.config));
     let mut folders = rules.ignored_folders(worktree.git(), &worktree.path)?;
 
     for entry in index
@@ -195,5 +199,24 @@ pub(super) fn uncommitted_work(row: &Row, index: &gix::index::State) -> Result<V
     let lines = entries
         .iter()
         .map(|entry| format!("{} {}", entry.code(), entry.path));
-    Ok(lines.collect())
+    let unseen = files_in_absent_submodules(worktree, index)?;
+    let unseen = unseen.iter().map(|path| format!("?? {path}"));
+    Ok(lines.chain(unseen).collect())
+}
+
+fn files_in_absent_submodules(
+    worktree: &Worktree,
+    index: &gix::index::State,
+) -> Result<Vec<String>> {
+    let entries = index.entries().iter();
+    let submodules = entries.filter(|entry| entry.mode == Mode::COMMIT);
+    let paths: Vec<_> = submodules
+        .map(|entry| entry.path(index).to_owned())
+        .collect();
+    let work_tree = WorkTree {
+        top: &worktree.path,
+        git_dir: &worktree.git_dir,
+        git: &|| worktree.git(),
+    };
+    work_tree.files_in_absent(&paths)
 }

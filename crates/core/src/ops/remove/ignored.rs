@@ -6,6 +6,7 @@ use bstr::{BString, ByteSlice};
 
 use crate::Config;
 use crate::error::Result;
+use crate::sys::disk;
 use crate::sys::git::Git;
 use crate::sys::text::{as_path, path_bytes, records};
 
@@ -27,6 +28,22 @@ const DISCARDED_BY_DEFAULT: [&str; 12] = [
 
 /// A tool puts one of these into a folder that it can make again.
 const MARKERS: [&str; 2] = ["CACHEDIR.TAG", "pyvenv.cfg"];
+
+/// What the tools that make and fill a Python virtual environment put at its top.
+const VIRTUALENV_ENTRIES: [&str; 12] = [
+    "bin",
+    "etc",
+    "include",
+    "lib",
+    "lib64",
+    "man",
+    "share",
+    "pyvenv.cfg",
+    "CACHEDIR.TAG",
+    ".gitignore",
+    ".lock",
+    ".DS_Store",
+];
 
 #[derive(Debug, PartialEq, Eq)]
 pub(super) struct IgnoredFolder {
@@ -64,12 +81,40 @@ impl DiscardRules {
             let has = |marker: &&str| top.join(folder).join(marker).is_file();
             self.names(folder) || MARKERS.iter().any(has)
         };
-        let mut folders = folders_in(records(&listing).collect(), is_rebuildable);
-        for folder in &mut folders {
+        let mut folders = Vec::new();
+        for mut folder in folders_in(records(&listing).collect(), is_rebuildable) {
+            let is_named = self.names(&folder.path);
             folder.path = top.join(&folder.path);
+            if !is_named && is_virtualenv_with_other_files(&folder.path) {
+                folders.extend(parts_of_virtualenv(&folder.path));
+            } else {
+                folders.push(folder);
+            }
         }
         Ok(folders)
     }
+}
+
+fn belongs_to_virtualenv(entry: &Path) -> bool {
+    VIRTUALENV_ENTRIES.iter().any(|name| entry.ends_with(name))
+}
+
+/// `python -m venv scratch` also works on a folder that has the user's own files.
+fn is_virtualenv_with_other_files(folder: &Path) -> bool {
+    let is_other = |entry: &PathBuf| !belongs_to_virtualenv(entry);
+    folder.join("pyvenv.cfg").is_file() && disk::children(folder).iter().any(is_other)
+}
+
+/// Its subfolders. The files beside them are kept like any ignored file.
+fn parts_of_virtualenv(folder: &Path) -> Vec<IgnoredFolder> {
+    let mut paths = disk::children(folder);
+    paths.retain(|path| path.is_dir() && !path.is_symlink());
+    paths.sort();
+    let part = |path: PathBuf| IgnoredFolder {
+        is_rebuildable: belongs_to_virtualenv(&path),
+        path,
+    };
+    paths.into_iter().map(part).collect()
 }
 
 /// Git also lists a folder that merely has nothing but ignored files, followed by those. With `*.db` ignored,

@@ -57,6 +57,9 @@ pub(super) struct Manifest {
     /// Ignored folders that may have a repository with unpushed work which the user was not told of.
     #[serde(default)]
     pub(super) unsearched: Vec<Bytes>,
+    /// Sentences about submodules with unpushed work, if it was doctor that unregistered the worktree.
+    #[serde(default)]
+    pub(super) unannounced_work: Vec<String>,
     #[serde(default)]
     pub(super) children: Vec<Child>,
 }
@@ -108,6 +111,7 @@ impl Manifest {
             discarded: contents.discarded.iter().map(name).collect(),
             kept: contents.kept.iter().map(name).collect(),
             unsearched: contents.unsearched.iter().map(name).collect(),
+            unannounced_work: contents.unannounced_work.clone(),
             children: children.to_vec(),
         })
     }

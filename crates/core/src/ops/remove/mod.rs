@@ -7,6 +7,7 @@ mod branch;
 mod clean_up;
 mod command;
 mod contents;
+mod hidden;
 mod ignored;
 mod keeper;
 mod manifest;

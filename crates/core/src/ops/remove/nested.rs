@@ -1,5 +1,6 @@
 //! Repositories inside a worktree, and whether they have work that exists nowhere else.
 
+use std::collections::BTreeSet;
 use std::fs;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
@@ -7,14 +8,14 @@ use std::path::{Path, PathBuf};
 use bstr::ByteSlice;
 use walkdir::WalkDir;
 
+use super::hidden::WorkTree;
 use super::search::{Effort, is_git_dir, search};
 use crate::Oid;
 use crate::error::Result;
 use crate::find::linked_git_dir;
-use crate::inspect::Status;
 use crate::sys::disk;
 use crate::sys::git::Git;
-use crate::sys::text::path_bytes;
+use crate::sys::text::{as_path, path_bytes};
 
 /// How the reflog entries start that move HEAD to a commit which was made elsewhere.
 const MOVES_WITHOUT_A_COMMIT: [&str; 3] = ["clone", "checkout", "reset"];
@@ -75,15 +76,45 @@ impl Nested {
     }
 
     fn find_work(&self) -> Result<Option<&'static str>> {
-        let options = ["--untracked-files=normal", "--ignore-submodules=dirty"];
-        if self.folder.is_some() && !Status::ask(self.git(), &options)?.0.is_empty() {
+        if self.has_uncommitted_changes()? {
             return Ok(Some("uncommitted changes"));
         }
-        if self.has_unpushed_commits()? {
+        if self.has_unpushed_commits()? || self.has_commits_left_behind()? {
             return Ok(Some("commits that are on no remote"));
         }
         let worktrees = disk::children(&self.git_dir.join("worktrees"));
         Ok((!worktrees.is_empty()).then_some("worktrees of its own"))
+    }
+
+    fn has_uncommitted_changes(&self) -> Result<bool> {
+        let Some(top) = &self.folder else {
+            return Ok(false);
+        };
+        let work_tree = WorkTree {
+            top,
+            git_dir: &self.git_dir,
+            git: &|| self.git(),
+        };
+        work_tree.has_changes()
+    }
+
+    /// Whether a checkout has left commits that were made on a detached HEAD, as `git submodule update` does. Only the
+    /// reflog has them then, although a commit of the superproject may name one.
+    fn has_commits_left_behind(&self) -> Result<bool> {
+        let log = self.head_log()?;
+        let left_commit = |line: &[u8]| {
+            let mut words = line.strip_prefix(b"checkout: moving from ")?.fields();
+            let (from, to) = (Oid::parse(words.next()?)?, Oid::parse(words.last()?)?);
+            (from != to).then(|| from.to_string())
+        };
+        let left: BTreeSet<_> = log.lines().filter_map(left_commit).collect();
+        if left.is_empty() {
+            return Ok(false);
+        }
+
+        let mut range: Vec<_> = left.iter().map(String::as_str).collect();
+        range.extend(["--not", "--remotes"]);
+        self.has_commit_made_here(&range, &self.fetched_commits())
     }
 
     fn has_unpushed_commits(&self) -> Result<bool> {
@@ -102,18 +133,37 @@ impl Nested {
         }
 
         // Only tags have them. Release tags often lie off every branch, so they count only with a commit made here.
-        let tagged = self.commits(&["--tags", "--not", "--remotes"], &fetched)?;
+        self.has_commit_made_here(&["--tags", "--not", "--remotes"], &fetched)
+    }
+
+    fn has_commit_made_here(&self, range: &[&str], fetched: &[Oid]) -> Result<bool> {
+        let commits = self.commits(range, fetched)?;
+        if commits.is_empty() {
+            return Ok(false);
+        }
         let made_here = self.commits_made_here()?;
-        Ok(tagged.lines().any(|commit| made_here.contains_str(commit)))
+        Ok(commits.lines().any(|commit| made_here.contains_str(commit)))
     }
 
     /// Commits that came from a remote although no remote-tracking branch may have them, as in a clone of one tag.
     fn fetched_commits(&self) -> Vec<Oid> {
         let read = |name: &str| fs::read(self.git_dir.join(name)).unwrap_or_default();
         let (shallow, fetch_head) = (read("shallow"), read("FETCH_HEAD"));
-        let lines = shallow.lines().chain(fetch_head.lines());
+        let from_elsewhere = fetch_head.lines().filter(|line| !self.is_source_of(line));
+        let lines = shallow.lines().chain(from_elsewhere);
         let names = lines.filter_map(|line| line.fields().next());
         names.filter_map(Oid::parse).collect()
+    }
+
+    /// Whether a line of `FETCH_HEAD` came from this very repository, as after `git pull . topic`.
+    fn is_source_of(&self, line: &[u8]) -> bool {
+        let note = line.splitn_str(3, "\t").nth(2).unwrap_or_default();
+        let url = note.split_once_str("' of ").map_or(note, |(_, url)| url);
+        let path = as_path(url.strip_prefix(b"file://").unwrap_or(url));
+
+        let top = self.folder.as_ref().unwrap_or(&self.git_dir);
+        let is_own = |source: PathBuf| source.starts_with(top) || source == self.git_dir;
+        top.join(path).canonicalize().is_ok_and(is_own)
     }
 
     fn reaches_further(&self, range: &[&str], fetched: &[Oid]) -> Result<bool> {
@@ -131,10 +181,21 @@ impl Nested {
         Ok(!self.git().arg("remote").run()?.is_empty())
     }
 
+    /// HEAD's reflog. Each line is a message and the commit that HEAD moved to.
+    fn head_log(&self) -> Result<Vec<u8>> {
+        let head = self
+            .git()
+            .args(["rev-parse", "--quiet", "--verify", "HEAD"]);
+        if head.answer()?.is_none() {
+            return Ok(Vec::new());
+        }
+        let git = self.git().args(["log", "-g", "--no-show-signature"]);
+        git.args(["--format=%gs %H", "HEAD", "--"]).run()
+    }
+
     /// The lines of HEAD's reflog that may stand for a new commit.
     fn commits_made_here(&self) -> Result<Vec<u8>> {
-        let git = self.git().args(["log", "-g", "--no-show-signature"]);
-        let log = git.args(["--format=%gs %H", "HEAD", "--"]).run()?;
+        let log = self.head_log()?;
         let only_moves = |line: &[u8]| {
             let starts = |word: &&str| line.starts_with_str(word);
             MOVES_WITHOUT_A_COMMIT.iter().any(starts)

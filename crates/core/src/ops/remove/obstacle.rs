@@ -44,6 +44,8 @@ pub(super) enum Obstacle {
     InProgress(Operation),
     /// Lines of `git status --short`.
     UncommittedWork(Vec<String>),
+    /// Its HEAD is detached, and has commits that nothing else has.
+    DetachedCommits,
     Current,
     FolderMissing,
     InUse(Vec<Program>),
@@ -60,7 +62,9 @@ impl Obstacle {
             | Self::NestedWorktree(_) => true,
             Self::UnpushedWork(_) => force < Force::Twice,
             Self::Syncing | Self::InProgress(_) | Self::UncommittedWork(_) => force < Force::Once,
-            Self::Current | Self::FolderMissing | Self::InUse(_) => force == Force::Swept,
+            Self::DetachedCommits | Self::Current | Self::FolderMissing | Self::InUse(_) => {
+                force == Force::Swept
+            }
         }
     }
 
@@ -68,9 +72,13 @@ impl Obstacle {
     pub(super) fn explain(self, worktree: &Worktree) -> Error {
         let refuse = |reason: &str| error!("cannot remove {worktree}: {reason}");
         let target = worktree.target();
+        let how = match worktree.repo.settings.keep_days {
+            0 => "permanently since wt.keepDays is 0",
+            _ => "restorably",
+        };
         let with_force = |error: Error| {
             let command = format!("git wt-remove --force {target}");
-            error.hint("to remove it all the same, restorably", command)
+            error.hint(&format!("to remove it all the same, {how}"), command)
         };
 
         match self {
@@ -100,7 +108,7 @@ impl Obstacle {
                 let command = format!("git wt-remove --force --force {target}");
                 refuse("a repository inside it has work that may exist nowhere else")
                     .with_details(abridged(repositories))
-                    .hint("to remove that too, restorably", command)
+                    .hint(&format!("to remove that too, {how}"), command)
             }
             Self::Syncing => {
                 let command = format!("git wt-sync --continue {target}");
@@ -112,6 +120,7 @@ impl Obstacle {
             Self::UncommittedWork(files) => {
                 with_force(refuse("it has uncommitted work").with_details(abridged(files)))
             }
+            Self::DetachedCommits => error!("{worktree} has commits that are on no branch"),
             Self::Current => error!("{worktree} is the current one"),
             Self::FolderMissing => error!("the folder of {worktree} is missing"),
             Self::InUse(programs) => {
@@ -155,6 +164,7 @@ mod tests {
     fn each_obstacle_gives_way_to_its_own_force() {
         let cases = [
             (Obstacle::Current, Some(Force::Named)),
+            (Obstacle::DetachedCommits, Some(Force::Named)),
             (Obstacle::FolderMissing, Some(Force::Named)),
             (Obstacle::InUse(Vec::new()), Some(Force::Named)),
             (Obstacle::UncommittedWork(Vec::new()), Some(Force::Once)),

@@ -34,6 +34,8 @@ pub struct Removal {
     pub kept: Vec<PathBuf>,
     /// The programs that were running in the worktree.
     pub in_use_by: Vec<Program>,
+    /// False in a purge, and if `wt.keepDays` is 0.
+    pub is_restorable: bool,
 }
 
 /// A running program.

@@ -11,12 +11,13 @@ use super::obstacle::{self, Force, Obstacle};
 use super::options::{Program, Removal, RemoveOptions, RemoveResult};
 use super::search::Effort;
 use crate::error::{Error, Result};
+use crate::inspect::inspect_essentials;
 use crate::sys::disk::fingerprint;
 use crate::sys::mounts::Mounts;
 use crate::sys::processes::{self, Process};
 use crate::write::links::find_moved;
 use crate::write::work::read_index;
-use crate::{Checkout, Depth, Repository, Row, Worktree, inspect};
+use crate::{Checkout, Repository, Row, Worktree};
 
 /// A worktree as it has just been seen.
 pub(super) struct Candidate {
@@ -28,7 +29,7 @@ impl Candidate {
     /// The worktrees are of one repository. Remembered facts play no part.
     pub(super) fn all(worktrees: &[Worktree]) -> Result<Vec<Self>> {
         let head_states: Vec<_> = worktrees.iter().map(head_state).collect();
-        let rows = inspect(worktrees, Depth::Fresh)?;
+        let rows = inspect_essentials(worktrees)?;
         let candidate = |(row, head_state)| Self { row, head_state };
         Ok(rows.into_iter().zip(head_states).map(candidate).collect())
     }
@@ -49,7 +50,9 @@ impl Plan {
     pub(super) fn of_registration(worktree: Worktree) -> Result<Self> {
         let head_state = head_state(&worktree);
         let index = read_index(&worktree)?;
-        Ok(Self::new(worktree, index, Contents::default(), head_state))
+        let mut contents = Contents::of(&worktree, &index, Effort::Quick)?;
+        contents.unannounced_work = contents.unpushed_work.clone();
+        Ok(Self::new(worktree, index, contents, head_state))
     }
 
     fn new(
@@ -64,6 +67,7 @@ impl Plan {
             deleted_for_good: with_slashes(&contents.discarded),
             kept: with_slashes(&contents.kept),
             in_use_by: Vec::new(),
+            is_restorable: worktree.repo.settings.keep_days > 0,
         };
         Self {
             worktree,
@@ -159,7 +163,8 @@ pub(super) fn plan(
         if let Some(outcome) = removal.branch.as_ref().filter(|one| one.is_superseded()) {
             *children = Child::all_of(repo, &outcome.branch, &branches.deleted);
         }
-        if options.purge {
+        removal.is_restorable &= !options.purge;
+        if !removal.is_restorable {
             removal.deleted_for_good.append(&mut removal.kept);
         }
     }
@@ -207,6 +212,12 @@ impl Checker {
         };
         obstacle::check(worktree, obstacle::in_registration(worktree), self.force)?;
         obstacle::check(worktree, self.obstacles_around(worktree), self.force)?;
+        if Obstacle::DetachedCommits.stops(self.force)
+            && candidate.row.merged().is_none()
+            && has_detached_commits(worktree).map_err(unchecked)?
+        {
+            return Err(Obstacle::DetachedCommits.explain(worktree));
+        }
 
         let index = read_index(worktree).map_err(unchecked)?;
         let mut contents = Contents::of(worktree, &index, self.effort).map_err(unchecked)?;
@@ -241,6 +252,23 @@ impl Checker {
         let inner = worktree_inside(worktree, &self.checkouts);
         mount.into_iter().chain(inner).collect()
     }
+}
+
+/// Whether its HEAD is detached at a commit that no branch, tag or fetched pull request has.
+pub(super) fn has_detached_commits(worktree: &Worktree) -> Result<bool> {
+    let Some(head) = worktree.head.filter(|_| worktree.branch.is_none()) else {
+        return Ok(false);
+    };
+    let git = worktree.repo.git().read_only();
+    let git = git.args(["rev-list", "-n1", &head.to_string(), "--not"]);
+    let git = git.args([
+        "--branches",
+        "--remotes",
+        "--tags",
+        "--glob=refs/wt/pr",
+        "--",
+    ]);
+    Ok(!git.run()?.is_empty())
 }
 
 /// Another worktree of the same repository that lies inside this one.

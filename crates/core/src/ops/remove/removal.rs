@@ -20,6 +20,7 @@ use super::roll_back::roll_back;
 use crate::error::{Error, OrFail, Result, error};
 use crate::ids::Stamp;
 use crate::inspect::forget_facts;
+use crate::ops::folder;
 use crate::ops::pr::forget_pull_request;
 use crate::sys::lock::Lock;
 use crate::sys::{disk, tree};
@@ -149,6 +150,9 @@ fn move_into_point(plan: &Plan, point: &Point, checkouts: &[Checkout]) -> Result
     // Moving a folder to another parent takes the same file system, and the right to write in the folder.
     let moved = fs::rename(&worktree.path, &places.inside).or_else(|error| match error.kind() {
         ErrorKind::CrossesDevices | ErrorKind::PermissionDenied => {
+            if let Err(error) = folder::ignore_our_files_beside(worktree, checkouts) {
+                worktree.repo.context.warn(error);
+            }
             fs::rename(&worktree.path, &places.hidden)
         }
         _ => Err(error),

@@ -14,15 +14,24 @@ use crate::{Branch, Oid, Repository, Worktree};
 
 /// The refs that a dry run would have moved or deleted so far.
 #[derive(Default)]
-pub(super) struct Pretence(BTreeMap<BString, Option<Oid>>);
+pub(in crate::ops) struct Pretence(BTreeMap<BString, Option<Oid>>);
 
 impl Pretence {
     pub(super) fn set(&mut self, name: BString, oid: Option<Oid>) {
         self.0.insert(name, oid);
     }
 
+    /// Follows a `git fetch --dry-run --prune` of `remote`.
+    pub(in crate::ops) fn fetch_and_prune(&mut self, repo: &Repository, remote: &str) -> Result {
+        let tracking_refs = repo.refs.under(&format!("refs/remotes/{remote}/"))?;
+        for name in tracking_refs.into_keys() {
+            self.set(name, None);
+        }
+        pretend_fetch(repo, remote, &[], self)
+    }
+
     /// The repository as it is now, or would be.
-    pub(super) fn apply_to(&self, repo: &Repository) -> Result<Arc<Repository>> {
+    pub(in crate::ops) fn apply_to(&self, repo: &Repository) -> Result<Arc<Repository>> {
         let mut repo = repo.reopen_unshared()?;
         for (name, oid) in &self.0 {
             repo.refs.pretend(name.clone(), *oid);

@@ -20,6 +20,7 @@ mod state;
 
 pub use all::sync;
 pub(super) use all::{foresee_rebase, sync_within};
+pub(super) use fetch::Pretence;
 pub use outcome::{SyncOptions, SyncResult, Synced};
 pub(super) use published::{push_destination, upstream_ref};
 pub(super) use resume::{Abandoned, abandoned, wind_up};

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::fs::{self, Metadata, Permissions};
-use std::os::unix::fs::{MetadataExt, PermissionsExt};
+use std::os::unix::fs::{MetadataExt, PermissionsExt, chown};
 use std::path::{Path, PathBuf};
 
 use gix::index::entry::{Flags, Mode};
@@ -196,7 +196,7 @@ pub(in crate::ops::remove) fn write_dropped_files(
         let folder = top.join(folder);
         if !disk::occupied(&folder) {
             disk::create_folder(&folder)?;
-            set_mode(&folder, dropped.folder_mode)?;
+            set_group_and_mode(&folder, dropped.folder_mode)?;
         }
     }
 
@@ -207,7 +207,7 @@ pub(in crate::ops::remove) fn write_dropped_files(
     let write = |objects: &mut Objects, (number, (path, entry)): (usize, &(&Path, &Entry))| {
         let (draft, file) = (drafts.join(number.to_string()), top.join(path));
         fs::write(&draft, objects.blob(Oid(entry.id))?).or_cannot("write", &file)?;
-        set_mode(&draft, dropped.mode_of(entry))?;
+        set_group_and_mode(&draft, dropped.mode_of(entry))?;
         fs::rename(&draft, &file).or_cannot("write", &file)
     };
     let numbered = absent.par_iter().enumerate();
@@ -246,12 +246,18 @@ fn most_common(modes: impl Iterator<Item = u32>) -> u32 {
     winner.map_or(0, |(mode, _)| mode)
 }
 
-/// A file that is written again is ours, so only such files are dropped.
+/// A file that is written again has our user and group, so only such files are dropped.
 fn is_ours(file: &Metadata) -> bool {
-    file.uid() == rustix::process::geteuid().as_raw()
+    file.uid() == rustix::process::geteuid().as_raw() && file.gid() == our_group()
 }
 
-fn set_mode(path: &Path, mode: u32) -> Result {
+fn our_group() -> u32 {
+    rustix::process::getegid().as_raw()
+}
+
+fn set_group_and_mode(path: &Path, mode: u32) -> Result {
+    // A new file may have inherited its folder's group. This fails only where a file system has no groups.
+    let _ = chown(path, None, Some(our_group()));
     fs::set_permissions(path, Permissions::from_mode(mode & 0o7777))
         .or_cannot("set the mode of", path)
 }

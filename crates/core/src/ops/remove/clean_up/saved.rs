@@ -138,11 +138,14 @@ pub(super) fn compacted_file(point: &Point) -> PathBuf {
     point.folder.join("compacted")
 }
 
-/// A sentence about unpushed work that the removal did not find, and so did not ask for `--force` twice.
+/// A sentence about unpushed work for which the removal did not ask for `--force` twice.
 pub(in crate::ops::remove) fn unannounced_work(
     point: &Point,
     manifest: &Manifest,
 ) -> Option<String> {
+    if let Some(work) = manifest.unannounced_work.first() {
+        return Some(work.clone());
+    }
     let files = point.files()?;
     let mut folders = manifest.unsearched.iter();
     folders.find_map(|folder| work_within(&files, folder.as_path()))
