@@ -75,7 +75,7 @@ impl Actions {
 
     pub(super) fn remove(&mut self, worktree: &Worktree) {
         let mut command = sibling("git-wt-remove", &self.folder());
-        command.arg("--quiet").arg(&worktree.path);
+        command.arg(&worktree.path);
         let (repo, name) = (self.repo.clone(), worktree.to_string());
         self.start(move || {
             let ran = run(command);
