@@ -57,6 +57,8 @@ fn a_number_or_a_url_names_it() {
         .shop
         .wt("pr https://github.com/other/shop/pull/7")
         .fails("none of this repository's remotes");
+    // It may be the same project under another name, so the forge is asked about both. No other host is.
+    assert_eq!(github.server.requests().len(), 2);
     github
         .shop
         .wt("pr https://example.com/acme/shop/pull/7")
