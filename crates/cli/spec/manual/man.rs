@@ -2,8 +2,9 @@
 
 use roff::{Roff, bold, roman};
 
+use super::block::Block;
 use super::generated::GENERATED;
-use super::overview::{Block, SECTIONS};
+use super::overview::SECTIONS;
 use crate::SPECS;
 use crate::spec::{Spec, terms};
 

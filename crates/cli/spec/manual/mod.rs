@@ -1,10 +1,12 @@
 //! Man pages and completions, made from the commands' tables. `cargo xtask gen` commits the same files.
 
 mod bash;
+mod block;
 mod destination;
 mod files;
 mod fish;
 mod generated;
+mod json_keys;
 mod man;
 mod overview;
 mod zsh;
