@@ -30,16 +30,25 @@ pub(super) fn check_out(
         return Ok(());
     }
 
-    let reset = ["reset", "--hard", "--quiet", "--no-recurse-submodules"];
-    let mut git = git(repo, checkout);
-    if repo.config.string(WORKERS).is_none() {
+    let reset = |git: Git| {
+        git.args(["reset", "--hard", "--quiet", "--no-recurse-submodules"])
+            .run()
+    };
+    let outcome = if repo.config.string(WORKERS).is_some() {
+        reset(git(repo, checkout))
+    } else {
         // One for each core. Git itself leaves a small checkout to a single process.
-        git = git.config(WORKERS, "0");
-    }
-    match git.args(reset).run() {
-        Ok(_) => Ok(()),
-        Err(error) => Err(git_crypt::explain(repo, checkout, error)),
-    }
+        match reset(git(repo, checkout).config(WORKERS, "0")) {
+            // A worker deletes the file that it could not write, which hides a full disk. A single process leaves it.
+            Err(error) if error.to_string().contains("unable to write") => {
+                reset(git(repo, checkout))
+            }
+            outcome => outcome,
+        }
+    };
+    outcome
+        .map(drop)
+        .map_err(|error| git_crypt::explain(repo, checkout, error))
 }
 
 /// The folder is named, as `git worktree add` names it: a `core.worktree` that reaches every worktree would otherwise
