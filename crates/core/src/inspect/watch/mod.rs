@@ -345,8 +345,9 @@ impl Watch {
             Ok(added) => {
                 for folder in added {
                     self.note_change(&folder.join("new"));
-                    let is_in_folder = |file: &PathBuf| file.parent() == Some(&folder);
-                    if self.setting_files.iter().any(is_in_folder) {
+                    // That includes the making of the next folder on the way to a file of settings.
+                    let is_below = |file: &PathBuf| file.starts_with(&folder);
+                    if self.setting_files.iter().any(is_below) {
                         self.note_change(&folder);
                     }
                 }
