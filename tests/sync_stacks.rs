@@ -295,3 +295,17 @@ fn work_that_conflicts_with_a_resolution_is_kept_under_a_ref() {
             && topic.git("show HEAD:file").contains("resolved")
     );
 }
+
+#[test]
+fn a_child_keeps_a_parent_that_has_landed_only_on_the_diverged_local_base() {
+    let (shop, colleague) = shop_with_colleague();
+    shop.add("-b parent").commit("parent", "1\n");
+    let child = shop.add("-b child parent");
+    child.commit("child", "1\n");
+    shop.git("merge -q --no-ff -m Merge parent");
+    colleague.commit("theirs", "1\n");
+    colleague.git("push -q");
+
+    child.wt("sync --rebase").ok();
+    assert_eq!(child.git("ls-files"), "README\nchild\nparent\ntheirs");
+}

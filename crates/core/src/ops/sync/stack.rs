@@ -131,8 +131,12 @@ impl Stack<'_> {
             .collect();
         let mut homes: Vec<_> = former.into_iter().collect();
         for (position, parent) in ancestors.iter().enumerate() {
-            if !lacking.is_empty() && self.is_merged(parent, &ancestors[position + 1..])? {
-                homes.extend(parent.tip.or(parent.fork));
+            if !lacking.is_empty()
+                && self.is_merged(parent, &ancestors[position + 1..])?
+                && let Some(home) = parent.tip.or(parent.fork)
+                && !self.is_only_in_the_other_base(home, onto)?
+            {
+                homes.push(home);
             }
         }
         for home in homes {
@@ -268,6 +272,19 @@ impl Stack<'_> {
                 _ => false,
             };
         Ok(has_own_commits && self.has_reached(tip, below)?)
+    }
+
+    /// Whether `commit` has landed only on the local base, while `onto` is the remote one, which has diverged from it.
+    fn is_only_in_the_other_base(&mut self, commit: Oid, onto: Oid) -> Result<bool> {
+        if onto != self.base.tip.oid {
+            return Ok(false);
+        }
+        for other in self.base.tips() {
+            if !self.graph.contains(onto, other)? && is_merged_into(self.repo, commit, other)? {
+                return Ok(!is_merged_into(self.repo, commit, onto)?);
+            }
+        }
+        Ok(false)
     }
 
     fn has_reached(&self, commit: Oid, below: &[Parent]) -> Result<bool> {
