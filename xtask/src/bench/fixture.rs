@@ -102,6 +102,11 @@ pub(super) fn generate(lab: &Lab, shape: Shape) -> Result<(PathBuf, Vec<String>)
         "symbolic-ref refs/remotes/origin/HEAD refs/remotes/origin/main",
     )?;
     for branch in 0..worktrees {
+        // A branch counts as merged only if its reflog shows commits of its own, as it does when a person has made them.
+        let reflog = repo.join(format!(".git/logs/refs/heads/topic-{branch}"));
+        let entries = fs::read_to_string(&reflog)?.replace("\tfast-import", "\tcommit: Work");
+        fs::write(reflog, entries)?;
+
         let worktree = home.join(format!("topic-{branch}"));
         lab.git(
             &repo,
