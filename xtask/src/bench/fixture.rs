@@ -102,7 +102,7 @@ pub(super) fn generate(lab: &Lab, shape: Shape) -> Result<(PathBuf, Vec<String>)
         "symbolic-ref refs/remotes/origin/HEAD refs/remotes/origin/main",
     )?;
     for branch in 0..worktrees {
-        // A branch counts as merged only if its reflog shows commits of its own, as it does when a person has made them.
+        // The check for "merged" reads the reflog, which should look as it does when a person has made the commits.
         let reflog = repo.join(format!(".git/logs/refs/heads/topic-{branch}"));
         let entries = fs::read_to_string(&reflog)?.replace("\tfast-import", "\tcommit: Work");
         fs::write(reflog, entries)?;

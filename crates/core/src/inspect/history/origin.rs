@@ -121,7 +121,7 @@ impl BranchRecord {
         match command {
             b"cherry-pick" if detail == b"fast-forward" => Origin::Borrowed,
             b"commit" | b"revert" | b"am" | b"cherry-pick" => Origin::Committed,
-            b"clone" | b"push" => self.checkout_of_remote(),
+            b"clone" | b"push" | b"fast-import" => self.checkout_of_remote(),
             b"fetch" => self.origin_of_fetch(&arguments),
             b"pull" => match arguments[..] {
                 [_, .., source] => self.origin_of_remote_branch(source),
@@ -273,6 +273,7 @@ mod tests {
             ("branch: Created from origin/topic~1", Borrowed),
             ("branch: Created from refs/remotes/origin/topic", Remote),
             ("branch: Created from FETCH_HEAD", Remote),
+            ("fast-import", Remote),
             ("branch: Created from origin/pr/5", PullRequest),
             ("branch: Created from refs/pull/5/head", PullRequest),
             ("branch: Created from refs/wt/pr/origin/5", PullRequest),
