@@ -1,6 +1,6 @@
 //! What the git-wt commands know about git, the ID cache and forges. It prints nothing.
 //!
-//! A folder uses only those before it: `sys`, `forge`, `find`, `ids`, `inspect`, `write`, `ops`.
+//! A folder uses only those before it: `sys`, `forge`, `repo`, `ids`, `history`, `status`, `watch`, `write`, `ops`.
 //! docs/architecture.md has the invariants.
 
 #![warn(missing_docs)]
@@ -10,32 +10,26 @@ compile_error!("git-wt needs a Unix system: it relies on flock, stat data and pa
 
 mod context;
 mod error;
-mod find;
 mod forge;
+mod history;
 mod ids;
-mod inspect;
 mod oid;
 mod ops;
+mod repo;
+mod status;
 mod sys;
+mod watch;
 mod write;
 
 pub use context::{Context, Notice};
 pub use error::{Error, Result};
-pub use find::Setup;
-pub use find::{Branch, Checkout, Config, Operation, Repository};
 pub use forge::{Checks, PullRequest, PullState};
+pub use history::Merged;
 pub use ids::{
     Removed, Renumbering, Worktree, all_repositories, removed, reset_ids, resolve, resolve_all,
     worktrees,
 };
 pub use ids::{Reset, current_worktree};
-pub use inspect::{
-    BaseStanding, Changes, Commit, Comparison, Depth, Details, Diff, FileStat, Live, Merged, Mood,
-    Overlap, Row, Scope, Upstream, Watch, completions, details, inspect,
-};
-pub use inspect::{Candidate, PatchStyle, Typed, target_completions};
-pub use inspect::{ConflictingPair, ParentStanding, conflicting_pairs, find_parents};
-pub use inspect::{Monitor, MonitorReport, MonitorStatus, MonitoredWorktree, WatchState};
 pub use oid::Oid;
 pub use ops::{
     AddOptions, Added, BranchFate, BranchPolicy, CreateOptions, Finding, OpenPull, PullOptions,
@@ -50,6 +44,15 @@ pub use ops::{MoveOptions, Moved, MovedAll, move_all, move_worktree};
 pub use ops::{PrepareOptions, prepare};
 pub use ops::{Program, RemoveResult, Selection, clean_up, remove_all, restore_by_name};
 pub use ops::{ProposeOptions, Proposed, propose};
+pub use repo::Setup;
+pub use repo::{Branch, Checkout, Config, Operation, Repository};
+pub use status::{
+    BaseStanding, Changes, Commit, Comparison, Depth, Details, Diff, FileStat, Live, Mood, Overlap,
+    Row, Scope, Upstream, completions, details, inspect,
+};
+pub use status::{Candidate, PatchStyle, Typed, target_completions};
+pub use status::{ConflictingPair, ParentStanding, conflicting_pairs, find_parents};
 pub use sys::children::stop_child_processes;
 pub use sys::text::quote;
 pub use sys::tree::Size;
+pub use watch::{Monitor, MonitorReport, MonitorStatus, MonitoredWorktree, Watch, WatchState};

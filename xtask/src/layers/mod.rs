@@ -13,7 +13,9 @@ use crate::shell::project_root;
 const CORE: &str = "crates/core/src";
 const CRATES: [&str; 3] = [CORE, "crates/cli", "xtask/src"];
 /// Core's folders, lowest first. The files beside `lib.rs` rank with the first.
-const ORDER: [&str; 7] = ["sys", "forge", "find", "ids", "inspect", "write", "ops"];
+const ORDER: [&str; 9] = [
+    "sys", "forge", "repo", "ids", "history", "status", "watch", "write", "ops",
+];
 
 pub(crate) fn check_order() -> Result {
     report(upward_imports(&imports_in(CORE)?)?)

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Store;
 use crate::error::Result;
-use crate::sys::disk;
+use crate::sys::{disk, files};
 use crate::{Branch, Checkout, PullRequest, Repository};
 
 /// The main worktree has no entry in the cache, so the answer about its branch is a file of its own.
@@ -27,8 +27,8 @@ pub(super) fn main_pull_request(repo: &Repository, main: &Checkout) -> Option<Pu
 
 pub(super) fn save_main_pull_request(repo: &Repository, branch: Branch, pr: PullRequest) -> Result {
     let _lock = Store::of(repo).lock(&repo.context)?;
-    disk::create_folder(&repo.state_dir())?;
+    files::create_folder(&repo.state_dir())?;
 
     let json = disk::to_json(&MainAnswer { branch, pr })?;
-    disk::write_durably(&main_answer_file(repo), &json)
+    files::write_durably(&main_answer_file(repo), &json)
 }

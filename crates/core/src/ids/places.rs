@@ -3,9 +3,9 @@
 use std::path::Path;
 
 use crate::Repository;
-use crate::find::main_worktree_record;
-use crate::sys::disk;
+use crate::repo::main_worktree_record;
 use crate::sys::text::path_bytes;
+use crate::sys::{disk, files};
 
 /// Lets commands in the other worktrees find a main worktree that its git directory does not lead to.
 pub(super) fn record_main_worktree(repo: &Repository) {
@@ -13,8 +13,8 @@ pub(super) fn record_main_worktree(repo: &Repository) {
         return;
     }
     let file = main_worktree_record(&repo.common_dir);
-    let _ = disk::create_folder(disk::parent(&file))
-        .and_then(|()| disk::write_durably(&file, &[path_bytes(&repo.main_path), b"\n"].concat()));
+    let _ = files::create_folder(disk::parent(&file))
+        .and_then(|()| files::write_durably(&file, &[path_bytes(&repo.main_path), b"\n"].concat()));
 }
 
 /// Has git ignore a `wt.dir` that lies inside the main worktree, if it has nothing but worktrees and our own files.

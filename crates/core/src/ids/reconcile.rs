@@ -13,7 +13,7 @@ use super::slots::{self, Claim};
 use super::stamp::{highest_id_file, read_highest_id, write_highest_id};
 use super::{Stamp, Store, Worktree};
 use crate::error::Result;
-use crate::find::Condition;
+use crate::repo::Condition;
 use crate::sys::disk;
 use crate::sys::git::hide_credentials;
 use crate::sys::lock::Lock;

@@ -10,7 +10,7 @@ use super::cache::Entry;
 use super::restore_points::restore_points;
 use super::{Store, worktrees};
 use crate::error::Result;
-use crate::find::removed_folder::{RemovedFolder, old_path};
+use crate::repo::removed_folder::{RemovedFolder, old_path};
 use crate::sys::disk;
 use crate::sys::tree::{self, Size};
 use crate::{Error, PullRequest, Repository, quote};

@@ -8,7 +8,7 @@ use super::Store;
 use super::cache::Entry;
 use super::deleted_folder::former_repository;
 use crate::error::{Error, Result};
-use crate::find::{common_dir_of, linked_git_dir};
+use crate::repo::{common_dir_of, linked_git_dir};
 use crate::sys::disk;
 use crate::{Config, Context, Repository};
 

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::cache::{MAX_ID, VERSION};
 use crate::error::Result;
-use crate::sys::{disk, text};
+use crate::sys::{disk, files, text};
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Stamp {
@@ -45,7 +45,7 @@ impl Stamp {
     }
 
     pub(super) fn write(&self, git_dir: &Path) -> Result {
-        disk::write_durably(&Self::file(git_dir), &disk::to_json(self)?)
+        files::write_durably(&Self::file(git_dir), &disk::to_json(self)?)
     }
 }
 
@@ -63,5 +63,5 @@ pub(super) fn read_highest_id(file: &Path) -> u64 {
 }
 
 pub(super) fn write_highest_id(common_dir: &Path, id: u64) -> Result {
-    disk::write_durably(&highest_id_file(common_dir), format!("{id}\n").as_bytes())
+    files::write_durably(&highest_id_file(common_dir), format!("{id}\n").as_bytes())
 }

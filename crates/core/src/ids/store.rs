@@ -10,9 +10,9 @@ use serde::Deserialize;
 use super::cache::{Cache, MAX_ID, VERSION};
 use super::stamp::{highest_id_file, read_highest_id};
 use crate::error::{Error, OrFail, Result, error};
-use crate::find::{common_dir_of, linked_git_dir};
+use crate::repo::{common_dir_of, linked_git_dir};
 use crate::sys::lock::Lock;
-use crate::sys::{disk, text};
+use crate::sys::{disk, files, text};
 use crate::{Context, Repository};
 
 const MAX_BYTES: u64 = 64 << 20;
@@ -118,7 +118,7 @@ impl Store {
 
     pub(super) fn write(&self, cache: &mut Cache, _: &Lock) -> Result {
         cache.version = VERSION;
-        disk::write_durably(&self.file(), &disk::to_json(cache)?)
+        files::write_durably(&self.file(), &disk::to_json(cache)?)
     }
 
     /// Keeps the file under a second name that no earlier backup has.

@@ -8,8 +8,8 @@ use bstr::ByteSlice;
 
 use crate::error::{OrFail, Result, error};
 use crate::ids::ignore_own_folder;
-use crate::sys::disk;
 use crate::sys::text::{as_path, path_bytes};
+use crate::sys::{disk, files};
 use crate::{Checkout, Repository, Worktree, quote};
 
 /// Well under the usual limit of 255, to leave room for suffixes.
@@ -158,7 +158,7 @@ fn add_excludes(file: &Path, patterns: &[Vec<u8>]) -> Result {
         }
     }
 
-    disk::create_folder(disk::parent(file))?;
+    files::create_folder(disk::parent(file))?;
     let opened = File::options().append(true).create(true).open(file);
     opened
         .and_then(|mut it| it.write_all(&new))

@@ -5,7 +5,6 @@ mod create;
 mod doctor;
 
 mod folder;
-mod idle;
 
 mod land;
 mod move_worktree;

@@ -4,9 +4,9 @@ use super::create::{self, SetupSteps, include};
 use crate::Worktree;
 use crate::error::{Result, error};
 use crate::write::Transaction;
-use crate::write::approval::approve;
-use crate::write::background::BACKGROUND;
-use crate::write::hooks::POST_ADD;
+use crate::write::worktree::approval::approve;
+use crate::write::worktree::background::BACKGROUND;
+use crate::write::worktree::hooks::POST_ADD;
 
 /// The choices of `git wt-prepare`.
 #[derive(Clone, Default)]

@@ -1,12 +1,10 @@
-//! File operations that survive a crash, and path arithmetic.
+//! Looking at files, and path arithmetic. `files.rs` changes them.
 
-use std::fs::{self, File};
+use std::fs;
 use std::hash::{Hash, Hasher};
 use std::io::{self, Write};
-use std::os::unix::fs::PermissionsExt;
 use std::path::{Component, Path, PathBuf};
 
-use rayon::prelude::*;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use xxhash_rust::xxh3::{Xxh3Default, xxh3_64_with_seed};
@@ -78,34 +76,8 @@ pub(crate) fn to_json(value: &impl Serialize) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
-pub(crate) fn create_folder(path: &Path) -> Result {
-    fs::create_dir_all(path).or_cannot("create", path)
-}
-
 pub(crate) fn parent(path: &Path) -> &Path {
     path.parent().unwrap_or(path)
-}
-
-/// Replaces `path` so that, even after a power cut, it has all of the old contents or all of the new.
-/// The caller is the only writer: the temporary name is fixed, so that crashes leave no pile behind.
-pub(crate) fn write_durably(path: &Path, contents: &[u8]) -> Result {
-    let temporary = path.with_added_extension("tmp");
-    let write = || {
-        let mut file = File::create(&temporary)?;
-        file.write_all(contents)?;
-        if let Ok(existing) = fs::metadata(path) {
-            file.set_permissions(existing.permissions())?;
-        }
-        file.sync_all()?;
-        fs::rename(&temporary, path)?;
-        File::open(parent(path))?.sync_all()
-    };
-
-    let written = write();
-    if written.is_err() {
-        let _ = fs::remove_file(&temporary);
-    }
-    written.or_cannot("write", path)
 }
 
 /// Replaces a file that can be done without: there is no flush, and no complaint. A checksum guards the contents.
@@ -132,71 +104,6 @@ pub(crate) fn fingerprint(inputs: impl Hash) -> u64 {
     let mut hasher = Xxh3Default::new();
     inputs.hash(&mut hasher);
     hasher.finish()
-}
-
-/// Flushes a file, or a folder's list of names, to the disk. A link is part of its folder.
-pub(crate) fn flush(path: &Path) -> Result {
-    if path.is_symlink() {
-        return Ok(());
-    }
-    let file = File::open(path).or_cannot("flush", path)?;
-    file.sync_all().or_cannot("flush", path)
-}
-
-pub(crate) fn flush_tree(root: &Path) -> Result {
-    let entries = walkdir::WalkDir::new(root)
-        .into_iter()
-        .collect::<Result<Vec<_>, _>>()
-        .or_cannot("read", root)?;
-    entries.par_iter().try_for_each(|entry| flush(entry.path()))
-}
-
-/// Copies a file or a symbolic link to a new name, by reflink where the file system can.
-pub(crate) fn copy(from: &Path, to: &Path) -> Result {
-    let copy = || {
-        fs::create_dir_all(parent(to))?;
-        let metadata = from.symlink_metadata()?;
-        if metadata.is_symlink() {
-            return std::os::unix::fs::symlink(fs::read_link(from)?, to);
-        }
-        reflink_copy::reflink_or_copy(from, to)?;
-        File::open(to)?.set_modified(metadata.modified()?)?;
-        fs::set_permissions(to, metadata.permissions())
-    };
-    copy().or_fail(|| format!("cannot copy {} to {}", from.display(), to.display()))
-}
-
-/// Gives a file a second name, in place of any file that has it. Where that cannot be done, it is copied.
-pub(crate) fn link_or_copy(from: &Path, to: &Path) -> Result {
-    delete_file(to)?;
-    create_folder(parent(to))?;
-    fs::hard_link(from, to).or_else(|_| copy(from, to))
-}
-
-/// Deletes a folder with all in it, read-only folders too. Links are not followed.
-pub(crate) fn delete_tree(path: &Path) -> Result {
-    if if_present(fs::remove_dir_all(path)).is_err() {
-        make_writable(path);
-        if_present(fs::remove_dir_all(path)).or_cannot("delete", path)?;
-    }
-    Ok(())
-}
-
-fn make_writable(folder: &Path) {
-    if !folder.symlink_metadata().is_ok_and(|found| found.is_dir()) {
-        return;
-    }
-    // If this fails, the second attempt to delete says why.
-    let _ = fs::set_permissions(folder, fs::Permissions::from_mode(0o700));
-    for child in children(folder) {
-        make_writable(&child);
-    }
-}
-
-pub(crate) fn delete_file(path: &Path) -> Result {
-    if_present(fs::remove_file(path))
-        .map(drop)
-        .or_cannot("delete", path)
 }
 
 /// An absolute path with links resolved as far as it exists, which is how git records worktrees.

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use crate::Context;
 use crate::error::{OrFail, Result, error};
-use crate::sys::disk;
+use crate::sys::{disk, files};
 
 const SAY_SO_AFTER: Duration = Duration::from_secs(1);
 const GIVE_UP_AFTER: Duration = Duration::from_secs(30);
@@ -20,7 +20,7 @@ pub(crate) struct Lock(
 impl Lock {
     /// Takes the lock at `path`, creating the file, and waits for it if need be.
     pub(crate) fn acquire(path: &Path, context: &Context) -> Result<Self> {
-        disk::create_folder(disk::parent(path))?;
+        files::create_folder(disk::parent(path))?;
         let started = Instant::now();
         let mut said_so = false;
         loop {
@@ -47,7 +47,7 @@ impl Lock {
 
     /// Takes a lock that may be held for any length of time. `on_wait` is called if someone has it.
     pub(crate) fn wait_for(path: &Path, on_wait: impl FnOnce()) -> Result<Self> {
-        disk::create_folder(disk::parent(path))?;
+        files::create_folder(disk::parent(path))?;
         if let Some(lock) = open(path).and_then(Self::attempt).or_cannot("lock", path)? {
             return Ok(lock);
         }

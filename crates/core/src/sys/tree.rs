@@ -12,9 +12,9 @@ use rustix::fs::{AtFlags, Dir, FileType, Mode, OFlags, chmodat, fstat, openat, s
 use rustix::io::Errno;
 use walkdir::WalkDir;
 
-use super::disk;
 use super::text::os_str;
 use crate::error::{OrFail, Result};
+use crate::sys::{disk, files};
 
 /// The unit of `st_blocks`.
 const BLOCK_BYTES: u64 = 512;
@@ -52,14 +52,14 @@ pub(crate) fn copy(from: &Path, to: &Path) -> Result {
         let copy = to.join(entry.path().strip_prefix(from).unwrap_or(entry.path()));
         let kind = entry.file_type();
         if kind.is_dir() {
-            disk::create_folder(&copy)?;
+            files::create_folder(&copy)?;
             let folder = entry.metadata().or_cannot("read", entry.path())?;
             folders.push((copy, folder.permissions()));
         } else if kind.is_file() || kind.is_symlink() {
-            disk::copy(entry.path(), &copy)?;
+            files::copy(entry.path(), &copy)?;
         }
     }
-    disk::flush_tree(to)?;
+    files::flush_tree(to)?;
 
     // Last, and from the inside out, because a folder may be read-only.
     for (folder, permissions) in folders.into_iter().rev() {

@@ -11,17 +11,17 @@ use std::sync::Arc;
 
 use bstr::BString;
 
+use super::checkout::filters::{ensure_unfiltered, filtered};
+use super::checkout::{Snapshot, Target, merge_work};
 use super::keep;
 use super::log::{Action, Carry, Change, Event, Intent, Update};
 use super::task::Task;
 use super::transaction::{Transaction, lock_registry};
-use super::update::filters::{ensure_unfiltered, filtered};
-use super::update::{Snapshot, Target, merge_work};
-use super::work::Recorded;
+use super::uncommitted::Recorded;
 use crate::error::{Error, OrFail, Result, error};
-use crate::inspect::{FileChange, changes_between};
-use crate::sys::disk;
+use crate::history::{FileChange, changes_between};
 use crate::sys::text::{Bytes, abridged, as_path, records};
+use crate::sys::{disk, files};
 use crate::{Oid, Repository, Worktree, worktrees};
 
 /// The uncommitted work of a worktree at one moment.
@@ -306,8 +306,8 @@ fn is_same_file(a: &Path, b: &Path) -> bool {
 fn replace_with_copy(file: &Path) -> Result {
     let copy = file.with_file_name(format!(".wt-copy-{}", disk::unique_name()));
     let replaced =
-        disk::copy(file, &copy).and_then(|()| fs::rename(&copy, file).or_cannot("replace", file));
-    disk::delete_file(&copy)?;
+        files::copy(file, &copy).and_then(|()| fs::rename(&copy, file).or_cannot("replace", file));
+    files::delete_file(&copy)?;
     replaced
 }
 

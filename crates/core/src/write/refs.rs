@@ -4,7 +4,7 @@ use super::keep;
 use super::log::{Change, Update};
 use super::transaction::Transaction;
 use crate::error::Result;
-use crate::sys::disk;
+use crate::sys::files;
 use crate::sys::git::Git;
 use crate::sys::text::os_str;
 use crate::{Branch, Oid, Worktree};
@@ -88,7 +88,7 @@ impl Transaction {
         tip: Update<Option<Oid>>,
         make: impl FnOnce() -> Result,
     ) -> Result {
-        if let Some(old) = tip.old {
+        if let Some(old) = tip.old.filter(|_| !self.is_dry_run()) {
             keep::keep_for_undo(&self.repo, old)?;
         }
         self.apply(
@@ -127,9 +127,9 @@ impl Transaction {
         }
         // Otherwise the next commit would start with this message, and rerere would take it for the resolution.
         for file in ["MERGE_MSG", "MERGE_RR"] {
-            disk::delete_file(&worktree.git_dir.join(file))?;
+            files::delete_file(&worktree.git_dir.join(file))?;
         }
-        disk::delete_tree(&worktree.git_dir.join("rebase-merge"))
+        files::delete_tree(&worktree.git_dir.join("rebase-merge"))
     }
 
     /// For a ref that is no branch, such as a pull request's head. As with a fetch, there is nothing to undo.

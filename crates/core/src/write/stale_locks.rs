@@ -7,7 +7,7 @@ use walkdir::WalkDir;
 
 use crate::error::Result;
 use crate::sys::text::as_path;
-use crate::sys::{disk, processes};
+use crate::sys::{disk, files, processes};
 use crate::{Branch, Repository};
 
 /// A program that uses git's files through a library holds a lock for milliseconds.
@@ -30,7 +30,7 @@ pub(crate) fn clear(
         }
         std::thread::sleep(STALE_AFTER.saturating_sub(made.elapsed().unwrap_or_default()));
         if !may_be_held(repo, &lock, made)? && disk::modified(&lock) == made {
-            disk::delete_file(&lock)?;
+            files::delete_file(&lock)?;
         }
     }
     Ok(())

@@ -8,8 +8,9 @@ use std::collections::{HashMap, HashSet};
 use bstr::{BString, ByteSlice};
 
 use crate::error::{OrFail, Result};
-use crate::find::LogEntry;
-use crate::inspect::{Graph, changes_between, has_change_of, is_merged_into};
+use crate::history::{Graph, changes_between, has_change_of};
+use crate::repo::LogEntry;
+use crate::status::is_merged_into;
 use crate::sys::disk::fingerprint;
 use crate::sys::text::lossy;
 use crate::{Commit, Oid, Repository};
@@ -42,7 +43,7 @@ struct Version {
 }
 
 impl Version {
-    fn read(objects: &crate::find::Objects, oid: Oid) -> Result<Self> {
+    fn read(objects: &crate::repo::Objects, oid: Oid) -> Result<Self> {
         let mut buffer = Vec::new();
         let commit = objects.commit(oid, &mut buffer)?;
         let author = commit

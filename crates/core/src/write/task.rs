@@ -9,8 +9,8 @@ use super::log::{Action, Change, Event, Intent, Log, Record, Update};
 use super::transaction::Transaction;
 use crate::Repository;
 use crate::error::{Result, error};
-use crate::sys::disk;
 use crate::sys::lock::Lock;
+use crate::sys::{disk, files};
 
 /// A task of this process. If it is dropped unfinished, `git wt-doctor` finds it.
 pub(crate) struct Task<'t> {
@@ -94,6 +94,34 @@ impl Task<'_> {
     }
 }
 
+/// A kind of task, as it is seen after a crash. Each method can itself be cut off and called again.
+pub(crate) trait Recoverable {
+    /// What the task was doing to its folder, such as "removing".
+    fn activity(&self) -> &'static str;
+
+    /// What [`Task::recover`] will do, in words for `git wt-doctor`.
+    fn remedy(&self) -> &'static str;
+
+    /// Whether it got past the step after which it can only be finished.
+    fn is_committed(&self, task: &Task<'_>) -> Result<bool>;
+
+    /// Takes the steps that are left, and ends the task.
+    fn finish(&self, task: Task<'_>) -> Result;
+
+    /// Takes back the steps that were taken, and ends the task.
+    fn roll_back(&self, task: Task<'_>) -> Result;
+}
+
+impl Task<'_> {
+    pub(crate) fn recover(self, kind: &dyn Recoverable) -> Result {
+        if kind.is_committed(&self)? {
+            kind.finish(self)
+        } else {
+            kind.roll_back(self)
+        }
+    }
+}
+
 /// A task that some process has begun and not finished.
 pub(crate) struct PendingTask {
     pub(crate) intent: Intent,
@@ -168,7 +196,7 @@ impl PendingTask {
         let transaction = Transaction::begin(repo, "doctor")?;
         transaction.append(&Event::Begin(self.intent.clone()))?;
         transaction.flush()?;
-        disk::delete_file(&self.file)?;
+        files::delete_file(&self.file)?;
         Ok(Some(transaction))
     }
 }

@@ -14,8 +14,8 @@ use super::log::{Change, Event, Header, Log, Record, VERSION};
 use super::{keep, local_config, stale_locks};
 use crate::error::{OrFail, Result};
 use crate::ids::Stamp;
-use crate::sys::disk;
 use crate::sys::lock::Lock;
+use crate::sys::{disk, files};
 use crate::{Repository, Worktree};
 
 /// One command's changes to one repository. When it is dropped they become an operation in the log, unless a task is
@@ -23,12 +23,37 @@ use crate::{Repository, Worktree};
 pub(crate) struct Transaction {
     /// As it was at the start. A step that needs fresh refs or settings opens it again.
     pub(super) repo: Arc<Repository>,
+    /// `None` in a dry run.
+    record: Option<OpenRecord>,
+}
+
+struct OpenRecord {
     path: PathBuf,
     /// Locked for as long as we live, so that a record that can be locked is known to be abandoned.
     file: File,
 }
 
 impl Transaction {
+    /// In a dry run, each step makes its checks and gives its warnings as ever, and stops short of the change.
+    pub(crate) fn begin_or_dry_run(
+        repo: &Arc<Repository>,
+        command: &str,
+        dry_run: bool,
+    ) -> Result<Self> {
+        if !dry_run {
+            return Self::begin(repo, command);
+        }
+        Log::of(repo).check()?;
+        Ok(Self {
+            repo: repo.clone(),
+            record: None,
+        })
+    }
+
+    pub(crate) fn is_dry_run(&self) -> bool {
+        self.record.is_none()
+    }
+
     /// Fails if the log is damaged or cannot be written. `command` is `sync` for `git wt-sync`.
     pub(crate) fn begin(repo: &Arc<Repository>, command: &str) -> Result<Self> {
         log_abandoned_records(repo)?;
@@ -48,8 +73,7 @@ impl Transaction {
 
         let transaction = Self {
             repo: repo.clone(),
-            path,
-            file,
+            record: Some(OpenRecord { path, file }),
         };
         let stamp = repo.current_git_dir().and_then(Stamp::read);
         transaction.append(&Event::Start(Header {
@@ -77,8 +101,10 @@ impl Transaction {
         drop_unfinished_line(&file, path)?;
         let transaction = Self {
             repo: repo.reopen()?,
-            path: path.to_owned(),
-            file,
+            record: Some(OpenRecord {
+                path: path.to_owned(),
+                file,
+            }),
         };
         let last_changes = record.map(|record| record.last_changes).unwrap_or_default();
         for change in &last_changes {
@@ -117,11 +143,14 @@ impl Transaction {
     }
 
     /// Records `changes`, and has `make` make them.
-    pub(super) fn apply<T>(
+    pub(super) fn apply<T: Default>(
         &self,
         changes: Vec<Change>,
         make: impl FnOnce() -> Result<T>,
     ) -> Result<T> {
+        if self.is_dry_run() {
+            return Ok(T::default());
+        }
         self.append(&Event::Changes(changes))?;
         let outcome = make();
         if outcome.is_err() {
@@ -159,23 +188,32 @@ impl Transaction {
     }
 
     pub(super) fn append(&self, event: &Event) -> Result {
+        let Some(OpenRecord { path, file }) = &self.record else {
+            return Ok(());
+        };
         let mut line = serde_json::to_vec(event).or_fail(|| "cannot encode JSON".into())?;
         line.push(b'\n');
-        let written = (&self.file).write_all(&line);
+        let written = (&*file).write_all(&line);
         if written.is_err() {
-            drop_unfinished_line(&self.file, &self.path)?;
+            drop_unfinished_line(file, path)?;
         }
-        written.or_cannot("write the operation log in", disk::parent(&self.path))
+        written.or_cannot("write the operation log in", disk::parent(path))
     }
 
     /// Makes what has been recorded survive a power cut.
     pub(crate) fn flush(&self) -> Result {
-        self.file.sync_data().or_cannot("flush", &self.path)?;
-        disk::flush(disk::parent(&self.path))
+        let Some(OpenRecord { path, file }) = &self.record else {
+            return Ok(());
+        };
+        file.sync_data().or_cannot("flush", path)?;
+        files::flush(disk::parent(path))
     }
 
     fn close(&self) -> Result {
-        let record = Record::read(&self.path)?;
+        let Some(OpenRecord { path, file }) = &self.record else {
+            return Ok(());
+        };
+        let record = Record::read(path)?;
         if record
             .as_ref()
             .is_some_and(|record| !record.unfinished.is_empty())
@@ -183,13 +221,13 @@ impl Transaction {
             return Ok(());
         }
         if !record.is_some_and(|record| record.is_an_operation()) {
-            return disk::delete_file(&self.path);
+            return files::delete_file(path);
         }
         // A numbered record that a power cut had emptied would count as damage.
-        self.file.sync_data().or_cannot("flush", &self.path)?;
+        file.sync_data().or_cannot("flush", path)?;
         let log = Log::of(&self.repo);
         let lock = log.lock()?;
-        log.add(&self.path, &lock)?;
+        log.add(path, &lock)?;
         log.expire(&lock)?;
         keep::expire(&self.repo)
     }

@@ -1,9 +1,9 @@
 //! What the user should know about a worktree that has just been added.
 
 use crate::error::{Result, error};
-use crate::find::{NamedRef, short_name};
-use crate::inspect::Graph;
+use crate::history::Graph;
 use crate::ops::create::Head;
+use crate::repo::{NamedRef, short_name};
 use crate::sys::text::{count, lossy};
 use crate::{Branch, Oid, Repository, Worktree, quote};
 

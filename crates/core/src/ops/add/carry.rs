@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use crate::error::{Error, Result, error};
-use crate::inspect::Status;
 use crate::ops::create::Head;
+use crate::status::Status;
 use crate::sys::text::{abridged, count};
 use crate::write::Transaction;
 use crate::write::carry::Work;

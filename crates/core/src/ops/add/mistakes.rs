@@ -8,9 +8,9 @@ use bstr::ByteSlice;
 
 use super::source::Source;
 use crate::error::{Error, Result, error};
-use crate::find::OnRemote;
 use crate::ids::{registered, restorable};
 use crate::ops::pr::PullTarget;
+use crate::repo::OnRemote;
 use crate::sys::disk;
 use crate::sys::text::{lossy, os_str};
 use crate::{Branch, Repository, quote};

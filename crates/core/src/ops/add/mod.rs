@@ -19,11 +19,11 @@ use super::create::{self, Added, CreateOptions, Created, Decision, Head, Plan};
 use super::folder;
 use super::remove::clear_registration;
 use crate::error::{Result, error};
-use crate::find::BranchSettings;
-use crate::inspect::Graph;
+use crate::history::Graph;
+use crate::repo::BranchSettings;
 use crate::sys::disk;
 use crate::write::Transaction;
-use crate::write::update::{Leaving, Move};
+use crate::write::checkout::{Leaving, Move};
 use crate::{Branch, Checkout, Repository, Worktree, worktrees};
 
 /// The choices of `git wt-add`.

@@ -5,9 +5,9 @@ use std::ffi::OsStr;
 use super::mistakes;
 use super::source::Source;
 use crate::error::{Result, error};
-use crate::find::{NamedRef, OnRemote};
-use crate::inspect::Base;
 use crate::ops::create::{Choice, Head};
+use crate::repo::{NamedRef, OnRemote};
+use crate::status::Base;
 use crate::sys::text::os_str;
 use crate::{Branch, Checkout, Repository, Worktree, quote};
 

@@ -5,8 +5,8 @@ use std::collections::{BTreeSet, HashSet};
 use bstr::ByteSlice;
 
 use crate::error::Result;
-use crate::find::PULL_LINK;
 use crate::ops::create::Head;
+use crate::repo::PULL_LINK;
 use crate::{Branch, Checkout, Oid, Repository};
 
 /// A pull request's code stays a stranger's under another name, as in `git wt-add -b mine pr-7`.

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use walkdir::WalkDir;
 
 use crate::error::{Error, OrFail, Result};
-use crate::sys::disk;
+use crate::sys::{disk, files};
 use crate::{Checkout, Repository};
 
 const KEYS: &str = "git-crypt/keys";
@@ -25,7 +25,7 @@ pub(super) fn copy_keys(repo: &Repository, checkout: &Checkout) -> Result {
         if let Ok(name) = entry.path().strip_prefix(&source)
             && !entry.file_type().is_dir()
         {
-            disk::copy(entry.path(), &destination.join(name))?;
+            files::copy(entry.path(), &destination.join(name))?;
         }
     }
     Ok(())

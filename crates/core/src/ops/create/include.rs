@@ -11,8 +11,8 @@ use rayon::prelude::*;
 use super::patterns::{self, Matches};
 use crate::error::{Result, error};
 use crate::sys::copier::{Copier, files_below, is_journal_of_another_database, is_missing};
-use crate::sys::disk;
 use crate::sys::text::{abridged, as_path, count, join_records, path_bytes, records};
+use crate::sys::{disk, files};
 use crate::{Checkout, Context, Worktree};
 
 const STEP: &str = "copying the included files";
@@ -250,7 +250,7 @@ fn copy_files(copier: &Copier<'_>, to: &Checkout, mut files: Vec<PathBuf>) -> Re
         .iter()
         .filter(|it| ignored.binary_search(it).is_err())
     {
-        disk::delete_file(&to.path.join(file))?;
+        files::delete_file(&to.path.join(file))?;
         taken_back += 1;
     }
 

@@ -1,6 +1,6 @@
 //! Making a worktree: register it under the lock, check it out with no lock held, and undo both on failure.
 
-mod files;
+mod check_out;
 mod git_crypt;
 pub(super) mod include;
 mod patterns;
@@ -19,11 +19,11 @@ pub(super) use setup::{SetupSteps, add_missing_refspec, run_setup, set_up};
 
 use super::folder;
 use crate::error::{Result, error};
-use crate::find::{INITIALIZING, UNTRUSTED};
-use crate::sys::disk;
+use crate::repo::{INITIALIZING, UNTRUSTED};
 use crate::sys::git::Git;
 use crate::sys::lock::Lock;
 use crate::sys::text::lossy;
+use crate::sys::{disk, files};
 use crate::write::{Action, Intent, PendingTask, Transaction, keep, lock_registry};
 use crate::{Checkout, Repository, Worktree, quote, worktrees};
 
@@ -67,8 +67,8 @@ pub(super) fn create(
     drop(lock);
 
     let made = registered.and_then(|checkout| {
-        files::check_out(repo, &checkout, &plan, options)?;
-        disk::delete_file(&checkout.git_dir.join("locked"))
+        check_out::check_out(repo, &checkout, &plan, options)?;
+        files::delete_file(&checkout.git_dir.join("locked"))
     });
     if let Err(error) = made {
         let rolled_back = roll_back(transaction, repo, &task.intent, &missing_folders);
@@ -180,10 +180,10 @@ fn roll_back(
     {
         for child in disk::children(&intent.path) {
             if fs::remove_file(&child).is_err() {
-                disk::delete_tree(&child)?;
+                files::delete_tree(&child)?;
             }
         }
-        disk::delete_tree(&checkout.git_dir)?;
+        files::delete_tree(&checkout.git_dir)?;
     }
     let worktrees_dir = repo.common_dir.join("worktrees");
     // Only empty folders go, so a failure here is as it should be.

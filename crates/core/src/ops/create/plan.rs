@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::path::PathBuf;
 
-use crate::find::{BranchSettings, NamedRef};
+use crate::repo::{BranchSettings, NamedRef};
 use crate::{Branch, Error, Oid, Worktree};
 
 /// Choices that every way of making a worktree offers.

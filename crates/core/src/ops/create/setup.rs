@@ -3,10 +3,10 @@
 use super::plan::{Added, CreateOptions};
 use super::{git_crypt, include, patterns, submodules};
 use crate::error::{Result, error};
-use crate::find::HooksFolder;
+use crate::repo::HooksFolder;
 use crate::write::Transaction;
-use crate::write::background::BACKGROUND;
-use crate::write::hooks::POST_ADD;
+use crate::write::worktree::background::BACKGROUND;
+use crate::write::worktree::hooks::POST_ADD;
 use crate::{Checkout, Worktree, quote};
 
 /// Which parts of the setup to do.

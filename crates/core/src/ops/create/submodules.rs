@@ -8,7 +8,7 @@ use std::path::{Component, Path, PathBuf};
 use bstr::{BString, ByteSlice};
 
 use crate::error::{Result, error};
-use crate::find::resolve_git_dir;
+use crate::repo::resolve_git_dir;
 use crate::sys::git::Git;
 use crate::sys::text::{as_path, count, lossy, os_str, records};
 use crate::{Config, Oid, Worktree, quote};

@@ -8,16 +8,16 @@ use walkdir::WalkDir;
 
 use super::Case;
 use crate::error::{Result, error};
-use crate::find::Condition;
 use crate::ids::{Stamp, registered};
 use crate::ops::create::take_back_branch;
 use crate::ops::remove::{recover_removal, recover_restore};
 use crate::ops::sync::{Abandoned, abandoned, wind_up};
-use crate::sys::disk;
+use crate::repo::Condition;
 use crate::sys::text::{as_path, records};
+use crate::sys::{disk, files};
 use crate::write::carry::recover_carry;
-use crate::write::relocate::recover_move;
 use crate::write::stale_locks::{self, STALE_AFTER};
+use crate::write::worktree::relocate::recover_move;
 use crate::write::{Action, Intent, PendingTask, Task, Transaction, lock_registry};
 use crate::{Checkout, Repository, worktrees};
 
@@ -149,7 +149,7 @@ fn recover(repo: &Arc<Repository>, task: PendingTask) -> Result {
         Action::Add { checks_out } => finish_add(repo, task, checks_out),
         Action::Remove { .. } => recover_removal(repo, task),
         Action::Restore { .. } => recover_restore(repo, task),
-        Action::Update => crate::write::update::recover_update(repo, task),
+        Action::Update => crate::write::checkout::recover_update(repo, task),
     })?;
     worktrees(&repo.reopen()?).map(drop)
 }
@@ -185,7 +185,7 @@ fn adopt(repo: &Arc<Repository>, checkout: Checkout) -> Result {
             checkout.path.display()
         ));
     }
-    disk::delete_file(&checkout.git_dir.join("index.lock"))?;
+    files::delete_file(&checkout.git_dir.join("index.lock"))?;
     recover_add(
         &Transaction::begin(repo, "doctor")?,
         repo,
@@ -231,11 +231,11 @@ fn recover_add(
         if checks_out && checkout.head.is_some() && !checkout.git_dir.join("index").exists() {
             finish_checkout(repo, checkout)?;
         }
-        return disk::delete_file(&checkout.git_dir.join("locked"));
+        return files::delete_file(&checkout.git_dir.join("locked"));
     }
     if let Some(checkout) = checkout {
-        disk::delete_file(&intent.path.join(".git"))?;
-        disk::delete_tree(&checkout.git_dir)?;
+        files::delete_file(&intent.path.join(".git"))?;
+        files::delete_tree(&checkout.git_dir)?;
     }
     // Git was killed before it wrote down whose these are.
     let is_unclaimed = |git_dir: &PathBuf| {
@@ -246,7 +246,7 @@ fn recover_add(
     repo.linked_git_dirs()?
         .into_iter()
         .filter(is_unclaimed)
-        .try_for_each(|git_dir| disk::delete_tree(&git_dir))?;
+        .try_for_each(|git_dir| files::delete_tree(&git_dir))?;
     // This fails, as it should, if anything is in it.
     let _ = fs::remove_dir(&intent.path);
     take_back_branch(transaction, repo, intent, &lock)
@@ -258,7 +258,7 @@ fn finish_checkout(repo: &Repository, checkout: &Checkout) -> Result {
     // The real index appears last, so that this too can be cut off and run again.
     let draft = checkout.git_dir.join("wt-index-draft");
     let drafting = || git().env("GIT_INDEX_FILE", &draft);
-    disk::delete_file(&draft)?;
+    files::delete_file(&draft)?;
     drafting().args(["read-tree", "HEAD"]).run()?;
     let (objects, tree) = (
         repo.objects(),

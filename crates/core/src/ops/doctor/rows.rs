@@ -1,7 +1,7 @@
 //! Findings for whatever else the list shows as an error, so that the doctor never calls that healthy.
 
 use super::Case;
-use crate::find::Condition;
+use crate::repo::Condition;
 use crate::{Depth, Repository, Worktree, inspect, quote};
 
 /// `known` are the findings so far. A worktree that has one gets no second.

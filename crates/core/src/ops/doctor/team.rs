@@ -2,8 +2,8 @@
 
 use super::Case;
 use crate::Repository;
-use crate::find::TEAM_FILE;
-use crate::write::approval::APPROVE;
+use crate::repo::TEAM_FILE;
+use crate::write::worktree::approval::APPROVE;
 
 pub(super) fn examine(repo: &Repository) -> Vec<Case> {
     let note = |code, message: String, advice: &str| {

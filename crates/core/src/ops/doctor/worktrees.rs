@@ -5,9 +5,10 @@ use std::sync::Arc;
 
 use super::case::Case;
 use crate::error::{Result, error};
-use crate::find::{Condition, linked_git_dir};
 use crate::ops::remove::{RestoreOptions, clear_registration, restore_within, returned_worktrees};
-use crate::write::{Transaction, links};
+use crate::repo::{Condition, linked_git_dir};
+use crate::write::Transaction;
+use crate::write::worktree::links;
 use crate::{Checkout, Repository, Worktree, quote, worktrees};
 
 pub(super) fn examine(repo: &Repository, listed: &[Worktree]) -> Result<Vec<Case>> {

@@ -6,9 +6,9 @@ use std::fs;
 use bstr::{BString, ByteSlice};
 
 use crate::error::{OrFail, Result, error};
-use crate::sys::disk;
 use crate::sys::git::Git;
 use crate::sys::text::{os_str, path_bytes, records};
+use crate::sys::{disk, files};
 use crate::write::push::user_email;
 use crate::{Oid, Worktree};
 
@@ -77,11 +77,11 @@ impl NewCommit<'_> {
             .args(["update-ref", "--no-deref", "HEAD", &self.start.to_string()])
             .run()?;
         if let Some(parent) = second_parent {
-            disk::write_durably(
+            files::write_durably(
                 &git_dir.join("MERGE_HEAD"),
                 format!("{parent}\n").as_bytes(),
             )?;
-            disk::write_durably(&git_dir.join("MERGE_MODE"), b"no-ff")?;
+            files::write_durably(&git_dir.join("MERGE_MODE"), b"no-ff")?;
         }
 
         let options = [
@@ -97,7 +97,7 @@ impl NewCommit<'_> {
             .input(message)
             .run();
         let commit = committed.and_then(|_| git().args(["rev-parse", "--verify", "HEAD"]).oid());
-        disk::delete_tree(&git_dir)?;
+        files::delete_tree(&git_dir)?;
         let commit = commit.map_err(|error| error.within("git commit failed"))?;
 
         let objects = repo.objects();
@@ -114,8 +114,8 @@ impl NewCommit<'_> {
 
     fn prepare(&self, git_dir: &std::path::Path) -> Result {
         let (worktree, repo) = (self.worktree, &self.worktree.repo);
-        disk::delete_tree(git_dir)?;
-        disk::create_folder(git_dir)?;
+        files::delete_tree(git_dir)?;
+        files::create_folder(git_dir)?;
         let head = if repo.refs.is_reftable() {
             "ref: refs/heads/.invalid".to_owned()
         } else {
@@ -137,7 +137,7 @@ impl NewCommit<'_> {
             Some(worktree.git_dir.join("info/sparse-checkout")).filter(|file| file.exists()),
         );
         for file in needed {
-            disk::copy(
+            files::copy(
                 &file,
                 &git_dir.join(file.strip_prefix(&worktree.git_dir).unwrap_or(&file)),
             )?;

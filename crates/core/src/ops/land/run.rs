@@ -4,15 +4,15 @@ use super::commit::NewCommit;
 use super::options::{LandMethod, LandOptions, Landed};
 use super::target::Target;
 use crate::error::{Error, Result, error};
-use crate::find::FORK;
-use crate::inspect::{Graph, Parents};
+use crate::history::{Graph, Parents};
 use crate::ops::remove::remove_within;
 use crate::ops::sync::{foresee_rebase, sync_within};
+use crate::repo::FORK;
 use crate::sys::lock::Lock;
 use crate::sys::text::{abridged, count};
 use crate::write::Transaction;
-use crate::write::update::{Leaving, Move};
-use crate::write::work::ScratchIndex;
+use crate::write::checkout::{Leaving, Move};
+use crate::write::uncommitted::ScratchIndex;
 use crate::{
     Branch, BranchPolicy, Oid, RemoveOptions, SyncOptions, SyncResult, Synced, Worktree, quote,
     worktrees,

@@ -1,11 +1,12 @@
 //! The branch that another lands on, and whether it can take that.
 
 use crate::error::{Result, error};
-use crate::find::short_name;
-use crate::inspect::{Graph, Status, changes_between};
+use crate::history::{Graph, changes_between};
 use crate::ops::sync::{parent_in_force, upstream_ref};
+use crate::repo::short_name;
+use crate::status::Status;
 use crate::sys::text::{abridged, os_str};
-use crate::write::update::worktree_on;
+use crate::write::checkout::worktree_on;
 use crate::{Branch, Oid, Worktree, quote};
 
 pub(super) struct Target {

@@ -12,7 +12,7 @@ use self::check::check_state;
 pub(super) use self::check::{Place, check};
 use super::folder;
 use crate::error::{Error, Result, error};
-use crate::find::short_name;
+use crate::repo::short_name;
 use crate::sys::disk;
 use crate::sys::text::path_bytes;
 use crate::write::{Transaction, lock_registry};

@@ -5,9 +5,9 @@ use bstr::BString;
 use super::fetch::Fetched;
 use super::update::HEAD_SEEN;
 use crate::error::{Error, Result, error};
-use crate::find::{NamedRef, PULL_LINK};
-use crate::inspect::Graph;
+use crate::history::Graph;
 use crate::ops::create::{Choice, Head};
+use crate::repo::{NamedRef, PULL_LINK};
 use crate::{Branch, Repository, quote};
 
 /// The branch that it had before; else its own, if that is in this repository; else `pr-NUMBER`.

@@ -10,11 +10,11 @@ use super::fork_remote;
 use super::target::PullTarget;
 use super::update::{LocalWork, bring_up_to_date};
 use crate::error::Result;
-use crate::find::{PULL_LINK, UNTRUSTED};
 use crate::ids::save_forge_answers;
 use crate::ops::create::{self, Added, CreateOptions, Created, Decision, Head, Plan};
 use crate::ops::folder;
-use crate::sys::disk;
+use crate::repo::{PULL_LINK, UNTRUSTED};
+use crate::sys::files;
 use crate::write::Transaction;
 use crate::{Branch, Checkout, Repository, Worktree};
 
@@ -178,7 +178,7 @@ fn decide(
 fn link(transaction: &Transaction, worktree: &Worktree, fetched: &Fetched) -> Result {
     let repo = &worktree.repo;
     match &worktree.branch {
-        None => disk::write_durably(
+        None => files::write_durably(
             &worktree.pull_link_file(),
             fetched.link.serialize().as_bytes(),
         )?,

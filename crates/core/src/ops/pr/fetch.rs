@@ -1,8 +1,8 @@
 //! Asking the forge about one pull request, and fetching its head.
 
 use crate::error::{Error, Result, error};
-use crate::find::PullLink;
 use crate::forge::Pull;
+use crate::repo::PullLink;
 use crate::{Branch, Oid, PullState, Repository, quote, write};
 
 /// Only the ref that is asked for is fetched, and only to where it is asked for.

@@ -2,7 +2,7 @@
 
 use super::fetch::Fetched;
 use crate::error::Result;
-use crate::find::{PullLink, tracking_settings};
+use crate::repo::{PullLink, tracking_settings};
 use crate::sys::git::hide_credentials;
 use crate::sys::text::lossy;
 use crate::write::{Transaction, lock_registry};

@@ -3,9 +3,10 @@
 use std::cell::OnceCell;
 use std::collections::HashMap;
 
-use crate::find::LogEntry;
 use crate::forge::{Forge, Project, Pull};
-use crate::inspect::{Base, Graph};
+use crate::history::Graph;
+use crate::repo::LogEntry;
+use crate::status::Base;
 use crate::sys::text::lossy;
 use crate::{Branch, Oid, PullState, Repository, Worktree};
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::error::Result;
 use crate::forge::Pull;
-use crate::sys::disk;
+use crate::sys::{disk, files};
 use crate::{PullRequest, Repository, Worktree, worktrees};
 
 /// An open pull request.
@@ -65,6 +65,6 @@ fn save_listing(repo: &Repository, pulls: &[Pull]) -> Result {
         .iter()
         .map(|pull| (pull.record.number, &pull.record.title))
         .collect();
-    disk::create_folder(&repo.state_dir())?;
-    disk::write_durably(&repo.listed_pulls_file(), &disk::to_json(&listing)?)
+    files::create_folder(&repo.state_dir())?;
+    files::write_durably(&repo.listed_pulls_file(), &disk::to_json(&listing)?)
 }

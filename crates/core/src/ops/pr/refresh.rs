@@ -7,7 +7,7 @@ use super::matcher::{Matcher, Published};
 use crate::error::Result;
 use crate::forge::{Pull, Question};
 use crate::ids::save_forge_answers;
-use crate::inspect::Base;
+use crate::status::Base;
 use crate::{PullRequest, Repository, Worktree, worktrees};
 
 /// What one remote's forge is asked: a question for each worktree, in the same order.

@@ -1,8 +1,8 @@
 //! How the user names a pull request.
 
 use crate::error::{Result, error};
-use crate::find::PullLink;
 use crate::forge::Project;
+use crate::repo::PullLink;
 use crate::{Repository, quote};
 
 /// A pull request as the user named it.

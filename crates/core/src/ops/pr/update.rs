@@ -2,16 +2,16 @@
 
 use super::fetch::Fetched;
 use crate::error::{Result, error};
-use crate::find::LogEntry;
-use crate::inspect::Graph;
+use crate::history::Graph;
+use crate::repo::LogEntry;
 use crate::sys::text::{abridged, count};
 use crate::write::Transaction;
-use crate::write::keep::keep_for_user;
-use crate::write::successors::Rewrite;
-use crate::write::update::{
+use crate::write::checkout::{
     Leaving, Move, Snapshot, Target, follow_submodules, untracked_in_the_way,
 };
-use crate::write::work::{ScratchIndex, ignored_files_in_the_way};
+use crate::write::keep::keep_for_user;
+use crate::write::successors::Rewrite;
+use crate::write::uncommitted::{ScratchIndex, ignored_files_in_the_way};
 use crate::{Error, Oid, Worktree, quote};
 
 /// The branch setting with the head that the branch was last brought to.

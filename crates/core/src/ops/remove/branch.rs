@@ -6,8 +6,9 @@ use bstr::ByteSlice;
 use serde::{Deserialize, Serialize};
 
 use crate::error::Result;
-use crate::find::{FORK, PARENT};
-use crate::inspect::{Base, Graph, Ownership, ownership};
+use crate::history::{Graph, Ownership, ownership};
+use crate::repo::{FORK, PARENT};
+use crate::status::Base;
 use crate::sys::disk;
 use crate::sys::text::Bytes;
 use crate::write::Transaction;

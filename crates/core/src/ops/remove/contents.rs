@@ -11,9 +11,9 @@ use super::ignored::{DiscardRules, IgnoredFolder};
 use super::nested::Nested;
 use super::search::{Effort, search, submodule_git_dirs};
 use crate::error::Result;
-use crate::inspect::StatusKind;
+use crate::status::StatusKind;
 use crate::sys::text::as_path;
-use crate::write::work::ScratchIndex;
+use crate::write::uncommitted::ScratchIndex;
 use crate::{Row, Worktree};
 
 pub(super) struct Submodule {

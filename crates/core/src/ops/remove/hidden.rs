@@ -5,11 +5,11 @@ use std::path::Path;
 use bstr::{BString, ByteSlice};
 
 use crate::error::Result;
-use crate::inspect::Status;
-use crate::sys::disk;
+use crate::status::Status;
 use crate::sys::git::Git;
 use crate::sys::text::{as_path, lossy, records};
-use crate::write::work::mark;
+use crate::sys::{disk, files};
+use crate::write::uncommitted::mark;
 
 /// A repository's files, and a way to start git on them.
 pub(super) struct WorkTree<'a> {
@@ -40,11 +40,11 @@ impl WorkTree<'_> {
         let name = format!("wt-index-{}", disk::unique_name());
         let copy = self.git_dir.join(name);
         let answer = self.has_changes_without_flags(&unwatched, &copy);
-        disk::delete_file(&copy).and(answer)
+        files::delete_file(&copy).and(answer)
     }
 
     fn has_changes_without_flags(&self, unwatched: &Unwatched, index_copy: &Path) -> Result<bool> {
-        disk::copy(&self.git_dir.join("index"), index_copy)?;
+        files::copy(&self.git_dir.join("index"), index_copy)?;
         let git = || {
             let git = (self.git)().without_hook_files_and(&[]);
             let git = git.config("core.splitIndex", "false");

@@ -10,10 +10,10 @@ use walkdir::WalkDir;
 
 use super::manifest::Manifest;
 use crate::error::Result;
-use crate::inspect::Graph;
+use crate::history::Graph;
 use crate::sys::text::join_records;
 use crate::write::keep::write_commit;
-use crate::write::work::ScratchIndex;
+use crate::write::uncommitted::ScratchIndex;
 use crate::{Oid, Repository, Worktree};
 
 /// With more objects than this, writing a commit is quicker than proving that none is needed.

@@ -12,7 +12,7 @@ use super::hidden::WorkTree;
 use super::search::{Effort, is_git_dir, search};
 use crate::Oid;
 use crate::error::Result;
-use crate::find::linked_git_dir;
+use crate::repo::linked_git_dir;
 use crate::sys::disk;
 use crate::sys::git::Git;
 use crate::sys::text::{as_path, path_bytes};

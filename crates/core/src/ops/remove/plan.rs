@@ -11,12 +11,12 @@ use super::obstacle::{self, Force, Obstacle};
 use super::options::{Program, Removal, RemoveOptions, RemoveResult};
 use super::search::Effort;
 use crate::error::{Error, Result};
-use crate::inspect::inspect_essentials;
+use crate::status::inspect_essentials;
 use crate::sys::disk::fingerprint;
 use crate::sys::mounts::Mounts;
 use crate::sys::processes::{self, Process};
-use crate::write::links::find_moved;
-use crate::write::work::read_index;
+use crate::write::uncommitted::read_index;
+use crate::write::worktree::links::find_moved;
 use crate::{Checkout, Repository, Row, Worktree};
 
 /// A worktree as it has just been seen.

@@ -7,13 +7,14 @@ use std::path::{Path, PathBuf};
 
 use super::manifest::{Manifest, VERSION};
 use crate::error::{OrFail, Result, error};
-use crate::find::linked_git_dir;
-use crate::find::removed_folder::{RemovedFolder, old_path};
 use crate::ids::Stamp;
+use crate::repo::linked_git_dir;
+use crate::repo::removed_folder::{RemovedFolder, old_path};
 use crate::sys::lock::Lock;
 use crate::sys::text::as_path;
-use crate::sys::{disk, tree};
-use crate::write::{PendingTask, links};
+use crate::sys::{disk, files, tree};
+use crate::write::PendingTask;
+use crate::write::worktree::links;
 use crate::{Branch, Checkout, Removed, Repository};
 
 /// Below this is a ref for each restore point, named by its uid.
@@ -137,7 +138,7 @@ impl Point {
     /// Writes all of the point but the two folders that are moved into it.
     pub(super) fn create(&self, repo: &Repository, manifest: &Manifest) -> Result {
         tree::delete(&self.folder)?;
-        disk::create_folder(disk::parent(&self.folder))?;
+        files::create_folder(disk::parent(&self.folder))?;
         // It will hold secrets such as `.env`.
         let created = fs::DirBuilder::new().mode(0o700).create(&self.folder);
         created.or_cannot("create", &self.folder)?;
@@ -152,8 +153,8 @@ impl Point {
         let mut file = fs::File::create(&path).or_cannot("write", &path)?;
         file.write_all(&json).or_cannot("write", &path)?;
         file.sync_all().or_cannot("flush", &path)?;
-        disk::flush(&self.folder)?;
-        disk::flush(disk::parent(&self.folder))
+        files::flush(&self.folder)?;
+        files::flush(disk::parent(&self.folder))
     }
 
     /// Stops git from working in the removed folder. If that cannot be written, the folder is still safe.
@@ -215,7 +216,7 @@ pub(super) fn may_be_on_absent_drive(path: &Path) -> bool {
 /// A place in `worktrees/` for the point's git directory: its old one, if that is free.
 pub(super) fn free_git_dir(repo: &Repository, manifest: &Manifest) -> Result<PathBuf> {
     let folder = repo.common_dir.join("worktrees");
-    disk::create_folder(&folder)?;
+    files::create_folder(&folder)?;
     let old_place = folder.join(manifest.git_dir_name.as_path());
     Ok(crate::ops::folder::first_free(&old_place, &[]))
 }

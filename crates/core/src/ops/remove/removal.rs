@@ -19,11 +19,11 @@ use super::point::{Point, beside};
 use super::roll_back::roll_back;
 use crate::error::{Error, OrFail, Result, error};
 use crate::ids::Stamp;
-use crate::inspect::forget_facts;
 use crate::ops::folder;
 use crate::ops::pr::forget_pull_request;
+use crate::status::forget_facts;
 use crate::sys::lock::Lock;
-use crate::sys::{disk, tree};
+use crate::sys::{disk, files, tree};
 use crate::write::local_config::{self, LocalConfig};
 use crate::write::{Action, Intent, Task, Transaction, lock_registry};
 use crate::{Branch, Checkout, Oid, Repository, worktrees};
@@ -236,7 +236,7 @@ fn delete_branches(transaction: &Transaction, repo: &Repository, jobs: &mut [Job
 
     let flushed = jobs
         .iter()
-        .try_for_each(|job| disk::flush(&job.point.folder));
+        .try_for_each(|job| files::flush(&job.point.folder));
     let result = flushed.and_then(|()| delete_unclaimed(transaction, repo, &deletions));
 
     let repo = repo.reopen()?;

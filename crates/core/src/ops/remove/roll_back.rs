@@ -6,10 +6,11 @@ use std::path::Path;
 use super::point::{Point, beside, free_git_dir};
 use crate::Repository;
 use crate::error::{OrFail, Result};
-use crate::find::linked_git_dir;
 use crate::ops::folder;
-use crate::sys::disk;
-use crate::write::{Task, links, lock_registry};
+use crate::repo::linked_git_dir;
+use crate::sys::{disk, files};
+use crate::write::worktree::links;
+use crate::write::{Task, lock_registry};
 
 pub(super) fn roll_back(repo: &Repository, task: Task<'_>, point: &Point) -> Result {
     put_back(repo, point, &task.intent.path)?;
@@ -36,7 +37,7 @@ pub(super) fn put_back(repo: &Repository, point: &Point, old_path: &Path) -> Res
     let is_folder_moved = disk::occupied(moved);
     if is_folder_moved {
         path = folder::first_free(old_path, &[]);
-        disk::create_folder(disk::parent(&path))?;
+        files::create_folder(disk::parent(&path))?;
         fs::rename(moved, &path).or_cannot("move back", moved)?;
     }
 

@@ -7,13 +7,13 @@ use bstr::BString;
 use super::plan::differing_paths;
 use super::state::Underway;
 use crate::error::{Error, Result, error};
-use crate::find::ABORT;
-use crate::inspect::changes_between;
+use crate::history::changes_between;
+use crate::repo::ABORT;
 use crate::sys::disk;
 use crate::sys::text::{Bytes, as_path};
 use crate::write::Transaction;
+use crate::write::checkout::{Leaving, Move, Snapshot, Target, untracked_in_the_way};
 use crate::write::keep::keep_for_user;
-use crate::write::update::{Leaving, Move, Snapshot, Target, untracked_in_the_way};
 use crate::{Oid, Worktree};
 
 /// Returns a conflict between the work that was set aside and what has been written since, if there is one.

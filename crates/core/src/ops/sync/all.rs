@@ -9,7 +9,7 @@ use super::outcome::{Remark, SyncOptions, SyncResult, Synced};
 use super::run;
 use super::state::Underway;
 use crate::error::{Error, Result, error};
-use crate::inspect::Parents;
+use crate::history::Parents;
 use crate::write::Transaction;
 use crate::{Depth, Oid, Repository, Worktree, inspect, worktrees};
 

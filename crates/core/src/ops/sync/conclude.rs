@@ -4,10 +4,10 @@ use super::outcome::Synced;
 use super::plan::{Plan, Restack};
 use super::report::{self, Tense};
 use crate::error::{Result, error};
-use crate::find::{ANCESTORS, FORK, PARENT};
+use crate::repo::{ANCESTORS, FORK, PARENT};
 use crate::sys::text::Bytes;
 use crate::write::Transaction;
-use crate::write::update::{Leaving, Move};
+use crate::write::checkout::{Leaving, Move};
 use crate::{Branch, Oid, Worktree, quote};
 
 /// The branch is now at `tip`.

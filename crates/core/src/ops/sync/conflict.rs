@@ -10,9 +10,9 @@ use super::plan::Plan;
 use super::set_aside::Work;
 use super::state::Underway;
 use crate::error::{Error, Result, error};
-use crate::inspect::{FileChange, Graph, changes_between};
+use crate::history::{FileChange, Graph, changes_between};
 use crate::write::Transaction;
-use crate::write::update::{
+use crate::write::checkout::{
     Leaving, Move, Snapshot, Target, follow_submodules, untracked_in_the_way,
 };
 

@@ -9,7 +9,8 @@ use super::published::{display_name, last_push, push_destination, tracks_itself,
 use super::remarks;
 use super::stack::{Division, Onto, Stack};
 use crate::error::{Error, Result, error};
-use crate::inspect::{Base, Graph, Parent, Parents};
+use crate::history::{Graph, Parent, Parents};
+use crate::status::Base;
 use crate::sys::text::count;
 use crate::write::push::{displaced_by_push, user_email};
 use crate::write::successors::{Identity, Rewrite, is_automatic_merge};

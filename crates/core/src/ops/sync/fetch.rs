@@ -8,7 +8,7 @@ use bstr::{BString, ByteSlice};
 use super::outcome::SyncOptions;
 use super::published::{push_destination, upstream_ref};
 use crate::error::Result;
-use crate::inspect::Parents;
+use crate::history::Parents;
 use crate::write::fetch::{fetch, fetch_remote, prune_ref};
 use crate::{Branch, Oid, Repository, Worktree};
 

@@ -6,11 +6,11 @@ use bstr::ByteSlice;
 
 use super::plan::{Plan, Restack};
 use crate::error::{OrFail, Result, error};
-use crate::inspect::changes_between;
+use crate::history::changes_between;
 use crate::sys::git::Git;
 use crate::sys::text::{abridged, as_path, records};
 use crate::write::successors::parents_of;
-use crate::write::work::{IN_THE_WAY, files_in_the_way, untracked_at};
+use crate::write::uncommitted::{IN_THE_WAY, files_in_the_way, untracked_at};
 use crate::{Oid, Worktree};
 
 /// Puts our list of commits in place of git's, unless someone has committed or switched branches since we made it.

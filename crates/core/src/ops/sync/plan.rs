@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use super::outcome::Remark;
 use crate::error::Result;
-use crate::find::RemoteBranch;
-use crate::inspect::changes_between;
+use crate::history::changes_between;
+use crate::repo::RemoteBranch;
 use crate::write::push::Push;
 use crate::{Branch, Oid, Repository};
 

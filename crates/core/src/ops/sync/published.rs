@@ -3,8 +3,8 @@
 use bstr::{BString, ByteSlice};
 
 use crate::error::Result;
-use crate::find::{RemoteBranch, short_name};
-use crate::inspect::is_copy_of;
+use crate::history::is_copy_of;
+use crate::repo::{RemoteBranch, short_name};
 use crate::sys::text::lossy;
 use crate::write::push::Push;
 use crate::{Branch, Repository, Worktree};

@@ -4,7 +4,7 @@ use super::outcome::{Remark, SyncResult, Synced};
 use super::plan::{Plan, Restack};
 use super::remarks;
 use crate::error::Result;
-use crate::inspect::Graph;
+use crate::history::Graph;
 use crate::sys::text::count;
 use crate::{Oid, Worktree};
 

@@ -6,10 +6,10 @@ use super::outcome::{SyncResult, Synced};
 use super::state::Underway;
 use super::{abort, conflict};
 use crate::error::{OrFail, Result, error};
-use crate::inspect::Parents;
+use crate::history::Parents;
 use crate::sys::disk;
+use crate::write::checkout::recover_updates_of;
 use crate::write::successors::parents_of;
-use crate::write::update::recover_updates_of;
 use crate::write::{Transaction, stale_locks};
 use crate::{Commit, Worktree, quote, worktrees};
 

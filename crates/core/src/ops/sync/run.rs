@@ -9,9 +9,9 @@ use super::{abort, conflict};
 use crate::error::Result;
 use crate::sys::text::as_path;
 use crate::write::Transaction;
+use crate::write::checkout::{Leaving, Move, Snapshot};
 use crate::write::replay::{Replay, Replayed, Signing, replay};
-use crate::write::update::{Leaving, Move, Snapshot};
-use crate::write::work::{Flagged, ScratchIndex};
+use crate::write::uncommitted::{Flagged, ScratchIndex};
 use crate::{Oid, Worktree};
 
 /// What a real run would come to, and where the branch would be then.

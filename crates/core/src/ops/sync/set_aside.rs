@@ -5,17 +5,17 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result, error};
-use crate::inspect::{FileChange, changes_between};
-use crate::sys::disk;
+use crate::history::{FileChange, changes_between};
 use crate::sys::text::{Bytes, abridged, as_path};
+use crate::sys::{disk, files};
 use crate::write::Transaction;
+use crate::write::checkout::{
+    Snapshot, Stranded, Target, merge_work, record_work, save_stranded, untracked_in_the_way,
+};
 use crate::write::keep::keep_for_user;
 use crate::write::merge::Merge;
 use crate::write::successors::parents_of;
-use crate::write::update::{
-    Snapshot, Stranded, Target, merge_work, record_work, save_stranded, untracked_in_the_way,
-};
-use crate::write::work::Recorded;
+use crate::write::uncommitted::Recorded;
 use crate::{Oid, Worktree};
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -48,7 +48,7 @@ impl Work {
             intended: snapshot.intended(),
             copied: Vec::new(),
         };
-        disk::delete_tree(copies)?;
+        files::delete_tree(copies)?;
         work.keep_files(worktree, &changed, copies)?;
         transaction.set_ref(work.keeper_ref().as_bytes(), work.recorded.commit)?;
         Ok(work)
@@ -96,7 +96,7 @@ impl Work {
     fn keep_files(&mut self, worktree: &Worktree, changes: &[FileChange], copies: &Path) -> Result {
         for FileChange { path, .. } in changes {
             if disk::is_file_in(&worktree.path, as_path(path)) {
-                disk::link_or_copy(
+                files::link_or_copy(
                     &worktree.path.join(as_path(path)),
                     &copies.join(as_path(path)),
                 )?;

@@ -6,9 +6,10 @@ use bstr::{BString, ByteSlice};
 
 use super::published::upstream_ref;
 use crate::error::Result;
-use crate::find::{FORK, short_name};
-use crate::inspect::Parents;
-use crate::inspect::{Base, Graph, Ownership, Parent, is_merged_into, ownership};
+use crate::history::Parents;
+use crate::history::{Graph, Ownership, Parent, ownership};
+use crate::repo::{FORK, short_name};
+use crate::status::{Base, is_merged_into};
 use crate::sys::text::lossy;
 use crate::write::successors::Rewrite;
 use crate::{Branch, Depth, Oid, Repository, Row, Worktree};

@@ -10,10 +10,10 @@ use super::outcome::SyncOptions;
 use super::plan::Plan;
 use super::set_aside::Work;
 use crate::error::{Error, OrFail, Result, error};
-use crate::find::{SYNC_DIR, SYNC_STATE};
-use crate::sys::disk;
+use crate::repo::{SYNC_DIR, SYNC_STATE};
 use crate::sys::lock::Lock;
 use crate::sys::text::Bytes;
+use crate::sys::{disk, files};
 use crate::write::Transaction;
 use crate::{Oid, Worktree};
 
@@ -67,14 +67,14 @@ pub(super) struct Underway {
 impl Underway {
     pub(super) fn begin(worktree: &Worktree, plan: Plan, options: &SyncOptions) -> Result<Self> {
         let folder = worktree.sync_dir();
-        disk::create_folder(&folder)?;
+        files::create_folder(&folder)?;
         let lock = lock(&folder)?;
         if folder.join(SYNC_STATE).exists() {
             return Err(error!("another sync has just stopped here"));
         }
         // An earlier sync may have been killed as it deleted the folder.
         for marker in [SET_ASIDE, BROUGHT_BACK] {
-            disk::delete_file(&folder.join(marker))?;
+            files::delete_file(&folder.join(marker))?;
         }
         let state = State {
             version: Some(VERSION),
@@ -212,15 +212,15 @@ impl Underway {
     }
 
     pub(super) fn save(&self) -> Result {
-        disk::write_durably(&self.folder.join(SYNC_STATE), &disk::to_json(&self.state)?)
+        files::write_durably(&self.folder.join(SYNC_STATE), &disk::to_json(&self.state)?)
     }
 
     pub(super) fn finish(self, transaction: &Transaction) -> Result {
-        disk::delete_file(&self.folder.join(SYNC_STATE))?;
+        files::delete_file(&self.folder.join(SYNC_STATE))?;
         if let Some(work) = &self.state.work {
             transaction.delete_ref(work.keeper_ref().as_bytes())?;
         }
-        disk::delete_tree(&self.folder)
+        files::delete_tree(&self.folder)
     }
 }
 

@@ -7,14 +7,14 @@ use bstr::ByteSlice;
 use super::history::Entry;
 use super::moves::{CarryBack, MoveBack};
 use crate::error::{Error, Result, error};
-use crate::find::RemoteBranch;
-use crate::inspect::Status;
 use crate::ops::remove::{check_restorable, remove};
+use crate::repo::RemoteBranch;
+use crate::status::Status;
 use crate::sys::disk;
 use crate::sys::text::{Bytes, as_path, os_str};
+use crate::write::checkout::worktree_on;
 use crate::write::local_config::{self, LocalConfig};
 use crate::write::log::{Change, Update};
-use crate::write::update::worktree_on;
 use crate::{Branch, BranchPolicy, Oid, RemoveOptions, Removed, Repository, Worktree};
 
 /// In the order in which they are taken. Those that depend on a remote or a hook come first.

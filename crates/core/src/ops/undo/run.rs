@@ -5,10 +5,10 @@ use std::sync::Arc;
 use super::history::{Entry, LoggedOperation, history};
 use super::plan::{Pushes, Step, plan};
 use crate::error::{Error, Result, error};
-use crate::find::UNDO;
 use crate::ops::remove::{remove_within, restore_within};
+use crate::repo::UNDO;
+use crate::write::checkout::{Leaving, Move};
 use crate::write::log::{Log, Update};
-use crate::write::update::{Leaving, Move};
 use crate::write::{PendingTask, Transaction};
 use crate::{Branch, Oid, Repository, RestoreOptions, Worktree};
 

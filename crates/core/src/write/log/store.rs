@@ -7,8 +7,8 @@ use super::record::{Record, damaged};
 use crate::Repository;
 use crate::context::older_than;
 use crate::error::{OrFail, Result};
-use crate::sys::disk;
 use crate::sys::lock::Lock;
+use crate::sys::{disk, files};
 
 /// Numbered records are spread over folders, so that no command has to list them all.
 const RECORDS_PER_FOLDER: u64 = 1000;
@@ -74,7 +74,7 @@ impl<'r> Log<'r> {
     /// Gives a running record the next number.
     pub(crate) fn add(&self, running: &Path, _log: &Lock) -> Result {
         let file = self.file_of(self.next_number());
-        disk::create_folder(disk::parent(&file))?;
+        files::create_folder(disk::parent(&file))?;
         fs::rename(running, &file).or_cannot("write", &file)
     }
 
@@ -114,7 +114,7 @@ impl<'r> Log<'r> {
             if is_record(file) && is_current() {
                 break;
             }
-            disk::delete_file(file)?;
+            files::delete_file(file)?;
             if disk::parent(file) != disk::parent(next_file) {
                 // If something else is in it, it may as well stay.
                 let _ = fs::remove_dir(disk::parent(file));

@@ -2,10 +2,11 @@
 
 use super::message::Message;
 use crate::error::{Result, error};
-use crate::find::RemoteBranch;
 use crate::forge::Proposal;
-use crate::inspect::{Base, Graph, Parent, Parents, is_merged_into};
+use crate::history::{Graph, Parent, Parents};
 use crate::ops::sync::push_destination;
+use crate::repo::RemoteBranch;
+use crate::status::{Base, is_merged_into};
 use crate::sys::text::lossy;
 use crate::{Branch, Commit, Oid, PullState, Repository, Worktree, quote};
 

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use super::plan::{Planner, ProposeOptions, Step};
 use crate::error::{Result, error};
-use crate::find::PullLink;
 use crate::forge::{Forge, Pull};
+use crate::history::Graph;
 use crate::ids::save_forge_answers;
-use crate::inspect::Graph;
+use crate::repo::PullLink;
 use crate::write::Transaction;
 use crate::write::push::Push;
 use crate::{Branch, PullRequest, PullState, Repository, Worktree, quote, worktrees};

@@ -9,8 +9,8 @@ use rustix::process::{Pid, setpriority_process};
 
 use crate::Repository;
 use crate::error::{OrFail, Result};
-use crate::sys::disk;
 use crate::sys::git::command_in;
+use crate::sys::{disk, files};
 
 const PROGRAM: &str = "git-wt-remove";
 /// Not the lowest priority, because it takes locks that other commands wait for.
@@ -78,7 +78,7 @@ fn mark_as_running(repo: &Repository) -> Result<File> {
 }
 
 fn open(path: &Path) -> Result<File> {
-    disk::create_folder(disk::parent(path))?;
+    files::create_folder(disk::parent(path))?;
     let file = File::options()
         .read(true)
         .append(true)

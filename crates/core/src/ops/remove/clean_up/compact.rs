@@ -12,10 +12,10 @@ use serde::{Deserialize, Serialize};
 
 use super::saved::{Saved, compacted_file};
 use crate::error::{OrFail, Result};
-use crate::find::Objects;
 use crate::ops::remove::point::Point;
+use crate::repo::Objects;
 use crate::sys::text::{Bytes, as_path};
-use crate::sys::{disk, tree};
+use crate::sys::{disk, files, tree};
 use crate::{Oid, Repository};
 
 /// This many are deleted at a time, so that the registry lock is held only briefly.
@@ -138,7 +138,7 @@ pub(super) fn compact(repo: &Repository, saved: &Saved) -> Result {
     let Some(lock) = saved.lock(repo)? else {
         return Ok(());
     };
-    disk::write_durably(&Dropped::file(point), &disk::to_json(&dropped)?)?;
+    files::write_durably(&Dropped::file(point), &disk::to_json(&dropped)?)?;
     drop(lock);
 
     let exceptions = dropped.exceptions();
@@ -185,7 +185,7 @@ pub(in crate::ops::remove) fn write_dropped_files(
     let Some(dropped) = disk::read_json::<Dropped>(&Dropped::file(point))? else {
         return Ok(false);
     };
-    disk::delete_file(&compacted_file(point))?;
+    files::delete_file(&compacted_file(point))?;
     let (index, exceptions) = (point.index(repo)?, dropped.exceptions());
     let absent: Vec<_> = files_of(&index)
         .filter(|(path, _)| !exceptions.contains(path) && !disk::is_blocked(top, path))
@@ -195,7 +195,7 @@ pub(in crate::ops::remove) fn write_dropped_files(
     for folder in folders_of(absent.iter().map(|(path, _)| *path)) {
         let folder = top.join(folder);
         if !disk::occupied(&folder) {
-            disk::create_folder(&folder)?;
+            files::create_folder(&folder)?;
             set_group_and_mode(&folder, dropped.folder_mode)?;
         }
     }
@@ -203,7 +203,7 @@ pub(in crate::ops::remove) fn write_dropped_files(
     // A file gets its name once it is whole. After a crash, a half-written one would pass for the user's edit.
     let drafts = top.with_added_extension("drafts");
     tree::delete(&drafts)?;
-    disk::create_folder(&drafts)?;
+    files::create_folder(&drafts)?;
     let write = |objects: &mut Objects, (number, (path, entry)): (usize, &(&Path, &Entry))| {
         let (draft, file) = (drafts.join(number.to_string()), top.join(path));
         fs::write(&draft, objects.blob(Oid(entry.id))?).or_cannot("write", &file)?;

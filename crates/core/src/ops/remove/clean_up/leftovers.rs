@@ -8,10 +8,10 @@ use super::saved::{Saved, unannounced_work};
 use super::{background, trash};
 use crate::Repository;
 use crate::error::Result;
-use crate::find::removed_folder::old_path;
 use crate::ids::Stamp;
 use crate::ops::remove::point::Point;
 use crate::ops::remove::roll_back::put_back;
+use crate::repo::removed_folder::old_path;
 use crate::write::PendingTask;
 
 pub(in crate::ops) enum Leftover {

@@ -10,7 +10,7 @@ use crate::Repository;
 use crate::error::{Error, OrFail, Result};
 use crate::ops::remove::point::{beside, may_be_on_absent_drive};
 use crate::sys::lock::Lock;
-use crate::sys::{disk, tree};
+use crate::sys::{disk, files, tree};
 use crate::write::lock_registry;
 
 const PURPOSE: &str = "discarded";
@@ -44,7 +44,7 @@ pub(in crate::ops::remove) fn move_to_trash(
     symlink(&hidden, &entry).or_cannot("create", &entry)?;
     let moved = fs::rename(folder, &hidden);
     if moved.is_err() {
-        disk::delete_file(&entry)?;
+        files::delete_file(&entry)?;
     }
     moved.or_cannot("delete", folder)
 }

@@ -9,16 +9,16 @@ use gix::index::entry::Flags;
 use super::format_1;
 use super::stage::{in_place_file, rewritten_file, staging_folder, unstage};
 use crate::error::{OrFail, Result};
-use crate::find::linked_git_dir;
 use crate::ids::Stamp;
 use crate::ops::remove::clean_up::{self, move_to_trash};
 use crate::ops::remove::manifest::Manifest;
 use crate::ops::remove::point::{Point, reflog_file};
 use crate::ops::{create, folder};
-use crate::sys::disk;
+use crate::repo::linked_git_dir;
 use crate::sys::git::Git;
 use crate::sys::text::{as_path, join_records, path_bytes};
-use crate::write::links::{self, Links};
+use crate::sys::{disk, files};
+use crate::write::worktree::links::{self, Links};
 use crate::write::{Action, Intent, Task, Transaction, lock_registry};
 use crate::{Branch, Checkout, Oid, Operation, Repository, worktrees};
 
@@ -34,7 +34,7 @@ pub(in crate::ops) fn recover(repo: &Arc<Repository>, task: Task<'_>) -> Result 
     let point = Point::of(repo, uid);
     if point.is_restorable() {
         unstage(&intent.path, &point)?;
-        disk::delete_file(&point.git_dir().join("locked"))?;
+        files::delete_file(&point.git_dir().join("locked"))?;
         create::take_back_branch(transaction, repo, &intent, &lock_registry(repo)?)?;
         return task.finish();
     }
@@ -46,7 +46,7 @@ pub(in crate::ops) fn recover(repo: &Arc<Repository>, task: Task<'_>) -> Result 
         if disk::read_line(&lock_file).is_ok_and(|reason| reason == RESTORING.as_bytes()) {
             put_in_place(&intent.path, &point, &git_dir)?;
             set_up(transaction, &repo, &point, &intent, &git_dir)?;
-            disk::delete_file(&lock_file)?;
+            files::delete_file(&lock_file)?;
         }
         use_up(transaction, &repo, &point)?;
     }
@@ -76,7 +76,7 @@ fn put_in_place(path: &Path, point: &Point, git_dir: &Path) -> Result {
         fs::rename(&staging, path).or_cannot("move into place", &staging)
     };
     move_to(path).or_else(|_| move_to(&folder::first_free(path, &[])))?;
-    disk::flush(disk::parent(path))
+    files::flush(disk::parent(path))
 }
 
 fn set_up(
@@ -128,7 +128,7 @@ fn switch_head(
         for file in ["rebase-merge/head-name", "rebase-apply/head-name"] {
             let file = checkout.git_dir.join(file);
             if file.exists() {
-                disk::write_durably(&file, &name)?;
+                files::write_durably(&file, &name)?;
             }
         }
         return Ok(());
@@ -192,7 +192,7 @@ fn restore_refs(
     }
     match (&intent.branch, fs::read(point.branch_log())) {
         (Some(branch), Ok(log)) if intent.branch_tip.is_some() && !repo.refs.is_reftable() => {
-            disk::write_durably(&reflog_file(repo, branch), &log)
+            files::write_durably(&reflog_file(repo, branch), &log)
         }
         _ => Ok(()),
     }

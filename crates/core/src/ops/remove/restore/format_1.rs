@@ -11,11 +11,11 @@ use rayon::prelude::*;
 use walkdir::WalkDir;
 
 use crate::error::{OrFail, Result};
-use crate::find::Objects;
 use crate::ops::remove::manifest::Manifest;
 use crate::ops::remove::point::Point;
+use crate::repo::Objects;
 use crate::sys::text::{as_path, records};
-use crate::sys::{disk, tree};
+use crate::sys::{disk, files, tree};
 use crate::{Oid, Repository};
 
 /// Writes all but the [`filtered_files`] into `staging`.
@@ -26,12 +26,12 @@ pub(super) fn write_files(
     staging: &Path,
 ) -> Result {
     tree::delete(staging)?;
-    disk::create_folder(staging)?;
+    files::create_folder(staging)?;
     write_verbatim_files(repo, point, staging)?;
     copy_saved_files(point, staging)?;
 
     for (folder, _) in &manifest.folders {
-        disk::create_folder(&staging.join(folder.as_path()))?;
+        files::create_folder(&staging.join(folder.as_path()))?;
     }
     Ok(())
 }
@@ -62,7 +62,7 @@ fn write_verbatim_files(repo: &Repository, point: &Point, staging: &Path) -> Res
         let is_executable = entry.mode == Mode::FILE_EXECUTABLE;
         let mode = if is_executable { 0o777 } else { 0o666 };
 
-        disk::create_folder(disk::parent(&path))?;
+        files::create_folder(disk::parent(&path))?;
         let file = File::options()
             .write(true)
             .create_new(true)
@@ -87,9 +87,9 @@ fn copy_saved_files(point: &Point, staging: &Path) -> Result {
             continue;
         }
         let copy = staging.join(entry.path().strip_prefix(&saved).unwrap_or(entry.path()));
-        disk::copy(entry.path(), &copy)?;
+        files::copy(entry.path(), &copy)?;
         // The point is about to go, so this copy must be as safe as that one was.
-        disk::flush(&copy)?;
+        files::flush(&copy)?;
     }
     Ok(())
 }

@@ -5,8 +5,8 @@ use std::path::Path;
 use crate::ops::remove::manifest::Manifest;
 use crate::sys::disk;
 use crate::sys::text::{Bytes, abridged};
-use crate::write::background::BACKGROUND;
-use crate::write::hooks::POST_ADD;
+use crate::write::worktree::background::BACKGROUND;
+use crate::write::worktree::hooks::POST_ADD;
 use crate::{Worktree, quote};
 
 /// A command that makes a folder, and the file beside that folder by which it is known to be the right one.

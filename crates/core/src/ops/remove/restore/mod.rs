@@ -23,8 +23,8 @@ use super::point::{Point, free_git_dir};
 use crate::error::{Error, OrFail, Result};
 use crate::ids::{Stamp, removed_by_name, resolve_removed};
 use crate::ops::{Added, create};
-use crate::sys::disk;
-use crate::write::links::Links;
+use crate::sys::files;
+use crate::write::worktree::links::Links;
 use crate::write::{Action, Intent, PendingTask, Transaction, lock_registry};
 use crate::{Context, Removed, Repository};
 
@@ -118,7 +118,7 @@ fn commit(transaction: &Transaction, repo: &Repository, destination: &Destinatio
         links.write_dot_git(&staging_folder(path, point))?;
     }
     links.write_gitdir(&point.git_dir())?;
-    disk::write_durably(&point.git_dir().join("locked"), RESTORING.as_bytes())?;
+    files::write_durably(&point.git_dir().join("locked"), RESTORING.as_bytes())?;
     fs::rename(point.git_dir(), &git_dir).or_cannot("move", &point.git_dir())
 }
 

@@ -10,7 +10,7 @@ use crate::Repository;
 use crate::error::{OrFail, Result, error};
 use crate::ops::remove::clean_up::write_dropped_files;
 use crate::ops::remove::point::{Point, beside};
-use crate::sys::{disk, processes, tree};
+use crate::sys::{disk, files, processes, tree};
 
 pub(super) fn staging_folder(path: &Path, point: &Point) -> PathBuf {
     beside(path, "restore", &point.uid)
@@ -31,18 +31,18 @@ pub(super) fn stage(repo: &Repository, destination: &Destination) -> Result {
         point, manifest, ..
     } = destination;
     if destination.is_in_place {
-        return disk::write_durably(&in_place_file(point), b"");
+        return files::write_durably(&in_place_file(point), b"");
     }
-    disk::delete_file(&in_place_file(point))?;
+    files::delete_file(&in_place_file(point))?;
 
     let _working = repo.context.working("restoring files");
     let staging = staging_folder(&destination.path, point);
-    disk::create_folder(disk::parent(&staging))?;
+    files::create_folder(disk::parent(&staging))?;
     match point.files() {
         Some(files) => move_or_copy(repo, point, &files, &staging),
         None if manifest.has_folder => Err(error!("its files are not there any more")),
         None if manifest.version == 1 => format_1::write_files(repo, point, manifest, &staging),
-        None => disk::create_folder(&staging),
+        None => files::create_folder(&staging),
     }
 }
 

@@ -1,0 +1,13 @@
+//! Foreseeing conflicts, by merging in memory. No object is written and no merge driver runs. Start at `merge.rs`.
+
+mod base;
+mod content;
+mod merge;
+mod renames;
+mod settings;
+mod side;
+
+pub(crate) use base::{BaseConflicts, Diverged, with_base};
+pub(crate) use merge::forecast;
+pub(crate) use settings::MergeSettings;
+pub(crate) use side::{Side, Tip, Uncommitted};

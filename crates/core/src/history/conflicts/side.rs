@@ -1,0 +1,149 @@
+//! One side of a merge: what it has changed since the merge base.
+
+use std::collections::{BTreeMap, HashMap};
+
+use bstr::{BString, ByteSlice};
+
+use crate::Oid;
+use crate::error::Result;
+use crate::history::{FileChange, PathSet, changes_among, changes_between};
+use crate::repo::{Objects, TreeItem};
+
+/// Files that are in no commit, as `git add --all` would store them.
+#[derive(Default)]
+pub(crate) struct Uncommitted {
+    /// `None` for a deleted file.
+    pub(crate) files: BTreeMap<BString, Option<TreeItem>>,
+    pub(crate) blobs: HashMap<Oid, Vec<u8>>,
+}
+
+/// What is to be merged: a commit's tree, and any work on top of it.
+#[derive(Clone, Copy)]
+pub(crate) struct Tip<'a> {
+    pub(crate) tree: Oid,
+    pub(crate) uncommitted: Option<&'a Uncommitted>,
+}
+
+pub(crate) struct Side<'a> {
+    objects: &'a Objects,
+    ancestor: Oid,
+    tip: Tip<'a>,
+    pub(crate) changes: BTreeMap<BString, FileChange>,
+}
+
+impl<'a> Side<'a> {
+    /// All changes since the tree `ancestor`.
+    pub(crate) fn whole(objects: &'a Objects, ancestor: Oid, tip: Tip<'a>) -> Result<Self> {
+        let committed = changes_between(objects, Some(ancestor), Some(tip.tree))?;
+        Self::new(objects, ancestor, tip, committed)
+    }
+
+    /// The changes that can bear on a merge with `other`. Mostly that spares reading the folders that it has left alone.
+    pub(super) fn against(other: &Self, tip: Tip<'a>) -> Result<Self> {
+        let (objects, ancestor) = (other.objects, other.ancestor);
+        if other.deletions().next().is_some() || other.adds_to_changed_folder(tip.tree)? {
+            return Self::whole(objects, ancestor, tip);
+        }
+
+        let mut paths = PathSet::default();
+        for path in other.changes.keys() {
+            paths.insert(path);
+        }
+        let overlapping = changes_among(objects, Some(ancestor), Some(tip.tree), Some(&paths))?;
+        let side = Self::new(objects, ancestor, tip, overlapping)?;
+        // A deleted file may have gone anywhere.
+        if side.deletions().next().is_some() {
+            return Self::whole(objects, ancestor, tip);
+        }
+        Ok(side)
+    }
+
+    fn new(
+        objects: &'a Objects,
+        ancestor: Oid,
+        tip: Tip<'a>,
+        committed: Vec<FileChange>,
+    ) -> Result<Self> {
+        let by_path = |change: FileChange| (change.path.clone(), change);
+        let mut changes: BTreeMap<_, _> = committed.into_iter().map(by_path).collect();
+
+        for (path, &new) in tip.uncommitted.iter().flat_map(|work| &work.files) {
+            let old = match changes.remove(path) {
+                Some(committed) => committed.old,
+                None => objects.lookup(ancestor, path)?.filter(|old| !old.is_tree()),
+            };
+            if old != new {
+                let path = path.clone();
+                changes.insert(path.clone(), FileChange { path, old, new });
+            }
+        }
+        Ok(Self {
+            objects,
+            ancestor,
+            tip,
+            changes,
+        })
+    }
+
+    /// Whether a new file's folder is gone from `tree`, or its name is a folder's there.
+    fn adds_to_changed_folder(&self, tree: Oid) -> Result<bool> {
+        let is_folder = |tree, path: &[u8]| -> Result<bool> {
+            let item = self.objects.lookup(tree, path)?;
+            Ok(item.is_some_and(|item| item.is_tree()))
+        };
+        for (path, _) in self.additions() {
+            let folder = folder_of(path);
+            let is_gone = !is_folder(tree, folder)? && is_folder(self.ancestor, folder)?;
+            if is_gone || is_folder(tree, path)? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    pub(super) fn additions(&self) -> impl Iterator<Item = (&BString, TreeItem)> {
+        let added = self.changes.values().filter(|change| change.old.is_none());
+        added.filter_map(|change| Some((&change.path, change.new?)))
+    }
+
+    pub(super) fn deletions(&self) -> impl Iterator<Item = (&BString, TreeItem)> {
+        let deleted = self.changes.values().filter(|change| change.new.is_none());
+        deleted.filter_map(|change| Some((&change.path, change.old?)))
+    }
+
+    /// The changes in `folder`, at any depth.
+    pub(super) fn below(&self, folder: &[u8]) -> impl Iterator<Item = &FileChange> + use<'_, 'a> {
+        let prefix = BString::from([folder, b"/"].concat());
+        let from_there = self.changes.range(prefix.clone()..);
+        from_there
+            .map(|(_, change)| change)
+            .take_while(move |change| change.path.starts_with(&prefix))
+    }
+
+    /// Whether the merge base has `folder`, and this side has nothing left in it.
+    pub(super) fn has_removed(&self, folder: &[u8]) -> Result<bool> {
+        let changed = self.below(folder).count();
+        if changed == 0 || self.below(folder).any(|change| change.new.is_some()) {
+            return Ok(false);
+        }
+        let tree = self.objects.lookup(self.ancestor, folder)?;
+        let files = changes_between(self.objects, tree.map(|tree| tree.oid), None)?;
+        Ok(files.len() == changed)
+    }
+
+    pub(super) fn blob(&self, oid: Oid) -> Result<Vec<u8>> {
+        match self.tip.uncommitted.and_then(|work| work.blobs.get(&oid)) {
+            Some(contents) => Ok(contents.clone()),
+            None => self.objects.blob(oid),
+        }
+    }
+}
+
+/// Empty for a file at the top.
+pub(super) fn folder_of(path: &[u8]) -> &[u8] {
+    path.rsplit_once_str("/").map_or(b"", |(folder, _)| folder)
+}
+
+pub(super) fn name_of(path: &[u8]) -> &[u8] {
+    path.rsplit_once_str("/").map_or(path, |(_, name)| name)
+}

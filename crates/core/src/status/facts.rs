@@ -1,0 +1,89 @@
+//! Derived facts: one disposable file a worktree, holding just what the last look at it used.
+//!
+//! Every fact is keyed by the hashes or stat data that it came from. A file that is missing, damaged or from another
+//! release reads as empty, and one that cannot be written is done without.
+
+use std::ffi::OsString;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use super::commit::Commit;
+use super::scan::ScanFacts;
+use super::stack::StackFacts;
+use crate::history::HistoryFacts;
+use crate::history::conflicts::BaseConflicts;
+use crate::sys::disk;
+use crate::{Checkout, Repository};
+
+/// Seeds the checksum. Change it along with the layout or the meaning of any fact.
+const FORMAT: u64 = 6;
+
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+pub(super) struct Facts {
+    pub(super) commit: Option<Commit>,
+    pub(super) history: HistoryFacts,
+    pub(super) scan: ScanFacts,
+    pub(super) stack: StackFacts,
+    pub(super) conflicts: Option<BaseConflicts>,
+}
+
+pub(super) struct FactsFile(PathBuf);
+
+impl FactsFile {
+    pub(super) fn of(repo: &Repository, checkout: &Checkout) -> Self {
+        let mut name = OsString::from(if checkout.is_main { "main" } else { "of-" });
+        name.extend(checkout.git_dir.file_name().filter(|_| !checkout.is_main));
+        Self(repo.facts_dir().join(name))
+    }
+
+    /// Facts about the base itself.
+    pub(super) fn of_base(repo: &Repository) -> Self {
+        Self(repo.facts_dir().join("base"))
+    }
+
+    pub(super) fn read(&self) -> Facts {
+        disk::read_disposable(&self.0, FORMAT)
+            .and_then(|bytes| postcard::from_bytes(&bytes).ok())
+            .unwrap_or_default()
+    }
+
+    /// A replaced commit has another subject and another tree, so no kind of fact is safe from an earlier epoch.
+    pub(super) fn read_from(&self, epoch: u64) -> Facts {
+        let facts = Some(self.read()).filter(|facts| facts.history.is_from(epoch));
+        facts.unwrap_or_default()
+    }
+
+    pub(super) fn write(&self, facts: &Facts) {
+        if let Ok(bytes) = postcard::to_stdvec(facts) {
+            disk::write_disposable(&self.0, FORMAT, &bytes);
+        }
+    }
+}
+
+/// Deletes the facts of worktrees that are gone, and what a killed writer left behind.
+pub(crate) fn forget_facts(repo: &Repository) {
+    let is_abandoned = |file: &Path| {
+        let age = file
+            .metadata()
+            .and_then(|file| file.modified())
+            .ok()
+            .and_then(|time| time.elapsed().ok());
+        age.is_some_and(|age| age.as_secs() > 60)
+    };
+    for file in disk::children(&repo.facts_dir()) {
+        let name = crate::sys::text::path_bytes(file.file_name().unwrap_or_default().as_ref());
+        let is_garbage = match name.strip_prefix(b"of-") {
+            Some(owner) => !repo
+                .common_dir
+                .join("worktrees")
+                .join(crate::sys::text::as_path(owner))
+                .exists(),
+            None => name.starts_with(b".tmp") && is_abandoned(&file),
+        };
+        if is_garbage {
+            let _ = fs::remove_file(file);
+        }
+    }
+}

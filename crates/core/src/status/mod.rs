@@ -1,0 +1,31 @@
+//! Looking at worktrees. Nothing of git's is changed, and only disposable facts are written.
+
+mod candidates;
+pub(crate) mod changes;
+mod commit;
+mod completion;
+mod facts;
+mod last_checkout;
+mod mood;
+mod pairs;
+pub(crate) mod porcelain;
+pub(crate) mod row;
+pub(crate) mod scan;
+mod show;
+mod stack;
+mod standing;
+
+pub use candidates::Candidate;
+pub use changes::Changes;
+pub use commit::Commit;
+pub use completion::{Live, Typed, completions, target_completions};
+pub(crate) use facts::forget_facts;
+pub use mood::Mood;
+pub use pairs::{ConflictingPair, conflicting_pairs};
+pub(crate) use porcelain::{Status, StatusEntry, StatusKind};
+pub(crate) use row::inspect_essentials;
+pub use row::{Depth, Row, find_parents, inspect};
+pub use show::{Comparison, Details, Diff, FileStat, Overlap, PatchStyle, Scope, details};
+pub use stack::ParentStanding;
+pub(crate) use standing::{Base, is_merged_into};
+pub use standing::{BaseStanding, Upstream};

@@ -1,0 +1,142 @@
+//! Counting what is staged, without reading the folders for which the index knows a tree equal to HEAD's.
+
+use std::collections::BTreeMap;
+
+use bstr::ByteSlice;
+use gix::index::Entry;
+use gix::index::entry::{Flags, Mode};
+use gix::index::extension::Tree as CachedTree;
+
+use crate::error::Result;
+use crate::repo::{Objects, TreeItem};
+use crate::sys::disk::fingerprint;
+use crate::{Oid, Repository};
+
+type Fact = Option<(u64, usize)>;
+
+/// The count, and the fact to remember it by.
+pub(super) fn count(
+    repo: &Repository,
+    index: &gix::index::File,
+    head_tree: Option<Oid>,
+    old: Fact,
+) -> Result<(usize, Fact)> {
+    if is_known_as(index.tree(), head_tree) {
+        return Ok((0, None));
+    }
+    // With index.skipHash there is no checksum to go by.
+    let key = match index.checksum().filter(|checksum| !checksum.is_null()) {
+        Some(checksum) => fingerprint((checksum.as_bytes(), head_tree)),
+        None => {
+            let entries = index
+                .entries()
+                .iter()
+                .map(|e| (e.id.as_bytes(), e.mode.bits(), e.flags.bits()));
+            fingerprint((entries.collect::<Vec<_>>(), index.path_backing(), head_tree))
+        }
+    };
+    let count = match old {
+        Some((old_key, count)) if old_key == key => count,
+        _ => Comparison {
+            objects: repo.objects(),
+            index,
+        }
+        .folder(0, index.entries(), index.tree(), head_tree)?,
+    };
+    Ok((count, Some((key, count))))
+}
+
+fn is_known_as(cached: Option<&CachedTree>, tree: Option<Oid>) -> bool {
+    cached.is_some_and(|cached| cached.num_entries.is_some() && Some(Oid(cached.id)) == tree)
+}
+
+struct Comparison<'a> {
+    objects: Objects,
+    index: &'a gix::index::State,
+}
+
+impl Comparison<'_> {
+    /// `entries` are all those in a folder whose path is `depth` bytes long.
+    fn folder(
+        &self,
+        depth: usize,
+        entries: &[Entry],
+        cached: Option<&CachedTree>,
+        tree: Option<Oid>,
+    ) -> Result<usize> {
+        if is_known_as(cached, tree) {
+            return Ok(0);
+        }
+        let tree = self.objects.tree(tree)?;
+        let mut committed: BTreeMap<(&[u8], bool), TreeItem> = tree
+            .entries()
+            .map(|entry| entry.map(|(name, item)| ((name, item.is_tree()), item)))
+            .collect::<Result<_>>()?;
+        let child = |entry: &Entry| {
+            let rest: &[u8] = &entry.path_in(self.index.path_backing())[depth..];
+            rest.split_once_str("/")
+                .map_or((rest, false), |(folder, _)| (folder, true))
+        };
+        let mut count = 0;
+        for group in entries.chunk_by(|a, b| child(a) == child(b)) {
+            let (entry, (name, is_folder)) = (&group[0], child(&group[0]));
+            let item = committed.remove(&(name, is_folder));
+            count += if entry.mode.is_sparse()
+                && entry.path(self.index).len() == depth + name.len() + 1
+            {
+                // A sparse index has one entry for this whole folder.
+                self.between_trees(item.map(|item| item.oid), Some(Oid(entry.id)))?
+            } else if is_folder {
+                let cached = cached.and_then(|cached| {
+                    cached.children.iter().find(|child| child.name[..] == *name)
+                });
+                self.folder(
+                    depth + name.len() + 1,
+                    group,
+                    cached,
+                    item.map(|item| item.oid),
+                )?
+            } else if entry.stage_raw() != 0 {
+                0
+            } else {
+                let staged =
+                    (!entry.flags.contains(Flags::INTENT_TO_ADD)).then_some((entry.mode, entry.id));
+                usize::from(staged != item.map(|item| (Mode::from(item.kind), item.oid.0)))
+            };
+        }
+        for item in committed.into_values() {
+            count += if item.is_tree() {
+                self.folder(0, &[], None, Some(item.oid))?
+            } else {
+                1
+            };
+        }
+        Ok(count)
+    }
+
+    /// How many files differ between two trees.
+    fn between_trees(&self, committed: Option<Oid>, staged: Option<Oid>) -> Result<usize> {
+        if committed == staged {
+            return Ok(0);
+        }
+        let trees = [self.objects.tree(committed)?, self.objects.tree(staged)?];
+        let mut names: BTreeMap<(&[u8], bool), [Option<TreeItem>; 2]> = BTreeMap::new();
+        for (side, tree) in trees.iter().enumerate() {
+            for entry in tree.entries() {
+                let (name, item) = entry?;
+                names.entry((name, item.is_tree())).or_default()[side] = Some(item);
+            }
+        }
+
+        let mut count = 0;
+        for ((_, is_folder), sides) in names {
+            let [committed, staged] = sides.map(|side| side.map(|item| (item.kind, item.oid)));
+            count += if is_folder {
+                self.between_trees(committed.map(|(_, oid)| oid), staged.map(|(_, oid)| oid))?
+            } else {
+                usize::from(committed != staged)
+            };
+        }
+        Ok(count)
+    }
+}

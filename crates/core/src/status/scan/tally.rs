@@ -1,0 +1,46 @@
+//! What the walk over a worktree has found.
+
+use std::path::PathBuf;
+
+use gix::index::Entry;
+
+use super::freshness::Freshness;
+use super::inputs::Nested;
+use super::listing::Listing;
+use crate::status::changes::Changes;
+
+/// A file that has to be read to know whether it changed.
+pub(super) struct Doubt<'i> {
+    pub(super) entry: &'i Entry,
+    /// What to remember the verdict by, if the file is old enough for that.
+    pub(super) key: Option<u64>,
+    pub(super) freshness: Freshness,
+}
+
+#[derive(Default)]
+pub(super) struct Tally<'i> {
+    pub(super) changes: Changes,
+    pub(super) doubts: Vec<Doubt<'i>>,
+    pub(super) verdicts: Vec<(u64, bool)>,
+    pub(super) listings: Vec<(u64, Listing)>,
+    pub(super) folders: Vec<PathBuf>,
+    /// Those that are checked out, and have yet to be scanned.
+    pub(super) submodules: Vec<&'i Entry>,
+    pub(super) nested: Vec<Nested>,
+    pub(super) has_hard_links: bool,
+}
+
+impl Tally<'_> {
+    pub(super) fn add(&mut self, other: Self) {
+        self.changes.unstaged += other.changes.unstaged;
+        self.changes.untracked += other.changes.untracked;
+        self.changes.conflicted += other.changes.conflicted;
+        self.doubts.extend(other.doubts);
+        self.verdicts.extend(other.verdicts);
+        self.listings.extend(other.listings);
+        self.folders.extend(other.folders);
+        self.submodules.extend(other.submodules);
+        self.nested.extend(other.nested);
+        self.has_hard_links |= other.has_hard_links;
+    }
+}

@@ -1,0 +1,180 @@
+//! Which other worktrees change the same files.
+
+use std::collections::BTreeSet;
+use std::path::PathBuf;
+
+use bstr::BString;
+use rayon::prelude::*;
+
+use crate::error::Result;
+use crate::history::{Graph, changes_between};
+use crate::repo::FORK;
+use crate::repo::Objects;
+use crate::status::{Status, pairs};
+use crate::sys::text::{as_path, os_str};
+use crate::{Oid, Row, Worktree};
+
+/// Naming this many paths saves git from looking at the rest; more would cost it more than that.
+const MAX_PATHSPECS: usize = 200;
+
+type Paths = BTreeSet<BString>;
+
+/// Another worktree, and the files that both change.
+#[non_exhaustive]
+pub struct Overlap {
+    /// The other one.
+    pub worktree: Worktree,
+    /// Sorted.
+    pub paths: Vec<PathBuf>,
+    /// The files in which the two would conflict, sorted.
+    pub conflicts: Vec<PathBuf>,
+}
+
+/// A worktree's own commits, newest first.
+struct Line<'r> {
+    row: &'r Row,
+    commits: Vec<Oid>,
+}
+
+impl<'r> Line<'r> {
+    fn of(row: &'r Row, graph: &mut Graph<'_>) -> Result<Self> {
+        let fork = row
+            .base
+            .as_ref()
+            .filter(|base| base.merged.is_none())
+            .and_then(|base| base.fork);
+        let commits = row
+            .worktree
+            .head
+            .zip(fork)
+            .map(|(head, fork)| graph.only_in(head, fork))
+            .transpose()?;
+        Ok(Self {
+            row,
+            commits: commits.unwrap_or_default(),
+        })
+    }
+
+    /// The files that it has changed in commits which are not `other`'s too, nor were before `other` was rewritten.
+    fn files_apart_from(&self, other: &Self, objects: &Objects) -> Result<Paths> {
+        let (worktree, Some(head)) = (&self.row.worktree, self.commits.first()) else {
+            return Ok(Paths::new());
+        };
+        let repo = &worktree.repo;
+        let stacked = worktree.branch.as_ref().filter(|own| {
+            other
+                .row
+                .worktree
+                .branch
+                .as_ref()
+                .is_some_and(|theirs| repo.lineage(own).contains(theirs))
+        });
+        let recorded_fork =
+            stacked.and_then(|branch| Oid::parse(repo.config.of_branch(branch, FORK)?));
+        let parent = self
+            .row
+            .parent
+            .as_ref()
+            .filter(|parent| parent.id == other.row.worktree.id);
+        let stack_fork = parent.and_then(|parent| parent.fork).or(recorded_fork);
+        let shared = self
+            .commits
+            .iter()
+            .copied()
+            .find(|commit| other.commits.contains(commit) || Some(*commit) == stack_fork);
+        let start = shared
+            .or_else(|| self.row.base.as_ref()?.fork)
+            .map(|start| objects.tree_of(start))
+            .transpose()?;
+        let head = worktree.head.unwrap_or(*head);
+        Ok(
+            changes_between(objects, start, Some(objects.tree_of(head)?))?
+                .into_iter()
+                .map(|change| change.path)
+                .collect(),
+        )
+    }
+}
+
+pub(super) fn find(row: &Row, status: &Status, all: &[Row]) -> Result<Vec<Overlap>> {
+    let mut overlaps = shared_files(row, status, all)?;
+    let overlaps_with = |other: &&Row| {
+        overlaps
+            .iter()
+            .any(|it| it.worktree.git_dir == other.worktree.git_dir)
+    };
+    let others = all.iter().filter(overlaps_with).collect();
+
+    for pair in pairs::between(row, others, all) {
+        let [_, other] = &pair.worktrees;
+        if let Some(overlap) = overlaps
+            .iter_mut()
+            .find(|it| it.worktree.git_dir == other.git_dir)
+        {
+            overlap.conflicts = pair.paths;
+        }
+    }
+    Ok(overlaps)
+}
+
+fn shared_files(row: &Row, status: &Status, all: &[Row]) -> Result<Vec<Overlap>> {
+    let mut graph = Graph::new(&row.worktree.repo);
+    let ours = Line::of(row, &mut graph)?;
+    let others = all
+        .iter()
+        .filter(|other| other.worktree.git_dir != row.worktree.git_dir)
+        .filter(|other| other.merged().is_none() && !other.worktree.is_bare);
+    // One that cannot be read is the list's business.
+    let others: Vec<_> = others
+        .filter_map(|other| Line::of(other, &mut graph).ok())
+        .collect();
+    let compare = |objects: &mut Objects, theirs: &Line<'_>| {
+        let mut our_files = ours.files_apart_from(theirs, objects).ok()?;
+        if is_checked_out(&row.worktree) {
+            our_files.extend(status.0.iter().map(|entry| entry.path.clone()));
+        }
+        our_files.first()?;
+        let mut their_files = theirs.files_apart_from(&ours, objects).ok()?;
+        let has_changes = theirs.row.changes.is_some_and(|changes| changes.any());
+        if has_changes && is_checked_out(&theirs.row.worktree) {
+            their_files.extend(uncommitted_among(&theirs.row.worktree, &our_files).ok()?);
+        }
+        let paths: Vec<_> = our_files
+            .intersection(&their_files)
+            .map(|path| as_path(path).to_owned())
+            .collect();
+        (!paths.is_empty()).then(|| Overlap {
+            worktree: theirs.row.worktree.clone(),
+            paths,
+            conflicts: Vec::new(),
+        })
+    };
+    Ok(others
+        .par_iter()
+        .map_init(|| row.worktree.repo.objects(), compare)
+        .flatten()
+        .collect())
+}
+
+/// After `--no-checkout` there is no index, and git shows every file as deleted although nobody has touched one.
+fn is_checked_out(worktree: &Worktree) -> bool {
+    worktree.git_dir.join("index").exists()
+}
+
+fn uncommitted_among(worktree: &Worktree, paths: &Paths) -> Result<Paths> {
+    let pathspecs = paths
+        .iter()
+        .filter(|_| paths.len() <= MAX_PATHSPECS)
+        .map(|path| os_str(path));
+    let options: Vec<_> = ["--untracked-files=all".as_ref(), "--".as_ref()]
+        .into_iter()
+        .chain(pathspecs)
+        .collect();
+    Ok(
+        Status::ask(worktree.git().arg("--literal-pathspecs"), &options)?
+            .0
+            .into_iter()
+            .map(|entry| entry.path)
+            .collect(),
+    )
+}

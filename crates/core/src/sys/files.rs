@@ -1,0 +1,111 @@
+//! Writing, copying and deleting files, in ways that survive a crash.
+
+use std::fs::{self, File};
+use std::io::Write;
+use std::os::unix::fs::PermissionsExt;
+use std::path::Path;
+
+use rayon::prelude::*;
+
+use super::disk::{children, if_present, parent};
+use crate::error::{OrFail, Result};
+
+pub(crate) fn create_folder(path: &Path) -> Result {
+    fs::create_dir_all(path).or_cannot("create", path)
+}
+
+/// Replaces `path` so that, even after a power cut, it has all of the old contents or all of the new.
+/// The caller is the only writer: the temporary name is fixed, so that crashes leave no pile behind.
+pub(crate) fn write_durably(path: &Path, contents: &[u8]) -> Result {
+    let temporary = path.with_added_extension("tmp");
+    let write = || {
+        let mut file = File::create(&temporary)?;
+        file.write_all(contents)?;
+        if let Ok(existing) = fs::metadata(path) {
+            file.set_permissions(existing.permissions())?;
+        }
+        file.sync_all()?;
+        fs::rename(&temporary, path)?;
+        File::open(parent(path))?.sync_all()
+    };
+
+    let written = write();
+    if written.is_err() {
+        let _ = fs::remove_file(&temporary);
+    }
+    written.or_cannot("write", path)
+}
+
+/// Flushes a file, or a folder's list of names, to the disk. A link is part of its folder.
+pub(crate) fn flush(path: &Path) -> Result {
+    if path.is_symlink() {
+        return Ok(());
+    }
+    let file = File::open(path).or_cannot("flush", path)?;
+    file.sync_all().or_cannot("flush", path)
+}
+
+pub(crate) fn flush_tree(root: &Path) -> Result {
+    let entries = walkdir::WalkDir::new(root)
+        .into_iter()
+        .collect::<Result<Vec<_>, _>>()
+        .or_cannot("read", root)?;
+    entries.par_iter().try_for_each(|entry| flush(entry.path()))
+}
+
+/// Copies a file or a symbolic link to a new name, by reflink where the file system can.
+pub(crate) fn copy(from: &Path, to: &Path) -> Result {
+    let copy = || {
+        fs::create_dir_all(parent(to))?;
+        let metadata = from.symlink_metadata()?;
+        if metadata.is_symlink() {
+            return std::os::unix::fs::symlink(fs::read_link(from)?, to);
+        }
+        reflink_copy::reflink_or_copy(from, to)?;
+        File::open(to)?.set_modified(metadata.modified()?)?;
+        fs::set_permissions(to, metadata.permissions())
+    };
+    copy().or_fail(|| format!("cannot copy {} to {}", from.display(), to.display()))
+}
+
+/// Gives a file a second name, in place of any file that has it. Where that cannot be done, it is copied.
+pub(crate) fn link_or_copy(from: &Path, to: &Path) -> Result {
+    delete_file(to)?;
+    create_folder(parent(to))?;
+    fs::hard_link(from, to).or_else(|_| copy(from, to))
+}
+
+/// Deletes a folder with all in it, read-only folders too. Links are not followed.
+pub(crate) fn delete_tree(path: &Path) -> Result {
+    if if_present(fs::remove_dir_all(path)).is_err() {
+        make_writable(path);
+        if_present(fs::remove_dir_all(path)).or_cannot("delete", path)?;
+    }
+    Ok(())
+}
+
+fn make_writable(folder: &Path) {
+    if !folder.symlink_metadata().is_ok_and(|found| found.is_dir()) {
+        return;
+    }
+    // If this fails, the second attempt to delete says why.
+    let _ = fs::set_permissions(folder, fs::Permissions::from_mode(0o700));
+    for child in children(folder) {
+        make_writable(&child);
+    }
+}
+
+pub(crate) fn delete_file(path: &Path) -> Result {
+    if_present(fs::remove_file(path))
+        .map(drop)
+        .or_cannot("delete", path)
+}
+
+pub(crate) fn symlink(target: &Path, link: &Path) -> Result {
+    std::os::unix::fs::symlink(target, link).or_cannot("create", link)
+}
+
+pub(crate) fn set_permissions(path: &Path, permissions: u32) -> Result {
+    fs::set_permissions(path, fs::Permissions::from_mode(permissions))
+        .or_cannot("change the mode of", path)
+}

@@ -1,0 +1,1 @@
+//! Renames that overwrite nothing.

@@ -1,0 +1,9 @@
+//! File events: rows that follow the worktrees, and the monitor.
+
+pub(crate) mod monitor;
+mod notifications;
+mod places;
+mod rows;
+
+pub use monitor::{Monitor, MonitorReport, MonitorStatus, MonitoredWorktree, WatchState};
+pub use rows::Watch;

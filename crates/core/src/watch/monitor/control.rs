@@ -1,0 +1,213 @@
+//! Starting and stopping the monitor, and asking how it is.
+
+use std::fs::File;
+use std::io::stdin;
+use std::os::fd::AsFd;
+use std::os::unix::process::CommandExt;
+use std::path::Path;
+use std::process::Stdio;
+use std::time::{Duration, Instant};
+
+use rustix::process::{Pid, Signal, kill_process};
+
+use super::place::Place;
+use super::protocol::{FileId, MonitorStatus, OTHER_VERSION, Request, receive, send};
+use super::server::serve;
+use crate::Repository;
+use crate::error::{OrFail, Result, error};
+use crate::sys::git::command_in;
+use crate::sys::processes::MONITOR;
+use crate::sys::{disk, files, text};
+
+/// How long a monitor gets to answer or to end. It may be adding many thousands of watches.
+const PATIENCE: Duration = Duration::from_secs(2);
+/// How long it gets to start, on a machine that may be busy.
+const START_LIMIT: Duration = Duration::from_secs(20);
+
+/// A repository's monitor, whether or not it is running.
+pub struct Monitor {
+    pub(super) place: Place,
+}
+
+impl Monitor {
+    /// That of `repo`.
+    pub fn of(repo: &Repository) -> Self {
+        Self {
+            place: Place::of(repo),
+        }
+    }
+
+    /// Where its socket is.
+    pub(crate) fn folder(&self) -> &Path {
+        &self.place.folder
+    }
+
+    /// Why it cannot be started here, if it cannot.
+    pub(crate) fn check(&self) -> Result {
+        self.place.check()
+    }
+
+    /// What it is doing.
+    pub fn status(&self) -> MonitorStatus {
+        let report = self.place.call(PATIENCE, |stream| {
+            send(stream, &Request::Report)?;
+            receive(stream)
+        });
+        match report {
+            Ok(report) => MonitorStatus::Running(report),
+            Err(error) if error.kind() == OTHER_VERSION => MonitorStatus::OtherVersion,
+            Err(_) if self.place.is_locked() => MonitorStatus::NotAnswering,
+            Err(_) => MonitorStatus::Stopped,
+        }
+    }
+
+    /// Its process ID, if it is running where we can see it.
+    pub fn pid(&self) -> Option<u32> {
+        let lock = self.place.lock_file();
+        let pid = text::lossy(&disk::read_line(&lock).ok()?).parse().ok()?;
+
+        // The number may be from before a restart of the machine, or from inside a container.
+        let lock = FileId::of(lock.metadata())?;
+        let open_files = disk::children(format!("/proc/{pid}/fd").as_ref());
+        let mut open_files = open_files.iter().map(|file| FileId::of(file.metadata()));
+        open_files.any(|file| file == Some(lock)).then_some(pid)
+    }
+
+    /// Starts it in the background, and waits until it answers. One of another version is replaced.
+    pub fn start(&self) -> Result {
+        let started = Instant::now();
+        let mut attempts = 0..3;
+        loop {
+            match self.status() {
+                MonitorStatus::Running(_) => return Ok(()),
+                MonitorStatus::OtherVersion => drop(self.stop()?),
+                MonitorStatus::Stopped if attempts.next().is_some() => self.spawn()?,
+                MonitorStatus::Stopped => {
+                    let error = error!("the monitor ended as soon as it had started");
+                    return Err(error.hint("to see why", "git wt-monitor run"));
+                }
+                MonitorStatus::NotAnswering => std::thread::sleep(Duration::from_millis(5)),
+            }
+            if started.elapsed() > START_LIMIT {
+                let error = error!("the monitor does not answer");
+                return Err(error.hint("to end it", "git wt-monitor stop"));
+            }
+        }
+    }
+
+    /// Ends it, and returns whether it was running.
+    pub fn stop(&self) -> Result<bool> {
+        let was_running = self.place.is_locked();
+        if self.ends_without_socket()? {
+            return Ok(was_running);
+        }
+
+        // It is paused or stuck, and has nothing to save.
+        if let Some(pid) = self
+            .pid()
+            .and_then(|pid| Pid::from_raw(pid.try_into().ok()?))
+        {
+            kill_process(pid, Signal::KILL).or_fail(|| "cannot end the monitor".into())?;
+        }
+        match self.ends_without_socket()? {
+            true => Ok(true),
+            false => Err(error!(
+                "the monitor does not end; it may be paused in a container"
+            )),
+        }
+    }
+
+    /// Serves in this process, which leaves its current folder, until it is stopped.
+    pub fn run(&self) -> Result {
+        self.place.prepare()?;
+        let lock = self.open_lock()?;
+        // A command that is only looking has the lock for an instant.
+        let has_lock = (0..20).any(|_| {
+            let is_locked = lock.try_lock().is_ok();
+            std::thread::sleep(Duration::from_millis(if is_locked { 0 } else { 10 }));
+            is_locked
+        });
+        if !has_lock {
+            let error = error!("a monitor is already running for this repository");
+            return Err(error.hint("to end it", "git wt-monitor stop"));
+        }
+
+        std::env::set_current_dir("/").or_cannot("change to", Path::new("/"))?;
+        serve(&self.place, &lock)
+    }
+
+    /// Is the process that [`Self::start`] starts for the monitor in `folder`. Nothing may have been opened yet.
+    pub fn run_detached(folder: &Path) -> Result {
+        if !folder.is_absolute() || !folder.ends_with("wt/monitor") {
+            return Err(error!("{} is not a monitor's folder", folder.display()));
+        }
+
+        // A pipe that the caller's shell had open would otherwise never end. Only `exec` can close it safely.
+        if close_fds::iter_open_fds(3).next().is_some() {
+            close_fds::set_fds_cloexec(3, &[]);
+            let program = std::env::current_exe().or_fail(|| "cannot find this program".into())?;
+            let failure = detached_command(&program, folder).exec();
+            return Err(failure).or_cannot("start", &program);
+        }
+        // This fails only for the leader of a process group, which a shell has started.
+        let _ = rustix::process::setsid();
+
+        let place = Place {
+            folder: folder.to_owned(),
+        };
+        Self { place }.run()
+    }
+
+    /// Starts it, unless someone else has, and does not wait.
+    pub(super) fn spawn(&self) -> Result {
+        self.place.prepare()?;
+        let lock = self.place.open_lock()?;
+        if lock.try_lock().is_err() {
+            return Ok(());
+        }
+
+        let beside_us = std::env::current_exe().map(|ours| ours.with_file_name(MONITOR));
+        let beside_us = beside_us.ok().filter(|path| path.exists());
+        let program = beside_us.unwrap_or(MONITOR.into());
+
+        // It inherits the lock with its input, so there is no moment at which a second one could be started.
+        let mut command = detached_command(&program, &self.place.folder);
+        command
+            .stdin(lock)
+            .stdout(Stdio::null())
+            .stderr(Stdio::null());
+        let mut child = command.spawn().or_cannot("start", &program)?;
+        std::thread::spawn(move || child.wait());
+        Ok(())
+    }
+
+    /// The lock that this process was started with, if it was.
+    fn open_lock(&self) -> Result<File> {
+        let lock = self.place.open_lock()?;
+        let input = stdin().as_fd().try_clone_to_owned().map(File::from);
+        let is_the_lock =
+            |input: &File| FileId::of(input.metadata()) == FileId::of(lock.metadata());
+        Ok(input.ok().filter(is_the_lock).unwrap_or(lock))
+    }
+
+    /// A monitor of any version ends when its socket is deleted. One that is just starting has yet to make it.
+    fn ends_without_socket(&self) -> Result<bool> {
+        let started = Instant::now();
+        while started.elapsed() < PATIENCE {
+            files::delete_file(&self.place.socket())?;
+            if !self.place.is_locked() {
+                return Ok(true);
+            }
+            std::thread::sleep(Duration::from_millis(5));
+        }
+        Ok(false)
+    }
+}
+
+/// It gets no variable but `PATH`, since it would keep a token in one for days.
+fn detached_command(program: &Path, folder: &Path) -> std::process::Command {
+    let mut command = command_in(program, Path::new("/"));
+    command.args(["run", "--detached"]).arg(folder).env_clear();
+    command.envs(std::env::var_os("PATH").map(|path| ("PATH", path)));
+    command
+}

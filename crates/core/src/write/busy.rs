@@ -1,0 +1,63 @@
+//! Whether a worktree can be changed now, and if not, why not.
+
+use std::fmt;
+
+use crate::error::{Error, Result};
+use crate::{Operation, Worktree, quote};
+
+/// Why no command may move a worktree's HEAD or change its files.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Busy {
+    /// Git cannot work in it, for this reason.
+    Broken(String),
+    /// A `git wt-sync` is running, has stopped at a conflict, or was cut off.
+    Syncing,
+    InProgress(Operation),
+}
+
+impl Worktree {
+    /// As of the time when the worktree was read.
+    pub(crate) fn busy(&self) -> Option<Busy> {
+        match self.fault() {
+            Some(fault) => Some(Busy::Broken(fault.to_owned())),
+            None if self.is_syncing => Some(Busy::Syncing),
+            None => self.operation.map(Busy::InProgress),
+        }
+    }
+
+    /// Fails if it is busy.
+    pub(crate) fn ensure_idle(&self) -> Result {
+        let Some(busy) = self.busy() else {
+            return Ok(());
+        };
+        let (purpose, command) = busy.way_out(self);
+        Err(Error::new(busy.to_string()).hint(purpose, command))
+    }
+}
+
+impl Busy {
+    /// The purpose and the command of a hint.
+    pub(crate) fn way_out(&self, worktree: &Worktree) -> (&'static str, String) {
+        match self {
+            Self::Broken(_) => ("to look into it", "git wt-doctor".to_owned()),
+            Self::Syncing => (
+                "to finish that",
+                format!("git wt-sync --continue {}", worktree.target()),
+            ),
+            Self::InProgress(_) => (
+                "to see how to end it",
+                format!("git -C {} status", quote(&worktree.path)),
+            ),
+        }
+    }
+}
+
+impl fmt::Display for Busy {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Broken(fault) => f.write_str(fault),
+            Self::Syncing => f.write_str("a sync is in progress"),
+            Self::InProgress(operation) => write!(f, "git {} is in progress", operation.name()),
+        }
+    }
+}

@@ -1,0 +1,213 @@
+//! The index during an update: git's lock on it, and its next version.
+
+use std::collections::BTreeSet;
+use std::fs::{self, File};
+use std::io::{ErrorKind, Write};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use bstr::BString;
+
+use super::prepare::FileChanges;
+use super::snapshot::{Snapshot, Target, index_info, is_conflicted};
+use crate::error::{OrFail, Result, error};
+use crate::history::changes_between;
+use crate::sys::git::Git;
+use crate::sys::text::{as_path, join_records};
+use crate::sys::{disk, files};
+use crate::write::uncommitted::{Flagged, mark};
+use crate::{Worktree, quote};
+
+/// An editor's `git status` takes the lock for a moment.
+const WAIT_FOR_LOCK: Duration = Duration::from_secs(3);
+/// What our lock file says, so that after a crash it is known for ours.
+const OURS: &[u8] = b"Locked by git-wt. If that is not running, run: git wt-doctor --fix\n";
+
+/// `index.lock`, which keeps any git from staging, committing or checking out in the worktree.
+pub(super) struct IndexLock(PathBuf);
+
+impl IndexLock {
+    pub(super) fn acquire(worktree: &Worktree) -> Result<Self> {
+        let path = worktree.git_dir.join("index.lock");
+        let started = Instant::now();
+        loop {
+            match File::create_new(&path) {
+                Ok(mut file) => {
+                    let lock = Self(path);
+                    file.write_all(OURS).or_cannot("write", &lock.0)?;
+                    return Ok(lock);
+                }
+                Err(cause) if cause.kind() != ErrorKind::AlreadyExists => {
+                    return Err(cause).or_cannot("create", &path);
+                }
+                Err(_) if started.elapsed() < WAIT_FOR_LOCK => {
+                    std::thread::sleep(Duration::from_millis(20))
+                }
+                Err(_) => {
+                    return Err(
+                        error!("another git is at work in it, and has locked the index")
+                            .hint("if no git is running there", format!("rm {}", quote(&path))),
+                    );
+                }
+            }
+        }
+    }
+
+    /// The lock that a killed update has left, if it is still there.
+    pub(super) fn inherit(worktree: &Worktree) -> Option<Self> {
+        let path = worktree.git_dir.join("index.lock");
+        fs::read(&path)
+            .is_ok_and(|contents| contents == OURS)
+            .then(|| Self(path))
+    }
+}
+
+impl Drop for IndexLock {
+    fn drop(&mut self) {
+        // If it stays, git says what to do.
+        let _ = fs::remove_file(&self.0);
+    }
+}
+
+/// A copy of the index that is to take its place. Entries that the update is not about stay exactly as they are.
+pub(super) struct NextIndex<'a> {
+    pub(super) worktree: &'a Worktree,
+    pub(super) file: PathBuf,
+}
+
+impl NextIndex<'_> {
+    /// This much can be done before the files are exchanged. Returns the flags that entries have lost on the way.
+    pub(super) fn write(
+        &self,
+        snapshot: &Snapshot<'_>,
+        target: &Target,
+        changes: &FileChanges,
+    ) -> Result<Vec<Flagged>> {
+        let repo = &self.worktree.repo;
+        let objects = repo.objects();
+        files::copy(&self.worktree.git_dir.join("index"), &self.file)?;
+
+        // An entry that is entered anew loses its recorded size, which git would take as proof of a change.
+        let staged = changes_between(&objects, Some(snapshot.staged), Some(target.staged))?;
+        let mut paths: BTreeSet<BString> = staged.into_iter().map(|change| change.path).collect();
+        paths.extend(changes.on_disk.iter().map(|change| change.path.clone()));
+        paths.extend(
+            snapshot
+                .status
+                .iter()
+                .filter(|entry| is_conflicted(entry))
+                .map(|entry| entry.path.clone()),
+        );
+        paths.extend(snapshot.intended().into_iter().map(|path| path.0));
+
+        let removal = |path: &[u8]| index_info(repo, path, None);
+        let mut entries: Vec<_> = paths.iter().map(|path| removal(path)).collect();
+        let mut entered = BTreeSet::new();
+        for path in paths {
+            if let Some(item) = objects
+                .lookup(target.staged, &path)?
+                .filter(|item| !item.is_tree())
+            {
+                entries.push(index_info(repo, &path, Some(item)));
+                entered.insert(path);
+            }
+        }
+        for side in &target.unmerged {
+            let path = side
+                .splitn(2, |byte| *byte == b'\t')
+                .last()
+                .unwrap_or_default();
+            entries.push(removal(path));
+            entered.remove(bstr::BStr::new(path));
+        }
+        entries.extend(target.unmerged.iter().map(|side| side.to_vec()));
+        self.git()
+            .args(["update-index", "-z", "--index-info"])
+            .input(join_records(entries))
+            .run()?;
+
+        let mut flags = snapshot.index.hidden.clone();
+        flags.push(Flagged {
+            option: "skip-worktree",
+            paths: changes.skipped.clone(),
+        });
+        for Flagged { paths, .. } in &mut flags {
+            paths.retain(|path| entered.contains(path));
+        }
+        Ok(flags)
+    }
+
+    /// What needs the new files to be in place.
+    pub(super) fn complete(&self, target: &Target, flags: &[Flagged]) -> Result {
+        let objects = self.worktree.repo.objects();
+        let intended = target.intended.iter().map(|path| &path.0).filter(|path| {
+            disk::is_file_in(&self.worktree.path, as_path(path))
+                && objects.lookup(target.staged, path) == Ok(None)
+        });
+        let intended = join_records(intended);
+        if !intended.is_empty() {
+            let git = self.git().args([
+                "--literal-pathspecs",
+                "add",
+                "--force",
+                "--sparse",
+                "--intent-to-add",
+            ]);
+            git.args(["--pathspec-from-file=-", "--pathspec-file-nul"])
+                .input(intended)
+                .run()?;
+        }
+        // It reports changed files by its exit code, which is no concern here.
+        self.git()
+            .args(["update-index", "-q", "--unmerged", "--refresh"])
+            .output()?;
+
+        // Last, since git refreshes no entry that has one.
+        for Flagged { option, paths } in flags {
+            mark(self.git(), &format!("--{option}"), paths)?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn install(&self, _lock: &IndexLock) -> Result {
+        let index = self.worktree.git_dir.join("index");
+        fs::rename(&self.file, &index).or_cannot("write", &index)
+    }
+
+    fn git(&self) -> Git {
+        let git = self
+            .worktree
+            .git()
+            .without_hooks(&self.worktree.repo.config);
+        // A split index would have git delete shared parts that the real index still needs.
+        git.config("core.splitIndex", "false")
+            .env("GIT_INDEX_FILE", &self.file)
+    }
+}
+
+/// Has git write those of the new files that the sparse patterns take in. The update is done, so this can only warn.
+pub(super) fn apply_sparse_patterns(worktree: &Worktree) {
+    if is_sparse(worktree) != Ok(true) {
+        return;
+    }
+    let git = worktree
+        .git()
+        .without_hooks(&worktree.repo.config)
+        .config("submodule.recurse", "false");
+    // `git sparse-checkout reapply` would delete the ignored files outside the patterns.
+    if let Err(error) = git
+        .args(["read-tree", "-m", "-u", "HEAD", "HEAD"])
+        .patient()
+        .run()
+    {
+        worktree
+            .repo
+            .context
+            .warn(error.within(format!("cannot apply the sparse patterns of {worktree}")));
+    }
+}
+
+pub(super) fn is_sparse(worktree: &Worktree) -> Result<bool> {
+    let has_patterns = Path::exists(&worktree.git_dir.join("info/sparse-checkout"));
+    Ok(has_patterns && worktree.git_flag("core.sparseCheckout")?)
+}

@@ -1,0 +1,1 @@
+//! The commit that a squash or a merge puts on the target.

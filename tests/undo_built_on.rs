@@ -1,0 +1,1 @@
+//! undo_built_on

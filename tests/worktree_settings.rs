@@ -1,0 +1,1 @@
+//! worktree_settings
