@@ -6,8 +6,8 @@ use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output, Stdio};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicI64, Ordering};
+use std::sync::{Arc, LazyLock};
 
 use serde_json::Value;
 
@@ -37,10 +37,16 @@ pub(crate) struct Dir {
     env: BTreeMap<String, OsString>,
 }
 
+/// The folder of the programs under test. `GIT_WT_TEST_PROGRAMS` names another, such as `target/release`.
 pub(crate) fn binaries() -> &'static Path {
-    Path::new(env!("CARGO_BIN_EXE_git-wt-list"))
-        .parent()
-        .unwrap()
+    static FOLDER: LazyLock<PathBuf> = LazyLock::new(|| {
+        let built = Path::new(env!("CARGO_BIN_EXE_git-wt-list"));
+        match std::env::var_os("GIT_WT_TEST_PROGRAMS") {
+            Some(folder) => fs::canonicalize(folder).unwrap(),
+            None => built.parent().unwrap().to_owned(),
+        }
+    });
+    &FOLDER
 }
 
 /// An empty sandbox.
