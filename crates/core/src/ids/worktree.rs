@@ -5,7 +5,8 @@ use std::ops::Deref;
 use std::path::Path;
 use std::sync::Arc;
 
-use crate::{Checkout, PullRequest, Repository};
+use crate::sys::git::Git;
+use crate::{Checkout, Config, PullRequest, Repository, Result};
 
 const PORTS_PER_SLOT: u32 = 10;
 
@@ -48,6 +49,16 @@ impl Worktree {
             .pull_link(self)
             .map(|link| link.number)
             .or_else(|| Some(self.pull_request()?.number))
+    }
+
+    /// Its settings, as `git config` shows them there.
+    pub(crate) fn config(&self) -> Result<Config> {
+        self.repo.config_of(self)
+    }
+
+    /// Git in this worktree, with every hook turned off.
+    pub(crate) fn git_without_hooks(&self) -> Git {
+        self.repo.turn_off_hooks(self.git(), &self.git_dir)
     }
 
     /// The shortest TARGET that names it, quoted for a shell.

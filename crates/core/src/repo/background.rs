@@ -3,11 +3,10 @@
 //! The job has a lock on its state file for as long as it lives, so one that was killed cannot seem to be running.
 //! The file has a line `pid N`, and a line `done` once every command has succeeded.
 
-use std::fs::{File, TryLockError};
-use std::io::Read;
 use std::path::PathBuf;
 
 use super::Checkout;
+use crate::sys::lock;
 
 /// The state of a worktree's `wt.background` commands, unless they have succeeded.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -68,11 +67,10 @@ impl Checkout {
     }
 
     fn background_job(&self) -> Option<Job> {
-        let mut file = File::open(self.background_state_file()).ok()?;
+        let file = self.background_state_file();
         // In this order, a job that succeeds meanwhile is not taken to have died.
-        let is_alive = matches!(file.try_lock_shared(), Err(TryLockError::WouldBlock));
-        let mut state = String::new();
-        file.read_to_string(&mut state).ok()?;
+        let is_alive = lock::is_held(&file);
+        let state = std::fs::read_to_string(&file).ok()?;
         Some(Job { is_alive, state })
     }
 }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use bstr::{BStr, BString, ByteSlice};
 
@@ -10,25 +11,31 @@ use crate::error::{OrFail, Result, error};
 use crate::sys::text::{lossy, path_bytes};
 
 /// The settings in force, from every file and from `git -c`.
-pub struct Config(gix::config::File);
+pub struct Config(Arc<gix::config::File>);
 
 impl Config {
     pub(crate) fn global() -> Result<Self> {
         gix::config(None, &open_options())
-            .map(Self)
+            .map(Self::from_file)
             .or_fail(|| "cannot read git's configuration".into())
     }
 
-    pub(super) fn copy(&self) -> Self {
+    /// Another handle on the same settings.
+    pub(super) fn share(&self) -> Self {
         Self(self.0.clone())
     }
 
+    /// Whether both are handles on the same settings, so that what follows from one holds for the other.
+    pub(crate) fn is_shared_with(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+
     pub(super) fn from_file(file: gix::config::File) -> Self {
-        Self(file)
+        Self(Arc::new(file))
     }
 
     pub(super) fn of(repo: &gix::Repository) -> Self {
-        Self(repo.config_snapshot().plumbing().clone())
+        Self::from_file(repo.config_snapshot().plumbing().clone())
     }
 
     /// The last value of `key`.
@@ -53,6 +60,11 @@ impl Config {
 
     pub(crate) fn flag(&self, key: &str) -> Option<bool> {
         self.0.boolean(key).ok().flatten()
+    }
+
+    /// Whether `key` is set, and true.
+    pub(crate) fn is_on(&self, key: &str) -> bool {
+        self.flag(key) == Some(true)
     }
 
     /// A path, with `~` expanded.

@@ -3,15 +3,14 @@
 //! Git's reasons to refuse differ between its versions, so they are not implemented here. We only notice that there
 //! may be one, and then ask git. An ordinary repository gives no cause, and no process is started.
 
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use super::Config;
 use super::git_dir::{leads_to, resolve_git_dir};
 use crate::error::{Error, Result, error};
-use crate::sys::disk;
 use crate::sys::git::Git;
 use crate::sys::text::as_path;
+use crate::sys::{disk, git_says, stat};
 use crate::{Context, quote};
 
 /// The extensions that every git since 2.39 accepts, in either version of the repository format.
@@ -104,8 +103,7 @@ pub(super) fn not_found(context: &Context) -> Error {
 
 /// Whether git would look at `safe.directory` before it used this git directory or worktree.
 pub(super) fn has_another_owner(git_dir: &Path, top_folder: Option<&Path>) -> bool {
-    let us = rustix::process::geteuid().as_raw();
-    let is_foreign = |path: &Path| path.symlink_metadata().is_ok_and(|it| it.uid() != us);
+    let is_foreign = |path: &Path| path.symlink_metadata().is_ok_and(|it| !stat::is_ours(&it));
     is_foreign(git_dir)
         || top_folder.is_some_and(|top| is_foreign(top) || is_foreign(&top.join(".git")))
         || std::env::var_os("GIT_TEST_ASSUME_DIFFERENT_OWNER").is_some()
@@ -135,11 +133,11 @@ pub(super) fn ask_git(git: Git, folder: &Path) -> Result {
     let Err(refusal) = git.args(["rev-parse", "--git-dir"]).run() else {
         return Ok(());
     };
-    if refusal.message().contains("dubious ownership") {
+    if git_says::owner_is_untrusted(&refusal) {
         let allow = format!("git config --global --add safe.directory {}", quote(folder));
         return Err(Error::new(refusal.message()).hint("if you trust its owner", allow));
     }
-    if refusal.message().contains("safe.bareRepository") {
+    if git_says::bare_repository_is_forbidden(&refusal) {
         let name_it = format!("export GIT_DIR={}", quote(folder));
         return Err(refusal.hint("if you trust it", name_it));
     }

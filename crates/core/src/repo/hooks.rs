@@ -59,10 +59,22 @@ impl Repository {
         })
     }
 
+    /// Git in `checkout`, kept from running hooks out of the very files that it is checking out, as a relative
+    /// `core.hooksPath` would have it do.
+    pub(crate) fn git_with_main_hooks(&self, checkout: &Checkout) -> Git {
+        if checkout.is_untrusted() {
+            return checkout.git();
+        }
+        let config = self.config_of(checkout);
+        match config.and_then(|config| self.hooks_folder(&config, &self.main_path)) {
+            Ok(folder) => checkout.git().config("core.hooksPath", folder),
+            Err(_) => self.turn_off_hooks(checkout.git(), &checkout.git_dir),
+        }
+    }
+
     /// Git runs no hook there, and does not say so.
     pub(crate) fn missing_hooks_folder(&self, checkout: &Checkout) -> Result<Option<HooksFolder>> {
-        let own_config = self.own_config(checkout)?;
-        let config = own_config.as_ref().unwrap_or(&self.config);
+        let config = self.config_of(checkout)?;
         let Some(setting) = config.path("core.hooksPath")? else {
             return Ok(None);
         };

@@ -1,5 +1,7 @@
 //! The repository as seen from one of its worktrees.
 
+use std::path::Path;
+
 use super::repository::{open_gix, read_config};
 use super::{Checkout, Config, Repository};
 use crate::error::Result;
@@ -28,11 +30,45 @@ impl Repository {
         open_gix(&checkout.git_dir)
     }
 
+    /// The settings of `checkout`, as `git config` shows them there: with its `config.worktree`, and with each
+    /// `includeIf` that holds for it. Nothing is read unless they can differ from those that we have.
+    pub(crate) fn config_of(&self, checkout: &Checkout) -> Result<Config> {
+        self.config_in(&checkout.git_dir)
+    }
+
+    /// The settings of the main worktree, which are those of [`Self::git`].
+    pub(crate) fn main_config(&self) -> Result<Config> {
+        self.config_in(&self.common_dir)
+    }
+
+    fn config_in(&self, git_dir: &Path) -> Result<Config> {
+        if git_dir == self.config_git_dir {
+            return Ok(self.config.share());
+        }
+        // `git sparse-checkout` may have turned on `extensions.worktreeConfig` since the repository was opened.
+        let can_differ = self.main_config.can_differ_by_worktree(&self.common_dir)
+            || git_dir.join("config.worktree").exists();
+        if can_differ {
+            read_config(git_dir, &self.main_config, &self.refs)
+        } else {
+            Ok(self.config.share())
+        }
+    }
+
     /// The configuration of `checkout`, if it can differ from [`Self::config`].
     pub(crate) fn own_config(&self, checkout: &Checkout) -> Result<Option<Config>> {
-        let can_differ = self.config.can_differ_by_worktree(&self.common_dir);
-        (can_differ && checkout.git_dir != self.config_git_dir)
-            .then(|| read_config(&checkout.git_dir, &self.config, &self.refs))
-            .transpose()
+        let config = self.config_of(checkout)?;
+        Ok(Some(config).filter(|config| !config.is_shared_with(&self.config)))
+    }
+
+    /// As [`Self::git`], with every hook turned off.
+    pub(crate) fn git_without_hooks(&self) -> Git {
+        self.turn_off_hooks(self.git(), &self.common_dir)
+    }
+
+    /// Turns off every hook of the worktree of `git_dir`, for a `git` that runs there and has no subcommand yet.
+    pub(crate) fn turn_off_hooks(&self, git: Git, git_dir: &Path) -> Git {
+        // If its settings cannot be read, git fails too, and says why.
+        git.without_hooks(self.config_in(git_dir).as_ref().unwrap_or(&self.config))
     }
 }

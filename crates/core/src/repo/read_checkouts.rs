@@ -146,8 +146,8 @@ impl Repository {
     }
 
     fn untrusted(&self, mut checkout: Checkout) -> Checkout {
-        let own_config = self.own_config(&checkout).ok().flatten();
-        let configured_hooks = own_config.as_ref().unwrap_or(&self.config).hook_names();
+        let config = self.config_of(&checkout);
+        let configured_hooks = config.as_ref().unwrap_or(&self.config).hook_names();
         checkout.trust = Trust::Untrusted { configured_hooks };
         checkout
     }

@@ -25,10 +25,12 @@ pub struct Repository {
     pub(crate) is_bare: bool,
     /// Whether only this run knows where the main worktree is.
     pub(crate) is_main_path_unrecorded: bool,
-    /// What `git config` shows where the command runs. See [`Self::own_config`] for another worktree's.
+    /// What `git config` shows where the command runs. For work in a worktree, use [`Self::config_of`].
     pub(crate) config: Config,
     /// The git directory of the worktree that `config` was read in.
     pub(super) config_git_dir: PathBuf,
+    /// As gix reads it for the main worktree.
+    pub(super) main_config: Config,
     pub(crate) settings: Settings,
     /// `.wtconfig`. Those of its values that [`Settings`] has are there already.
     pub(crate) team: TeamSettings,
@@ -131,7 +133,8 @@ impl Repository {
         });
         let current_config = current.as_ref().map_or(&main_config, |(config, _)| config);
         let settings = Settings::read(current_config, &main_config, &layout.main_path)?;
-        let (config, config_git_dir) = current.unwrap_or((main_config, common_dir.clone()));
+        let (config, config_git_dir) =
+            current.unwrap_or_else(|| (main_config.share(), common_dir.clone()));
 
         let mut repo = Self {
             context: context.clone(),
@@ -141,6 +144,7 @@ impl Repository {
             is_main_path_unrecorded: layout.is_record_stale,
             config,
             config_git_dir,
+            main_config,
             settings,
             team: TeamSettings::default(),
             refs,
@@ -229,7 +233,7 @@ impl Config {
     /// The configuration of the repository around the current folder, or the user's own outside of one.
     pub fn load(context: &Context) -> Result<Self> {
         match Repository::try_discover(context) {
-            Ok(Some(repo)) => Ok(repo.config.copy()),
+            Ok(Some(repo)) => Ok(repo.config.share()),
             _ => Self::global(),
         }
     }

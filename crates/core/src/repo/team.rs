@@ -154,8 +154,7 @@ impl TeamFile {
 fn bad_line(repo: &Repository, contents: Vec<u8>) -> Option<u64> {
     let list = ["config", "--no-includes", "--file", "-", "--list"];
     let git = repo.git().read_only().args(list).input(contents);
-    let complaint = lossy(&git.output().ok()?.stderr);
-    complaint.split(' ').find_map(|word| word.parse().ok())
+    crate::sys::git_says::bad_config_line(&git.output().ok()?)
 }
 
 /// "origin/main:.wtconfig", as `git show` takes it.

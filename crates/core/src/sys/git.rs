@@ -9,8 +9,10 @@ use std::time::Duration;
 use bstr::{BString, ByteSlice};
 
 use crate::Oid;
-use crate::error::{Error, OrFail, Result, error};
+use crate::error::{OrFail, Result, error};
 use crate::sys::capture::Capture;
+use crate::sys::git_says;
+pub(crate) use crate::sys::git_says::{complaint, hide_credentials};
 use crate::sys::text::{lossy, os_str};
 
 /// Variables that tie a process to one worktree. They are set when we run from a hook or under `--git-dir`.
@@ -21,18 +23,6 @@ const LOCATION_VARIABLES: [&str; 6] = [
     "GIT_COMMON_DIR",
     "GIT_PREFIX",
     "GIT_IMPLICIT_WORK_TREE",
-];
-
-/// What git says when it trips over another git process, and would succeed a moment later.
-const SIGNS_OF_CONTENTION: [&str; 8] = [
-    ".lock': File exists",
-    "could not lock config file",
-    "bad object worktrees/",
-    "/commondir",
-    "but expected",
-    "incorrect old value provided",
-    "reference already exists",
-    "cannot lock references",
 ];
 
 /// A command that runs in `folder` and finds its repository from there.
@@ -67,7 +57,7 @@ pub(crate) struct Git {
 impl Git {
     pub(crate) fn at(folder: &Path) -> Self {
         let mut command = command_in("git", folder);
-        // Messages are matched below, and so must not be translated.
+        // `git_says` matches its messages, so they must not be translated.
         command.env("LANGUAGE", "C");
         // Only `git config` heeds this, and would read and write another file than every other command does.
         command.env_remove("GIT_CONFIG");
@@ -240,7 +230,10 @@ impl Git {
         let mut attempt = 1;
         loop {
             let output = self.output_once()?;
-            if output.status.success() || attempt >= self.attempts || !is_contended(&output) {
+            if output.status.success()
+                || attempt >= self.attempts
+                || !git_says::another_git_is_in_the_way(&output)
+            {
                 return Ok(output);
             }
             std::thread::sleep(Duration::from_millis(fastrand::u64(10..50)) * attempt);
@@ -280,60 +273,25 @@ impl Git {
     }
 }
 
+/// Runs a checkout with a worker for each core. Git itself leaves a small one to a single process. `checkout` adds the
+/// subcommand to the `git` that it is given, and must be safe to repeat.
+pub(crate) fn check_out_in_parallel(
+    git: impl Fn() -> Git,
+    checkout: impl Fn(Git) -> Git,
+) -> Result {
+    match checkout(git().config("checkout.workers", "0")).run() {
+        // A worker deletes the file that it could not write, which hides a full disk. A single process leaves it.
+        Err(error) if git_says::cannot_write_file(&error) => checkout(git()).run().map(drop),
+        outcome => outcome.map(drop),
+    }
+}
+
 fn stop(mut child: Child) -> std::io::Result<()> {
     child.kill()?;
     child.wait()?;
     Ok(())
 }
 
-fn is_contended(output: &Output) -> bool {
-    let mut signs = SIGNS_OF_CONTENTION.iter();
-    signs.any(|sign| output.stderr.contains_str(sign))
-}
-
 fn is_disk_full(folder: &Path) -> bool {
     rustix::fs::statvfs(folder).is_ok_and(|disk| disk.f_blocks > 0 && disk.f_bavail == 0)
-}
-
-/// What git said, with its first error as the message.
-pub(crate) fn complaint(output: &Output) -> Error {
-    // The askpass program `false` is our own way to keep ssh from prompting; git goes on to say what it lacked.
-    let is_noise = |line: &str| {
-        line.is_empty() || line.starts_with("hint:") || line.ends_with("response from 'false'")
-    };
-    let mut lines: Vec<String> = output
-        .stderr
-        .lines()
-        .map(|line| hide_credentials(lossy(line).trim()))
-        .filter(|line| !is_noise(line))
-        .collect();
-    if lines.is_empty() {
-        return error!("git ended with {}", output.status);
-    }
-
-    let is_error = |line: &String| line.starts_with("fatal: ") || line.starts_with("error: ");
-    let first_error = lines.remove(lines.iter().position(is_error).unwrap_or(0));
-    let cause = first_error.trim_start_matches("fatal: ");
-    let cause = cause.trim_start_matches("error: ");
-
-    lines.truncate(12);
-    Error::new(cause).with_details(lines)
-}
-
-/// Drops `user:password@` from every URL in `text`. Over HTTP a lone user name goes too: it is often a token.
-pub(crate) fn hide_credentials(text: &str) -> String {
-    let mut pieces = text.split("://");
-    let mut result = pieces.next().unwrap_or_default().to_owned();
-    for piece in pieces {
-        let is_http = result.ends_with("http") || result.ends_with("https");
-        result.push_str("://");
-        let authority = piece.split(['/', ' ']).next().unwrap_or_default();
-        match authority.rfind('@') {
-            Some(at) if is_http || authority[..at].contains(':') => {
-                result.push_str(&piece[at + 1..])
-            }
-            _ => result.push_str(piece),
-        }
-    }
-    result
 }

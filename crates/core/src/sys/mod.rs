@@ -3,10 +3,13 @@
 mod capture;
 pub(crate) mod children;
 pub(crate) mod copier;
+pub(crate) mod detach;
 pub(crate) mod disk;
 pub(crate) mod files;
 pub(crate) mod git;
+pub(crate) mod git_says;
 pub(crate) mod lock;
+pub(crate) mod modes;
 pub(crate) mod mounts;
 pub(crate) mod processes;
 pub(crate) mod rename;

@@ -1,11 +1,6 @@
 //! Starting and stopping the monitor, and asking how it is.
 
-use std::fs::File;
-use std::io::stdin;
-use std::os::fd::AsFd;
-use std::os::unix::process::CommandExt;
 use std::path::Path;
-use std::process::Stdio;
 use std::time::{Duration, Instant};
 
 use rustix::process::{Pid, Signal, kill_process};
@@ -15,7 +10,9 @@ use super::protocol::{FileId, MonitorStatus, OTHER_VERSION, Request, receive, se
 use super::server::serve;
 use crate::Repository;
 use crate::error::{OrFail, Result, error};
+use crate::sys::detach::{self, Detached};
 use crate::sys::git::command_in;
+use crate::sys::lock::Lock;
 use crate::sys::processes::MONITOR;
 use crate::sys::{disk, files, text};
 
@@ -120,38 +117,22 @@ impl Monitor {
     /// Serves in this process, which leaves its current folder, until it is stopped.
     pub fn run(&self) -> Result {
         self.place.prepare()?;
-        let lock = self.open_lock()?;
-        // A command that is only looking has the lock for an instant.
-        let has_lock = (0..20).any(|_| {
-            let is_locked = lock.try_lock().is_ok();
-            std::thread::sleep(Duration::from_millis(if is_locked { 0 } else { 10 }));
-            is_locked
-        });
-        if !has_lock {
+        let Some(lock) = self.take_lock()? else {
             let error = error!("a monitor is already running for this repository");
             return Err(error.hint("to end it", "git wt-monitor stop"));
-        }
+        };
 
         std::env::set_current_dir("/").or_cannot("change to", Path::new("/"))?;
-        serve(&self.place, &lock)
+        serve(&self.place, lock.file())
     }
 
-    /// Is the process that [`Self::start`] starts for the monitor in `folder`. Nothing may have been opened yet.
+    /// Is the process that [`Self::start`] starts for the monitor in `folder`.
     pub fn run_detached(folder: &Path) -> Result {
         if !folder.is_absolute() || !folder.ends_with("wt/monitor") {
             return Err(error!("{} is not a monitor's folder", folder.display()));
         }
 
-        // A pipe that the caller's shell had open would otherwise never end. Only `exec` can close it safely.
-        if close_fds::iter_open_fds(3).next().is_some() {
-            close_fds::set_fds_cloexec(3, &[]);
-            let program = std::env::current_exe().or_fail(|| "cannot find this program".into())?;
-            let failure = detached_command(&program, folder).exec();
-            return Err(failure).or_cannot("start", &program);
-        }
-        // This fails only for the leader of a process group, which a shell has started.
-        let _ = rustix::process::setsid();
-
+        detach::start_session();
         let place = Place {
             folder: folder.to_owned(),
         };
@@ -161,33 +142,35 @@ impl Monitor {
     /// Starts it, unless someone else has, and does not wait.
     pub(super) fn spawn(&self) -> Result {
         self.place.prepare()?;
-        let lock = self.place.open_lock()?;
-        if lock.try_lock().is_err() {
+        // It inherits the lock, so there is no moment at which a second one could be started.
+        let Some(lock) = Lock::try_acquire(&self.place.lock_file())? else {
             return Ok(());
-        }
+        };
 
-        let beside_us = std::env::current_exe().map(|ours| ours.with_file_name(MONITOR));
-        let beside_us = beside_us.ok().filter(|path| path.exists());
-        let program = beside_us.unwrap_or(MONITOR.into());
-
-        // It inherits the lock with its input, so there is no moment at which a second one could be started.
-        let mut command = detached_command(&program, &self.place.folder);
-        command
-            .stdin(lock)
-            .stdout(Stdio::null())
-            .stderr(Stdio::null());
-        let mut child = command.spawn().or_cannot("start", &program)?;
-        std::thread::spawn(move || child.wait());
-        Ok(())
+        let program = detach::sibling_program(MONITOR);
+        let mut command = command_in(&program, Path::new("/"));
+        command.args(["run", "--detached"]).arg(&self.place.folder);
+        // It gets no variable but `PATH`, since it would keep a token in one for days.
+        command.env_clear();
+        command.envs(std::env::var_os("PATH").map(|path| ("PATH", path)));
+        let started = Detached::Daemon.spawn(command, &lock, None);
+        started.map(drop).or_cannot("start", &program)
     }
 
-    /// The lock that this process was started with, if it was.
-    fn open_lock(&self) -> Result<File> {
-        let lock = self.place.open_lock()?;
-        let input = stdin().as_fd().try_clone_to_owned().map(File::from);
-        let is_the_lock =
-            |input: &File| FileId::of(input.metadata()) == FileId::of(lock.metadata());
-        Ok(input.ok().filter(is_the_lock).unwrap_or(lock))
+    /// `None` if another monitor has it.
+    fn take_lock(&self) -> Result<Option<Lock>> {
+        let file = self.place.lock_file();
+        if let Some(lock) = Lock::inherited(&file) {
+            return Ok(Some(lock));
+        }
+        // A command that is only looking has the lock for an instant.
+        for _ in 0..20 {
+            if let Some(lock) = Lock::try_acquire(&file)? {
+                return Ok(Some(lock));
+            }
+            std::thread::sleep(Duration::from_millis(10));
+        }
+        Ok(None)
     }
 
     /// A monitor of any version ends when its socket is deleted. One that is just starting has yet to make it.
@@ -202,12 +185,4 @@ impl Monitor {
         }
         Ok(false)
     }
-}
-
-/// It gets no variable but `PATH`, since it would keep a token in one for days.
-fn detached_command(program: &Path, folder: &Path) -> std::process::Command {
-    let mut command = command_in(program, Path::new("/"));
-    command.args(["run", "--detached"]).arg(folder).env_clear();
-    command.envs(std::env::var_os("PATH").map(|path| ("PATH", path)));
-    command
 }

@@ -12,7 +12,7 @@ use std::time::Duration;
 use super::events::reports_every_change;
 use crate::Repository;
 use crate::error::{OrFail, Result, error};
-use crate::sys::{disk, files};
+use crate::sys::{disk, files, lock};
 
 /// The longest path that a socket's address has room for on every system.
 const MAX_ADDRESS: usize = 100;
@@ -73,15 +73,8 @@ impl Place {
         fs::set_permissions(folder, PermissionsExt::from_mode(0o700)).or_cannot("protect", folder)
     }
 
-    pub(super) fn open_lock(&self) -> Result<File> {
-        let path = self.lock_file();
-        let mut options = File::options();
-        options.read(true).append(true).create(true);
-        options.open(&path).or_cannot("lock", &path)
-    }
-
     pub(super) fn is_locked(&self) -> bool {
-        File::open(self.lock_file()).is_ok_and(|file| file.try_lock_shared().is_err())
+        lock::is_held(&self.lock_file())
     }
 
     /// The caller has the lock, so a socket that is there is a dead monitor's.

@@ -2,10 +2,11 @@
 
 use std::fs::File;
 use std::io::{self, Write};
-use std::os::unix::process::CommandExt;
 use std::process::Command;
 
 use crate::error::{OrFail, Result, error};
+use crate::sys::detach::Detached;
+use crate::sys::lock::Lock;
 use crate::sys::processes::{self, ProcessGroups};
 use crate::sys::text::os_str;
 use crate::write::lock_registry;
@@ -51,22 +52,11 @@ impl Worktree {
         Ok(())
     }
 
-    fn spawn(&self, mut command: Command) -> io::Result<()> {
+    fn spawn(&self, command: Command) -> io::Result<()> {
         let log = File::create(self.background_log_file())?;
-        // It is locked before it gets its name, or a list could show the job as failed.
-        let state = tempfile::Builder::new().make_in(&self.git_dir, |path| {
-            File::options().append(true).create_new(true).open(path)
-        })?;
-        state.as_file().lock()?;
-        let mut state = state.persist(self.background_state_file())?;
-
-        // In a process group of its own, it outlives the terminal, and can be stopped with all that it has started.
-        command.stdin(state.try_clone()?);
-        command.stdout(log.try_clone()?).stderr(log);
-        let mut child = command.process_group(0).spawn()?;
-        let recorded = state.write_all(format!("pid {}\n", child.id()).as_bytes());
-        std::thread::spawn(move || child.wait());
-        recorded
+        let state = Lock::replace(&self.background_state_file())?;
+        let pid = Detached::Job.spawn(command, &state, Some(&log))?;
+        state.file().write_all(format!("pid {pid}\n").as_bytes())
     }
 
     /// The processes of the job, if it is running here. One that was started in a container, or on another machine

@@ -10,14 +10,14 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use bstr::BString;
-use rustix::fs::{Access, access};
 
 use super::approval::APPROVE;
 use super::background::BACKGROUND;
 use crate::error::{OrFail, Result, error};
 use crate::sys::git::{self, Git, command_in};
+use crate::sys::stat;
 use crate::sys::text::os_str;
-use crate::{Checkout, Config, Repository, Worktree, quote};
+use crate::{Checkout, Repository, Worktree, quote};
 
 pub(crate) const POST_ADD: &str = "wt.postAdd";
 
@@ -174,9 +174,7 @@ impl Worktree {
         if self.is_untrusted() {
             return Ok(());
         }
-        let own_config = self.repo.own_config(owner)?;
-        let config = own_config.as_ref().unwrap_or(&self.repo.config);
-        let scripts = self.repo.hook_scripts(config, owner, hook.name)?;
+        let scripts = hook_scripts(&self.repo, owner, hook.name)?;
 
         // As in git, one that fails does not stop the others.
         let mut failure = None;
@@ -255,39 +253,28 @@ fn file_with(contents: &[u8]) -> std::io::Result<File> {
     Ok(file)
 }
 
-impl Repository {
-    /// What makes up the hook `name` of `owner`: those in its configuration, then the file.
-    fn hook_scripts(&self, config: &Config, owner: &Checkout, name: &str) -> Result<Vec<Script>> {
-        let mut commands = config.hook_commands(name);
-        if !commands.is_empty() && !git::is_at_least(2, 54)? {
-            commands.clear();
-        }
-        let configured = commands.iter().map(|text| os_str(text).to_owned());
-        let mut scripts: Vec<_> = configured.map(Script::Configured).collect();
-
-        let top_folder = if owner.is_bare {
-            &owner.git_dir
-        } else {
-            &owner.path
-        };
-        let file = self.hooks_folder(config, top_folder)?.join(name);
-        if access(&file, Access::EXEC_OK).is_ok() {
-            scripts.push(Script::File(file));
-        } else if file.exists() && config.flag("advice.ignoredHook") != Some(false) {
-            let warning = error!("the {name} hook was ignored, because it is not executable");
-            let fix = format!("chmod +x {}", quote(&file));
-            self.context.warn(warning.hint("to have it run", fix));
-        }
-        Ok(scripts)
+/// What makes up the hook `name` of `owner`: those in its configuration, then the file.
+fn hook_scripts(repo: &Repository, owner: &Checkout, name: &str) -> Result<Vec<Script>> {
+    let config = repo.config_of(owner)?;
+    let mut commands = config.hook_commands(name);
+    if !commands.is_empty() && !git::is_at_least(2, 54)? {
+        commands.clear();
     }
+    let configured = commands.iter().map(|text| os_str(text).to_owned());
+    let mut scripts: Vec<_> = configured.map(Script::Configured).collect();
 
-    /// Git in `checkout`, kept from running hooks out of the very files that it is checking out, as a relative
-    /// `core.hooksPath` would have it do.
-    pub(crate) fn git_with_main_hooks(&self, checkout: &Checkout) -> Git {
-        match self.hooks_folder(&self.config, &self.main_path) {
-            _ if checkout.is_untrusted() => checkout.git(),
-            Ok(folder) => checkout.git().config("core.hooksPath", folder),
-            Err(_) => checkout.git().without_hooks(&self.config),
-        }
+    let top_folder = if owner.is_bare {
+        &owner.git_dir
+    } else {
+        &owner.path
+    };
+    let file = repo.hooks_folder(&config, top_folder)?.join(name);
+    if stat::can_run(&file) {
+        scripts.push(Script::File(file));
+    } else if file.exists() && config.flag("advice.ignoredHook") != Some(false) {
+        let warning = error!("the {name} hook was ignored, because it is not executable");
+        let fix = format!("chmod +x {}", quote(&file));
+        repo.context.warn(warning.hint("to have it run", fix));
     }
+    Ok(scripts)
 }
