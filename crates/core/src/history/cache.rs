@@ -239,7 +239,7 @@ impl<'a> HistoryCache<'a> {
         record: &BranchRecord,
         tip: Oid,
     ) -> Origin {
-        let key = fingerprint((record, tip));
+        let key = fingerprint((tip, record));
         let origin = match self.old.and_then(|old| old.origin) {
             Some((old_key, origin)) if old_key == key => origin,
             _ => origin(graph, record, tip),

@@ -6,8 +6,9 @@
 use bstr::{BString, ByteSlice};
 use serde::{Deserialize, Serialize};
 
-use crate::Oid;
-use crate::repo::short_name;
+use crate::repo::reflog::{Cause, Source};
+use crate::repo::{LogEntry, short_name};
+use crate::{Branch, Oid};
 
 /// How a branch came to point at a commit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -29,8 +30,8 @@ pub(super) enum Origin {
 pub(super) struct BranchRecord {
     /// Empty for a detached HEAD.
     pub(super) name: BString,
-    /// The commit and the message of each reflog entry, oldest first.
-    pub(super) log: Vec<(Oid, BString)>,
+    /// Oldest first.
+    pub(super) log: Vec<LogEntry>,
     pub(super) remotes: Vec<BString>,
     /// The name, on its remote, of the branch that this one tracks.
     pub(super) upstream: Option<BString>,
@@ -46,9 +47,10 @@ impl BranchRecord {
     pub(super) fn origins(&self) -> Vec<(Oid, Origin)> {
         let mut origins: Vec<(Oid, Origin)> = Vec::new();
         let mut has_only_borrowed = false;
-        for (commit, message) in &self.log {
+        for entry in &self.log {
+            let (commit, cause) = (&entry.new, entry.cause());
             // `git branch --copy` hands the new branch a reflog of things that it never did.
-            if message.starts_with(b"Branch: copied") {
+            if cause == Cause::Copy {
                 origins = vec![(*commit, Origin::Borrowed)];
                 has_only_borrowed = true;
             }
@@ -57,7 +59,7 @@ impl BranchRecord {
                 continue;
             }
 
-            let origin = self.origin_of_move(*commit, message, has_only_borrowed);
+            let origin = self.origin_of_move(*commit, cause, has_only_borrowed);
             has_only_borrowed =
                 origin == Origin::Borrowed && (has_only_borrowed || origins.is_empty());
             origins.push((*commit, origin));
@@ -80,11 +82,8 @@ impl BranchRecord {
 
     /// Whether `name` is this branch, now or before a rename.
     pub(super) fn is_called(&self, name: &[u8]) -> bool {
-        let mut former_names = self.log.iter().filter_map(|(_, message)| {
-            let names = message.strip_prefix(b"Branch: renamed refs/heads/")?;
-            names.fields().next()
-        });
-        name == self.name || former_names.any(|former| former == name)
+        let had_it = |entry: &LogEntry| entry.is_rename_from(&Branch::new(name));
+        name == self.name || self.log.iter().any(had_it)
     }
 
     /// `topic`, if `name` is `origin/topic`.
@@ -95,55 +94,47 @@ impl BranchRecord {
             .find_map(|remote| name.strip_prefix(&remote[..])?.strip_prefix(b"/"))
     }
 
-    fn origin_of_move(&self, commit: Oid, message: &[u8], has_only_borrowed: bool) -> Origin {
-        let (action, detail) = message.split_once_str(": ").unwrap_or((message, b""));
-        let mut words = action.fields();
-        let command = words.next().unwrap_or_default();
-        let arguments: Vec<&[u8]> = words
-            .filter(|word| !word.starts_with(b"-") && !word.starts_with(b"("))
-            .collect();
-
-        let is_rebase = action.ends_with(b"(finish)");
-        if is_rebase && !detail.ends_with_str(format!(" onto {commit}")) {
+    fn origin_of_move(&self, commit: Oid, cause: Cause<'_>, has_only_borrowed: bool) -> Origin {
+        match cause {
+            Cause::Rebase { onto, pulled } if onto == Some(commit) => {
+                pulled.map_or(Origin::Borrowed, |source| self.origin_of_source(source))
+            }
             // Replaying another branch's commits does not make them this one's.
-            return match has_only_borrowed {
-                true => Origin::Borrowed,
-                false => Origin::Committed,
-            };
-        }
-        if detail.starts_with(b"Merge made by") && command != b"commit" {
-            return match has_only_borrowed && self.is_catching_up(&arguments) {
-                true => Origin::Borrowed,
-                false => Origin::Committed,
-            };
-        }
-
-        match command {
-            b"cherry-pick" if detail == b"fast-forward" => Origin::Borrowed,
-            b"commit" | b"revert" | b"am" | b"cherry-pick" => Origin::Committed,
-            b"clone" | b"push" | b"fast-import" => self.checkout_of_remote(),
-            b"fetch" => self.origin_of_fetch(&arguments),
-            b"pull" => match arguments[..] {
-                [_, .., source] => self.origin_of_remote_branch(source),
-                _ => self.origin_of_upstream(),
-            },
-            _ if is_rebase => Origin::Borrowed,
-            b"merge" => self.origin_of_revision(arguments.last().copied().unwrap_or_default()),
-            b"branch" | b"reset" => match detail.fields().collect::<Vec<_>>()[..] {
-                [_, _, revision] => self.origin_of_revision(revision),
-                _ => Origin::Unknown,
-            },
+            Cause::Rebase { .. } if has_only_borrowed => Origin::Borrowed,
+            Cause::Merge(source) if has_only_borrowed && self.is_catching_up(source) => {
+                Origin::Borrowed
+            }
+            Cause::Commit | Cause::Amend | Cause::Rebase { .. } | Cause::Merge(_) => {
+                Origin::Committed
+            }
+            Cause::Pick => Origin::Borrowed,
+            Cause::Import => self.checkout_of_remote(),
+            Cause::Fetch(arguments) => self.origin_of_fetch(&arguments),
+            Cause::FastForward(source) => self.origin_of_source(source),
+            // Words such as "a restore point" are no revision.
+            Cause::Creation { start } if start.contains(&b' ') => Origin::Unknown,
+            Cause::Creation { start: to } | Cause::Reset { to } => self.origin_of_revision(to),
             _ => Origin::Unknown,
         }
     }
 
-    /// Whether a merge with these arguments took in the base or the parent.
-    fn is_catching_up(&self, arguments: &[&[u8]]) -> bool {
-        let Some(source) = arguments.last().map(|source| short_name(source)) else {
+    /// Whether a merge of `source` took in the base or the parent.
+    fn is_catching_up(&self, source: Source<'_>) -> bool {
+        let (Source::Revision(name) | Source::RemoteBranch(name)) = source else {
             return !self.tracks_its_own_name();
         };
-        let source = self.on_remote(source).unwrap_or(source);
-        self.parents.iter().any(|parent| parent == source)
+        let name = short_name(name);
+        let name = self.on_remote(name).unwrap_or(name);
+        self.parents.iter().any(|parent| parent == name)
+    }
+
+    fn origin_of_source(&self, source: Source<'_>) -> Origin {
+        match source {
+            Source::Revision(revision) => self.origin_of_revision(revision),
+            Source::RemoteBranch(branch) => self.origin_of_remote_branch(branch),
+            Source::Upstream => self.origin_of_upstream(),
+            Source::PullRequest => Origin::PullRequest,
+        }
     }
 
     fn origin_of_revision(&self, revision: &[u8]) -> Origin {
@@ -244,7 +235,10 @@ mod tests {
         let commit = |number: usize| Oid::parse(format!("{:040}", number + 1)).unwrap();
         let log = messages.iter().enumerate().map(|(number, message)| {
             let message = message.replace("TIP", &commit(number).to_string());
-            (commit(number), message.into())
+            LogEntry {
+                new: commit(number),
+                message: message.into(),
+            }
         });
         let record = BranchRecord {
             name: "topic".into(),
@@ -281,6 +275,7 @@ mod tests {
             ("reset: moving to origin/topic", Remote),
             ("reset: moving to @{u}", Borrowed),
             ("merge parent: Fast-forward", Borrowed),
+            ("merge pull request 5: Fast-forward", PullRequest),
             ("pull --ff-only: Fast-forward", Borrowed),
             ("pull origin topic: Fast-forward", Remote),
             ("fetch origin pull/5/head:topic: storing ref", PullRequest),

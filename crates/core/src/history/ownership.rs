@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::graph::Graph;
 use super::origin::{BranchRecord, Origin};
 use crate::error::Result;
+use crate::repo::reflog::{Cause, Source};
 use crate::repo::{FORK, LogEntry, PARENT, short_name};
 use crate::sys::text::path_bytes;
 use crate::{Branch, Checkout, Oid, Repository};
@@ -58,7 +59,7 @@ pub(super) fn record_of_branch(
 
     BranchRecord {
         name: branch.as_bytes().into(),
-        log: moves(repo, &branch.reference()),
+        log: repo.refs.lasting_log(&branch.reference()),
         remotes: remotes.into_iter().map(BString::from).collect(),
         upstream: upstream.map(|tracking| short_name(&tracking.merge).into()),
         is_linked_to_pull_request: repo.pull_link_of(branch).is_some(),
@@ -73,8 +74,8 @@ pub(super) fn record_of_detached_head(repo: &Repository, checkout: &Checkout) ->
         Ok(folder) if !checkout.is_main => path_bytes(folder),
         _ => b"main-worktree",
     };
-    let mut log = moves(repo, &[owner, b"/HEAD"].concat());
-    log.retain(|(_, message)| !message.starts_with(b"Branch: "));
+    let mut log = repo.refs.lasting_log(&[owner, b"/HEAD"].concat());
+    log.retain(|entry| !matches!(entry.cause(), Cause::Rename { .. } | Cause::Copy));
 
     let pull_head = repo
         .pull_link(checkout)
@@ -84,11 +85,6 @@ pub(super) fn record_of_detached_head(repo: &Repository, checkout: &Checkout) ->
         is_linked_to_pull_request: pull_head.is_some() && pull_head == checkout.head,
         ..BranchRecord::default()
     }
-}
-
-fn moves(repo: &Repository, reference: &[u8]) -> Vec<(Oid, BString)> {
-    let log = repo.refs.lasting_log(reference).into_iter();
-    log.map(|entry| (entry.new, entry.message)).collect()
 }
 
 /// Where the branch got `tip` from.
@@ -116,11 +112,13 @@ pub(super) fn was_fast_forwarded_to(
     tip: Oid,
 ) -> bool {
     let merges_branch = |entry: &LogEntry| {
-        let action = entry.message.strip_suffix(b": Fast-forward");
-        let source = action.and_then(|action| action.fields().last());
-        source.map(short_name).is_some_and(|source| {
-            entry.new == tip && record.is_called(record.on_remote(source).unwrap_or(source))
-        })
+        let Cause::FastForward(Source::Revision(source) | Source::RemoteBranch(source)) =
+            entry.cause()
+        else {
+            return false;
+        };
+        let source = short_name(source);
+        entry.new == tip && record.is_called(record.on_remote(source).unwrap_or(source))
     };
     base.is_some_and(|base| {
         repo.refs

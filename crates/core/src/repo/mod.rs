@@ -21,7 +21,7 @@ mod per_worktree;
 mod protected;
 mod pull_link;
 mod read_checkouts;
-mod reflog;
+pub(crate) mod reflog;
 mod refs;
 mod remotes;
 pub(crate) mod removed_folder;

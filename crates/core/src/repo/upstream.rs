@@ -2,6 +2,7 @@
 
 use bstr::{BString, ByteSlice};
 
+use super::reflog::Cause;
 use super::{Branch, BranchSettings, OnRemote, Repository, tracking_settings};
 use crate::error::Result;
 
@@ -44,7 +45,7 @@ impl Repository {
         }
         let log = self.refs.log(&branch.reference());
         let first = log.first();
-        !first.is_some_and(|entry| entry.message.starts_with(b"branch: Created from"))
+        !first.is_some_and(|entry| matches!(entry.cause(), Cause::Creation { .. }))
     }
 
     /// The remote branch that such a copy should track, once it has been fetched.

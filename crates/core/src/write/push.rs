@@ -1,6 +1,5 @@
 //! Steps that change a branch on a remote, and the check that comes before a force-push.
 
-use bstr::ByteSlice;
 use serde::{Deserialize, Serialize};
 
 use super::fetch::fetches_into_branches;
@@ -10,7 +9,7 @@ use super::successors::{self, Identity, Rewrite};
 use super::transaction::Transaction;
 use crate::error::{Result, error};
 use crate::history::Graph;
-use crate::repo::{RemoteBranch, tracking_settings};
+use crate::repo::{LogEntry, RemoteBranch, tracking_settings};
 use crate::sys::git::Git;
 use crate::sys::text::{count, lossy, os_str};
 use crate::{Branch, Checkout, Oid, Repository, Worktree};
@@ -161,9 +160,7 @@ fn leave_out_inherited(
     }
     let mut graph = Graph::new(repo);
     let log = repo.refs.lasting_log(&branch.reference());
-    let rebased_onto = log
-        .iter()
-        .filter_map(|entry| Oid::parse(entry.message.rsplit_once_str(" onto ")?.1));
+    let rebased_onto = log.iter().filter_map(LogEntry::rebased_onto);
     let starts: Vec<_> = rebased_onto
         .chain(log.first().map(|entry| entry.new))
         .collect();

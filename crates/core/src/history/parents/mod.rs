@@ -10,10 +10,11 @@ use std::sync::OnceLock;
 use bstr::{BString, ByteSlice};
 use serde::{Deserialize, Serialize};
 
+use self::reflogs::head_logs;
 pub(crate) use self::reflogs::is_copy_of;
-use self::reflogs::{head_logs, is_rename_from};
 use crate::error::{Result, error};
 use crate::history::Graph;
+use crate::repo::reflog::Cause;
 use crate::repo::{FORK, short_name};
 use crate::{Branch, Oid, Repository, Worktree, quote};
 
@@ -208,9 +209,10 @@ impl<'a> Parents<'a> {
         let Some(first) = repo.refs.log(&branch.reference()).into_iter().next() else {
             return Ok(None);
         };
-        let source = match first.message.strip_prefix(b"branch: Created from ") {
-            Some(b"HEAD") => self.checked_out_before(branch, first.new),
-            source => source.map(BString::from),
+        let source = match first.cause() {
+            Cause::Creation { start: b"HEAD" } => self.checked_out_before(branch, first.new),
+            Cause::Creation { start } => Some(start.into()),
+            _ => None,
         };
         let Some(source) = source.filter(|source| self.may_be_branch(source)) else {
             return Ok(None);
@@ -233,17 +235,16 @@ impl<'a> Parents<'a> {
 
     /// `git switch -c` says only "Created from HEAD", but HEAD's own log has the branch that it left.
     fn checked_out_before(&self, branch: &Branch, start: Oid) -> Option<BString> {
-        let arrival = [b" to ", branch.as_bytes()].concat();
         let left = |line: &[u8]| {
             let (fields, message) = line.split_once_str("\t")?;
-            let source = message
-                .strip_prefix(b"checkout: moving from ")?
-                .strip_suffix(&arrival[..])?;
-            (fields
-                .fields()
-                .take(2)
-                .all(|hash| Oid::parse(hash) == Some(start)))
-            .then(|| source.into())
+            let mut old_and_new = fields.fields().take(2);
+            if !old_and_new.all(|hash| Oid::parse(hash) == Some(start)) {
+                return None;
+            }
+            match Cause::parse(message) {
+                Cause::Checkout { from, to } if to == branch.as_bytes() => Some(from.into()),
+                _ => None,
+            }
         };
         let logs = self.head_logs.get_or_init(|| head_logs(self.repo));
         logs.iter().find_map(|log| log.lines().find_map(left))
@@ -346,7 +347,7 @@ impl<'a> Parents<'a> {
             repo.refs
                 .log(&branch.reference())
                 .iter()
-                .any(|entry| is_rename_from(&entry.message, name))
+                .any(|entry| entry.is_rename_from(name))
         };
         let renamed = repo
             .refs

@@ -6,6 +6,7 @@ use bstr::ByteSlice;
 
 use crate::error::Result;
 use crate::repo::RemoteBranch;
+use crate::repo::reflog::Cause;
 use crate::sys::disk;
 use crate::sys::git::Git;
 use crate::{Branch, Repository};
@@ -23,10 +24,7 @@ pub(crate) fn is_copy_of(
         return Ok(false);
     }
     let log = repo.refs.log(&branch.reference());
-    if log
-        .iter()
-        .any(|entry| is_rename_from(&entry.message, &remote.branch))
-    {
+    if log.iter().any(|entry| entry.is_rename_from(&remote.branch)) {
         return Ok(true);
     }
     // The first entry is where the branch started, which may well have been pushed from another.
@@ -36,12 +34,8 @@ pub(crate) fn is_copy_of(
         .log(&repo.remote_ref(&remote.remote, &remote.branch));
     let was_pushed = remote_log
         .iter()
-        .any(|entry| entry.message == "update by push" && was_tip(entry.new));
+        .any(|entry| entry.cause() == Cause::Push && was_tip(entry.new));
     Ok(was_pushed && repo.refs.tip(&remote.branch)?.is_none())
-}
-
-pub(super) fn is_rename_from(reflog_message: &[u8], old: &Branch) -> bool {
-    reflog_message.starts_with(&[b"Branch: renamed ", &old.reference()[..], b" to "].concat())
 }
 
 /// The reflog of each worktree's HEAD, oldest first, with a tab between the two hashes and the message.

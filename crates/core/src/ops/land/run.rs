@@ -7,7 +7,7 @@ use crate::error::{Error, Result, error};
 use crate::history::{Graph, Parents};
 use crate::ops::remove::remove_within;
 use crate::ops::sync::{foresee_rebase, sync_within};
-use crate::repo::FORK;
+use crate::repo::{FORK, reflog};
 use crate::sys::lock::Lock;
 use crate::sys::text::{abridged, count};
 use crate::write::Transaction;
@@ -141,18 +141,15 @@ fn attempt(
         tip,
     };
     let (new, reason) = match &options.method {
-        LandMethod::FastForward => (tip, format!("merge {branch}: Fast-forward")),
+        LandMethod::FastForward => (tip, reflog::fast_forwarded_to(&branch)),
         LandMethod::Merge => {
             let commit =
                 new_commit.merge(&format!("Merge branch '{branch}' into {}", target.branch))?;
-            (
-                commit,
-                format!("merge {branch}: Merge made by git wt-land."),
-            )
+            (commit, reflog::merged(&branch))
         }
         LandMethod::Squash(message) => (
             new_commit.squash(message.as_deref())?,
-            format!("commit: squash of {branch}"),
+            reflog::squashed(&branch),
         ),
     };
     target.ensure_files_are_free(new)?;

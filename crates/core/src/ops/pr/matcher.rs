@@ -179,7 +179,7 @@ impl<'a> Matcher<'a> {
     /// The commit at which a branch was made, if it was made from the base.
     fn start_on_base(&self, reflog: &[LogEntry]) -> Option<Oid> {
         let created = reflog.first()?;
-        let is_from_base = created.message.ends_with(self.base?.name().as_bytes());
+        let is_from_base = created.is_creation_from(self.base?.name().as_bytes());
         is_from_base.then_some(created.new)
     }
 }

@@ -4,6 +4,7 @@ use super::fetch::Fetched;
 use crate::error::{Result, error};
 use crate::history::Graph;
 use crate::repo::LogEntry;
+use crate::repo::reflog::{self, Cause, Source};
 use crate::sys::text::{abridged, count};
 use crate::write::Transaction;
 use crate::write::checkout::{
@@ -16,10 +17,6 @@ use crate::{Error, Oid, Worktree, quote};
 
 /// The branch setting with the head that the branch was last brought to.
 pub(super) const HEAD_SEEN: &str = "wtPrHead";
-
-/// As git words its own reflog entries, since the check for "merged" reads them.
-const FAST_FORWARD: &str = "wt-pr: Fast-forward";
-const RESET: &str = "wt-pr: updating HEAD";
 
 /// What to do about local work that stands in the way.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -127,9 +124,9 @@ impl Update<'_> {
     /// The pull request's author has replaced the commits that leave; any local ones are saved before this is used.
     fn step(&self) -> Move<'_> {
         let reason = if self.leaving.is_empty() {
-            FAST_FORWARD
+            reflog::PULL_REQUEST_ADVANCED
         } else {
-            RESET
+            reflog::PULL_REQUEST_REWRITTEN
         };
         Move {
             from: self.tip,
@@ -292,7 +289,10 @@ fn came_from_forge(worktree: &Worktree, fetched: &Fetched, tip: Oid) -> bool {
         // A plain `git pull` of a pull ref leaves its only trace in the branch's own log.
         let mut pulls = repo.refs.log(&branch.reference());
         pulls.retain(|entry| {
-            entry.message.starts_with(b"pull") && entry.message.ends_with(b": Fast-forward")
+            matches!(
+                entry.cause(),
+                Cause::FastForward(Source::Upstream | Source::RemoteBranch(_))
+            )
         });
         once_there.extend(pulls);
         last_seen = repo

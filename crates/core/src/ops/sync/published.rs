@@ -67,7 +67,7 @@ pub(super) fn tracks_itself(repo: &Repository, branch: &Branch) -> Result<bool> 
     }
     let name = repo.remote_ref(&upstream.remote, &upstream.branch);
     let first_entry = repo.refs.log(&branch.reference()).into_iter().next();
-    let started_there = first_entry.is_some_and(|entry| entry.message.ends_with(short_name(&name)));
+    let started_there = first_entry.is_some_and(|entry| entry.is_creation_from(short_name(&name)));
     Ok(!started_there
         && repo.refs.tip(&upstream.branch)?.is_none()
         && !repo.is_protected(&upstream.branch)?)

@@ -7,6 +7,7 @@ use super::report::{self, Tense};
 use super::state::Underway;
 use super::{abort, conflict};
 use crate::error::Result;
+use crate::repo::reflog;
 use crate::sys::text::as_path;
 use crate::write::Transaction;
 use crate::write::checkout::{Leaving, Move, Snapshot};
@@ -127,7 +128,7 @@ fn move_branch(
                 ))
             })?;
         }
-        let reason = &format!("merge {upstream}: Fast-forward");
+        let reason = &reflog::fast_forwarded_to(upstream);
         let leaving = Leaving::CheckedExcept(&[]);
         transaction.move_head(
             worktree,
@@ -152,7 +153,7 @@ fn move_branch(
                 &plan,
                 restack,
                 replayed.tip,
-                &finish_message(&plan, restack),
+                &reflog::rebased(&plan.branch, restack.onto),
             ),
         )?;
     }
@@ -166,15 +167,6 @@ fn rebase_move<'a>(plan: &Plan, restack: &'a Restack, to: Oid, reason: &'a str) 
         reason,
         leaving: Leaving::CheckedExcept(&restack.left_behind),
     }
-}
-
-/// As git words it, since the check for "merged" reads it.
-fn finish_message(plan: &Plan, restack: &Restack) -> String {
-    format!(
-        "rebase (finish): {} onto {}",
-        plan.branch.reference(),
-        restack.onto
-    )
 }
 
 fn ensure_nothing_hidden(worktree: &Worktree, head: Oid) -> Result {

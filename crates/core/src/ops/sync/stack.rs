@@ -205,11 +205,7 @@ impl Stack<'_> {
     fn made_on(&mut self, branch: &Branch, onto: Oid) -> Result<Vec<Oid>> {
         let mut made = Vec::new();
         for entry in self.repo.refs.lasting_log(&branch.reference()) {
-            let rebased_onto = entry
-                .message
-                .rsplit_once_str(" onto ")
-                .and_then(|(_, hash)| Oid::parse(hash));
-            match rebased_onto {
+            match entry.rebased_onto() {
                 _ if entry.is_new_commit() => made.push(entry.new),
                 Some(start) => {
                     made.extend(self.graph.only_in(entry.new, start).unwrap_or_default())
