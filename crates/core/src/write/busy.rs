@@ -56,8 +56,8 @@ impl fmt::Display for Busy {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Broken(fault) => f.write_str(fault),
-            Self::Syncing => f.write_str("a sync is in progress"),
-            Self::InProgress(operation) => write!(f, "git {} is in progress", operation.name()),
+            Self::Syncing => f.write_str("a sync is under way"),
+            Self::InProgress(operation) => write!(f, "git {} is under way", operation.name()),
         }
     }
 }
