@@ -1,12 +1,13 @@
 //! `git wt-prepare`: doing again what an add does after the checkout.
 
-use super::create::{self, SetupSteps, include};
+use super::create;
 use crate::Worktree;
 use crate::error::{Result, error};
 use crate::write::Transaction;
 use crate::write::worktree::approval::approve;
 use crate::write::worktree::background::BACKGROUND;
 use crate::write::worktree::hooks::POST_ADD;
+use crate::write::worktree::setup::{SetupSteps, include, run_setup};
 
 /// The choices of `git wt-prepare`.
 #[derive(Clone, Default)]
@@ -58,7 +59,7 @@ pub fn prepare(worktree: &Worktree, options: &PrepareOptions) -> Result<usize> {
         from: options.from.as_deref(),
         runs_hooks: !options.no_hooks,
     };
-    create::run_setup(worktree, &steps)
+    run_setup(worktree, &steps)
 }
 
 fn check_source(from: &Worktree, to: &Worktree) -> Result {

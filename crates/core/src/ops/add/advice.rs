@@ -2,12 +2,12 @@
 
 use crate::error::{Result, error};
 use crate::history::Graph;
-use crate::ops::create::Head;
 use crate::repo::{NamedRef, short_name};
 use crate::sys::text::{count, lossy};
+use crate::write::worktree::add::NewHead;
 use crate::{Branch, Oid, Repository, Worktree, quote};
 
-pub(super) fn announce(worktree: &Worktree, head: &Head) {
+pub(super) fn announce(worktree: &Worktree, head: &NewHead) {
     let context = &worktree.repo.context;
     let place = match (head.start(), worktree.head) {
         (Some(start), _) if start.name.starts_with(b"refs/") => {
@@ -27,7 +27,7 @@ pub(super) fn announce(worktree: &Worktree, head: &Head) {
 /// For a worktree that was there already.
 pub(super) fn warn_if_out_of_date(worktree: &Worktree) {
     if let Some(branch) = &worktree.branch {
-        let _ = warn_if_behind(worktree, &Head::Existing(branch.clone()));
+        let _ = warn_if_behind(worktree, &NewHead::Existing(branch.clone()));
     }
 }
 
@@ -35,12 +35,12 @@ fn name_of(reference: &NamedRef) -> String {
     lossy(short_name(&reference.name))
 }
 
-fn warn_if_behind(worktree: &Worktree, head: &Head) -> Result {
+fn warn_if_behind(worktree: &Worktree, head: &NewHead) -> Result {
     let repo = &worktree.repo;
     let start = match head {
-        Head::Existing(branch) => Some(branch.clone()),
-        Head::New { start, .. } => Branch::from_reference(&start.name),
-        Head::Orphan(_) | Head::Detached(_) => None,
+        NewHead::Existing(branch) => Some(branch.clone()),
+        NewHead::New { start, .. } => Branch::from_reference(&start.name),
+        NewHead::Orphan(_) | NewHead::Detached(_) => None,
     };
     let (Some(start), Some(tip)) = (start, worktree.head) else {
         return Ok(());
@@ -100,8 +100,8 @@ fn warn_if_never_fetched(worktree: &Worktree, start: &Branch) {
     }
 }
 
-fn warn_if_name_is_taken(worktree: &Worktree, head: &Head) -> Result {
-    let (Head::New { branch, .. } | Head::Orphan(branch)) = head else {
+fn warn_if_name_is_taken(worktree: &Worktree, head: &NewHead) -> Result {
+    let (NewHead::New { branch, .. } | NewHead::Orphan(branch)) = head else {
         return Ok(());
     };
     let repo = &worktree.repo;

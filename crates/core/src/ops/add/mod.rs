@@ -15,7 +15,7 @@ pub(super) use fetch::fetch_all;
 pub use source::Source;
 
 use self::resolve::Resolver;
-use super::create::{self, Added, CreateOptions, Created, Decision, Head, Plan};
+use super::create::{self, Added, CreateOptions, Created, Decision};
 use super::folder;
 use super::remove::clear_registration;
 use crate::error::{Result, error};
@@ -24,6 +24,7 @@ use crate::repo::BranchSettings;
 use crate::sys::disk;
 use crate::write::Transaction;
 use crate::write::checkout::{Leaving, Move};
+use crate::write::worktree::add::{AddPlan, NewHead};
 use crate::{Branch, Checkout, Repository, Worktree, worktrees};
 
 /// The choices of `git wt-add`.
@@ -227,7 +228,7 @@ fn decide(resolver: &Resolver<'_>, source: &Source, options: &AddOptions) -> Res
     }
 
     let mut choice = resolver.resolve(source)?;
-    if let Head::Existing(branch) = &choice.head
+    if let NewHead::Existing(branch) = &choice.head
         && let Some(decision) = reuse(branch)
     {
         return Ok(decision);
@@ -235,12 +236,12 @@ fn decide(resolver: &Resolver<'_>, source: &Source, options: &AddOptions) -> Res
     choice.settings.extend(options.description());
 
     let label = match &choice.head {
-        Head::Detached(commit) => format!("{commit:.8}").into_bytes(),
-        Head::Existing(branch) | Head::New { branch, .. } | Head::Orphan(branch) => {
+        NewHead::Detached(commit) => format!("{commit:.8}").into_bytes(),
+        NewHead::Existing(branch) | NewHead::New { branch, .. } | NewHead::Orphan(branch) => {
             branch.as_bytes().to_vec()
         }
     };
-    Ok(Decision::Create(Plan {
+    Ok(Decision::Create(AddPlan {
         is_untrusted: !options.trust && trust::is_untrusted(repo, checkouts, &choice.head)?,
         choice,
         default_path: folder::default_path(repo, &repo.settings.format, &label, None),

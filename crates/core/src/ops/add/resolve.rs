@@ -5,10 +5,10 @@ use std::ffi::OsStr;
 use super::mistakes;
 use super::source::Source;
 use crate::error::{Result, error};
-use crate::ops::create::{Choice, Head};
 use crate::repo::{NamedRef, OnRemote};
 use crate::status::Base;
 use crate::sys::text::os_str;
+use crate::write::worktree::add::{Choice, NewHead};
 use crate::{Branch, Checkout, Repository, Worktree, quote};
 
 pub(super) struct Resolver<'a> {
@@ -22,8 +22,8 @@ impl Resolver<'_> {
     pub(super) fn resolve(&self, source: &Source) -> Result<Choice> {
         match source {
             Source::Branch(name) => self.existing_branch(name.as_encoded_bytes()),
-            Source::Orphan(name) => Ok(Head::Orphan(self.unused(name)?).into()),
-            Source::Detached(revision) => Ok(Head::Detached(self.start(revision)?.oid).into()),
+            Source::Orphan(name) => Ok(NewHead::Orphan(self.unused(name)?).into()),
+            Source::Detached(revision) => Ok(NewHead::Detached(self.start(revision)?.oid).into()),
             Source::NewBranch(name, None) => self.new_branch_at_base(self.unused(name)?),
             Source::NewBranch(name, Some(start)) => self.new_branch(self.unused(name)?, start),
         }
@@ -58,9 +58,9 @@ impl Resolver<'_> {
         match Base::find_cached(self.repo)? {
             Some(base) => {
                 let start = base.tip.clone();
-                Ok(Head::New { branch, start }.into())
+                Ok(NewHead::New { branch, start }.into())
             }
-            None if self.repo.refs.branches()?.is_empty() => Ok(Head::Orphan(branch).into()),
+            None if self.repo.refs.branches()?.is_empty() => Ok(NewHead::Orphan(branch).into()),
             None => Err(error!("there is no base to start '{branch}' from")
                 .hint("to name one", "git config wt.base BRANCH")),
         }
@@ -76,7 +76,7 @@ impl Resolver<'_> {
             settings.extend(self.repo.automatic_upstream(&namesake.remote, &branch));
         }
         Ok(Choice {
-            head: Head::New { branch, start },
+            head: NewHead::New { branch, start },
             settings,
         })
     }
@@ -85,7 +85,7 @@ impl Resolver<'_> {
         let branch = Branch::new(name);
         let is_on_it = |checkout: &Checkout| checkout.branch.as_ref() == Some(&branch);
         if self.repo.refs.tip(&branch)?.is_some() {
-            return Ok(Head::Existing(branch).into());
+            return Ok(NewHead::Existing(branch).into());
         }
         if matches!(name, b"HEAD" | b".") || name.starts_with(b"id:") {
             return Err(mistakes::not_a_branch(name));
@@ -123,7 +123,7 @@ impl Resolver<'_> {
             return Ok(self.tracking(branch, &found));
         }
         if repo.tracking(&branch).is_some_and(|it| it.remote == remote) {
-            return Ok(Head::Existing(branch).into());
+            return Ok(NewHead::Existing(branch).into());
         }
         let error = error!("a local branch '{branch}' exists, and does not track {remote}");
         let other_name = format!("git wt-add -b NAME {}", quote(os_str(name)));
@@ -134,7 +134,7 @@ impl Resolver<'_> {
         let start = upstream.tip.clone();
         Choice {
             settings: self.repo.automatic_upstream(&upstream.remote, &branch),
-            head: Head::New { branch, start },
+            head: NewHead::New { branch, start },
         }
     }
 }

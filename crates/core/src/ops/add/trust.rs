@@ -5,20 +5,20 @@ use std::collections::{BTreeSet, HashSet};
 use bstr::ByteSlice;
 
 use crate::error::Result;
-use crate::ops::create::Head;
 use crate::repo::PULL_LINK;
+use crate::write::worktree::add::NewHead;
 use crate::{Branch, Checkout, Oid, Repository};
 
 /// A pull request's code stays a stranger's under another name, as in `git wt-add -b mine pr-7`.
-pub(super) fn is_untrusted(repo: &Repository, checkouts: &[Checkout], head: &Head) -> Result<bool> {
-    let commit = match head {
-        Head::Orphan(_) => None,
-        Head::Existing(branch) if repo.is_untrusted_branch(branch) => return Ok(true),
-        Head::Existing(branch) => repo.refs.tip(branch)?,
-        Head::New { start, .. } => Some(start.oid),
-        Head::Detached(commit) => Some(*commit),
-    };
-    match commit {
+pub(super) fn is_untrusted(
+    repo: &Repository,
+    checkouts: &[Checkout],
+    head: &NewHead,
+) -> Result<bool> {
+    if matches!(head, NewHead::Existing(branch) if repo.is_untrusted_branch(branch)) {
+        return Ok(true);
+    }
+    match head.commit(repo)? {
         Some(commit) => has_untrusted_commits(repo, checkouts, commit),
         None => Ok(false),
     }

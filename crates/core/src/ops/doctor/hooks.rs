@@ -8,10 +8,10 @@ use walkdir::WalkDir;
 
 use super::Case;
 use crate::error::Result;
-use crate::ops::create::include::{copy_where_ignored, ignored_among};
 use crate::repo::HooksFolder;
 use crate::sys::disk;
 use crate::sys::text::path_bytes;
+use crate::write::worktree::setup::include::{copy_where_ignored, ignored_among};
 use crate::write::{Transaction, local_config};
 use crate::{Checkout, Repository, Worktree, quote};
 

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use super::Case;
 use crate::error::Result;
-use crate::ops::folder::{keep_out_of_main_worktree, shows_in_main_worktree};
 use crate::repo::Condition;
 use crate::sys::text::as_path;
 use crate::write::fetch::usual_refspec;
+use crate::write::worktree::excludes::{keep_out_of_main_worktree, shows_in_main_worktree};
 use crate::write::{Transaction, local_config};
 use crate::{Repository, Worktree};
 

@@ -4,9 +4,9 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use crate::error::{Result, error};
-use crate::ops::folder;
 use crate::sys::disk;
 use crate::sys::mounts::Mounts;
+use crate::write::worktree::vacancy;
 use crate::write::{PendingTask, local_config};
 use crate::{Branch, Checkout, Worktree, quote};
 
@@ -28,7 +28,7 @@ pub(in crate::ops) fn check(worktree: &Worktree, place: &Place, vacated: &[PathB
     }
     if place.path != worktree.path {
         if !vacated.contains(&place.path) {
-            folder::ensure_vacant(&place.path, &checkouts)?;
+            vacancy::ensure_vacant(&place.path, &checkouts)?;
         }
         check_folder(worktree, &place.path, &checkouts)?;
     }

@@ -15,6 +15,7 @@ use crate::error::{Error, Result, error};
 use crate::repo::short_name;
 use crate::sys::disk;
 use crate::sys::text::path_bytes;
+use crate::write::worktree::{excludes, vacancy};
 use crate::write::{Transaction, lock_registry};
 use crate::{Branch, Checkout, Repository, Worktree, quote, worktrees};
 
@@ -109,7 +110,7 @@ fn free_path(worktree: &Worktree, checkouts: &[Checkout], moves: &[Moved]) -> Pa
     }
     let wanted = path_by_settings(worktree);
     if checkouts.iter().any(|checkout| checkout.path == wanted) {
-        return folder::first_free(&wanted, &checkouts);
+        return vacancy::first_free(&wanted, &checkouts);
     }
     wanted
 }
@@ -217,7 +218,7 @@ pub(super) fn move_within(
     }
     check(&now, place, &[])?;
     let moved = transaction.relocate(&now, &place.path, place.branch.as_ref(), &registry)?;
-    if let Err(error) = folder::keep_out_of_main_worktree(&moved.repo, &moved.path) {
+    if let Err(error) = excludes::keep_out_of_main_worktree(&moved.repo, &moved.path) {
         moved.repo.context.warn(error);
     }
     Ok(moved)

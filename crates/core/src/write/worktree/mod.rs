@@ -1,9 +1,15 @@
 //! Steps that make, set up, move and repair a worktree.
 
+pub(crate) mod add;
 pub(crate) mod approval;
 pub(crate) mod background;
+pub(crate) mod excludes;
+mod git_crypt;
 pub(crate) mod hooks;
 pub(crate) mod links;
+pub(crate) mod recovery;
 pub(crate) mod relocate;
-pub(crate) mod trust;
-pub(crate) mod worktree_config;
+pub(crate) mod setup;
+mod trust;
+pub(crate) mod vacancy;
+mod worktree_config;

@@ -7,7 +7,6 @@ mod branch;
 mod folder;
 
 use std::path::Path;
-use std::sync::Arc;
 
 use self::branch::Renamed;
 use crate::error::{Error, Result, error};
@@ -16,9 +15,8 @@ use crate::repo::linked_git_dir;
 use crate::sys::lock::Lock;
 use crate::sys::{disk, files};
 use crate::write::log::{Action, Change, Event, Intent, Relocation, Rename, Update};
-use crate::write::task::Task;
-use crate::write::transaction::Transaction;
-use crate::{Branch, Repository, Worktree, worktrees};
+use crate::write::{Recoverable, Task, Transaction, lock_registry};
+use crate::{Branch, Worktree, worktrees};
 
 /// The lock keeps `git worktree prune` from deleting the git directory while that names a folder which is gone.
 const LOCK_REASON: &[u8] = b"being moved by git wt-move";
@@ -79,46 +77,53 @@ impl Transaction {
     }
 }
 
-/// Finishes a move that was cut off, if it had begun.
-pub(crate) fn recover_move(
-    repo: &Arc<Repository>,
-    task: Task<'_>,
-    relocation: &Relocation,
-) -> Result {
-    let _registry = crate::write::lock_registry(repo)?;
-    let (from, to) = (task.intent.path.clone(), relocation.to.as_path());
-    let has_begun = if from != to {
-        !is_folder_of(&from, relocation) && to.join(".git").exists()
-    } else if let Some(rename) = &relocation.rename {
-        branch::has_begun(repo, rename)?
-    } else {
-        false
-    };
-    if !relocation.git_dir.as_path().exists() {
-        return task.finish();
-    }
-    if !has_begun {
-        // It may have been on its way back, after the branch could not be renamed.
-        if from.exists() {
-            folder::link(repo, &from, relocation)?;
-        }
-        return end(task, relocation);
+impl Recoverable for Relocation {
+    fn activity(&self) -> &'static str {
+        "moving"
     }
 
-    let mover = Mover {
-        transaction: task.transaction,
-        from: &from,
-        relocation,
-    };
-    match mover.link_and_rename()? {
-        Renamed::Yes => mover.record(relocation.rename.as_ref())?,
-        // The user may have worked in the new folder since, so it stays.
-        Renamed::No(error) => {
-            repo.context.warn(error.within("the branch keeps its name"));
-            mover.record(None)?
+    fn remedy(&self) -> &'static str {
+        "finish the move if it had begun"
+    }
+
+    fn is_committed(&self, task: &Task<'_>) -> Result<bool> {
+        let (from, to) = (&task.intent.path, self.to.as_path());
+        match &self.rename {
+            _ if !self.git_dir.as_path().exists() => Ok(false),
+            _ if from != to => Ok(!is_folder_of(from, self) && to.join(".git").exists()),
+            Some(rename) => branch::has_begun(&task.transaction.repo, rename),
+            None => Ok(false),
         }
-    };
-    end(task, relocation)
+    }
+
+    fn finish(&self, task: Task<'_>) -> Result {
+        let repo = &task.transaction.repo;
+        let _registry = lock_registry(repo)?;
+        let mover = Mover {
+            transaction: task.transaction,
+            from: &task.intent.path,
+            relocation: self,
+        };
+        match mover.link_and_rename()? {
+            Renamed::Yes => mover.record(self.rename.as_ref())?,
+            // The user may have worked in the new folder since, so it stays.
+            Renamed::No(error) => {
+                repo.context.warn(error.within("the branch keeps its name"));
+                mover.record(None)?
+            }
+        };
+        end(task, self)
+    }
+
+    fn roll_back(&self, task: Task<'_>) -> Result {
+        let (repo, from) = (&task.transaction.repo, &task.intent.path);
+        let _registry = lock_registry(repo)?;
+        // It may have been on its way back, after the branch could not be renamed.
+        if from.exists() && self.git_dir.as_path().exists() {
+            folder::link(repo, from, self)?;
+        }
+        end(task, self)
+    }
 }
 
 fn is_folder_of(folder: &Path, relocation: &Relocation) -> bool {

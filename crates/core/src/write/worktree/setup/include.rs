@@ -20,10 +20,7 @@ const PROGRESS_AFTER: Duration = Duration::from_millis(500);
 const PROGRESS_EVERY: Duration = Duration::from_millis(100);
 
 /// Copies what `worktree` lacks, from `from` or the usual source. Returns how many files that was.
-pub(in crate::ops) fn copy_included_files(
-    worktree: &Worktree,
-    from: Option<&Checkout>,
-) -> Result<usize> {
+pub(crate) fn copy_included_files(worktree: &Worktree, from: Option<&Checkout>) -> Result<usize> {
     let Some(source) = source_for(worktree, from)? else {
         return Ok(0);
     };
@@ -66,7 +63,7 @@ pub(in crate::ops) fn copy_included_files(
 }
 
 /// How many of the included files `worktree` lacks. Nothing is written.
-pub(in crate::ops) fn count_missing(worktree: &Worktree, from: Option<&Checkout>) -> Result<usize> {
+pub(crate) fn count_missing(worktree: &Worktree, from: Option<&Checkout>) -> Result<usize> {
     let Some(source) = source_for(worktree, from)? else {
         return Ok(0);
     };
@@ -218,13 +215,13 @@ fn warn_of_virtualenvs(worktree: &Worktree, mut folders: Vec<PathBuf>) {
     }
 }
 
-pub(in crate::ops) struct Copied {
-    pub(in crate::ops) copied: usize,
-    pub(in crate::ops) not_ignored: Vec<PathBuf>,
+pub(crate) struct Copied {
+    pub(crate) copied: usize,
+    pub(crate) not_ignored: Vec<PathBuf>,
 }
 
 /// Copies those of `files` that `to` lacks and ignores. Any other could be committed there by the next `git add -A`.
-pub(in crate::ops) fn copy_where_ignored(
+pub(crate) fn copy_where_ignored(
     from: &Checkout,
     to: &Checkout,
     files: Vec<PathBuf>,
@@ -262,10 +259,7 @@ fn copy_files(copier: &Copier<'_>, to: &Checkout, mut files: Vec<PathBuf>) -> Re
 }
 
 /// Sorted. The files need not exist.
-pub(in crate::ops) fn ignored_among(
-    checkout: &Checkout,
-    files: &[PathBuf],
-) -> Result<Vec<PathBuf>> {
+pub(crate) fn ignored_among(checkout: &Checkout, files: &[PathBuf]) -> Result<Vec<PathBuf>> {
     if files.is_empty() {
         return Ok(Vec::new());
     }

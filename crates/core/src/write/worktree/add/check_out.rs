@@ -4,29 +4,29 @@ use std::ffi::OsString;
 
 use bstr::ByteSlice;
 
-use super::git_crypt;
-use super::plan::{CreateOptions, Plan};
+use super::add_plan::Files;
 use crate::error::{Result, error};
 use crate::sys::git::Git;
 use crate::sys::text::c_quote;
-use crate::{Checkout, Repository};
+use crate::write::worktree::git_crypt;
+use crate::{Checkout, Oid, Repository};
 
 const WORKERS: &str = "checkout.workers";
 
 pub(super) fn check_out(
     repo: &Repository,
     checkout: &Checkout,
-    plan: &Plan,
-    options: &CreateOptions,
+    sparse: &[OsString],
+    files: Files,
 ) -> Result {
     let step = format!("checking out {}", checkout.path.display());
     let _working = repo.context.working(step);
 
     git_crypt::copy_keys(repo, checkout)?;
-    if !plan.sparse.is_empty() {
-        set_sparse_folders(repo, checkout, &plan.sparse)?;
+    if !sparse.is_empty() {
+        set_sparse_folders(repo, checkout, sparse)?;
     }
-    if options.no_checkout || checkout.head.is_none() {
+    if files == Files::LeaveOut || checkout.head.is_none() {
         return Ok(());
     }
 
@@ -59,21 +59,24 @@ fn git(repo: &Repository, checkout: &Checkout) -> Git {
 }
 
 fn set_sparse_folders(repo: &Repository, checkout: &Checkout, folders: &[OsString]) -> Result {
-    let objects = repo.objects();
-    let tree = checkout.head.and_then(|head| objects.tree_of(head).ok());
-
     let mut input = Vec::new();
     for folder in folders {
-        let name = folder.as_encoded_bytes();
-        let found = tree.map(|tree| objects.lookup(tree, name.trim_with(|c| c == '/')));
+        input.extend(c_quote(folder.as_encoded_bytes()));
+        input.push(b'\n');
+    }
+    let git = git(repo, checkout).args(["sparse-checkout", "set", "--cone", "--stdin"]);
+    git.input(input).patient().run().map(drop)
+}
+
+/// Git takes any name for a sparse checkout, so a misspelled one would go unnoticed.
+pub(super) fn warn_of_unknown_folders(repo: &Repository, commit: Option<Oid>, sparse: &[OsString]) {
+    let objects = repo.objects();
+    for folder in sparse {
+        let name = folder.as_encoded_bytes().trim_with(|c| c == '/');
+        let found = commit.map(|commit| objects.lookup(objects.tree_of(commit)?, name));
         if matches!(found, Some(Ok(None))) {
             let warning = error!("there is no folder '{}' in this commit", folder.display());
             repo.context.warn(warning);
         }
-        input.extend(c_quote(name));
-        input.push(b'\n');
     }
-
-    let git = git(repo, checkout).args(["sparse-checkout", "set", "--cone", "--stdin"]);
-    git.input(input).patient().run().map(drop)
 }

@@ -1,42 +1,28 @@
 //! What a new worktree needs after its checkout, so that it can be worked in.
 
-use super::plan::{Added, CreateOptions};
-use super::{git_crypt, include, patterns, submodules};
+pub(crate) mod include;
+mod patterns;
+mod submodules;
+
+use super::git_crypt;
 use crate::error::{Result, error};
 use crate::repo::HooksFolder;
-use crate::write::Transaction;
 use crate::write::worktree::background::BACKGROUND;
 use crate::write::worktree::hooks::POST_ADD;
 use crate::{Checkout, Worktree, quote};
 
 /// Which parts of the setup to do.
-pub(in crate::ops) struct SetupSteps<'a> {
+pub(crate) struct SetupSteps<'a> {
     /// Whether it has yet to get its keys and submodules, and git's `post-checkout` hook.
-    pub(in crate::ops) is_first_time: bool,
+    pub(crate) is_first_time: bool,
     /// Where the included files come from, if not from the usual worktree.
-    pub(in crate::ops) from: Option<&'a Checkout>,
-    pub(in crate::ops) runs_hooks: bool,
-}
-
-/// Sets up a worktree that has just been added.
-pub(in crate::ops) fn set_up(worktree: Worktree, options: &CreateOptions) -> Added {
-    if options.no_checkout && !worktree.is_untrusted() {
-        return Added::ready(worktree);
-    }
-    let steps = SetupSteps {
-        is_first_time: true,
-        from: None,
-        runs_hooks: !options.no_hooks,
-    };
-    Added {
-        setup_failure: run_setup(&worktree, &steps).err(),
-        worktree,
-    }
+    pub(crate) from: Option<&'a Checkout>,
+    pub(crate) runs_hooks: bool,
 }
 
 /// Gives a worktree its submodules and included files, and runs the hooks. An untrusted one gets only a warning.
 /// Returns how many files were copied.
-pub(in crate::ops) fn run_setup(worktree: &Worktree, steps: &SetupSteps<'_>) -> Result<usize> {
+pub(crate) fn run_setup(worktree: &Worktree, steps: &SetupSteps<'_>) -> Result<usize> {
     let repo = &worktree.repo;
     if worktree.is_untrusted() {
         warn_of_skipped_setup(worktree)?;
@@ -123,23 +109,4 @@ fn warn_of_skipped_setup(worktree: &Worktree) -> Result {
     repo.context
         .warn(warning.hint("once you have read it", command));
     Ok(())
-}
-
-/// Makes git fetch the upstream of the worktree's branch, where no refspec covers it. Other branches come to depend on
-/// the refspec, so it is no part of the operation that `git wt-undo` takes back.
-pub(in crate::ops) fn add_missing_refspec(worktree: &Worktree) {
-    let repo = &worktree.repo;
-    let branch = worktree.branch.as_ref();
-    let Some(missing) = branch.and_then(|branch| repo.missing_refspec(branch)) else {
-        return;
-    };
-
-    let key = format!("remote.{}.fetch", missing.remote);
-    let transaction = Transaction::begin(repo, "add");
-    match transaction.and_then(|it| it.add_value(key.as_bytes(), &missing.refspec)) {
-        Ok(()) => repo
-            .context
-            .note(format!("added {} to {key}", missing.refspec)),
-        Err(error) => repo.context.warn(error),
-    }
 }
