@@ -179,7 +179,7 @@ pub(crate) fn live_lines<'a>(
             mood(row, now),
             changes(row).append(setup(row)),
             match layout {
-                Layout::Stacks => standing(row, &node),
+                Layout::Stacks => place_in_stack(row, &node),
                 Layout::Flat => base(row).append(rebase_mark(row)),
             },
             remote(row),
@@ -353,7 +353,7 @@ pub(crate) fn parent(row: &Row) -> Cell {
 }
 
 /// The distance from the parent, which is named if the tree does not show it, or else from the base.
-pub(crate) fn standing(row: &Row, node: &Node) -> Cell {
+pub(crate) fn place_in_stack(row: &Row, node: &Node) -> Cell {
     let Some(stacked_on) = row.parent.as_ref().filter(|_| !is_merged(row)) else {
         return base(row);
     };

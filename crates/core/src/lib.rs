@@ -1,13 +1,41 @@
-//! What the git-wt commands know about git, the ID cache and forges. It prints nothing.
+//! What the git-wt commands know about git, the ID cache and forges.
 //!
-//! A folder uses only those before it: `sys`, `forge`, `repo`, `ids`, `history`, `status`, `watch`, `write`, `ops`.
-//! docs/architecture.md has the invariants.
+//! This example lists the worktrees of the repository around the current folder, and adds one:
+//!
+//! ```no_run
+//! use git_wt_core::{AddOptions, Context, Depth, Repository, Source, add, inspect, worktrees};
+//!
+//! let context = Context::new(|notice| eprintln!("{notice:?}"))?;
+//! let repo = Repository::discover(&context)?;
+//! for row in inspect(&worktrees(&repo)?, Depth::Full)? {
+//!     let is_dirty = row.changes.is_some_and(|changes| changes.any());
+//!     println!("{} has uncommitted work: {is_dirty}", row.worktree);
+//! }
+//! ADD
+//! # Ok::<(), git_wt_core::Error>(())
+//! ```
+//!
+//! The crate prints nothing. What the user should hear goes to the listener that [`Context::new`] is given.
+//!
+//! | To | Start at |
+//! |---|---|
+//! | Open a repository | [`Context`], [`Repository`], [`Config`] |
+//! | Find worktrees | [`worktrees`], [`resolve`], [`current_worktree`], [`removed`] |
+//! | Look at them | [`inspect`], [`details`], [`Diff`], [`conflicting_pairs`] |
+//! | Follow their changes | [`Watch`], [`Monitor`] |
+//! | Add or move one | [`add`], [`prepare`], [`move_worktree`] |
+//! | Remove one, and bring it back | [`remove`], [`remove_all`], [`restore`] |
+//! | Update or land a branch | [`sync`], [`land`] |
+//! | Work with pull requests | [`check_out_pull_request`], [`propose`], [`refresh_pull_requests`] |
+//! | Take something back, or repair it | [`undo`], [`operations`], [`diagnose`], [`repair`] |
+//! | Complete a word | [`completions`], [`target_completions`] |
+//!
+//! In the source, a folder uses only those before it: `sys`, `forge`, `repo`, `ids`, `history`, `status`, `watch`,
+//! `write`, `ops`. docs/architecture.md has the invariants.
 
 #![warn(missing_docs)]
 
-#[cfg(not(unix))]
-compile_error!("git-wt needs a Unix system: it relies on flock, stat data and paths being bytes");
-
+mod compat;
 mod context;
 mod error;
 mod forge;
@@ -21,38 +49,74 @@ mod sys;
 mod watch;
 mod write;
 
+// What every call needs.
 pub use context::{Context, Notice};
 pub use error::{Error, Result};
-pub use forge::{Checks, PullRequest, PullState};
-pub use history::Merged;
-pub use ids::{
-    Removed, Renumbering, Worktree, all_repositories, removed, reset_ids, resolve, resolve_all,
-    worktrees,
-};
-pub use ids::{Reset, current_worktree};
 pub use oid::Oid;
-pub use ops::{
-    AddOptions, Added, BranchFate, BranchPolicy, CreateOptions, Finding, OpenPull, PullOptions,
-    PullTarget, Removal, RemoveOptions, RestoreOptions, Source, Sweep, SyncOptions, SyncResult,
-    Synced, abort_sync, add, check_out_pull_request, continue_sync, diagnose, open_pull_requests,
-    refresh_pull_requests, remove, repair, restore, sync,
+pub use repo::{Branch, Config, Repository};
+
+// Finding worktrees.
+pub use ids::{
+    Removed, Worktree, all_repositories, current_worktree, removed, resolve, resolve_all, worktrees,
 };
-pub use ops::{Destination, Otherwise};
-pub use ops::{LandMethod, LandOptions, Landed, land};
-pub use ops::{LoggedOperation, RefChange, UndoOptions, Undone, operations, undo};
-pub use ops::{MoveOptions, Moved, MovedAll, move_all, move_worktree};
-pub use ops::{PrepareOptions, prepare};
-pub use ops::{Program, RemoveResult, Selection, clean_up, remove_all, restore_by_name};
-pub use ops::{ProposeOptions, Proposed, propose};
-pub use repo::Setup;
-pub use repo::{Branch, Checkout, Config, Operation, Repository};
+pub use repo::{Checkout, Operation, Setup};
+
+// A row of the list.
+pub use history::Merged;
 pub use status::{
-    BaseStanding, Changes, Commit, Comparison, Depth, Details, Diff, FileStat, Live, Mood, Overlap,
-    Row, Scope, Upstream, completions, details, inspect,
+    BaseStanding, Changes, Commit, Depth, Mood, ParentStanding, Row, Upstream, find_parents,
+    inspect,
 };
-pub use status::{Candidate, PatchStyle, Typed, target_completions};
-pub use status::{ConflictingPair, ParentStanding, conflicting_pairs, find_parents};
+
+// One worktree in full, and conflicts between worktrees.
+pub use status::{
+    Comparison, ConflictingPair, Details, Diff, FileStat, Overlap, PatchStyle, Scope,
+    conflicting_pairs, details,
+};
+
+// Following changes.
+pub use status::{MonitorReport, MonitorStatus, MonitoredWorktree, WatchState};
+pub use watch::{Monitor, Watch};
+
+// Adding a worktree, or switching to one.
+pub use ops::{
+    AddOptions, Added, CreateOptions, Destination, Otherwise, PrepareOptions, Source, add, prepare,
+};
+
+// Moving.
+pub use ops::{MoveOptions, Moved, MovedAll, move_all, move_worktree};
+
+// Removing and restoring.
+pub use ops::{
+    BranchFate, BranchPolicy, Program, Removal, RemoveOptions, RemoveResult, RestoreOptions,
+    Selection, Sweep, clean_up, remove, remove_all, restore, restore_by_name,
+};
+pub use sys::tree::Size;
+
+// Syncing.
+pub use ops::{SyncOptions, SyncResult, Synced, abort_sync, continue_sync, sync};
+
+// Landing.
+pub use ops::{LandMethod, LandOptions, Landed, land};
+
+// Pull requests.
+pub use forge::{Checks, PullRequest, PullState};
+pub use ops::{
+    OpenPull, ProposeOptions, Proposed, PullOptions, PullTarget, check_out_pull_request,
+    open_pull_requests, propose, refresh_pull_requests,
+};
+
+// The operation log.
+pub use ops::{LoggedOperation, RefChange, UndoOptions, Undone, operations, undo};
+
+// Repairs.
+pub use ids::{Renumbering, Reset};
+pub use ops::{Finding, diagnose, repair};
+
+// For a command line: completion, quoting, and leaving early.
+pub use status::{Candidate, Live, Typed, completions, target_completions};
 pub use sys::children::stop_child_processes;
 pub use sys::text::quote;
-pub use sys::tree::Size;
-pub use watch::{Monitor, MonitorReport, MonitorStatus, MonitoredWorktree, Watch, WatchState};
+
+#[expect(deprecated, reason = "it has been released")]
+pub use compat::reset_ids;

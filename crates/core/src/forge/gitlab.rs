@@ -27,12 +27,12 @@ enum Filter {
 }
 
 /// One `mergeRequests` field of a query.
-struct Search {
+struct MergeRequestSearch {
     filter: Filter,
     cursor: Option<String>,
 }
 
-impl Search {
+impl MergeRequestSearch {
     /// One search for all the numbers, and one for all the branches.
     fn for_questions(questions: &[Question]) -> Vec<Self> {
         let (mut numbers, mut branches) = (Vec::new(), Vec::new());
@@ -102,7 +102,7 @@ impl Search {
 }
 
 pub(super) fn ask(api: &Api, questions: &[Question], accept: Accept<'_>) -> Result<Vec<Answer>> {
-    let mut searches = Search::for_questions(questions);
+    let mut searches = MergeRequestSearch::for_questions(questions);
     let mut found: Vec<Option<Pull>> = vec![None; questions.len()];
     let mut has_gaps = false;
     let mut searched = 0;
@@ -139,7 +139,7 @@ pub(super) fn ask(api: &Api, questions: &[Question], accept: Accept<'_>) -> Resu
 }
 
 pub(super) fn open_page(api: &Api, cursor: Option<&str>) -> Result<Page> {
-    let search = Search {
+    let search = MergeRequestSearch {
         filter: Filter::Open,
         cursor: cursor.map(Into::into),
     };
@@ -148,11 +148,11 @@ pub(super) fn open_page(api: &Api, cursor: Option<&str>) -> Result<Page> {
 }
 
 /// One request, which gives a page for each search.
-fn next_pages(api: &Api, searches: &[Search]) -> Result<Vec<Page>> {
+fn next_pages(api: &Api, searches: &[MergeRequestSearch]) -> Result<Vec<Page>> {
     let reply = api.query("project", |page_size| build_query(api, searches, page_size))?;
 
     let viewer = reply.data["currentUser"]["username"].as_str();
-    let read_page = |search: &Search| {
+    let read_page = |search: &MergeRequestSearch| {
         let connection = &reply.data["project"][search.alias()];
         let page = Page::read(connection, |node| read_pull(api, node, viewer));
         page.ok_or_else(|| api.incomplete())
@@ -160,7 +160,7 @@ fn next_pages(api: &Api, searches: &[Search]) -> Result<Vec<Page>> {
     searches.iter().map(read_page).collect()
 }
 
-fn build_query(api: &Api, searches: &[Search], page_size: usize) -> Query {
+fn build_query(api: &Api, searches: &[MergeRequestSearch], page_size: usize) -> Query {
     let mut query = Query::default();
     let path = query.variable("path", "ID!", json!(api.project.path));
     let mut fields = String::new();

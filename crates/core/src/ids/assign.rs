@@ -4,12 +4,12 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use std::path::Path;
 
 use super::cache::{Cache, Entry};
-use super::census::{Census, Seen, SeenBranch, folder_name};
+use super::inventory::{Inventory, Seen, SeenBranch, folder_name};
 use super::matching::match_entries;
 
 /// One way in which the cache was out of date. Most name their entry by its key after the change.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) enum Change {
+pub(crate) enum CacheChange {
     Added(String),
     Moved {
         key: String,
@@ -31,36 +31,39 @@ pub(crate) enum Change {
 }
 
 pub(super) struct Assignment {
-    /// The entry of each of the census's worktrees, in its order.
+    /// The entry of each of the inventory's worktrees, in its order.
     pub(super) keys: Vec<String>,
-    pub(super) changes: Vec<Change>,
+    pub(super) changes: Vec<CacheChange>,
 }
 
-pub(super) fn assign(cache: &mut Cache, census: &Census<'_>) -> Assignment {
+pub(super) fn assign(cache: &mut Cache, inventory: &Inventory<'_>) -> Assignment {
     let mut changes = Vec::new();
     let highest_in_cache = cache.highest_id();
     if !cache.worktrees.is_empty() && cache.next_id <= highest_in_cache {
         let from = cache.next_id;
-        changes.push(Change::NextId { from });
+        changes.push(CacheChange::NextId { from });
     }
 
-    let matches = match_entries(cache, census);
-    follow_moved_repository(cache, census, &matches);
-    let matched = census.seen.iter().zip(&matches);
+    let matches = match_entries(cache, inventory);
+    follow_moved_repository(cache, inventory, &matches);
+    let matched = inventory.seen.iter().zip(&matches);
     let stamped_ids: Vec<_> = matched
         .map(|(seen, key)| stamped_id(cache, seen, key.as_deref()))
         .collect();
 
     let mut keys = Vec::new();
-    for (seen, key) in census.seen.iter().zip(matches) {
-        keys.push(update_entry(cache, census, seen, key, &mut changes));
+    for (seen, key) in inventory.seen.iter().zip(matches) {
+        keys.push(update_entry(cache, inventory, seen, key, &mut changes));
     }
-    retire_the_rest(cache, census, &keys, &mut changes);
+    retire_the_rest(cache, inventory, &keys, &mut changes);
 
-    let highest_stamped = census.stamps().map(|stamp| stamp.id).max().unwrap_or(0);
-    let first_unused = highest_in_cache.max(highest_stamped).max(census.highest_id) + 1;
+    let highest_stamped = inventory.stamps().map(|stamp| stamp.id).max().unwrap_or(0);
+    let first_unused = highest_in_cache
+        .max(highest_stamped)
+        .max(inventory.highest_id)
+        + 1;
     if cache.next_id < first_unused && !cache.worktrees.is_empty() {
-        changes.push(Change::Updated);
+        changes.push(CacheChange::Updated);
     }
     cache.next_id = cache.next_id.max(first_unused);
 
@@ -69,10 +72,14 @@ pub(super) fn assign(cache: &mut Cache, census: &Census<'_>) -> Assignment {
 }
 
 /// Removed entries have no stamp to be recognised by, so they move along with their live siblings.
-fn follow_moved_repository(cache: &mut Cache, census: &Census<'_>, matches: &[Option<String>]) {
+fn follow_moved_repository(
+    cache: &mut Cache,
+    inventory: &Inventory<'_>,
+    matches: &[Option<String>],
+) {
     let matched_keys = || matches.iter().flatten();
     let recorded = matched_keys().filter_map(|key| cache.worktrees.get(key)?.common_dir());
-    let elsewhere = recorded.filter(|dir| *dir != census.common_dir);
+    let elsewhere = recorded.filter(|dir| *dir != inventory.common_dir);
     let old_places: BTreeSet<_> = elsewhere.map(Path::to_owned).collect();
     if old_places.is_empty() {
         return;
@@ -84,8 +91,8 @@ fn follow_moved_repository(cache: &mut Cache, census: &Census<'_>, matches: &[Op
             .common_dir()
             .is_some_and(|dir| old_places.contains(dir));
         if has_moved && !is_matched {
-            entry.common_dir = Some(census.common_dir.into());
-            entry.repo_path = Some(census.repo_path.clone());
+            entry.common_dir = Some(inventory.common_dir.into());
+            entry.repo_path = Some(inventory.repo_path.clone());
         }
     }
 }
@@ -93,10 +100,10 @@ fn follow_moved_repository(cache: &mut Cache, census: &Census<'_>, matches: &[Op
 /// Makes or updates the entry of `seen`, all but its ID, and returns its key.
 fn update_entry(
     cache: &mut Cache,
-    census: &Census<'_>,
+    inventory: &Inventory<'_>,
     seen: &Seen,
     key: Option<String>,
-    changes: &mut Vec<Change>,
+    changes: &mut Vec<CacheChange>,
 ) -> String {
     let old = key.as_ref().and_then(|key| cache.worktrees.remove(key));
     let is_new = old.is_none();
@@ -113,14 +120,14 @@ fn update_entry(
     };
 
     if is_new {
-        changes.push(Change::Added(key.clone()));
+        changes.push(CacheChange::Added(key.clone()));
     } else {
         if entry.path != seen.path {
             let (key, from) = (key.clone(), entry.path.clone());
-            changes.push(Change::Moved { key, from });
+            changes.push(CacheChange::Moved { key, from });
         }
-        if is_incomplete(&entry, census, branch.as_deref()) {
-            changes.push(Change::Completed(key.clone()));
+        if is_incomplete(&entry, inventory, branch.as_deref()) {
+            changes.push(CacheChange::Completed(key.clone()));
         }
     }
 
@@ -130,50 +137,50 @@ fn update_entry(
     }
     if entry.pr.is_none()
         && entry.uid.is_none()
-        && let (Some(origin_url), Some(branch)) = (&census.origin_url, &branch)
+        && let (Some(origin_url), Some(branch)) = (&inventory.origin_url, &branch)
     {
         entry.pr = cache.legacy_pull_request(origin_url, branch).map(Box::new);
     }
 
     let uid = match &seen.stamp {
         Some(stamp) => stamp.uid.clone(),
-        None => entry.uid.clone().unwrap_or_else(census.new_uid),
+        None => entry.uid.clone().unwrap_or_else(inventory.new_uid),
     };
     let differed = [
         replace(&mut entry.path, seen.path.clone()),
         replace(&mut entry.branch, branch),
         replace(&mut entry.uid, Some(uid)),
-        replace(&mut entry.repo_path, Some(census.repo_path.clone())),
-        replace(&mut entry.common_dir, Some(census.common_dir.into())),
-        replace(&mut entry.origin_url, census.origin_url.clone()),
+        replace(&mut entry.repo_path, Some(inventory.repo_path.clone())),
+        replace(&mut entry.common_dir, Some(inventory.common_dir.into())),
+        replace(&mut entry.origin_url, inventory.origin_url.clone()),
         replace(&mut entry.removed_at, seen.removed_at),
     ];
     if differed.contains(&true) {
-        changes.push(Change::Updated);
+        changes.push(CacheChange::Updated);
     }
     cache.worktrees.insert(key.clone(), entry);
     key
 }
 
 /// Whether `entry` lacks something that is known now.
-fn is_incomplete(entry: &Entry, census: &Census<'_>, branch: Option<&str>) -> bool {
+fn is_incomplete(entry: &Entry, inventory: &Inventory<'_>, branch: Option<&str>) -> bool {
     let is_blank = |field: &Option<String>| field.as_deref().is_none_or(str::is_empty);
     is_blank(&entry.repo_path)
         || (is_blank(&entry.branch) && branch.is_some())
-        || (is_blank(&entry.origin_url) && census.origin_url.is_some())
+        || (is_blank(&entry.origin_url) && inventory.origin_url.is_some())
 }
 
 fn retire_the_rest(
     cache: &mut Cache,
-    census: &Census<'_>,
+    inventory: &Inventory<'_>,
     keys: &[String],
-    changes: &mut Vec<Change>,
+    changes: &mut Vec<CacheChange>,
 ) {
     let current: HashSet<&String> = keys.iter().collect();
     for (key, entry) in &mut cache.worktrees {
-        if entry.is_live() && !current.contains(key) && census.owns(entry) {
-            entry.removed_at = Some(census.now);
-            changes.push(Change::Retired(key.clone()));
+        if entry.is_live() && !current.contains(key) && inventory.owns(entry) {
+            entry.removed_at = Some(inventory.now);
+            changes.push(CacheChange::Retired(key.clone()));
         }
     }
 }
@@ -194,7 +201,7 @@ fn stamped_id(cache: &Cache, seen: &Seen, key: Option<&str>) -> Option<u64> {
 
 /// Who gets an ID that two entries want, strongest first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Claim {
+enum IdClaim {
     EntryAndStampAgree,
     /// Another repository's entry, or a removed one: its ID must not come to mean a different worktree.
     OtherEntry,
@@ -204,8 +211,8 @@ enum Claim {
 }
 
 struct Claimant<'a> {
-    claim: Claim,
-    /// In the census, if it is there.
+    claim: IdClaim,
+    /// In the inventory, if it is there.
     position: Option<usize>,
     stamped_id: Option<u64>,
     key: &'a String,
@@ -217,7 +224,7 @@ fn settle_ids(
     cache: &mut Cache,
     keys: &[String],
     stamped_ids: &[Option<u64>],
-    changes: &mut Vec<Change>,
+    changes: &mut Vec<CacheChange>,
 ) {
     let positions: HashMap<&String, usize> = keys.iter().zip(0..).collect();
     let mut claimants = Vec::with_capacity(cache.worktrees.len());
@@ -225,11 +232,11 @@ fn settle_ids(
         let position = positions.get(key).copied();
         let stamped_id = position.and_then(|position| stamped_ids[position]);
         let claim = match stamped_id {
-            Some(id) if id == entry.id => Claim::EntryAndStampAgree,
-            Some(_) => Claim::StampAlone,
-            None if entry.id == 0 => Claim::Newcomer,
-            None if position.is_none() => Claim::OtherEntry,
-            None => Claim::EntryAlone,
+            Some(id) if id == entry.id => IdClaim::EntryAndStampAgree,
+            Some(_) => IdClaim::StampAlone,
+            None if entry.id == 0 => IdClaim::Newcomer,
+            None if position.is_none() => IdClaim::OtherEntry,
+            None => IdClaim::EntryAlone,
         };
         claimants.push(Claimant {
             claim,
@@ -253,10 +260,10 @@ fn settle_ids(
 
         claimant.entry.id = id;
         if from == 0 {
-            changes.push(Change::Updated);
+            changes.push(CacheChange::Updated);
         } else if from != id {
             let key = claimant.key.clone();
-            changes.push(Change::Renumbered { key, from });
+            changes.push(CacheChange::Renumbered { key, from });
         }
     }
 }

@@ -3,14 +3,13 @@
 //! It is made only from a cache that needed no change, and is keyed by that file's stat data. It can show that
 //! nothing has changed since; whatever has is worked out from the cache itself.
 
-use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 
 use super::Store;
 use super::cache::{Cache, Entry};
 use super::restore_points::restore_points;
 use crate::Repository;
-use crate::sys::disk;
+use crate::sys::{disk, disposable, stat};
 
 /// A smaller cache parses in about a millisecond.
 const WORTHWHILE_BYTES: u64 = 128 << 10;
@@ -28,21 +27,14 @@ impl Digest {
             return None;
         }
 
-        let key = disk::fingerprint((
-            file.dev(),
-            file.ino(),
-            file.len(),
-            file.ctime(),
-            file.ctime_nsec(),
-        ));
         Some(Self {
             file: repo.facts_dir().join("cache-digest"),
-            key,
+            key: disk::fingerprint(stat::version(&file)),
         })
     }
 
     pub(super) fn read(&self) -> Option<Cache> {
-        serde_json::from_slice(&disk::read_disposable(&self.file, self.key)?).ok()
+        serde_json::from_slice(&disposable::read_bytes(&self.file, self.key)?).ok()
     }
 
     pub(super) fn write(&self, repo: &Repository, mut cache: Cache) {
@@ -52,7 +44,7 @@ impl Digest {
         cache.worktrees.retain(|_, entry| matters(entry));
 
         if let Ok(json) = serde_json::to_vec(&cache) {
-            disk::write_disposable(&self.file, self.key, &json);
+            disposable::write_bytes(&self.file, self.key, &json);
         }
     }
 }

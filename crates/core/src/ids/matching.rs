@@ -4,17 +4,17 @@ use std::collections::HashSet;
 use std::path::Path;
 
 use super::cache::{Cache, Entry};
-use super::census::{Census, Seen, folder_name};
+use super::inventory::{Inventory, Seen, folder_name};
 
 /// Whether the entry with this key is the worktree's.
-type Evidence = fn(&Census<'_>, &Seen, &str, &Entry) -> bool;
+type Evidence = fn(&Inventory<'_>, &Seen, &str, &Entry) -> bool;
 
 /// Strongest first.
 const EVIDENCE: [Evidence; 3] = [has_same_uid, has_same_path, has_moved];
 
 /// The key of each worktree's existing entry. Stronger evidence is tried first, for all worktrees.
-pub(super) fn match_entries(cache: &Cache, census: &Census<'_>) -> Vec<Option<String>> {
-    let uids: HashSet<&str> = census.stamps().map(|stamp| stamp.uid.as_str()).collect();
+pub(super) fn match_entries(cache: &Cache, inventory: &Inventory<'_>) -> Vec<Option<String>> {
+    let uids: HashSet<&str> = inventory.stamps().map(|stamp| stamp.uid.as_str()).collect();
     // Removed entries pile up for ever; only one with a current stamp can matter.
     let is_candidate = |entry: &Entry| {
         entry.is_live() || entry.uid.as_deref().is_some_and(|uid| uids.contains(uid))
@@ -22,14 +22,15 @@ pub(super) fn match_entries(cache: &Cache, census: &Census<'_>) -> Vec<Option<St
     let entries = cache.worktrees.iter();
     let mut candidates: Vec<_> = entries.filter(|(_, entry)| is_candidate(entry)).collect();
 
-    let mut matches = vec![None; census.seen.len()];
+    let mut matches = vec![None; inventory.seen.len()];
     for fits in EVIDENCE {
-        for (seen, matched) in census.seen.iter().zip(&mut matches) {
+        for (seen, matched) in inventory.seen.iter().zip(&mut matches) {
             if matched.is_some() {
                 continue;
             }
             let mut rest = candidates.iter();
-            if let Some(position) = rest.position(|(key, entry)| fits(census, seen, key, entry)) {
+            if let Some(position) = rest.position(|(key, entry)| fits(inventory, seen, key, entry))
+            {
                 let (key, _) = candidates.swap_remove(position);
                 *matched = Some(key.clone());
             }
@@ -38,24 +39,24 @@ pub(super) fn match_entries(cache: &Cache, census: &Census<'_>) -> Vec<Option<St
     matches
 }
 
-fn has_same_uid(census: &Census<'_>, seen: &Seen, _key: &str, entry: &Entry) -> bool {
+fn has_same_uid(inventory: &Inventory<'_>, seen: &Seen, _key: &str, entry: &Entry) -> bool {
     let Some(stamp) = &seen.stamp else {
         return false;
     };
-    entry.uid.as_ref() == Some(&stamp.uid) && census.may_claim(entry)
+    entry.uid.as_ref() == Some(&stamp.uid) && inventory.may_claim(entry)
 }
 
-fn has_same_path(_: &Census<'_>, seen: &Seen, _key: &str, entry: &Entry) -> bool {
+fn has_same_path(_: &Inventory<'_>, seen: &Seen, _key: &str, entry: &Entry) -> bool {
     may_match_without_uid(seen, entry) && entry.path == seen.path
 }
 
 /// The entry's folder is gone, and the worktree has its ID or its folder's name.
-fn has_moved(census: &Census<'_>, seen: &Seen, key: &str, entry: &Entry) -> bool {
+fn has_moved(inventory: &Inventory<'_>, seen: &Seen, key: &str, entry: &Entry) -> bool {
     let stamped_id = seen.stamp.as_ref().map(|stamp| stamp.id);
     may_match_without_uid(seen, entry)
         && (stamped_id == Some(entry.id) || key == folder_name(&seen.path))
-        && census.may_claim(entry)
-        && !(census.exists)(Path::new(&entry.path))
+        && inventory.may_claim(entry)
+        && !(inventory.exists)(Path::new(&entry.path))
 }
 
 /// An entry with a uid belongs to a stamped worktree: an unstamped one in its folder is new.

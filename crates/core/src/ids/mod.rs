@@ -2,11 +2,11 @@
 
 mod assign;
 mod cache;
-mod census;
 mod current;
 mod deleted_folder;
 mod digest;
 mod forge_answers;
+mod inventory;
 mod list;
 mod main_answer;
 mod matching;
@@ -22,17 +22,18 @@ mod store;
 mod target;
 mod worktree;
 
-pub(crate) use assign::Change;
+pub(crate) use assign::CacheChange as Change;
 pub(crate) use cache::Entry;
 pub use current::current_worktree;
 pub(crate) use forge_answers::save_forge_answers;
+use inventory as census;
 pub use list::worktrees;
 pub(crate) use list::{edit_entries, registered};
 pub(crate) use places::ignore_own_folder;
 pub(crate) use reconcile::Reconciliation;
 pub(crate) use removed::removed_by_name;
 pub use removed::{Removed, removed};
-pub use reset::{Renumbering, Reset, reset_ids};
+pub use reset::{Renumbering, Reset};
 pub(crate) use restore_points::restorable;
 pub use shared::all_repositories;
 pub(crate) use shared::common_dir_of_entry;

@@ -4,12 +4,12 @@ use std::collections::HashSet;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::assign::{Assignment, Change, assign};
+use super::assign::{Assignment, CacheChange, assign};
 use super::cache::{Cache, Entry};
-use super::census::{Census, Seen, SeenBranch};
+use super::inventory::{Inventory, Seen, SeenBranch};
 use super::main_answer::main_pull_request;
 use super::restore_points::unlisted_restore_points;
-use super::slots::{self, Claim};
+use super::slots::{self, SlotClaim};
 use super::stamp::{highest_id_file, read_highest_id, write_highest_id};
 use super::{Stamp, Store, Worktree};
 use crate::error::Result;
@@ -67,7 +67,7 @@ impl Reconciliation {
             .remote_url("origin")
             .or_else(|| repo.remote_url(repo.remotes().first()?));
         let recorded_highest_id = read_highest_id(&highest_id_file(&repo.common_dir));
-        let census = Census {
+        let inventory = Inventory {
             common_dir: &repo.common_dir,
             repo_path: repo.main_path.to_string_lossy().into_owned(),
             origin_url: origin.map(|url| hide_credentials(&url)),
@@ -81,18 +81,18 @@ impl Reconciliation {
 
         let live = cache.worktrees.values().filter(|entry| entry.is_live());
         let were_live = live.map(|entry| entry.id).collect();
-        let assignment = assign(&mut cache, &census);
+        let assignment = assign(&mut cache, &inventory);
         Ok(Self {
             slots: assign_slots(&checkouts[1..], &assignment.keys, &cache, &were_live),
             cache,
             assignment,
             checkouts,
-            seen: census.seen,
+            seen: inventory.seen,
             recorded_highest_id,
         })
     }
 
-    pub(crate) fn changes(&self) -> &[Change] {
+    pub(crate) fn changes(&self) -> &[CacheChange] {
         &self.assignment.changes
     }
 
@@ -146,7 +146,7 @@ impl Reconciliation {
     pub(super) fn inherit_pull_requests(&mut self, previous: &Store) {
         let mut previous = previous.read_or_empty().worktrees;
         for change in &self.assignment.changes {
-            let Change::Added(key) = change else {
+            let CacheChange::Added(key) = change else {
                 continue;
             };
             let Some(entry) = self.cache.worktrees.get_mut(key) else {
@@ -176,7 +176,7 @@ impl Reconciliation {
         let linked = self.checkouts[1..].iter().zip(self.entries());
         for (position, (checkout, (seen, entry))) in linked.enumerate() {
             let (key, slot) = (&self.assignment.keys[position], &self.slots[position]);
-            let is_new = || self.changes().contains(&Change::Added(key.clone()));
+            let is_new = || self.changes().contains(&CacheChange::Added(key.clone()));
             let id = if is_saved || !is_new() {
                 Some(entry.id)
             } else {
@@ -231,7 +231,7 @@ fn assign_slots(
 ) -> Vec<Slot> {
     let claim = |(checkout, key): (&Checkout, &String)| {
         let id = cache.worktrees.get(key).map_or(0, |entry| entry.id);
-        Claim {
+        SlotClaim {
             id,
             stored: slots::read(&checkout.git_dir),
             was_live: were_live.contains(&id),
@@ -239,7 +239,7 @@ fn assign_slots(
     };
     let claims: Vec<_> = linked.iter().zip(keys).map(claim).collect();
 
-    let slot = |(claim, assigned): (&Claim, u32)| Slot {
+    let slot = |(claim, assigned): (&SlotClaim, u32)| Slot {
         stored: claim.stored,
         assigned,
     };

@@ -27,7 +27,7 @@ impl Reset {
         let store = Store::of(repo);
         let repos = users_of(&store, repo)?;
         let lock = store.lock(&repo.context)?;
-        let mut plan = Plan::new(&store, &repos)?;
+        let mut plan = ResetPlan::new(&store, &repos)?;
 
         let mut backup = None;
         if disk::occupied(&store.file()) {
@@ -53,21 +53,12 @@ impl Reset {
     /// What [`run`](Self::run) would do.
     pub fn dry_run(repo: &Arc<Repository>) -> Result<Self> {
         let store = Store::of(repo);
-        let plan = Plan::new(&store, &users_of(&store, repo)?)?;
+        let plan = ResetPlan::new(&store, &users_of(&store, repo)?)?;
         Ok(Self {
             backup: None,
             renumberings: plan.renumberings,
         })
     }
-}
-
-/// [`Reset::run`] or [`Reset::dry_run`]. Returns the backup's path, and what became of each ID.
-pub fn reset_ids(
-    repo: &Arc<Repository>,
-    dry_run: bool,
-) -> Result<(Option<PathBuf>, Vec<Renumbering>)> {
-    let reset = if dry_run { Reset::dry_run } else { Reset::run };
-    reset(repo).map(|reset| (reset.backup, reset.renumberings))
 }
 
 fn users_of(store: &Store, repo: &Arc<Repository>) -> Result<Vec<Arc<Repository>>> {
@@ -77,7 +68,7 @@ fn users_of(store: &Store, repo: &Arc<Repository>) -> Result<Vec<Arc<Repository>
     Ok(vec![repo.clone()])
 }
 
-struct Plan {
+struct ResetPlan {
     cache: Cache,
     /// Each with the git directory that it goes into.
     stamps: Vec<(PathBuf, Stamp)>,
@@ -90,7 +81,7 @@ struct Kept {
     git_dir: PathBuf,
 }
 
-impl Plan {
+impl ResetPlan {
     fn new(store: &Store, repos: &[Arc<Repository>]) -> Result<Self> {
         let mut cache = store.read()?.into_cache();
         let mut kept = Vec::new();

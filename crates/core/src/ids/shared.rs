@@ -13,12 +13,12 @@ use crate::sys::disk;
 use crate::{Config, Context, Repository};
 
 /// Where a command runs. Outside a repository, a shared store may still know an ID.
-pub(super) struct Surroundings {
+pub(super) struct IdSources {
     pub(super) shared: Option<Store>,
     pub(super) repo: Option<Arc<Repository>>,
 }
 
-impl Surroundings {
+impl IdSources {
     pub(super) fn find(context: &Context) -> Result<Self> {
         let repo = Repository::try_discover(context)?.or_else(|| former_repository(context));
         let folder = match &repo {
@@ -52,7 +52,7 @@ pub(crate) fn common_dir_of_entry(entry: &Entry) -> Option<PathBuf> {
 
 /// Every repository that shares `wt.dir`, the current one first.
 pub fn all_repositories(context: &Context) -> Result<Vec<Arc<Repository>>> {
-    let Surroundings { shared, repo } = Surroundings::find(context)?;
+    let IdSources { shared, repo } = IdSources::find(context)?;
     let Some(store) = shared else {
         let error = Error::new("wt.dir is not set, so no folder is shared between repositories");
         return Err(error.hint("to set it", "git config --global wt.dir '~/worktrees'"));

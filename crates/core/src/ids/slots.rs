@@ -11,7 +11,7 @@ use crate::sys::{disk, text};
 
 /// A live linked worktree's claim to a slot.
 #[derive(Clone, Copy)]
-pub(super) struct Claim {
+pub(super) struct SlotClaim {
     pub(super) id: u64,
     /// The slot that its git directory names.
     pub(super) stored: Option<u32>,
@@ -20,7 +20,7 @@ pub(super) struct Claim {
 }
 
 /// A different slot for each claim, in the same order.
-pub(super) fn assign(claims: &[Claim]) -> Vec<u32> {
+pub(super) fn assign(claims: &[SlotClaim]) -> Vec<u32> {
     let mut order: Vec<usize> = (0..claims.len()).collect();
     let mut slots = vec![0; claims.len()];
     let mut taken = HashSet::new();
@@ -71,16 +71,16 @@ mod tests {
 
     #[test]
     fn a_slot_stays_with_its_user_and_the_others_get_the_smallest_free_ones() {
-        let live = |id, stored| Claim {
+        let live = |id, stored| SlotClaim {
             id,
             stored,
             was_live: true,
         };
-        let restored = |id, slot| Claim {
+        let restored = |id, slot| SlotClaim {
             was_live: false,
             ..live(id, Some(slot))
         };
-        let cases: [(&[Claim], &[u32]); 5] = [
+        let cases: [(&[SlotClaim], &[u32]); 5] = [
             (&[live(9, None), live(5, None)], &[2, 1]),
             (
                 &[live(2, Some(2)), live(3, None), live(4, None)],

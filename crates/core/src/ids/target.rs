@@ -1,20 +1,19 @@
 //! TARGET: how users name a worktree.
 
 use std::ffi::{OsStr, OsString};
-use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::sync::Arc;
 
 use bstr::ByteSlice;
 
-use super::shared::{Surroundings, common_dir_of_entry};
+use super::shared::{IdSources, common_dir_of_entry};
 use super::{Entry, Removed, Store, Worktree, all_repositories, removed, worktrees};
 use crate::error::{Error, Result, error};
 use crate::sys::disk;
 use crate::sys::text::as_path;
 use crate::{Branch, Context, Repository, quote};
 
-enum Target<'a> {
+enum TypedTarget<'a> {
     Id(u64),
     PullRequest(u64),
     Branch(Branch),
@@ -22,7 +21,7 @@ enum Target<'a> {
     Name(&'a [u8]),
 }
 
-impl<'a> Target<'a> {
+impl<'a> TypedTarget<'a> {
     fn parse(text: &'a [u8]) -> Result<Self> {
         let number = |digits: &[u8]| digits.to_str().ok().and_then(|digits| digits.parse().ok());
         if text.is_empty() {
@@ -69,7 +68,7 @@ fn select_by_name<'w>(all: &'w [Worktree], name: &[u8], cwd: &Path) -> Vec<&'w W
 
     let is_named = |worktree: &&Worktree| {
         worktree.branch.as_ref().map(Branch::as_bytes) == Some(name)
-            || worktree.path.file_name().map(OsStr::as_bytes) == Some(name)
+            || worktree.path.file_name().map(OsStr::as_encoded_bytes) == Some(name)
             || worktree.path == path
             || around == Some(&worktree.path)
     };
@@ -115,7 +114,7 @@ pub(crate) fn named_by<'w>(
     target: &OsStr,
     cwd: &Path,
 ) -> Result<Vec<&'w Worktree>> {
-    Ok(Target::parse(target.as_bytes())?.select(all, cwd))
+    Ok(TypedTarget::parse(target.as_encoded_bytes())?.select(all, cwd))
 }
 
 /// The removed worktree with this ID, and its repository.
@@ -145,7 +144,7 @@ struct Lookup<'a> {
 
 impl<'a> Lookup<'a> {
     fn new(context: &'a Context) -> Result<Self> {
-        let Surroundings { shared, repo } = Surroundings::find(context)?;
+        let IdSources { shared, repo } = IdSources::find(context)?;
         if repo.is_none() && shared.is_none() {
             return Err(Repository::not_found(context));
         }
@@ -163,7 +162,7 @@ impl<'a> Lookup<'a> {
     }
 
     fn find(&self, text: &OsStr) -> Result<Worktree> {
-        let target = Target::parse(text.as_bytes())?;
+        let target = TypedTarget::parse(text.as_encoded_bytes())?;
         let elsewhere = self.worktrees_elsewhere(&target)?;
         let all = elsewhere.as_deref().unwrap_or(&self.local);
 
@@ -175,13 +174,13 @@ impl<'a> Lookup<'a> {
     }
 
     /// The worktrees to search for `target`, unless they are the current repository's.
-    fn worktrees_elsewhere(&self, target: &Target<'_>) -> Result<Option<Vec<Worktree>>> {
+    fn worktrees_elsewhere(&self, target: &TypedTarget<'_>) -> Result<Option<Vec<Worktree>>> {
         if !target.select(&self.local, self.context.cwd()).is_empty() {
             return Ok(None);
         }
         match target {
-            Target::Id(0) => return Err(Repository::not_found(self.context)),
-            Target::Id(id) => return worktrees(&self.repository_of(*id)?).map(Some),
+            TypedTarget::Id(0) => return Err(Repository::not_found(self.context)),
+            TypedTarget::Id(id) => return worktrees(&self.repository_of(*id)?).map(Some),
             _ if self.repo.is_some() => return Ok(None),
             _ => {}
         }
@@ -224,18 +223,18 @@ impl<'a> Lookup<'a> {
         }
     }
 
-    fn not_found(&self, target: &Target<'_>, all: &[Worktree]) -> Error {
+    fn not_found(&self, target: &TypedTarget<'_>, all: &[Worktree]) -> Error {
         let (error, name) = match target {
-            Target::Id(id) => return self.explain_id(*id, all),
-            Target::PullRequest(number) => {
+            TypedTarget::Id(id) => return self.explain_id(*id, all),
+            TypedTarget::PullRequest(number) => {
                 let error = error!("no worktree has pull request {number}");
                 return error.hint("to check it out", format!("git wt-pr {number}"));
             }
-            Target::Branch(branch) => (
+            TypedTarget::Branch(branch) => (
                 error!("no worktree is on branch '{branch}'"),
                 branch.clone(),
             ),
-            Target::Name(name) => (
+            TypedTarget::Name(name) => (
                 error!("no worktree is called '{}'", name.as_bstr()),
                 Branch::new(name),
             ),

@@ -28,7 +28,7 @@ impl Setup {
     }
 }
 
-struct Job {
+struct JobState {
     is_alive: bool,
     state: String,
 }
@@ -66,11 +66,11 @@ impl Checkout {
         self.git_dir.join("wt-background.log")
     }
 
-    fn background_job(&self) -> Option<Job> {
+    fn background_job(&self) -> Option<JobState> {
         let file = self.background_state_file();
         // In this order, a job that succeeds meanwhile is not taken to have died.
         let is_alive = lock::is_held(&file);
         let state = std::fs::read_to_string(&file).ok()?;
-        Some(Job { is_alive, state })
+        Some(JobState { is_alive, state })
     }
 }

@@ -21,13 +21,13 @@ pub(super) enum DefaultProject {
 
 /// What one value of such a key says.
 #[derive(Debug, PartialEq)]
-enum Choice {
+enum ProjectChoice {
     ThisRemote,
     /// A project on this remote's host.
     Path(String),
 }
 
-impl Choice {
+impl ProjectChoice {
     /// `None` for glab's choice of the head project, and for what is no project's path.
     fn parse(key: &str, value: &str) -> Option<Self> {
         if value == "base" {
@@ -65,12 +65,14 @@ impl Repository {
             for key in KEYS {
                 // glab adds a value for the base and one for the head.
                 let values = self.config.get_all("remote", remote, key);
-                let parse = |value: &bstr::BString| Choice::parse(key, &lossy(value));
+                let parse = |value: &bstr::BString| ProjectChoice::parse(key, &lossy(value));
                 match values.iter().rev().find_map(parse) {
-                    Some(Choice::ThisRemote) => {
+                    Some(ProjectChoice::ThisRemote) => {
                         return Some(DefaultProject::Remote(remote.clone()));
                     }
-                    Some(Choice::Path(path)) => return self.locate(path, remote, key, &remotes),
+                    Some(ProjectChoice::Path(path)) => {
+                        return self.locate(path, remote, key, &remotes);
+                    }
                     None => {}
                 }
             }
@@ -149,20 +151,24 @@ mod tests {
 
     #[test]
     fn values_are_read_as_gh_and_glab_read_them() {
-        let path = |path: &str| Some(Choice::Path(path.into()));
+        let path = |path: &str| Some(ProjectChoice::Path(path.into()));
         for (key, value, expected) in [
-            ("gh-resolved", "base", Some(Choice::ThisRemote)),
+            ("gh-resolved", "base", Some(ProjectChoice::ThisRemote)),
             ("gh-resolved", "acme/shop", path("acme/shop")),
             ("gh-resolved", "github.com/acme/shop", path("acme/shop")),
             ("gh-resolved", "", None),
             ("gh-resolved", "../shop", None),
-            ("glab-resolved", "base", Some(Choice::ThisRemote)),
+            ("glab-resolved", "base", Some(ProjectChoice::ThisRemote)),
             ("glab-resolved", "base:a/b/shop", path("a/b/shop")),
             ("glab-resolved", "a/b/shop", path("a/b/shop")),
             ("glab-resolved", "head", None),
             ("glab-resolved", "head:me/shop", None),
         ] {
-            assert_eq!(Choice::parse(key, value), expected, "{key} = {value}");
+            assert_eq!(
+                ProjectChoice::parse(key, value),
+                expected,
+                "{key} = {value}"
+            );
         }
     }
 }

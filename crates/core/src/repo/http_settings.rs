@@ -63,7 +63,10 @@ impl Repository {
     }
 
     fn ask_config(&self, args: &[&str]) -> Result<Option<BString>> {
-        let git = self.git().args(["config", "--null"]).args(args);
+        let git = self
+            .git_with_current_settings()
+            .args(["config", "--null"])
+            .args(args);
         let Some(mut value) = git.answer()? else {
             return Ok(None);
         };

@@ -17,7 +17,7 @@ use crate::sys::disk;
 use crate::sys::text::{as_path, lossy, path_bytes, records};
 
 #[derive(Clone, Default)]
-struct Head {
+struct HeadState {
     branch: Option<Branch>,
     commit: Option<Oid>,
 }
@@ -83,7 +83,7 @@ impl Repository {
         &self,
         path: PathBuf,
         git_dir: PathBuf,
-        heads: Option<&HashMap<PathBuf, Head>>,
+        heads: Option<&HashMap<PathBuf, HeadState>>,
     ) -> Checkout {
         let is_main = git_dir == self.common_dir;
         let is_bare = is_main && self.is_bare;
@@ -104,7 +104,7 @@ impl Repository {
             link_condition(&path, &git_dir)
         };
         let head = match heads {
-            _ if is_bare => Ok(Head::default()),
+            _ if is_bare => Ok(HeadState::default()),
             Some(heads) => Ok(heads.get(&path).cloned().unwrap_or_default()),
             None => self.read_head(&git_dir),
         };
@@ -112,7 +112,7 @@ impl Repository {
             if condition == Condition::Sound {
                 condition = Condition::Unreadable(error.to_string());
             }
-            Head {
+            HeadState {
                 branch: branch_named_by_head(&git_dir),
                 commit: None,
             }
@@ -152,26 +152,26 @@ impl Repository {
         checkout
     }
 
-    fn read_head(&self, git_dir: &Path) -> Result<Head> {
+    fn read_head(&self, git_dir: &Path) -> Result<HeadState> {
         let file = git_dir.join("HEAD");
         let contents = read_head_file(&file)?;
         let Some(name) = contents.strip_prefix(b"ref:") else {
             let commit = Oid::parse(&contents);
             let commit = commit.ok_or_else(|| error!("{} is damaged", file.display()))?;
-            return Ok(Head {
+            return Ok(HeadState {
                 branch: None,
                 commit: Some(commit),
             });
         };
 
         let resolved = self.refs.resolve(name.trim_ascii())?;
-        Ok(Head {
+        Ok(HeadState {
             branch: Branch::from_reference(&resolved.name),
             commit: resolved.oid,
         })
     }
 
-    fn heads_from_git(&self) -> Result<HashMap<PathBuf, Head>> {
+    fn heads_from_git(&self) -> Result<HashMap<PathBuf, HeadState>> {
         let listing = self
             .git()
             .read_only()
@@ -181,7 +181,7 @@ impl Repository {
         let read = |block: &[u8]| {
             let field =
                 |name: &str| records(block).find_map(|line| line.strip_prefix(name.as_bytes()));
-            let head = Head {
+            let head = HeadState {
                 branch: field("branch ").and_then(Branch::from_reference),
                 commit: field("HEAD ").and_then(Oid::parse),
             };

@@ -15,7 +15,7 @@ use crate::sys::text::os_str;
 const MAX_SYMBOLIC_DEPTH: usize = 5;
 
 #[derive(Clone)]
-enum Target {
+enum RefTarget {
     Direct(Oid),
     Symbolic(BString),
     /// Only in a dry run.
@@ -50,7 +50,7 @@ pub(crate) struct Refs {
     /// `None` for reftable.
     files: Option<gix::RefStore>,
     /// All refs of a reftable repository; otherwise only those set by [`Refs::pretend`].
-    known: BTreeMap<BString, Target>,
+    known: BTreeMap<BString, RefTarget>,
 }
 
 impl Refs {
@@ -78,7 +78,7 @@ impl Refs {
     /// Makes `name` read as `oid` without touching the repository, for a dry run.
     pub(crate) fn pretend(&mut self, name: BString, oid: Option<Oid>) {
         self.known
-            .insert(name, oid.map_or(Target::Deleted, Target::Direct));
+            .insert(name, oid.map_or(RefTarget::Deleted, RefTarget::Direct));
     }
 
     /// Where the ref with this full name points.
@@ -91,12 +91,12 @@ impl Refs {
         let mut last = BString::from(name);
         for _ in 0..MAX_SYMBOLIC_DEPTH {
             let oid = match self.target(&last)? {
-                Some(Target::Symbolic(next)) => {
+                Some(RefTarget::Symbolic(next)) => {
                     last = next;
                     continue;
                 }
-                Some(Target::Direct(oid)) => Some(oid),
-                Some(Target::Deleted) | None => None,
+                Some(RefTarget::Direct(oid)) => Some(oid),
+                Some(RefTarget::Deleted) | None => None,
             };
             return Ok(Resolved { name: last, oid });
         }
@@ -127,12 +127,12 @@ impl Refs {
 
     pub(crate) fn symbolic_target(&self, name: &[u8]) -> Result<Option<BString>> {
         Ok(match self.target(name)? {
-            Some(Target::Symbolic(target)) => Some(target),
+            Some(RefTarget::Symbolic(target)) => Some(target),
             _ => None,
         })
     }
 
-    fn target(&self, name: &[u8]) -> Result<Option<Target>> {
+    fn target(&self, name: &[u8]) -> Result<Option<RefTarget>> {
         if let Some(target) = self.known.get(name.as_bstr()) {
             return Ok(Some(target.clone()));
         }
@@ -154,8 +154,8 @@ impl Refs {
             return Ok(None);
         };
         Ok(Some(match found.target {
-            gix::refs::Target::Object(id) => Target::Direct(Oid(id)),
-            gix::refs::Target::Symbolic(name) => Target::Symbolic(name.into_inner()),
+            gix::refs::Target::Object(id) => RefTarget::Direct(Oid(id)),
+            gix::refs::Target::Symbolic(name) => RefTarget::Symbolic(name.into_inner()),
         }))
     }
 
@@ -175,7 +175,7 @@ impl Refs {
 
         for (name, target) in &self.known {
             if name.starts_with_str(prefix)
-                && let Target::Direct(oid) = target
+                && let RefTarget::Direct(oid) = target
             {
                 found.insert(name.clone(), *oid);
             }
@@ -228,15 +228,15 @@ impl Refs {
     }
 }
 
-fn ask_git(common_dir: &Path) -> Result<BTreeMap<BString, Target>> {
+fn ask_git(common_dir: &Path) -> Result<BTreeMap<BString, RefTarget>> {
     let format = "--format=%(refname) %(objectname) %(symref)";
     let listing = Git::on_git_dir(common_dir)
         .read_only()
         .args(["for-each-ref", format])
         .run()?;
     let parse = |line: &[u8]| match line.split_str(" ").collect::<Vec<_>>()[..] {
-        [name, oid, []] => Some((name.into(), Target::Direct(Oid::parse(oid)?))),
-        [name, _, target] => Some((name.into(), Target::Symbolic(target.into()))),
+        [name, oid, []] => Some((name.into(), RefTarget::Direct(Oid::parse(oid)?))),
+        [name, _, target] => Some((name.into(), RefTarget::Symbolic(target.into()))),
         _ => None,
     };
     Ok(listing.lines().filter_map(parse).collect())

@@ -1,7 +1,6 @@
 //! What could be given a worktree, and has none: branches and pull requests. The network is not used.
 
 use std::collections::HashSet;
-use std::sync::Arc;
 
 use super::commit::Commit;
 use super::standing::Base;
@@ -32,68 +31,70 @@ pub enum Candidate {
     },
 }
 
-impl Repository {
-    /// As of now: the local branches, then the remote ones, then the pull requests.
-    pub fn candidates(&self) -> Result<Vec<Candidate>> {
-        let repo: Arc<Self> = self.reopen()?;
-        let worktrees = registered(&repo)?;
-        let checked_out: HashSet<_> = worktrees.iter().flat_map(|it| &it.branch).collect();
-        let local = repo.refs.branches()?;
-        let local_names: HashSet<_> = local.iter().map(|(branch, _)| branch).collect();
+/// As of now: the local branches, then the remote ones, then the pull requests.
+pub(crate) fn candidates(repo: &Repository) -> Result<Vec<Candidate>> {
+    let repo = repo.reopen()?;
+    let worktrees = registered(&repo)?;
+    let checked_out: HashSet<_> = worktrees.iter().flat_map(|it| &it.branch).collect();
+    let local = repo.refs.branches()?;
+    let local_names: HashSet<_> = local.iter().map(|(branch, _)| branch).collect();
 
-        let mut candidates = Vec::new();
-        for (branch, tip) in local.iter().filter(|(it, _)| !checked_out.contains(it)) {
-            let note = repo.config.of_branch(branch, "description");
-            candidates.push(Candidate::Branch {
-                name: branch.clone(),
-                tip: *tip,
-                note: lossy(note.unwrap_or_default().trim_ascii_end()),
-            });
+    let mut candidates = Vec::new();
+    for (branch, tip) in local.iter().filter(|(it, _)| !checked_out.contains(it)) {
+        let note = repo.config.of_branch(branch, "description");
+        candidates.push(Candidate::Branch {
+            name: branch.clone(),
+            tip: *tip,
+            note: lossy(note.unwrap_or_default().trim_ascii_end()),
+        });
+    }
+    for remote in repo.remotes() {
+        if repo.is_pull_request_remote(&remote) {
+            continue;
         }
-        for remote in repo.remotes() {
-            if repo.is_pull_request_remote(&remote) {
-                continue;
-            }
-            let prefix = format!("refs/remotes/{remote}/");
-            for (name, tip) in repo.refs.under(&prefix)? {
-                if !local_names.contains(&Branch::new(&name[prefix.len()..])) {
-                    candidates.push(Candidate::Branch {
-                        name: Branch::new(short_name(&name)),
-                        tip,
-                        note: String::new(),
-                    });
-                }
+        let prefix = format!("refs/remotes/{remote}/");
+        for (name, tip) in repo.refs.under(&prefix)? {
+            if !local_names.contains(&Branch::new(&name[prefix.len()..])) {
+                candidates.push(Candidate::Branch {
+                    name: Branch::new(short_name(&name)),
+                    tip,
+                    note: String::new(),
+                });
             }
         }
+    }
 
-        let has_worktree: HashSet<_> = worktrees.iter().flat_map(Worktree::pull_number).collect();
-        for (number, title) in repo.last_listed_pulls() {
-            if !has_worktree.contains(&number) {
-                candidates.push(Candidate::PullRequest { number, title });
-            }
+    let has_worktree: HashSet<_> = worktrees.iter().flat_map(Worktree::pull_number).collect();
+    for (number, title) in repo.last_listed_pulls() {
+        if !has_worktree.contains(&number) {
+            candidates.push(Candidate::PullRequest { number, title });
         }
-        Ok(candidates)
     }
+    Ok(candidates)
+}
 
-    /// The newest commits that lead to `tip`, no more than `limit`.
-    pub fn recent_commits(&self, tip: Oid, limit: usize) -> Result<Vec<Commit>> {
-        let git = self.git().read_only().arg("rev-list");
-        let listing = git
-            .args([format!("-n{limit}"), tip.to_string(), "--".into()])
-            .run()?;
-        let objects = self.objects();
-        let names = listing.split(|byte| *byte == b'\n').filter_map(Oid::parse);
-        names.map(|it| Commit::read(self, &objects, it)).collect()
-    }
+/// The newest commits that lead to `tip`, no more than `limit`.
+pub(crate) fn recent_commits(repo: &Repository, tip: Oid, limit: usize) -> Result<Vec<Commit>> {
+    let git = repo.git().read_only().arg("rev-list");
+    let listing = git
+        .args([format!("-n{limit}"), tip.to_string(), "--".into()])
+        .run()?;
+    let objects = repo.objects();
+    let names = listing.split(|byte| *byte == b'\n').filter_map(Oid::parse);
+    names.map(|it| Commit::read(repo, &objects, it)).collect()
+}
 
-    /// Feeds `sink` what `tip` has changed since it left the base, until that returns false.
-    pub fn patch_since_base(&self, tip: Oid, sink: impl FnMut(&[u8]) -> bool) -> Result {
-        let Some(base) = Base::find(self)? else {
-            return Ok(());
-        };
-        let git = self.git().read_only();
-        let git = git.args(["diff", "--no-ext-diff", "--no-color"]);
-        git.args([format!("{}...{tip}", base.tip.oid), "--".into()])
-            .stream(sink)
-    }
+/// Feeds `sink` what `tip` has changed since it left the base, until that returns false.
+pub(crate) fn patch_since_base(
+    repo: &Repository,
+    tip: Oid,
+    sink: impl FnMut(&[u8]) -> bool,
+) -> Result {
+    let Some(base) = Base::find(repo)? else {
+        return Ok(());
+    };
+    let git = repo.git_with_current_settings().read_only();
+    let git = git.args(["diff", "--no-ext-diff", "--no-color"]);
+    git.args([format!("{}...{tip}", base.tip.oid), "--".into()])
+        .stream(sink)
 }

@@ -14,7 +14,8 @@ use super::scan::ScanFacts;
 use super::stack::StackFacts;
 use crate::history::HistoryFacts;
 use crate::history::conflicts::BaseConflicts;
-use crate::sys::disk;
+use crate::sys::text::as_path;
+use crate::sys::{disk, disposable};
 use crate::{Checkout, Repository};
 
 /// Seeds the checksum. Change it along with the layout or the meaning of any fact.
@@ -44,9 +45,7 @@ impl FactsFile {
     }
 
     pub(super) fn read(&self) -> Facts {
-        disk::read_disposable(&self.0, FORMAT)
-            .and_then(|bytes| postcard::from_bytes(&bytes).ok())
-            .unwrap_or_default()
+        disposable::read(&self.0, FORMAT)
     }
 
     /// A replaced commit has another subject and another tree, so no kind of fact is safe from an earlier epoch.
@@ -56,29 +55,23 @@ impl FactsFile {
     }
 
     pub(super) fn write(&self, facts: &Facts) {
-        if let Ok(bytes) = postcard::to_stdvec(facts) {
-            disk::write_disposable(&self.0, FORMAT, &bytes);
-        }
+        disposable::write(&self.0, FORMAT, facts);
     }
 }
 
 /// Deletes the facts of worktrees that are gone, and what a killed writer left behind.
 pub(crate) fn forget_facts(repo: &Repository) {
     let is_abandoned = |file: &Path| {
-        let age = file
-            .metadata()
-            .and_then(|file| file.modified())
-            .ok()
-            .and_then(|time| time.elapsed().ok());
-        age.is_some_and(|age| age.as_secs() > 60)
+        let age = disk::modified(file).elapsed();
+        age.is_ok_and(|age| age.as_secs() > 60)
     };
     for file in disk::children(&repo.facts_dir()) {
-        let name = crate::sys::text::path_bytes(file.file_name().unwrap_or_default().as_ref());
+        let name = file.file_name().unwrap_or_default().as_encoded_bytes();
         let is_garbage = match name.strip_prefix(b"of-") {
             Some(owner) => !repo
                 .common_dir
                 .join("worktrees")
-                .join(crate::sys::text::as_path(owner))
+                .join(as_path(owner))
                 .exists(),
             None => name.starts_with(b".tmp") && is_abandoned(&file),
         };

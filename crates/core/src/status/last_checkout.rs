@@ -8,7 +8,7 @@ use jiff::Timestamp;
 use crate::Worktree;
 
 /// An entry of HEAD's reflog.
-struct Move {
+struct ReflogMove {
     time: Timestamp,
     is_checkout: bool,
 }
@@ -31,12 +31,12 @@ pub(super) fn last_checkout(worktree: &Worktree) -> Option<Timestamp> {
 }
 
 /// `OLD NEW NAME <EMAIL> TIME ZONE`, and then a tab and the message if there is one.
-fn parse_line(line: &[u8]) -> Option<Move> {
+fn parse_line(line: &[u8]) -> Option<ReflogMove> {
     let (header, message) = line.split_once_str("\t").unwrap_or((line, b""));
     new_move(header.rsplit_str(" ").nth(1)?, message)
 }
 
-fn moves_from_git(worktree: &Worktree) -> Vec<Move> {
+fn moves_from_git(worktree: &Worktree) -> Vec<ReflogMove> {
     let git = worktree.git().read_only();
     let git = git.args(["log", "-g", "--no-show-signature", "--date=unix"]);
     let log = git.args(["--format=%gd %gs", "HEAD", "--"]).run();
@@ -49,8 +49,8 @@ fn moves_from_git(worktree: &Worktree) -> Vec<Move> {
     log.lines().rev().filter_map(parse).collect()
 }
 
-fn new_move(seconds: &[u8], message: &[u8]) -> Option<Move> {
-    Some(Move {
+fn new_move(seconds: &[u8], message: &[u8]) -> Option<ReflogMove> {
+    Some(ReflogMove {
         time: Timestamp::from_second(seconds.to_str().ok()?.parse().ok()?).ok()?,
         is_checkout: message.starts_with(b"checkout: "),
     })

@@ -1,11 +1,13 @@
 //! Looking at worktrees. Nothing of git's is changed, and only disposable facts are written.
 
-mod candidates;
+pub(crate) mod candidates;
 pub(crate) mod changes;
 mod commit;
 mod completion;
+mod convert;
 mod facts;
 mod last_checkout;
+pub(crate) mod monitor;
 mod mood;
 mod pairs;
 pub(crate) mod porcelain;
@@ -20,6 +22,7 @@ pub use changes::Changes;
 pub use commit::Commit;
 pub use completion::{Live, Typed, completions, target_completions};
 pub(crate) use facts::forget_facts;
+pub use monitor::{MonitorReport, MonitorStatus, MonitoredWorktree, WatchState};
 pub use mood::Mood;
 pub use pairs::{ConflictingPair, conflicting_pairs};
 pub(crate) use porcelain::{Status, StatusEntry, StatusKind};

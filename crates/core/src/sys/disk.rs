@@ -2,12 +2,12 @@
 
 use std::fs;
 use std::hash::{Hash, Hasher};
-use std::io::{self, Write};
+use std::io;
 use std::path::{Component, Path, PathBuf};
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use xxhash_rust::xxh3::{Xxh3Default, xxh3_64_with_seed};
+use xxhash_rust::xxh3::Xxh3Default;
 
 use crate::error::{OrFail, Result};
 
@@ -78,25 +78,6 @@ pub(crate) fn to_json(value: &impl Serialize) -> Result<Vec<u8>> {
 
 pub(crate) fn parent(path: &Path) -> &Path {
     path.parent().unwrap_or(path)
-}
-
-/// Replaces a file that can be done without: there is no flush, and no complaint. A checksum guards the contents.
-pub(crate) fn write_disposable(path: &Path, seed: u64, contents: &[u8]) {
-    let write = || -> io::Result<()> {
-        fs::create_dir_all(parent(path))?;
-        let mut file = tempfile::NamedTempFile::new_in(parent(path))?;
-        let checksum = xxh3_64_with_seed(contents, seed).to_le_bytes();
-        file.write_all(&[contents, &checksum].concat())?;
-        Ok(file.persist(path).map(drop)?)
-    };
-    let _ = write();
-}
-
-/// What was written with the same `seed`, if it is still whole.
-pub(crate) fn read_disposable(path: &Path, seed: u64) -> Option<Vec<u8>> {
-    let mut contents = fs::read(path).ok()?;
-    let checksum = contents.split_off(contents.len().checked_sub(size_of::<u64>())?);
-    (checksum == xxh3_64_with_seed(&contents, seed).to_le_bytes()).then_some(contents)
 }
 
 /// Sums up what something on the disk was worked out from.

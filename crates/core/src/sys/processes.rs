@@ -5,10 +5,11 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant, SystemTime};
 
 use rustix::io::Errno;
-use rustix::process::{Signal, kill_process_group, test_kill_process};
+use rustix::process::{Signal, kill_process, kill_process_group, test_kill_process};
 use sysinfo::{Pid, ProcessRefreshKind, ProcessesToUpdate, System, UpdateKind};
 
 use super::disk;
+use super::stat::FileId;
 
 /// Guards against a loop of parents, which reused process IDs can make.
 const MAX_ANCESTORS: usize = 100;
@@ -41,18 +42,14 @@ impl Process {
 
     /// Whether it has gone since it was listed.
     pub(crate) fn has_ended(&self) -> bool {
-        let pid = self
-            .pid
-            .try_into()
-            .ok()
-            .and_then(rustix::process::Pid::from_raw);
-        pid.is_some_and(|pid| test_kill_process(pid) == Err(Errno::SRCH))
+        system_pid(self.pid).is_some_and(|pid| test_kill_process(pid) == Err(Errno::SRCH))
     }
 
     /// Only Linux tells these.
     pub(crate) fn open_files(&self) -> Vec<PathBuf> {
-        let descriptors = disk::children(format!("/proc/{}/fd", self.pid).as_ref());
-        let files = descriptors.iter().map(|link| link.read_link());
+        let files = descriptors(self.pid)
+            .into_iter()
+            .map(|link| link.read_link());
         files.flatten().collect()
     }
 }
@@ -110,6 +107,32 @@ pub(crate) fn has_argument(pid: u32, argument: &str) -> bool {
     system
         .process(pid)
         .is_some_and(|process| process.cmd().iter().any(|it| it == argument))
+}
+
+/// Whether the process `pid` is known to have `file` open. Only Linux tells.
+pub(crate) fn has_open(pid: u32, file: &Path) -> bool {
+    let is_open = |file| {
+        descriptors(pid)
+            .iter()
+            .any(|it| FileId::behind(it) == Some(file))
+    };
+    FileId::behind(file).is_some_and(is_open)
+}
+
+/// A link for each file that the process has open.
+fn descriptors(pid: u32) -> Vec<PathBuf> {
+    disk::children(format!("/proc/{pid}/fd").as_ref())
+}
+
+pub(crate) fn kill(pid: u32) -> std::io::Result<()> {
+    Ok(kill_process(
+        system_pid(pid).ok_or(Errno::SRCH)?,
+        Signal::KILL,
+    )?)
+}
+
+fn system_pid(pid: u32) -> Option<rustix::process::Pid> {
+    rustix::process::Pid::from_raw(pid.try_into().ok()?)
 }
 
 /// The process groups of one job.
@@ -175,12 +198,10 @@ impl ProcessGroups {
 fn group_of(pid: u32) -> Option<rustix::process::Pid> {
     let stat = super::text::lossy(&std::fs::read(format!("/proc/{pid}/stat")).ok()?);
     let (_, after_name) = stat.rsplit_once(") ")?;
-    let group: u32 = after_name.split(' ').nth(2)?.parse().ok()?;
-    rustix::process::Pid::from_raw(group.try_into().ok()?)
+    system_pid(after_name.split(' ').nth(2)?.parse().ok()?)
 }
 
 #[cfg(not(target_os = "linux"))]
 fn group_of(pid: u32) -> Option<rustix::process::Pid> {
-    let pid = rustix::process::Pid::from_raw(pid.try_into().ok()?)?;
-    rustix::process::getpgid(Some(pid)).ok()
+    rustix::process::getpgid(Some(system_pid(pid)?)).ok()
 }

@@ -41,6 +41,11 @@ impl FileId {
     pub(crate) fn of(path: &Path) -> Option<Self> {
         path.symlink_metadata().ok().as_ref().map(Self::from)
     }
+
+    /// Of the file that `path` leads to.
+    pub(crate) fn behind(path: &Path) -> Option<Self> {
+        path.metadata().ok().as_ref().map(Self::from)
+    }
 }
 
 impl From<&Metadata> for FileId {

@@ -5,5 +5,5 @@ mod notifications;
 mod places;
 mod rows;
 
-pub use monitor::{Monitor, MonitorReport, MonitorStatus, MonitoredWorktree, WatchState};
+pub use monitor::Monitor;
 pub use rows::Watch;

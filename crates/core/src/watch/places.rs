@@ -6,7 +6,7 @@ use crate::Repository;
 use crate::ids::Store;
 use crate::repo::linked_git_dir;
 use crate::status::scan::user_rule_files;
-use crate::sys::disk;
+use crate::sys::{disk, stat};
 
 /// The folders with refs, settings, indexes and IDs.
 pub(super) fn git_folders(repo: &Repository) -> Vec<PathBuf> {
@@ -56,12 +56,16 @@ pub(super) fn setting_files(repo: &Repository) -> Vec<PathBuf> {
     let mut files = repo.config.files();
     files.extend(user_rule_files(&repo.config).into_iter().flatten());
     for checkout in repo.checkouts().unwrap_or_default() {
-        if let Ok(Some(own)) = repo.own_config(&checkout) {
+        if let Ok(own) = repo.config_of(&checkout)
+            && !own.is_shared_with(&repo.config)
+        {
             files.extend(own.files());
             files.extend(user_rule_files(&own).into_iter().flatten());
         }
     }
-    files.retain(|file| file.is_absolute() && !file.starts_with("/dev"));
+    // `/dev/null` stands for "no such file", and every program writes to it.
+    let is_device = |file: &Path| file.metadata().is_ok_and(|found| stat::is_device(&found));
+    files.retain(|file| file.is_absolute() && !is_device(file));
 
     let targets: Vec<PathBuf> = files.iter().map(|file| disk::real_path(file)).collect();
     files.extend(targets);

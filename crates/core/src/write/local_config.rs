@@ -1,4 +1,7 @@
 //! The repository's own config file as it is now, without the files that it includes.
+//!
+//! This is the file that the transaction changes, and so its values are what the log records and undo puts back. For
+//! the settings that are in force, use `Worktree::config`.
 
 use bstr::{BString, ByteSlice};
 

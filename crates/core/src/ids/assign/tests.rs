@@ -2,11 +2,11 @@ use std::path::Path;
 
 use jiff::Timestamp;
 
-use super::{Change, assign};
+use super::{CacheChange, assign};
 use crate::PullRequest;
 use crate::ids::Stamp;
 use crate::ids::cache::{Cache, Entry};
-use crate::ids::census::{Census, Seen, SeenBranch, folder_name};
+use crate::ids::inventory::{Inventory, Seen, SeenBranch, folder_name};
 
 const OURS: &str = "/ours/.git";
 const THEIRS: &str = "/theirs/.git";
@@ -77,8 +77,8 @@ fn cache(entries: Vec<Entry>) -> Cache {
 }
 
 /// Of a repository that shares its cache with the one at [`THEIRS`].
-fn census(seen: Vec<Seen>) -> Census<'static> {
-    Census {
+fn inventory(seen: Vec<Seen>) -> Inventory<'static> {
+    Inventory {
         common_dir: Path::new(OURS),
         repo_path: "/ours".into(),
         origin_url: None,
@@ -91,8 +91,8 @@ fn census(seen: Vec<Seen>) -> Census<'static> {
     }
 }
 
-fn ids(mut cache: Cache, census: &Census<'_>) -> Vec<u64> {
-    let keys = assign(&mut cache, census).keys;
+fn ids(mut cache: Cache, inventory: &Inventory<'_>) -> Vec<u64> {
+    let keys = assign(&mut cache, inventory).keys;
     keys.iter().map(|key| cache.worktrees[key].id).collect()
 }
 
@@ -118,26 +118,26 @@ fn each_worktree_gets_the_id_that_the_rules_give_it() {
         ("a moved repository keeps its IDs", vec![of_repository("/gone/.git", a())], vec![stamped(3, "/b", "a")], vec![3]),
     ];
     for (rule, entries, seen, expected) in cases {
-        assert_eq!(ids(cache(entries), &census(seen)), expected, "{rule}");
+        assert_eq!(ids(cache(entries), &inventory(seen)), expected, "{rule}");
     }
 }
 
 #[test]
 fn the_recorded_highest_id_outlives_the_cache() {
-    let mut census = census(vec![unstamped("/a")]);
-    census.highest_id = 9;
-    assert_eq!(ids(Cache::default(), &census), [10]);
+    let mut inventory = inventory(vec![unstamped("/a")]);
+    inventory.highest_id = 9;
+    assert_eq!(ids(Cache::default(), &inventory), [10]);
 }
 
 #[test]
 fn changes_are_reported_once() {
     let a = || entry(3, "/a", "a");
     let key = || "a".to_owned();
-    let moved = Change::Moved {
+    let moved = CacheChange::Moved {
         key: key(),
         from: "/a".into(),
     };
-    let renumbered = Change::Renumbered {
+    let renumbered = CacheChange::Renumbered {
         key: "b".into(),
         from: 3,
     };
@@ -149,23 +149,25 @@ fn changes_are_reported_once() {
     #[rustfmt::skip]
     let cases = [
         (vec![a()], vec![stamped(3, "/a", "a")], None),
-        (vec![], vec![stamped(3, "/a", "a")], Some(Change::Added(key()))),
+        (vec![], vec![stamped(3, "/a", "a")], Some(CacheChange::Added(key()))),
         (vec![a()], vec![stamped(3, "/new/a", "a")], Some(moved)),
-        (vec![no_branch], vec![stamped(3, "/a", "a")], Some(Change::Completed(key()))),
-        (vec![a()], vec![], Some(Change::Retired(key()))),
+        (vec![no_branch], vec![stamped(3, "/a", "a")], Some(CacheChange::Completed(key()))),
+        (vec![a()], vec![], Some(CacheChange::Retired(key()))),
         (vec![of_repository(THEIRS, a())], vec![], None),
         (vec![a(), entry(3, "/b", "b")], both(), Some(renumbered)),
     ];
     for (entries, seen, expected) in cases {
-        let (mut cache, mut census) = (cache(entries), census(seen));
-        let mut first = assign(&mut cache, &census);
-        first.changes.retain(|change| *change != Change::Updated);
+        let (mut cache, mut inventory) = (cache(entries), inventory(seen));
+        let mut first = assign(&mut cache, &inventory);
+        first
+            .changes
+            .retain(|change| *change != CacheChange::Updated);
         assert_eq!(first.changes, expected.as_slice());
 
-        for (seen, key) in census.seen.iter_mut().zip(&first.keys) {
+        for (seen, key) in inventory.seen.iter_mut().zip(&first.keys) {
             seen.stamp.as_mut().unwrap().id = cache.worktrees[key].id;
         }
-        assert_eq!(assign(&mut cache, &census).changes, [], "{expected:?}");
+        assert_eq!(assign(&mut cache, &inventory).changes, [], "{expected:?}");
     }
 }
 
@@ -193,7 +195,7 @@ fn a_pull_request_is_forgotten_when_its_branch_is_left() {
             ..stamped(1, "/a", "a")
         };
 
-        assign(&mut cache, &census(vec![seen]));
+        assign(&mut cache, &inventory(vec![seen]));
         let kept = cache.worktrees["a"].pr.as_ref().map(|pr| pr.number);
         assert_eq!(kept, expected, "case {case}");
     }

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use bstr::BString;
 
 use crate::Repository;
-use crate::sys::disk;
+use crate::sys::disposable;
 
 /// Seeds the checksum. Change it along with the layout or the meaning of an answer.
 const FORMAT: u64 = 1;
@@ -20,10 +20,8 @@ pub(super) struct PairFacts {
 
 impl PairFacts {
     pub(super) fn read(repo: &Repository) -> Self {
-        let bytes = disk::read_disposable(&file(repo), FORMAT);
-        let answers = bytes.and_then(|bytes| postcard::from_bytes(&bytes).ok());
         Self {
-            answers: answers.unwrap_or_default(),
+            answers: disposable::read(&file(repo), FORMAT),
             has_news: false,
         }
     }
@@ -45,9 +43,7 @@ impl PairFacts {
             let needed: HashSet<_> = needed.collect();
             self.answers.retain(|key, _| needed.contains(key));
         }
-        if let Ok(bytes) = postcard::to_stdvec(&self.answers) {
-            disk::write_disposable(&file(repo), FORMAT, &bytes);
-        }
+        disposable::write(&file(repo), FORMAT, &self.answers);
     }
 }
 

@@ -1,20 +1,17 @@
 //! Reading a worktree's uncommitted work into memory.
 
 use std::fs;
-use std::os::unix::fs::{MetadataExt, PermissionsExt};
 
-use bstr::BStr;
-use gix::filter::plumbing::Pipeline;
-use gix::filter::plumbing::pipeline::CrlfRoundTripCheck;
 use gix::filter::plumbing::pipeline::convert::ToGitOutcome;
 use gix::objs::Kind;
 use gix::objs::tree::EntryKind;
-use gix::worktree::stack::state::attributes::Source;
 
 use crate::error::{OrFail, Result};
 use crate::history::conflicts::Uncommitted;
 use crate::repo::TreeItem;
+use crate::status::convert::Converter;
 use crate::status::porcelain::Status;
+use crate::sys::stat;
 use crate::sys::text::{as_path, path_bytes};
 use crate::{Oid, Worktree};
 
@@ -27,7 +24,7 @@ const MAX_TOTAL_BYTES: u64 = 256 << 20;
 pub(super) fn read(worktree: &Worktree, head_tree: Oid) -> Result<Uncommitted> {
     let mut work = Uncommitted::default();
     // After `--no-checkout` there is no index, and git shows every file as deleted although nobody has touched one.
-    if !worktree.git_dir.join("index").exists() {
+    if !worktree.has_files() {
         return Ok(work);
     }
     let options = ["--untracked-files=all", "--ignore-submodules=all"];
@@ -35,8 +32,11 @@ pub(super) fn read(worktree: &Worktree, head_tree: Oid) -> Result<Uncommitted> {
 
     let repo = &worktree.repo;
     let gix = repo.gix_in(worktree)?;
-    let mut converter = Converter::new(&gix)?;
-    let trusts_modes = repo.config.flag("core.fileMode") != Some(false);
+    let index = gix
+        .index_or_empty()
+        .or_fail(|| "cannot read the index".into())?;
+    let mut converter = Converter::new(&gix, &index)?;
+    let trusts_modes = worktree.config()?.flag("core.fileMode") != Some(false);
     let mut bytes_left = MAX_TOTAL_BYTES;
     // What ends in a slash is a nested repository.
     for entry in status
@@ -54,11 +54,15 @@ pub(super) fn read(worktree: &Worktree, head_tree: Oid) -> Result<Uncommitted> {
         let contents = if file.is_symlink() {
             path_bytes(&fs::read_link(&path).or_cannot("read", &path)?).to_vec()
         } else if file.len() > MAX_FILE_BYTES.min(bytes_left) {
-            format!("\0{} {} {}", file.ino(), file.len(), file.mtime()).into_bytes()
+            format!("\0{:?}", stat::version(&file)).into_bytes()
         } else {
             bytes_left -= file.len();
             let raw = fs::read(&path).or_cannot("read", &path)?;
-            converter.convert(entry.path.as_ref(), raw)?
+            let converted = match converter.convert(entry.path.as_ref(), &raw[..])? {
+                ToGitOutcome::Buffer(converted) => Some(converted.to_vec()),
+                _ => None,
+            };
+            converted.unwrap_or(raw)
         };
 
         let kind = if file.is_symlink() {
@@ -68,7 +72,7 @@ pub(super) fn read(worktree: &Worktree, head_tree: Oid) -> Result<Uncommitted> {
             committed
                 .filter(|old| !old.is_tree())
                 .map_or(EntryKind::Blob, |old| old.kind)
-        } else if file.permissions().mode() & 0o100 != 0 {
+        } else if stat::is_executable(&file) {
             EntryKind::BlobExecutable
         } else {
             EntryKind::Blob
@@ -79,52 +83,4 @@ pub(super) fn read(worktree: &Worktree, head_tree: Oid) -> Result<Uncommitted> {
         work.blobs.insert(oid, contents);
     }
     Ok(work)
-}
-
-/// Converts line endings as `git add` would. It runs no filter program.
-struct Converter<'r> {
-    gix: &'r gix::Repository,
-    index: gix::worktree::Index,
-    attributes: gix::AttributeStack<'r>,
-    pipeline: Pipeline,
-}
-
-impl<'r> Converter<'r> {
-    fn new(gix: &'r gix::Repository) -> Result<Self> {
-        let failure = || "cannot read the attributes".to_owned();
-        let index = gix.index_or_empty().or_fail(failure)?;
-        let attributes = gix.attributes_only(&index, Source::WorktreeThenIdMapping);
-        let mut options = gix::filter::Pipeline::options(gix).or_fail(failure)?;
-        options.drivers.clear();
-        options.crlf_roundtrip_check = CrlfRoundTripCheck::Skip;
-        Ok(Self {
-            gix,
-            index,
-            attributes: attributes.or_fail(failure)?,
-            pipeline: Pipeline::new(Default::default(), gix.object_hash(), options),
-        })
-    }
-
-    fn convert(&mut self, path: &BStr, raw: Vec<u8>) -> Result<Vec<u8>> {
-        let failure = || format!("cannot convert {path}");
-        let place = self.attributes.at_entry(path, None).or_fail(failure)?;
-        let mut read_staged = |buffer: &mut Vec<u8>| {
-            let Some(entry) = self.index.entry_by_path(path) else {
-                return Ok(None);
-            };
-            *buffer = self.gix.find_blob(entry.id)?.take_data();
-            Ok(Some(()))
-        };
-        let outcome = self.pipeline.convert_to_git(
-            &raw[..],
-            as_path(path),
-            &mut |_, found| _ = place.matching_attributes(found),
-            &mut read_staged,
-        );
-        let converted = match outcome.or_fail(failure)? {
-            ToGitOutcome::Buffer(converted) => Some(converted.to_vec()),
-            _ => None,
-        };
-        Ok(converted.unwrap_or(raw))
-    }
 }

@@ -5,7 +5,7 @@ use gix::index::Entry;
 use gix::index::entry::Flags;
 
 /// A name in the index directly within some folder, with the entries at it or below it.
-pub(super) struct Child<'i> {
+pub(super) struct IndexChild<'i> {
     pub(super) name: &'i [u8],
     /// From the top of the worktree; a folder's ends in a slash.
     pub(super) path: &'i [u8],
@@ -18,7 +18,7 @@ pub(super) fn children<'i>(
     index: &'i gix::index::State,
     depth: usize,
     mut entries: &'i [Entry],
-) -> Vec<Child<'i>> {
+) -> Vec<IndexChild<'i>> {
     let backing = index.path_backing();
     let mut children = Vec::with_capacity(entries.len().min(32));
     while let Some(first) = entries.first() {
@@ -36,7 +36,7 @@ pub(super) fn children<'i>(
             None => 1,
         };
         let (own, others) = entries.split_at(length.max(1));
-        children.push(Child {
+        children.push(IndexChild {
             name: &rest[..slash.unwrap_or(rest.len())],
             path,
             is_folder: slash.is_some(),

@@ -3,15 +3,14 @@
 use std::fs::{self, File};
 use std::io::Read;
 
-use gix::filter::plumbing::pipeline::CrlfRoundTripCheck;
 use gix::filter::plumbing::pipeline::convert::ToGitOutcome;
 use gix::index::entry::Mode;
 use gix::objs::Kind;
-use gix::worktree::stack::state::attributes::Source;
 use rayon::prelude::*;
 
 use super::limits::{ATTRIBUTES, AskGit};
 use super::tally::Doubt;
+use crate::status::convert::Converter;
 use crate::sys::text::{as_path, path_bytes};
 use crate::{Checkout, Repository};
 
@@ -41,45 +40,25 @@ fn judge_some(
     if gix.workdir().is_none() {
         return Err(AskGit);
     }
-    let mut attributes = gix.attributes_only(index, Source::WorktreeThenIdMapping)?;
-    let mut unimplemented = attributes.selected_attribute_matches(ATTRIBUTES);
-    let mut options = gix::filter::Pipeline::options(&gix)?;
-    options.drivers.clear();
-    options.crlf_roundtrip_check = CrlfRoundTripCheck::Skip;
-    let mut pipeline =
-        gix::filter::plumbing::Pipeline::new(Default::default(), repo.hash_kind(), options);
+    let mut converter = Converter::new(&gix, index)?;
+    let mut unimplemented = converter.select(ATTRIBUTES);
     let hash = |bytes: &[u8]| gix::objs::compute_hash(repo.hash_kind(), Kind::Blob, bytes);
 
     let differs = |Doubt { entry, .. }: &Doubt<'_>| -> Result<bool, AskGit> {
-        let relative = as_path(entry.path(index));
-        let path = checkout.path.join(relative);
+        let relative = entry.path(index);
+        let path = checkout.path.join(as_path(relative));
         if entry.mode == Mode::SYMLINK {
             let target = fs::read_link(&path)
                 .map(|target| path_bytes(&target).to_vec())
                 .or_else(|_| fs::read(&path))?;
             return Ok(hash(&target)? != entry.id);
         }
-        let place = attributes.at_entry(entry.path(index), None)?;
-        place.matching_attributes(&mut unimplemented);
-        if unimplemented
-            .iter_selected()
-            .any(|found| found.assignment.state.as_bstr().is_some())
-        {
+        if converter.has_any(relative, &mut unimplemented)? {
             return Err(AskGit);
         }
         let file = File::open(&path)?;
         let length = file.metadata()?.len();
-        let mut read_staged = |buffer: &mut Vec<u8>| {
-            *buffer = gix.find_blob(entry.id)?.take_data();
-            Ok(Some(()))
-        };
-        let converted = pipeline.convert_to_git(
-            file,
-            relative,
-            &mut |_, found| _ = place.matching_attributes(found),
-            &mut read_staged,
-        )?;
-        let oid = match converted {
+        let oid = match converter.convert(relative, file)? {
             ToGitOutcome::Buffer(bytes) => hash(bytes)?,
             ToGitOutcome::Unchanged(file) => hash_stream(repo, file, length)?,
             ToGitOutcome::Process(_) => return Err(AskGit),

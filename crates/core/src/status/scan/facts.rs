@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use bstr::BString;
 use serde::{Deserialize, Serialize};
 
-use super::listing::Listing;
+use super::listing::UntrackedListing;
 
 /// [`Findings`] as they are stored. They are large, and a list that has the monitor's word never decodes them.
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -14,7 +14,7 @@ pub(crate) struct ScanFacts(BString);
 #[derive(Default, PartialEq, Serialize, Deserialize)]
 pub(super) struct Findings {
     /// By the folder's path, its stat data and the names tracked in it.
-    pub(super) listings: HashMap<u64, Listing>,
+    pub(super) listings: HashMap<u64, UntrackedListing>,
     /// For files whose stat data differs from the index's: whether the contents do too. For a folder with files
     /// that are racy only by seconds: whether any of those differs.
     pub(super) verdicts: HashMap<u64, bool>,

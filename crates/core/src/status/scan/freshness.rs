@@ -2,10 +2,9 @@
 
 use gix::index::Entry;
 use gix::index::entry::{Flags, Mode};
-use rustix::fs::FileType;
 
-use super::setup::Setup;
-use super::stat::Stat;
+use super::setup::ScanSetup;
+use crate::sys::index_stat::{FileType, IndexStat};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Freshness {
@@ -22,7 +21,12 @@ pub(super) enum Freshness {
 
 impl Freshness {
     /// `index_time` is in seconds and nanoseconds.
-    pub(super) fn of(entry: &Entry, stat: &Stat, index_time: (i64, u32), setup: &Setup) -> Self {
+    pub(super) fn of(
+        entry: &Entry,
+        stat: &IndexStat,
+        index_time: (i64, u32),
+        setup: &ScanSetup,
+    ) -> Self {
         // A size of 0 is how git marks an entry whose stat data is not to be trusted.
         let has_other_size = entry.stat.size != 0 && entry.stat.size != stat.size;
         if has_other_size
@@ -49,7 +53,7 @@ impl Freshness {
     }
 }
 
-fn is_same_kind(entry: &Entry, stat: &Stat, setup: &Setup) -> bool {
+fn is_same_kind(entry: &Entry, stat: &IndexStat, setup: &ScanSetup) -> bool {
     match (stat.file_type(), entry.mode) {
         (FileType::Symlink, mode) => mode == Mode::SYMLINK,
         (FileType::RegularFile, Mode::SYMLINK) => !setup.has_symlinks,

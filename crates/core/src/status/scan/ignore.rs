@@ -9,14 +9,14 @@ use gix::glob::pattern::Case;
 use gix::ignore::Search;
 
 use super::limits::AskGit;
-use super::setup::{Setup, parse_ignore_files};
+use super::setup::{ScanSetup, parse_ignore_files};
 use crate::sys::disk;
 use crate::sys::text::as_path;
 
 /// A folder on the walk's way down, linked to the one above.
 pub(super) struct Rules<'a> {
     root: &'a Path,
-    setup: &'a Setup,
+    setup: &'a ScanSetup,
     parent: Option<&'a Rules<'a>>,
     /// Relative to the root: empty, or ending in a slash.
     folder: &'a [u8],
@@ -30,7 +30,7 @@ pub(super) struct Rules<'a> {
 impl<'a> Rules<'a> {
     pub(super) fn new(
         root: &'a Path,
-        setup: &'a Setup,
+        setup: &'a ScanSetup,
         parent: Option<&'a Rules<'a>>,
         folder: &'a [u8],
         has_ignore_file: bool,

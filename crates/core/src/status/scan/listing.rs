@@ -3,13 +3,13 @@
 use std::collections::HashMap;
 
 use bstr::BString;
-use rustix::fs::{Dir, FileType};
 use serde::{Deserialize, Serialize};
 
 use super::ignore::Rules;
 use super::limits::AskGit;
-use super::setup::Setup;
-use super::stat::Anchor;
+use super::setup::ScanSetup;
+use crate::sys::anchor::Anchor;
+use crate::sys::index_stat::FileType;
 
 /// Which of the files that git gives a meaning to are in a folder.
 #[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
@@ -21,7 +21,7 @@ pub(super) struct Special {
 
 /// What is in a folder and neither tracked nor ignored.
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
-pub(super) struct Listing {
+pub(super) struct UntrackedListing {
     /// Of the rules that it was sifted by.
     pub(super) rules: u64,
     pub(super) special: Special,
@@ -30,24 +30,11 @@ pub(super) struct Listing {
 }
 
 /// All that is in a folder.
-pub(super) struct Contents(Vec<(BString, FileType)>);
+pub(super) struct FolderContents(Vec<(BString, FileType)>);
 
-impl Contents {
-    pub(super) fn read(anchor: Anchor<'_>, path: &[u8]) -> Result<Self, AskGit> {
-        let mut contents = Vec::new();
-        for entry in Dir::new(anchor.open_folder(path)?)? {
-            let entry = entry?;
-            let name = entry.file_name().to_bytes();
-            let kind = match entry.file_type() {
-                _ if matches!(name, b"." | b"..") => continue,
-                FileType::Unknown => anchor
-                    .stat(&[path, name].concat())?
-                    .map_or(FileType::Unknown, |stat| stat.file_type()),
-                kind => kind,
-            };
-            contents.push((name.into(), kind));
-        }
-        Ok(Self(contents))
+impl FolderContents {
+    pub(super) fn read(anchor: &Anchor, path: &[u8]) -> Result<Self, AskGit> {
+        Ok(Self(anchor.list(path)?))
     }
 
     pub(super) fn special(&self) -> Special {
@@ -70,11 +57,11 @@ impl Contents {
         self,
         tracked: &HashMap<&[u8], bool>,
         rules: &Rules<'_>,
-        setup: &Setup,
-    ) -> Result<Listing, AskGit> {
-        let mut listing = Listing {
+        setup: &ScanSetup,
+    ) -> Result<UntrackedListing, AskGit> {
+        let mut listing = UntrackedListing {
             special: self.special(),
-            ..Listing::default()
+            ..UntrackedListing::default()
         };
         for (name, kind) in self.0 {
             let is_folder = kind == FileType::Directory;

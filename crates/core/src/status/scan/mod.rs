@@ -15,7 +15,6 @@ mod limits;
 mod listing;
 mod setup;
 mod staged;
-mod stat;
 mod submodule;
 mod tally;
 mod walk;
@@ -33,17 +32,17 @@ use self::facts::Findings;
 pub(crate) use self::facts::ScanFacts;
 use self::freshness::Freshness;
 pub(crate) use self::inputs::Inputs;
-use self::inputs::Nested;
+use self::inputs::NestedGitDir;
 use self::limits::AskGit;
-use self::setup::Setup;
+use self::setup::ScanSetup;
 pub(crate) use self::setup::user_rule_files;
-use self::stat::{FINE_TICK, Stat};
-use self::submodule::Submodule;
+use self::submodule::OpenSubmodule;
 use self::tally::{Doubt, Tally};
 use self::walk::Walk;
 use super::changes::Changes;
 use crate::error::Result;
 use crate::sys::disk::fingerprint;
+use crate::sys::index_stat::{FINE_TICK, IndexStat};
 use crate::sys::text::as_path;
 use crate::{Checkout, Config, Oid, Repository};
 
@@ -89,7 +88,7 @@ pub(crate) struct Scanner<'r> {
     /// Of its grafts and replacements.
     epoch: u64,
     system: Result<(), AskGit>,
-    shared_setup: Result<Arc<Setup>, AskGit>,
+    shared_setup: Result<Arc<ScanSetup>, AskGit>,
 }
 
 impl<'r> Scanner<'r> {
@@ -98,7 +97,7 @@ impl<'r> Scanner<'r> {
             repo,
             epoch,
             system: limits::check_system(),
-            shared_setup: Setup::read(repo, &repo.config).map(Arc::new),
+            shared_setup: ScanSetup::read(repo, &repo.config).map(Arc::new),
         }
     }
 
@@ -122,20 +121,22 @@ impl<'r> Scanner<'r> {
         setup.is_ok_and(|setup| self.has_inputs_with(request.checkout, &setup, earlier))
     }
 
-    fn has_inputs_with(&self, checkout: &Checkout, setup: &Setup, earlier: &Inputs) -> bool {
+    fn has_inputs_with(&self, checkout: &Checkout, setup: &ScanSetup, earlier: &Inputs) -> bool {
         let folder = |path: &[u8]| checkout.path.join(as_path(path));
         let is_same_submodule = |path: &[u8], inputs: &Inputs| -> Result<bool, AskGit> {
-            let submodule = Submodule::open(self.repo, &folder(path))?;
+            let submodule = OpenSubmodule::open(self.repo, &folder(path))?;
             let scanner = Scanner::new(&submodule.repo, submodule.epoch);
             let setup = scanner.setup(&submodule.own_config)?;
             Ok(scanner.has_inputs_with(&submodule.checkout, &setup, inputs))
         };
-        let is_same = |nested: &Nested| match nested {
-            Nested::Untracked {
+        let is_same = |nested: &NestedGitDir| match nested {
+            NestedGitDir::Untracked {
                 path,
                 is_repository,
             } => inputs::is_repository(&folder(path)) == *is_repository,
-            Nested::Submodule { path, inputs } => is_same_submodule(path, inputs).unwrap_or(false),
+            NestedGitDir::Submodule { path, inputs } => {
+                is_same_submodule(path, inputs).unwrap_or(false)
+            }
         };
         earlier.fingerprint.is_some()
             && earlier.fingerprint == self.fingerprint(checkout, setup)
@@ -143,13 +144,12 @@ impl<'r> Scanner<'r> {
     }
 
     /// See [`Inputs::fingerprint`]. It is taken before the index is read.
-    fn fingerprint(&self, checkout: &Checkout, setup: &Setup) -> Option<u64> {
+    fn fingerprint(&self, checkout: &Checkout, setup: &ScanSetup) -> Option<u64> {
         let now = SystemTime::now();
-        let index = match rustix::fs::stat(checkout.git_dir.join("index")) {
-            Ok(stat) => Some(Some(Stat::from(stat)).filter(|stat| stat.is_settled_at(now))?),
-            Err(rustix::io::Errno::NOENT) => None,
-            Err(_) => return None,
-        };
+        let index = IndexStat::of(&checkout.git_dir.join("index")).ok()?;
+        if index.is_some_and(|index| !index.is_settled_at(now)) {
+            return None;
+        }
         let settings = (setup.fingerprint, setup.may_ignore_submodules);
         Some(fingerprint((
             &checkout.git_dir,
@@ -160,10 +160,10 @@ impl<'r> Scanner<'r> {
         )))
     }
 
-    fn setup(&self, own_config: &Result<Option<Config>>) -> Result<Arc<Setup>, AskGit> {
+    fn setup(&self, own_config: &Result<Option<Config>>) -> Result<Arc<ScanSetup>, AskGit> {
         self.system?;
         match own_config.as_ref()? {
-            Some(config) => Setup::read(self.repo, config).map(Arc::new),
+            Some(config) => ScanSetup::read(self.repo, config).map(Arc::new),
             None => self.shared_setup.clone(),
         }
     }
@@ -222,7 +222,7 @@ impl<'r> Scanner<'r> {
         request: &Request<'_>,
         old: &Findings,
         index: &gix::index::State,
-        setup: &Setup,
+        setup: &ScanSetup,
         tally: &mut Tally<'_>,
     ) -> Result<HashMap<u64, ScanFacts>, AskGit> {
         let entries = std::mem::take(&mut tally.submodules);
@@ -241,7 +241,7 @@ impl<'r> Scanner<'r> {
             tally.changes.unstaged += usize::from(head.0 != entry.id || scan.changes.any());
             tally.folders.extend(scan.folders.into_iter().flatten());
             tally.has_hard_links |= scan.has_hard_links;
-            tally.nested.push(Nested::Submodule {
+            tally.nested.push(NestedGitDir::Submodule {
                 path: entry.path(index).to_owned(),
                 inputs: scan.inputs.ok_or(AskGit)?,
             });
@@ -256,7 +256,7 @@ impl<'r> Scanner<'r> {
         old: &Findings,
         folders: Folders,
     ) -> Result<SubmoduleScan, AskGit> {
-        let submodule = Submodule::open(self.repo, folder)?;
+        let submodule = OpenSubmodule::open(self.repo, folder)?;
         let key = fingerprint((&submodule.checkout.git_dir, submodule.epoch));
         let scan = Scanner::new(&submodule.repo, submodule.epoch).scan_in_process(&Request {
             checkout: &submodule.checkout,
@@ -293,7 +293,7 @@ impl<'r> Scanner<'r> {
         &self,
         checkout: &Checkout,
         index: &gix::index::State,
-        setup: &Setup,
+        setup: &ScanSetup,
         doubts: &[Doubt<'_>],
     ) -> Result<Vec<bool>, AskGit> {
         if doubts.is_empty() {
@@ -329,7 +329,7 @@ fn walk<'i>(
     request: &Request<'i>,
     old: &'i Findings,
     index: &'i gix::index::File,
-    setup: &'i Setup,
+    setup: &'i ScanSetup,
 ) -> Result<Tally<'i>, AskGit> {
     let start = || Walk {
         root: &request.checkout.path,

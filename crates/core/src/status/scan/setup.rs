@@ -10,7 +10,7 @@ use crate::sys::disk::fingerprint;
 use crate::{Config, Repository};
 
 /// What applies to a whole worktree.
-pub(super) struct Setup {
+pub(super) struct ScanSetup {
     pub(super) trusts_executable_bit: bool,
     pub(super) has_symlinks: bool,
     pub(super) is_sparse_checkout: bool,
@@ -24,7 +24,7 @@ pub(super) struct Setup {
     pub(super) fingerprint: u64,
 }
 
-impl Setup {
+impl ScanSetup {
     pub(super) fn read(repo: &Repository, config: &Config) -> Result<Self, AskGit> {
         limits::check_settings(config)?;
 
@@ -51,7 +51,7 @@ impl Setup {
             has_symlinks: config.flag("core.symlinks").unwrap_or(true),
             is_sparse_checkout: config.flag("core.sparseCheckout").unwrap_or(false),
             ignores_case: config.flag("core.ignoreCase").unwrap_or(false),
-            precomposes_unicode: cfg!(target_os = "macos")
+            precomposes_unicode: crate::sys::IS_MACOS
                 && config.flag("core.precomposeUnicode").unwrap_or(false),
             has_info_attributes,
             may_ignore_submodules: limits::may_ignore_submodules(config),

@@ -37,7 +37,7 @@ pub(super) fn count(
     };
     let count = match old {
         Some((old_key, count)) if old_key == key => count,
-        _ => Comparison {
+        _ => StagedComparison {
             objects: repo.objects(),
             index,
         }
@@ -50,12 +50,12 @@ fn is_known_as(cached: Option<&CachedTree>, tree: Option<Oid>) -> bool {
     cached.is_some_and(|cached| cached.num_entries.is_some() && Some(Oid(cached.id)) == tree)
 }
 
-struct Comparison<'a> {
+struct StagedComparison<'a> {
     objects: Objects,
     index: &'a gix::index::State,
 }
 
-impl Comparison<'_> {
+impl StagedComparison<'_> {
     /// `entries` are all those in a folder whose path is `depth` bytes long.
     fn folder(
         &self,

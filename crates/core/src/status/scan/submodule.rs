@@ -14,7 +14,7 @@ use crate::status::commit::Commit;
 use crate::sys::disk;
 use crate::{Checkout, Config, Oid, Repository};
 
-pub(super) struct Submodule {
+pub(super) struct OpenSubmodule {
     pub(super) repo: Arc<Repository>,
     pub(super) checkout: Checkout,
     pub(super) own_config: Result<Option<Config>>,
@@ -22,7 +22,7 @@ pub(super) struct Submodule {
     pub(super) head: Oid,
 }
 
-impl Submodule {
+impl OpenSubmodule {
     /// One that is damaged, has no commit, or whose settings put its files elsewhere, is left to git.
     pub(super) fn open(superproject: &Repository, folder: &Path) -> Result<Self, AskGit> {
         let git_dir = resolve_git_dir(&folder.join(".git"))?;

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use gix::index::Entry;
 
 use super::freshness::Freshness;
-use super::inputs::Nested;
-use super::listing::Listing;
+use super::inputs::NestedGitDir;
+use super::listing::UntrackedListing;
 use crate::status::changes::Changes;
 
 /// A file that has to be read to know whether it changed.
@@ -22,11 +22,11 @@ pub(super) struct Tally<'i> {
     pub(super) changes: Changes,
     pub(super) doubts: Vec<Doubt<'i>>,
     pub(super) verdicts: Vec<(u64, bool)>,
-    pub(super) listings: Vec<(u64, Listing)>,
+    pub(super) listings: Vec<(u64, UntrackedListing)>,
     pub(super) folders: Vec<PathBuf>,
     /// Those that are checked out, and have yet to be scanned.
     pub(super) submodules: Vec<&'i Entry>,
-    pub(super) nested: Vec<Nested>,
+    pub(super) nested: Vec<NestedGitDir>,
     pub(super) has_hard_links: bool,
 }
 

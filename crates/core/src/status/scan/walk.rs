@@ -1,8 +1,6 @@
 //! The walk over a worktree's folders, in step with its index.
 
 use std::cell::OnceCell;
-use std::fs::File;
-use std::os::fd::AsFd;
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::SystemTime;
@@ -10,20 +8,20 @@ use std::time::SystemTime;
 use gix::index::Entry;
 use gix::index::entry::{Flags, Mode};
 use rayon::prelude::*;
-use rustix::fs::FileType;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-use super::children::{Child, children};
+use super::children::{IndexChild, children};
 use super::facts::Findings;
 use super::freshness::Freshness;
 use super::ignore::Rules;
-use super::inputs::{Nested, is_repository};
+use super::inputs::{NestedGitDir, is_repository};
 use super::limits::{AskGit, check_not_sparse_folder, check_not_submodule, require};
-use super::listing::{Contents, Listing};
-use super::setup::Setup;
-use super::stat::{Anchor, FINE_TICK, Stat};
+use super::listing::{FolderContents, UntrackedListing};
+use super::setup::ScanSetup;
 use super::tally::{Doubt, Tally};
+use crate::sys::anchor::Anchor;
 use crate::sys::disk::fingerprint;
+use crate::sys::index_stat::{FINE_TICK, FileType, IndexStat};
 use crate::sys::text::as_path;
 
 /// A folder with this many files below it is worth opening.
@@ -34,8 +32,8 @@ const PARALLEL_FROM: usize = 1000;
 const MAX_PATH: usize = 1024;
 
 /// The folder whose files are being compared.
-struct Folder<'a> {
-    anchor: Anchor<'a>,
+struct ComparedFolder<'a> {
+    anchor: &'a Anchor,
     path: &'a [u8],
     rules: &'a Rules<'a>,
     has_ignore_file: bool,
@@ -55,7 +53,7 @@ enum RacyFiles {
 pub(super) struct Walk<'i> {
     pub(super) root: &'i Path,
     pub(super) index: &'i gix::index::File,
-    pub(super) setup: &'i Setup,
+    pub(super) setup: &'i ScanSetup,
     pub(super) old: &'i Findings,
     pub(super) started: SystemTime,
     pub(super) list_folders: bool,
@@ -65,28 +63,19 @@ pub(super) struct Walk<'i> {
 
 impl<'i> Walk<'i> {
     pub(super) fn run(&self) -> Result<Tally<'i>, AskGit> {
-        let root = File::open(self.root)?;
+        let root = Anchor::root(self.root)?;
         let mut tally = Tally {
             listings: Vec::with_capacity(self.old.listings.len()),
             ..Tally::default()
         };
-        self.tracked_folder(
-            Anchor {
-                folder: root.as_fd(),
-                depth: 0,
-            },
-            b"",
-            self.index.entries(),
-            None,
-            &mut tally,
-        )?;
+        self.tracked_folder(&root, b"", self.index.entries(), None, &mut tally)?;
         Ok(tally)
     }
 
     /// `path` is empty or ends in a slash; `entries` are all those below it.
     fn tracked_folder(
         &self,
-        anchor: Anchor<'_>,
+        anchor: &Anchor,
         path: &[u8],
         entries: &'i [Entry],
         above: Option<&Rules<'_>>,
@@ -103,12 +92,9 @@ impl<'i> Walk<'i> {
         }
 
         let opened = (entries.len() >= OPEN_FROM)
-            .then(|| anchor.open_folder(path))
+            .then(|| anchor.below(path))
             .transpose()?;
-        let anchor = opened.as_ref().map_or(anchor, |folder| Anchor {
-            folder: folder.as_fd(),
-            depth: path.len(),
-        });
+        let anchor = opened.as_ref().unwrap_or(anchor);
         tally.changes.untracked += listing.files;
         for name in &listing.folders {
             tally.changes.untracked += usize::from(self.has_untracked_files(
@@ -118,7 +104,7 @@ impl<'i> Walk<'i> {
                 tally,
             )?);
         }
-        let folder = Folder {
+        let folder = ComparedFolder {
             anchor,
             path,
             rules: &rules,
@@ -129,7 +115,7 @@ impl<'i> Walk<'i> {
             self.file(&folder, file, tally)?;
         }
 
-        let descend = |child: &Child<'i>, tally: &mut Tally<'i>| {
+        let descend = |child: &IndexChild<'i>, tally: &mut Tally<'i>| {
             self.tracked_folder(anchor, child.path, child.entries, Some(&rules), tally)
         };
         if entries.len() < PARALLEL_FROM {
@@ -153,12 +139,12 @@ impl<'i> Walk<'i> {
     /// `None` if it is gone, or is no folder any more.
     fn list<'a>(
         &'a self,
-        anchor: Anchor<'_>,
+        anchor: &Anchor,
         path: &'a [u8],
-        tracked: &[Child<'i>],
+        tracked: &[IndexChild<'i>],
         above: Option<&'a Rules<'a>>,
         tally: &mut Tally<'i>,
-    ) -> Result<Option<(Listing, Rules<'a>)>, AskGit> {
+    ) -> Result<Option<(UntrackedListing, Rules<'a>)>, AskGit> {
         if path.len() > MAX_PATH {
             return Err(AskGit);
         }
@@ -182,9 +168,8 @@ impl<'i> Walk<'i> {
         let known = self.old.listings.get(&key);
         let (special, contents) = match known {
             Some(known) => (known.special, None),
-            None => {
-                Contents::read(anchor, path).map(|contents| (contents.special(), Some(contents)))?
-            }
+            None => FolderContents::read(anchor, path)
+                .map(|contents| (contents.special(), Some(contents)))?,
         };
 
         let mut in_force = above.map_or(Some(self.setup.fingerprint), |rules| rules.fingerprint);
@@ -217,9 +202,9 @@ impl<'i> Walk<'i> {
                 let tracked = tracked.iter().rev();
                 let tracked = tracked.map(|child| (child.name, child.is_folder)).collect();
                 let listing = contents
-                    .map_or_else(|| Contents::read(anchor, path), Ok)?
+                    .map_or_else(|| FolderContents::read(anchor, path), Ok)?
                     .sift(&tracked, &rules, self.setup)?;
-                Listing {
+                UntrackedListing {
                     rules: in_force.unwrap_or_default(),
                     ..listing
                 }
@@ -234,7 +219,7 @@ impl<'i> Walk<'i> {
     /// Whether git would list this untracked folder: it is a repository, or has a file that is not ignored.
     fn has_untracked_files(
         &self,
-        anchor: Anchor<'_>,
+        anchor: &Anchor,
         path: &[u8],
         above: &Rules<'_>,
         tally: &mut Tally<'i>,
@@ -248,7 +233,7 @@ impl<'i> Walk<'i> {
         if listing.special.dot_git {
             let is_repository = is_repository(&self.root.join(as_path(path)));
             let path = path.into();
-            tally.nested.push(Nested::Untracked {
+            tally.nested.push(NestedGitDir::Untracked {
                 path,
                 is_repository,
             });
@@ -264,7 +249,7 @@ impl<'i> Walk<'i> {
         Ok(false)
     }
 
-    fn is_settled(&self, stat: &Stat) -> bool {
+    fn is_settled(&self, stat: &IndexStat) -> bool {
         let is_settled = stat.is_settled_at(self.started);
         if !is_settled && stat.is_settled_at(self.started + FINE_TICK) {
             self.is_early.store(true, Ordering::Relaxed);
@@ -287,8 +272,8 @@ impl<'i> Walk<'i> {
 
     fn file(
         &self,
-        folder: &Folder<'_>,
-        file: &Child<'i>,
+        folder: &ComparedFolder<'_>,
+        file: &IndexChild<'i>,
         tally: &mut Tally<'i>,
     ) -> Result<(), AskGit> {
         let entry = &file.entries[0];
@@ -327,8 +312,8 @@ impl<'i> Walk<'i> {
     /// One that is not checked out has a folder with no `.git`, and is never modified.
     fn submodule(
         &self,
-        anchor: Anchor<'_>,
-        folder: &Child<'i>,
+        anchor: &Anchor,
+        folder: &IndexChild<'i>,
         tally: &mut Tally<'i>,
     ) -> Result<(), AskGit> {
         let entry = &folder.entries[0];
@@ -344,9 +329,9 @@ impl<'i> Walk<'i> {
     /// Whether the file is known to differ from its entry. One that has to be read is added to the doubts.
     fn differs(
         &self,
-        folder: &Folder<'_>,
+        folder: &ComparedFolder<'_>,
         entry: &'i Entry,
-        stat: &Stat,
+        stat: &IndexStat,
         tally: &mut Tally<'i>,
     ) -> bool {
         let freshness = Freshness::of(entry, stat, self.index_time(), self.setup);
@@ -389,7 +374,7 @@ impl<'i> Walk<'i> {
         known == Some(true)
     }
 
-    fn racy_files(&self, folder: &Folder<'_>, tally: &mut Tally<'i>) -> RacyFiles {
+    fn racy_files(&self, folder: &ComparedFolder<'_>, tally: &mut Tally<'i>) -> RacyFiles {
         *folder.racy_files.get_or_init(|| {
             let index = (self.index_time(), self.index.checksum());
             let rules = folder.rules.fingerprint;

@@ -10,7 +10,8 @@ use super::Comparison;
 use crate::error::{OrFail, Result, error};
 use crate::sys::files;
 use crate::sys::git::Git;
-use crate::sys::text::{as_path, lossy, os_str};
+use crate::sys::git_says::complaint;
+use crate::sys::text::{as_path, c_quote, lossy, os_str, path_bytes};
 use crate::{Oid, Worktree};
 
 /// Which changes are meant.
@@ -103,7 +104,7 @@ impl<'w> Diff<'w> {
                 ])
                 .output()?;
             if !matches!(output.status.code(), Some(0 | 1)) {
-                return Err(crate::sys::git::complaint(&output));
+                return Err(complaint(&output));
             }
         }
         Ok(diff)
@@ -147,22 +148,6 @@ impl<'w> Diff<'w> {
         Ok(std::iter::from_fn(next).collect())
     }
 
-    /// [`write_patch`](Self::write_patch), with the fields of a [`PatchStyle`] as arguments.
-    pub fn patch(
-        &self,
-        is_for_reading: bool,
-        color: bool,
-        sink: impl FnMut(&[u8]) -> bool,
-    ) -> Result {
-        self.write_patch(
-            PatchStyle {
-                is_for_reading,
-                color,
-            },
-            sink,
-        )
-    }
-
     /// Feeds the patch to `sink` until that returns false.
     pub fn write_patch(&self, style: PatchStyle, sink: impl FnMut(&[u8]) -> bool) -> Result {
         let color = if style.color {
@@ -204,15 +189,16 @@ impl<'w> Diff<'w> {
             return git;
         };
         let objects = self.worktree.repo.common_dir.join("objects");
+        let git = self
+            .worktree
+            .repo
+            .turn_off_hooks(git, &self.worktree.git_dir);
         git.config("core.splitIndex", "false")
-            .without_hooks(&self.worktree.repo.config)
             .env("GIT_INDEX_FILE", scratch.path().join("index"))
             .env("GIT_OBJECT_DIRECTORY", scratch.path())
             .env(
                 "GIT_ALTERNATE_OBJECT_DIRECTORIES",
-                os_str(&crate::sys::text::c_quote(crate::sys::text::path_bytes(
-                    &objects,
-                ))),
+                os_str(&c_quote(path_bytes(&objects))),
             )
     }
 }
@@ -220,14 +206,15 @@ impl<'w> Diff<'w> {
 impl Worktree {
     /// The shell command that git would page with here, if any.
     pub fn pager(&self) -> Option<OsString> {
-        let pager = match self.repo.config.string("pager.diff") {
+        let config = self.config().ok()?;
+        let pager = match config.string("pager.diff") {
             Some(command)
-                if self.repo.config.flag("pager.diff").is_none()
+                if config.flag("pager.diff").is_none()
                     && std::env::var_os("GIT_PAGER").is_none() =>
             {
                 command.into_bytes()
             }
-            _ if self.repo.config.flag("pager.diff") == Some(false) => return None,
+            _ if config.flag("pager.diff") == Some(false) => return None,
             _ => self.git().args(["var", "GIT_PAGER"]).line().ok()?,
         };
         (!pager.is_empty() && pager != b"cat").then(|| os_str(&pager).to_owned())

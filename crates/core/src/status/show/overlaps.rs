@@ -130,13 +130,14 @@ fn shared_files(row: &Row, status: &Status, all: &[Row]) -> Result<Vec<Overlap>>
         .collect();
     let compare = |objects: &mut Objects, theirs: &Line<'_>| {
         let mut our_files = ours.files_apart_from(theirs, objects).ok()?;
-        if is_checked_out(&row.worktree) {
+        // Without files, git shows every file as deleted although nobody has touched one.
+        if row.worktree.has_files() {
             our_files.extend(status.0.iter().map(|entry| entry.path.clone()));
         }
         our_files.first()?;
         let mut their_files = theirs.files_apart_from(&ours, objects).ok()?;
         let has_changes = theirs.row.changes.is_some_and(|changes| changes.any());
-        if has_changes && is_checked_out(&theirs.row.worktree) {
+        if has_changes && theirs.row.worktree.has_files() {
             their_files.extend(uncommitted_among(&theirs.row.worktree, &our_files).ok()?);
         }
         let paths: Vec<_> = our_files
@@ -154,11 +155,6 @@ fn shared_files(row: &Row, status: &Status, all: &[Row]) -> Result<Vec<Overlap>>
         .map_init(|| row.worktree.repo.objects(), compare)
         .flatten()
         .collect())
-}
-
-/// After `--no-checkout` there is no index, and git shows every file as deleted although nobody has touched one.
-fn is_checked_out(worktree: &Worktree) -> bool {
-    worktree.git_dir.join("index").exists()
 }
 
 fn uncommitted_among(worktree: &Worktree, paths: &Paths) -> Result<Paths> {

@@ -3,18 +3,15 @@
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-use rustix::process::{Pid, Signal, kill_process};
-
-use super::place::Place;
-use super::protocol::{FileId, MonitorStatus, OTHER_VERSION, Request, receive, send};
 use super::server::serve;
 use crate::Repository;
 use crate::error::{OrFail, Result, error};
-use crate::sys::detach::{self, Detached};
-use crate::sys::git::command_in;
+use crate::status::monitor::folder::MonitorFolder;
+use crate::status::monitor::protocol::{
+    MonitorRequest, MonitorStatus, OTHER_VERSION, receive, send,
+};
 use crate::sys::lock::Lock;
-use crate::sys::processes::MONITOR;
-use crate::sys::{disk, files, text};
+use crate::sys::{detach, disk, files, processes, text};
 
 /// How long a monitor gets to answer or to end. It may be adding many thousands of watches.
 const PATIENCE: Duration = Duration::from_secs(2);
@@ -23,20 +20,20 @@ const START_LIMIT: Duration = Duration::from_secs(20);
 
 /// A repository's monitor, whether or not it is running.
 pub struct Monitor {
-    pub(super) place: Place,
+    place: MonitorFolder,
 }
 
 impl Monitor {
     /// That of `repo`.
     pub fn of(repo: &Repository) -> Self {
         Self {
-            place: Place::of(repo),
+            place: MonitorFolder::of(repo),
         }
     }
 
     /// Where its socket is.
     pub(crate) fn folder(&self) -> &Path {
-        &self.place.folder
+        &self.place.path
     }
 
     /// Why it cannot be started here, if it cannot.
@@ -47,7 +44,7 @@ impl Monitor {
     /// What it is doing.
     pub fn status(&self) -> MonitorStatus {
         let report = self.place.call(PATIENCE, |stream| {
-            send(stream, &Request::Report)?;
+            send(stream, &MonitorRequest::Report)?;
             receive(stream)
         });
         match report {
@@ -64,10 +61,7 @@ impl Monitor {
         let pid = text::lossy(&disk::read_line(&lock).ok()?).parse().ok()?;
 
         // The number may be from before a restart of the machine, or from inside a container.
-        let lock = FileId::of(lock.metadata())?;
-        let open_files = disk::children(format!("/proc/{pid}/fd").as_ref());
-        let mut open_files = open_files.iter().map(|file| FileId::of(file.metadata()));
-        open_files.any(|file| file == Some(lock)).then_some(pid)
+        processes::has_open(pid, &lock).then_some(pid)
     }
 
     /// Starts it in the background, and waits until it answers. One of another version is replaced.
@@ -78,7 +72,9 @@ impl Monitor {
             match self.status() {
                 MonitorStatus::Running(_) => return Ok(()),
                 MonitorStatus::OtherVersion => drop(self.stop()?),
-                MonitorStatus::Stopped if attempts.next().is_some() => self.spawn()?,
+                MonitorStatus::Stopped if attempts.next().is_some() => {
+                    self.place.spawn_monitor()?
+                }
                 MonitorStatus::Stopped => {
                     let error = error!("the monitor ended as soon as it had started");
                     return Err(error.hint("to see why", "git wt-monitor run"));
@@ -100,11 +96,8 @@ impl Monitor {
         }
 
         // It is paused or stuck, and has nothing to save.
-        if let Some(pid) = self
-            .pid()
-            .and_then(|pid| Pid::from_raw(pid.try_into().ok()?))
-        {
-            kill_process(pid, Signal::KILL).or_fail(|| "cannot end the monitor".into())?;
+        if let Some(pid) = self.pid() {
+            processes::kill(pid).or_fail(|| "cannot end the monitor".into())?;
         }
         match self.ends_without_socket()? {
             true => Ok(true),
@@ -133,28 +126,10 @@ impl Monitor {
         }
 
         detach::start_session();
-        let place = Place {
-            folder: folder.to_owned(),
+        let place = MonitorFolder {
+            path: folder.to_owned(),
         };
         Self { place }.run()
-    }
-
-    /// Starts it, unless someone else has, and does not wait.
-    pub(super) fn spawn(&self) -> Result {
-        self.place.prepare()?;
-        // It inherits the lock, so there is no moment at which a second one could be started.
-        let Some(lock) = Lock::try_acquire(&self.place.lock_file())? else {
-            return Ok(());
-        };
-
-        let program = detach::sibling_program(MONITOR);
-        let mut command = command_in(&program, Path::new("/"));
-        command.args(["run", "--detached"]).arg(&self.place.folder);
-        // It gets no variable but `PATH`, since it would keep a token in one for days.
-        command.env_clear();
-        command.envs(std::env::var_os("PATH").map(|path| ("PATH", path)));
-        let started = Detached::Daemon.spawn(command, &lock, None);
-        started.map(drop).or_cannot("start", &program)
     }
 
     /// `None` if another monitor has it.

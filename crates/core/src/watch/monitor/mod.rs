@@ -4,14 +4,10 @@
 //! watches those, and gives the result to later lists until something happens in one of them. All else that the result
 //! depends on, such as the index and the settings, each list checks for itself. See docs/monitor.md.
 
-mod client;
 mod control;
-mod events;
-mod place;
-mod protocol;
 mod server;
 mod watches;
 
-pub(crate) use client::MonitoredScanner;
 pub use control::Monitor;
-pub use protocol::{MonitorReport, MonitorStatus, MonitoredWorktree, WatchState};
+
+pub(crate) use crate::status::monitor::MonitoredScanner;

@@ -2,16 +2,19 @@
 
 use std::fs::{self, File};
 use std::io::{self, Write};
-use std::os::unix::net::{UnixListener, UnixStream};
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use super::events::{Event, Events, WatchId};
-use super::place::Place;
-use super::protocol::{Answer, FileId, OTHER_VERSION, Request, receive, send};
 use super::watches::Watches;
 use crate::error::{OrFail, Result};
+use crate::status::monitor::folder::MonitorFolder;
+use crate::status::monitor::protocol::{
+    MonitorAnswer, MonitorRequest, OTHER_VERSION, receive, send,
+};
+use crate::sys::inotify::{FolderEvent, Inotify, WatchId};
+use crate::sys::socket::{self, Connection, Listener};
+use crate::sys::stat::FileId;
 use crate::sys::{disk, files};
 
 const IDLE_LIMIT: Duration = Duration::from_secs(24 * 60 * 60);
@@ -21,33 +24,32 @@ const CHECK_EVERY: Duration = Duration::from_secs(3);
 const PATIENCE: Duration = Duration::from_millis(100);
 
 struct Server {
-    place: Place,
-    state: Mutex<State>,
+    place: MonitorFolder,
+    state: Mutex<ServerState>,
     cookie_seen: Condvar,
 }
 
-struct State {
+struct ServerState {
     watches: Watches,
     /// The name of the cookie file whose event has yet to be read.
     awaited_cookie: Option<String>,
 }
 
 /// Serves until the socket is deleted, alone or with the repository, or nobody has asked for a day.
-pub(super) fn serve(place: &Place, mut lock: &File) -> Result {
+pub(super) fn serve(place: &MonitorFolder, mut lock: &File) -> Result {
     let written = lock
         .set_len(0)
         .and_then(|()| writeln!(lock, "{}", std::process::id()));
     written.or_cannot("write", &place.lock_file())?;
 
-    let events = Arc::new(Events::open().or_fail(|| "cannot watch files".into())?);
-    let own_folder = events
-        .watch(&place.folder)
-        .or_cannot("watch", &place.folder)?;
-    let listener = place.listen()?;
-    let socket = FileId::of(place.socket().metadata());
+    let events = Arc::new(Inotify::open().or_fail(|| "cannot watch files".into())?);
+    let own_folder = events.watch(&place.path).or_cannot("watch", &place.path)?;
+    // We have the lock, so a socket that is there is a dead monitor's.
+    let listener = socket::listen(&place.socket())?;
+    let socket = FileId::behind(&place.socket());
     let server = Arc::new(Server {
         place: place.clone(),
-        state: Mutex::new(State {
+        state: Mutex::new(ServerState {
             watches: Watches::new(events.clone()),
             awaited_cookie: None,
         }),
@@ -59,7 +61,7 @@ pub(super) fn serve(place: &Place, mut lock: &File) -> Result {
     std::thread::spawn(move || events.read(|event| reader.note(&event, own_folder, &alarm)));
     std::thread::spawn(move || responder.respond_to_all(&listener));
 
-    let has_socket = || socket.is_some() && FileId::of(place.socket().metadata()) == socket;
+    let has_socket = || socket.is_some() && FileId::behind(&place.socket()) == socket;
     while has_socket() {
         if server.is_idle() || !wait_for_next_check(&alarms) {
             return files::delete_file(&place.socket());
@@ -75,28 +77,28 @@ fn wait_for_next_check(alarms: &Receiver<()>) -> bool {
 }
 
 impl Server {
-    fn state(&self) -> MutexGuard<'_, State> {
+    fn state(&self) -> MutexGuard<'_, ServerState> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// Each request makes a cookie file, so the folder's time is that of the last one.
     fn is_idle(&self) -> bool {
-        let idle = disk::modified(&self.place.folder).elapsed();
+        let idle = disk::modified(&self.place.path).elapsed();
         idle.is_ok_and(|idle| idle > IDLE_LIMIT)
     }
 
-    fn note(&self, event: &Event<'_>, own_folder: WatchId, alarm: &SyncSender<()>) {
+    fn note(&self, event: &FolderEvent<'_>, own_folder: WatchId, alarm: &SyncSender<()>) {
         let mut state = self.state();
         match *event {
-            Event::Overflow => state.watches.note_overflow(),
-            Event::Change { folder, .. } if folder != own_folder => {
+            FolderEvent::Overflow => state.watches.note_overflow(),
+            FolderEvent::Change { folder, .. } if folder != own_folder => {
                 state.watches.note_change(folder)
             }
-            Event::Change {
+            FolderEvent::Change {
                 name: b"" | b"socket",
                 ..
             } => _ = alarm.try_send(()),
-            Event::Change { name, .. } => {
+            FolderEvent::Change { name, .. } => {
                 let awaited = state
                     .awaited_cookie
                     .take_if(|cookie| cookie.as_bytes() == name);
@@ -107,7 +109,7 @@ impl Server {
         }
     }
 
-    fn respond_to_all(&self, listener: &UnixListener) {
+    fn respond_to_all(&self, listener: &Listener) {
         for stream in listener.incoming() {
             match stream {
                 // A list that gets no reply scans by itself.
@@ -117,7 +119,7 @@ impl Server {
         }
     }
 
-    fn respond(&self, stream: &UnixStream) -> io::Result<()> {
+    fn respond(&self, stream: &Connection) -> io::Result<()> {
         stream.set_read_timeout(Some(PATIENCE))?;
         stream.set_write_timeout(Some(PATIENCE))?;
         let request = match receive(stream) {
@@ -127,22 +129,22 @@ impl Server {
         };
 
         match request {
-            Request::Ask {
+            MonitorRequest::Ask {
                 worktrees,
                 with_folders,
             } => {
                 let state = self.catch_up();
-                let answer: Option<Answer> =
+                let answer: Option<MonitorAnswer> =
                     state.map(|mut state| state.watches.answer(&worktrees, with_folders));
                 send(stream, &answer)
             }
-            Request::Keep { since, scans } => {
+            MonitorRequest::Keep { since, scans } => {
                 for scan in scans {
                     self.state().watches.keep(since, scan);
                 }
                 Ok(())
             }
-            Request::Report => {
+            MonitorRequest::Report => {
                 let report = self.state().watches.report();
                 send(stream, &report)
             }
@@ -150,14 +152,14 @@ impl Server {
     }
 
     /// Makes a file and waits to hear of it. Events come in order, so every earlier change has then been noted.
-    fn catch_up(&self) -> Option<MutexGuard<'_, State>> {
+    fn catch_up(&self) -> Option<MutexGuard<'_, ServerState>> {
         let name = format!("cookie-{}", disk::unique_name());
-        let cookie = self.place.folder.join(&name);
+        let cookie = self.place.path.join(&name);
         self.state().awaited_cookie = Some(name);
         File::create_new(&cookie).ok()?;
         fs::remove_file(&cookie).ok()?;
 
-        let is_awaited = |state: &mut State| state.awaited_cookie.is_some();
+        let is_awaited = |state: &mut ServerState| state.awaited_cookie.is_some();
         let waited = self
             .cookie_seen
             .wait_timeout_while(self.state(), PATIENCE, is_awaited);

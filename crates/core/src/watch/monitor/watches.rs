@@ -10,34 +10,36 @@ use std::time::{Duration, Instant};
 
 use bstr::BString;
 
-use super::events::{Events, WatchId};
-use super::protocol::{
-    Answer, FileId, Kept, Moment, MonitorReport, MonitoredWorktree, Scanned, WatchState, Watchable,
+use crate::status::monitor::protocol::{
+    KeptScan, Moment, MonitorAnswer, MonitorReport, MonitoredWorktree, Scanned, WatchState,
+    Watchable,
 };
+use crate::sys::inotify::{Inotify, WatchId};
+use crate::sys::stat::FileId;
 use crate::sys::text::{as_path, lossy, records};
 
 /// Each attempt at the limit takes, for a moment, all the watches that the user's other programs could have.
 const RETRY_AT_LIMIT: Duration = Duration::from_secs(60);
 
 pub(super) struct Watches {
-    events: Arc<Events>,
+    events: Arc<Inotify>,
     now: Moment,
     /// By path.
-    worktrees: BTreeMap<BString, Watched>,
+    worktrees: BTreeMap<BString, WatchedFolders>,
     counts: MonitorReport,
 }
 
 #[derive(Default)]
-struct Watched {
+struct WatchedFolders {
     folders: HashSet<WatchId>,
     /// The clock at the last event, or when a folder was first watched.
     changed_at: u64,
-    kept: Option<Kept>,
+    kept: Option<KeptScan>,
     obstacle: Option<WatchState>,
     reached_limit_at: Option<Instant>,
 }
 
-impl Watched {
+impl WatchedFolders {
     fn note_change(&mut self, clock: u64) {
         self.changed_at = clock;
         self.kept = None;
@@ -53,7 +55,7 @@ impl Watched {
 }
 
 impl Watches {
-    pub(super) fn new(events: Arc<Events>) -> Self {
+    pub(super) fn new(events: Arc<Inotify>) -> Self {
         Self {
             events,
             now: Moment {
@@ -84,17 +86,17 @@ impl Watches {
     }
 
     /// The caller has seen to it that all events from before the request have been noted.
-    pub(super) fn answer(&mut self, worktrees: &[BString], with_folders: bool) -> Answer {
+    pub(super) fn answer(&mut self, worktrees: &[BString], with_folders: bool) -> MonitorAnswer {
         self.counts.requests += 1;
         let unchanged = |path: &BString| {
             let kept = self.worktrees.get(path)?.kept.as_ref()?;
             let folders = with_folders.then(|| kept.folders.clone());
-            Some(Kept {
+            Some(KeptScan {
                 result: kept.result.clone(),
                 folders: folders.unwrap_or_default(),
             })
         };
-        Answer {
+        MonitorAnswer {
             moment: self.now,
             unchanged: worktrees.iter().map(unchanged).collect(),
         }
@@ -127,7 +129,7 @@ impl Watches {
 
     /// Gives up the worktrees that have been removed or moved.
     pub(super) fn forget_missing(&mut self) {
-        let is_missing = |path: &BString, _: &mut Watched| !as_path(path).exists();
+        let is_missing = |path: &BString, _: &mut WatchedFolders| !as_path(path).exists();
         let missing: Vec<_> = self.worktrees.extract_if(.., is_missing).collect();
         for (_, worktree) in missing {
             self.release(worktree.folders.iter());
@@ -135,7 +137,7 @@ impl Watches {
     }
 
     pub(super) fn report(&self) -> MonitorReport {
-        let describe = |(path, worktree): (&BString, &Watched)| MonitoredWorktree {
+        let describe = |(path, worktree): (&BString, &WatchedFolders)| MonitoredWorktree {
             path: lossy(path),
             folders: worktree.folders.len(),
             state: worktree.state(),
@@ -156,10 +158,10 @@ impl Watches {
         &self,
         path: &[u8],
         scan: &Watchable,
-        worktree: &mut Watched,
+        worktree: &mut WatchedFolders,
     ) -> Result<(), WatchState> {
         let top = as_path(path);
-        if FileId::of(top.metadata()) != Some(scan.top_folder) {
+        if FileId::behind(top) != Some(scan.top_folder) {
             return Err(WatchState::Changed);
         }
         if worktree

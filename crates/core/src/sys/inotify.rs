@@ -6,12 +6,14 @@
     allow(dead_code, reason = "no monitor starts")
 )]
 
-pub(super) use self::system::{Events, reports_every_change};
+pub(crate) use self::system::{Inotify, reports_every_change};
+
+pub(crate) const IS_AVAILABLE: bool = cfg!(target_os = "linux");
 
 /// The kernel's number for a watched folder. It follows the folder, and not its name.
-pub(super) type WatchId = i32;
+pub(crate) type WatchId = i32;
 
-pub(super) enum Event<'a> {
+pub(crate) enum FolderEvent<'a> {
     /// Something happened to `name` in a folder or, if that is empty, to the folder itself.
     Change { folder: WatchId, name: &'a [u8] },
     /// Events were lost.
@@ -28,7 +30,7 @@ mod system {
     use rustix::fs::inotify::{self, CreateFlags, ReadFlags, WatchFlags};
     use rustix::io::Errno;
 
-    use super::{Event, WatchId};
+    use super::{FolderEvent, WatchId};
 
     /// The file systems that only this kernel changes. On any other, such as NFS or FUSE, a change may come unannounced.
     const LOCAL_FILE_SYSTEMS: [u32; 8] = [
@@ -52,20 +54,20 @@ mod system {
         .union(WatchFlags::DELETE_SELF)
         .union(WatchFlags::MOVE_SELF);
 
-    pub(in crate::watch::monitor) fn reports_every_change(folder: &Path) -> bool {
+    pub(crate) fn reports_every_change(folder: &Path) -> bool {
         let found = rustix::fs::statfs(folder);
         found.is_ok_and(|found| LOCAL_FILE_SYSTEMS.contains(&(found.f_type as u32)))
     }
 
-    pub(in crate::watch::monitor) struct Events(OwnedFd);
+    pub(crate) struct Inotify(OwnedFd);
 
-    impl Events {
-        pub(in crate::watch::monitor) fn open() -> io::Result<Self> {
+    impl Inotify {
+        pub(crate) fn open() -> io::Result<Self> {
             Ok(Self(inotify::init(CreateFlags::CLOEXEC)?))
         }
 
         /// A folder that is watched already keeps its number. At the limit, the error is `StorageFull`.
-        pub(in crate::watch::monitor) fn watch(&self, folder: &Path) -> io::Result<WatchId> {
+        pub(crate) fn watch(&self, folder: &Path) -> io::Result<WatchId> {
             Ok(inotify::add_watch(
                 &self.0,
                 folder,
@@ -73,24 +75,21 @@ mod system {
             )?)
         }
 
-        pub(in crate::watch::monitor) fn unwatch(&self, folder: WatchId) {
+        pub(crate) fn unwatch(&self, folder: WatchId) {
             // The watch on a deleted folder is gone already.
             let _ = inotify::remove_watch(&self.0, folder);
         }
 
         /// Returns only if events can no longer be read.
-        pub(in crate::watch::monitor) fn read(
-            &self,
-            mut handle: impl FnMut(Event<'_>),
-        ) -> io::Error {
+        pub(crate) fn read(&self, mut handle: impl FnMut(FolderEvent<'_>)) -> io::Error {
             let mut buffer = vec![MaybeUninit::uninit(); 64 << 10];
             let mut reader = inotify::Reader::new(&self.0, &mut buffer);
             loop {
                 match reader.next() {
                     Ok(event) if event.events().contains(ReadFlags::QUEUE_OVERFLOW) => {
-                        handle(Event::Overflow);
+                        handle(FolderEvent::Overflow);
                     }
-                    Ok(event) => handle(Event::Change {
+                    Ok(event) => handle(FolderEvent::Change {
                         folder: event.wd(),
                         name: event.file_name().unwrap_or_default().to_bytes(),
                     }),
@@ -107,28 +106,28 @@ mod system {
     use std::io;
     use std::path::Path;
 
-    use super::{Event, WatchId};
+    use super::{FolderEvent, WatchId};
 
-    pub(in crate::watch::monitor) fn reports_every_change(_: &Path) -> bool {
+    pub(crate) fn reports_every_change(_: &Path) -> bool {
         false
     }
 
-    pub(in crate::watch::monitor) enum Events {}
+    pub(crate) enum Inotify {}
 
-    impl Events {
-        pub(in crate::watch::monitor) fn open() -> io::Result<Self> {
+    impl Inotify {
+        pub(crate) fn open() -> io::Result<Self> {
             Err(io::ErrorKind::Unsupported.into())
         }
 
-        pub(in crate::watch::monitor) fn watch(&self, _: &Path) -> io::Result<WatchId> {
+        pub(crate) fn watch(&self, _: &Path) -> io::Result<WatchId> {
             match *self {}
         }
 
-        pub(in crate::watch::monitor) fn unwatch(&self, _: WatchId) {
+        pub(crate) fn unwatch(&self, _: WatchId) {
             match *self {}
         }
 
-        pub(in crate::watch::monitor) fn read(&self, _: impl FnMut(Event<'_>)) -> io::Error {
+        pub(crate) fn read(&self, _: impl FnMut(FolderEvent<'_>)) -> io::Error {
             match *self {}
         }
     }

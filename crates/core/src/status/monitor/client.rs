@@ -8,15 +8,16 @@ use std::time::{Duration, Instant};
 use bstr::BString;
 use serde::{Deserialize, Serialize};
 
-use super::control::Monitor;
-use super::events::reports_every_change;
+use super::folder::MonitorFolder;
 use super::protocol::{
-    Answer, FileId, Kept, Request, Scanned, WatchState, Watchable, receive, send,
+    KeptScan, MonitorAnswer, MonitorRequest, Scanned, WatchState, Watchable, receive, send,
 };
 use crate::error::Result;
 use crate::status::changes::Changes;
 use crate::status::scan::{self, Folders, Inputs, Scan, Scanner};
+use crate::sys::inotify::reports_every_change;
 use crate::sys::mounts::Mounts;
+use crate::sys::stat::FileId;
 use crate::sys::text::{as_path, join_records, path_bytes, records};
 use crate::{Repository, Worktree};
 
@@ -43,7 +44,7 @@ pub(crate) struct MonitoredScanner<'a> {
 }
 
 struct Session {
-    answer: Answer,
+    answer: MonitorAnswer,
     waited: Duration,
     mounts: Mounts,
     scans: Mutex<Vec<Scanned>>,
@@ -112,16 +113,13 @@ impl<'a> MonitoredScanner<'a> {
             return;
         }
 
-        let request = Request::Keep {
+        let request = MonitorRequest::Keep {
             since: session.answer.moment,
             scans,
         };
-        let (place, limit) = (
-            Monitor::of(self.repo).place,
-            PATIENCE.saturating_sub(session.waited),
-        );
+        let limit = PATIENCE.saturating_sub(session.waited);
         // If this fails, the next list scans again.
-        let _ = place.call(limit, move |stream| send(stream, &request));
+        let _ = MonitorFolder::of(self.repo).call(limit, move |stream| send(stream, &request));
     }
 
     fn ask(&self, with_folders: bool) -> Option<Session> {
@@ -130,22 +128,22 @@ impl<'a> MonitoredScanner<'a> {
             return None;
         }
 
-        let monitor = Monitor::of(self.repo);
+        let place = MonitorFolder::of(self.repo);
         let paths = self.worktrees.iter().map(|it| path_bytes(&it.path).into());
-        let request = Request::Ask {
+        let request = MonitorRequest::Ask {
             worktrees: paths.collect(),
             with_folders,
         };
         let started = Instant::now();
-        let reply = monitor.place.call(PATIENCE, move |stream| {
+        let reply = place.call(PATIENCE, move |stream| {
             send(stream, &request)?;
-            receive::<Option<Answer>>(stream)
+            receive::<Option<MonitorAnswer>>(stream)
         });
 
         let is_absent = |kind| matches!(kind, ErrorKind::NotFound | ErrorKind::ConnectionRefused);
         if setting == Some(true) && reply.as_ref().is_err_and(|error| is_absent(error.kind())) {
             // A prompt is no place to complain. `git wt-doctor` says why it cannot start.
-            let _ = monitor.spawn();
+            let _ = place.spawn_monitor();
         }
         Some(Session {
             answer: reply.ok()??,
@@ -156,7 +154,12 @@ impl<'a> MonitoredScanner<'a> {
     }
 
     /// The monitor answers for the working files. The rest is checked here, under this command's own settings.
-    fn reuse(&self, request: &scan::Request<'_>, top_folder: FileId, kept: &Kept) -> Option<Scan> {
+    fn reuse(
+        &self,
+        request: &scan::Request<'_>,
+        top_folder: FileId,
+        kept: &KeptScan,
+    ) -> Option<Scan> {
         let result: KeptResult = postcard::from_bytes(&kept.result).ok()?;
         if result.top_folder != top_folder || !self.scanner.has_inputs(request, &result.inputs) {
             return None;
@@ -197,7 +200,7 @@ fn watchable_folder(worktree: &Path, mounts: &Mounts) -> Result<FileId, WatchSta
     if mounts.has_any_below(&real_path) {
         return Err(WatchState::MountPoint);
     }
-    FileId::of(worktree.metadata()).ok_or(WatchState::Changed)
+    FileId::behind(worktree).ok_or(WatchState::Changed)
 }
 
 fn to_keep(worktree: &Path, top_folder: FileId, scan: &Scan) -> Result<Watchable, WatchState> {
@@ -219,7 +222,7 @@ fn to_keep(worktree: &Path, top_folder: FileId, scan: &Scan) -> Result<Watchable
         inputs: inputs.clone(),
         counts: [staged, unstaged, untracked, conflicted],
     });
-    let kept = Kept {
+    let kept = KeptScan {
         result: result.map_err(|_| WatchState::Changed)?.into(),
         folders: join_records(folders.iter().map(|folder| relative(worktree, folder))).into(),
     };

@@ -7,13 +7,14 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::sys::disk::fingerprint;
+use crate::sys::stat::FileId;
 
 /// Change it along with the layout or the meaning of any message, or of the result that a list hands in.
 const FORMAT: u32 = 1;
 
 #[derive(Serialize, Deserialize)]
-pub(super) enum Request {
-    /// The reply is an `Option<Answer>`.
+pub(crate) enum MonitorRequest {
+    /// The reply is an `Option<MonitorAnswer>`.
     Ask {
         worktrees: Vec<BString>,
         with_folders: bool,
@@ -26,54 +27,38 @@ pub(super) enum Request {
 
 /// A point in the order of one monitor's events.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-pub(super) struct Moment {
-    pub(super) monitor: u64,
-    pub(super) clock: u64,
+pub(crate) struct Moment {
+    pub(crate) monitor: u64,
+    pub(crate) clock: u64,
 }
 
 #[derive(Serialize, Deserialize)]
-pub(super) struct Answer {
-    pub(super) moment: Moment,
+pub(crate) struct MonitorAnswer {
+    pub(crate) moment: Moment,
     /// For each worktree that was asked about, unless it has changed.
-    pub(super) unchanged: Vec<Option<Kept>>,
+    pub(crate) unchanged: Vec<Option<KeptScan>>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-pub(super) struct Kept {
+pub(crate) struct KeptScan {
     /// Only lists can read this.
-    pub(super) result: BString,
+    pub(crate) result: BString,
     /// Relative to the worktree, each followed by a NUL.
-    pub(super) folders: BString,
+    pub(crate) folders: BString,
 }
 
 #[derive(Serialize, Deserialize)]
-pub(super) struct Scanned {
-    pub(super) worktree: BString,
+pub(crate) struct Scanned {
+    pub(crate) worktree: BString,
     /// Or why it must not be watched.
-    pub(super) outcome: Result<Watchable, WatchState>,
+    pub(crate) outcome: Result<Watchable, WatchState>,
 }
 
 #[derive(Serialize, Deserialize)]
-pub(super) struct Watchable {
+pub(crate) struct Watchable {
     /// The worktree's folder as the list saw it. In a container, the same path may lead elsewhere.
-    pub(super) top_folder: FileId,
-    pub(super) kept: Kept,
-}
-
-#[derive(Clone, Copy, Hash, PartialEq, Eq, Serialize, Deserialize)]
-pub(super) struct FileId {
-    device: u64,
-    inode: u64,
-}
-
-impl FileId {
-    pub(super) fn of(file: io::Result<std::fs::Metadata>) -> Option<Self> {
-        use std::os::unix::fs::MetadataExt;
-        file.ok().map(|file| Self {
-            device: file.dev(),
-            inode: file.ino(),
-        })
-    }
+    pub(crate) top_folder: FileId,
+    pub(crate) kept: KeptScan,
 }
 
 /// Whether a repository has a monitor.
@@ -166,14 +151,14 @@ fn version_mark() -> [u8; 8] {
     fingerprint((env!("CARGO_PKG_VERSION"), FORMAT)).to_le_bytes()
 }
 
-pub(super) fn send(mut stream: impl Write, message: &impl Serialize) -> io::Result<()> {
+pub(crate) fn send(mut stream: impl Write, message: &impl Serialize) -> io::Result<()> {
     let body = postcard::to_stdvec(message).map_err(io::Error::other)?;
     let length = (body.len() as u64).to_le_bytes();
     stream.write_all(&[&version_mark()[..], &length, &body].concat())
 }
 
 /// A message from another version is an error of the kind [`OTHER_VERSION`].
-pub(super) fn receive<T: DeserializeOwned>(mut stream: impl Read) -> io::Result<T> {
+pub(crate) fn receive<T: DeserializeOwned>(mut stream: impl Read) -> io::Result<T> {
     let mut word = [0; 8];
     stream.read_exact(&mut word)?;
     if word != version_mark() {
@@ -188,4 +173,4 @@ pub(super) fn receive<T: DeserializeOwned>(mut stream: impl Read) -> io::Result<
     postcard::from_bytes(&body).map_err(io::Error::other)
 }
 
-pub(super) const OTHER_VERSION: io::ErrorKind = io::ErrorKind::Unsupported;
+pub(crate) const OTHER_VERSION: io::ErrorKind = io::ErrorKind::Unsupported;
