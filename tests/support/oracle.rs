@@ -105,10 +105,9 @@ impl Dir {
                 (metadata.permissions().mode(), bytes),
             )
         };
-        leaves(&self.path)
+        leaves(&self.path, Some(&self.path.join(".git")))
             .iter()
             .map(|path| describe(path))
-            .filter(|(path, _)| !path.starts_with(".git"))
             .collect()
     }
 
@@ -121,23 +120,25 @@ impl Dir {
                 (metadata.ino(), metadata.ctime(), metadata.ctime_nsec()),
             )
         };
-        leaves(&self.path).into_iter().map(stat).collect()
+        leaves(&self.path, None).into_iter().map(stat).collect()
     }
 }
 
-fn leaves(path: &Path) -> Vec<PathBuf> {
+fn leaves(path: &Path, except: Option<&Path>) -> Vec<PathBuf> {
+    if except == Some(path) {
+        return Vec::new();
+    }
     if !path.symlink_metadata().unwrap().is_dir() {
         return vec![path.to_owned()];
     }
-    let below: Vec<_> = fs::read_dir(path)
-        .unwrap()
-        .flat_map(|entry| leaves(&entry.unwrap().path()))
-        .collect();
-    if below.is_empty() {
-        vec![path.to_owned()]
-    } else {
-        below
+    let entries: Vec<_> = fs::read_dir(path).unwrap().collect();
+    if entries.is_empty() {
+        return vec![path.to_owned()];
     }
+    entries
+        .into_iter()
+        .flat_map(|entry| leaves(&entry.unwrap().path(), except))
+        .collect()
 }
 
 /// Numbered lines, for changes that are far enough apart to merge.

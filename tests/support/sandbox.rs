@@ -49,6 +49,11 @@ pub(crate) fn binaries() -> &'static Path {
     &FOLDER
 }
 
+/// For the variables that lengthen a test.
+pub(crate) fn number_from_env(name: &str, default: u64) -> u64 {
+    std::env::var(name).map_or(default, |number| number.parse().unwrap())
+}
+
 /// An empty sandbox.
 pub(crate) fn sandbox() -> Dir {
     let folder = tempfile::tempdir().unwrap();
