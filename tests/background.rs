@@ -45,6 +45,20 @@ fn the_add_returns_while_the_job_runs_and_show_points_to_its_log() {
 }
 
 #[test]
+fn the_job_holds_none_of_the_callers_files() {
+    for command in ["add -b other", "prepare topic"] {
+        let shop = shop();
+        shop.add("-b topic");
+        shop.git_with(["config", "wt.background", WAIT]);
+        // `cat` ends only when nothing has the pipe open. Only bash can give it a number above 9.
+        let script = format!("git wt-{command} 3>&1 9>&1 200>&1 2>&1 | timeout 20 cat");
+        Ran::of(shop.command("bash").args(["-c", &script])).ok();
+        eventually(|| shop.has("../pid"), || "the job did not start".into());
+        assert!(is_job_alive(&shop));
+    }
+}
+
+#[test]
 fn a_job_that_is_killed_or_fails_shows_as_failed_until_one_succeeds() {
     let (shop, topic) = shop_with_job(&format!("{WAIT}; kill -9 $PPID"));
     shop.write("../go", "");

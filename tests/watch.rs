@@ -137,6 +137,18 @@ fn it_follows_submodules_and_the_users_own_settings() {
 
 #[test]
 #[cfg(target_os = "linux")]
+fn it_follows_a_rule_file_below_dev() {
+    let shop = shop();
+    shop.write("notes", "");
+    let folder = tempfile::tempdir_in("/dev/shm").unwrap();
+    let rules = format!("{}/ignore", folder.path().display());
+    shop.git_with(["config", "core.excludesFile", &rules]);
+    shop.git("config core.attributesFile /dev/null");
+    Watcher::start(&shop).follows(&shop, &format!("echo notes >'{rules}'"));
+}
+
+#[test]
+#[cfg(target_os = "linux")]
 fn it_skips_ignored_folders_and_looks_only_at_the_worktree_that_changed() {
     let shop = shop();
     shop.commit(".gitignore", "target/\n");

@@ -18,7 +18,7 @@ type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
 
 const USAGE: &str = "\
 usage: cargo xtask gen [--check]             write the man pages and completions, or check that they are current
-       cargo xtask layers                    check that core's folders use only those before them
+       cargo xtask layers                    check what each of core's folders uses, and its names
        cargo xtask cycles                    check that no files import each other
        cargo xtask install [--prefix DIR]    install the programs, man pages and completions
        cargo xtask uninstall [--prefix DIR]  remove them again
@@ -59,7 +59,7 @@ fn run(mut parser: lexopt::Parser) -> Result {
         "gen" => generate::write(),
         "install" => install::install(prefix.as_deref()),
         "uninstall" => install::uninstall(prefix.as_deref()),
-        "layers" => layers::check_order(),
+        "layers" => layers::check_core(),
         "cycles" => layers::check_cycles(),
         "dist" => install::dist(),
         "-h" | "--help" => {

@@ -11,7 +11,10 @@
 //!     let is_dirty = row.changes.is_some_and(|changes| changes.any());
 //!     println!("{} has uncommitted work: {is_dirty}", row.worktree);
 //! }
-//! ADD
+//!
+//! let branch = Source::NewBranch("topic".into(), None);
+//! let added = add(&repo, &branch, &AddOptions::default())?;
+//! println!("made {}", added.worktree.path.display());
 //! # Ok::<(), git_wt_core::Error>(())
 //! ```
 //!

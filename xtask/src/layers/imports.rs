@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::paths::{Mention, Segments, mentions};
+use super::tokens::parse;
 use crate::Result;
 
 /// More re-exports in a row than this are a name that refers to itself.
@@ -22,10 +23,8 @@ pub(super) struct Import {
 pub(super) fn imports(sources: &Sources) -> Result<BTreeSet<Import>> {
     let mut names = Names::default();
     for (file, text) in sources {
-        let module = module_of(file);
-        let tokens = text.parse().map_err(|cause| format!("{file}: {cause}"))?;
-        names.mentions.extend(mentions(tokens, &module));
-        names.files.insert(module, file.clone());
+        names.mentions.extend(mentions_in(file, text)?);
+        names.files.insert(module_of(file), file.clone());
     }
 
     let mut imports = BTreeSet::new();
@@ -43,6 +42,10 @@ pub(super) fn imports(sources: &Sources) -> Result<BTreeSet<Import>> {
         }
     }
     Ok(imports)
+}
+
+pub(super) fn mentions_in(file: &str, text: &str) -> Result<Vec<Mention>> {
+    Ok(mentions(parse(file, text)?, &module_of(file)))
 }
 
 fn module_of(file: &str) -> Segments {

@@ -1,30 +1,46 @@
-//! `cargo xtask layers` and `cycles`: core's folders use only those before them, and no files import each other.
+//! `cargo xtask layers` and `cycles`: the rules for core's folders and names, and that no files import each other.
 
 mod imports;
+mod names;
 mod paths;
+mod places;
+mod tokens;
 
 use std::collections::{BTreeSet, VecDeque};
 use std::path::Path;
 
-use self::imports::{Import, Sources, imports};
+use self::imports::{Import, Sources, imports, mentions_in};
 use crate::Result;
 use crate::shell::project_root;
 
 const CORE: &str = "crates/core/src";
 const CRATES: [&str; 3] = [CORE, "crates/cli", "xtask/src"];
-/// Core's folders, lowest first. The files beside `lib.rs` rank with the first.
+/// Core's folders, lowest first. The files beside `lib.rs` rank with the first, but for `compat.rs`.
 const ORDER: [&str; 9] = [
     "sys", "forge", "repo", "ids", "history", "status", "watch", "write", "ops",
 ];
 
-pub(crate) fn check_order() -> Result {
-    report(upward_imports(&imports_in(CORE)?)?)
+pub(crate) fn check_core() -> Result {
+    report(faults_of_core(&sources_in(CORE)?)?)
+}
+
+fn faults_of_core(sources: &Sources) -> Result<Vec<String>> {
+    let imports = imports(sources)?;
+    let mut faults = BTreeSet::from_iter(upward_imports(&imports)?);
+    faults.extend(imports.iter().filter_map(places::misplaced_import));
+    for (file, text) in sources {
+        faults.extend(places::misplaced_paths(file, &mentions_in(file, text)?));
+    }
+    faults.extend(places::misplaced_items(sources)?);
+    faults.extend(names::repeated_type_names(sources)?);
+    faults.extend(names::unclear_words(sources));
+    Ok(faults.into_iter().collect())
 }
 
 pub(crate) fn check_cycles() -> Result {
     let mut faults = Vec::new();
     for folder in CRATES {
-        let found = cycles(&imports_in(folder)?);
+        let found = cycles(&imports(&sources_in(folder)?)?);
         faults.extend(found.iter().map(|cycle| format!("{folder}: {cycle}")));
     }
     report(faults)
@@ -34,13 +50,13 @@ fn report(faults: Vec<String>) -> Result {
     if faults.is_empty() {
         return Ok(());
     }
-    Err(format!("these imports are not allowed:\n{}", faults.join("\n")).into())
+    Err(format!("these are not allowed:\n{}", faults.join("\n")).into())
 }
 
-fn imports_in(folder: &str) -> Result<BTreeSet<Import>> {
+fn sources_in(folder: &str) -> Result<Sources> {
     let mut sources = Sources::new();
     read_sources(&project_root().join(folder), "", &mut sources)?;
-    imports(&sources)
+    Ok(sources)
 }
 
 fn read_sources(folder: &Path, prefix: &str, sources: &mut Sources) -> Result {
@@ -59,7 +75,7 @@ fn read_sources(folder: &Path, prefix: &str, sources: &mut Sources) -> Result {
 fn upward_imports(imports: &BTreeSet<Import>) -> Result<Vec<String>> {
     let mut faults = Vec::new();
     for Import { from, to, .. } in imports {
-        if from != "lib.rs" && rank(from)? < rank(to)? {
+        if !matches!(from.as_str(), "lib.rs" | "compat.rs") && rank(from)? < rank(to)? {
             faults.push(format!("{from} uses {to}, which is in a later folder"));
         }
     }
@@ -127,7 +143,7 @@ fn shortest_cycle<'a>(start: &'a str, uses: &[&'a Import]) -> Option<Vec<&'a str
 mod tests {
     use super::*;
 
-    /// The faults of a small crate whose `find/refs.rs` has this text.
+    /// The faults of a small crate whose `repo/refs.rs` has this text.
     fn faults(refs: &str) -> Vec<String> {
         let sources = [
             (
@@ -137,12 +153,12 @@ mod tests {
             ("sys/mod.rs", ""),
             ("sys/text.rs", ""),
             (
-                "find/mod.rs",
+                "repo/mod.rs",
                 "pub(crate) use refs::Refs; pub use base::Base;",
             ),
-            ("find/base.rs", "use super::Refs;"),
-            ("find/config.rs", "use crate::find::{self, Base};"),
-            ("find/refs.rs", refs),
+            ("repo/base.rs", "use super::Refs;"),
+            ("repo/config.rs", "use crate::repo::{self, Base};"),
+            ("repo/refs.rs", refs),
             ("ops/mod.rs", "pub use add::{Added, add};"),
             ("ops/add.rs", "use crate::quote;"),
         ];
@@ -162,7 +178,7 @@ mod tests {
             "fn f() { println!(\"{}\", crate::add()); }",
             "mod inner { use super::super::super::Done; }",
         ] {
-            let expected = "find/refs.rs uses ops/add.rs, which is in a later folder";
+            let expected = "repo/refs.rs uses ops/add.rs, which is in a later folder";
             assert_eq!(faults(text), [expected], "{text}");
         }
     }
@@ -171,11 +187,11 @@ mod tests {
     fn cycles_are_found_through_reexports() {
         assert_eq!(
             faults("use super::Base;"),
-            ["import cycle: find/base.rs -> find/refs.rs -> find/base.rs"]
+            ["import cycle: repo/base.rs -> repo/refs.rs -> repo/base.rs"]
         );
         assert_eq!(
             faults("use super::config; fn f() { config::load() }"),
-            ["import cycle: find/base.rs -> find/refs.rs -> find/config.rs -> find/base.rs"]
+            ["import cycle: repo/base.rs -> repo/refs.rs -> repo/config.rs -> repo/base.rs"]
         );
     }
 
@@ -184,5 +200,66 @@ mod tests {
         let text = "/// [`crate::add`]\nuse std::ops::Add; use crate::quote; const A: &str = \"crate::add\";
                     pub(in crate::ops) fn f() {} mod tests { use super::*; }";
         assert_eq!(faults(text), [""; 0]);
+    }
+
+    /// The faults of a small core to which `file` is added.
+    fn faults_with(file: &str, text: &str) -> Vec<String> {
+        let sources = [
+            ("lib.rs", ""),
+            ("sys/mod.rs", "pub(crate) use files::delete;"),
+            ("sys/disk.rs", "struct Folder;"),
+            ("sys/files.rs", ""),
+            (file, text),
+        ];
+        let sources = sources.map(|(file, text)| (file.to_owned(), text.to_owned()));
+        faults_of_core(&sources.into()).unwrap()
+    }
+
+    #[test]
+    #[rustfmt::skip]
+    fn each_rule_finds_what_breaks_it() {
+        for (file, text, expected) in [
+            ("ops/a.rs", "fn f() { std::fs::read(p); }", "uses std::fs::read"),
+            ("ops/a.rs", "use std::{fs::File as Handle, io};", "uses std::fs::File"),
+            ("ops/a.rs", "fn f() { tempfile::tempdir(); }", "uses tempfile"),
+            ("ops/a.rs", "use crate::sys::{disk, files};", "sys/files.rs, which writes"),
+            ("ops/a.rs", "use crate::sys::delete;", "sys/files.rs, which writes"),
+            ("repo/a.rs", "use crate::sys::files;", "sys/files.rs, which writes"),
+            ("repo/a.rs", "use std::fs; fn f() { fs::write(p, b); }", "repo/ only reads"),
+            ("repo/a.rs", "use std::fs::File; fn f() { File::create(p); }", "repo/ only reads"),
+            ("repo/a.rs", "use crate::sys::lock::Lock;", "repo/ only reads"),
+            ("write/a.rs", "use std::os::unix::fs::MetadataExt;", "belong in sys/"),
+            ("ids/a.rs", "fn f() { rustix::process::geteuid(); }", "belong in sys/"),
+            ("ids/a.rs", "const A: bool = cfg!(target_os = \"linux\");", "which platform"),
+            ("ids/a.rs", "impl Repository {}", "`impl Repository`"),
+            ("ops/a.rs", "impl Extra for crate::Repository {}", "`impl Repository`"),
+            ("ops/a.rs", "enum Folder {}", "Folder is a type in ops/a.rs and sys/disk.rs"),
+            ("ops/a.rs", "pub type Folder = u8;", "Folder is a type"),
+            ("ops/a.rs", "struct SyncUnderway;", "\"underway\""),
+            ("ops/a.rs", "const KEEPER_REF: u8 = 0;", "\"keeper\""),
+            ("ops/a.rs", "// Their standings.", "\"standing\""),
+            ("ids/census.rs", "", "\"census\""),
+            ("ops/sync/plan.rs", "", "does not say what it is about"),
+        ] {
+            let faults = faults_with(file, text);
+            assert!(matches!(&faults[..], [only] if only.contains(expected)), "{text}: {faults:?}");
+        }
+    }
+
+    #[test]
+    #[rustfmt::skip]
+    fn the_rules_allow_what_is_in_its_place() {
+        for (file, text) in [
+            ("sys/a.rs", "use std::os::fd::AsFd; #[cfg(target_os = \"linux\")] struct A; struct A;"),
+            ("write/a.rs", "use crate::sys::files; fn f() { std::fs::write(p, b); }"),
+            ("repo/a.rs", "use std::fs::{self, File}; impl Repository { fn f() { fs::read(File::open(p)); } }"),
+            ("ops/a.rs", "use crate::sys::disk; use std::fs::Metadata;"),
+            ("ops/a.rs", "mod tests { struct Folder; fn f() { tempfile::tempdir(); } }"),
+            ("ops/a.rs", "impl Deref for A {\n    type Folder = Repository;\n}"),
+            ("ops/a.rs", "impl From<&Repository> for A {} fn f(a: impl Sized, b: &Repository) {}"),
+            ("status/a.rs", "/// For understanding.\nstruct BaseStanding;"),
+        ] {
+            assert_eq!(faults_with(file, text), [""; 0], "{text}");
+        }
     }
 }

@@ -2,6 +2,8 @@
 
 use proc_macro2::{Delimiter, TokenStream, TokenTree};
 
+use super::tokens::{is_sign, is_word};
+
 /// The segments of a path, or of a module's name from the crate's root.
 pub(super) type Segments = Vec<String>;
 
@@ -13,6 +15,12 @@ pub(super) struct Mention {
     /// The name that a `use` gives it.
     pub(super) binding: Option<String>,
     pub(super) is_reexport: bool,
+}
+
+impl Mention {
+    pub(super) fn is_in_tests(&self) -> bool {
+        self.module.iter().any(|name| name == "tests")
+    }
 }
 
 pub(super) fn mentions(source: TokenStream, module: &[String]) -> Vec<Mention> {
@@ -108,12 +116,4 @@ fn ends_with_visibility(tokens: &[TokenTree]) -> bool {
         [.., keyword] => is_word(keyword, "pub"),
         [] => false,
     }
-}
-
-fn is_word(token: &TokenTree, word: &str) -> bool {
-    matches!(token, TokenTree::Ident(ident) if ident == word)
-}
-
-fn is_sign(token: &TokenTree, sign: char) -> bool {
-    matches!(token, TokenTree::Punct(punct) if punct.as_char() == sign)
 }

@@ -6,10 +6,11 @@ use std::fmt;
 use bstr::{BString, ByteSlice};
 use serde::{Deserialize, Serialize, Serializer};
 
+use super::RefName;
 use crate::error::{Result, error};
 use crate::sys::text::{exact, os_str};
 
-const PREFIX: &[u8] = b"refs/heads/";
+const PREFIX: &str = "refs/heads/";
 
 /// A local branch, by its name without `refs/heads/`.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Deserialize)]
@@ -20,7 +21,7 @@ impl Branch {
     pub fn validated(name: impl AsRef<[u8]>) -> Result<Self> {
         let branch = Self::new(name);
         let is_reserved = branch.0.starts_with(b"-") || branch.0 == "HEAD" || branch.0 == "@";
-        if is_reserved || gix::validate::reference::name(branch.reference().as_bstr()).is_err() {
+        if is_reserved || gix::validate::reference::name(branch.ref_name().as_bstr()).is_err() {
             let error = error!("'{branch}' is not a valid branch name");
             return Err(error.hint("for the rules", "git help check-ref-format"));
         }
@@ -32,20 +33,25 @@ impl Branch {
     }
 
     pub(crate) fn from_reference(reference: &[u8]) -> Option<Self> {
-        reference.strip_prefix(PREFIX).map(Self::new)
+        reference.strip_prefix(PREFIX.as_bytes()).map(Self::new)
     }
 
     pub(crate) fn as_bytes(&self) -> &[u8] {
         &self.0
     }
 
+    pub(crate) fn ref_name(&self) -> RefName {
+        RefName::below(PREFIX, &self.0)
+    }
+
+    /// [`Self::ref_name`] as plain bytes.
     pub(crate) fn reference(&self) -> BString {
-        [PREFIX, &self.0].concat().into()
+        self.ref_name().into()
     }
 
     /// The full ref name, as an argument for git.
     pub(crate) fn reference_arg(&self) -> OsString {
-        os_str(&self.reference()).to_owned()
+        os_str(&self.ref_name()).to_owned()
     }
 
     /// `branch.NAME.name`, one of its settings.

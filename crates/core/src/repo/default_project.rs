@@ -1,6 +1,6 @@
 //! The project that `gh` or `glab` was told has the pull requests.
 
-use super::Repository;
+use super::{RemoteName, Repository};
 use crate::forge::{Kind, Project};
 use crate::sys::git::hide_credentials;
 use crate::sys::text::lossy;
@@ -9,7 +9,7 @@ use crate::sys::text::lossy;
 const KEYS: [&str; 3] = ["gh-resolved", "glab-resolved-base", "glab-resolved"];
 
 pub(super) enum DefaultProject {
-    Remote(String),
+    Remote(RemoteName),
     /// Usually the parent of a fork that was cloned alone.
     NoRemote {
         /// The key that names it.
@@ -52,9 +52,9 @@ impl Repository {
         if self.config.string("wt.remote").is_some() {
             return None;
         }
-        let mut remotes = self.remotes();
+        let mut remotes = self.remote_names();
         // The order in which gh and glab look.
-        remotes.sort_by_key(|name| match name.as_str() {
+        remotes.sort_by_key(|name| match &**name {
             "upstream" => 0,
             "github" | "gitlab" => 1,
             "origin" => 2,
@@ -64,7 +64,7 @@ impl Repository {
         for remote in &remotes {
             for key in KEYS {
                 // glab adds a value for the base and one for the head.
-                let values = self.config.get_all("remote", remote, key);
+                let values = self.config.get_all("remote", remote.as_bytes(), key);
                 let parse = |value: &bstr::BString| ProjectChoice::parse(key, &lossy(value));
                 match values.iter().rev().find_map(parse) {
                     Some(ProjectChoice::ThisRemote) => {
@@ -84,13 +84,13 @@ impl Repository {
     fn locate(
         &self,
         path: String,
-        marked: &str,
+        marked: &RemoteName,
         key: &str,
-        remotes: &[String],
+        remotes: &[RemoteName],
     ) -> Option<DefaultProject> {
         let Some(Address { url, project }) = self.addresses(marked).next() else {
             // A local path has no host on which to look for another project.
-            return Some(DefaultProject::Remote(marked.to_owned()));
+            return Some(DefaultProject::Remote(marked.clone()));
         };
 
         let remote_on = |is_right_host: &dyn Fn(&Project) -> bool| {

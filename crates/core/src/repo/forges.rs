@@ -90,12 +90,12 @@ impl Repository {
         if let Some(remote) = self.base_remote()? {
             return Ok(remote);
         }
-        let Some(first) = self.remotes().into_iter().next() else {
+        let Some(first) = self.remote_names().into_iter().next() else {
             return Err(error!(
                 "this repository has no remote, and so no pull requests"
             ));
         };
-        let choose = format!("git config wt.remote {}", quote(&first));
+        let choose = format!("git config wt.remote {}", quote(&*first));
         let error = error!("it is not clear which remote has the pull requests");
         Err(error.hint(&format!("if it is {first}"), choose))
     }

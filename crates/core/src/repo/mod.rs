@@ -21,8 +21,10 @@ mod per_worktree;
 mod protected;
 mod pull_link;
 mod read_checkouts;
+mod ref_name;
 pub(crate) mod reflog;
 mod refs;
+mod remote_name;
 mod remotes;
 pub(crate) mod removed_folder;
 mod repository;
@@ -48,8 +50,10 @@ pub(crate) use parents::{
     ANCESTORS, BranchSettings, FORK, PARENT, RemoteBranch, tracking_settings,
 };
 pub(crate) use pull_link::{PULL_LINK, PullLink};
+pub(crate) use ref_name::{RefName, short_name};
 pub(crate) use reflog::{ABORT, UNDO};
-pub(crate) use refs::{LogEntry, short_name};
+pub(crate) use refs::LogEntry;
+pub(crate) use remote_name::RemoteName;
 pub use repository::Repository;
 pub(crate) use settings::Settings;
 pub(crate) use start::OnRemote;

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use bstr::{BString, ByteSlice};
 
-use super::{Branch, Config};
+use super::{Branch, Config, RefName};
 use crate::Oid;
 use crate::error::{OrFail, Result, error};
 use crate::sys::disk::fingerprint;
@@ -104,11 +104,11 @@ impl Refs {
     }
 
     /// The ref that git takes `name` to mean, such as `refs/heads/main` for `main`. If there is none, a branch.
-    pub(super) fn full_name(&self, name: &[u8]) -> BString {
+    pub(super) fn full_name(&self, name: &[u8]) -> RefName {
         if name.starts_with(b"refs/") {
-            return name.into();
+            return RefName::new(name);
         }
-        let below = |prefix: &str| BString::from([prefix.as_bytes(), name].concat());
+        let below = |prefix: &str| RefName::below(prefix, name);
         let candidates = ["refs/", "refs/tags/", "refs/heads/", "refs/remotes/"].map(below);
         let mut existing = candidates
             .into_iter()
@@ -117,7 +117,7 @@ impl Refs {
     }
 
     pub(crate) fn tip(&self, branch: &Branch) -> Result<Option<Oid>> {
-        self.get(&branch.reference())
+        self.get(&branch.ref_name())
     }
 
     /// The tip of a worktree's branch, if it is on one.
@@ -240,13 +240,4 @@ fn ask_git(common_dir: &Path) -> Result<BTreeMap<BString, RefTarget>> {
         _ => None,
     };
     Ok(listing.lines().filter_map(parse).collect())
-}
-
-/// `origin/main` for `refs/remotes/origin/main`.
-pub(crate) fn short_name(name: &[u8]) -> &[u8] {
-    let prefixes: [&[u8]; 3] = [b"refs/heads/", b"refs/remotes/", b"refs/tags/"];
-    prefixes
-        .iter()
-        .find_map(|prefix| name.strip_prefix(*prefix))
-        .unwrap_or(name)
 }

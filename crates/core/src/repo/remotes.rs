@@ -3,7 +3,7 @@
 use bstr::{BString, ByteSlice};
 
 use super::default_project::DefaultProject;
-use super::{Branch, Config, Repository, Settings};
+use super::{Branch, Config, RefName, RemoteName, Repository, Settings};
 use crate::error::Result;
 use crate::sys::text::lossy;
 
@@ -20,15 +20,17 @@ pub(crate) struct Tracking {
 
 impl Repository {
     /// The user's remotes, without those that were made for one pull request.
-    pub(crate) fn remotes(&self) -> Vec<String> {
-        let names = self
-            .config
-            .subsections("remote")
-            .into_iter()
-            .map(|name| lossy(name));
+    pub(crate) fn remote_names(&self) -> Vec<RemoteName> {
+        let names = self.config.subsections("remote").into_iter();
+        let names = names.map(|name| RemoteName::new(lossy(name)));
         names
             .filter(|name| self.remote_url(name).is_some() && !self.is_pull_request_remote(name))
             .collect()
+    }
+
+    /// [`Self::remote_names`] as plain text.
+    pub(crate) fn remotes(&self) -> Vec<String> {
+        self.remote_names().into_iter().map(String::from).collect()
     }
 
     pub(crate) fn is_pull_request_remote(&self, remote: &str) -> bool {
@@ -71,7 +73,7 @@ impl Repository {
             return Ok(Some(chosen));
         }
         if let Some(DefaultProject::Remote(remote)) = self.default_project() {
-            return Ok(Some(remote));
+            return Ok(Some(remote.into()));
         }
 
         let named = |name: &str| remotes.iter().find(|remote| *remote == name);
@@ -96,20 +98,16 @@ impl Repository {
         Some(Tracking {
             remote,
             merge,
-            local,
+            local: local.map(BString::from),
         })
     }
 
     /// Where a fetch from `remote` puts, or would put, its branch `name`.
     pub(crate) fn remote_ref(&self, remote: &str, name: &Branch) -> BString {
-        let usual = || {
-            [b"refs/remotes/", remote.as_bytes(), b"/", name.as_bytes()]
-                .concat()
-                .into()
-        };
-        self.mapped_ref(remote, &name.reference())
-            .filter(|local| local.starts_with(b"refs/remotes/"))
-            .unwrap_or_else(usual)
+        let mapped = self.mapped_ref(remote, &name.ref_name());
+        let mapped = mapped.filter(RefName::is_remote_tracking);
+        let usual = || RemoteName::new(remote).usual_ref(name);
+        mapped.unwrap_or_else(usual).into()
     }
 
     pub(crate) fn has_fetch_refspec(&self, remote: &str) -> bool {
@@ -118,23 +116,23 @@ impl Repository {
 
     /// Whether a refspec of `remote` covers its `branch`.
     pub(crate) fn is_fetched(&self, remote: &str, branch: &Branch) -> bool {
-        self.mapped_ref(remote, &branch.reference()).is_some()
+        self.mapped_ref(remote, &branch.ref_name()).is_some()
     }
 
-    fn mapped_ref(&self, remote: &str, name: &[u8]) -> Option<BString> {
+    fn mapped_ref(&self, remote: &str, name: &[u8]) -> Option<RefName> {
         let refspecs = self.config.get_all("remote", remote, "fetch");
         refspecs.iter().find_map(|refspec| map_ref(refspec, name))
     }
 }
 
 /// The local name that a fetch refspec gives to the remote's ref `name`.
-fn map_ref(refspec: &[u8], name: &[u8]) -> Option<BString> {
+fn map_ref(refspec: &[u8], name: &[u8]) -> Option<RefName> {
     let refspec = refspec.strip_prefix(b"+").unwrap_or(refspec);
     let (source, destination) = refspec.split_once_str(":")?;
     let Some((before, after)) = source.split_once_str("*") else {
-        return (source == name).then(|| destination.into());
+        return (source == name).then(|| RefName::new(destination));
     };
 
     let matched = name.strip_prefix(before)?.strip_suffix(after)?;
-    Some(destination.replacen("*", matched, 1).into())
+    Some(RefName::new(destination.replacen("*", matched, 1)))
 }

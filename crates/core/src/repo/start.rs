@@ -5,7 +5,7 @@ use std::ffi::OsStr;
 
 use bstr::BString;
 
-use super::{Branch, Checkout, NamedRef, Repository};
+use super::{Branch, Checkout, NamedRef, RefName, RemoteName, Repository};
 use crate::Oid;
 use crate::error::{Result, error};
 use crate::sys::text::lossy;
@@ -59,7 +59,7 @@ impl Repository {
             return Ok(None);
         }
         let short = name.strip_prefix(b"refs/remotes/").unwrap_or(name);
-        self.named_ref([b"refs/remotes/", short].concat().into())
+        self.named_ref(RefName::below("refs/remotes/", short).into())
     }
 
     fn revision_by_git(
@@ -97,8 +97,8 @@ impl Repository {
 
     /// Local branches, and remote ones by the name that they would have here.
     pub(crate) fn branch_names(&self) -> Vec<String> {
-        let remotes = self.remotes().into_iter();
-        let prefixes = remotes.map(|remote| format!("refs/remotes/{remote}/"));
+        let remotes = self.remote_names();
+        let prefixes = remotes.iter().map(RemoteName::ref_prefix);
 
         let mut names = BTreeSet::new();
         for prefix in prefixes.chain(["refs/heads/".to_owned()]) {

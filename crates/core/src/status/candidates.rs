@@ -48,11 +48,8 @@ pub(crate) fn candidates(repo: &Repository) -> Result<Vec<Candidate>> {
             note: lossy(note.unwrap_or_default().trim_ascii_end()),
         });
     }
-    for remote in repo.remotes() {
-        if repo.is_pull_request_remote(&remote) {
-            continue;
-        }
-        let prefix = format!("refs/remotes/{remote}/");
+    for remote in repo.remote_names() {
+        let prefix = remote.ref_prefix();
         for (name, tip) in repo.refs.under(&prefix)? {
             if !local_names.contains(&Branch::new(&name[prefix.len()..])) {
                 candidates.push(Candidate::Branch {
