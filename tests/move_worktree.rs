@@ -166,6 +166,7 @@ fn each_refusal_names_its_cause_and_changes_nothing() {
     shop.add("-b develop");
     shop.add("--detach main --path ../detached");
     shop.add("-b nested --path ../shop-grandchild/nested");
+    shop.git("worktree lock ../shop-grandchild/nested");
     shop.git("worktree lock --reason USB ../shop-child");
     shop.add("-b busy").git("bisect start");
     shop.root().write("shop-taken/file", "");
@@ -290,4 +291,129 @@ fn a_git_that_is_killed_between_the_two_names_loses_no_branch() {
     assert_eq!((moved.head(), work(&moved)), (tip, old_work));
     assert!(shop.git("reflog new").contains("Created from"));
     assert_eq!(moved.row()["note"], "Mine");
+}
+
+/// Worktree 1, `topic`, with every kind of link that a move can break.
+pub(crate) fn with_nested_worktrees() -> (Dir, Dir) {
+    let (shop, topic) = with_submodules();
+    shop.write(".git/info/exclude", "vendor/\nnode_modules/\n");
+    let own = shop.add("-b own main --path ../shop-topic/vendor/a/own");
+    own.git("submodule -q update --init --recursive");
+    let script = r#"
+        git -C ../library worktree add -q --detach "$PWD/vendor/foreign"
+        git -C ../library worktree add -q --detach "$PWD/node_modules/@shop/package"
+        seq 300 | sed 's,.*,node_modules/&/lib,' | xargs mkdir -p
+        git clone -q ../inner vendor/clone
+        git -C vendor/clone worktree add -q --detach "$PWD/../outside"
+        git -C vendor/clone worktree add -q --detach ../beside
+        git clone -q --bare ../inner vendor/bare.git
+        git -C vendor/bare.git worktree add -q --detach "$PWD/../of-bare"
+        git -C deps/library worktree add -q --detach "$PWD/vendor/of-submodule"
+        git clone -q --separate-git-dir vendor/apart.git ../inner vendor/apart
+        git -C ../inner worktree add -q --detach "$PWD/vendor/relative"
+        echo 'gitdir: ../../../inner/.git/worktrees/relative' >vendor/relative/.git
+    "#;
+    topic.sh(&format!("set -e; {script}")).ok();
+    for folder in nested_folders(&topic) {
+        folder.sh("echo work >nested && git add nested").ok();
+    }
+    (shop, topic)
+}
+
+fn nested_folders(top: &Dir) -> Vec<Dir> {
+    let inside = "vendor/a/own vendor/a/own/deps/library/inner vendor/foreign node_modules/@shop/package vendor/clone \
+                  vendor/beside vendor/of-submodule vendor/apart vendor/relative deps/library/inner";
+    let inside = inside.split(' ').map(|folder| top.at(folder));
+    let outside = ["outside", "of-bare"].map(|folder| top.root().at(folder));
+    inside.chain(outside).collect()
+}
+
+/// Git itself deletes the index of a worktree that it cannot find.
+fn prune_everywhere(top: &Dir) {
+    let script = "for repo in shop library inner; do git -C $repo worktree prune; done";
+    top.root().sh(script).ok();
+}
+
+#[track_caller]
+pub(crate) fn assert_nested_are_linked(top: &Dir) {
+    for folder in nested_folders(top) {
+        folder.git("worktree prune");
+        assert_eq!(folder.git("rev-parse --show-toplevel"), folder.str());
+        assert_eq!(folder.git("diff --cached --name-only"), "nested");
+        assert!(!folder.git("worktree list --porcelain").contains("locked"));
+    }
+}
+
+#[test]
+fn nested_worktrees_stay_linked_also_through_undo() {
+    let (shop, topic) = with_nested_worktrees();
+    let moved = shop.printed(shop.wt("move 1 new --path ../a/b/new"));
+    assert_nested_are_linked(&moved);
+    assert_eq!(moved.at("vendor/a/own").id(), 4);
+    assert!(
+        moved
+            .read("vendor/relative/.git")
+            .starts_with("gitdir: ../")
+    );
+    shop.wt("doctor").ok();
+    shop.wt("undo").ok();
+    assert_nested_are_linked(&topic);
+
+    shop.write(".git/refs/heads/locked.lock", "");
+    shop.wt("move 1 locked --path ../a/locked").exits(1);
+    assert_nested_are_linked(&topic);
+}
+
+#[test]
+fn nested_worktrees_survive_a_kill_and_a_prune() {
+    let (shop, topic) = with_nested_worktrees();
+    for call in [1, 3, 6] {
+        shop.write("../calls", "");
+        let kill = format!(
+            "echo >>{0}; [ $(wc -l <{0}) -eq {call} ] && kill -9 $MEDDLED_WITH && exit 1",
+            shop.root().at("calls").str()
+        );
+        shop.wt_with_meddling_git(&kill, "move 1 new --path ../a/new")
+            .exits(-1);
+        prune_everywhere(&shop);
+        shop.wt("doctor --fix").ok();
+        assert_nested_are_linked(&shop.root().at("a/new"));
+        shop.wt("undo").ok();
+    }
+    assert_nested_are_linked(&topic);
+}
+
+#[test]
+fn all_takes_a_nested_worktree_out_first() {
+    let shop = shop();
+    shop.add("-b outer --path ../a");
+    shop.add("-b inner --path ../a/inner");
+    let before = state(&shop);
+    let planned = shop.wt("move --all -n").ok().stdout;
+    assert_eq!(shop.wt("move --all").ok().stdout, planned);
+    assert!(shop.has("../shop-inner/README") && !shop.has("../shop-outer/inner"));
+    shop.wt("undo").ok();
+    assert_eq!(state(&shop), before);
+}
+
+#[test]
+fn what_could_not_be_linked_again_is_refused_also_in_a_dry_run() {
+    let shop = shop();
+    let topic = shop.add("-b topic");
+    let refusal = |cause: &str| {
+        let foreseen = shop.wt("move 1 new -n").fails(cause);
+        assert_eq!(shop.wt("move 1 new").exits(1).stderr, foreseen.stderr);
+        foreseen
+    };
+    topic.git("clone -q ../shop clone");
+    topic.git("-C clone worktree add -q --lock --detach ../../stick");
+    let away = shop.root().at("stick").move_to("unplugged");
+    refusal("not there now");
+    away.move_to("stick");
+
+    topic.git("clone -q --shared clone borrower");
+    shop.sh(refusal("borrows objects").hint()).ok();
+    let moved = shop.printed(shop.wt("move 1 new"));
+    moved.git("-C borrower fsck");
+    assert!(shop.git("-C ../stick worktree list").contains("locked"));
 }

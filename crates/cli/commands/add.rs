@@ -46,6 +46,15 @@ pub(super) const NO_CHECKOUT: Flag = Flag::new(
 pub(super) const NO_HOOKS: Flag =
     Flag::new("no-hooks", "Do not run `wt.postAdd` or `wt.background`");
 
+/// A command's own flags, with those that [`options`] reads in place of the semicolon.
+macro_rules! with_new_worktree_flags {
+    ($($before:expr),*; $($after:expr),*) => {{
+        use $crate::commands::add::*;
+        &[$($before,)* PATH, FORCE, NO_CHECKOUT, SPARSE, CARRY, FETCH, NOTE, NO_HOOKS, TRUST, $($after),*]
+    }};
+}
+pub(super) use with_new_worktree_flags;
+
 pub(crate) const SPEC: Spec = Spec {
     name: "add",
     summary: "Add a worktree, and print its path",
@@ -90,22 +99,7 @@ pub(crate) const SPEC: Spec = Spec {
          If its folder or branch name has been taken since, give another with `--path` \
          or `-b`, or do without a branch with `--detach`.",
     ],
-    flags: &[
-        BRANCH,
-        DETACH,
-        ORPHAN,
-        RESTORE,
-        PATH,
-        FORCE,
-        NO_CHECKOUT,
-        SPARSE,
-        CARRY,
-        FETCH,
-        NOTE,
-        NO_HOOKS,
-        TRUST,
-        JSON,
-    ],
+    flags: with_new_worktree_flags![BRANCH, DETACH, ORPHAN, RESTORE; JSON],
     operands: Values::Live(Live::Branches),
     examples: &[
         (
@@ -149,19 +143,9 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
 fn restore(args: &Args, ui: &Ui, name: &OsStr) -> Outcome {
     args.at_most_operands(0)?;
     args.at_most_one(&[BRANCH, DETACH])?;
-    args.forbid_with(
-        &RESTORE,
-        &[
-            ORPHAN,
-            FORCE,
-            NO_CHECKOUT,
-            SPARSE,
-            FETCH,
-            NOTE,
-            TRUST,
-            CARRY,
-        ],
-    )?;
+    let mut others = with_new_worktree_flags![ORPHAN;].to_vec();
+    others.retain(|flag| ![PATH, NO_HOOKS].contains(flag));
+    args.forbid_with(&RESTORE, &others)?;
     let mut options = RestoreOptions::default();
     options.path = args.value(&PATH).map(Into::into);
     options.branch = args.value(&BRANCH).map(Into::into);

@@ -35,7 +35,10 @@ pub(crate) const SPEC: Spec = Spec {
          are still moved.",
         "It refuses the main worktree, a locked one, and one in which a rebase, merge or sync is under way. It also \
          refuses a branch name or folder that is taken, a folder on another file system, and a worktree with a mount \
-         or another worktree inside it. The base and a branch that matches `wt.protect` are never renamed.",
+         inside it. The base and a branch that matches `wt.protect` are never renamed.",
+        "Worktrees and clones inside the folder move with it and stay linked, whichever repository they belong to, and \
+         so do the worktrees of those clones. If one of them could not be linked again, the move is refused. In a large \
+         `node_modules`, only the top folder of each package is looked at.",
         "Programs that are running in the folder move with it, but a path that they have stored is out of date: a \
          Python virtual environment, for example, has to be made again. `git wt-undo` takes a move back, and \
          `git wt-doctor --fix` finishes one that was cut off.",

@@ -9,7 +9,9 @@ use std::process::Stdio;
 use git_wt_core::{Added, Destination, Otherwise, Source, Worktree};
 use serde::Serialize;
 
-use super::add::{self, CARRY, FETCH, FORCE, NO_CHECKOUT, NO_HOOKS, NOTE, PATH, SPARSE, TRUST};
+use super::add::{
+    self, CARRY, FETCH, NO_CHECKOUT, NO_HOOKS, NOTE, PATH, TRUST, with_new_worktree_flags,
+};
 use super::path::{SUBFOLDER, with_current_subfolder};
 use crate::failure::{Failure, Outcome};
 use crate::spec::args::Args;
@@ -59,23 +61,7 @@ pub(crate) const SPEC: Spec = Spec {
          the removal back. If the picker has removed nothing, Ctrl-Z shows what `git wt-undo` would do, and does it \
          when pressed again.",
     ],
-    flags: &[
-        CREATE,
-        DETACH,
-        ORPHAN,
-        PATH,
-        FORCE,
-        NO_CHECKOUT,
-        SPARSE,
-        CARRY,
-        FETCH,
-        NOTE,
-        NO_HOOKS,
-        TRUST,
-        SUBFOLDER,
-        DRY_RUN,
-        JSON,
-    ],
+    flags: with_new_worktree_flags![CREATE, DETACH, ORPHAN; SUBFOLDER, DRY_RUN, JSON],
     operands: Values::Live(Live::Destinations),
     examples: &[
         (
@@ -110,7 +96,7 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
 
     let context = ui.context()?;
     let mut options = add::options(args);
-    options.fetch &= !args.has(&DRY_RUN);
+    options.dry_run = args.has(&DRY_RUN);
     let destination = if args.has(&DETACH) {
         Destination::New(Source::Detached(name.clone()))
     } else {
@@ -120,12 +106,21 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
         Destination::Several { matches, .. } if picker::is_possible() && !args.has(&JSON) => {
             return pick(args, ui, &query_for(name, matches), command);
         }
-        Destination::New(_) | Destination::PullRequest(_) if args.has(&DRY_RUN) => {
-            return announce_add(args, ui, name, &destination);
+        // Only the forge knows more, and a dry run fetches nothing. A URL may have a password in it.
+        Destination::PullRequest(_) if options.dry_run => {
+            return announce_add(args, ui, "the pull request", false);
         }
-        Destination::Worktree(worktree) if args.has(&DRY_RUN) => {
-            let found = Destination::Worktree(worktree.clone());
-            return add::report(args, ui, found.reach(&context, &Default::default())?);
+        Destination::New(source) if options.dry_run => {
+            let creates_branch = matches!(source, Source::NewBranch(..) | Source::Orphan(_));
+            let added = destination.reach(&context, &options)?;
+            if added.worktree.is_missing() {
+                announce_add(args, ui, &name.to_string_lossy(), creates_branch)?;
+                return added.setup_failure.map_or(Ok(()), |it| Err(it.into()));
+            }
+            return arrive(args, ui, added, &[]);
+        }
+        _ if options.dry_run => {
+            return arrive(args, ui, destination.reach(&context, &options)?, &[]);
         }
         _ => {}
     }
@@ -221,28 +216,16 @@ struct WouldAdd {
     creates_branch: bool,
 }
 
-fn announce_add(args: &Args, ui: &Ui, name: &OsStr, destination: &Destination) -> Outcome {
-    let name = match destination {
-        // A URL may have a password in it.
-        Destination::PullRequest(_) => "the pull request".into(),
-        _ => name.display().to_string(),
-    };
-    let creates_branch = matches!(
-        destination,
-        Destination::New(Source::NewBranch(..) | Source::Orphan(_))
-    );
+fn announce_add(args: &Args, ui: &Ui, name: &str, creates_branch: bool) -> Outcome {
     if args.has(&JSON) {
         return ui.print_json(WouldAdd {
             dry_run: true,
-            name,
+            name: name.to_owned(),
             creates_branch,
         });
     }
     let what = if creates_branch { "a new branch, " } else { "" };
-    ui.print(format!(
-        "would add a worktree for {what}{}\n",
-        escape(&name)
-    ))
+    ui.print(format!("would add a worktree for {what}{}\n", escape(name)))
 }
 
 /// The picker does not filter by folder, so a folder's name would hide the very worktrees that it matches.

@@ -9,8 +9,8 @@ use crate::sys::disk;
 pub(super) use crate::write::worktree::add::{
     AddPlan as Plan, Choice, NewHead as Head, take_back_branch,
 };
-use crate::write::worktree::add::{AddPlan, Files, NewHead};
-use crate::write::worktree::setup::{SetupSteps, run_setup};
+use crate::write::worktree::add::{AddPlan, Files};
+use crate::write::worktree::setup::{SetupDryRun, SetupSteps, run_setup};
 use crate::write::worktree::vacancy;
 use crate::write::{PendingTask, Transaction, lock_registry};
 use crate::{Checkout, Error, Repository, Worktree, quote, worktrees};
@@ -52,7 +52,7 @@ pub(super) enum Decision {
 }
 
 pub(super) enum Created {
-    New { worktree: Worktree, head: NewHead },
+    New { worktree: Worktree, plan: AddPlan },
     Reused(Worktree),
 }
 
@@ -86,19 +86,31 @@ pub(super) fn create(
     };
     Ok(Created::New {
         worktree: transaction.add_worktree(repo, &checkouts, &plan, &path, files, registry)?,
-        head: plan.choice.head,
+        plan,
     })
 }
 
 /// Sets up a worktree that has just been added.
 pub(super) fn set_up(worktree: Worktree, options: &CreateOptions) -> Added {
-    if options.no_checkout && !worktree.is_untrusted() {
+    set_up_or_foresee(worktree, options, None)
+}
+
+pub(super) fn set_up_or_foresee(
+    worktree: Worktree,
+    options: &CreateOptions,
+    dry_run: Option<SetupDryRun>,
+) -> Added {
+    let is_untrusted = dry_run
+        .as_ref()
+        .map_or(worktree.is_untrusted(), |it| it.is_untrusted);
+    if options.no_checkout && !is_untrusted {
         return Added::ready(worktree);
     }
     let steps = SetupSteps {
         is_first_time: true,
         from: None,
         runs_hooks: !options.no_hooks,
+        dry_run,
     };
     Added {
         setup_failure: run_setup(&worktree, &steps).err(),

@@ -1,13 +1,10 @@
 //! `git wt-prepare`: doing again what an add does after the checkout.
 
-use super::create;
 use crate::Worktree;
 use crate::error::{Result, error};
 use crate::write::Transaction;
 use crate::write::worktree::approval::approve;
-use crate::write::worktree::background::BACKGROUND;
-use crate::write::worktree::hooks::POST_ADD;
-use crate::write::worktree::setup::{SetupSteps, include, run_setup};
+use crate::write::worktree::setup::{SetupDryRun, SetupSteps, run_setup};
 
 /// The choices of `git wt-prepare`.
 #[derive(Clone, Default)]
@@ -44,22 +41,24 @@ pub fn prepare(worktree: &Worktree, options: &PrepareOptions) -> Result<usize> {
         let error = error!("a bare repository has no files to prepare");
         return Err(error.hint("to prepare its worktrees", "git wt-prepare --all"));
     }
-    if options.dry_run {
-        return foresee(worktree, options);
-    }
 
     let is_newly_trusted = options.trust && worktree.is_untrusted();
-    let worktree = if is_newly_trusted {
-        &trust(worktree)?
-    } else {
-        worktree
-    };
+    let mut worktree = worktree.clone();
+    if is_newly_trusted {
+        let repo = &worktree.repo;
+        Transaction::begin_or_dry_run(repo, "prepare", options.dry_run)?.trust(&worktree)?;
+        worktree = worktree.read_again()?;
+    }
     let steps = SetupSteps {
         is_first_time: is_newly_trusted,
         from: options.from.as_deref(),
         runs_hooks: !options.no_hooks,
+        dry_run: options.dry_run.then(|| SetupDryRun {
+            is_untrusted: worktree.is_untrusted() && !options.trust,
+            approves: options.approve,
+        }),
     };
-    run_setup(worktree, &steps)
+    run_setup(&worktree, &steps)
 }
 
 fn check_source(from: &Worktree, to: &Worktree) -> Result {
@@ -93,41 +92,4 @@ fn approve_all(worktree: &Worktree, options: &PrepareOptions) -> Result {
         repo.context.note(format!("{verb} {}", command.describe()));
     }
     Ok(())
-}
-
-fn trust(worktree: &Worktree) -> Result<Worktree> {
-    Transaction::begin(&worktree.repo, "prepare")?.trust(worktree)?;
-    create::find(&worktree.repo.reopen()?, &worktree.path)
-}
-
-fn foresee(worktree: &Worktree, options: &PrepareOptions) -> Result<usize> {
-    let context = &worktree.repo.context;
-    if worktree.is_untrusted() && !options.trust {
-        context.note(format!(
-            "would skip {worktree}, which may have code from a fork"
-        ));
-        return Ok(0);
-    }
-    let missing = include::count_missing(worktree, options.from.as_deref())?;
-    let files = crate::sys::text::count(missing, "included file");
-    context.note(format!("would copy {files} to {worktree}"));
-    if options.no_hooks {
-        return Ok(missing);
-    }
-
-    for key in [POST_ADD, BACKGROUND] {
-        let commands = worktree.hook_commands(key)?;
-        let verb = if options.approve {
-            "run"
-        } else {
-            "need approval for"
-        };
-        for script in commands.skipped {
-            context.note(format!("would {verb} {key}: {script}"));
-        }
-        for script in commands.to_run {
-            context.note(format!("would run {key}: {script}"));
-        }
-    }
-    Ok(missing)
 }

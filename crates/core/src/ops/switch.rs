@@ -73,7 +73,7 @@ impl Destination {
         let bytes = name.as_encoded_bytes();
         let explicit_branch = bytes.strip_prefix(b"branch:").map(os_str);
         let branch = explicit_branch.unwrap_or(name);
-        if options.fetch {
+        if options.fetch && !options.dry_run {
             fetch_all(&repo, Some(otherwise.start().unwrap_or(branch)))?;
             repo = repo.reopen()?;
         }

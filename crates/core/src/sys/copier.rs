@@ -10,8 +10,8 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use rayon::prelude::*;
 use rustix::fs::{AtFlags, CWD, OFlags, Timespec, Timestamps, utimensat};
 
-use super::disk;
 use super::text::{as_path, path_bytes};
+use super::{disk, stat};
 use crate::error::{OrFail, Result, error};
 
 /// A file has this mode, `---------T`, until its contents are complete. No real file has it, so a later run can
@@ -31,10 +31,18 @@ pub(crate) struct Remarks {
     pub(crate) unfinished: Vec<PathBuf>,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Copying {
+    Real,
+    /// The files are counted and remarked on, and nothing is written.
+    DryRun,
+}
+
 /// Copies from one folder to another. All paths given to it are relative to both.
 pub(crate) struct Copier<'a> {
     from: &'a Path,
     to: &'a Path,
+    pub(crate) copying: Copying,
     may_reflink: AtomicBool,
     seen: AtomicUsize,
     copied: AtomicUsize,
@@ -42,10 +50,11 @@ pub(crate) struct Copier<'a> {
 }
 
 impl<'a> Copier<'a> {
-    pub(crate) fn new(from: &'a Path, to: &'a Path) -> Self {
+    pub(crate) fn new(from: &'a Path, to: &'a Path, copying: Copying) -> Self {
         Self {
             from,
             to,
+            copying,
             may_reflink: AtomicBool::new(true),
             seen: AtomicUsize::new(0),
             copied: AtomicUsize::new(0),
@@ -69,6 +78,10 @@ impl<'a> Copier<'a> {
     /// Copies a file, a link or a whole folder, with modes and times. Nested repositories, sockets and pipes are left
     /// out, as is whatever vanishes meanwhile. The caller has checked that no link lies on the way to the copy.
     pub(crate) fn copy(&self, path: &Path) -> Result {
+        if self.copying == Copying::DryRun {
+            let mut files = files_below(self.from, path);
+            return files.try_for_each(|file| self.copy_with(&file, check_copy));
+        }
         let prepare = || {
             let kind = self.from.join(path).symlink_metadata()?.file_type();
             fs::create_dir_all(disk::parent(&self.to.join(path)))?;
@@ -82,22 +95,23 @@ impl<'a> Copier<'a> {
 
     fn copy_entry(&self, path: &Path, kind: FileType) -> Result {
         if kind.is_dir() {
-            return self.copy_folder(path);
+            self.copy_folder(path)
+        } else if kind.is_file() {
+            self.copy_with(path, |from, to| self.copy_file(from, to))
+        } else if kind.is_symlink() {
+            self.copy_with(path, copy_link)
+        } else {
+            Ok(())
         }
+    }
+
+    fn copy_with(&self, path: &Path, copy: impl Fn(&Path, &Path) -> io::Result<()>) -> Result {
         self.seen.fetch_add(1, Ordering::Relaxed);
         let (from, to) = (self.from.join(path), self.to.join(path));
         if is_journal_of_another_database(&from, &to) {
             return Ok(());
         }
-        let outcome = if kind.is_file() {
-            self.copy_file(&from, &to)
-        } else if kind.is_symlink() {
-            copy_link(&from, &to)
-        } else {
-            return Ok(());
-        };
-
-        if self.attempt(path, outcome)?.is_some() {
+        if self.attempt(path, copy(&from, &to))?.is_some() {
             self.copied.fetch_add(1, Ordering::Relaxed);
             if path.ends_with("pyvenv.cfg") {
                 let folder = disk::parent(path).to_owned();
@@ -210,7 +224,7 @@ fn is_unfinished(path: &Path) -> bool {
 }
 
 /// SQLite would replay such a journal over the database beside `to`, in place of what the user has stored there.
-pub(crate) fn is_journal_of_another_database(from: &Path, to: &Path) -> bool {
+fn is_journal_of_another_database(from: &Path, to: &Path) -> bool {
     let database_of = |journal: &Path| {
         let mut suffixes = JOURNAL_SUFFIXES.iter();
         let name = suffixes.find_map(|it| path_bytes(journal).strip_suffix(it.as_bytes()))?;
@@ -244,6 +258,22 @@ fn is_replaceable(path: &Path, original: &Path) -> io::Result<bool> {
         }
     }
     Ok(true)
+}
+
+/// Fails as a copy would.
+fn check_copy(from: &Path, to: &Path) -> io::Result<()> {
+    if disk::occupied(to) && !is_replaceable(to, from)? {
+        return Err(ErrorKind::AlreadyExists.into());
+    }
+    let mut folders = to.ancestors().skip(1);
+    match folders.find(|folder| disk::occupied(folder)) {
+        Some(file) if disk::is_file_or_link(file) => return Err(ErrorKind::NotADirectory.into()),
+        folder => folder.map_or(Ok(()), stat::check_writable)?,
+    }
+    if from.is_symlink() {
+        return Ok(());
+    }
+    File::open(from).map(drop)
 }
 
 fn create_unfinished(path: &Path, original: &Path) -> io::Result<File> {

@@ -17,7 +17,10 @@ pub(super) fn announce(worktree: &Worktree, head: &NewHead) {
         (None, Some(commit)) => format!(" at {commit:.7}"),
         (None, None) => String::new(),
     };
-    context.note(format!("added {worktree}{place}"));
+    // That of a dry run has no folder.
+    if !worktree.is_missing() {
+        context.note(format!("added {worktree}{place}"));
+    }
 
     // The worktree is there, and advice that cannot be worked out is no reason to fail.
     let _ = warn_if_behind(worktree, head);

@@ -5,6 +5,7 @@ use std::ffi::OsStr;
 use bstr::ByteSlice;
 
 use crate::error::Result;
+use crate::sys::git_says;
 use crate::write::fetch::{fetch, fetch_remote};
 use crate::{Branch, Repository};
 
@@ -41,7 +42,7 @@ fn fetch_if_left_out(repo: &Repository, remote: &str, name: &[u8]) -> Result {
     let destination = repo.remote_ref(remote, &branch);
     let refspec = [b"+", branch.reference().as_bytes(), b":", &destination].concat();
     match fetch(repo, remote, &[refspec.into()], &["--refmap="]) {
-        Err(error) if error.message().contains("couldn't find remote ref") => Ok(()),
+        Err(error) if git_says::remote_lacks_ref(&error) => Ok(()),
         fetched => fetched,
     }
 }

@@ -25,6 +25,7 @@ use crate::sys::disk;
 use crate::write::Transaction;
 use crate::write::checkout::{Leaving, Move};
 use crate::write::worktree::add::{AddPlan, NewHead};
+use crate::write::worktree::setup::SetupDryRun;
 use crate::{Branch, Checkout, Repository, Worktree, worktrees};
 
 /// The choices of `git wt-add`.
@@ -45,6 +46,9 @@ pub struct AddOptions {
     pub trust: bool,
     /// Move the current worktree's uncommitted work into it. A new branch then starts at HEAD by default.
     pub carry: bool,
+    /// Check and warn, but change nothing. A worktree that would be added is returned with no ID and no folder.
+    #[doc(hidden)]
+    pub dry_run: bool,
 }
 
 impl AddOptions {
@@ -63,9 +67,9 @@ pub fn add(repo: &Arc<Repository>, source: &Source, options: &AddOptions) -> Res
         }
         other => other.clone(),
     };
-    let transaction = Transaction::begin(repo, "add")?;
+    let transaction = Transaction::begin_or_dry_run(repo, "add", options.dry_run)?;
     let mut repo = repo.clone();
-    if options.fetch {
+    if options.fetch && !options.dry_run {
         fetch::fetch_all(&repo, source.start())?;
         repo = repo.reopen()?;
     }
@@ -96,6 +100,7 @@ pub fn add(repo: &Arc<Repository>, source: &Source, options: &AddOptions) -> Res
     let (Created::New { worktree, .. } | Created::Reused(worktree)) = &created;
     let carry_failure = match (&work, &created) {
         (None, _) => None,
+        (Some(_), _) if options.dry_run => None,
         (Some(work), Created::New { .. }) => carry::into_new(&transaction, work, worktree).err(),
         (Some(work), Created::Reused(_)) => {
             carry::into_existing(&transaction, work, worktree)?;
@@ -112,10 +117,13 @@ pub fn add(repo: &Arc<Repository>, source: &Source, options: &AddOptions) -> Res
     // The operation is complete, whatever the hooks do and however long they take.
     drop(transaction);
 
-    create::add_missing_refspec(worktree);
-    let worktree = create::find(&repo.reopen()?, &worktree.path)?;
+    let mut worktree = worktree.clone();
+    if !options.dry_run {
+        create::add_missing_refspec(&worktree);
+        worktree = create::find(&repo.reopen()?, &worktree.path)?;
+    }
     match &created {
-        Created::New { head, .. } => advice::announce(&worktree, head),
+        Created::New { plan, .. } => advice::announce(&worktree, &plan.choice.head),
         Created::Reused(_) => {
             repo.context.note(format!("{worktree} exists already"));
             if options.fetch {
@@ -126,7 +134,11 @@ pub fn add(repo: &Arc<Repository>, source: &Source, options: &AddOptions) -> Res
     if matches!(created, Created::Reused(_)) && !is_newly_trusted {
         return Ok(Added::ready(worktree));
     }
-    let mut added = create::set_up(worktree, &options.create);
+    let dry_run = options.dry_run.then_some(SetupDryRun {
+        is_untrusted: matches!(&created, Created::New { plan, .. } if plan.is_untrusted),
+        approves: false,
+    });
+    let mut added = create::set_up_or_foresee(worktree, &options.create, dry_run);
     if let Some(other) = carry_failure.and_then(|it| added.setup_failure.replace(it)) {
         repo.context.warn(other);
     }

@@ -82,7 +82,7 @@ fn missing_refspecs(repo: &Repository) -> Vec<Case> {
 
 /// With `extensions.worktreeConfig`, git no longer takes these in the shared file to be about the main worktree alone.
 fn main_settings_that_reach_all(repo: &Repository) -> Result<Vec<Case>> {
-    if repo.config.flag("extensions.worktreeConfig") != Some(true) {
+    if !repo.config.is_on("extensions.worktreeConfig") {
         return Ok(Vec::new());
     }
     let case = |key: &'static str| {

@@ -4,12 +4,16 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::case::Case;
-use crate::error::{Result, error};
+use crate::error::Result;
 use crate::ops::remove::{RestoreOptions, clear_registration, restore_within, returned_worktrees};
 use crate::repo::{Condition, linked_git_dir};
 use crate::write::Transaction;
 use crate::write::worktree::links;
+use crate::write::worktree::relink::mend;
+use crate::write::worktree::repair::{broken_submodule_links, reattach};
 use crate::{Checkout, Repository, Worktree, quote, worktrees};
+
+pub(super) const BROKEN_LINK: &str = "broken-link";
 
 pub(super) fn examine(repo: &Repository, listed: &[Worktree]) -> Result<Vec<Case>> {
     let checkouts = repo.checkouts()?;
@@ -22,6 +26,11 @@ pub(super) fn examine(repo: &Repository, listed: &[Worktree]) -> Result<Vec<Case
     let mut cases: Vec<_> = broken
         .map(|worktree| diagnose(worktree, &checkouts).with_id(worktree.id))
         .collect();
+
+    let sound = listed
+        .iter()
+        .filter(|it| it.fault().is_none() && !it.is_bare);
+    cases.extend(sound.filter_map(has_broken_submodules));
 
     for returned in returned_worktrees(repo) {
         cases.push(has_returned(returned.id, &returned.name, returned.path));
@@ -38,7 +47,13 @@ fn diagnose(worktree: &Worktree, checkouts: &[Checkout]) -> Case {
         return has_broken_link(worktree);
     }
 
-    match &links::find_moved(&worktree.repo, worktree, checkouts)[..] {
+    let mut places = links::find_moved(&worktree.repo, worktree, checkouts);
+    // Of several copies, the user chooses one by running the command in it.
+    let is_here = |place: &PathBuf| worktree.repo.context.cwd().starts_with(place);
+    if places.iter().any(is_here) {
+        places.retain(is_here);
+    }
+    match &places[..] {
         [] if is_taken_over => is_missing(worktree, "is now something else"),
         [] => is_missing(worktree, "is gone"),
         [moved] => was_moved(worktree, moved.clone()),
@@ -47,16 +62,37 @@ fn diagnose(worktree: &Worktree, checkouts: &[Checkout]) -> Case {
 }
 
 fn has_broken_link(worktree: &Worktree) -> Case {
-    let (path, git_dir) = (worktree.path.clone(), worktree.git_dir.clone());
     let message = format!("the .git file of {worktree} does not lead to its git directory");
-    let link = move |_: &Arc<Repository>| links::link(&path, &git_dir);
-    Case::new(
-        "broken-link",
+    reattach_at(worktree, worktree.path.clone(), message, "write it anew")
+}
+
+fn was_moved(worktree: &Worktree, moved: PathBuf) -> Case {
+    let message = format!("{worktree} was moved by hand to {}", moved.display());
+    reattach_at(worktree, moved, message, "register it there, with its ID")
+}
+
+fn has_broken_submodules(worktree: &Worktree) -> Option<Case> {
+    if broken_submodule_links(&worktree.path, &worktree.git_dir).is_empty() {
+        return None;
+    }
+    let message = format!("a submodule of {worktree} is not linked with its git directory");
+    let (path, git_dir) = (worktree.path.clone(), worktree.git_dir.clone());
+    let case = Case::new(
+        BROKEN_LINK,
         &worktree.path,
         message,
-        "write it anew",
-        link,
-    )
+        "link them again",
+        move |repo| mend(repo, &broken_submodule_links(&path, &git_dir)),
+    );
+    Some(case.with_id(worktree.id))
+}
+
+fn reattach_at(worktree: &Worktree, folder: PathBuf, message: String, fix: &str) -> Case {
+    let checkout = worktree.checkout.clone();
+    Case::new(BROKEN_LINK, folder.clone(), message, fix, move |repo| {
+        reattach(repo, &checkout, &folder)?;
+        worktrees(repo).map(drop)
+    })
 }
 
 fn is_missing(worktree: &Worktree, state: &str) -> Case {
@@ -81,26 +117,17 @@ fn is_missing(worktree: &Worktree, state: &str) -> Case {
     Case::with_transaction("missing-worktree", &worktree.path, message, fix, clear)
 }
 
-fn was_moved(worktree: &Worktree, moved: PathBuf) -> Case {
-    let git_dir = worktree.git_dir.clone();
-    let message = format!("{worktree} was moved by hand to {}", moved.display());
-    let fix = "register it there, with its ID";
-    Case::new("broken-link", moved.clone(), message, fix, move |repo| {
-        links::link(&moved, &git_dir)?;
-        worktrees(repo).map(drop)
-    })
-}
-
 fn was_copied(worktree: &Worktree, places: &[PathBuf]) -> Case {
     let names: Vec<_> = places.iter().map(quote).collect();
     let message = format!(
         "{worktree} was moved or copied by hand to {}",
         names.join(" and ")
     );
-    let fix = "nothing: choose one with git worktree repair";
-    let choose = error!("only you can say which is the real one")
-        .hint("to choose", format!("git worktree repair {}", names[0]));
-    Case::new("broken-link", &worktree.path, message, fix, |_| Err(choose))
+    let advice = format!(
+        "only you can say which is the real one; if it is the first, run: git -C {} wt-doctor --fix",
+        names[0]
+    );
+    Case::for_the_user(BROKEN_LINK, &worktree.path, message, advice)
 }
 
 fn has_returned(id: u64, name: &str, path: PathBuf) -> Case {

@@ -1,11 +1,12 @@
 //! What stands in the way of a move.
 
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use crate::error::{Result, error};
-use crate::sys::disk;
+use crate::error::{OrFail, Result, error};
+use crate::ids::registered;
 use crate::sys::mounts::Mounts;
+use crate::sys::{disk, stat};
+use crate::write::worktree::relink::{FolderMove, GitLink, read_config};
 use crate::write::worktree::vacancy;
 use crate::write::{PendingTask, local_config};
 use crate::{Branch, Checkout, Worktree, quote};
@@ -21,16 +22,46 @@ pub(in crate::ops) struct Place {
 
 /// `vacated` are the folders that earlier moves will have left by then.
 pub(in crate::ops) fn check(worktree: &Worktree, place: &Place, vacated: &[PathBuf]) -> Result {
+    check_and_find_links(worktree, place, vacated).map(drop)
+}
+
+/// Returns the links that the move will break.
+pub(super) fn check_and_find_links(
+    worktree: &Worktree,
+    place: &Place,
+    vacated: &[PathBuf],
+) -> Result<Vec<GitLink>> {
     let checkouts = worktree.repo.checkouts()?;
     check_state(worktree)?;
     if let Some(branch) = &place.branch {
         check_name(worktree, branch, &checkouts)?;
     }
-    if place.path != worktree.path {
-        if !vacated.contains(&place.path) {
-            vacancy::ensure_vacant(&place.path, &checkouts)?;
-        }
-        check_folder(worktree, &place.path, &checkouts)?;
+    let (from, to) = (worktree.path.as_path(), place.path.as_path());
+    if from == to {
+        return Ok(Vec::new());
+    }
+    if !vacated.contains(&place.path) {
+        vacancy::ensure_vacant(to, &checkouts)?;
+    }
+    check_folder(worktree, to)?;
+    check_nested(worktree, &checkouts)?;
+    FolderMove { from, to }.links_at_stake(&worktree.git_dir)
+}
+
+/// The worktrees inside it move too, so what would keep one of them in place keeps it in place.
+fn check_nested(worktree: &Worktree, checkouts: &[Checkout]) -> Result {
+    let is_inside = |it: &Checkout| {
+        it.path != worktree.path && it.path.starts_with(&worktree.path) && !it.is_missing()
+    };
+    if !checkouts.iter().any(is_inside) {
+        return Ok(());
+    }
+    for inner in registered(&worktree.repo)?
+        .iter()
+        .filter(|it| is_inside(it))
+    {
+        let checked = check_state(inner).and_then(|()| check_own_settings(inner));
+        checked.map_err(|error| error.within(format!("{inner} is inside it")))?;
     }
     Ok(())
 }
@@ -53,9 +84,6 @@ pub(super) fn check_state(worktree: &Worktree) -> Result {
         let unlock = format!("git worktree unlock {}", quote(&worktree.path));
         return Err(error.hint("to unlock it", unlock));
     }
-    if let Some(fault) = worktree.fault() {
-        return Err(error!("{fault}").hint("to look into it", "git wt-doctor"));
-    }
     worktree.ensure_idle()
 }
 
@@ -65,12 +93,7 @@ fn check_name(worktree: &Worktree, new: &Branch, checkouts: &[Checkout]) -> Resu
     if repo.refs.tip(new)?.is_some() || checkouts.iter().any(is_on_it) {
         return Err(error!("a branch called '{new}' already exists"));
     }
-    for (other, _) in repo.refs.branches()? {
-        let clashes = is_folder_of(&other, new) || is_folder_of(new, &other);
-        if clashes && worktree.branch.as_ref() != Some(&other) {
-            return Err(error!("git cannot have a branch '{new}' beside '{other}'"));
-        }
-    }
+    vacancy::ensure_name_fits(repo, new, worktree.branch.as_ref())?;
 
     // Git would mix them with the branch's own, and an undo could not tell them apart.
     let section = new.section();
@@ -85,12 +108,7 @@ fn check_name(worktree: &Worktree, new: &Branch, checkouts: &[Checkout]) -> Resu
     Err(error.hint("to delete them", delete))
 }
 
-fn is_folder_of(outer: &Branch, inner: &Branch) -> bool {
-    let rest = inner.as_bytes().strip_prefix(outer.as_bytes());
-    rest.is_some_and(|rest| rest.starts_with(b"/"))
-}
-
-fn check_folder(worktree: &Worktree, path: &Path, checkouts: &[Checkout]) -> Result {
+fn check_folder(worktree: &Worktree, path: &Path) -> Result {
     let old_path = &worktree.path;
     if path.starts_with(old_path) {
         return Err(error!("{} is inside it", path.display()));
@@ -98,32 +116,25 @@ fn check_folder(worktree: &Worktree, path: &Path, checkouts: &[Checkout]) -> Res
     if path.starts_with(worktree.repo.common_dir.join("worktrees")) {
         return Err(error!("{} is in a folder of git's own", path.display()));
     }
-    let is_inside = |it: &&Checkout| it.path != *old_path && it.path.starts_with(old_path);
-    if let Some(inner) = checkouts.iter().find(is_inside) {
-        let inner = inner.path.display();
-        return Err(error!("there is another worktree inside it, at {inner}"));
-    }
     if worktree.repo.common_dir.starts_with(old_path) {
         return Err(error!("the repository itself is inside it"));
     }
     if let Some(point) = Mounts::read().within(old_path) {
         return Err(error!("something is mounted at {}", point.display()));
     }
-    let config = worktree.git_dir.join("config.worktree");
-    let git = worktree.git().args(["config", "--file"]).arg(&config);
-    if config.exists() && git.args(["--get", "core.worktree"]).answer()?.is_some() {
-        let unset = format!(
-            "git -C {} config --worktree --unset core.worktree",
-            quote(old_path)
-        );
-        return Err(
-            error!("its setting core.worktree names the old folder").hint("to unset it", unset)
-        );
-    }
-
-    let device = |path: &Path| path.metadata().ok().map(|folder| folder.dev());
-    if device(old_path) != disk::parent(path).ancestors().find_map(device) {
+    if stat::device(old_path) != disk::parent(path).ancestors().find_map(stat::device) {
         return Err(error!("{} is on another file system", path.display()));
     }
-    Ok(())
+    stat::check_writable(disk::parent(old_path)).or_cannot("rename", old_path)?;
+    check_own_settings(worktree)
+}
+
+fn check_own_settings(worktree: &Worktree) -> Result {
+    let own = read_config(&worktree.git_dir.join("config.worktree"));
+    if own.is_none_or(|own| own.string("core.worktree").is_none()) {
+        return Ok(());
+    }
+    let folder = quote(&worktree.path);
+    let unset = format!("git -C {folder} config --worktree --unset core.worktree");
+    Err(error!("its setting core.worktree names the old folder").hint("to unset it", unset))
 }

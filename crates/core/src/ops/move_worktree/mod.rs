@@ -8,8 +8,8 @@ use std::sync::Arc;
 
 use bstr::ByteSlice;
 
-use self::check::check_state;
 pub(super) use self::check::{Place, check};
+use self::check::{check_and_find_links, check_state};
 use super::folder;
 use crate::error::{Error, Result, error};
 use crate::repo::short_name;
@@ -55,23 +55,27 @@ pub struct MovedAll {
 /// Renames the branch, moves the folder, or both. On an error, nothing has changed.
 pub fn move_worktree(worktree: &Worktree, options: &MoveOptions) -> Result<Moved> {
     let place = choose_place(worktree, options).map_err(|error| refusal(worktree, error))?;
-    let transaction = begin_unless(options.dry_run, &worktree.repo)?;
-    go(transaction.as_ref(), worktree, &place, &[])
+    let transaction = Transaction::begin_or_dry_run(&worktree.repo, "move", options.dry_run)?;
+    go(&transaction, worktree, &place, &[])
 }
 
 /// Moves every linked worktree's folder to where the settings would put it, as one operation.
 pub fn move_all(repo: &Arc<Repository>, dry_run: bool) -> Result<MovedAll> {
-    let transaction = begin_unless(dry_run, repo)?;
+    let transaction = Transaction::begin_or_dry_run(repo, "move", dry_run)?;
     let checkouts = repo.checkouts()?;
     let mut waiting = worktrees(repo)?;
     waiting.retain(|it| !it.is_main && !is_in_place(it));
 
     let mut all = MovedAll::default();
     while !waiting.is_empty() {
-        // One that wants the folder of another lets that go first.
+        // One that wants the folder of another lets that go first, and so does one that has another inside it.
         let is_free = |it: &Worktree| {
             let wanted = path_by_settings(it);
-            waiting.iter().all(|other| other.path != wanted)
+            let is_inside =
+                |other: &Worktree| other.path != it.path && other.path.starts_with(&it.path);
+            !waiting
+                .iter()
+                .any(|other| other.path == wanted || is_inside(other))
         };
         let worktree = waiting.remove(waiting.iter().position(is_free).unwrap_or(0));
 
@@ -82,9 +86,10 @@ pub fn move_all(repo: &Arc<Repository>, dry_run: bool) -> Result<MovedAll> {
         let vacated: Vec<_> = all
             .moved
             .iter()
+            .filter(|_| dry_run)
             .map(|it| it.worktree.path.clone())
             .collect();
-        match go(transaction.as_ref(), &worktree, &place, &vacated) {
+        match go(&transaction, &worktree, &place, &vacated) {
             Ok(moved) => all.moved.push(moved),
             Err(error) => all.refused.push((worktree, error)),
         }
@@ -119,12 +124,6 @@ fn is_with_suffix(path: &Path, wanted: &Path) -> bool {
     let rest = path_bytes(path).strip_prefix(path_bytes(wanted));
     let digits = rest.and_then(|rest| rest.strip_prefix(b"-"));
     digits.is_some_and(|it| !it.is_empty() && it.iter().all(u8::is_ascii_digit))
-}
-
-fn begin_unless(dry_run: bool, repo: &Arc<Repository>) -> Result<Option<Transaction>> {
-    (!dry_run)
-        .then(|| Transaction::begin(repo, "move"))
-        .transpose()
 }
 
 fn choose_place(worktree: &Worktree, options: &MoveOptions) -> Result<Place> {
@@ -180,23 +179,21 @@ fn path_by_settings(worktree: &Worktree) -> PathBuf {
     }
 }
 
-/// With no transaction, it only checks.
 fn go(
-    transaction: Option<&Transaction>,
+    transaction: &Transaction,
     worktree: &Worktree,
     place: &Place,
     vacated: &[PathBuf],
 ) -> Result<Moved> {
-    let refuse = |error| refusal(worktree, error);
     let is_there = place.path == worktree.path && place.branch.is_none();
-    match transaction.filter(|_| !is_there) {
-        None => check(worktree, place, vacated).map_err(refuse)?,
-        Some(transaction) => {
-            let moved = move_within(transaction, worktree, place).map_err(refuse)?;
-            if let (Some(old), Some(new)) = (&worktree.branch, &place.branch) {
-                tell_upstream(&moved.repo, old, new);
-            }
-        }
+    let outcome = if is_there {
+        check_state(worktree)
+    } else {
+        move_after(transaction, worktree, place, vacated).map(drop)
+    };
+    outcome.map_err(|error| refusal(worktree, error))?;
+    if let (Some(old), Some(new)) = (&worktree.branch, &place.branch) {
+        tell_upstream(&worktree.repo, old, new);
     }
     Ok(Moved {
         worktree: worktree.clone(),
@@ -211,14 +208,27 @@ pub(super) fn move_within(
     worktree: &Worktree,
     place: &Place,
 ) -> Result<Worktree> {
+    move_after(transaction, worktree, place, &[])
+}
+
+/// `vacated` are the folders that the earlier moves of a dry run would have left.
+fn move_after(
+    transaction: &Transaction,
+    worktree: &Worktree,
+    place: &Place,
+    vacated: &[PathBuf],
+) -> Result<Worktree> {
     let registry = lock_registry(&worktree.repo)?;
     let now = worktree.read_again()?;
     if now.path != worktree.path || now.branch != worktree.branch {
         return Err(error!("another command has just changed it"));
     }
-    check(&now, place, &[])?;
-    let moved = transaction.relocate(&now, &place.path, place.branch.as_ref(), &registry)?;
-    if let Err(error) = excludes::keep_out_of_main_worktree(&moved.repo, &moved.path) {
+    let links = check_and_find_links(&now, place, vacated)?;
+    let moved =
+        transaction.relocate(&now, &place.path, place.branch.as_ref(), &links, &registry)?;
+    if !transaction.is_dry_run()
+        && let Err(error) = excludes::keep_out_of_main_worktree(&moved.repo, &moved.path)
+    {
         moved.repo.context.warn(error);
     }
     Ok(moved)
@@ -228,9 +238,9 @@ fn refusal(worktree: &Worktree, error: Error) -> Error {
     error.within(format!("cannot move {worktree}"))
 }
 
-/// Nothing is renamed on a remote, where it could close a pull request.
+/// Nothing is renamed on a remote, where it could close a pull request. `repo` was opened before the move.
 fn tell_upstream(repo: &Repository, old: &Branch, new: &Branch) {
-    let (remote, note) = match repo.tracking(new).filter(|it| it.remote != ".") {
+    let (remote, note) = match repo.tracking(old).filter(|it| it.remote != ".") {
         Some(tracking) => {
             let name = short_name(tracking.local.as_ref().unwrap_or(&tracking.merge)).as_bstr();
             let note = format!("the upstream of '{new}' is still {name}");

@@ -40,8 +40,7 @@ impl HookCommands {
 impl Worktree {
     /// The commands of the setting `key`, as this worktree has it.
     pub(crate) fn hook_commands(&self, key: &str) -> Result<HookCommands> {
-        let own_config = self.repo.own_config(self)?;
-        let config = own_config.as_ref().unwrap_or(&self.repo.config);
+        let config = &self.config()?;
         let mut unapproved = self.repo.unapproved_commands(config);
         unapproved.retain(|command| command.key == key);
 
@@ -72,9 +71,7 @@ impl Worktree {
     }
 
     pub(crate) fn unapproved_commands(&self) -> Result<Vec<TeamCommand>> {
-        let own_config = self.repo.own_config(self)?;
-        let config = own_config.as_ref().unwrap_or(&self.repo.config);
-        Ok(self.repo.unapproved_commands(config))
+        Ok(self.repo.unapproved_commands(&self.config()?))
     }
 }
 

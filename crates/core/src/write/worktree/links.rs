@@ -87,6 +87,7 @@ pub(crate) fn find_moved(
     let near: Vec<_> = homes.into_iter().flat_map(disk::children).collect();
     let below = near.iter().flat_map(|folder| disk::children(folder));
     let around = repo.context.cwd().ancestors().map(Path::to_owned);
+    let carried = places_within_moved(repo, missing, checkouts);
     let claims_it = |folder: &PathBuf| {
         linked_git_dir(&folder.join(".git")).is_ok_and(|target| {
             // If the repository has moved too, only the name is left to go by.
@@ -108,10 +109,32 @@ pub(crate) fn find_moved(
         .cloned()
         .chain(below)
         .chain(around)
+        .chain(carried)
         .filter(|folder| !is_ours(folder) && claims_it(folder));
     let found: BTreeSet<_> = found.map(|folder| disk::real_path(&folder)).collect();
     found
         .into_iter()
         .filter(|folder| *folder != missing.path)
+        .collect()
+}
+
+/// Where `missing` is if it was inside a worktree that has been moved, at whatever depth.
+fn places_within_moved(
+    repo: &Repository,
+    missing: &Checkout,
+    checkouts: &[Checkout],
+) -> Vec<PathBuf> {
+    let mut outer_folders = Vec::new();
+    for other in checkouts {
+        if other.fault().is_none() {
+            outer_folders.push(other.path.clone());
+        } else if other.path != missing.path && missing.path.starts_with(&other.path) {
+            outer_folders.extend(find_moved(repo, other, checkouts));
+        }
+    }
+    let old_outer_folders = missing.path.ancestors().skip(1);
+    old_outer_folders
+        .filter_map(|old| missing.path.strip_prefix(old).ok())
+        .flat_map(|inner| outer_folders.iter().map(move |outer| outer.join(inner)))
         .collect()
 }

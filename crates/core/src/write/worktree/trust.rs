@@ -14,6 +14,9 @@ impl Transaction {
 
     /// What `--trust` does. Hooks run in `checkout` once it has been read again.
     pub(crate) fn trust(&self, checkout: &Checkout) -> Result {
+        if self.is_dry_run() {
+            return Ok(());
+        }
         if let Some(branch) = &checkout.branch {
             self.unconfigure_branch(branch, UNTRUSTED)?;
         }

@@ -1,11 +1,13 @@
-//! Whether a folder is free for a worktree, and finding one that is.
+//! Whether a folder and a branch name are free for a worktree.
 
 use std::path::{Path, PathBuf};
 
-use crate::error::{Result, error};
-use crate::sys::disk;
+use bstr::ByteSlice;
+
+use crate::error::{OrFail, Result, error};
 use crate::sys::text::{as_path, path_bytes};
-use crate::{Checkout, quote};
+use crate::sys::{disk, stat};
+use crate::{Branch, Checkout, Repository, quote};
 
 /// `wanted`, or the first free name that a suffix makes of it.
 pub(crate) fn first_free(wanted: &Path, checkouts: &[Checkout]) -> PathBuf {
@@ -35,19 +37,38 @@ pub(crate) fn ensure_vacant(path: &Path, checkouts: &[Checkout]) -> Result {
                 "{} already exists, and is not an empty folder",
                 path.display()
             )),
-            Ok(_) => ensure_no_file_above(path),
+            Ok(_) => ensure_can_be_made(path),
             Err(cause) => Err(error!("cannot create {}: {cause}", path.display())),
         },
     }
 }
 
-fn ensure_no_file_above(path: &Path) -> Result {
-    match path.ancestors().skip(1).find(|it| disk::occupied(it)) {
+fn ensure_can_be_made(path: &Path) -> Result {
+    match path.ancestors().find(|it| disk::occupied(it)) {
         Some(file) if !file.is_dir() => Err(error!(
             "cannot create {}: {} is not a folder",
             path.display(),
             file.display()
         )),
-        _ => Ok(()),
+        Some(folder) => stat::check_writable(folder).or_cannot("create", path),
+        None => Ok(()),
+    }
+}
+
+/// Git stores `a/b` as a file in the folder `a`, so the two names exclude each other. `leaving` gives up its name.
+pub(crate) fn ensure_name_fits(
+    repo: &Repository,
+    new: &Branch,
+    leaving: Option<&Branch>,
+) -> Result {
+    let name = new.as_bytes();
+    let outer = name.find_iter("/").map(|end| Branch::new(&name[..end]));
+    let outer = outer.filter(|branch| matches!(repo.refs.tip(branch), Ok(Some(_))));
+    let inner = repo.refs.under(&format!("refs/heads/{new}/"));
+    let inner = inner.unwrap_or_default().into_keys();
+    let mut others = outer.chain(inner.filter_map(|name| Branch::from_reference(&name)));
+    match others.find(|other| Some(other) != leaving) {
+        Some(other) => Err(error!("git cannot have a branch '{new}' beside '{other}'")),
+        None => Ok(()),
     }
 }

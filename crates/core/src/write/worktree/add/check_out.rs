@@ -6,12 +6,10 @@ use bstr::ByteSlice;
 
 use super::add_plan::Files;
 use crate::error::{Result, error};
-use crate::sys::git::Git;
+use crate::sys::git::{Git, check_out_in_parallel};
 use crate::sys::text::c_quote;
 use crate::write::worktree::git_crypt;
 use crate::{Checkout, Oid, Repository};
-
-const WORKERS: &str = "checkout.workers";
 
 pub(super) fn check_out(
     repo: &Repository,
@@ -30,25 +28,12 @@ pub(super) fn check_out(
         return Ok(());
     }
 
-    let reset = |git: Git| {
-        git.args(["reset", "--hard", "--quiet", "--no-recurse-submodules"])
-            .run()
+    let reset = |git: Git| git.args(["reset", "--hard", "--quiet", "--no-recurse-submodules"]);
+    let outcome = match repo.config_of(checkout)?.string("checkout.workers") {
+        Some(_) => reset(git(repo, checkout)).run().map(drop),
+        None => check_out_in_parallel(|| git(repo, checkout), reset),
     };
-    let outcome = if repo.config.string(WORKERS).is_some() {
-        reset(git(repo, checkout))
-    } else {
-        // One for each core. Git itself leaves a small checkout to a single process.
-        match reset(git(repo, checkout).config(WORKERS, "0")) {
-            // A worker deletes the file that it could not write, which hides a full disk. A single process leaves it.
-            Err(error) if error.to_string().contains("unable to write") => {
-                reset(git(repo, checkout))
-            }
-            outcome => outcome,
-        }
-    };
-    outcome
-        .map(drop)
-        .map_err(|error| git_crypt::explain(repo, checkout, error))
+    outcome.map_err(|error| git_crypt::explain(repo, checkout, error))
 }
 
 /// The folder is named, as `git worktree add` names it: a `core.worktree` that reaches every worktree would otherwise

@@ -13,15 +13,15 @@ pub(crate) use add_plan::{AddPlan, Choice, Files, NewHead};
 pub(super) use recovery::InterruptedAdd;
 pub(crate) use roll_back::take_back_branch;
 
-use super::excludes;
-use crate::error::{Result, error};
-use crate::repo::{INITIALIZING, UNTRUSTED};
+use super::{excludes, vacancy};
+use crate::error::{Error, Result, error};
+use crate::repo::{Condition, INITIALIZING, UNTRUSTED};
 use crate::sys::git::Git;
 use crate::sys::lock::Lock;
 use crate::sys::text::lossy;
 use crate::sys::{disk, files};
 use crate::write::{Action, Intent, Transaction, keep};
-use crate::{Checkout, Repository, Worktree};
+use crate::{Checkout, Oid, Repository, Worktree};
 
 impl Transaction {
     /// The caller has read `repo` and `checkouts` under the lock, and has checked that `path` is free.
@@ -47,8 +47,15 @@ impl Transaction {
                 checks_out: files == Files::CheckOut,
             },
         };
+        let failure = |error: Error| error.within(format!("cannot add {}", path.display()));
+        if let NewHead::New { branch, .. } = head {
+            vacancy::ensure_name_fits(repo, branch, None).map_err(failure)?;
+        }
         let task = self.begin_task(intent, &registry)?;
         check_out::warn_of_unknown_folders(repo, commit, &plan.sparse);
+        if self.is_dry_run() {
+            return as_planned(repo, checkouts, &task.intent, commit);
+        }
         let registered = register(self, repo, checkouts, plan, path);
         drop(registry);
 
@@ -61,7 +68,7 @@ impl Transaction {
                 repo.context
                     .warn(error.hint("to clear up", "git wt-doctor --fix"));
             }
-            return Err(error.within(format!("cannot add {}", path.display())));
+            return Err(failure(error));
         }
 
         let worktree = recovery::end(repo, task)?;
@@ -70,6 +77,34 @@ impl Transaction {
         }
         worktree.ok_or_else(|| error!("{} has just been removed", path.display()))
     }
+}
+
+/// Git gives a new worktree the sparse patterns and own settings of the one that it runs in: this, or else the main one.
+fn template(checkouts: &[Checkout]) -> Option<&Checkout> {
+    let is_template = |it: &&Checkout| it.is_current && !it.is_main && it.fault().is_none();
+    checkouts.iter().find(is_template)
+}
+
+/// The worktree of a dry run. It has no ID and no folder, and shows the settings of its template.
+fn as_planned(
+    repo: &Arc<Repository>,
+    checkouts: &[Checkout],
+    intent: &Intent,
+    head: Option<Oid>,
+) -> Result<Worktree> {
+    let template = template(checkouts).or(checkouts.first());
+    let template = template.ok_or_else(|| error!("there is no main worktree"))?;
+    let checkout = Checkout {
+        path: intent.path.clone(),
+        branch: intent.branch.clone(),
+        head,
+        is_main: false,
+        is_bare: false,
+        is_current: false,
+        condition: Condition::Missing,
+        ..template.clone()
+    };
+    Ok(recovery::without_id(repo, checkout))
 }
 
 fn register(
@@ -87,15 +122,8 @@ fn register(
         }
     }
 
-    // Git gives the new worktree the sparse patterns and own settings of the one that it runs in.
-    let is_template = |it: &&Checkout| it.is_current && !it.is_main && it.fault().is_none();
-    let current = checkouts.iter().find(is_template);
-    add_to_git(
-        repo,
-        current.map_or_else(|| repo.git(), Checkout::git),
-        plan,
-        path,
-    )?;
+    let git = template(checkouts).map_or_else(|| repo.git(), Checkout::git);
+    add_to_git(repo, git, plan, path)?;
     if let Some(branch) = head.branch() {
         transaction.configure_branch(branch, settings)?;
     }

@@ -1,6 +1,5 @@
 //! An add that was cut off. The user may have worked in the folder since, so it is only taken back while it is empty.
 
-use std::path::Path;
 use std::sync::Arc;
 
 use super::roll_back::{self, half_made};
@@ -11,7 +10,7 @@ use crate::sys::text::{as_path, join_records, records};
 use crate::sys::{disk, files};
 use crate::write::uncommitted::ScratchIndex;
 use crate::write::{Recoverable, Task};
-use crate::{Repository, Worktree, worktrees};
+use crate::{Checkout, Repository, Worktree, worktrees};
 
 pub(in crate::write::worktree) struct InterruptedAdd {
     pub(in crate::write::worktree) checks_out: bool,
@@ -39,7 +38,8 @@ impl Recoverable for InterruptedAdd {
 
     fn finish(&self, task: Task<'_>) -> Result {
         let repo = &task.transaction.repo;
-        if let Some(worktree) = at(repo, &task.intent.path)?.filter(|it| it.is_being_made()) {
+        if let Some(checkout) = half_made(repo, &task.intent.path)? {
+            let worktree = without_id(repo, checkout);
             if self.checks_out && worktree.head.is_some() && !worktree.has_files() {
                 finish_checkout(&worktree)?;
             }
@@ -55,7 +55,8 @@ impl Recoverable for InterruptedAdd {
 
 /// Ends the task of an add that has got to its end, and returns the worktree.
 pub(super) fn end(repo: &Repository, task: Task<'_>) -> Result<Option<Worktree>> {
-    let worktree = at(&repo.reopen()?, &task.intent.path)?;
+    let mut all = worktrees(&repo.reopen()?)?.into_iter();
+    let worktree = all.find(|it| it.path == task.intent.path);
     match worktree
         .as_ref()
         .and_then(|it| Some((it, it.uid.as_ref()?)))
@@ -66,8 +67,16 @@ pub(super) fn end(repo: &Repository, task: Task<'_>) -> Result<Option<Worktree>>
     Ok(worktree)
 }
 
-fn at(repo: &Arc<Repository>, path: &Path) -> Result<Option<Worktree>> {
-    Ok(worktrees(repo)?.into_iter().find(|it| it.path == path))
+/// A worktree gets its ID only once it is complete.
+pub(super) fn without_id(repo: &Arc<Repository>, checkout: Checkout) -> Worktree {
+    Worktree {
+        id: None,
+        slot: None,
+        uid: None,
+        forge_answer: None,
+        checkout,
+        repo: repo.clone(),
+    }
 }
 
 /// Writes the files that are absent or were cut short. Any other is the user's.

@@ -6,28 +6,29 @@
 mod branch;
 mod folder;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use self::branch::Renamed;
+use super::relink::{FolderMove, GitLink, mend};
 use crate::error::{Error, Result, error};
 use crate::ids::save_forge_answers;
-use crate::repo::linked_git_dir;
 use crate::sys::lock::Lock;
 use crate::sys::{disk, files};
 use crate::write::log::{Action, Change, Event, Intent, Relocation, Rename, Update};
 use crate::write::{Recoverable, Task, Transaction, lock_registry};
 use crate::{Branch, Worktree, worktrees};
 
-/// The lock keeps `git worktree prune` from deleting the git directory while that names a folder which is gone.
 const LOCK_REASON: &[u8] = b"being moved by git wt-move";
 
 impl Transaction {
-    /// The caller has checked, under the lock, that `path` and `branch` are free. Returns the worktree as it is then.
+    /// The caller has checked, under the lock, that `path` and `branch` are free, and has found the `links` that the
+    /// move breaks. Returns the worktree as it is then.
     pub(crate) fn relocate(
         &self,
         worktree: &Worktree,
         path: &Path,
         branch: Option<&Branch>,
+        links: &[GitLink],
         registry: &Lock,
     ) -> Result<Worktree> {
         let uid = worktree.uid.clone();
@@ -38,7 +39,7 @@ impl Transaction {
             uid,
             git_dir: worktree.git_dir.as_path().into(),
             to: path.into(),
-            submodules: folder::submodules(worktree)?,
+            submodules: Vec::new(),
             rename: rename.transpose()?,
         };
         let intent = Intent {
@@ -48,32 +49,39 @@ impl Transaction {
             action: Action::Move(Box::new(relocation.clone())),
         };
         let task = self.begin_task(intent, registry)?;
+        if self.is_dry_run() {
+            return Ok(worktree.clone());
+        }
 
-        let begun = files::write_durably(&worktree.git_dir.join("locked"), LOCK_REASON)
-            .and_then(|()| folder::rename(&worktree.path, path));
-        if let Err(error) = begun {
-            end(task, &relocation)?;
+        let (from, to) = (worktree.path.as_path(), path);
+        if let Err(error) = relocation
+            .lock(links)
+            .and_then(|()| folder::rename(from, to))
+        {
+            relocation.end(task, links)?;
             return Err(error);
         }
-        let mover = Mover {
-            transaction: self,
-            from: &worktree.path,
-            relocation: &relocation,
-        };
+        let moved = |link| FolderMove { from, to }.moved(link);
+        let links: Vec<_> = links.iter().map(moved).collect();
+
         let unfinished = |error: Error| error.hint("to finish the move", "git wt-doctor --fix");
-        let outcome = match mover.link_and_rename().map_err(unfinished)? {
-            Renamed::Yes => Ok(mover
-                .record(relocation.rename.as_ref())
-                .map_err(unfinished)?),
+        match relocation
+            .link_and_rename(&task, &links)
+            .map_err(unfinished)?
+        {
+            Renamed::Yes => {
+                let recorded = relocation.record(&task, relocation.rename.as_ref());
+                let worktree = recorded.map_err(unfinished)?;
+                relocation.end(task, &links)?;
+                worktree.read_again()
+            }
             Renamed::No(error) => {
-                folder::rename(path, &worktree.path).map_err(unfinished)?;
-                folder::link(&self.repo, &worktree.path, &relocation).map_err(unfinished)?;
-                folder::delete_empty_parents(&self.repo, path);
+                folder::rename(to, from).map_err(unfinished)?;
+                folder::delete_empty_parents(&self.repo, to);
+                relocation.go_back(task).map_err(unfinished)?;
                 Err(error)
             }
-        };
-        end(task, &relocation)?;
-        outcome?.read_again()
+        }
     }
 }
 
@@ -90,7 +98,7 @@ impl Recoverable for Relocation {
         let (from, to) = (&task.intent.path, self.to.as_path());
         match &self.rename {
             _ if !self.git_dir.as_path().exists() => Ok(false),
-            _ if from != to => Ok(!is_folder_of(from, self) && to.join(".git").exists()),
+            _ if from != to => Ok(!self.is_in_old_folder(task) && to.join(".git").exists()),
             Some(rename) => branch::has_begun(&task.transaction.repo, rename),
             None => Ok(false),
         }
@@ -99,73 +107,84 @@ impl Recoverable for Relocation {
     fn finish(&self, task: Task<'_>) -> Result {
         let repo = &task.transaction.repo;
         let _registry = lock_registry(repo)?;
-        let mover = Mover {
-            transaction: task.transaction,
-            from: &task.intent.path,
-            relocation: self,
-        };
-        match mover.link_and_rename()? {
-            Renamed::Yes => mover.record(self.rename.as_ref())?,
+        let links = self.folder_move(&task).links(self.git_dir.as_path());
+        match self.link_and_rename(&task, &links)? {
+            Renamed::Yes => self.record(&task, self.rename.as_ref())?,
             // The user may have worked in the new folder since, so it stays.
             Renamed::No(error) => {
                 repo.context.warn(error.within("the branch keeps its name"));
-                mover.record(None)?
+                self.record(&task, None)?
             }
         };
-        end(task, self)
+        self.end(task, &links)
     }
 
     fn roll_back(&self, task: Task<'_>) -> Result {
-        let (repo, from) = (&task.transaction.repo, &task.intent.path);
-        let _registry = lock_registry(repo)?;
-        // It may have been on its way back, after the branch could not be renamed.
-        if from.exists() && self.git_dir.as_path().exists() {
-            folder::link(repo, from, self)?;
-        }
-        end(task, self)
+        let _registry = lock_registry(&task.transaction.repo)?;
+        self.go_back(task)
     }
 }
 
-fn is_folder_of(folder: &Path, relocation: &Relocation) -> bool {
-    let git_dir = linked_git_dir(&folder.join(".git"));
-    git_dir.is_ok_and(|git_dir| disk::real_path(&git_dir) == relocation.git_dir.as_path())
-}
-
-fn end(task: Task<'_>, relocation: &Relocation) -> Result {
-    let lock = relocation.git_dir.as_path().join("locked");
-    if std::fs::read(&lock).is_ok_and(|reason| reason == LOCK_REASON) {
-        files::delete_file(&lock)?;
-    }
-    task.finish()
-}
-
-/// The steps after the folder has its new name.
-struct Mover<'a> {
-    transaction: &'a Transaction,
-    from: &'a Path,
-    relocation: &'a Relocation,
-}
-
-impl Mover<'_> {
-    fn link_and_rename(&self) -> Result<Renamed> {
-        let (repo, to) = (&self.transaction.repo, self.relocation.to.as_path());
-        if self.from != to {
-            folder::link(repo, to, self.relocation)?;
+impl Relocation {
+    fn folder_move<'a>(&'a self, task: &'a Task<'_>) -> FolderMove<'a> {
+        FolderMove {
+            from: &task.intent.path,
+            to: self.to.as_path(),
         }
-        match &self.relocation.rename {
-            Some(rename) => branch::rename(self.transaction, &self.worktree()?, rename),
+    }
+
+    fn is_in_old_folder(&self, task: &Task<'_>) -> bool {
+        let way_back = self.folder_move(task).reversed();
+        let link = way_back.link_in_folder(&task.intent.path);
+        link.is_some_and(|link| link.target() == self.git_dir.as_path())
+    }
+
+    /// The files that keep `git worktree prune` from deleting a git directory while that names a folder which is gone.
+    fn lock_files(&self, links: &[GitLink]) -> Vec<PathBuf> {
+        let git_dirs = links.iter().filter_map(GitLink::prunable_git_dir);
+        let git_dirs = git_dirs.chain([self.git_dir.as_path()]);
+        git_dirs.map(|git_dir| git_dir.join("locked")).collect()
+    }
+
+    fn lock(&self, links: &[GitLink]) -> Result {
+        let mut locks = self.lock_files(links).into_iter().filter(|it| !it.exists());
+        locks.try_for_each(|lock| files::write_durably(&lock, LOCK_REASON))
+    }
+
+    fn end(&self, task: Task<'_>, links: &[GitLink]) -> Result {
+        for lock in self.lock_files(links) {
+            if disk::read_line(&lock).is_ok_and(|reason| reason == LOCK_REASON) {
+                files::delete_file(&lock)?;
+            }
+        }
+        task.finish()
+    }
+
+    /// Ends a move whose folder has its old name. It may have been away, if the branch could not be renamed.
+    fn go_back(&self, task: Task<'_>) -> Result {
+        let way_back = self.folder_move(&task).reversed();
+        let links = way_back.links(self.git_dir.as_path());
+        mend(&task.transaction.repo, &links)?;
+        self.end(task, &links)
+    }
+
+    /// The steps after the folder has its new name.
+    fn link_and_rename(&self, task: &Task<'_>, links: &[GitLink]) -> Result<Renamed> {
+        mend(&task.transaction.repo, links)?;
+        match &self.rename {
+            Some(rename) => branch::rename(task.transaction, &self.worktree(task)?, rename),
             None => Ok(Renamed::Yes),
         }
     }
 
-    fn record(&self, rename: Option<&Rename>) -> Result<Worktree> {
-        let (transaction, uid) = (self.transaction, &self.relocation.uid);
-        let worktree = self.worktree()?;
+    fn record(&self, task: &Task<'_>, rename: Option<&Rename>) -> Result<Worktree> {
+        let (transaction, from, uid) = (task.transaction, task.intent.path.as_path(), &self.uid);
+        let worktree = self.worktree(task)?;
         let mut changes = vec![Change::Worktree {
             uid: uid.clone(),
             folder: Update {
-                old: Some(self.from.into()),
-                new: Some(self.relocation.to.clone()),
+                old: Some(from.into()),
+                new: Some(self.to.clone()),
             },
             is_restored: false,
         }];
@@ -186,13 +205,13 @@ impl Mover<'_> {
         transaction.append(&Event::Changes(changes))?;
         transaction.concerns(&worktree)?;
         transaction.summarize(summary)?;
-        folder::delete_empty_parents(&transaction.repo, self.from);
+        folder::delete_empty_parents(&transaction.repo, from);
         Ok(worktree)
     }
 
-    fn worktree(&self) -> Result<Worktree> {
-        let git_dir = self.relocation.git_dir.as_path();
-        let mut all = worktrees(&self.transaction.repo.reopen()?)?.into_iter();
+    fn worktree(&self, task: &Task<'_>) -> Result<Worktree> {
+        let git_dir = self.git_dir.as_path();
+        let mut all = worktrees(&task.transaction.repo.reopen()?)?.into_iter();
         all.find(|worktree| worktree.git_dir == git_dir)
             .ok_or_else(|| error!("it has just been removed"))
     }

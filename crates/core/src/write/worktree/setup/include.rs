@@ -10,7 +10,7 @@ use rayon::prelude::*;
 
 use super::patterns::{self, Matches};
 use crate::error::{Result, error};
-use crate::sys::copier::{Copier, files_below, is_journal_of_another_database, is_missing};
+use crate::sys::copier::{Copier, Copying, files_below, is_missing};
 use crate::sys::text::{abridged, as_path, count, join_records, path_bytes, records};
 use crate::sys::{disk, files};
 use crate::{Checkout, Context, Worktree};
@@ -20,19 +20,23 @@ const PROGRESS_AFTER: Duration = Duration::from_millis(500);
 const PROGRESS_EVERY: Duration = Duration::from_millis(100);
 
 /// Copies what `worktree` lacks, from `from` or the usual source. Returns how many files that was.
-pub(crate) fn copy_included_files(worktree: &Worktree, from: Option<&Checkout>) -> Result<usize> {
+pub(crate) fn copy_included_files(
+    worktree: &Worktree,
+    from: Option<&Checkout>,
+    copying: Copying,
+) -> Result<usize> {
     let Some(source) = source_for(worktree, from)? else {
         return Ok(0);
     };
     let context = &worktree.repo.context;
     let _working = context.working(STEP);
     let Matches { mut files, folders } = included(worktree, &source)?;
-    let (folders, partly_ignored) = split_by_ignored(worktree, folders)?;
+    let (folders, partly_ignored) = split_by_ignored(worktree, folders, copying)?;
     for folder in &partly_ignored {
         files.extend(files_below(&source.path, folder));
     }
 
-    let copier = Copier::new(&source.path, &worktree.path);
+    let copier = Copier::new(&source.path, &worktree.path, copying);
     let file_count = files.len();
     let total = || {
         let below = folders
@@ -52,7 +56,7 @@ pub(crate) fn copy_included_files(worktree: &Worktree, from: Option<&Checkout>) 
     let outcome = outcome.map_err(|error| error.hint("to finish once that is fixed", finish))?;
 
     let copied = outcome.copied;
-    if copied > 0 {
+    if copied > 0 && copying == Copying::Real {
         context.note(format!("copied {}", count(copied, "included file")));
     }
     warn_of_unignored(worktree, &outcome.not_ignored);
@@ -60,21 +64,6 @@ pub(crate) fn copy_included_files(worktree: &Worktree, from: Option<&Checkout>) 
     warn_of_virtualenvs(worktree, remarks.virtualenvs);
     warn_of_unfinished(worktree, remarks.unfinished);
     Ok(copied)
-}
-
-/// How many of the included files `worktree` lacks. Nothing is written.
-pub(crate) fn count_missing(worktree: &Worktree, from: Option<&Checkout>) -> Result<usize> {
-    let Some(source) = source_for(worktree, from)? else {
-        return Ok(0);
-    };
-    let Matches { files, folders } = included(worktree, &source)?;
-    let paths = files.iter().chain(&folders);
-    let files = paths.flat_map(|path| files_below(&source.path, path));
-    let would_be_copied = |file: &PathBuf| {
-        let (from, to) = (source.path.join(file), worktree.path.join(file));
-        is_missing(&to) && !is_journal_of_another_database(&from, &to)
-    };
-    Ok(files.filter(would_be_copied).count())
 }
 
 fn source_for(worktree: &Worktree, from: Option<&Checkout>) -> Result<Option<Checkout>> {
@@ -127,13 +116,14 @@ fn absent_tracked_files(checkout: &Checkout) -> Result<HashSet<PathBuf>> {
 fn split_by_ignored(
     to: &Checkout,
     mut folders: Vec<PathBuf>,
+    copying: Copying,
 ) -> Result<(Vec<PathBuf>, Vec<PathBuf>)> {
     // A link or a file that the branch has checked out must not lead the copy elsewhere.
     folders.retain(|folder| !disk::is_blocked(&to.path, &folder.join("file")));
 
-    // A pattern such as `build/` matches only what git can see to be a folder.
+    // A pattern such as `build/` matches only what git can see to be a folder. A dry run has to ask about each file.
     let mut made = Vec::new();
-    for folder in &folders {
+    for folder in folders.iter().filter(|_| copying == Copying::Real) {
         let path = to.path.join(folder);
         let missing = path.ancestors().take_while(|it| !disk::occupied(it));
         made.extend(missing.map(Path::to_owned));
@@ -226,7 +216,7 @@ pub(crate) fn copy_where_ignored(
     to: &Checkout,
     files: Vec<PathBuf>,
 ) -> Result<Copied> {
-    copy_files(&Copier::new(&from.path, &to.path), to, files)
+    copy_files(&Copier::new(&from.path, &to.path, Copying::Real), to, files)
 }
 
 fn copy_files(copier: &Copier<'_>, to: &Checkout, mut files: Vec<PathBuf>) -> Result<Copied> {
@@ -239,22 +229,30 @@ fn copy_files(copier: &Copier<'_>, to: &Checkout, mut files: Vec<PathBuf>) -> Re
     let is_new_rule_file =
         |file: &&PathBuf| file.ends_with(".gitignore") && !disk::occupied(&to.path.join(file));
     let rule_files: Vec<_> = files.iter().filter(is_new_rule_file).cloned().collect();
-    rule_files.iter().try_for_each(copy)?;
-    let ignored = ignored_among(to, &files)?;
-    files.retain(|file| ignored.binary_search(file).is_err());
-    let mut taken_back = 0;
-    for file in rule_files
-        .iter()
-        .filter(|it| ignored.binary_search(it).is_err())
-    {
-        files::delete_file(&to.path.join(file))?;
-        taken_back += 1;
+    let mut ignored = Vec::new();
+    if copier.copying == Copying::Real {
+        rule_files.iter().try_for_each(copy)?;
+    } else {
+        // The source ignores all these files, and has the same rule files.
+        let is_ruled = |file: &&PathBuf| {
+            let mut folders = rule_files.iter().map(|it| disk::parent(it));
+            folders.any(|folder| file.starts_with(folder))
+        };
+        ignored.extend(files.iter().filter(is_ruled).cloned());
     }
+    ignored.extend(ignored_among(to, &files)?);
+    ignored.sort();
+    ignored.dedup();
 
+    let is_unignored = |file: &PathBuf| ignored.binary_search(file).is_err();
+    let taken_back: Vec<_> = rule_files.into_iter().filter(is_unignored).collect();
+    for file in &taken_back {
+        files::delete_file(&to.path.join(file))?;
+    }
     ignored.par_iter().try_for_each(copy)?;
     Ok(Copied {
-        copied: (copier.copied() - before).saturating_sub(taken_back),
-        not_ignored: files,
+        copied: (copier.copied() - before).saturating_sub(taken_back.len()),
+        not_ignored: files.into_iter().filter(is_unignored).collect(),
     })
 }
 

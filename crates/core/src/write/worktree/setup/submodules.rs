@@ -28,7 +28,7 @@ impl Submodule {
 /// With `submodule.recurse`, checks out those that can be; and says which are left. A failure is only a warning.
 pub(super) fn check_out(worktree: &Worktree, config: &Config) {
     let context = &worktree.repo.context;
-    let left = if config.flag("submodule.recurse") == Some(true) {
+    let left = if config.is_on("submodule.recurse") {
         let _working = context.working("checking out submodules");
         check_out_all(worktree, config)
     } else {
