@@ -367,12 +367,8 @@ fn nested_worktrees_stay_linked_also_through_undo() {
 #[test]
 fn nested_worktrees_survive_a_kill_and_a_prune() {
     let (shop, topic) = with_nested_worktrees();
-    for call in [1, 3, 6] {
-        shop.write("../calls", "");
-        let kill = format!(
-            "echo >>{0}; [ $(wc -l <{0}) -eq {call} ] && kill -9 $MEDDLED_WITH && exit 1",
-            shop.root().at("calls").str()
-        );
+    for call in ["*core.worktree?..*", "*/own/*worktree?..*", "branch*"] {
+        let kill = format!("case \"$*\" in {call}) kill -9 $MEDDLED_WITH; exit 1;; esac");
         shop.wt_with_meddling_git(&kill, "move 1 new --path ../a/new")
             .exits(-1);
         prune_everywhere(&shop);

@@ -45,7 +45,7 @@ pub(super) fn check_and_find_links(
     }
     check_folder(worktree, to)?;
     check_nested(worktree, &checkouts)?;
-    FolderMove { from, to }.links_at_stake(&worktree.git_dir)
+    FolderMove { from, to }.links_at_stake(&worktree.repo, &worktree.git_dir)
 }
 
 /// The worktrees inside it move too, so what would keep one of them in place keeps it in place.

@@ -12,6 +12,7 @@ use super::links::dot_git_contents;
 use super::nested_repos::{git_dirs_within, repositories_in};
 use crate::Repository;
 use crate::error::{OrFail, Result, error};
+use crate::sys::git::Git;
 use crate::sys::text::{as_path, path_bytes};
 use crate::sys::{disk, files, stat};
 
@@ -108,15 +109,26 @@ impl GitLink {
         }
     }
 
+    fn check_writable(&self, repo: &Repository) -> Result {
+        stat::check_writable(disk::parent(&self.file)).or_cannot("update", &self.file)?;
+        if self.kind == LinkKind::CoreWorktree {
+            // Git is to rewrite this file, and refuses some that gix accepts.
+            self.git_config(repo).run()?;
+        }
+        Ok(())
+    }
+
+    fn git_config(&self, repo: &Repository) -> Git {
+        let git = repo.git().args(["config", "--file"]).arg(&self.file);
+        git.arg("core.worktree").patient()
+    }
+
     fn write(&self, repo: &Repository) -> Result {
         let path = self.path_to_store();
         let contents = match self.kind {
             LinkKind::DotGit => dot_git_contents(&path),
             LinkKind::GitDir => [path_bytes(&path), b"\n"].concat(),
-            LinkKind::CoreWorktree => {
-                let git = repo.git().args(["config", "--file"]).arg(&self.file);
-                return git.arg("core.worktree").arg(path).patient().run().map(drop);
-            }
+            LinkKind::CoreWorktree => return self.git_config(repo).arg(path).run().map(drop),
         };
         files::write_durably(&self.file, &contents)
     }
@@ -142,7 +154,7 @@ pub(crate) struct FolderMove<'a> {
 impl FolderMove<'_> {
     /// Before the move: the links that it will break. Fails if one of them could not be mended. `git_dir` is the
     /// folder's own.
-    pub(crate) fn links_at_stake(self, git_dir: &Path) -> Result<Vec<GitLink>> {
+    pub(crate) fn links_at_stake(self, repo: &Repository, git_dir: &Path) -> Result<Vec<GitLink>> {
         let (from, to) = (self.from, self.from);
         let (mut links, git_dirs) = Self { from, to }.search(git_dir);
         for git_dir in &git_dirs {
@@ -150,9 +162,9 @@ impl FolderMove<'_> {
             self.ensure_objects_stay(git_dir)?;
         }
         links.retain(|link| link.path_to_store() != self.moved(link).path_to_store());
-        for GitLink { file, .. } in &links {
-            stat::check_writable(disk::parent(file)).or_cannot("update", file)?;
-        }
+        links
+            .iter()
+            .try_for_each(|link| link.check_writable(repo))?;
         Ok(links)
     }
 
