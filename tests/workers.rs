@@ -5,6 +5,7 @@
 
 use std::collections::BTreeSet;
 use std::sync::Mutex;
+use std::time::Duration;
 
 use fastrand::Rng;
 
@@ -12,48 +13,77 @@ use crate::support::*;
 
 const WORKERS: u64 = 8;
 
+/// What the workers share.
+struct Office {
+    shop: Dir,
+    /// Each commit, and each of our commands with its output, in the order in which they ended.
+    log: Mutex<String>,
+}
+
+impl Office {
+    /// Any command may be refused, since another may have come first.
+    fn run(&self, folder: &str, args: &str) {
+        let ran = self.shop.try_git(&format!("-C {folder} wt-{args}"));
+        self.note(&format!(
+            "{folder}$ git wt-{args}\n{}{}",
+            ran.stderr, ran.stdout
+        ));
+    }
+
+    fn note(&self, entry: &str) {
+        self.log.lock().unwrap().push_str(entry);
+    }
+}
+
 struct Worker<'a> {
     /// Its branches and files start with this.
     name: String,
     rng: Rng,
-    shop: &'a Dir,
-    /// Each of our commands with its output, in the order in which they ended.
-    log: &'a Mutex<String>,
+    office: &'a Office,
+    committed: Vec<String>,
 }
 
 impl Worker<'_> {
     /// Returns the files that it has committed, one in each commit.
-    fn work(&mut self, commits: usize) -> Vec<String> {
-        let mut committed = Vec::new();
+    fn work(mut self, commits: usize) -> Vec<String> {
         // A commit fails while one of our commands has the index, but not time after time.
         for round in 0..10 * commits + 50 {
-            if committed.len() == commits {
-                return committed;
+            if self.committed.len() >= commits {
+                return self.committed;
             }
             let name = format!("{}-{round}", self.name);
-            let Some(folder) = self.find_worktree() else {
-                self.run(self.shop.str(), &format!("add -b {name}"));
-                continue;
-            };
-
-            let commit = format!(
-                "cd '{folder}' && echo {name} >{name} && git add -A && git commit -qm {name}"
-            );
-            if self.shop.sh(&commit).code == 0 {
-                self.log
-                    .lock()
-                    .unwrap()
-                    .push_str(&format!("committed {name} in {folder}\n"));
-                committed.push(name.clone());
-                self.run_some_command(&folder, &name);
+            match self.find_worktree() {
+                None => self
+                    .office
+                    .run(self.office.shop.str(), &format!("add -b {name}")),
+                Some(folder) if self.commit(&folder, &name) => {
+                    self.run_some_command(&folder, &name)
+                }
+                Some(_) => std::thread::sleep(Duration::from_millis(50)),
             }
         }
-        panic!("{} cannot commit:\n{}", self.name, self.log.lock().unwrap());
+        panic!(
+            "{} cannot commit:\n{}",
+            self.name,
+            self.office.log.lock().unwrap()
+        );
+    }
+
+    /// Returns whether git made the commit.
+    fn commit(&mut self, folder: &str, name: &str) -> bool {
+        let script =
+            format!("cd '{folder}' && echo {name} >{name} && git add -A && git commit -qm {name}");
+        let is_made = self.office.shop.sh(&script).code == 0;
+        if is_made {
+            self.office.note(&format!("committed {name} in {folder}\n"));
+            self.committed.push(name.to_owned());
+        }
+        is_made
     }
 
     /// Anyone's sweep or undo may have removed it, moved it or brought an old one back.
     fn find_worktree(&self) -> Option<String> {
-        let listing = self.shop.try_git("worktree list --porcelain").stdout;
+        let listing = self.office.shop.try_git("worktree list --porcelain").stdout;
         let branch = format!("branch refs/heads/{}-", self.name);
         let entry = listing
             .split("\n\n")
@@ -62,34 +92,39 @@ impl Worker<'_> {
     }
 
     fn run_some_command(&mut self, folder: &str, new_name: &str) {
-        let (here, main) = (folder, self.shop.str());
+        let (office, main) = (self.office, self.office.shop.str());
         match self.rng.u8(..20) {
-            0 | 1 => self.run(here, "sync --rebase"),
-            2 | 3 => self.run(here, "sync --all --rebase"),
-            4 => self.run(here, "land --keep"),
-            5 => self.run(here, "land --squash --keep"),
-            6 | 7 => self.run(here, "land"),
+            0 | 1 => office.run(folder, "sync --rebase"),
+            2 => office.run(folder, "sync --all --rebase"),
+            3 => office.run(folder, "land --keep"),
+            4 => office.run(folder, "land --squash --keep"),
+            5 | 6 => office.run(folder, "land"),
             // An undo that comes much later is refused, since its branches have moved on.
-            8..=10 => {
-                let command = self
-                    .rng
-                    .choice(["land", "land --keep", "sync --all --rebase"]);
-                self.run(here, command.unwrap());
-                self.run(main, "undo");
+            7..=10 => {
+                let commands = ["land", "land", "land --keep", "sync --rebase"];
+                office.run(folder, self.rng.choice(commands).unwrap());
+                self.commit_during_an_undo(folder, &format!("{new_name}-more"));
             }
-            11 => self.run(main, "remove --merged"),
-            12 => self.run(main, &format!("remove {folder}")),
-            13 => self.run(main, &format!("move {folder} {new_name}")),
-            14 => self.run(here, "undo"),
+            11 => office.run(folder, "undo"),
+            12 => office.run(main, "remove --merged"),
+            13 => office.run(main, &format!("remove {folder}")),
+            14 => office.run(main, &format!("move {folder} {new_name}")),
             _ => {}
         }
     }
 
-    /// Any command may be refused, since another may have come first.
-    fn run(&self, folder: &str, args: &str) {
-        let ran = self.shop.try_git(&format!("-C {folder} wt-{args}"));
-        let entry = format!("{folder}$ git wt-{args}\n{}{}", ran.stderr, ran.stdout);
-        self.log.lock().unwrap().push_str(&entry);
+    /// Commits as soon as the worktree is there, which may be halfway through the undo that brings it back.
+    fn commit_during_an_undo(&mut self, folder: &str, name: &str) {
+        let office = self.office;
+        std::thread::scope(|scope| {
+            let undo = scope.spawn(|| office.run(office.shop.str(), "undo"));
+            while !undo.is_finished() {
+                std::thread::sleep(Duration::from_millis(self.rng.u64(1..100)));
+                if office.shop.at(folder).has(".git") && self.commit(folder, name) {
+                    break;
+                }
+            }
+        });
     }
 }
 
@@ -109,15 +144,18 @@ fn files_that_are_kept(shop: &Dir, log: &str) -> BTreeSet<String> {
 fn every_commit_stays_on_a_branch_and_no_worktree_is_stuck() {
     let seed = number_from_env("GIT_WT_TEST_FIRST_SEED", 0);
     let each = number_from_env("GIT_WT_TEST_COMMITS", 96).div_ceil(WORKERS) as usize;
-    let (shop, log) = (shop(), Mutex::default());
+    let office = Office {
+        shop: shop(),
+        log: Mutex::default(),
+    };
 
     let committed: Vec<_> = std::thread::scope(|scope| {
         let start = |number| {
-            let mut worker = Worker {
+            let worker = Worker {
                 name: format!("worker{number}"),
                 rng: Rng::with_seed(seed * WORKERS + number),
-                shop: &shop,
-                log: &log,
+                office: &office,
+                committed: Vec::new(),
             };
             scope.spawn(move || worker.work(each))
         };
@@ -127,9 +165,9 @@ fn every_commit_stays_on_a_branch_and_no_worktree_is_stuck() {
             .flat_map(|it| it.join().unwrap())
             .collect()
     });
-    shop.wait_for_clean_up();
 
-    let log = log.into_inner().unwrap();
+    let (shop, log) = (office.shop, office.log.into_inner().unwrap());
+    shop.wait_for_clean_up();
     println!("{log}");
     let kept = files_that_are_kept(&shop, &log);
     let lost: Vec<_> = committed.iter().filter(|it| !kept.contains(*it)).collect();

@@ -45,7 +45,12 @@ impl World {
     /// Returns whether it did.
     fn assert_gave_back(&mut self, what: &str, undo: &Step, expected: &State) -> bool {
         let wrong = differences(&expected.facts(), &undo.after.facts());
-        let verdict = match undo.ran.stderr.lines().find(|it| it.starts_with("error: ")) {
+        let verdict = match undo
+            .ran
+            .stderr
+            .lines()
+            .find(|it| it.starts_with("error: ") && !it.contains("undone already"))
+        {
             Some(error) => format!("failed: {error}"),
             None => "gave another state".to_owned(),
         };
