@@ -3,19 +3,21 @@
 use std::ffi::OsString;
 use std::sync::Arc;
 
+use super::branch::BranchFate;
+use super::checks::{AlreadyRemoved, RemovalCandidate, Verdicts, has_detached_commits, plan_removals, plan_unregistering};
 use super::obstacle::{self, Force};
 use super::options::{Removal, RemoveOptions, RemoveResult};
-use super::plan::{Candidate, Plan, Plans, has_detached_commits, plan};
-use super::removal::carry_out;
+use super::purge::{purge, purge_just_removed};
 use super::sweep::{Sweep, SweepInputs};
-use super::{clean_up, purge};
-use crate::error::{Error, OrFail, Result, error};
+use crate::error::{Error, Result, error};
 use crate::ids::resolve_removed;
+use crate::ops::pr::forget_pull_request;
 use crate::ops::sync::Pretence;
 use crate::repo::Condition;
 use crate::write::Transaction;
 use crate::write::fetch::fetch_remote;
-use crate::{Context, Repository, Worktree, resolve_all, worktrees};
+use crate::write::restore_point::{ExpectedHead, RemovalPlan, clean_up, is_unclaimed};
+use crate::{Context, Removed, Repository, Worktree, resolve_all, worktrees};
 
 const HOOK: &str = "wt.preRemove";
 
@@ -43,7 +45,12 @@ pub fn remove_all(
     match selection {
         Selection::Targets(targets) => remove_targets(context, targets, options, is_interrupted),
         Selection::Sweep(sweep) => remove_swept(context, *sweep, options, is_interrupted),
-        Selection::RestorePoints => purge::purge_all(&Repository::discover(context)?, options),
+        Selection::RestorePoints => {
+            let repo = Repository::discover(context)?;
+            let mut removed = crate::removed(&repo)?;
+            removed.retain(Removed::is_restorable);
+            Ok(purge(&repo, removed, options))
+        }
     }
 }
 
@@ -51,21 +58,25 @@ pub fn remove_all(
 ///
 /// The inner error is a refusal, with its reason; the outer one is a failure. Either way the worktree is still there.
 pub fn remove(worktree: &Worktree, options: &RemoveOptions) -> Result<Result<Removal>> {
-    let transaction = begin_unless_dry_run(&worktree.repo, options)?;
-    let remover = Remover::of_named(transaction.as_ref(), options);
-    match remover.remove_and_clean_up(worktree) {
+    let transaction = begin(&worktree.repo, options)?;
+    match Remover::new(&transaction, options).remove_and_clean_up(worktree) {
         RemoveResult::Refused(_, reason) => Ok(Err(reason)),
         other => removal_of(other).map(Ok),
     }
 }
 
-/// [`remove`], as part of a larger operation. A refusal is an error too.
+/// [`remove`], as part of a larger operation, which may be a dry run. A refusal is an error too.
+///
+/// It fails if HEAD or the branch is no longer that of `worktree`, since the caller has decided by those.
 pub(in crate::ops) fn remove_within(
     transaction: &Transaction,
     worktree: &Worktree,
     options: &RemoveOptions,
 ) -> Result<Removal> {
-    let remover = Remover::of_named(Some(transaction).filter(|_| !options.dry_run), options);
+    let remover = Remover {
+        expected_head: ExpectedHead::SameCommit,
+        ..Remover::new(transaction, options)
+    };
     removal_of(remover.remove_and_clean_up(worktree))
 }
 
@@ -76,24 +87,24 @@ pub(in crate::ops) fn clear_registration(transaction: &Transaction, worktree: &W
     obstacle::check(&worktree, obstacle::in_registration(&worktree), Force::Once)?;
     worktree.stop_background_job();
 
-    let repo = worktree.repo.clone();
-    let plan = Plan::of_registration(worktree)?;
+    let plan = plan_unregistering(&worktree)?;
     let warnings = work_at_risk(&plan);
-    for result in carry_out(transaction, &repo, vec![plan])? {
-        removal_of(result)?;
+    for result in transaction.remove_worktrees(&[&plan])? {
+        result.map_err(|error| cannot_remove(&worktree, error))?;
     }
+    forget_its_pull_request(transaction, &plan, None);
     for warning in warnings {
-        repo.context.warn(warning);
+        worktree.repo.context.warn(warning);
     }
     Ok(())
 }
 
 /// What only the restore point will have of a worktree that nobody asked to remove.
-fn work_at_risk(plan: &Plan) -> Vec<Error> {
+fn work_at_risk(plan: &RemovalPlan) -> Vec<Error> {
     let worktree = &plan.worktree;
     let in_submodule =
         |work| error!("in {worktree}, {work}, so its restore point is kept beyond wt.keepDays");
-    let unannounced = plan.contents.unannounced_work.iter();
+    let unannounced = plan.inventory.unannounced_work.iter();
     let mut warnings: Vec<_> = unannounced.map(in_submodule).collect();
 
     if let (Some(head), Ok(true)) = (worktree.head, has_detached_commits(worktree)) {
@@ -141,11 +152,11 @@ fn remove_targets(
 
     let mut results = Vec::new();
     for (repo, removed) in points {
-        results.extend(purge::purge(&repo, vec![removed], options));
+        results.extend(purge(&repo, vec![removed], options));
     }
     for (group, pretence) in groups.into_iter().zip(pretences) {
         let repo = group[0].repo.clone();
-        let transaction = match begin_unless_dry_run(&repo, options) {
+        let transaction = match begin(&repo, options) {
             Ok(transaction) => transaction,
             Err(error) => {
                 let fail = |worktree| RemoveResult::Failed(worktree, error.clone());
@@ -153,9 +164,9 @@ fn remove_targets(
                 continue;
             }
         };
-        let remover = Remover {
+        let mut remover = Remover {
             pretence,
-            ..Remover::of_named(transaction.as_ref(), options)
+            ..Remover::new(&transaction, options)
         };
         results.extend(remover.remove_in_turn(group, is_interrupted));
         remover.clean_up(&repo);
@@ -176,18 +187,17 @@ fn remove_swept(
     }
     let mut linked = worktrees(&repo)?;
     linked.retain(|worktree| !worktree.is_main);
-    let mut candidates = Candidate::all(&linked)?;
+    let mut candidates = RemovalCandidate::all(&linked)?;
     candidates.retain(|one| sweep.takes(SweepInputs::of(&one.row, context.now())));
     if is_interrupted() {
         return Ok(Vec::new());
     }
 
-    let transaction = begin_unless_dry_run(&repo, options)?;
-    let remover = Remover {
-        transaction: transaction.as_ref(),
+    let transaction = begin(&repo, options)?;
+    let mut remover = Remover {
         force: Force::Swept,
         pretence,
-        options,
+        ..Remover::new(&transaction, options)
     };
     let chosen: Vec<_> = candidates
         .iter()
@@ -197,27 +207,30 @@ fn remove_swept(
     let results = if chosen.iter().any(has_hook_or_job) || has_nesting(&chosen) {
         remover.remove_in_turn(chosen, is_interrupted)
     } else {
-        remover.carry_out(&repo, plan(&repo, &candidates, Force::Swept, options)?)?
+        remover.carry_out(remover.plan(&repo, &candidates)?)?
     };
     remover.clean_up(&repo);
     Ok(results)
 }
 
 struct Remover<'a> {
-    /// `None` in a dry run.
-    transaction: Option<&'a Transaction>,
-    force: Force,
-    pretence: Pretence,
+    transaction: &'a Transaction,
     options: &'a RemoveOptions,
+    force: Force,
+    expected_head: ExpectedHead,
+    pretence: Pretence,
+    gone: AlreadyRemoved,
 }
 
 impl<'a> Remover<'a> {
-    fn of_named(transaction: Option<&'a Transaction>, options: &'a RemoveOptions) -> Self {
+    fn new(transaction: &'a Transaction, options: &'a RemoveOptions) -> Self {
         Self {
             transaction,
-            force: Force::given(options.force),
-            pretence: Pretence::default(),
             options,
+            force: Force::given(options.force),
+            expected_head: ExpectedHead::SameBranch,
+            pretence: Pretence::default(),
+            gone: AlreadyRemoved::default(),
         }
     }
 
@@ -228,7 +241,7 @@ impl<'a> Remover<'a> {
     }
 
     fn remove_in_turn(
-        &self,
+        &mut self,
         mut worktrees: Vec<Worktree>,
         is_interrupted: &dyn Fn() -> bool,
     ) -> Vec<RemoveResult> {
@@ -236,97 +249,131 @@ impl<'a> Remover<'a> {
         if has_nesting(&worktrees) {
             worktrees.sort_by(|a, b| b.path.cmp(&a.path));
         }
-        let in_time = worktrees.iter().take_while(|_| !is_interrupted());
-        in_time.map(|worktree| self.remove_one(worktree)).collect()
+        let mut results = Vec::new();
+        for worktree in worktrees.iter().take_while(|_| !is_interrupted()) {
+            let result = self.remove_one(worktree);
+            if let RemoveResult::Removed(_, removal) = &result
+                && self.transaction.is_dry_run()
+            {
+                let deleted = removal.branch.iter().filter(|fate| fate.is_deleted);
+                self.gone.branches.extend(deleted.map(|fate| fate.branch.clone()));
+                self.gone.folders.push(worktree.path.clone());
+            }
+            results.push(result);
+        }
+        results
     }
 
     fn remove_one(&self, worktree: &Worktree) -> RemoveResult {
         let attempt = || {
-            let mut plans = self.plan_anew(worktree)?;
-            if let Some(plan) = plans.accepted.first()
-                && self.transaction.is_some()
+            let mut verdicts = self.plan_anew(worktree)?;
+            if let Some((plan, _)) = verdicts.accepted.first()
                 && has_hook_or_job(&plan.worktree)
             {
-                plan.worktree.stop_background_job();
-                if !plan.worktree.is_missing() {
-                    plan.worktree.run_hooks(HOOK)?;
-                }
-                plans = self.plan_anew(worktree)?;
+                plan.check().map_err(|error| cannot_remove(worktree, error))?;
+                self.stop_programs(&plan.worktree)?;
+                verdicts = self.plan_anew(worktree)?;
             }
-            let repo = plans
-                .accepted
-                .first()
-                .map_or(worktree, |plan| &plan.worktree)
-                .repo
-                .clone();
-            let result = self.carry_out(&repo, plans)?.pop();
+            let result = self.carry_out(verdicts)?.pop();
             result.ok_or_else(|| error!("{worktree} has just been removed or moved"))
         };
         attempt().unwrap_or_else(|error| RemoveResult::Failed(worktree.clone(), error))
     }
 
+    /// Stops `wt.background`, and runs the hook. A dry run only says which of its commands would be skipped.
+    fn stop_programs(&self, worktree: &Worktree) -> Result {
+        if !self.transaction.is_dry_run() {
+            worktree.stop_background_job();
+        }
+        if worktree.is_missing() {
+            Ok(())
+        } else if self.transaction.is_dry_run() {
+            worktree.warn_of_skipped_hooks(HOOK)
+        } else {
+            worktree.run_hooks(HOOK)
+        }
+    }
+
     /// Everything is read again: an earlier removal, a hook or the user may have changed any of it.
-    fn plan_anew(&self, worktree: &Worktree) -> Result<Plans> {
+    fn plan_anew(&self, worktree: &Worktree) -> Result<Verdicts> {
         let repo = self.pretence.apply_to(&worktree.repo)?;
         let mut same = worktrees(&repo)?;
         same.retain(|other| other.path == worktree.path && other.uid == worktree.uid);
+        let has_moved = |now: &Worktree| (now.head, &now.branch) != (worktree.head, &worktree.branch);
+        if self.expected_head == ExpectedHead::SameCommit && same.iter().any(has_moved) {
+            let error = error!("it has been committed to or switched meanwhile");
+            return Err(cannot_remove(worktree, error));
+        }
 
         let _working = repo.context.working(format!("checking {worktree}"));
-        plan(&repo, &Candidate::all(&same)?, self.force, self.options)
+        self.plan(&repo, &RemovalCandidate::all(&same)?)
     }
 
-    fn carry_out(&self, repo: &Arc<Repository>, plans: Plans) -> Result<Vec<RemoveResult>> {
-        let Plans {
-            accepted,
-            mut refused,
-        } = plans;
-        let Some(transaction) = self.transaction.filter(|_| !accepted.is_empty()) else {
-            let foreseen = |plan: Plan| RemoveResult::Removed(plan.worktree, plan.removal);
-            refused.extend(accepted.into_iter().map(foreseen));
-            return Ok(refused);
-        };
-
-        let cwd = std::env::current_dir().unwrap_or_default();
-        if accepted
-            .iter()
-            .any(|plan| cwd.starts_with(&plan.worktree.path))
-        {
-            std::env::set_current_dir(&repo.main_path).or_cannot("change to", &repo.main_path)?;
+    fn plan(&self, repo: &Repository, candidates: &[RemovalCandidate]) -> Result<Verdicts> {
+        let mut verdicts = plan_removals(repo, candidates, self.force, self.options, &self.gone)?;
+        for (plan, _) in &mut verdicts.accepted {
+            plan.expected_head = self.expected_head;
         }
-        let mut results = refused;
-        for result in carry_out(transaction, repo, accepted)? {
-            results.push(match result {
-                RemoveResult::Removed(worktree, removal) if self.options.purge => {
-                    match purge::purge_just_removed(transaction, &worktree, self.force) {
-                        Ok(()) => RemoveResult::Removed(worktree, removal),
-                        Err(error) => RemoveResult::Failed(worktree, error),
-                    }
-                }
-                other => other,
+        Ok(verdicts)
+    }
+
+    fn carry_out(&self, verdicts: Verdicts) -> Result<Vec<RemoveResult>> {
+        let plans: Vec<_> = verdicts.accepted.iter().map(|(plan, _)| plan).collect();
+        let outcomes = self.transaction.remove_worktrees(&plans)?;
+
+        let mut results = verdicts.refused;
+        for ((plan, mut removal), outcome) in verdicts.accepted.into_iter().zip(outcomes) {
+            let outcome = outcome.map_err(|error| cannot_remove(&plan.worktree, error));
+            results.push(match outcome.and_then(|()| self.follow_up(&plan, &mut removal)) {
+                Ok(()) => RemoveResult::Removed(plan.worktree, removal),
+                Err(error) => RemoveResult::Failed(plan.worktree, error),
             });
         }
         Ok(results)
     }
 
+    /// For a worktree that has been removed.
+    fn follow_up(&self, plan: &RemovalPlan, removal: &mut Removal) -> Result {
+        if self.transaction.is_dry_run() {
+            return Ok(());
+        }
+        if let Some(fate) = removal.branch.as_mut().filter(|fate| fate.is_deleted) {
+            let repo = plan.worktree.repo.reopen()?;
+            if repo.refs.tip(&fate.branch)?.is_some() {
+                let is_as_checked = is_unclaimed(&repo, &repo.checkouts()?, &fate.branch, fate.tip);
+                fate.keep(if is_as_checked { "deleting it failed" } else { "it changed meanwhile" });
+            }
+        }
+        forget_its_pull_request(self.transaction, plan, removal.branch.as_ref());
+        if self.options.purge {
+            purge_just_removed(self.transaction, &plan.worktree, self.force)?;
+        }
+        Ok(())
+    }
+
     fn clean_up(&self, repo: &Repository) {
-        let Some(transaction) = self.transaction else {
-            return;
-        };
-        if let Err(error) = clean_up::start(transaction, repo) {
+        if let Err(error) = clean_up::start(self.transaction, repo) {
             repo.context
                 .warn(error.within("cannot clean up the restore points"));
         }
     }
 }
 
-fn begin_unless_dry_run(
-    repo: &Arc<Repository>,
-    options: &RemoveOptions,
-) -> Result<Option<Transaction>> {
-    if options.dry_run {
-        return Ok(None);
+fn begin(repo: &Arc<Repository>, options: &RemoveOptions) -> Result<Transaction> {
+    Transaction::begin_or_dry_run(repo, "remove", options.dry_run)
+}
+
+fn cannot_remove(worktree: &Worktree, error: Error) -> Error {
+    error.within(format!("cannot remove {worktree}"))
+}
+
+fn forget_its_pull_request(transaction: &Transaction, plan: &RemovalPlan, fate: Option<&BranchFate>) {
+    let worktree = &plan.worktree;
+    if let Some(link) = worktree.repo.pull_link(worktree) {
+        let is_deleted = fate.is_some_and(|fate| fate.is_deleted);
+        let kept = worktree.branch.as_ref().filter(|_| !is_deleted);
+        forget_pull_request(transaction, &worktree.repo, &link, kept);
     }
-    Transaction::begin(repo, "remove").map(Some)
 }
 
 /// No group is empty.

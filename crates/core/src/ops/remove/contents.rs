@@ -6,52 +6,37 @@ use std::path::{Path, PathBuf};
 use gix::index::entry::{Flags, Mode};
 use rayon::prelude::*;
 
-use super::hidden::WorkTree;
 use super::ignored::{DiscardRules, IgnoredFolder};
-use super::nested::Nested;
-use super::search::{Effort, search, submodule_git_dirs};
 use crate::error::Result;
 use crate::status::StatusKind;
-use crate::sys::text::as_path;
+use crate::sys::text::{Bytes, as_path};
+use crate::write::restore_point::Inventory;
+use crate::write::restore_point::nested::{Effort, NestedRepository, WorkTree, search, submodule_git_dirs};
 use crate::write::uncommitted::ScratchIndex;
 use crate::{Row, Worktree};
 
-pub(super) struct Submodule {
-    /// Relative to the worktree.
-    pub(super) folder: PathBuf,
-    /// Relative to the worktree's git directory.
-    pub(super) git_dir: PathBuf,
-}
-
 /// Paths are relative to the worktree.
 #[derive(Default)]
-pub(super) struct Contents {
-    /// Ignored folders that can be rebuilt.
-    pub(super) discarded: Vec<PathBuf>,
-    /// The other ignored folders.
-    pub(super) kept: Vec<PathBuf>,
-    /// Ignored folders that were too large to search for repositories while the user waits.
-    pub(super) unsearched: Vec<PathBuf>,
+pub(super) struct FolderContents {
+    pub(super) inventory: Inventory,
     /// Folders that are not ignored and cannot be listed. Git takes them for empty.
     pub(super) unreadable: Vec<PathBuf>,
-    pub(super) submodules: Vec<Submodule>,
     pub(super) nested_worktrees: Vec<PathBuf>,
     /// A sentence for each nested repository that has work of its own.
     pub(super) unpushed_work: Vec<String>,
-    /// Those of the sentences for which the user has not given `--force` twice.
-    pub(super) unannounced_work: Vec<String>,
 }
 
-impl Contents {
-    /// `effort` is that of the search for repositories in ignored folders.
+impl FolderContents {
+    /// `effort` is that of the search for repositories in ignored folders. The folders of `gone` count as not there.
     pub(super) fn of(
         worktree: &Worktree,
         index: &gix::index::State,
         effort: Effort,
+        gone: &[PathBuf],
     ) -> Result<Self> {
         let mut contents = Self::default();
         if !worktree.is_missing() {
-            contents.look_through_folder(worktree, index, effort)?;
+            contents.look_through_folder(worktree, index, effort, gone)?;
         }
         contents.look_at_absent_submodules(worktree);
         Ok(contents)
@@ -62,13 +47,16 @@ impl Contents {
         worktree: &Worktree,
         index: &gix::index::State,
         effort: Effort,
+        gone: &[PathBuf],
     ) -> Result {
         let top = &worktree.path;
         let relative = |path: &Path| path.strip_prefix(top).unwrap_or(path).to_owned();
-        let ignored = ignored_folders(worktree, index)?;
+        let is_gone = |path: &Path| gone.iter().any(|folder| folder == path);
+        let mut ignored = ignored_folders(worktree, index)?;
+        ignored.retain(|folder| !is_gone(&folder.path));
 
         let ignored_paths: HashSet<&Path> = ignored.iter().map(|folder| &*folder.path).collect();
-        let outside = search(top, Effort::Full, |path| ignored_paths.contains(path));
+        let outside = search(top, Effort::Full, |path| ignored_paths.contains(path) || is_gone(path));
         self.unreadable = outside
             .unreadable
             .iter()
@@ -78,23 +66,23 @@ impl Contents {
         repositories.retain(|path| path != top);
 
         for folder in &ignored {
-            let inside = search(&folder.path, effort, |_| false);
+            let inside = search(&folder.path, effort, is_gone);
             if inside.is_partial || !inside.unreadable.is_empty() {
-                self.unsearched.push(relative(&folder.path));
+                self.inventory.unsearched.push(relative(&folder.path).as_path().into());
             }
             repositories.extend(inside.repositories);
         }
 
         let found: Vec<_> = repositories
             .par_iter()
-            .filter_map(|path| Found::at(path))
+            .filter_map(|path| FoundRepository::at(path))
             .collect();
         for folder in &ignored {
-            let has_work = |one: &Found| one.work.is_some() && one.path.starts_with(&folder.path);
+            let has_work = |one: &FoundRepository| one.work.is_some() && one.path.starts_with(&folder.path);
             if folder.is_rebuildable && !found.iter().any(has_work) {
-                self.discarded.push(relative(&folder.path));
+                self.inventory.discarded.push(relative(&folder.path).as_path().into());
             } else {
-                self.kept.push(relative(&folder.path));
+                self.inventory.kept.push(relative(&folder.path).as_path().into());
             }
         }
         for one in found {
@@ -103,7 +91,7 @@ impl Contents {
         Ok(())
     }
 
-    fn add_repository(&mut self, worktree: &Worktree, folder: PathBuf, found: Found<'_>) {
+    fn add_repository(&mut self, worktree: &Worktree, folder: PathBuf, found: FoundRepository<'_>) {
         if found.nested.is_linked_worktree() {
             return self.nested_worktrees.push(folder);
         }
@@ -113,19 +101,20 @@ impl Contents {
             let sentence = format!("the {noun} in {} {work}", folder.display());
             self.unpushed_work.push(sentence);
         }
-        if let Some(git_dir) = in_modules.map(Path::to_owned) {
-            self.submodules.push(Submodule { folder, git_dir });
+        if let Some(git_dir) = in_modules {
+            let names = (folder.as_path().into(), git_dir.into());
+            self.inventory.submodules.push(names);
         }
     }
 
     /// The repository of a submodule that is not checked out any more is still in the worktree's git directory.
     fn look_at_absent_submodules(&mut self, worktree: &Worktree) {
         for git_dir in submodule_git_dirs(&worktree.git_dir) {
-            let is_it = |known: &Submodule| worktree.git_dir.join(&known.git_dir) == git_dir;
-            if self.submodules.iter().any(is_it) {
+            let is_it = |(_, known): &(_, Bytes)| worktree.git_dir.join(known.as_path()) == git_dir;
+            if self.inventory.submodules.iter().any(is_it) {
                 continue;
             }
-            if let Some(work) = Nested::without_files(&git_dir).work() {
+            if let Some(work) = NestedRepository::without_files(&git_dir).work() {
                 let name = git_dir.strip_prefix(worktree.git_dir.join("modules"));
                 let name = name.unwrap_or(&git_dir).display();
                 self.unpushed_work
@@ -136,15 +125,15 @@ impl Contents {
 }
 
 /// A nested repository, and the work that it has.
-struct Found<'p> {
+struct FoundRepository<'p> {
     path: &'p Path,
-    nested: Nested,
+    nested: NestedRepository,
     work: Option<String>,
 }
 
-impl<'p> Found<'p> {
+impl<'p> FoundRepository<'p> {
     fn at(path: &'p Path) -> Option<Self> {
-        let nested = Nested::at(path)?;
+        let nested = NestedRepository::at(path)?;
         let work = nested.work();
         Some(Self { path, nested, work })
     }
@@ -152,8 +141,7 @@ impl<'p> Found<'p> {
 
 /// Those of the worktree and of its submodules, as absolute paths.
 fn ignored_folders(worktree: &Worktree, index: &gix::index::State) -> Result<Vec<IgnoredFolder>> {
-    let own_config = worktree.repo.own_config(worktree)?;
-    let rules = DiscardRules::read(own_config.as_ref().unwrap_or(&worktree.repo.config));
+    let rules = DiscardRules::read(&worktree.config()?);
     let mut folders = rules.ignored_folders(worktree.git(), &worktree.path)?;
 
     for entry in index
@@ -162,7 +150,7 @@ fn ignored_folders(worktree: &Worktree, index: &gix::index::State) -> Result<Vec
         .filter(|entry| entry.mode == Mode::COMMIT)
     {
         let top = worktree.path.join(as_path(entry.path(index)));
-        if let Some(submodule) = Nested::at(&top).filter(|_| !top.is_symlink()) {
+        if let Some(submodule) = NestedRepository::at(&top).filter(|_| !top.is_symlink()) {
             // If it cannot be read, all of it is kept, and the check of its work says why.
             folders.extend(
                 rules
@@ -175,7 +163,7 @@ fn ignored_folders(worktree: &Worktree, index: &gix::index::State) -> Result<Vec
 }
 
 /// Uncommitted work, as lines of `git status --short`, however the index or a setting hides it.
-pub(super) fn uncommitted_work(row: &Row, index: &gix::index::State) -> Result<Vec<String>> {
+pub(super) fn uncommitted_work(row: &Row, index: &gix::index::State, gone: &[PathBuf]) -> Result<Vec<String>> {
     let worktree = &row.worktree;
     let may_hide_work = |entry: &gix::index::Entry| {
         entry.mode == Mode::COMMIT
@@ -190,8 +178,14 @@ pub(super) fn uncommitted_work(row: &Row, index: &gix::index::State) -> Result<V
         return Ok(Vec::new());
     }
 
-    let options = ["--untracked-files=normal", "--ignore-submodules=none"];
-    let mut entries = ScratchIndex::new(worktree)?.status(&options)?.0;
+    // A folder with nothing but a worktree that is gone by then is not untracked, so git has to look into it.
+    let untracked = if gone.iter().any(|folder| folder.starts_with(&worktree.path)) {
+        "--untracked-files=all"
+    } else {
+        "--untracked-files=normal"
+    };
+    let mut entries = ScratchIndex::new(worktree)?.status(&[untracked, "--ignore-submodules=none"])?.0;
+    entries.retain(|entry| !gone.contains(&worktree.path.join(as_path(&entry.path))));
     // With no index, as after --no-checkout, git takes every file for deleted.
     if !worktree.git_dir.join("index").exists() {
         entries.retain(|entry| entry.kind == StatusKind::Untracked);

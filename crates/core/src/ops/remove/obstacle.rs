@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use super::options::Program;
 use crate::error::{Error, Result, error};
 use crate::sys::text::abridged;
-use crate::{Operation, Worktree, quote};
+use crate::write::Busy;
+use crate::{Worktree, quote};
 
 /// How firmly the user has asked for this worktree to be removed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -33,15 +34,12 @@ pub(super) enum Obstacle {
     Main,
     /// With the lock's reason, which may be empty.
     Locked(String),
-    /// Why the worktree cannot be worked in.
-    Damaged(String),
+    Busy(Busy),
     MovedTo(PathBuf),
     Mount(PathBuf),
     NestedWorktree(PathBuf),
     /// A sentence for each nested repository or submodule.
     UnpushedWork(Vec<String>),
-    Syncing,
-    InProgress(Operation),
     /// Lines of `git status --short`.
     UncommittedWork(Vec<String>),
     /// Its HEAD is detached, and has commits that nothing else has.
@@ -56,12 +54,12 @@ impl Obstacle {
         match self {
             Self::Main
             | Self::Locked(_)
-            | Self::Damaged(_)
+            | Self::Busy(Busy::Broken(_))
             | Self::MovedTo(_)
             | Self::Mount(_)
             | Self::NestedWorktree(_) => true,
             Self::UnpushedWork(_) => force < Force::Twice,
-            Self::Syncing | Self::InProgress(_) | Self::UncommittedWork(_) => force < Force::Once,
+            Self::Busy(_) | Self::UncommittedWork(_) => force < Force::Once,
             Self::DetachedCommits | Self::Current | Self::FolderMissing | Self::InUse(_) => {
                 force == Force::Swept
             }
@@ -91,7 +89,9 @@ impl Obstacle {
                 let command = format!("git worktree unlock {}", quote(&worktree.path));
                 error.hint("to unlock it", command)
             }
-            Self::Damaged(fault) => refuse(&fault).hint("to fix it first", "git wt-doctor --fix"),
+            Self::Busy(Busy::Broken(fault)) => {
+                refuse(&fault).hint("to fix it first", "git wt-doctor --fix")
+            }
             Self::MovedTo(path) => refuse(&format!(
                 "it seems to have been moved to {}",
                 path.display()
@@ -110,11 +110,11 @@ impl Obstacle {
                     .with_details(abridged(repositories))
                     .hint(&format!("to remove that too, {how}"), command)
             }
-            Self::Syncing => {
-                let command = format!("git wt-sync --continue {target}");
-                with_force(refuse("git wt-sync is under way").hint("to finish that", command))
+            Self::Busy(busy @ Busy::Syncing) => {
+                let (purpose, command) = busy.way_out(worktree);
+                with_force(refuse("git wt-sync is under way").hint(purpose, command))
             }
-            Self::InProgress(operation) => {
+            Self::Busy(Busy::InProgress(operation)) => {
                 with_force(refuse(&format!("git {} is under way", operation.name())))
             }
             Self::UncommittedWork(files) => {
@@ -147,18 +147,16 @@ pub(super) fn in_registration(worktree: &Worktree) -> Vec<Obstacle> {
     obstacles.extend(worktree.locked.clone().map(Obstacle::Locked));
     if worktree.is_missing() {
         obstacles.push(Obstacle::FolderMissing);
-        return obstacles;
+    } else {
+        obstacles.extend(worktree.busy().map(Obstacle::Busy));
     }
-
-    obstacles.extend(worktree.fault().map(String::from).map(Obstacle::Damaged));
-    obstacles.extend(worktree.is_syncing.then_some(Obstacle::Syncing));
-    obstacles.extend(worktree.operation.map(Obstacle::InProgress));
     obstacles
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::Operation;
 
     #[test]
     fn each_obstacle_gives_way_to_its_own_force() {
@@ -168,12 +166,12 @@ mod tests {
             (Obstacle::FolderMissing, Some(Force::Named)),
             (Obstacle::InUse(Vec::new()), Some(Force::Named)),
             (Obstacle::UncommittedWork(Vec::new()), Some(Force::Once)),
-            (Obstacle::InProgress(Operation::Rebase), Some(Force::Once)),
-            (Obstacle::Syncing, Some(Force::Once)),
+            (Obstacle::Busy(Busy::InProgress(Operation::Rebase)), Some(Force::Once)),
+            (Obstacle::Busy(Busy::Syncing), Some(Force::Once)),
             (Obstacle::UnpushedWork(Vec::new()), Some(Force::Twice)),
             (Obstacle::Main, None),
             (Obstacle::Locked(String::new()), None),
-            (Obstacle::Damaged(String::new()), None),
+            (Obstacle::Busy(Busy::Broken(String::new())), None),
             (Obstacle::MovedTo(PathBuf::new()), None),
             (Obstacle::Mount(PathBuf::new()), None),
             (Obstacle::NestedWorktree(PathBuf::new()), None),

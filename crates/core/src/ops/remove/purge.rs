@@ -1,25 +1,15 @@
-//! `git wt-remove --purge`: deleting restore points while the user waits.
+//! `git wt-remove --purge`: which restore points may be deleted.
 
 use std::sync::Arc;
 
-use super::clean_up;
 use super::obstacle::Force;
 use super::options::{RemoveOptions, RemoveResult};
-use super::point::Point;
-use crate::error::{Result, error};
-use crate::sys::git::Git;
-use crate::sys::text::{abridged, lossy, records};
-use crate::write::{PendingTask, Transaction, lock_registry};
+use crate::error::{Error, Result, error};
+use crate::sys::text::abridged;
+use crate::write::Transaction;
+use crate::write::restore_point::purge::release_objects;
+use crate::write::restore_point::{RestorePoint, SavedWorktree, clean_up};
 use crate::{Removed, Repository, Size, Worktree};
-
-pub(super) fn purge_all(
-    repo: &Arc<Repository>,
-    options: &RemoveOptions,
-) -> Result<Vec<RemoveResult>> {
-    let mut removed = crate::removed(repo)?;
-    removed.retain(Removed::is_restorable);
-    Ok(purge(repo, removed, options))
-}
 
 /// Deletes the restore points of these removed worktrees of `repo`.
 pub(super) fn purge(
@@ -32,16 +22,13 @@ pub(super) fn purge(
         Err(error) => RemoveResult::NotPurged(removed, error),
     };
     let results = removed.into_iter().map(give_up).collect();
-    if options.dry_run {
-        return results;
-    }
 
     // The files go first, because on a full disk no transaction can begin.
-    clean_up::delete_now(repo);
-    let transaction = Transaction::begin(repo, "remove");
-    let released =
-        transaction.and_then(|transaction| clean_up::delete_unused_refs(&transaction, repo));
-    if let Err(error) = released {
+    if !options.dry_run {
+        clean_up::delete_now(repo);
+    }
+    let transaction = Transaction::begin_or_dry_run(repo, "remove", options.dry_run);
+    if let Err(error) = transaction.and_then(|transaction| release_objects(&transaction)) {
         repo.context.warn(error);
     }
     results
@@ -49,32 +36,22 @@ pub(super) fn purge(
 
 /// Returns the space that the point takes.
 fn give_up_point(repo: &Repository, removed: &Removed, options: &RemoveOptions) -> Result<Size> {
-    let point = Point::of_removed(repo, removed)?;
+    let id = removed.id;
+    let refuse = |error: Error| error.within(format!("cannot purge worktree {id}"));
+    let point = RestorePoint::of_removed(repo, removed)?;
     if Force::given(options.force) < Force::Twice
-        && let Some(work) = clean_up::unannounced_work(&point, &point.manifest()?)
+        && let Some(work) = point.clone().read()?.unannounced_work()
     {
-        let id = removed.id;
-        let error = error!("cannot purge worktree {id}: {work}");
-        let error = error.hint("to get it back", format!("git wt-add --restore {id}"));
-        return Err(error.hint(
-            "to delete it permanently",
-            format!("git wt-remove --purge -ff {id}"),
-        ));
+        let (restore, force) = (format!("git wt-add --restore {id}"), format!("git wt-remove --purge -ff {id}"));
+        let error = refuse(Error::new(work)).hint("to get it back", restore);
+        return Err(error.hint("to delete it permanently", force));
     }
 
     let size = removed.size().unwrap_or_default();
-    if options.dry_run {
-        return Ok(size);
+    point.check_unused(repo).map_err(refuse)?;
+    if !options.dry_run {
+        point.give_up(repo).map_err(refuse)?;
     }
-    let lock = lock_registry(repo)?;
-    if point.has_task(&PendingTask::all(repo)) {
-        let error = error!(
-            "cannot purge worktree {}: another command has begun on it",
-            removed.id
-        );
-        return Err(error.hint("if that was cut off", "git wt-doctor --fix"));
-    }
-    point.expire(&lock)?;
     Ok(size)
 }
 
@@ -84,58 +61,23 @@ pub(super) fn purge_just_removed(
     worktree: &Worktree,
     force: Force,
 ) -> Result {
-    let repo = &worktree.repo;
-    let point = Point::of(repo, worktree.uid.as_deref().unwrap_or_default());
-    let late_changes = if force < Force::Once {
-        changes_in(repo, &point)?
-    } else {
-        Vec::new()
-    };
-    if !late_changes.is_empty() {
-        let restore = format!("git wt-add --restore {}", worktree.target());
-        return Err(error!(
-            "{worktree} was removed but not purged, because files have just changed in it"
-        )
-        .with_details(abridged(late_changes))
-        .hint("to get it back", restore));
+    let (repo, saved) = (&worktree.repo, SavedWorktree::of(worktree)?);
+    let not_purged = format!("{worktree} was removed but not purged");
+    if force < Force::Once {
+        let late_changes = saved.changed_files(repo)?;
+        if !late_changes.is_empty() {
+            let restore = format!("git wt-add --restore {}", worktree.target());
+            return Err(error!("{not_purged}, because files have just changed in it")
+                .with_details(abridged(late_changes))
+                .hint("to get it back", restore));
+        }
     }
 
     // Only files are purged. No branch may have the commits any more.
-    let manifest = point.manifest()?;
-    for commit in manifest.head.into_iter().chain(manifest.branch_tip) {
+    for commit in saved.manifest.head.into_iter().chain(saved.manifest.branch_tip) {
         transaction.keep_commit(commit)?;
     }
-    let lock = lock_registry(repo)?;
-    if point.has_task(&PendingTask::all(repo)) {
-        let error =
-            error!("{worktree} was removed but not purged, because the removal is not finished");
-        return Err(error.hint("to finish it", "git wt-doctor --fix"));
-    }
-    point.expire(&lock)?;
-    drop(lock);
-
+    saved.point.give_up(repo).map_err(|error| error.within(not_purged))?;
     clean_up::delete_now(repo);
     Ok(())
-}
-
-/// The files that were edited or added between the check and the move.
-fn changes_in(repo: &Repository, point: &Point) -> Result<Vec<String>> {
-    let Some(folder) = point.files() else {
-        return Ok(Vec::new());
-    };
-    let git = Git::at(&folder)
-        .read_only()
-        .config("core.fsmonitor", "false");
-    let git = git
-        .env("GIT_DIR", point.git_dir())
-        .env("GIT_WORK_TREE", &folder);
-    let git = git.env("GIT_COMMON_DIR", &repo.common_dir);
-    let git = git.args([
-        "ls-files",
-        "-z",
-        "--modified",
-        "--others",
-        "--exclude-standard",
-    ]);
-    Ok(records(&git.run()?).map(lossy).collect())
 }

@@ -1,1 +1,22 @@
-//! Restore points: removing a worktree into one, bringing it back, and freeing the space. See docs/restore-points.md.
+//! Restore points: where a removed worktree is kept. See docs/restore-points.md.
+//!
+//! `removal` moves a worktree into a point, `restore` moves it back, and `clean_up` frees the space of old points.
+
+mod branch;
+pub(crate) mod clean_up;
+mod git_dir_state;
+mod manifest;
+pub(crate) mod nested;
+mod objects;
+mod point;
+pub(crate) mod purge;
+mod relink;
+mod removal;
+mod restore;
+
+pub(crate) use branch::{StackedBranch, is_unclaimed};
+pub(crate) use git_dir_state::GitDirState;
+pub(crate) use manifest::{Inventory, Manifest};
+pub(crate) use point::{RestorePoint, SavedWorktree};
+pub(crate) use removal::{ExpectedHead, RemovalPlan, RemovalRecovery, worktree_inside};
+pub(crate) use restore::{RestorePlan, RestoreRecovery};

@@ -2,9 +2,9 @@
 
 use std::path::Path;
 
-use crate::ops::remove::manifest::Manifest;
 use crate::sys::disk;
 use crate::sys::text::{Bytes, abridged};
+use crate::write::restore_point::Inventory;
 use crate::write::worktree::background::BACKGROUND;
 use crate::write::worktree::hooks::POST_ADD;
 use crate::{Worktree, quote};
@@ -42,10 +42,10 @@ const RECIPES: [Recipe; 10] = [
     recipe(".dart_tool", "pubspec.yaml", "dart pub get"),
 ];
 
-pub(super) fn note_missing_folders(worktree: &Worktree, manifest: &Manifest) {
+pub(super) fn note_missing_folders(worktree: &Worktree, inventory: &Inventory) {
     let context = &worktree.repo.context;
-    let discarded = missing(worktree, &manifest.discarded);
-    let too_large = missing(worktree, &manifest.kept);
+    let discarded = missing(worktree, &inventory.discarded);
+    let too_large = missing(worktree, &inventory.kept);
     for (folders, reason) in [
         (&discarded, "discarded, since they can be rebuilt"),
         (&too_large, "deleted to stay within wt.keepSize"),

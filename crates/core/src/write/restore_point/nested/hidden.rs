@@ -12,10 +12,10 @@ use crate::sys::{disk, files};
 use crate::write::uncommitted::mark;
 
 /// A repository's files, and a way to start git on them.
-pub(super) struct WorkTree<'a> {
-    pub(super) top: &'a Path,
-    pub(super) git_dir: &'a Path,
-    pub(super) git: &'a dyn Fn() -> Git,
+pub(crate) struct WorkTree<'a> {
+    pub(crate) top: &'a Path,
+    pub(crate) git_dir: &'a Path,
+    pub(crate) git: &'a dyn Fn() -> Git,
 }
 
 /// The entries of an index that keep `git status` from looking.
@@ -28,7 +28,7 @@ struct Unwatched {
 
 impl WorkTree<'_> {
     /// Whether anything is uncommitted, hidden or not. The files of submodules that are checked out do not count.
-    pub(super) fn has_changes(&self) -> Result<bool> {
+    pub(crate) fn has_changes(&self) -> Result<bool> {
         let unwatched = self.unwatched()?;
         if !self.files_in_absent(&unwatched.submodules)?.is_empty() {
             return Ok(true);
@@ -80,7 +80,7 @@ impl WorkTree<'_> {
     }
 
     /// The files that are not ignored in the folders of those `submodules` that are not checked out.
-    pub(super) fn files_in_absent(&self, submodules: &[BString]) -> Result<Vec<String>> {
+    pub(crate) fn files_in_absent(&self, submodules: &[BString]) -> Result<Vec<String>> {
         let has_stray_files = |path: &&Path| {
             let folder = self.top.join(path);
             !disk::occupied(&folder.join(".git")) && !disk::children(&folder).is_empty()

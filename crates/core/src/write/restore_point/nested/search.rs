@@ -11,24 +11,24 @@ use crate::sys::disk;
 const QUICK_LIMIT: usize = 2000;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Effort {
+pub(crate) enum Effort {
     /// Takes a few milliseconds, however large the folder is.
     Quick,
     Full,
 }
 
 #[derive(Default)]
-pub(super) struct Search {
+pub(crate) struct SearchResult {
     /// The folders that have a `.git`, or look like a bare repository.
-    pub(super) repositories: Vec<PathBuf>,
-    pub(super) unreadable: Vec<PathBuf>,
+    pub(crate) repositories: Vec<PathBuf>,
+    pub(crate) unreadable: Vec<PathBuf>,
     /// Whether a quick search has left a part out.
-    pub(super) is_partial: bool,
+    pub(crate) is_partial: bool,
 }
 
 /// Searches `root` level by level, and leaves out the folders for which `skips` is true.
-pub(super) fn search(root: &Path, effort: Effort, skips: impl Fn(&Path) -> bool) -> Search {
-    let mut found = Search::default();
+pub(crate) fn search(root: &Path, effort: Effort, skips: impl Fn(&Path) -> bool) -> SearchResult {
+    let mut found = SearchResult::default();
     let mut names_left = match effort {
         Effort::Quick => QUICK_LIMIT,
         Effort::Full => usize::MAX,
@@ -38,7 +38,7 @@ pub(super) fn search(root: &Path, effort: Effort, skips: impl Fn(&Path) -> bool)
     while names_left > 0
         && let Some(folder) = queue.pop_front()
     {
-        let listing = match Listing::read(&folder, names_left) {
+        let listing = match FolderEntries::read(&folder, names_left) {
             Ok(listing) => listing,
             Err(error) if error.kind() == ErrorKind::NotFound => continue,
             Err(_) => {
@@ -67,7 +67,7 @@ pub(super) fn search(root: &Path, effort: Effort, skips: impl Fn(&Path) -> bool)
 }
 
 #[derive(Default)]
-struct Listing {
+struct FolderEntries {
     length: usize,
     /// Without `.git`, and without links to folders.
     subfolders: Vec<PathBuf>,
@@ -75,7 +75,7 @@ struct Listing {
     has_head: bool,
 }
 
-impl Listing {
+impl FolderEntries {
     fn read(folder: &Path, limit: usize) -> std::io::Result<Self> {
         let mut listing = Self::default();
         for entry in fs::read_dir(folder)?.take(limit) {
@@ -102,7 +102,7 @@ pub(super) fn is_git_dir(folder: &Path) -> bool {
 }
 
 /// The repositories in `modules/` of a git directory, with those of their own submodules.
-pub(super) fn submodule_git_dirs(git_dir: &Path) -> Vec<PathBuf> {
+pub(crate) fn submodule_git_dirs(git_dir: &Path) -> Vec<PathBuf> {
     let modules = git_dir.join("modules");
     if !disk::occupied(&modules) {
         return Vec::new();

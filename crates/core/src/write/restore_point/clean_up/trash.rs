@@ -3,14 +3,13 @@
 //! One that is on another file system stays there under a hidden name, and the trash has a link to it.
 
 use std::fs;
-use std::os::unix::fs::{DirBuilderExt, symlink};
 use std::path::{Path, PathBuf};
 
 use crate::Repository;
 use crate::error::{Error, OrFail, Result};
-use crate::ops::remove::point::{beside, may_be_on_absent_drive};
+use crate::write::restore_point::point::{beside, may_be_on_absent_drive};
 use crate::sys::lock::Lock;
-use crate::sys::{disk, files, tree};
+use crate::sys::{disk, files, modes, tree};
 use crate::write::lock_registry;
 
 const PURPOSE: &str = "discarded";
@@ -20,18 +19,14 @@ fn trash_dir(repo: &Repository) -> PathBuf {
 }
 
 /// Takes `folder`, which is the removed worktree's folder `top` or lies in it, away in one rename.
-pub(in crate::ops::remove) fn move_to_trash(
+pub(crate) fn move_to_trash(
     repo: &Repository,
     top: &Path,
     folder: &Path,
     _registry: &Lock,
 ) -> Result {
     let trash = trash_dir(repo);
-    let created = fs::DirBuilder::new()
-        .recursive(true)
-        .mode(0o700)
-        .create(&trash);
-    created.or_cannot("create", &trash)?;
+    modes::create_private_folder(&trash)?;
 
     let name = disk::unique_name();
     let entry = trash.join(&name);
@@ -41,7 +36,7 @@ pub(in crate::ops::remove) fn move_to_trash(
     }
 
     let hidden = beside(top, PURPOSE, &name);
-    symlink(&hidden, &entry).or_cannot("create", &entry)?;
+    files::symlink(&hidden, &entry)?;
     let moved = fs::rename(folder, &hidden);
     if moved.is_err() {
         files::delete_file(&entry)?;
@@ -49,14 +44,14 @@ pub(in crate::ops::remove) fn move_to_trash(
     moved.or_cannot("delete", folder)
 }
 
-pub(super) struct Item {
+pub(super) struct TrashItem {
     entry: PathBuf,
     /// The entry itself, or the hidden folder that it leads to.
     pub(super) folder: PathBuf,
 }
 
 /// What is in the trash and within reach.
-pub(super) fn contents(repo: &Repository) -> Vec<Item> {
+pub(super) fn contents(repo: &Repository) -> Vec<TrashItem> {
     let item = |entry: PathBuf| {
         let name = entry.file_name()?.to_str()?;
         // No link is followed but one that we have made.
@@ -66,7 +61,7 @@ pub(super) fn contents(repo: &Repository) -> Vec<Item> {
             return None;
         }
         let folder = hidden.unwrap_or_else(|| entry.clone());
-        Some(Item { entry, folder })
+        Some(TrashItem { entry, folder })
     };
     let entries = disk::children(&trash_dir(repo));
     entries.into_iter().filter_map(item).collect()
@@ -79,6 +74,6 @@ pub(super) fn empty(repo: &Repository) -> Vec<Error> {
         Ok(_lock) => contents(repo),
         Err(error) => return vec![error],
     };
-    let delete = |item: &Item| tree::delete(&item.folder).and_then(|()| tree::delete(&item.entry));
+    let delete = |item: &TrashItem| tree::delete(&item.folder).and_then(|()| tree::delete(&item.entry));
     items.iter().filter_map(|item| delete(item).err()).collect()
 }

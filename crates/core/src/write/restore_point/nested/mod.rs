@@ -1,34 +1,37 @@
 //! Repositories inside a worktree, and whether they have work that exists nowhere else.
 
+mod hidden;
+mod search;
+
 use std::collections::BTreeSet;
 use std::fs;
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use bstr::ByteSlice;
 use walkdir::WalkDir;
 
-use super::hidden::WorkTree;
-use super::search::{Effort, is_git_dir, search};
+pub(crate) use self::hidden::WorkTree;
+use self::search::is_git_dir;
+pub(crate) use self::search::{Effort, search, submodule_git_dirs};
 use crate::Oid;
 use crate::error::Result;
 use crate::repo::linked_git_dir;
-use crate::sys::disk;
+use crate::sys::{disk, stat};
 use crate::sys::git::Git;
 use crate::sys::text::{as_path, path_bytes};
 
 /// How the reflog entries start that move HEAD to a commit which was made elsewhere.
 const MOVES_WITHOUT_A_COMMIT: [&str; 3] = ["clone", "checkout", "reset"];
 
-pub(super) struct Nested {
+pub(crate) struct NestedRepository {
     /// `None` for a bare repository, or a submodule that is not checked out.
     folder: Option<PathBuf>,
-    pub(super) git_dir: PathBuf,
+    pub(crate) git_dir: PathBuf,
 }
 
-impl Nested {
+impl NestedRepository {
     /// The repository whose top is `folder`. A bare one that is tracked as test data does not count.
-    pub(super) fn at(folder: &Path) -> Option<Self> {
+    pub(crate) fn at(folder: &Path) -> Option<Self> {
         let dot_git = folder.join(".git");
         let git_dir = match dot_git.symlink_metadata() {
             Ok(found) if found.is_file() => disk::real_path(&linked_git_dir(&dot_git).ok()?),
@@ -46,7 +49,7 @@ impl Nested {
         (has_objects || nested.is_linked_worktree()).then_some(nested)
     }
 
-    pub(super) fn without_files(git_dir: &Path) -> Self {
+    pub(crate) fn without_files(git_dir: &Path) -> Self {
         Self {
             folder: None,
             git_dir: git_dir.to_owned(),
@@ -54,13 +57,13 @@ impl Nested {
     }
 
     /// One whose repository has moved or gone is still known by where its `.git` file points.
-    pub(super) fn is_linked_worktree(&self) -> bool {
+    pub(crate) fn is_linked_worktree(&self) -> bool {
         self.git_dir.join("commondir").exists()
             || (!self.git_dir.exists() && disk::parent(&self.git_dir).ends_with("worktrees"))
     }
 
     /// Its configuration is a stranger's, so the one setting that runs a program on every status is off.
-    pub(super) fn git(&self) -> Git {
+    pub(crate) fn git(&self) -> Git {
         let work_tree = self.folder.as_ref().unwrap_or(&self.git_dir);
         let git = Git::at(work_tree).arg("--git-dir").arg(&self.git_dir);
         let git = git.arg("--work-tree").arg(work_tree);
@@ -68,7 +71,7 @@ impl Nested {
     }
 
     /// The end of a sentence about what would be lost with it, if anything would.
-    pub(super) fn work(&self) -> Option<String> {
+    pub(crate) fn work(&self) -> Option<String> {
         match self.find_work() {
             Ok(work) => work.map(|work| format!("has {work}")),
             Err(error) => Some(format!("cannot be checked: {error}")),
@@ -238,14 +241,13 @@ pub(super) fn work_within(top: &Path, folder: &Path) -> Option<String> {
     };
 
     // What is someone else's cannot be deleted either.
-    let user = rustix::process::geteuid().as_raw();
-    let is_ours = |path: &&PathBuf| path.symlink_metadata().is_ok_and(|file| file.uid() == user);
+    let is_ours = |path: &&PathBuf| path.symlink_metadata().is_ok_and(|file| stat::is_ours(&file));
     if let Some(path) = found.unreadable.iter().find(is_ours) {
         return Some(format!("{} cannot be read", name(path)));
     }
 
     found.repositories.iter().find_map(|path| {
-        let nested = Nested::at(path)?;
+        let nested = NestedRepository::at(path)?;
         if nested.is_linked_worktree() {
             return Some(format!("{} is a worktree of its own", name(path)));
         }

@@ -1,9 +1,7 @@
 //! The files of a restore point in format 1, which has copies of some and lists of the others.
 
 use std::collections::HashSet;
-use std::fs::{self, File, Permissions};
-use std::io::Write;
-use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
+use std::fs;
 use std::path::{Path, PathBuf};
 
 use gix::index::entry::Mode;
@@ -11,17 +9,17 @@ use rayon::prelude::*;
 use walkdir::WalkDir;
 
 use crate::error::{OrFail, Result};
-use crate::ops::remove::manifest::Manifest;
-use crate::ops::remove::point::Point;
 use crate::repo::Objects;
 use crate::sys::text::{as_path, records};
-use crate::sys::{disk, files, tree};
+use crate::sys::{disk, files, modes, tree};
+use crate::write::restore_point::point::index_in;
+use crate::write::restore_point::{Manifest, RestorePoint};
 use crate::{Oid, Repository};
 
 /// Writes all but the [`filtered_files`] into `staging`.
 pub(super) fn write_files(
     repo: &Repository,
-    point: &Point,
+    point: &RestorePoint,
     manifest: &Manifest,
     staging: &Path,
 ) -> Result {
@@ -37,7 +35,7 @@ pub(super) fn write_files(
 }
 
 /// The files that git has to check out through their filter.
-pub(super) fn filtered_files(point: &Point) -> Result<Vec<PathBuf>> {
+pub(super) fn filtered_files(point: &RestorePoint) -> Result<Vec<PathBuf>> {
     read_list(point, "filtered")
 }
 
@@ -45,15 +43,16 @@ pub(super) fn filtered_files(point: &Point) -> Result<Vec<PathBuf>> {
 pub(super) fn set_folder_modes(manifest: &Manifest, top: &Path) -> Result {
     for (folder, mode) in manifest.folders.iter().rev() {
         let folder = top.join(folder.as_path());
-        let changed = fs::set_permissions(&folder, Permissions::from_mode(*mode));
-        disk::if_present(changed).or_cannot("restore", &folder)?;
+        if folder.exists() {
+            files::set_permissions(&folder, *mode)?;
+        }
     }
     Ok(())
 }
 
 /// Not by git, whose line-end conversion need not give back the bytes that were there.
-fn write_verbatim_files(repo: &Repository, point: &Point, staging: &Path) -> Result {
-    let index = point.index(repo)?;
+fn write_verbatim_files(repo: &Repository, point: &RestorePoint, staging: &Path) -> Result {
+    let index = index_in(repo, &point.git_dir())?;
     let verbatim: HashSet<PathBuf> = read_list(point, "verbatim")?.into_iter().collect();
 
     let write = |objects: &mut Objects, entry: &gix::index::Entry| {
@@ -63,20 +62,14 @@ fn write_verbatim_files(repo: &Repository, point: &Point, staging: &Path) -> Res
         let mode = if is_executable { 0o777 } else { 0o666 };
 
         files::create_folder(disk::parent(&path))?;
-        let file = File::options()
-            .write(true)
-            .create_new(true)
-            .mode(mode)
-            .open(&path);
-        file.and_then(|mut file| file.write_all(&contents))
-            .or_cannot("write", &path)
+        modes::create_file(&path, mode, &contents)
     };
     let entries = index.entries().par_iter();
     let entries = entries.filter(|entry| verbatim.contains(as_path(entry.path(&index))));
     entries.try_for_each_init(|| repo.objects(), write)
 }
 
-fn copy_saved_files(point: &Point, staging: &Path) -> Result {
+fn copy_saved_files(point: &RestorePoint, staging: &Path) -> Result {
     let saved = point.folder.join("files");
     if !saved.exists() {
         return Ok(());
@@ -94,7 +87,7 @@ fn copy_saved_files(point: &Point, staging: &Path) -> Result {
     Ok(())
 }
 
-fn read_list(point: &Point, name: &str) -> Result<Vec<PathBuf>> {
+fn read_list(point: &RestorePoint, name: &str) -> Result<Vec<PathBuf>> {
     let file = point.folder.join(name);
     let list = fs::read(&file).or_cannot("read", &file)?;
     Ok(records(&list)

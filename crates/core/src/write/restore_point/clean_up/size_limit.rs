@@ -2,15 +2,16 @@
 
 use std::cmp::Reverse;
 
-use super::saved::{Saved, Surroundings};
+use super::expiry::PlacesInUse;
 use crate::Repository;
 use crate::error::Result;
 use crate::sys::tree;
+use crate::write::restore_point::SavedWorktree;
 
-pub(super) fn apply(repo: &Repository, points: &[Saved], surroundings: &Surroundings) -> Result {
+pub(super) fn apply(repo: &Repository, points: &[SavedWorktree], in_use: &PlacesInUse) -> Result {
     let (mut folders, mut sizes) = (Vec::new(), Vec::new());
     for saved in points.iter().filter(|saved| saved.point.is_restorable()) {
-        for relative in saved.manifest.kept.iter().map(|name| name.as_path()) {
+        for relative in saved.manifest.inventory.kept.iter().map(|name| name.as_path()) {
             if let Some(folder) = saved.folder(relative) {
                 folders.push((saved, relative));
                 sizes.push(tree::size(&folder).0);
@@ -22,7 +23,7 @@ pub(super) fn apply(repo: &Repository, points: &[Saved], surroundings: &Surround
     let mut outcome = Ok(());
     for position in beyond_the_limit(&sizes, repo.settings.keep_size) {
         let (saved, relative) = folders[position];
-        if saved.is_settled(repo, surroundings) {
+        if saved.is_settled(repo, in_use) {
             outcome = outcome.and(saved.discard(repo, relative));
         }
     }

@@ -1,8 +1,7 @@
 //! Dropping the files of a restore point that are byte for byte in git, and writing them again.
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
-use std::fs::{self, Metadata, Permissions};
-use std::os::unix::fs::{MetadataExt, PermissionsExt, chown};
+use std::fs::{self, Metadata};
 use std::path::{Path, PathBuf};
 
 use gix::index::entry::{Flags, Mode};
@@ -10,12 +9,12 @@ use gix::index::{Entry, State};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::saved::{Saved, compacted_file};
 use crate::error::{OrFail, Result};
-use crate::ops::remove::point::Point;
 use crate::repo::Objects;
 use crate::sys::text::{Bytes, as_path};
-use crate::sys::{disk, files, tree};
+use crate::sys::{disk, files, modes, stat, tree};
+use crate::write::restore_point::point::index_in;
+use crate::write::restore_point::{RestorePoint, SavedWorktree, objects};
 use crate::{Oid, Repository};
 
 /// This many are deleted at a time, so that the registry lock is held only briefly.
@@ -32,7 +31,7 @@ struct Dropped {
 }
 
 impl Dropped {
-    fn file(point: &Point) -> PathBuf {
+    fn file(point: &RestorePoint) -> PathBuf {
         point.folder.join("dropped.json")
     }
 
@@ -40,7 +39,7 @@ impl Dropped {
     fn new(top: &Path, copies: &[Duplicate<'_>], index: &State) -> Self {
         let mode_of = |kind: Mode| {
             let of_kind = copies.iter().filter(|copy| copy.entry.mode == kind);
-            most_common(of_kind.map(|copy| copy.metadata.mode()))
+            most_common(of_kind.map(|copy| stat::mode(&copy.metadata)))
         };
         let folders = folders_of(copies.iter().map(|copy| copy.path));
         let folders = folders
@@ -49,7 +48,7 @@ impl Dropped {
         let mut dropped = Self {
             file_mode: mode_of(Mode::FILE),
             executable_mode: mode_of(Mode::FILE_EXECUTABLE),
-            folder_mode: most_common(folders.map(|folder| folder.mode())),
+            folder_mode: most_common(folders.map(|folder| stat::mode(&folder))),
             except: Vec::new(),
         };
 
@@ -69,7 +68,7 @@ impl Dropped {
     }
 
     fn has_usual_mode(&self, copy: &Duplicate<'_>) -> bool {
-        copy.metadata.mode() == self.mode_of(copy.entry)
+        stat::mode(&copy.metadata) == self.mode_of(copy.entry)
     }
 
     fn exceptions(&self) -> HashSet<&Path> {
@@ -89,7 +88,7 @@ impl<'i> Duplicate<'i> {
     fn find(objects: &Objects, top: &Path, path: &'i Path, entry: &'i Entry) -> Option<Self> {
         let file = top.join(path);
         let metadata = file.symlink_metadata().ok()?;
-        let is_plain = metadata.is_file() && metadata.nlink() == 1 && is_ours(&metadata);
+        let is_plain = metadata.is_file() && !stat::has_hard_links(&metadata) && is_ours(&metadata);
         if !is_plain || disk::is_blocked(top, path) {
             return None;
         }
@@ -104,10 +103,8 @@ impl<'i> Duplicate<'i> {
 
     fn delete_if_unchanged(&self, top: &Path) {
         let file = top.join(self.path);
-        let identity = |file: &Metadata| (file.ino(), file.len(), file.ctime(), file.ctime_nsec());
-        if file
-            .symlink_metadata()
-            .is_ok_and(|now| identity(&now) == identity(&self.metadata))
+        let is_same = |now: Metadata| stat::version(&now) == stat::version(&self.metadata);
+        if file.symlink_metadata().is_ok_and(is_same)
         {
             // One that cannot be deleted stays, and a restore leaves it as it is.
             let _ = fs::remove_file(file);
@@ -115,18 +112,23 @@ impl<'i> Duplicate<'i> {
     }
 }
 
-pub(super) fn compact(repo: &Repository, saved: &Saved) -> Result {
-    let (point, Some(top)) = (&saved.point, &saved.files) else {
+/// Marks a point that has no more files to drop.
+pub(super) fn compacted_file(point: &RestorePoint) -> PathBuf {
+    point.folder.join("compacted")
+}
+
+pub(super) fn compact(repo: &Repository, saved: &SavedWorktree) -> Result {
+    let (point, Some(top)) = (&saved.point, &saved.files()) else {
         return Ok(());
     };
-    if saved.compacted_file().exists() || !point.is_restorable() {
+    if compacted_file(point).exists() || !point.is_restorable() {
         return Ok(());
     }
     // Without its ref, `git gc` may take the blobs.
-    if repo.refs.get(point.keeper_ref().as_bytes())?.is_none() {
+    if !objects::are_kept(repo, point)? {
         return Ok(());
     }
-    let (index, objects) = (point.index(repo)?, repo.objects());
+    let (index, objects) = (index_in(repo, &point.git_dir())?, repo.objects());
     let mut copies: Vec<_> = files_of(&index)
         .filter_map(|(path, entry)| Duplicate::find(&objects, top, path, entry))
         .collect();
@@ -162,31 +164,31 @@ pub(super) fn compact(repo: &Repository, saved: &Saved) -> Result {
     }
 
     match saved.lock(repo)? {
-        Some(_lock) => fs::write(saved.compacted_file(), "").or_cannot("write in", &point.folder),
+        Some(_lock) => fs::write(compacted_file(point), "").or_cannot("write in", &point.folder),
         None => Ok(()),
     }
 }
 
 fn delete_if_empty(top: &Path, relative: &Path, usual_mode: u32) {
     let folder = top.join(relative);
-    let is_usual = |found: Metadata| found.mode() == usual_mode && is_ours(&found);
+    let is_usual = |found: Metadata| stat::mode(&found) == usual_mode && is_ours(&found);
     if folder.symlink_metadata().is_ok_and(is_usual) && !disk::is_blocked(top, relative) {
         // This fails, as it should, if anything is in it.
         let _ = fs::remove_dir(folder);
     }
 }
 
-/// Makes the worktree's folder `top` whole again. Returns whether any file had been dropped.
-pub(in crate::ops::remove) fn write_dropped_files(
+/// Makes the worktree's folder `top` whole again.
+pub(crate) fn write_dropped_files(
     repo: &Repository,
-    point: &Point,
+    point: &RestorePoint,
     top: &Path,
-) -> Result<bool> {
+) -> Result {
     let Some(dropped) = disk::read_json::<Dropped>(&Dropped::file(point))? else {
-        return Ok(false);
+        return Ok(());
     };
     files::delete_file(&compacted_file(point))?;
-    let (index, exceptions) = (point.index(repo)?, dropped.exceptions());
+    let (index, exceptions) = (index_in(repo, &point.git_dir())?, dropped.exceptions());
     let absent: Vec<_> = files_of(&index)
         .filter(|(path, _)| !exceptions.contains(path) && !disk::is_blocked(top, path))
         .filter(|(path, _)| !disk::occupied(&top.join(path)))
@@ -208,12 +210,17 @@ pub(in crate::ops::remove) fn write_dropped_files(
         let (draft, file) = (drafts.join(number.to_string()), top.join(path));
         fs::write(&draft, objects.blob(Oid(entry.id))?).or_cannot("write", &file)?;
         set_group_and_mode(&draft, dropped.mode_of(entry))?;
-        fs::rename(&draft, &file).or_cannot("write", &file)
+        // A link, unlike a rename, never replaces what a program has written there meanwhile.
+        match fs::hard_link(&draft, &file) {
+            Err(_) if disk::occupied(&file) => Ok(()),
+            Err(_) => fs::rename(&draft, &file).or_cannot("write", &file),
+            Ok(()) => Ok(()),
+        }
     };
     let numbered = absent.par_iter().enumerate();
     let written = numbered.try_for_each_init(|| repo.objects(), write);
     tree::delete(&drafts)?;
-    written.map(|()| true)
+    written
 }
 
 /// The plain files that the index has checked out.
@@ -248,16 +255,10 @@ fn most_common(modes: impl Iterator<Item = u32>) -> u32 {
 
 /// A file that is written again has our user and group, so only such files are dropped.
 fn is_ours(file: &Metadata) -> bool {
-    file.uid() == rustix::process::geteuid().as_raw() && file.gid() == our_group()
-}
-
-fn our_group() -> u32 {
-    rustix::process::getegid().as_raw()
+    stat::is_ours(file) && stat::has_our_group(file)
 }
 
 fn set_group_and_mode(path: &Path, mode: u32) -> Result {
-    // A new file may have inherited its folder's group. This fails only where a file system has no groups.
-    let _ = chown(path, None, Some(our_group()));
-    fs::set_permissions(path, Permissions::from_mode(mode & 0o7777))
-        .or_cannot("set the mode of", path)
+    modes::set_our_group(path);
+    files::set_permissions(path, mode & 0o7777)
 }

@@ -2,19 +2,16 @@
 
 use std::path::{Path, PathBuf};
 
-use rustix::fs::{Access, access};
-
-use super::saved::{Saved, unannounced_work};
-use super::{background, trash};
+use super::{trash, turn};
 use crate::Repository;
 use crate::error::Result;
-use crate::ids::Stamp;
-use crate::ops::remove::point::Point;
-use crate::ops::remove::roll_back::put_back;
 use crate::repo::removed_folder::old_path;
+use crate::sys::stat;
 use crate::write::PendingTask;
+use crate::write::restore_point::relink::put_back;
+use crate::write::restore_point::{RestorePoint, SavedWorktree};
 
-pub(in crate::ops) enum Leftover {
+pub(crate) enum Leftover {
     /// A folder that was to be deleted.
     Undeleted(PathBuf),
     /// A restore point that stays beyond `wt.keepDays`, with a sentence about the work in it.
@@ -31,12 +28,12 @@ pub(in crate::ops) enum Leftover {
     },
 }
 
-pub(in crate::ops) fn leftovers(repo: &Repository) -> Vec<Leftover> {
+pub(crate) fn leftovers(repo: &Repository) -> Vec<Leftover> {
     let tasks = PendingTask::all(repo);
-    let mut points = Point::all(repo);
+    let mut points = RestorePoint::all(repo);
     points.retain(|point| !point.has_task(&tasks));
-    let mut found: Vec<_> = points.iter().filter_map(stranded).collect();
-    if background::is_running(repo) {
+    let mut found: Vec<_> = points.iter().filter_map(half_removed).collect();
+    if turn::is_running(repo) {
         return found;
     }
 
@@ -44,21 +41,20 @@ pub(in crate::ops) fn leftovers(repo: &Repository) -> Vec<Leftover> {
         .into_iter()
         .map(|item| item.folder)
         .collect();
-    for point in points.into_iter().filter(Point::is_expired) {
+    for point in points.into_iter().filter(RestorePoint::is_expired) {
         undeleted.push(point.files().unwrap_or(point.folder));
     }
-    for saved in Saved::all(repo) {
+    for saved in SavedWorktree::all(repo) {
         // A folder cannot even be moved to the trash without the right to write in it.
-        let discarded = saved.manifest.discarded.iter();
+        let discarded = saved.manifest.inventory.discarded.iter();
         let discarded = discarded.filter_map(|name| saved.folder(name.as_path()));
-        undeleted.extend(discarded.filter(|folder| access(folder, Access::WRITE_OK).is_err()));
+        undeleted.extend(discarded.filter(|folder| stat::check_writable(folder).is_err()));
 
         if saved.is_overdue(repo)
-            && let Some(work) = unannounced_work(&saved.point, &saved.manifest)
+            && let Some(work) = saved.unannounced_work()
         {
-            let id = Stamp::read(&saved.point.git_dir()).map(|stamp| stamp.id);
             found.push(Leftover::UnpushedWork {
-                id,
+                id: saved.id(),
                 point: saved.point.folder,
                 work,
             });
@@ -68,7 +64,7 @@ pub(in crate::ops) fn leftovers(repo: &Repository) -> Vec<Leftover> {
     found
 }
 
-fn stranded(point: &Point) -> Option<Leftover> {
+fn half_removed(point: &RestorePoint) -> Option<Leftover> {
     if point.is_restorable() || point.is_expired() {
         return None;
     }
@@ -79,14 +75,14 @@ fn stranded(point: &Point) -> Option<Leftover> {
     })
 }
 
-pub(in crate::ops) fn put_back_stranded_folder(
+pub(crate) fn put_back_half_removed(
     repo: &Repository,
     uid: &str,
     old_path: &Path,
 ) -> Result {
-    let point = Point::of(repo, uid);
+    let point = RestorePoint::of(repo, uid);
     // It may have been in the middle of a removal, and be part of a whole point by now.
-    if point.has_task(&PendingTask::all(repo)) || stranded(&point).is_none() {
+    if point.has_task(&PendingTask::all(repo)) || half_removed(&point).is_none() {
         return Ok(());
     }
     put_back(repo, &point, old_path)

@@ -5,8 +5,7 @@ use std::path::{Path, PathBuf};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::branch::Child;
-use super::contents::Contents;
+use super::branch::StackedBranch;
 use crate::error::Result;
 use crate::sys::disk;
 use crate::sys::text::{Bytes, exact};
@@ -19,25 +18,23 @@ pub(super) const VERSION: u64 = 2;
 type Section = Vec<(String, Bytes)>;
 
 #[derive(Serialize, Deserialize)]
-pub(super) struct Manifest {
+pub(crate) struct Manifest {
     pub(super) version: u64,
     #[serde(with = "exact")]
-    pub(super) path: PathBuf,
+    pub(crate) path: PathBuf,
     /// The main worktree at the time.
-    pub(super) repo_path: Bytes,
+    pub(crate) repo_path: Bytes,
     /// What its git directory was called in `worktrees/`.
     pub(super) git_dir_name: Bytes,
     pub(super) removed_at: Timestamp,
-    pub(super) head: Option<Oid>,
-    pub(super) branch: Option<Branch>,
-    pub(super) branch_tip: Option<Oid>,
+    pub(crate) head: Option<Oid>,
+    pub(crate) branch: Option<Branch>,
+    pub(crate) branch_tip: Option<Oid>,
     pub(super) branch_settings: Section,
     /// The name and the settings of the remote that was made for its pull request.
     pub(super) remote: Option<(String, Section)>,
     /// The refs that were made for its pull request.
     pub(super) refs: Vec<(Bytes, Oid)>,
-    /// Each submodule's folder, and its git directory within the worktree's own.
-    pub(super) submodules: Vec<(Bytes, Bytes)>,
     /// Format 1 only: folders that are empty or have unusual permissions, with their modes.
     #[serde(default, skip_serializing)]
     pub(super) folders: Vec<(Bytes, u32)>,
@@ -48,27 +45,33 @@ pub(super) struct Manifest {
     /// False in format 1, and if the folder was gone before the removal.
     #[serde(default)]
     pub(super) has_folder: bool,
-    /// The ignored folders that the clean-up deletes.
     #[serde(default)]
-    pub(super) discarded: Vec<Bytes>,
-    /// The ignored folders that count towards `wt.keepSize`.
-    #[serde(default)]
-    pub(super) kept: Vec<Bytes>,
+    pub(super) children: Vec<StackedBranch>,
+    #[serde(flatten)]
+    pub(crate) inventory: Inventory,
+}
+
+/// What the checks found in the worktree's folder. Paths are relative to the folder.
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Inventory {
+    /// Each submodule's folder, and its git directory within the worktree's own.
+    pub(crate) submodules: Vec<(Bytes, Bytes)>,
+    /// The ignored folders that can be rebuilt, which the clean-up deletes.
+    pub(crate) discarded: Vec<Bytes>,
+    /// The other ignored folders, which count towards `wt.keepSize`.
+    pub(crate) kept: Vec<Bytes>,
     /// Ignored folders that may have a repository with unpushed work which the user was not told of.
-    #[serde(default)]
-    pub(super) unsearched: Vec<Bytes>,
+    pub(crate) unsearched: Vec<Bytes>,
     /// Sentences about submodules with unpushed work, if it was doctor that unregistered the worktree.
-    #[serde(default)]
-    pub(super) unannounced_work: Vec<String>,
-    #[serde(default)]
-    pub(super) children: Vec<Child>,
+    pub(crate) unannounced_work: Vec<String>,
 }
 
 impl Manifest {
     pub(super) fn new(
         worktree: &Worktree,
-        contents: &Contents,
-        children: &[Child],
+        inventory: &Inventory,
+        children: &[StackedBranch],
         config: &LocalConfig,
     ) -> Result<Self> {
         let repo = &worktree.repo;
@@ -88,12 +91,10 @@ impl Manifest {
             (fork.remote, settings)
         });
 
-        let name = |path: &PathBuf| Bytes::from(path.as_path());
-        let submodules = contents.submodules.iter();
         Ok(Self {
             version: VERSION,
             path: worktree.path.clone(),
-            repo_path: name(&repo.main_path),
+            repo_path: repo.main_path.as_path().into(),
             git_dir_name: Path::new(worktree.git_dir.file_name().unwrap_or_default()).into(),
             removed_at: repo.context.now(),
             head: worktree.head,
@@ -102,16 +103,10 @@ impl Manifest {
             branch_settings: branch.map(settings_of).unwrap_or_default(),
             remote,
             refs,
-            submodules: submodules
-                .map(|one| (name(&one.folder), name(&one.git_dir)))
-                .collect(),
             folders: Vec::new(),
             serial: disk::unique_name(),
             has_folder: !worktree.is_missing(),
-            discarded: contents.discarded.iter().map(name).collect(),
-            kept: contents.kept.iter().map(name).collect(),
-            unsearched: contents.unsearched.iter().map(name).collect(),
-            unannounced_work: contents.unannounced_work.clone(),
+            inventory: inventory.clone(),
             children: children.to_vec(),
         })
     }
