@@ -73,7 +73,12 @@ pub(super) fn plan_removals(
             Effort::Quick
         },
     };
-    let check_all = || candidates.par_iter().map(|one| checker.check(one)).collect();
+    let check_all = || {
+        candidates
+            .par_iter()
+            .map(|one| checker.check(one))
+            .collect()
+    };
     let (checked, processes): (Vec<_>, _) = rayon::join(check_all, processes::all);
 
     let mut verdicts = Verdicts::default();
@@ -90,7 +95,9 @@ pub(super) fn plan_removals(
         });
         match completed {
             Ok(accepted) => verdicts.accepted.push(accepted),
-            Err(reason) => verdicts.refused.push(RemoveResult::Refused(row.worktree.clone(), reason)),
+            Err(reason) => verdicts
+                .refused
+                .push(RemoveResult::Refused(row.worktree.clone(), reason)),
         }
     }
 
@@ -110,7 +117,12 @@ pub(super) fn plan_unregistering(worktree: &Worktree) -> Result<RemovalPlan> {
     let index = read_index(worktree)?;
     let mut contents = FolderContents::of(worktree, &index, Effort::Quick, &[])?;
     contents.inventory.unannounced_work = contents.unpushed_work;
-    Ok(RemovalPlan::new(worktree, git_dir_state, index, contents.inventory))
+    Ok(RemovalPlan::new(
+        worktree,
+        git_dir_state,
+        index,
+        contents.inventory,
+    ))
 }
 
 fn fate_of_files(plan: &RemovalPlan, options: &RemoveOptions) -> Removal {
@@ -178,14 +190,16 @@ impl RemovalChecker<'_> {
         }
 
         let index = read_index(worktree).map_err(unchecked)?;
-        let mut contents = FolderContents::of(worktree, &index, self.effort, self.gone).map_err(unchecked)?;
+        let mut contents =
+            FolderContents::of(worktree, &index, self.effort, self.gone).map_err(unchecked)?;
         obstacle::check(worktree, obstacles_in(worktree, &contents), self.force)?;
         if self.force == Force::Twice {
             contents.inventory.unsearched.clear();
         }
 
         if self.force < Force::Once && !worktree.is_missing() {
-            let mut work = uncommitted_work(&candidate.row, &index, self.gone).map_err(unchecked)?;
+            let mut work =
+                uncommitted_work(&candidate.row, &index, self.gone).map_err(unchecked)?;
             let unreadable = contents.unreadable.iter();
             work.extend(unreadable.map(|path| format!("?? {}/ (unreadable)", path.display())));
             if !work.is_empty() {
@@ -193,7 +207,12 @@ impl RemovalChecker<'_> {
             }
         }
         let git_dir_state = candidate.git_dir_state.clone();
-        Ok(RemovalPlan::new(worktree, git_dir_state, index, contents.inventory))
+        Ok(RemovalPlan::new(
+            worktree,
+            git_dir_state,
+            index,
+            contents.inventory,
+        ))
     }
 
     fn obstacles_around(&self, worktree: &Worktree) -> Vec<Obstacle> {

@@ -4,7 +4,10 @@ use std::ffi::OsString;
 use std::sync::Arc;
 
 use super::branch::BranchFate;
-use super::checks::{AlreadyRemoved, RemovalCandidate, Verdicts, has_detached_commits, plan_removals, plan_unregistering};
+use super::checks::{
+    AlreadyRemoved, RemovalCandidate, Verdicts, has_detached_commits, plan_removals,
+    plan_unregistering,
+};
 use super::obstacle::{self, Force};
 use super::options::{Removal, RemoveOptions, RemoveResult};
 use super::purge::{purge, purge_just_removed};
@@ -13,10 +16,12 @@ use crate::error::{Error, Result, error};
 use crate::ids::resolve_removed;
 use crate::ops::pr::forget_pull_request;
 use crate::ops::sync::Pretence;
-use crate::repo::Condition;
+use crate::repo::{Condition, TEAM_FILE};
+use crate::sys::text::abridged;
 use crate::write::Transaction;
 use crate::write::fetch::fetch_remote;
 use crate::write::restore_point::{ExpectedHead, RemovalPlan, clean_up, is_unclaimed};
+use crate::write::worktree::approval::APPROVE;
 use crate::{Context, Removed, Repository, Worktree, resolve_all, worktrees};
 
 const HOOK: &str = "wt.preRemove";
@@ -256,7 +261,9 @@ impl<'a> Remover<'a> {
                 && self.transaction.is_dry_run()
             {
                 let deleted = removal.branch.iter().filter(|fate| fate.is_deleted);
-                self.gone.branches.extend(deleted.map(|fate| fate.branch.clone()));
+                self.gone
+                    .branches
+                    .extend(deleted.map(|fate| fate.branch.clone()));
                 self.gone.folders.push(worktree.path.clone());
             }
             results.push(result);
@@ -270,7 +277,8 @@ impl<'a> Remover<'a> {
             if let Some((plan, _)) = verdicts.accepted.first()
                 && has_hook_or_job(&plan.worktree)
             {
-                plan.check().map_err(|error| cannot_remove(worktree, error))?;
+                plan.check()
+                    .map_err(|error| cannot_remove(worktree, error))?;
                 self.stop_programs(&plan.worktree)?;
                 verdicts = self.plan_anew(worktree)?;
             }
@@ -288,7 +296,7 @@ impl<'a> Remover<'a> {
         if worktree.is_missing() {
             Ok(())
         } else if self.transaction.is_dry_run() {
-            worktree.warn_of_skipped_hooks(HOOK)
+            warn_of_skipped_commands(worktree)
         } else {
             worktree.run_hooks(HOOK)
         }
@@ -299,7 +307,8 @@ impl<'a> Remover<'a> {
         let repo = self.pretence.apply_to(&worktree.repo)?;
         let mut same = worktrees(&repo)?;
         same.retain(|other| other.path == worktree.path && other.uid == worktree.uid);
-        let has_moved = |now: &Worktree| (now.head, &now.branch) != (worktree.head, &worktree.branch);
+        let has_moved =
+            |now: &Worktree| (now.head, &now.branch) != (worktree.head, &worktree.branch);
         if self.expected_head == ExpectedHead::SameCommit && same.iter().any(has_moved) {
             let error = error!("it has been committed to or switched meanwhile");
             return Err(cannot_remove(worktree, error));
@@ -324,10 +333,12 @@ impl<'a> Remover<'a> {
         let mut results = verdicts.refused;
         for ((plan, mut removal), outcome) in verdicts.accepted.into_iter().zip(outcomes) {
             let outcome = outcome.map_err(|error| cannot_remove(&plan.worktree, error));
-            results.push(match outcome.and_then(|()| self.follow_up(&plan, &mut removal)) {
-                Ok(()) => RemoveResult::Removed(plan.worktree, removal),
-                Err(error) => RemoveResult::Failed(plan.worktree, error),
-            });
+            results.push(
+                match outcome.and_then(|()| self.follow_up(&plan, &mut removal)) {
+                    Ok(()) => RemoveResult::Removed(plan.worktree, removal),
+                    Err(error) => RemoveResult::Failed(plan.worktree, error),
+                },
+            );
         }
         Ok(results)
     }
@@ -341,7 +352,11 @@ impl<'a> Remover<'a> {
             let repo = plan.worktree.repo.reopen()?;
             if repo.refs.tip(&fate.branch)?.is_some() {
                 let is_as_checked = is_unclaimed(&repo, &repo.checkouts()?, &fate.branch, fate.tip);
-                fate.keep(if is_as_checked { "deleting it failed" } else { "it changed meanwhile" });
+                fate.keep(if is_as_checked {
+                    "deleting it failed"
+                } else {
+                    "it changed meanwhile"
+                });
             }
         }
         forget_its_pull_request(self.transaction, plan, removal.branch.as_ref());
@@ -367,7 +382,11 @@ fn cannot_remove(worktree: &Worktree, error: Error) -> Error {
     error.within(format!("cannot remove {worktree}"))
 }
 
-fn forget_its_pull_request(transaction: &Transaction, plan: &RemovalPlan, fate: Option<&BranchFate>) {
+fn forget_its_pull_request(
+    transaction: &Transaction,
+    plan: &RemovalPlan,
+    fate: Option<&BranchFate>,
+) {
     let worktree = &plan.worktree;
     if let Some(link) = worktree.repo.pull_link(worktree) {
         let is_deleted = fate.is_some_and(|fate| fate.is_deleted);
@@ -396,6 +415,22 @@ fn has_nesting(worktrees: &[Worktree]) -> bool {
     };
     let is_nested = |inner| worktrees.iter().any(|outer| is_inside(inner, outer));
     worktrees.iter().any(is_nested)
+}
+
+/// Says what running the hook would say of the commands that may not run, without asking for approval.
+fn warn_of_skipped_commands(worktree: &Worktree) -> Result {
+    let (context, commands) = (&worktree.repo.context, worktree.hook_commands(HOOK)?);
+    if worktree.is_untrusted() && !commands.is_empty() {
+        context.note(format!(
+            "skipped {HOOK}, because {worktree} may have code from a fork"
+        ));
+    } else if !commands.skipped.is_empty() {
+        let scripts = commands.skipped.iter().map(ToString::to_string).collect();
+        let warning = error!("{HOOK} from {TEAM_FILE} is not approved, so it is not run");
+        let warning = warning.with_details(abridged(scripts));
+        context.warn(warning.hint("to approve the file's commands", APPROVE));
+    }
+    Ok(())
 }
 
 fn has_hook_or_job(worktree: &Worktree) -> bool {

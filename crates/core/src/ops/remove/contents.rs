@@ -11,7 +11,9 @@ use crate::error::Result;
 use crate::status::StatusKind;
 use crate::sys::text::{Bytes, as_path};
 use crate::write::restore_point::Inventory;
-use crate::write::restore_point::nested::{Effort, NestedRepository, WorkTree, search, submodule_git_dirs};
+use crate::write::restore_point::nested::{
+    Effort, NestedRepository, WorkTree, search, submodule_git_dirs,
+};
 use crate::write::uncommitted::ScratchIndex;
 use crate::{Row, Worktree};
 
@@ -56,7 +58,9 @@ impl FolderContents {
         ignored.retain(|folder| !is_gone(&folder.path));
 
         let ignored_paths: HashSet<&Path> = ignored.iter().map(|folder| &*folder.path).collect();
-        let outside = search(top, Effort::Full, |path| ignored_paths.contains(path) || is_gone(path));
+        let outside = search(top, Effort::Full, |path| {
+            ignored_paths.contains(path) || is_gone(path)
+        });
         self.unreadable = outside
             .unreadable
             .iter()
@@ -68,7 +72,9 @@ impl FolderContents {
         for folder in &ignored {
             let inside = search(&folder.path, effort, is_gone);
             if inside.is_partial || !inside.unreadable.is_empty() {
-                self.inventory.unsearched.push(relative(&folder.path).as_path().into());
+                self.inventory
+                    .unsearched
+                    .push(relative(&folder.path).as_path().into());
             }
             repositories.extend(inside.repositories);
         }
@@ -78,11 +84,16 @@ impl FolderContents {
             .filter_map(|path| FoundRepository::at(path))
             .collect();
         for folder in &ignored {
-            let has_work = |one: &FoundRepository| one.work.is_some() && one.path.starts_with(&folder.path);
+            let has_work =
+                |one: &FoundRepository| one.work.is_some() && one.path.starts_with(&folder.path);
             if folder.is_rebuildable && !found.iter().any(has_work) {
-                self.inventory.discarded.push(relative(&folder.path).as_path().into());
+                self.inventory
+                    .discarded
+                    .push(relative(&folder.path).as_path().into());
             } else {
-                self.inventory.kept.push(relative(&folder.path).as_path().into());
+                self.inventory
+                    .kept
+                    .push(relative(&folder.path).as_path().into());
             }
         }
         for one in found {
@@ -163,7 +174,11 @@ fn ignored_folders(worktree: &Worktree, index: &gix::index::State) -> Result<Vec
 }
 
 /// Uncommitted work, as lines of `git status --short`, however the index or a setting hides it.
-pub(super) fn uncommitted_work(row: &Row, index: &gix::index::State, gone: &[PathBuf]) -> Result<Vec<String>> {
+pub(super) fn uncommitted_work(
+    row: &Row,
+    index: &gix::index::State,
+    gone: &[PathBuf],
+) -> Result<Vec<String>> {
     let worktree = &row.worktree;
     let may_hide_work = |entry: &gix::index::Entry| {
         entry.mode == Mode::COMMIT
@@ -184,7 +199,9 @@ pub(super) fn uncommitted_work(row: &Row, index: &gix::index::State, gone: &[Pat
     } else {
         "--untracked-files=normal"
     };
-    let mut entries = ScratchIndex::new(worktree)?.status(&[untracked, "--ignore-submodules=none"])?.0;
+    let mut entries = ScratchIndex::new(worktree)?
+        .status(&[untracked, "--ignore-submodules=none"])?
+        .0;
     entries.retain(|entry| !gone.contains(&worktree.path.join(as_path(&entry.path))));
     // With no index, as after --no-checkout, git takes every file for deleted.
     if !worktree.git_dir.join("index").exists() {

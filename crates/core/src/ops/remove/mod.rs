@@ -27,10 +27,16 @@ pub(super) use crate::write::restore_point::clean_up::{
     Leftover, leftovers, put_back_half_removed as put_back_stranded_folder,
 };
 
-pub(super) fn recover_removal(_: &crate::Repository, task: crate::write::Task<'_>) -> crate::Result {
-    task.recover(&crate::write::restore_point::RemovalRecovery)
+pub(super) fn recover_removal(
+    _: &crate::Repository,
+    task: crate::write::Task<'_>,
+) -> crate::Result {
+    task.recover(&crate::write::restore_point::InterruptedRemoval)
 }
 
-pub(super) fn recover_restore(_: &crate::Repository, task: crate::write::Task<'_>) -> crate::Result {
-    task.recover(&crate::write::restore_point::RestoreRecovery)
+pub(super) fn recover_restore(
+    _: &crate::Repository,
+    task: crate::write::Task<'_>,
+) -> crate::Result {
+    task.recover(&crate::write::restore_point::InterruptedRestore)
 }

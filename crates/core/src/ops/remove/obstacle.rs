@@ -166,7 +166,10 @@ mod tests {
             (Obstacle::FolderMissing, Some(Force::Named)),
             (Obstacle::InUse(Vec::new()), Some(Force::Named)),
             (Obstacle::UncommittedWork(Vec::new()), Some(Force::Once)),
-            (Obstacle::Busy(Busy::InProgress(Operation::Rebase)), Some(Force::Once)),
+            (
+                Obstacle::Busy(Busy::InProgress(Operation::Rebase)),
+                Some(Force::Once),
+            ),
             (Obstacle::Busy(Busy::Syncing), Some(Force::Once)),
             (Obstacle::UnpushedWork(Vec::new()), Some(Force::Twice)),
             (Obstacle::Main, None),

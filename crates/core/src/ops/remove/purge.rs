@@ -42,7 +42,10 @@ fn give_up_point(repo: &Repository, removed: &Removed, options: &RemoveOptions) 
     if Force::given(options.force) < Force::Twice
         && let Some(work) = point.clone().read()?.unannounced_work()
     {
-        let (restore, force) = (format!("git wt-add --restore {id}"), format!("git wt-remove --purge -ff {id}"));
+        let (restore, force) = (
+            format!("git wt-add --restore {id}"),
+            format!("git wt-remove --purge -ff {id}"),
+        );
         let error = refuse(Error::new(work)).hint("to get it back", restore);
         return Err(error.hint("to delete it permanently", force));
     }
@@ -67,17 +70,27 @@ pub(super) fn purge_just_removed(
         let late_changes = saved.changed_files(repo)?;
         if !late_changes.is_empty() {
             let restore = format!("git wt-add --restore {}", worktree.target());
-            return Err(error!("{not_purged}, because files have just changed in it")
-                .with_details(abridged(late_changes))
-                .hint("to get it back", restore));
+            return Err(
+                error!("{not_purged}, because files have just changed in it")
+                    .with_details(abridged(late_changes))
+                    .hint("to get it back", restore),
+            );
         }
     }
 
     // Only files are purged. No branch may have the commits any more.
-    for commit in saved.manifest.head.into_iter().chain(saved.manifest.branch_tip) {
+    for commit in saved
+        .manifest
+        .head
+        .into_iter()
+        .chain(saved.manifest.branch_tip)
+    {
         transaction.keep_commit(commit)?;
     }
-    saved.point.give_up(repo).map_err(|error| error.within(not_purged))?;
+    saved
+        .point
+        .give_up(repo)
+        .map_err(|error| error.within(not_purged))?;
     clean_up::delete_now(repo);
     Ok(())
 }

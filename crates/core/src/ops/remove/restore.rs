@@ -7,10 +7,11 @@ use std::sync::Arc;
 use super::rebuild::note_missing_folders;
 use crate::error::{Error, Result, error};
 use crate::ids::{removed_by_name, resolve_removed};
-use crate::ops::{Added, create, folder};
+use crate::ops::{Added, create};
 use crate::sys::disk;
 use crate::write::Transaction;
 use crate::write::restore_point::{RestorePlan, RestorePoint, SavedWorktree};
+use crate::write::worktree::vacancy::{ensure_vacant, first_free};
 use crate::{Branch, Checkout, Context, Oid, Removed, Repository, quote};
 
 /// Ways round a folder or a branch name that has been taken since.
@@ -41,8 +42,12 @@ pub fn restore_by_name(context: &Context, name: &OsStr, options: &RestoreOptions
 /// The dry run of a plain restore: it makes the same checks, and writes nothing.
 pub(in crate::ops) fn check_restorable(repo: &Repository, removed: &Removed) -> Result {
     let plan = plan_restore(repo, removed, &RestoreOptions::default())?;
-    let checked = plan.check_point(repo).and_then(|()| check_names(repo, removed, &plan));
-    checked.map(drop).map_err(|error| cannot_restore(removed, error))
+    let checked = plan
+        .check_point(repo)
+        .and_then(|()| check_names(repo, removed, &plan));
+    checked
+        .map(drop)
+        .map_err(|error| cannot_restore(removed, error))
 }
 
 /// [`restore`], as part of a larger operation that is no dry run.
@@ -72,9 +77,15 @@ fn cannot_restore(removed: &Removed, error: Error) -> Error {
     error.within(format!("cannot restore worktree {}", removed.id))
 }
 
-fn plan_restore(repo: &Repository, removed: &Removed, options: &RestoreOptions) -> Result<RestorePlan> {
+fn plan_restore(
+    repo: &Repository,
+    removed: &Removed,
+    options: &RestoreOptions,
+) -> Result<RestorePlan> {
     let refuse = |error| cannot_restore(removed, error);
-    let saved = RestorePoint::of_removed(repo, removed)?.read().map_err(refuse)?;
+    let saved = RestorePoint::of_removed(repo, removed)?
+        .read()
+        .map_err(refuse)?;
     let manifest = &saved.manifest;
     let has_project_moved =
         manifest.repo_path.as_path() != repo.main_path && !disk::parent(&manifest.path).exists();
@@ -97,12 +108,12 @@ fn check_names(repo: &Repository, removed: &Removed, plan: &RestorePlan) -> Resu
     let vacancy = if plan.is_in_place {
         Ok(())
     } else {
-        folder::ensure_vacant(path, &checkouts)
+        ensure_vacant(path, &checkouts)
     };
     let path_flag = match &vacancy {
         Ok(()) if *path == manifest.path => String::new(),
         Ok(()) => format!(" --path {}", quote(path)),
-        Err(_) => format!(" --path {}", quote(folder::first_free(path, &checkouts))),
+        Err(_) => format!(" --path {}", quote(first_free(path, &checkouts))),
     };
     let command = format!("git wt-add --restore {}", removed.id);
 
@@ -165,7 +176,8 @@ fn in_the_way_of(repo: &Repository, branch: &Branch) -> Result<Option<Branch>> {
 fn free_name(repo: &Repository, branch: &Branch) -> Branch {
     let numbers = std::iter::once(String::new()).chain((2..100).map(|number| number.to_string()));
     let mut names = numbers.map(|number| Branch::new(format!("{branch}-restored{number}")));
-    let free = names.find(|name| repo.refs.tip(name) == Ok(None) && in_the_way_of(repo, name) == Ok(None));
+    let free =
+        names.find(|name| repo.refs.tip(name) == Ok(None) && in_the_way_of(repo, name) == Ok(None));
     free.unwrap_or_else(|| Branch::new("NAME"))
 }
 

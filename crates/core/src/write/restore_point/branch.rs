@@ -19,7 +19,10 @@ pub(super) struct BranchDeletion<'a> {
 }
 
 /// It can be repeated: of a branch that is gone already, the settings are dealt with.
-pub(super) fn delete_unclaimed(transaction: &Transaction, deletions: &[BranchDeletion<'_>]) -> Result {
+pub(super) fn delete_unclaimed(
+    transaction: &Transaction,
+    deletions: &[BranchDeletion<'_>],
+) -> Result {
     let _lock = lock_registry(&transaction.repo)?;
     let repo = transaction.repo.reopen()?;
     let checkouts = repo.checkouts()?;

@@ -18,5 +18,5 @@ pub(crate) use branch::{StackedBranch, is_unclaimed};
 pub(crate) use git_dir_state::GitDirState;
 pub(crate) use manifest::{Inventory, Manifest};
 pub(crate) use point::{RestorePoint, SavedWorktree};
-pub(crate) use removal::{ExpectedHead, RemovalPlan, RemovalRecovery, worktree_inside};
-pub(crate) use restore::{RestorePlan, RestoreRecovery};
+pub(crate) use removal::{ExpectedHead, InterruptedRemoval, RemovalPlan, worktree_inside};
+pub(crate) use restore::{InterruptedRestore, RestorePlan};

@@ -60,7 +60,10 @@ pub(super) fn refs_to_keep(
     }
 
     let name = format!("{PREFIX}{}", saved.point.uid);
-    let mut refs: Vec<_> = tags.iter().map(|tag| (format!("{name}-{tag}"), *tag)).collect();
+    let mut refs: Vec<_> = tags
+        .iter()
+        .map(|tag| (format!("{name}-{tag}"), *tag))
+        .collect();
     refs.push((name, commit_that_reaches(worktree, &others)?));
     Ok(refs)
 }
@@ -79,7 +82,9 @@ pub(super) fn release(transaction: &Transaction, point: &RestorePoint) -> Result
 pub(super) fn release_unused(transaction: &Transaction) -> Result {
     let _lock = lock_registry(&transaction.repo)?;
     let tasks = PendingTask::all(&transaction.repo);
-    delete_refs(transaction, |owner| !owner.is_restorable() && !owner.has_task(&tasks))
+    delete_refs(transaction, |owner| {
+        !owner.is_restorable() && !owner.has_task(&tasks)
+    })
 }
 
 fn delete_refs(transaction: &Transaction, is_done: impl Fn(&RestorePoint) -> bool) -> Result {
@@ -97,7 +102,9 @@ fn delete_refs(transaction: &Transaction, is_done: impl Fn(&RestorePoint) -> boo
 /// HEAD if that will do, and otherwise a new commit.
 fn commit_that_reaches(worktree: &Worktree, named: &[(Kind, Oid)]) -> Result<Oid> {
     let repo = &worktree.repo;
-    let head_tree = worktree.head.and_then(|head| repo.objects().tree_of(head).ok());
+    let head_tree = worktree
+        .head
+        .and_then(|head| repo.objects().tree_of(head).ok());
     let (mut commits, mut entries) = (Vec::new(), String::new());
     for &(kind, oid) in named {
         match kind {
@@ -122,7 +129,12 @@ fn commit_that_reaches(worktree: &Worktree, named: &[(Kind, Oid)]) -> Result<Oid
             git.arg("mktree").input(entries).oid()?
         }
     };
-    write_commit(repo, tree, &commits, &format!("Restore point of {worktree}"))
+    write_commit(
+        repo,
+        tree,
+        &commits,
+        &format!("Restore point of {worktree}"),
+    )
 }
 
 /// The index as a tree, and what no tree has: the sides of conflicts, past and present, and `git add -N`'s empty blob.
@@ -168,7 +180,12 @@ fn named_in_index(worktree: &Worktree, index: &gix::index::State) -> Result<Vec<
 fn named_in_git_dir(worktree: &Worktree) -> Result<BTreeSet<Oid>> {
     let repo = &worktree.repo;
     let mut files = state_files(&worktree.git_dir);
-    files.extend(worktree.branch.iter().map(|branch| reflog_file(repo, branch)));
+    files.extend(
+        worktree
+            .branch
+            .iter()
+            .map(|branch| reflog_file(repo, branch)),
+    );
 
     let mut named = BTreeSet::new();
     for text in files.iter().filter_map(|file| read_ref_or_state(file)) {

@@ -4,13 +4,14 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::manifest::{Manifest, VERSION};
-use crate::error::{OrFail, Result, error};
+use crate::error::{Error, OrFail, Result, error};
 use crate::ids::Stamp;
 use crate::repo::linked_git_dir;
 use crate::repo::removed_folder::{RemovedFolder, old_path};
 use crate::sys::lock::Lock;
 use crate::sys::text::as_path;
 use crate::sys::{disk, files, modes, tree};
+use crate::write::worktree::vacancy::first_free;
 use crate::write::{Intent, PendingTask};
 use crate::{Branch, Checkout, Removed, Repository};
 
@@ -33,7 +34,9 @@ impl RestorePoint {
 
     /// The point that a removal or a restore works on.
     pub(super) fn of_task(repo: &Repository, intent: &Intent) -> Result<Self> {
-        let uid = intent.uid().ok_or_else(|| error!("the task has no restore point"))?;
+        let uid = intent
+            .uid()
+            .ok_or_else(|| error!("the task has no restore point"))?;
         Ok(Self::of(repo, uid))
     }
 
@@ -231,7 +234,7 @@ impl SavedWorktree {
         let old_place = folder.join(self.manifest.git_dir_name.as_path());
         // A git that was at work during the removal may have left an empty folder. No other can be deleted like this.
         let _ = fs::remove_dir(&old_place);
-        Ok(free_name(&old_place))
+        Ok(first_free(&old_place, &[]))
     }
 }
 
@@ -258,6 +261,13 @@ pub(super) fn may_be_on_absent_drive(path: &Path) -> bool {
     !disk::occupied(parent) || disk::is_empty_folder(parent)
 }
 
-pub(super) fn free_name(wanted: &Path) -> PathBuf {
-    crate::ops::folder::first_free(wanted, &[])
+/// Why nothing else can begin while `rival` is pending.
+pub(super) fn refusal(rival: &PendingTask) -> Error {
+    let path = rival.intent.path.display();
+    if rival.is_abandoned() {
+        error!("an earlier command on {path} was cut off")
+            .hint("to see to that first", "git wt-doctor --fix")
+    } else {
+        error!("another command is at work on {path}")
+    }
 }

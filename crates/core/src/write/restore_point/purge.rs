@@ -1,7 +1,7 @@
 //! Deleting restore points while the user waits.
 
-use super::point::{RestorePoint, SavedWorktree};
 use super::objects;
+use super::point::{RestorePoint, SavedWorktree};
 use crate::error::{Result, error};
 use crate::sys::git::Git;
 use crate::sys::text::{lossy, records};

@@ -6,13 +6,14 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::manifest::Manifest;
-use super::point::{RestorePoint, beside, free_name};
+use super::point::{RestorePoint, beside};
 use crate::Repository;
 use crate::error::{OrFail, Result};
 use crate::repo::linked_git_dir;
 use crate::sys::text::{as_path, path_bytes};
 use crate::sys::{disk, files};
 use crate::write::lock_registry;
+use crate::write::worktree::vacancy::first_free;
 
 const DOT_GIT_PREFIX: &[u8] = b"gitdir: ";
 
@@ -107,7 +108,10 @@ pub(super) fn cut_link(point: &RestorePoint, old_path: &Path) {
     // A new file, because a hard-linked copy of the worktree would share the old one.
     if fs::remove_file(&dot_git).is_ok() {
         let dead_end = places.dead_end();
-        let _ = fs::write(&dot_git, [DOT_GIT_PREFIX, path_bytes(&dead_end), b"\n"].concat());
+        let _ = fs::write(
+            &dot_git,
+            [DOT_GIT_PREFIX, path_bytes(&dead_end), b"\n"].concat(),
+        );
     }
 }
 
@@ -120,7 +124,7 @@ pub(super) fn put_back(repo: &Repository, point: &RestorePoint, old_path: &Path)
 
     let mut path = old_path.to_owned();
     if disk::occupied(moved) {
-        path = free_name(old_path);
+        path = first_free(old_path, &[]);
         files::create_folder(disk::parent(&path))?;
         fs::rename(moved, &path).or_cannot("move back", moved)?;
     }
@@ -198,7 +202,9 @@ impl<'a> LinkFile<'a> {
     }
 
     fn leads_to(&self, target: &Path) -> bool {
-        let named = self.read().map(|path| disk::real_path(&self.base.join(path)));
+        let named = self
+            .read()
+            .map(|path| disk::real_path(&self.base.join(path)));
         named == Some(disk::real_path(target))
     }
 

@@ -14,7 +14,7 @@ use super::branch::{BranchDeletion, StackedBranch, delete_unclaimed};
 use super::git_dir_state::GitDirState;
 use super::manifest::{Inventory, Manifest};
 use super::objects;
-use super::point::{RestorePoint, SavedWorktree, beside, index_in};
+use super::point::{RestorePoint, SavedWorktree, beside, index_in, refusal};
 use super::relink::{cut_link, put_back};
 use crate::error::{Error, OrFail, Result, error};
 use crate::ids::Stamp;
@@ -24,6 +24,7 @@ use crate::sys::processes::{self, Process};
 use crate::sys::{disk, files, tree};
 use crate::write::local_config::{self, LocalConfig};
 use crate::write::stale_locks::STALE_AFTER;
+use crate::write::worktree::excludes::ignore_our_files_beside;
 use crate::write::{Action, Intent, PendingTask, Recoverable, Task, Transaction, lock_registry};
 use crate::{Checkout, Oid, Repository, Worktree, worktrees};
 
@@ -51,7 +52,12 @@ pub(crate) enum ExpectedHead {
 
 impl RemovalPlan {
     /// It keeps the branch.
-    pub(crate) fn new(worktree: &Worktree, git_dir_state: GitDirState, index: gix::index::File, inventory: Inventory) -> Self {
+    pub(crate) fn new(
+        worktree: &Worktree,
+        git_dir_state: GitDirState,
+        index: gix::index::File,
+        inventory: Inventory,
+    ) -> Self {
         Self {
             worktree: worktree.clone(),
             git_dir_state,
@@ -90,7 +96,7 @@ impl RemovalPlan {
                 || matches!(&task.intent.action, Action::Carry(it) if it.to.as_path() == worktree.git_dir)
         };
         if let Some(rival) = tasks.iter().find(is_rival) {
-            return Err(rival.refusal());
+            return Err(refusal(rival));
         }
         if lock::is_held(&worktree.sync_dir().join("running")) {
             return Err(self.try_later("git wt-sync is running in it"));
@@ -150,12 +156,17 @@ const CHANGED: &str = "something changed in it while it was being checked";
 fn is_locked_by_git(worktree: &Worktree) -> bool {
     let locks = ["index.lock", "HEAD.lock", "reftable/tables.list.lock"];
     let is_git = |process: &Process| process.name == "git" && process.runs_in(&worktree.path);
-    locks.iter().any(|name| worktree.git_dir.join(name).exists())
+    locks
+        .iter()
+        .any(|name| worktree.git_dir.join(name).exists())
         && processes::others().iter().any(is_git)
 }
 
 /// Another worktree of the same repository that lies inside this one.
-pub(crate) fn worktree_inside<'c>(outer: &Checkout, checkouts: &'c [Checkout]) -> Option<&'c Checkout> {
+pub(crate) fn worktree_inside<'c>(
+    outer: &Checkout,
+    checkouts: &'c [Checkout],
+) -> Option<&'c Checkout> {
     checkouts.iter().find(|other| {
         other.path != outer.path && other.path.starts_with(&outer.path) && !other.is_missing()
     })
@@ -178,7 +189,10 @@ impl Transaction {
         }
         let repo = &self.repo;
         let cwd = std::env::current_dir().unwrap_or_default();
-        if plans.iter().any(|plan| cwd.starts_with(&plan.worktree.path)) {
+        if plans
+            .iter()
+            .any(|plan| cwd.starts_with(&plan.worktree.path))
+        {
             std::env::set_current_dir(&repo.main_path).or_cannot("change to", &repo.main_path)?;
         }
 
@@ -193,13 +207,18 @@ impl Transaction {
         let shared = shared.and_then(|()| move_all(repo, &mut begun));
 
         let (mut moved, mut results) = (Vec::new(), Vec::new());
-        let warn = |error: Error| repo.context.warn(error.hint("to put it right", "git wt-doctor --fix"));
+        let warn = |error: Error| {
+            repo.context
+                .warn(error.hint("to put it right", "git wt-doctor --fix"))
+        };
         for removal in removals {
             results.push(removal.and_then(|removal| {
                 let outcome = removal.outcome.and(shared.clone());
                 match outcome {
                     Ok(()) => moved.push((removal.task, removal.saved)),
-                    Err(_) => RemovalRecovery.roll_back(removal.task).unwrap_or_else(warn),
+                    Err(_) => InterruptedRemoval
+                        .roll_back(removal.task)
+                        .unwrap_or_else(warn),
                 }
                 outcome
             }));
@@ -277,7 +296,11 @@ impl Transaction {
                 // After a power cut, the worktree must not be back without its branch.
                 files::flush(&saved.point.folder)?;
                 let children = &saved.manifest.children;
-                deletions.push(BranchDeletion { branch, tip, children });
+                deletions.push(BranchDeletion {
+                    branch,
+                    tip,
+                    children,
+                });
             }
         }
         if deletions.is_empty() {
@@ -291,7 +314,11 @@ fn move_all(repo: &Repository, removals: &mut [&mut BegunRemoval<'_>]) -> Result
     let _lock = lock_registry(repo)?;
     let checkouts = repo.checkouts()?;
     let mut other_tasks = PendingTask::all(repo);
-    let is_ours = |task: &PendingTask| removals.iter().any(|one| one.task.intent.uid() == task.intent.uid());
+    let is_ours = |task: &PendingTask| {
+        removals
+            .iter()
+            .any(|one| one.task.intent.uid() == task.intent.uid())
+    };
     other_tasks.retain(|task| !is_ours(task));
 
     let ready = removals.par_iter_mut().filter(|one| one.outcome.is_ok());
@@ -319,15 +346,16 @@ impl BegunRemoval<'_> {
 
         let places = self.saved.places();
         // Moving a folder to another parent takes the same file system, and the right to write in the folder.
-        let moved = fs::rename(&worktree.path, &places.inside).or_else(|error| match error.kind() {
-            ErrorKind::CrossesDevices | ErrorKind::PermissionDenied => {
-                if let Err(error) = crate::ops::folder::ignore_our_files_beside(worktree, checkouts) {
-                    worktree.repo.context.warn(error);
+        let moved =
+            fs::rename(&worktree.path, &places.inside).or_else(|error| match error.kind() {
+                ErrorKind::CrossesDevices | ErrorKind::PermissionDenied => {
+                    if let Err(error) = ignore_our_files_beside(worktree, checkouts) {
+                        worktree.repo.context.warn(error);
+                    }
+                    fs::rename(&worktree.path, &places.hidden)
                 }
-                fs::rename(&worktree.path, &places.hidden)
-            }
-            _ => Err(error),
-        });
+                _ => Err(error),
+            });
         moved.or_cannot("move", &worktree.path)?;
         cut_link(point, &worktree.path);
         Ok(())
@@ -358,9 +386,9 @@ fn delete_empty_parents(repo: &Repository, path: &Path) {
 }
 
 /// The task of [`Action::Remove`].
-pub(crate) struct RemovalRecovery;
+pub(crate) struct InterruptedRemoval;
 
-impl Recoverable for RemovalRecovery {
+impl Recoverable for InterruptedRemoval {
     fn activity(&self) -> &'static str {
         "removing"
     }

@@ -104,8 +104,7 @@ impl<'i> Duplicate<'i> {
     fn delete_if_unchanged(&self, top: &Path) {
         let file = top.join(self.path);
         let is_same = |now: Metadata| stat::version(&now) == stat::version(&self.metadata);
-        if file.symlink_metadata().is_ok_and(is_same)
-        {
+        if file.symlink_metadata().is_ok_and(is_same) {
             // One that cannot be deleted stays, and a restore leaves it as it is.
             let _ = fs::remove_file(file);
         }
@@ -179,11 +178,7 @@ fn delete_if_empty(top: &Path, relative: &Path, usual_mode: u32) {
 }
 
 /// Makes the worktree's folder `top` whole again.
-pub(crate) fn write_dropped_files(
-    repo: &Repository,
-    point: &RestorePoint,
-    top: &Path,
-) -> Result {
+pub(crate) fn write_dropped_files(repo: &Repository, point: &RestorePoint, top: &Path) -> Result {
     let Some(dropped) = disk::read_json::<Dropped>(&Dropped::file(point))? else {
         return Ok(());
     };

@@ -75,11 +75,7 @@ fn half_removed(point: &RestorePoint) -> Option<Leftover> {
     })
 }
 
-pub(crate) fn put_back_half_removed(
-    repo: &Repository,
-    uid: &str,
-    old_path: &Path,
-) -> Result {
+pub(crate) fn put_back_half_removed(repo: &Repository, uid: &str, old_path: &Path) -> Result {
     let point = RestorePoint::of(repo, uid);
     // It may have been in the middle of a removal, and be part of a whole point by now.
     if point.has_task(&PendingTask::all(repo)) || half_removed(&point).is_none() {

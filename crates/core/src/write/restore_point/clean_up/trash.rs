@@ -7,10 +7,10 @@ use std::path::{Path, PathBuf};
 
 use crate::Repository;
 use crate::error::{Error, OrFail, Result};
-use crate::write::restore_point::point::{beside, may_be_on_absent_drive};
 use crate::sys::lock::Lock;
 use crate::sys::{disk, files, modes, tree};
 use crate::write::lock_registry;
+use crate::write::restore_point::point::{beside, may_be_on_absent_drive};
 
 const PURPOSE: &str = "discarded";
 
@@ -74,6 +74,7 @@ pub(super) fn empty(repo: &Repository) -> Vec<Error> {
         Ok(_lock) => contents(repo),
         Err(error) => return vec![error],
     };
-    let delete = |item: &TrashItem| tree::delete(&item.folder).and_then(|()| tree::delete(&item.entry));
+    let delete =
+        |item: &TrashItem| tree::delete(&item.folder).and_then(|()| tree::delete(&item.entry));
     items.iter().filter_map(|item| delete(item).err()).collect()
 }

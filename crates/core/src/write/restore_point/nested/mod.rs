@@ -16,9 +16,9 @@ pub(crate) use self::search::{Effort, search, submodule_git_dirs};
 use crate::Oid;
 use crate::error::Result;
 use crate::repo::linked_git_dir;
-use crate::sys::{disk, stat};
 use crate::sys::git::Git;
 use crate::sys::text::{as_path, path_bytes};
+use crate::sys::{disk, stat};
 
 /// How the reflog entries start that move HEAD to a commit which was made elsewhere.
 const MOVES_WITHOUT_A_COMMIT: [&str; 3] = ["clone", "checkout", "reset"];
@@ -241,7 +241,10 @@ pub(super) fn work_within(top: &Path, folder: &Path) -> Option<String> {
     };
 
     // What is someone else's cannot be deleted either.
-    let is_ours = |path: &&PathBuf| path.symlink_metadata().is_ok_and(|file| stat::is_ours(&file));
+    let is_ours = |path: &&PathBuf| {
+        path.symlink_metadata()
+            .is_ok_and(|file| stat::is_ours(&file))
+    };
     if let Some(path) = found.unreadable.iter().find(is_ours) {
         return Some(format!("{} cannot be read", name(path)));
     }

@@ -12,9 +12,10 @@ use crate::ids::Stamp;
 use crate::sys::text::{as_path, join_records, path_bytes};
 use crate::sys::{disk, files};
 use crate::write::restore_point::clean_up::{self, move_to_trash};
-use crate::write::restore_point::point::{free_name, index_in, reflog_file};
+use crate::write::restore_point::point::{index_in, reflog_file};
 use crate::write::restore_point::relink::{WorktreePaths, replace_file};
 use crate::write::restore_point::{RestorePoint, SavedWorktree, is_unclaimed, objects};
+use crate::write::worktree::vacancy::first_free;
 use crate::write::{Intent, Recoverable, Task, Transaction, lock_registry};
 use crate::{Branch, Checkout, Oid, Operation, Repository, worktrees};
 
@@ -22,9 +23,9 @@ use crate::{Branch, Checkout, Oid, Operation, Repository, worktrees};
 pub(super) const RESTORING: &[u8] = b"being restored";
 
 /// The task of [`Action::Restore`](crate::write::Action::Restore).
-pub(crate) struct RestoreRecovery;
+pub(crate) struct InterruptedRestore;
 
-impl Recoverable for RestoreRecovery {
+impl Recoverable for InterruptedRestore {
     fn activity(&self) -> &'static str {
         "restoring"
     }
@@ -94,7 +95,7 @@ fn put_in_place(repo: &Repository, path: &Path, point: &RestorePoint, git_dir: &
         WorktreePaths { folder, git_dir }.link_git_dir(git_dir, repo)?;
         fs::rename(&staging, folder).or_cannot("move into place", &staging)
     };
-    move_to(path).or_else(|_| move_to(&free_name(path)))?;
+    move_to(path).or_else(|_| move_to(&first_free(path, &[])))?;
     files::flush(disk::parent(path))
 }
 
@@ -167,7 +168,10 @@ fn restore_shared_state(
     let manifest = &saved.manifest;
     let remote = manifest.remote.as_ref();
     let dropped_remote = remote.filter(|(name, _)| repo.remote_url(name).is_none());
-    let new_branch = intent.branch.as_ref().filter(|_| intent.branch_tip.is_some());
+    let new_branch = intent
+        .branch
+        .as_ref()
+        .filter(|_| intent.branch_tip.is_some());
 
     if let Some(branch) = &intent.branch
         && (new_branch.is_some() || dropped_remote.is_some())

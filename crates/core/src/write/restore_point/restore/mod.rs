@@ -9,10 +9,10 @@ mod stage;
 use std::fs;
 use std::path::PathBuf;
 
+pub(crate) use self::finish::InterruptedRestore;
 use self::finish::RESTORING;
-pub(crate) use self::finish::RestoreRecovery;
 use self::stage::{in_place_file, stage, staging_folder};
-use super::point::SavedWorktree;
+use super::point::{SavedWorktree, refusal};
 use super::relink::{WorktreePaths, replace_file};
 use crate::error::{Error, OrFail, Result, error};
 use crate::sys::{disk, files, stat};
@@ -29,7 +29,12 @@ pub(crate) struct RestorePlan {
 }
 
 impl RestorePlan {
-    pub(crate) fn new(repo: &Repository, saved: SavedWorktree, path: PathBuf, branch: Option<Branch>) -> Self {
+    pub(crate) fn new(
+        repo: &Repository,
+        saved: SavedWorktree,
+        path: PathBuf,
+        branch: Option<Branch>,
+    ) -> Self {
         Self {
             is_in_place: saved.belongs_to(repo, &path),
             saved,
@@ -45,22 +50,28 @@ impl RestorePlan {
             task.intent.is_about(&self.path) || task.intent.uid() == Some(&saved.point.uid)
         };
         if let Some(rival) = PendingTask::all(repo).into_iter().find(is_rival) {
-            return Err(rival.refusal());
+            return Err(refusal(&rival));
         }
         if !saved.is_current() {
             return Err(error!("another process has just restored or deleted it"));
         }
-        if self.path.starts_with(disk::parent(&saved.point.folder)) || self.path.starts_with(&places.hidden) {
+        if self.path.starts_with(disk::parent(&saved.point.folder))
+            || self.path.starts_with(&places.hidden)
+        {
             return Err(error!("{} is inside a restore point", self.path.display()));
         }
 
         match places.find() {
-            Some(files) if stat::device(files) != self.path.ancestors().skip(1).find_map(stat::device) => {
+            Some(files)
+                if stat::device(files) != self.path.ancestors().skip(1).find_map(stat::device) =>
+            {
                 stage::ensure_no_writer(files)
             }
             None if saved.manifest.has_folder && !self.is_in_place => {
                 let hidden = places.hidden.display();
-                let error = error!("its files were moved to {hidden}, which is not there; is a drive missing?");
+                let error = error!(
+                    "its files were moved to {hidden}, which is not there; is a drive missing?"
+                );
                 Err(saved.manifest.head.iter().fold(error, |error, head| {
                     let add = format!("git wt-add --detach {head}");
                     error.hint("for its last commit alone", add)
@@ -76,7 +87,11 @@ type CheckNames<'a> = &'a dyn Fn(&Repository) -> Result<Option<Oid>>;
 
 impl Transaction {
     /// Restores a worktree. An error in the result means that it is back, but doctor has steps to finish.
-    pub(crate) fn restore_worktree(&self, plan: &RestorePlan, check_names: CheckNames<'_>) -> Result<Option<Error>> {
+    pub(crate) fn restore_worktree(
+        &self,
+        plan: &RestorePlan,
+        check_names: CheckNames<'_>,
+    ) -> Result<Option<Error>> {
         let repo = &self.repo;
         let lock = lock_registry(repo)?;
         plan.check_point(repo)?;
@@ -96,7 +111,7 @@ impl Transaction {
             stage(repo, &plan.saved, &plan.path)
         };
         let committed = staged.and_then(|()| self.move_git_dir_back(plan, check_names));
-        let unfinished = task.recover(&RestoreRecovery).err();
+        let unfinished = task.recover(&InterruptedRestore).err();
         let unfinished = unfinished.map(|error| error.hint("to finish", "git wt-doctor --fix"));
         if let (Err(_), Some(error)) = (&committed, &unfinished) {
             repo.context.warn(error.clone());

@@ -55,7 +55,11 @@ fn move_or_copy(files: &Path, staging: &Path) -> Result {
 /// For a folder that has to be copied, and is deleted afterwards.
 pub(super) fn ensure_no_writer(files: &Path) -> Result {
     let uses_it = |process: &Process| {
-        process.runs_in(files) || process.open_files().iter().any(|file| file.starts_with(files))
+        process.runs_in(files)
+            || process
+                .open_files()
+                .iter()
+                .any(|file| file.starts_with(files))
     };
     match processes::others().into_iter().find(uses_it) {
         Some(Process { name, pid, .. }) => Err(error!(
