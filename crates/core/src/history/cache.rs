@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::graph::Graph;
+use super::judge::search_base;
 use super::origin::{BranchRecord, Origin};
 use super::ownership::{MergeSubject, merge_subject, origin};
 use super::rewrites::Rewrites;
@@ -50,6 +51,7 @@ pub(crate) fn packs(repo: &Repository) -> u64 {
 }
 
 /// Answers from old facts where it can, and collects the facts that were of use.
+#[derive(Default)]
 pub(crate) struct HistoryCache<'a> {
     old: Option<&'a HistoryFacts>,
     pub(crate) used: HistoryFacts,
@@ -225,12 +227,24 @@ impl<'a> HistoryCache<'a> {
         self.used.searches.sort_by_key(|progress| progress.base);
     }
 
-    pub(crate) fn verdict(&self, tip: Oid, base: Oid) -> Option<Merged> {
-        self.used
-            .searches
-            .iter()
-            .find(|progress| (progress.tip, progress.base) == (tip, base))?
-            .verdict
+    /// How `base` has everything in `tip`, if it does. It searches now, unless that has been done for many at once.
+    pub(super) fn verdict(
+        &mut self,
+        graph: &mut Graph<'_>,
+        tip: Oid,
+        base: Oid,
+    ) -> Result<Option<Merged>> {
+        if self.distance(graph, tip, base)?.ahead == 0 {
+            return Ok(Some(Merged::Ancestor));
+        }
+        let is_this_one = |progress: &&Progress| (progress.tip, progress.base) == (tip, base);
+        if !self.used.searches.iter().any(|it| is_this_one(&it)) {
+            let mut search = self.search(graph, tip, base)?;
+            search_base(graph.repo(), graph, search.as_mut_slice());
+            self.store(graph.repo(), search.as_slice());
+        }
+        let progress = self.used.searches.iter().find(is_this_one);
+        Ok(progress.and_then(|progress| progress.verdict))
     }
 
     pub(super) fn origin(

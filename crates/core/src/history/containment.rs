@@ -6,10 +6,9 @@
 use std::collections::HashMap;
 
 use bstr::ByteSlice;
-use gix::diff::blob::InternedInput;
-use gix::merge::blob::{Resolution, builtin_driver};
 use gix::objs::tree::EntryKind;
 
+use super::text_merge::merge_text;
 use super::trees::FileChange;
 use crate::Oid;
 use crate::error::Result;
@@ -96,24 +95,8 @@ impl TextChange {
     }
 
     fn is_in(&self, version: &[u8]) -> bool {
-        let is_binary = |bytes: &[u8]| bytes[..bytes.len().min(8000)].contains(&0);
-        if !version.contains_str(&self.witness)
-            || [version, &self.old, &self.new].into_iter().any(is_binary)
-        {
-            return false;
-        }
-        let (mut merged, mut input) = (Vec::new(), InternedInput::default());
-        let (labels, options) = Default::default();
-        let resolution = builtin_driver::text(
-            &mut merged,
-            &mut input,
-            labels,
-            version,
-            &self.old,
-            &self.new,
-            options,
-        );
-        resolution == Resolution::Complete && merged == version
+        version.contains_str(&self.witness)
+            && merge_text(&self.old, version, &self.new).is_some_and(|merged| merged == version)
     }
 }
 

@@ -1,10 +1,12 @@
-//! Questions about history: distances, and whether a branch's work has reached the base.
+//! Questions about history: distances, and whether a branch's work has reached the base. For that, start at `landed.rs`.
 
+mod base;
 mod cache;
 pub(crate) mod conflicts;
 mod containment;
 mod graph;
 mod judge;
+mod landed;
 mod origin;
 mod ownership;
 pub(crate) mod parents;
@@ -13,18 +15,18 @@ mod renames;
 mod rewrites;
 mod search;
 mod similarity;
+mod text_merge;
 mod touches;
 mod trees;
 
+pub(crate) use base::{Base, FactsUse};
 pub(crate) use cache::{HistoryCache, HistoryFacts, epoch, packs};
 pub(crate) use containment::has_change_of;
 pub(crate) use graph::Graph;
 pub(crate) use judge::search_base;
-pub(crate) use ownership::{Ownership, ownership};
+pub(crate) use landed::{Landing, LandingCheck, Topic, is_merged_into};
+pub(crate) use ownership::has_only_borrowed_commits;
 pub(crate) use parents::{Parent, Parents, is_copy_of};
-pub(crate) use proof::had_own_commits;
 pub use search::Merged;
 pub(crate) use search::Search;
-pub(crate) use similarity::Signature;
 pub(crate) use trees::{FileChange, changes_between};
-pub(crate) use trees::{PathSet, changes_among};

@@ -80,6 +80,10 @@ impl BranchRecord {
         }
     }
 
+    pub(super) fn is_detached(&self) -> bool {
+        self.name.is_empty()
+    }
+
     /// Whether `name` is this branch, now or before a rename.
     pub(super) fn is_called(&self, name: &[u8]) -> bool {
         let had_it = |entry: &LogEntry| entry.is_rename_from(&Branch::new(name));

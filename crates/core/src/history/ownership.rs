@@ -11,16 +11,6 @@ use crate::repo::{FORK, LogEntry, PARENT, short_name};
 use crate::sys::text::path_bytes;
 use crate::{Branch, Checkout, Oid, Repository};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Ownership {
-    /// A commit was made on it, or the base was fast-forwarded to it by name.
-    Own,
-    /// It was only ever pointed at the commits of another branch, at a tag or at a hash.
-    Borrowed,
-    /// It is a checkout of a remote branch or a pull request, or its reflog is gone.
-    Unknown,
-}
-
 /// What the merge commits that have a branch's tip as a parent say was merged.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(super) enum MergeSubject {
@@ -29,20 +19,15 @@ pub(super) enum MergeSubject {
     NamesThis,
 }
 
-pub(crate) fn ownership(
+/// Whether `branch` was only ever pointed at the commits of another branch, at a tag or at a hash.
+pub(crate) fn has_only_borrowed_commits(
     graph: &mut Graph<'_>,
     branch: &Branch,
     tip: Oid,
     base: Option<&Branch>,
-) -> Result<Ownership> {
-    let repo = graph.repo();
-    let record = record_of_branch(repo, branch, base);
-    Ok(match origin(graph, &record, tip) {
-        Origin::Committed => Ownership::Own,
-        Origin::Borrowed => Ownership::Borrowed,
-        _ if was_fast_forwarded_to(repo, base, &record, tip) => Ownership::Own,
-        _ => Ownership::Unknown,
-    })
+) -> bool {
+    let record = record_of_branch(graph.repo(), branch, base);
+    origin(graph, &record, tip) == Origin::Borrowed
 }
 
 pub(super) fn record_of_branch(
@@ -65,6 +50,15 @@ pub(super) fn record_of_branch(
         is_linked_to_pull_request: repo.pull_link_of(branch).is_some(),
         parents: base.into_iter().chain(setting(PARENT)).collect(),
         fork: setting(FORK).and_then(Oid::parse),
+    }
+}
+
+/// A remote branch has no record here, and counts as a local one would that was checked out from it.
+pub(super) fn record_of_remote_branch(own_name: &Branch) -> BranchRecord {
+    BranchRecord {
+        name: own_name.as_bytes().into(),
+        upstream: Some(own_name.as_bytes().into()),
+        ..BranchRecord::default()
     }
 }
 
@@ -97,9 +91,8 @@ pub(super) fn origin(graph: &mut Graph<'_>, record: &BranchRecord, tip: Oid) -> 
         }
     }
 
-    let is_detached = record.name.is_empty();
     match origins.iter().find(|(commit, _)| *commit == tip) {
-        Some((_, origin)) if *origin != Origin::Unknown && !is_detached => *origin,
+        Some((_, origin)) if *origin != Origin::Unknown && !record.is_detached() => *origin,
         _ => record.origin_by_settings(tip),
     }
 }

@@ -9,7 +9,7 @@ use xxhash_rust::xxh3::xxh3_64;
 const PIECE_BYTES: usize = 64;
 
 /// A file's lines, in no order.
-pub(crate) struct Signature {
+pub(super) struct Signature {
     size: usize,
     /// How many bytes are in the pieces with each hash.
     pieces: HashMap<u64, usize>,
@@ -17,10 +17,10 @@ pub(crate) struct Signature {
 
 impl Signature {
     /// Files that are less alike than this are not one file, renamed.
-    pub(crate) const RENAME_SIMILARITY: f64 = 0.5;
+    pub(super) const RENAME_SIMILARITY: f64 = 0.5;
 
     /// Line endings are left out of the hashes, so that a file may change them as it moves.
-    pub(crate) fn of(contents: &[u8]) -> Self {
+    pub(super) fn of(contents: &[u8]) -> Self {
         let mut pieces = HashMap::new();
         for line in contents.lines() {
             let (whole, rest) = line.as_chunks::<PIECE_BYTES>();
@@ -36,7 +36,7 @@ impl Signature {
     }
 
     /// The share of the larger file that is also in the smaller; 0 if their sizes alone rule a rename out.
-    pub(crate) fn similarity(&self, other: &Self) -> f64 {
+    pub(super) fn similarity(&self, other: &Self) -> f64 {
         let share = |bytes: usize| bytes as f64 / self.size.max(other.size).max(1) as f64;
         if share(self.size.min(other.size)) < Self::RENAME_SIMILARITY {
             return 0.0;

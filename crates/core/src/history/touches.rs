@@ -7,7 +7,7 @@ use bstr::BString;
 use rayon::prelude::*;
 
 use super::graph::{Index, Node};
-use super::renames::destination;
+use super::renames::Renames;
 use super::search::{Rename, Search, Work, changes_of, parent_tree};
 use super::trees::{FileChange, PathSet, changes_among};
 use crate::Repository;
@@ -175,13 +175,16 @@ impl Touches {
         }
         let commit = departures[0].0;
         let changes = changes_of(objects, nodes, commit).unwrap_or_default();
+        let read_blob = |oid| objects.blob(oid);
+        let Ok(renames) = Renames::find(&changes, &read_blob, |path| new.contains(path)) else {
+            return;
+        };
 
         let deletions = changes.iter().filter(|change| change.new.is_none());
         for deletion in deletions.filter(|deletion| new.contains(&deletion.path)) {
-            if let Ok(found) = destination(objects, deletion, &changes) {
-                let departure = (commit, deletion.path.clone());
-                self.destinations.insert(departure, found);
-            }
+            let destination = renames.of(&deletion.path).cloned();
+            self.destinations
+                .insert((commit, deletion.path.clone()), destination);
         }
     }
 }

@@ -117,3 +117,12 @@ fn git_order(a: &(&[u8], TreeItem), b: &(&[u8], TreeItem)) -> Ordering {
         .cmp(&b.0[..common])
         .then_with(|| next(a).cmp(&next(b)))
 }
+
+/// Empty for a file at the top.
+pub(super) fn folder_of(path: &[u8]) -> &[u8] {
+    path.rsplit_once_str("/").map_or(b"", |(folder, _)| folder)
+}
+
+pub(super) fn name_of(path: &[u8]) -> &[u8] {
+    path.rsplit_once_str("/").map_or(path, |(_, name)| name)
+}

@@ -3,8 +3,8 @@
 use std::collections::HashSet;
 
 use super::commit::Commit;
-use super::standing::Base;
 use crate::error::Result;
+use crate::history::Base;
 use crate::ids::registered;
 use crate::repo::short_name;
 use crate::sys::text::lossy;

@@ -9,16 +9,16 @@ use rayon::prelude::*;
 
 use super::changes::Changes;
 use super::commit::Commit;
+use super::distances::{BaseStanding, Distances, ToMeasure, Upstream, measure_all};
 use super::facts::{Facts, FactsFile, forget_facts};
 use super::last_checkout::last_checkout;
 use super::mood::{Mood, MoodInputs};
 use super::scan::{Folders, Request, Scan};
 use super::stack::{ParentStanding, StackFacts, Stacks};
-use super::standing::{Base, BaseStanding, Standing, Subject, Upstream, standings};
 use crate::context::older_than;
 use crate::error::Result;
 use crate::history::conflicts::{self, BaseConflicts, Diverged, MergeSettings};
-use crate::history::{Merged, epoch};
+use crate::history::{Base, FactsUse, Merged, epoch};
 use crate::sys::text::lossy;
 use crate::watch::monitor::MonitoredScanner;
 use crate::{Config, Repository, Worktree};
@@ -224,8 +224,11 @@ fn look_for(
     depth: Depth,
     files: &(dyn Fn(&Worktree) -> Files + Sync),
 ) -> Result<Vec<(Row, Option<Vec<PathBuf>>)>> {
-    let remembers = depth != Depth::Fresh;
-    let base = Base::find_readable(repo, remembers)?;
+    let facts = match depth {
+        Depth::Fresh => FactsUse::Bypass,
+        _ => FactsUse::ReadAndWrite,
+    };
+    let base = Base::find_readable(repo, facts)?;
     let epoch = epoch(repo);
     let begun: Vec<Begun> = worktrees
         .par_iter()
@@ -239,7 +242,7 @@ fn look_for(
     };
     let scanner = MonitoredScanner::new(repo, epoch, monitored);
     let scan = |begun: &Begun| begun.scan(&scanner, files(&begun.row.worktree));
-    let (standings, scans): (_, Vec<_>) = rayon::join(
+    let (distances, scans): (_, Vec<_>) = rayon::join(
         || measure(repo, base.as_ref(), epoch, &begun),
         || begun.par_iter().with_max_len(1).map(scan).collect(),
     );
@@ -249,13 +252,13 @@ fn look_for(
     let stacks = wants_everything.then(|| Stacks::new(repo, worktrees));
     let merge_settings = wants_everything.then(|| MergeSettings::read(repo));
     let has_written = AtomicBool::new(false);
-    let finish = |(begun, standing, scan): (Begun, Result<Standing>, Option<Result<Scan>>)| {
+    let finish = |(begun, distances, scan): (Begun, Result<Distances>, Option<Result<Scan>>)| {
         let Begun { mut row, old, .. } = begun;
-        let standing = row.keep(standing).unwrap_or_default();
+        let distances = row.keep(distances).unwrap_or_default();
         let scan = scan.and_then(|scan| row.keep(scan));
         (row.upstream, row.base, row.changes) = (
-            standing.upstream,
-            standing.base,
+            distances.upstream,
+            distances.base,
             scan.as_ref().map(|scan| scan.changes),
         );
         let Scan {
@@ -265,7 +268,7 @@ fn look_for(
         } = scan.unwrap_or_default();
         let mut stack = StackFacts::default();
         if let Some(stacks) = &stacks {
-            row.parent = stacks.standing(&row.worktree, &old.stack, &mut stack);
+            row.parent = stacks.parent_of(&row.worktree, &old.stack, &mut stack);
         }
         let conflicts = merge_settings
             .as_ref()
@@ -274,16 +277,16 @@ fn look_for(
             stack,
             conflicts,
             commit: row.commit.clone(),
-            history: standing.facts,
+            history: distances.facts,
             scan,
         };
-        if remembers && new != old {
+        if facts == FactsUse::ReadAndWrite && new != old {
             FactsFile::of(repo, &row.worktree).write(&new);
             has_written.store(true, Ordering::Relaxed);
         }
         (row, folders)
     };
-    let rows = (begun, standings, scans)
+    let rows = (begun, distances, scans)
         .into_par_iter()
         .map(finish)
         .collect();
@@ -359,23 +362,23 @@ fn measure(
     base: Option<&Base>,
     epoch: u64,
     begun: &[Begun],
-) -> Vec<Result<Standing>> {
+) -> Vec<Result<Distances>> {
     let subjects: Vec<_> = begun
         .iter()
-        .map(|begun| Subject {
+        .map(|begun| ToMeasure {
             worktree: &begun.row.worktree,
             config: config_in_force(repo, &begun.own_config),
             old: &begun.old.history,
         })
         .collect();
-    let measured = standings(repo, base, epoch, &subjects);
+    let measured = measure_all(repo, base, epoch, &subjects);
 
     // If it is the base's commit that is missing, the other branches are not to blame.
     if measured.iter().any(Result::is_err)
         && let Ok(sound) = Base::find_with_commits(repo)
         && sound.as_ref() != base
     {
-        return standings(repo, sound.as_ref(), epoch, &subjects);
+        return measure_all(repo, sound.as_ref(), epoch, &subjects);
     }
     measured
 }

@@ -56,11 +56,11 @@ impl<'a> Stacks<'a> {
 
     /// For a caller that writes no facts. `known` are the last list's.
     pub(super) fn peek(&self, worktree: &Worktree, known: &StackFacts) -> Option<ParentStanding> {
-        self.standing(worktree, known, &mut StackFacts::default())
+        self.parent_of(worktree, known, &mut StackFacts::default())
     }
 
     /// `None` if the parent is the base. A damaged parent is for its own row to report.
-    pub(super) fn standing(
+    pub(super) fn parent_of(
         &self,
         worktree: &Worktree,
         old: &StackFacts,
@@ -80,17 +80,17 @@ impl<'a> Stacks<'a> {
         let parent = parents.nearest(branch, find_start).ok()??;
 
         let key = fingerprint((head, &parent.name, parent.tip, parent.fork));
-        let standing = match &old.distance {
-            Some((old_key, standing)) if *old_key == key => standing.clone(),
+        let distance = match &old.distance {
+            Some((old_key, distance)) if *old_key == key => distance.clone(),
             _ => measure(self.repo, head, &parent)?,
         };
-        new.distance = Some((key, standing.clone()));
+        new.distance = Some((key, distance.clone()));
         Some(ParentStanding {
             id: parent
                 .is_local()
                 .then(|| self.id_of(&parent.name, worktree))
                 .flatten(),
-            ..standing
+            ..distance
         })
     }
 

@@ -1,14 +1,10 @@
 //! Whether two versions of one file can be merged.
 
-use gix::diff::blob::{Algorithm, InternedInput};
-use gix::merge::blob::{Resolution, builtin_driver};
 use gix::objs::tree::EntryKind;
 
 use super::settings::Driver;
+use crate::history::text_merge::{is_binary, merge_text};
 use crate::repo::TreeItem;
-
-/// Git calls a file binary if it has a zero among this many bytes.
-const BINARY_PROBE_BYTES: usize = 8000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Verdict {
@@ -53,34 +49,10 @@ pub(super) fn by_hashes(versions: &Versions<TreeItem>) -> Option<Verdict> {
 pub(super) fn by_contents(versions: &Versions<Vec<u8>>, driver: Driver) -> Verdict {
     let ancestor = versions.ancestor.as_deref().unwrap_or_default();
     let (ours, theirs) = (&versions.ours[..], &versions.theirs[..]);
-    let is_binary = |bytes: &[u8]| bytes[..bytes.len().min(BINARY_PROBE_BYTES)].contains(&0);
     match driver {
         Driver::External => Verdict::Unknown,
-        Driver::Binary => Verdict::Conflict,
-        _ if [ancestor, ours, theirs].into_iter().any(is_binary) => Verdict::Conflict,
-        Driver::Union => Verdict::Clean,
-        Driver::Text => by_lines(ancestor, ours, theirs),
-    }
-}
-
-fn by_lines(ancestor: &[u8], ours: &[u8], theirs: &[u8]) -> Verdict {
-    let options = builtin_driver::text::Options {
-        // Git's diffs default to Myers, but its merges do not.
-        diff_algorithm: Algorithm::Histogram,
-        ..Default::default()
-    };
-    let (mut merged, mut input) = (Vec::new(), InternedInput::default());
-    let labels = Default::default();
-    match builtin_driver::text(
-        &mut merged,
-        &mut input,
-        labels,
-        ours,
-        ancestor,
-        theirs,
-        options,
-    ) {
-        Resolution::Conflict => Verdict::Conflict,
-        _ => Verdict::Clean,
+        Driver::Union if ![ancestor, ours, theirs].into_iter().any(is_binary) => Verdict::Clean,
+        Driver::Text if merge_text(ancestor, ours, theirs).is_some() => Verdict::Clean,
+        Driver::Binary | Driver::Union | Driver::Text => Verdict::Conflict,
     }
 }

@@ -5,12 +5,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use bstr::BString;
 
 use super::content::{self, Verdict, Versions};
-use super::renames::{FolderMove, Renames};
 use super::settings::MergeSettings;
-use super::side::{Side, Tip, folder_of, name_of};
+use super::side::{Side, Tip};
 use crate::Oid;
 use crate::error::Result;
-use crate::history::FileChange;
+use crate::history::renames::{FolderMove, Renames};
+use crate::history::trees::{FileChange, folder_of, name_of};
 use crate::repo::{Objects, TreeItem};
 
 #[derive(Default)]
@@ -102,7 +102,7 @@ impl<'a> Moves<'a> {
         let removed = removed.flat_map(|folder| side.below(folder));
         let removed: BTreeSet<_> = removed.map(|change| &change.path).collect();
         let matters = |path: &BString| other.changes.contains_key(path) || removed.contains(path);
-        moves.renames = Renames::find(side, matters)?;
+        moves.renames = Renames::find(side.changes.values(), &|oid| side.blob(oid), matters)?;
         Ok(moves)
     }
 

@@ -1,9 +1,10 @@
 //! Foreseeing conflicts, by merging in memory. No object is written and no merge driver runs. Start at `merge.rs`.
+//!
+//! gix's `merge_trees` could do this, but it compares both sides in full, and is several times slower for it.
 
 mod base;
 mod content;
 mod merge;
-mod renames;
 mod settings;
 mod side;
 

@@ -2,11 +2,11 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use bstr::{BString, ByteSlice};
+use bstr::BString;
 
 use crate::Oid;
 use crate::error::Result;
-use crate::history::{FileChange, PathSet, changes_among, changes_between};
+use crate::history::trees::{FileChange, PathSet, changes_among, changes_between, folder_of};
 use crate::repo::{Objects, TreeItem};
 
 /// Files that are in no commit, as `git add --all` would store them.
@@ -137,13 +137,4 @@ impl<'a> Side<'a> {
             None => self.objects.blob(oid),
         }
     }
-}
-
-/// Empty for a file at the top.
-pub(super) fn folder_of(path: &[u8]) -> &[u8] {
-    path.rsplit_once_str("/").map_or(b"", |(folder, _)| folder)
-}
-
-pub(super) fn name_of(path: &[u8]) -> &[u8] {
-    path.rsplit_once_str("/").map_or(path, |(_, name)| name)
 }

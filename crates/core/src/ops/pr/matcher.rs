@@ -4,9 +4,8 @@ use std::cell::OnceCell;
 use std::collections::HashMap;
 
 use crate::forge::{Forge, Project, Pull};
-use crate::history::Graph;
+use crate::history::{Base, Graph};
 use crate::repo::LogEntry;
-use crate::status::Base;
 use crate::sys::text::lossy;
 use crate::{Branch, Oid, PullState, Repository, Worktree};
 

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use super::matcher::{Matcher, Published};
 use crate::error::Result;
 use crate::forge::{Pull, Question};
+use crate::history::Base;
 use crate::ids::save_forge_answers;
-use crate::status::Base;
 use crate::{PullRequest, Repository, Worktree, worktrees};
 
 /// What one remote's forge is asked: a question for each worktree, in the same order.

@@ -6,9 +6,8 @@ use bstr::ByteSlice;
 use serde::{Deserialize, Serialize};
 
 use crate::error::Result;
-use crate::history::{Graph, Ownership, ownership};
+use crate::history::{Base, Graph, has_only_borrowed_commits};
 use crate::repo::{FORK, PARENT};
-use crate::status::Base;
 use crate::sys::disk;
 use crate::sys::text::Bytes;
 use crate::write::Transaction;
@@ -146,7 +145,7 @@ impl<'r> BranchPlanner<'r> {
         let mut tips: Vec<Oid> = base.iter().flat_map(Base::tips).collect();
 
         let base_branch = base.as_ref().and_then(|base| base.branch.as_ref());
-        if ownership(&mut graph, branch, tip, base_branch)? == Ownership::Borrowed {
+        if has_only_borrowed_commits(&mut graph, branch, tip, base_branch) {
             let parent = repo.config.of_branch(branch, PARENT).map(Branch::new);
             for (other, other_tip) in repo.refs.branches()? {
                 let stays = other != *branch && !self.deleted.contains(&other);

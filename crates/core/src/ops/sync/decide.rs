@@ -9,8 +9,7 @@ use super::published::{display_name, last_push, push_destination, tracks_itself,
 use super::remarks;
 use super::stack::{Division, Onto, Stack};
 use crate::error::{Error, Result, error};
-use crate::history::{Graph, Parent, Parents};
-use crate::status::Base;
+use crate::history::{Base, Graph, Parent, Parents};
 use crate::sys::text::count;
 use crate::write::push::{displaced_by_push, user_email};
 use crate::write::successors::{Identity, Rewrite, is_automatic_merge};
@@ -158,12 +157,7 @@ impl Planner<'_> {
             .map(|row| row.worktree.clone())
             .collect();
         let parents = Parents::new(repo, &worktrees)?;
-        let mut stack = Stack {
-            repo,
-            base,
-            rows: &self.round.rows,
-            graph: Graph::new(repo),
-        };
+        let mut stack = Stack::new(repo, base, &worktrees, &self.round.rows);
 
         let ancestors = match parents.ancestors(&branch) {
             Err(error) if options.rebase && options.onto.is_none() => return Err(error),
@@ -177,7 +171,7 @@ impl Planner<'_> {
         }
         if self.plan.fast_forward.is_none()
             && options.onto.is_none()
-            && stack.is_branch_merged(&branch, tip, &ancestors)?
+            && stack.is_branch_merged(self.worktree, tip, &ancestors)?
         {
             return skip(Remark {
                 fact: "merged into its parent".into(),

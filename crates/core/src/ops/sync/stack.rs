@@ -6,13 +6,14 @@ use bstr::{BString, ByteSlice};
 
 use super::published::upstream_ref;
 use crate::error::Result;
-use crate::history::Parents;
-use crate::history::{Graph, Ownership, Parent, ownership};
+use crate::history::{
+    Base, Graph, HistoryCache, Landing, LandingCheck, Merged, Parent, Parents, Topic,
+    is_merged_into,
+};
 use crate::repo::{FORK, short_name};
-use crate::status::{Base, is_merged_into};
 use crate::sys::text::lossy;
 use crate::write::successors::Rewrite;
-use crate::{Branch, Depth, Oid, Repository, Row, Worktree};
+use crate::{Branch, Oid, Repository, Row, Worktree};
 
 /// The commit that a branch is to be rebased onto.
 #[derive(Clone)]
@@ -42,25 +43,37 @@ pub(in crate::ops) fn parent_in_force(
     let ancestors = Parents::new(repo, &all)?.ancestors(branch)?;
     let base = Base::find(repo)?.filter(|_| !ancestors.is_empty());
     let Some(base) = base else { return Ok(None) };
-    let rows = crate::inspect(&all, Depth::Fresh)?;
-    let mut stack = Stack {
-        repo,
-        base: &base,
-        rows: &rows,
-        graph: Graph::new(repo),
-    };
+    let mut stack = Stack::new(repo, &base, &all, &[]);
     Ok(stack.onto(&ancestors)?.parent)
 }
 
 pub(super) struct Stack<'a> {
-    pub(super) repo: &'a Repository,
-    pub(super) base: &'a Base,
-    /// From before anything was moved.
-    pub(super) rows: &'a [Row],
-    pub(super) graph: Graph<'a>,
+    repo: &'a Repository,
+    base: &'a Base,
+    worktrees: &'a [Worktree],
+    /// From before anything was moved. They spare searches of the base.
+    rows: &'a [Row],
+    graph: Graph<'a>,
+    cache: HistoryCache<'a>,
 }
 
-impl Stack<'_> {
+impl<'a> Stack<'a> {
+    pub(super) fn new(
+        repo: &'a Repository,
+        base: &'a Base,
+        worktrees: &'a [Worktree],
+        rows: &'a [Row],
+    ) -> Self {
+        Self {
+            repo,
+            base,
+            worktrees,
+            rows,
+            graph: Graph::new(repo),
+            cache: HistoryCache::default(),
+        }
+    }
+
     /// The nearest of `ancestors` that exists and is not merged, or else the base.
     pub(super) fn onto(&mut self, ancestors: &[Parent]) -> Result<Onto> {
         for (position, parent) in ancestors.iter().enumerate() {
@@ -235,40 +248,52 @@ impl Stack<'_> {
 
     /// Whether the work of `parent` has reached the base, or one of the branches `below` it.
     fn is_merged(&mut self, parent: &Parent, below: &[Parent]) -> Result<bool> {
-        match (parent.tip, parent.fork) {
-            _ if self.repo.is_protected(&parent.own_name)? => Ok(false),
-            (Some(tip), _) if parent.is_local() => self.is_branch_merged(&parent.name, tip, below),
-            (Some(tip), _) => Ok(
-                !self.graph.contains(self.base.tip.oid, tip)? && self.has_reached(tip, below)?
-            ),
-            (None, Some(fork)) => {
-                Ok(self.repo.objects().has(fork) && self.has_reached(fork, below)?)
-            }
-            (None, None) => Ok(false),
+        if !self.repo.is_protected(&parent.own_name)?
+            && let Some(known) = parent
+                .tip
+                .and_then(|tip| self.known_from_row(&parent.name, tip, below))
+        {
+            return Ok(known);
         }
+        let check = LandingCheck::anywhere(self.base, &mut self.graph, &mut self.cache);
+        Ok(
+            match check.in_stack(below).of_parent(parent, self.worktrees)? {
+                Landing::Landed(_) => true,
+                // One that still exists may yet get commits.
+                Landing::NothingToLand => parent.tip.is_none(),
+                Landing::NotLanded => false,
+            },
+        )
     }
 
+    /// The same for the branch of `worktree`, once it is at `tip`.
     pub(super) fn is_branch_merged(
         &mut self,
-        branch: &Branch,
+        worktree: &Worktree,
         tip: Oid,
         below: &[Parent],
     ) -> Result<bool> {
+        let branch = worktree.branch.as_ref();
+        if let Some(known) = branch.and_then(|branch| self.known_from_row(branch, tip, below)) {
+            return Ok(known);
+        }
+        let check = LandingCheck::anywhere(self.base, &mut self.graph, &mut self.cache);
+        let landing = check
+            .in_stack(below)
+            .of(&Topic::in_worktree(worktree, tip))?;
+        Ok(landing.how().is_some())
+    }
+
+    /// A row has the answer for the base. Its pull request may have gone to a branch outside this stack.
+    fn known_from_row(&self, branch: &Branch, tip: Oid, below: &[Parent]) -> Option<bool> {
         let is_its_row = |row: &&Row| {
             row.worktree.branch.as_ref() == Some(branch) && row.worktree.head == Some(tip)
         };
-        match self.rows.iter().find(is_its_row) {
-            Some(row) if row.merged().is_some() => return Ok(true),
-            Some(_) if below.is_empty() => return Ok(false),
-            _ => {}
+        match self.rows.iter().find(is_its_row)?.merged() {
+            Some(Merged::PullRequest) => None,
+            Some(_) => Some(true),
+            None => below.is_empty().then_some(false),
         }
-        let has_own_commits =
-            match ownership(&mut self.graph, branch, tip, self.base.branch.as_ref())? {
-                Ownership::Own => true,
-                Ownership::Unknown => !self.graph.contains(self.base.tip.oid, tip)?,
-                _ => false,
-            };
-        Ok(has_own_commits && self.has_reached(tip, below)?)
     }
 
     /// Whether `commit` has landed only on the local base, while `onto` is the remote one, which has diverged from it.
@@ -279,19 +304,6 @@ impl Stack<'_> {
         for other in self.base.tips() {
             if !self.graph.contains(onto, other)? && is_merged_into(self.repo, commit, other)? {
                 return Ok(!is_merged_into(self.repo, commit, onto)?);
-            }
-        }
-        Ok(false)
-    }
-
-    fn has_reached(&self, commit: Oid, below: &[Parent]) -> Result<bool> {
-        for target in self
-            .base
-            .tips()
-            .chain(below.iter().filter_map(|parent| parent.tip))
-        {
-            if is_merged_into(self.repo, commit, target)? {
-                return Ok(true);
             }
         }
         Ok(false)

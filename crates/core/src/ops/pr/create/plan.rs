@@ -3,12 +3,11 @@
 use super::message::Message;
 use crate::error::{Result, error};
 use crate::forge::Proposal;
-use crate::history::{Graph, Parent, Parents};
+use crate::history::{Base, Graph, HistoryCache, Landing, LandingCheck, Parent, Parents};
 use crate::ops::sync::push_destination;
 use crate::repo::RemoteBranch;
-use crate::status::{Base, is_merged_into};
 use crate::sys::text::lossy;
-use crate::{Branch, Commit, Oid, PullState, Repository, Worktree, quote};
+use crate::{Branch, Commit, Oid, Repository, Worktree, quote};
 
 /// The choices of `git wt-pr --create`.
 #[derive(Clone, Debug, Default)]
@@ -219,42 +218,21 @@ impl<'a> Planner<'a> {
         self.destination(&parent.name)
     }
 
-    /// Nearest first.
+    /// Those that exist, and have something left to give to those below them or to the base. Nearest first.
     fn unmerged_ancestors(&self, branch: &Branch) -> Result<Vec<Parent>> {
         let ancestors = self.parents.ancestors(branch)?;
+        let (mut graph, mut cache) = (Graph::new(self.repo), HistoryCache::default());
         let mut unmerged = Vec::new();
         for (position, parent) in ancestors.iter().enumerate() {
-            if !self.is_done(parent, &ancestors[position + 1..])? {
+            let check = LandingCheck::anywhere(&self.base, &mut graph, &mut cache);
+            let mut check = check.in_stack(&ancestors[position + 1..]);
+            if parent.tip.is_some()
+                && check.of_parent(parent, self.worktrees)? == Landing::NotLanded
+            {
                 unmerged.push(parent.clone());
             }
         }
         Ok(unmerged)
-    }
-
-    /// Whether `parent` is deleted, or has nothing left to give to those `below` it or to the base.
-    fn is_done(&self, parent: &Parent, below: &[Parent]) -> Result<bool> {
-        let Some(tip) = parent.tip else {
-            return Ok(true);
-        };
-        if self.repo.is_protected(&parent.own_name)? {
-            return Ok(false);
-        }
-
-        let has_it = |worktree: &&Worktree| worktree.branch.as_ref() == Some(&parent.name);
-        let pull = self
-            .worktrees
-            .iter()
-            .find(has_it)
-            .and_then(Worktree::pull_request);
-        if pull.is_some_and(|pull| pull.state == PullState::Merged && pull.head == Some(tip)) {
-            return Ok(true);
-        }
-        for target in below.iter().filter_map(|it| it.tip).chain(self.base.tips()) {
-            if is_merged_into(self.repo, tip, target)? {
-                return Ok(true);
-            }
-        }
-        Ok(false)
     }
 
     /// Oldest first, without merges.
