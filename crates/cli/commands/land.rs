@@ -3,7 +3,7 @@
 use git_wt_core::{LandMethod, LandOptions, Landed, Oid, Worktree, quote};
 use serde::Serialize;
 
-use crate::failure::{Failure, Outcome, succeed_if};
+use crate::failure::{Failure, Outcome};
 use crate::spec::args::Args;
 use crate::spec::{DRY_RUN, Flag, JSON, Live, Spec, Values};
 use crate::term::text::count;
@@ -31,6 +31,8 @@ pub(crate) const SPEC: Spec = Spec {
         "What lands is exactly the files that `wt.preLand` passed. If the parent moves meanwhile, the branch is rebased \
          and tested again, and landings that are started together take turns. After a conflict or a failing `wt.preLand` \
          the parent is untouched: put it right, and run the command again.",
+        "If a landing is cut off, run it again. If the parent had already moved, that only rebases the children and \
+         removes the worktree.",
         "It refuses uncommitted work in the branch's worktree, and code from a fork until you have given `--trust`. \
          Uncommitted work in the parent's stays as it is, and the \
          landing is refused if it would overwrite any file there, even an ignored one. It also refuses a parent that has \
@@ -52,7 +54,7 @@ pub(crate) const SPEC: Spec = Spec {
             "See whether worktree 1 could be landed as one commit.",
         ),
     ],
-    fails_when: "The landing was refused, the rebase has a conflict, or `wt.preLand` failed; or it has landed, but a child could not be rebased.",
+    fails_when: "The landing was refused, the rebase has a conflict, or `wt.preLand` failed. Once the parent has moved, whatever else fails is only a warning.",
 };
 
 #[derive(Serialize)]
@@ -87,12 +89,19 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
     let worktree = super::named_or_current(&ui.context()?, &args.operands)?.remove(0);
     let landed = git_wt_core::land(&worktree, &options)?;
     announce(ui, &worktree, &landed);
-    if args.has(&JSON) {
-        ui.print_json(report(&worktree, &landed))?;
+    let printed = if args.has(&JSON) {
+        ui.print_json(report(&worktree, &landed))
     } else {
-        ui.print_path(&landed.path)?;
+        ui.print_path(&landed.path)
+    };
+    if landed.new.is_none() {
+        return printed;
     }
-    succeed_if(landed.children.iter().all(|child| child.problem.is_none()))
+    // A script that saw a failure would take it that the target is untouched.
+    if let Err(Failure::Error(error)) = printed {
+        ui.warning(&error);
+    }
+    Ok(())
 }
 
 fn method(args: &Args) -> Outcome<LandMethod> {
@@ -123,7 +132,7 @@ fn announce(ui: &Ui, worktree: &Worktree, landed: &Landed) {
     ));
     for child in &landed.children {
         match &child.problem {
-            Some(problem) => ui.error(problem),
+            Some(problem) => ui.warning(problem),
             None => ui.note(&format!("{}: {}", child.worktree, child.message)),
         }
     }

@@ -70,7 +70,8 @@ pub(crate) const SPEC: Spec = Spec {
          `refs/wt/saved/`. Until one of the two is run, the uncommitted work is set aside, and the list says so. Plain \
          `git rebase --continue` or `git rebase --abort` will not bring it back. Both flags also work after a sync was killed.",
         "`-n` fetches objects, as `git fetch --dry-run` does, and tries each rebase in memory, so it foresees conflicts. \
-         It changes no ref and no file.",
+         It gives the warnings, the refusals and the exit code of the real run, but changes no ref and no file, and runs \
+         no hook.",
     ],
     flags: &[
         ALL, REBASE, ONTO, PUSH, PUBLISH, NO_FETCH, CONTINUE, ABORT, DRY_RUN, JSON,

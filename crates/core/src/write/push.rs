@@ -39,7 +39,7 @@ pub(crate) struct Displaced {
 
 /// What is known about one commit that only the remote has.
 #[derive(Clone, Copy, Debug)]
-enum Standing {
+enum RemoteCommit {
     /// It may be someone's newer version of a local commit, so only an exact copy will do.
     NeverOnBranch { has_copy: bool },
     WasOnBranch {
@@ -49,23 +49,23 @@ enum Standing {
 }
 
 #[derive(Debug, PartialEq, Eq)]
-enum Verdict {
+enum CommitFate {
     Replaced,
     DroppedByHand,
     Unaccounted,
 }
 
-fn verdict(standing: Standing) -> Verdict {
-    match standing {
-        Standing::NeverOnBranch { has_copy: true }
-        | Standing::WasOnBranch {
+fn fate(known: RemoteCommit) -> CommitFate {
+    match known {
+        RemoteCommit::NeverOnBranch { has_copy: true }
+        | RemoteCommit::WasOnBranch {
             has_successor: true,
             ..
-        } => Verdict::Replaced,
-        Standing::WasOnBranch {
+        } => CommitFate::Replaced,
+        RemoteCommit::WasOnBranch {
             is_users_own: true, ..
-        } => Verdict::DroppedByHand,
-        _ => Verdict::Unaccounted,
+        } => CommitFate::DroppedByHand,
+        _ => CommitFate::Unaccounted,
     }
 }
 
@@ -109,20 +109,20 @@ pub(crate) fn displaced_by_push(
 
     let mut displaced = Displaced::default();
     for commit in leaving {
-        let standing = if never_had.contains(&commit) {
-            Standing::NeverOnBranch {
+        let known = if never_had.contains(&commit) {
+            RemoteCommit::NeverOnBranch {
                 has_copy: copied.contains(&commit),
             }
         } else {
-            Standing::WasOnBranch {
+            RemoteCommit::WasOnBranch {
                 has_successor: !lacking.contains(&commit),
                 is_users_own: user == Some(Identity::of(repo, commit)?.author_email),
             }
         };
-        match verdict(standing) {
-            Verdict::Replaced => {}
-            Verdict::DroppedByHand => displaced.dropped_by_hand.push(commit),
-            Verdict::Unaccounted => displaced.unaccounted.push(commit),
+        match fate(known) {
+            CommitFate::Replaced => {}
+            CommitFate::DroppedByHand => displaced.dropped_by_hand.push(commit),
+            CommitFate::Unaccounted => displaced.unaccounted.push(commit),
         }
     }
     Ok(displaced)
@@ -136,12 +136,14 @@ fn never_on_branch(
 ) -> Vec<Oid> {
     let mut graph = Graph::new(repo);
     let mut never_had = commits.to_vec();
-    for entry in repo.refs.lasting_log(&branch.reference()).iter().rev() {
+    let log = repo.refs.lasting_log(&branch.reference());
+    let earlier_tips = log.iter().rev().map(|entry| entry.new);
+    for tip in earlier_tips.chain(repo.refs.tip(branch).ok().flatten()) {
         if never_had.is_empty() {
             break;
         }
         // The commit of an old entry may have been pruned.
-        if let Ok(lacked_then) = graph.only_in(remote_tip, entry.new) {
+        if let Ok(lacked_then) = graph.only_in(remote_tip, tip) {
             never_had.retain(|commit| lacked_then.contains(commit));
         }
     }
@@ -215,38 +217,46 @@ impl Transaction {
             return Err(error!("{push} has {commits} that would be lost")
                 .with_details(successors::describe(repo, &displaced.unaccounted)));
         }
-        let saved = match displaced.dropped_by_hand[..] {
-            [] => None,
-            _ => Some(keep::keep_for_user(repo, "push", push.expected)?),
-        };
-
         self.concerns(worktree)?;
-        let kept = keep::keep_for_undo(repo, push.expected)?;
+        let dropped = &displaced.dropped_by_hand;
+        let commits = count(dropped.len(), "commit");
+        let (mut warning, mut note) = (None, None);
+        if self.is_dry_run() {
+            warning = (!dropped.is_empty()).then(|| {
+                error!(
+                    "{push} has {commits} that you dropped; it would be saved under refs/wt/saved/"
+                )
+            });
+        } else {
+            let kept = keep::keep_for_undo(repo, push.expected)?;
+            if dropped.is_empty() {
+                note = Some(format!(
+                    "{push} was at {:.7}, which is kept under {kept}",
+                    push.expected
+                ));
+            } else {
+                let name = keep::keep_for_user(repo, "push", push.expected)?;
+                warning = Some(error!(
+                    "{push} had {commits} that you dropped; it is saved as {name}"
+                ));
+            }
+        }
+
         let destination = RemoteBranch {
             remote: push.remote.clone(),
             branch: push.branch.clone(),
         };
-        self.push_under_lease(
-            worktree.git(),
-            &destination,
-            Update {
-                old: Some(push.expected),
-                new: Some(tip),
-            },
-        )?;
-        match saved {
-            Some(name) => {
-                let commits = count(displaced.dropped_by_hand.len(), "commit");
-                let warning =
-                    error!("{push} had {commits} that you dropped; it is saved as {name}");
-                repo.context.warn(
-                    warning.with_details(successors::describe(repo, &displaced.dropped_by_hand)),
-                );
-            }
-            None => repo.context.note(format!(
-                "{push} was at {:.7}, which is kept under {kept}",
-                push.expected
-            )),
+        let update = Update {
+            old: Some(push.expected),
+            new: Some(tip),
+        };
+        self.push_under_lease(worktree.git(), &destination, update)?;
+        if let Some(warning) = warning {
+            repo.context
+                .warn(warning.with_details(successors::describe(repo, dropped)));
+        }
+        if let Some(note) = note {
+            repo.context.note(note);
         }
         Ok(())
     }
@@ -259,7 +269,7 @@ impl Transaction {
         tip: Oid,
         destination: &RemoteBranch,
     ) -> Result {
-        let repo = worktree.repo.reopen()?;
+        let repo = &worktree.repo;
         if repo.is_protected(&destination.branch)? {
             return Err(error!("{destination} is protected by wt.protect"));
         }
@@ -267,7 +277,7 @@ impl Transaction {
             .refs
             .get(&repo.remote_ref(&destination.remote, &destination.branch))?;
         if let Some(old) = old
-            && !Graph::new(&repo).contains(tip, old)?
+            && !Graph::new(repo).contains(tip, old)?
         {
             return Err(error!("{destination} has commits that '{branch}' lacks"));
         }
@@ -302,7 +312,7 @@ impl Transaction {
         destination: &RemoteBranch,
         tip: Update<Option<Oid>>,
     ) -> Result {
-        if let Some(pushed) = tip.old {
+        if let Some(pushed) = tip.old.filter(|_| !self.is_dry_run()) {
             keep::keep_for_undo(&self.repo, pushed)?;
         }
         self.push_under_lease(self.repo.git(), destination, tip)
@@ -341,6 +351,11 @@ impl Transaction {
         let git = git
             .args(["push", "--quiet", "--no-follow-tags"])
             .arg(os_str(&lease));
+        if self.is_dry_run() {
+            // This finds a remote that cannot be reached, or has moved. No hook runs, here or there.
+            let git = git.args(["--dry-run", "--no-verify", "--", remote]);
+            return git.arg(os_str(&refspec)).run().map(drop);
+        }
         let git = git.args(["--", remote]).arg(os_str(&refspec));
 
         let change = Change::Push {
@@ -372,26 +387,26 @@ mod tests {
 
     #[test]
     fn only_the_users_own_commit_may_go_without_a_successor() {
-        let had = |has_successor, is_users_own| Standing::WasOnBranch {
+        let had = |has_successor, is_users_own| RemoteCommit::WasOnBranch {
             has_successor,
             is_users_own,
         };
         let cases = [
             (
-                Standing::NeverOnBranch { has_copy: true },
-                Verdict::Replaced,
+                RemoteCommit::NeverOnBranch { has_copy: true },
+                CommitFate::Replaced,
             ),
             (
-                Standing::NeverOnBranch { has_copy: false },
-                Verdict::Unaccounted,
+                RemoteCommit::NeverOnBranch { has_copy: false },
+                CommitFate::Unaccounted,
             ),
-            (had(true, false), Verdict::Replaced),
-            (had(true, true), Verdict::Replaced),
-            (had(false, true), Verdict::DroppedByHand),
-            (had(false, false), Verdict::Unaccounted),
+            (had(true, false), CommitFate::Replaced),
+            (had(true, true), CommitFate::Replaced),
+            (had(false, true), CommitFate::DroppedByHand),
+            (had(false, false), CommitFate::Unaccounted),
         ];
-        for (standing, expected) in cases {
-            assert_eq!(verdict(standing), expected, "{standing:?}");
+        for (known, expected) in cases {
+            assert_eq!(fate(known), expected, "{known:?}");
         }
     }
 }

@@ -1,9 +1,11 @@
 //! `git wt-land`: rebase a branch, test it, and merge it into its parent or the base, all as one operation.
+//! Start at `landing.rs`.
 
-mod commit;
+mod fitness;
+mod follow_up;
+mod landing;
 mod options;
-mod run;
 mod target;
 
+pub use landing::land;
 pub use options::{LandMethod, LandOptions, Landed};
-pub use run::land;

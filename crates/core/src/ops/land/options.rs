@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::path::PathBuf;
 
-use crate::{Branch, Oid, Synced, Worktree, quote};
+use crate::{Branch, Oid, SyncOptions, Synced, Worktree, quote};
 
 /// How the branch's commits get into the target.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -33,6 +33,15 @@ pub struct LandOptions {
 }
 
 impl LandOptions {
+    pub(super) fn for_rebase(&self) -> SyncOptions {
+        SyncOptions {
+            rebase: true,
+            no_fetch: true,
+            dry_run: self.dry_run,
+            ..SyncOptions::default()
+        }
+    }
+
     /// The command that lands `worktree` in this way.
     pub(super) fn command_for(&self, worktree: &Worktree) -> String {
         let mut command = format!("git wt-land {}", worktree.target());

@@ -9,7 +9,7 @@ use crate::sys::text::{abridged, os_str};
 use crate::write::checkout::worktree_on;
 use crate::{Branch, Oid, Worktree, quote};
 
-pub(super) struct Target {
+pub(super) struct LandTarget {
     pub(super) branch: Branch,
     pub(super) tip: Oid,
     /// What the landing builds on: the tip or, if that is only behind, its upstream.
@@ -17,7 +17,7 @@ pub(super) struct Target {
     pub(super) worktree: Option<Worktree>,
 }
 
-impl Target {
+impl LandTarget {
     /// Fails if there is none, it has diverged from its upstream, or git is at work in its worktree.
     pub(super) fn of(worktree: &Worktree, branch: &Branch) -> Result<Self> {
         let repo = &worktree.repo;

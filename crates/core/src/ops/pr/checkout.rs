@@ -14,7 +14,6 @@ use crate::ids::save_forge_answers;
 use crate::ops::create::{self, Added, CreateOptions, Created, Decision, Head, Plan};
 use crate::ops::folder;
 use crate::repo::{PULL_LINK, UNTRUSTED};
-use crate::sys::files;
 use crate::write::Transaction;
 use crate::{Branch, Checkout, Repository, Worktree};
 
@@ -178,10 +177,7 @@ fn decide(
 fn link(transaction: &Transaction, worktree: &Worktree, fetched: &Fetched) -> Result {
     let repo = &worktree.repo;
     match &worktree.branch {
-        None => files::write_durably(
-            &worktree.pull_link_file(),
-            fetched.link.serialize().as_bytes(),
-        )?,
+        None => transaction.link_detached_head(worktree, &fetched.link)?,
         Some(branch) => {
             let mut settings = Vec::new();
             if repo.pull_link_of(branch).as_ref() != Some(&fetched.link) {

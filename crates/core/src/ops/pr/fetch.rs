@@ -3,6 +3,7 @@
 use crate::error::{Error, Result, error};
 use crate::forge::Pull;
 use crate::repo::PullLink;
+use crate::sys::git_says;
 use crate::{Branch, Oid, PullState, Repository, quote, write};
 
 /// Only the ref that is asked for is fetched, and only to where it is asked for.
@@ -147,7 +148,7 @@ fn fetch_ref(repo: &Repository, remote: &str, source: &str, local: &[u8]) -> Res
     let refspec = [b"+", source.as_bytes(), b":", local].concat();
     match write::fetch::fetch(repo, remote, &[refspec.into()], FETCH_OPTIONS) {
         Ok(()) => repo.reopen()?.refs.get(local),
-        Err(error) if error.message().contains("couldn't find remote ref") => Ok(None),
+        Err(error) if git_says::remote_lacks_ref(&error) => Ok(None),
         Err(error) => Err(error),
     }
 }

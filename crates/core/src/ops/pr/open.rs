@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::error::Result;
 use crate::forge::Pull;
-use crate::sys::{disk, files};
+use crate::write::pull_files::save_listing;
 use crate::{PullRequest, Repository, Worktree, worktrees};
 
 /// An open pull request.
@@ -58,13 +58,4 @@ fn has_pull(worktree: &Worktree, remote: &str, pull: &Pull) -> bool {
     };
     let head_ref = format!("refs/heads/{}", pull.head_branch);
     !pull.is_from_fork && tracking.remote == remote && tracking.merge == head_ref
-}
-
-fn save_listing(repo: &Repository, pulls: &[Pull]) -> Result {
-    let listing: Vec<_> = pulls
-        .iter()
-        .map(|pull| (pull.record.number, &pull.record.title))
-        .collect();
-    files::create_folder(&repo.state_dir())?;
-    files::write_durably(&repo.listed_pulls_file(), &disk::to_json(&listing)?)
 }

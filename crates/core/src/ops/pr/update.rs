@@ -36,19 +36,8 @@ pub(super) fn bring_up_to_date(
     let Some(tip) = worktree.head.filter(|tip| *tip != head) else {
         return Ok(());
     };
-    if let Some(operation) = worktree.operation {
-        return Err(error!(
-            "cannot update {worktree}: a {} is under way",
-            operation.name()
-        ));
-    }
-    if worktree.is_syncing {
-        let error = error!("cannot update {worktree}: a sync is in progress");
-        return Err(error.hint(
-            "to finish that",
-            format!("git wt-sync --continue {}", worktree.target()),
-        ));
-    }
+    let in_use = |error: Error| error.within(format!("cannot update {worktree}"));
+    worktree.ensure_idle().map_err(in_use)?;
 
     let mut graph = Graph::new(repo);
     let leaving = graph.only_in(tip, head)?;
@@ -61,7 +50,7 @@ pub(super) fn bring_up_to_date(
         return Ok(());
     }
 
-    let update = Update {
+    let update = PullUpdate {
         transaction,
         worktree,
         number,
@@ -90,7 +79,7 @@ pub(super) fn bring_up_to_date(
     }
 }
 
-struct Update<'a> {
+struct PullUpdate<'a> {
     transaction: &'a Transaction,
     worktree: &'a Worktree,
     number: u64,
@@ -100,7 +89,7 @@ struct Update<'a> {
     has_own_commits: bool,
 }
 
-impl Update<'_> {
+impl PullUpdate<'_> {
     fn carry_out(&self, local_work: LocalWork) -> Result {
         let worktree = self.worktree;
         if worktree.has_files() {

@@ -3,15 +3,16 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::decide::{Decision, Round, decide};
-use super::fetch::{Pretence, fetch_for};
+use super::carry_out::carry_out;
+use super::decide::{Round, SyncDecision, decide};
+use super::fetch::{DryRunRefs, fetch_for};
 use super::outcome::{Remark, SyncOptions, SyncResult, Synced};
-use super::run;
 use super::state::Underway;
 use crate::error::{Error, Result, error};
 use crate::history::Parents;
+use crate::status::inspect_essentials;
 use crate::write::Transaction;
-use crate::{Depth, Oid, Repository, Worktree, inspect, worktrees};
+use crate::{Branch, Depth, Oid, Repository, Worktree, inspect, worktrees};
 
 /// Syncs `targets`, for as long as `go_on` says so. An error means that no worktree was touched.
 pub fn sync(
@@ -35,11 +36,7 @@ pub fn sync(
     let mut prepared = Vec::new();
     for mut siblings in by_repo {
         let repo = siblings[0].repo.clone();
-        let transaction = if options.dry_run {
-            None
-        } else {
-            Some(Transaction::begin(&repo, "sync")?)
-        };
+        let transaction = Transaction::begin_or_dry_run(&repo, "sync", options.dry_run)?;
         if options.rebase && options.onto.is_none() {
             Parents::new(&repo, &worktrees(&repo)?)?.sort_parents_first(&mut siblings)?;
         }
@@ -49,98 +46,82 @@ pub fn sync(
                 options.command_without_fetch(targets),
             )
         };
-        let pretence = if options.no_fetch {
-            Pretence::default()
+        let fetched = if options.no_fetch {
+            DryRunRefs::default()
         } else {
             fetch_for(&repo, &siblings, options).map_err(without_fetch)?
         };
-        prepared.push((
-            Syncer {
-                repo,
-                transaction: None,
-                pretence,
-            },
-            transaction,
-            siblings,
-        ));
+        prepared.push((repo, transaction, fetched, siblings));
     }
 
     let mut results = Vec::new();
-    for (syncer, transaction, siblings) in prepared {
-        let mut syncer = Syncer {
-            transaction: transaction.as_ref(),
-            ..syncer
+    for (repo, transaction, dry_run_refs, siblings) in prepared {
+        let mut run = SyncRun {
+            dry_run_refs,
+            ..SyncRun::new(&transaction, &repo)
         };
-        results.extend(syncer.sync_in_order(&siblings, options, go_on)?);
+        results.extend(run.sync_in_order(&siblings, options, go_on)?);
     }
     Ok(results)
 }
 
-/// Syncs worktrees of one repository in the order given, as part of a larger operation, and without a fetch.
-pub(in crate::ops) fn sync_within(
-    transaction: &Transaction,
-    targets: &[Worktree],
-    options: &SyncOptions,
-) -> Result<Vec<Synced>> {
-    let Some(first) = targets.first() else {
-        return Ok(Vec::new());
-    };
-    let mut syncer = Syncer {
-        repo: first.repo.clone(),
-        transaction: Some(transaction),
-        pretence: Pretence::default(),
-    };
-    syncer.sync_in_order(targets, options, &|| true)
+/// A sync in one repository, with no fetch. It may be part of a larger operation, and is a dry run if that is one.
+pub(in crate::ops) struct SyncRun<'t> {
+    transaction: &'t Transaction,
+    repo: Arc<Repository>,
+    dry_run_refs: DryRunRefs,
+    just_landed: Option<(Branch, Oid)>,
 }
 
-/// What [`sync_within`] would come to in one worktree, and where its branch would be then.
-pub(in crate::ops) fn foresee_rebase(
-    worktree: &Worktree,
-    options: &SyncOptions,
-) -> Result<(Synced, Oid)> {
-    let mut syncer = Syncer {
-        repo: worktree.repo.clone(),
-        transaction: None,
-        pretence: Pretence::default(),
-    };
-    let options = SyncOptions {
-        dry_run: true,
-        ..options.clone()
-    };
-    let synced = syncer
-        .sync_in_order(std::slice::from_ref(worktree), &options, &|| true)?
-        .pop();
-    let repo = syncer.pretence.apply_to(&worktree.repo)?;
-    let tip = repo.refs.tip_of(worktree.branch.as_ref())?;
-    synced
-        .zip(tip)
-        .ok_or_else(|| error!("it is on no branch with commits"))
-}
+impl<'t> SyncRun<'t> {
+    pub(in crate::ops) fn new(transaction: &'t Transaction, repo: &Arc<Repository>) -> Self {
+        Self {
+            transaction,
+            repo: repo.clone(),
+            dry_run_refs: DryRunRefs::default(),
+            just_landed: None,
+        }
+    }
 
-/// A sync in one repository.
-pub(super) struct Syncer<'t> {
-    pub(super) repo: Arc<Repository>,
-    /// `None` in a dry run.
-    pub(super) transaction: Option<&'t Transaction>,
-    pub(super) pretence: Pretence,
-}
+    /// Where a dry run would have put `branch` by now, if it has got to it.
+    pub(in crate::ops) fn dry_run_tip(&self, branch: &Branch) -> Option<Oid> {
+        self.dry_run_refs.get(&branch.reference())
+    }
 
-impl Syncer<'_> {
-    pub(super) fn sync_in_order(
+    /// Tells the run that `branch` has landed at `tip`, and that this has moved `target` to `new`.
+    pub(in crate::ops) fn note_landing(
+        &mut self,
+        branch: &Branch,
+        tip: Oid,
+        target: &Branch,
+        new: Oid,
+    ) {
+        self.just_landed = Some((branch.clone(), tip));
+        if self.transaction.is_dry_run() {
+            self.dry_run_refs.set(target.reference(), Some(new));
+        }
+    }
+
+    pub(in crate::ops) fn sync_in_order(
         &mut self,
         targets: &[Worktree],
         options: &SyncOptions,
         go_on: &dyn Fn() -> bool,
     ) -> Result<Vec<Synced>> {
-        let depth = if options.dry_run {
-            Depth::Fresh
+        if targets.is_empty() {
+            return Ok(Vec::new());
+        }
+        let all = worktrees(&self.dry_run_refs.apply_to(&self.repo)?)?;
+        // Facts about refs that are not really there must not be remembered.
+        let rows = if self.transaction.is_dry_run() {
+            inspect_essentials(&all)?
         } else {
-            Depth::Full
+            inspect(&all, Depth::Full)?
         };
-        let rows = inspect(&worktrees(&self.pretence.apply_to(&self.repo)?)?, depth)?;
         let mut round = Round {
             options,
             rows,
+            just_landed: self.just_landed.clone(),
             stopped: HashMap::new(),
         };
 
@@ -150,9 +131,7 @@ impl Syncer<'_> {
                 .sync_one(target, &mut round)
                 .unwrap_or_else(|error| Synced::failed(target, error));
             if matches!(synced.result, SyncResult::Conflict | SyncResult::Failed) {
-                round
-                    .stopped
-                    .extend(target.branch.clone().zip(Some(target.git_dir.clone())));
+                round.note_stopped(target, target.git_dir.clone());
             }
             results.push(synced);
         }
@@ -161,38 +140,59 @@ impl Syncer<'_> {
 
     fn sync_one(&mut self, target: &Worktree, round: &mut Round<'_>) -> Result<Synced> {
         // Earlier worktrees have moved refs and changed settings.
-        let repo = self.pretence.apply_to(&self.repo)?;
+        let repo = self.dry_run_refs.apply_to(&self.repo)?;
         let worktree = worktrees(&repo)?
             .into_iter()
             .find(|worktree| worktree.git_dir == target.git_dir);
         let worktree = worktree.ok_or_else(|| error!("it has just been removed"))?;
 
-        match (decide(&worktree, round)?, self.transaction) {
-            (Decision::Skip(reason), _) => Ok(Synced::skipped(&worktree, reason)),
-            (Decision::WaitFor { parent, stopped_in }, transaction) => {
-                if transaction.is_some() {
-                    Underway::note_waiting(&stopped_in, &worktree, round.options)?;
+        let (transaction, options) = (self.transaction, round.options);
+        match decide(&worktree, round)? {
+            SyncDecision::Skip(reason) => Ok(Synced::skipped(&worktree, reason)),
+            SyncDecision::WaitFor { parent, stopped_in } => {
+                if !transaction.is_dry_run() {
+                    Underway::note_waiting(&stopped_in, &worktree, options)?;
                 }
-                round
-                    .stopped
-                    .extend(worktree.branch.clone().zip(Some(stopped_in)));
-                Ok(Synced::skipped(
-                    &worktree,
-                    Remark::new(format!("it waits for its parent, {parent}")),
-                ))
+                round.note_stopped(&worktree, stopped_in);
+                let reason = Remark::new(format!("it waits for its parent, {parent}"));
+                Ok(Synced::skipped(&worktree, reason))
             }
-            (Decision::Go(plan), Some(transaction)) => {
-                if round.options.onto.is_some() {
+            SyncDecision::Go(plan) => {
+                if options.onto.is_some() {
                     transaction.make_notable()?;
                     transaction.concerns(&worktree)?;
                 }
-                run::carry_out(transaction, &worktree, *plan, round.options)
-            }
-            (Decision::Go(plan), None) => {
-                let (synced, tip) = run::foresee(&worktree, &plan)?;
-                self.pretence.set(plan.branch.reference(), Some(tip));
-                Ok(synced)
+                carry_out(
+                    transaction,
+                    &worktree,
+                    &plan,
+                    options,
+                    &mut self.dry_run_refs,
+                )
             }
         }
+    }
+}
+
+/// The form of [`SyncRun`] that `resume.rs` uses.
+pub(super) struct Syncer<'t> {
+    pub(super) repo: Arc<Repository>,
+    pub(super) transaction: Option<&'t Transaction>,
+    pub(super) pretence: DryRunRefs,
+}
+
+impl Syncer<'_> {
+    pub(super) fn sync_in_order(
+        &mut self,
+        targets: &[Worktree],
+        options: &SyncOptions,
+        go_on: &dyn Fn() -> bool,
+    ) -> Result<Vec<Synced>> {
+        let transaction = self
+            .transaction
+            .ok_or_else(|| error!("no sync has begun"))?;
+        let mut run = SyncRun::new(transaction, &self.repo);
+        run.dry_run_refs = std::mem::take(&mut self.pretence);
+        run.sync_in_order(targets, options, go_on)
     }
 }

@@ -11,6 +11,7 @@ use super::stack::{Division, Onto, Stack};
 use crate::error::{Error, Result, error};
 use crate::history::{Base, Graph, Parent, Parents};
 use crate::sys::text::count;
+use crate::write::Busy;
 use crate::write::push::{displaced_by_push, user_email};
 use crate::write::successors::{Identity, Rewrite, is_automatic_merge};
 use crate::{Branch, Oid, Operation, Row, Worktree, quote};
@@ -20,20 +21,29 @@ pub(super) struct Round<'a> {
     pub(super) options: &'a SyncOptions,
     /// From before anything was moved.
     pub(super) rows: Vec<Row>,
+    /// The branch that this operation has landed, and its tip.
+    pub(super) just_landed: Option<(Branch, Oid)>,
     /// The branches that have stopped or are waiting, each with the git directory of the one that has stopped.
     pub(super) stopped: HashMap<Branch, PathBuf>,
 }
 
-pub(super) enum Decision {
+impl Round<'_> {
+    pub(super) fn note_stopped(&mut self, worktree: &Worktree, stopped_in: PathBuf) {
+        self.stopped
+            .extend(worktree.branch.clone().zip(Some(stopped_in)));
+    }
+}
+
+pub(super) enum SyncDecision {
     Skip(Remark),
     WaitFor { parent: Branch, stopped_in: PathBuf },
     Go(Box<Plan>),
 }
 
-pub(super) fn decide(worktree: &Worktree, round: &Round<'_>) -> Result<Decision> {
+pub(super) fn decide(worktree: &Worktree, round: &Round<'_>) -> Result<SyncDecision> {
     let repo = &*worktree.repo;
     if let Some(reason) = obstacle(worktree, &round.rows) {
-        return Ok(Decision::Skip(reason));
+        return Ok(SyncDecision::Skip(reason));
     }
     let (Some(branch), Some(old_tip)) = (&worktree.branch, worktree.head) else {
         let reason = if worktree.is_detached() {
@@ -41,7 +51,7 @@ pub(super) fn decide(worktree: &Worktree, round: &Round<'_>) -> Result<Decision>
         } else {
             "no commit yet"
         };
-        return Ok(Decision::Skip(Remark::new(reason)));
+        return Ok(SyncDecision::Skip(Remark::new(reason)));
     };
     let plan = Plan {
         branch: branch.clone(),
@@ -59,7 +69,7 @@ pub(super) fn decide(worktree: &Worktree, round: &Round<'_>) -> Result<Decision>
             "'{branch}' is protected by wt.protect, and is never rebased"
         ));
     }
-    let mut planner = Planner {
+    let mut planner = SyncPlanner {
         worktree,
         round,
         graph: Graph::new(repo),
@@ -73,7 +83,7 @@ pub(super) fn decide(worktree: &Worktree, round: &Round<'_>) -> Result<Decision>
         return Ok(decision);
     }
     if is_protected {
-        return Ok(Decision::Go(planner.plan.into()));
+        return Ok(SyncDecision::Go(planner.plan.into()));
     }
     let base = if round.options.dry_run {
         Base::find(repo)?
@@ -86,11 +96,11 @@ pub(super) fn decide(worktree: &Worktree, round: &Round<'_>) -> Result<Decision>
         return Ok(decision);
     }
     planner.push()?;
-    Ok(Decision::Go(planner.plan.into()))
+    Ok(SyncDecision::Go(planner.plan.into()))
 }
 
 /// Each step adds to the plan, or returns the decision to do nothing.
-struct Planner<'a> {
+struct SyncPlanner<'a> {
     worktree: &'a Worktree,
     round: &'a Round<'a>,
     graph: Graph<'a>,
@@ -98,12 +108,12 @@ struct Planner<'a> {
     is_protected: bool,
 }
 
-fn skip(reason: Remark) -> Result<Option<Decision>> {
-    Ok(Some(Decision::Skip(reason)))
+fn skip(reason: Remark) -> Result<Option<SyncDecision>> {
+    Ok(Some(SyncDecision::Skip(reason)))
 }
 
-impl Planner<'_> {
-    fn follow_upstream(&mut self) -> Result<Option<Decision>> {
+impl SyncPlanner<'_> {
+    fn follow_upstream(&mut self) -> Result<Option<SyncDecision>> {
         let (worktree, repo) = (self.worktree, &self.worktree.repo);
         let (branch, tip) = (self.plan.branch.clone(), self.plan.old_tip);
         let is_its_row = |row: &&Row| row.worktree.git_dir == worktree.git_dir;
@@ -142,12 +152,12 @@ impl Planner<'_> {
                 .unaccounted
                 .is_empty()
         {
-            return skip(remarks::diverged(worktree, &upstream.name));
+            return skip(remarks::diverged(worktree, tip, &upstream.name));
         }
         Ok(None)
     }
 
-    fn follow_parent(&mut self, base: &Base) -> Result<Option<Decision>> {
+    fn follow_parent(&mut self, base: &Base) -> Result<Option<SyncDecision>> {
         let (repo, options) = (&*self.worktree.repo, self.round.options);
         let (branch, tip) = (self.plan.branch.clone(), self.plan.tip());
         let worktrees: Vec<_> = self
@@ -157,7 +167,8 @@ impl Planner<'_> {
             .map(|row| row.worktree.clone())
             .collect();
         let parents = Parents::new(repo, &worktrees)?;
-        let mut stack = Stack::new(repo, base, &worktrees, &self.round.rows);
+        let mut stack = Stack::new(repo, base, &worktrees);
+        (stack.rows, stack.just_landed) = (&self.round.rows, self.round.just_landed.as_ref());
 
         let ancestors = match parents.ancestors(&branch) {
             Err(error) if options.rebase && options.onto.is_none() => return Err(error),
@@ -227,22 +238,26 @@ impl Planner<'_> {
         Ok(())
     }
 
-    fn wait_for_parent(&mut self, onto: &Onto, base: &Base) -> Result<Option<Decision>> {
+    fn wait_for_parent(&mut self, onto: &Onto, base: &Base) -> Result<Option<SyncDecision>> {
         let Some(parent) = onto.parent.as_ref().filter(|parent| parent.is_local()) else {
             return Ok(None);
         };
         let name = &parent.name;
         let mut worktrees = self.round.rows.iter().map(|row| &row.worktree);
         let holder = worktrees.find(|worktree| worktree.branch.as_ref() == Some(name));
-        let is_stopped =
-            |holder: &&Worktree| holder.is_syncing || holder.operation == Some(Operation::Rebase);
+        let is_stopped = |holder: &&Worktree| {
+            matches!(
+                holder.busy(),
+                Some(Busy::Syncing | Busy::InProgress(Operation::Rebase))
+            )
+        };
         let stopped_in = self
             .round
             .stopped
             .get(name)
             .or(holder.filter(is_stopped).map(|holder| &holder.git_dir));
         if let Some(stopped_in) = stopped_in.cloned() {
-            return Ok(Some(Decision::WaitFor {
+            return Ok(Some(SyncDecision::WaitFor {
                 parent: name.clone(),
                 stopped_in,
             }));
@@ -276,7 +291,12 @@ impl Planner<'_> {
         .hint("to keep them in this branch", reparent)
     }
 
-    fn restack(&mut self, onto: Onto, division: Division, base: &Base) -> Result<Option<Decision>> {
+    fn restack(
+        &mut self,
+        onto: Onto,
+        division: Division,
+        base: &Base,
+    ) -> Result<Option<SyncDecision>> {
         let (repo, tip) = (&*self.worktree.repo, self.plan.tip());
         if division.left_behind.is_empty() && self.graph.merge_base(tip, onto.commit)?.is_none() {
             return skip(Remark::new(format!(
@@ -431,13 +451,13 @@ fn obstacle(worktree: &Worktree, rows: &[Row]) -> Option<Remark> {
     let has_same_branch = |row: &Row| {
         row.worktree.branch == worktree.branch && row.worktree.git_dir != worktree.git_dir
     };
-    Some(match (worktree.fault(), worktree.operation) {
-        (Some(fault), _) => Remark::new(fault).advise("to look into it", "git wt-doctor"),
-        _ if worktree.is_syncing => Remark::new("a sync is under way").advise(
-            "to finish that",
-            format!("git wt-sync --continue {}", worktree.target()),
-        ),
-        (_, Some(operation)) => Remark::new(format!("git {} is under way", operation.name())),
+    Some(match worktree.busy() {
+        // The user began that, and knows how to end it.
+        Some(busy @ Busy::InProgress(_)) => Remark::new(busy.to_string()),
+        Some(busy) => {
+            let (purpose, command) = busy.way_out(worktree);
+            Remark::new(busy.to_string()).advise(purpose, command)
+        }
         _ if worktree.branch.is_some() && rows.iter().any(has_same_branch) => {
             Remark::new("its branch is checked out twice")
         }

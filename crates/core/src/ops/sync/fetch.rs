@@ -9,16 +9,23 @@ use super::outcome::SyncOptions;
 use super::published::{push_destination, upstream_ref};
 use crate::error::Result;
 use crate::history::Parents;
+use crate::sys::git_says;
 use crate::write::fetch::{fetch, fetch_remote, prune_ref};
 use crate::{Branch, Oid, Repository, Worktree};
 
 /// The refs that a dry run would have moved or deleted so far.
 #[derive(Default)]
-pub(in crate::ops) struct Pretence(BTreeMap<BString, Option<Oid>>);
+pub(in crate::ops) struct DryRunRefs(BTreeMap<BString, Option<Oid>>);
 
-impl Pretence {
+pub(in crate::ops) type Pretence = DryRunRefs;
+
+impl DryRunRefs {
     pub(super) fn set(&mut self, name: BString, oid: Option<Oid>) {
         self.0.insert(name, oid);
+    }
+
+    pub(super) fn get(&self, name: &BString) -> Option<Oid> {
+        *self.0.get(name)?
     }
 
     /// Follows a `git fetch --dry-run --prune` of `remote`.
@@ -27,7 +34,7 @@ impl Pretence {
         for name in tracking_refs.into_keys() {
             self.set(name, None);
         }
-        pretend_fetch(repo, remote, &[], self)
+        note_what_would_be_fetched(repo, remote, &[], self)
     }
 
     /// The repository as it is now, or would be.
@@ -41,7 +48,7 @@ impl Pretence {
 }
 
 /// An upstream that no refspec covers, such as a pull ref. It has to be asked for by name.
-struct NamedRef {
+struct UnmappedUpstream {
     remote: String,
     source: BString,
     local: BString,
@@ -53,8 +60,9 @@ pub(super) fn fetch_for(
     repo: &Repository,
     targets: &[Worktree],
     options: &SyncOptions,
-) -> Result<Pretence> {
-    let (remotes, named_refs) = needs(repo, targets, options)?;
+) -> Result<DryRunRefs> {
+    let mut dry_run_refs = DryRunRefs::default();
+    let (remotes, unmapped) = needs(repo, targets, options)?;
     let flags: &[&str] = if options.dry_run {
         &["--dry-run", "--no-auto-gc"]
     } else {
@@ -72,11 +80,11 @@ pub(super) fn fetch_for(
             fetched => fetched?,
         }
     }
-    for NamedRef {
+    for UnmappedUpstream {
         remote,
         source,
         local,
-    } in &named_refs
+    } in &unmapped
     {
         let refspec = [b"+", &source[..], b":", local].concat().into();
         let fetched = fetch(
@@ -87,8 +95,10 @@ pub(super) fn fetch_for(
         );
         let is_prunable = local.starts_with(b"refs/remotes/") && prunes(repo, remote);
         match fetched {
-            Err(error) if is_prunable && error.message().contains("couldn't find remote ref") => {
-                if !options.dry_run {
+            Err(error) if is_prunable && git_says::remote_lacks_ref(&error) => {
+                if options.dry_run {
+                    dry_run_refs.set(local.clone(), None);
+                } else {
                     prune_ref(repo, local)?;
                 }
             }
@@ -96,26 +106,25 @@ pub(super) fn fetch_for(
         }
     }
 
-    let mut pretence = Pretence::default();
     if options.dry_run {
         let all: BTreeSet<_> = remotes
             .iter()
-            .chain(named_refs.iter().map(|named| &named.remote))
+            .chain(unmapped.iter().map(|named| &named.remote))
             .collect();
         for remote in all {
-            pretend_fetch(repo, remote, &named_refs, &mut pretence)?;
+            note_what_would_be_fetched(repo, remote, &unmapped, &mut dry_run_refs)?;
         }
     }
-    Ok(pretence)
+    Ok(dry_run_refs)
 }
 
 fn needs(
     repo: &Repository,
     targets: &[Worktree],
     options: &SyncOptions,
-) -> Result<(BTreeSet<String>, Vec<NamedRef>)> {
+) -> Result<(BTreeSet<String>, Vec<UnmappedUpstream>)> {
     let mut remotes: BTreeSet<String> = repo.base_remote()?.into_iter().collect();
-    let mut named_refs = Vec::new();
+    let mut unmapped = Vec::new();
     let parents = Parents::new(repo, targets)?;
     let onto = options
         .onto
@@ -141,7 +150,7 @@ fn needs(
             || (!repo.has_fetch_refspec(&tracking.remote)
                 && tracking.merge.starts_with(b"refs/heads/"));
         match upstream_ref(repo, branch).filter(|_| !is_covered) {
-            Some(local) => named_refs.push(NamedRef {
+            Some(local) => unmapped.push(UnmappedUpstream {
                 remote: tracking.remote,
                 source: tracking.merge,
                 local,
@@ -149,7 +158,7 @@ fn needs(
             None => _ = remotes.insert(tracking.remote),
         }
     }
-    Ok((remotes, named_refs))
+    Ok((remotes, unmapped))
 }
 
 /// Only pruning shows that an upstream was deleted, so it is done unless the user has turned it off.
@@ -160,11 +169,11 @@ fn prunes(repo: &Repository, remote: &str) -> bool {
         .unwrap_or(true)
 }
 
-fn pretend_fetch(
+fn note_what_would_be_fetched(
     repo: &Repository,
     remote: &str,
-    named_refs: &[NamedRef],
-    pretence: &mut Pretence,
+    unmapped: &[UnmappedUpstream],
+    dry_run_refs: &mut DryRunRefs,
 ) -> Result {
     let Ok(listing) = repo.git().args(["ls-remote", "--", remote]).run() else {
         return Ok(());
@@ -175,13 +184,13 @@ fn pretend_fetch(
             .under(&format!("refs/remotes/{remote}/"))?
             .into_keys()
         {
-            pretence.set(name, None);
+            dry_run_refs.set(name, None);
         }
     }
 
     let objects = repo.objects();
     for (hash, name) in listing.lines().filter_map(|line| line.split_once_str("\t")) {
-        let named = named_refs
+        let named = unmapped
             .iter()
             .find(|named| named.remote == remote && named.source == name);
         let as_branch =
@@ -190,8 +199,8 @@ fn pretend_fetch(
             continue;
         };
         match Oid::parse(hash).filter(|oid| objects.has(*oid)) {
-            Some(oid) => pretence.set(local, Some(oid)),
-            None => _ = pretence.0.remove(&local),
+            Some(oid) => dry_run_refs.set(local, Some(oid)),
+            None => _ = dry_run_refs.0.remove(&local),
         }
     }
     Ok(())

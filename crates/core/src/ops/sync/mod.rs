@@ -1,7 +1,8 @@
-//! `git wt-sync`. Start at `all.rs`: `decide.rs` plans for one worktree, and `run.rs` carries that out.
+//! `git wt-sync`. Start at `all.rs`: `decide.rs` plans for one worktree, and `carry_out.rs` carries that out.
 
 mod abort;
 mod all;
+mod carry_out;
 mod conclude;
 mod conflict;
 mod decide;
@@ -13,13 +14,12 @@ mod published;
 mod remarks;
 mod report;
 mod resume;
-mod run;
 mod set_aside;
 mod stack;
 mod state;
 
+pub(super) use all::SyncRun;
 pub use all::sync;
-pub(super) use all::{foresee_rebase, sync_within};
 pub(super) use fetch::Pretence;
 pub use outcome::{SyncOptions, SyncResult, Synced};
 pub(super) use published::{push_destination, upstream_ref};

@@ -33,11 +33,10 @@ pub(super) fn merged(worktree: &Worktree) -> Remark {
 
 /// A rebase would drop the branch's merges, or copy the base's commits; a merge is advised then. `git pull --rebase`
 /// never is: it would drop the user's commits that someone has force-pushed away.
-pub(super) fn diverged(worktree: &Worktree, upstream: &[u8]) -> Remark {
+pub(super) fn diverged(worktree: &Worktree, tip: Oid, upstream: &[u8]) -> Remark {
     let can_rebase = || -> Result<bool> {
         let repo = &worktree.repo;
-        let tip = repo.refs.tip_of(worktree.branch.as_ref())?;
-        let (Some(tip), Some(theirs)) = (tip, repo.refs.get(upstream)?) else {
+        let Some(theirs) = repo.refs.get(upstream)? else {
             return Ok(false);
         };
         let mut graph = Graph::new(repo);
@@ -196,7 +195,7 @@ fn against(worktree: &Worktree, plan: &Plan, tip: Oid, push: &Push) -> Result<Op
         }
         _ => Remark {
             fact: format!("not pushed: {push} has commits that this branch lacks"),
-            ..diverged(worktree, &tracking_ref)
+            ..diverged(worktree, tip, &tracking_ref)
         },
     }))
 }

@@ -1,4 +1,4 @@
-//! Putting into words what a plan has done, or would do.
+//! The end of a sync in one worktree: the push, and the words for all that was done, or would be.
 
 use super::outcome::{Remark, SyncResult, Synced};
 use super::plan::{Plan, Restack};
@@ -6,6 +6,7 @@ use super::remarks;
 use crate::error::Result;
 use crate::history::Graph;
 use crate::sys::text::count;
+use crate::write::Transaction;
 use crate::{Oid, Worktree};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -18,6 +19,47 @@ impl Tense {
     fn pick(self, did: &'static str, would: &'static str) -> &'static str {
         if self == Self::Did { did } else { would }
     }
+}
+
+/// The branch is now at `tip`, and `worktree` has been read since it moved.
+pub(super) fn push_and_report(
+    transaction: &Transaction,
+    worktree: &Worktree,
+    plan: &Plan,
+    tip: Oid,
+) -> Result<Synced> {
+    let tense = if transaction.is_dry_run() {
+        Tense::Would
+    } else {
+        Tense::Did
+    };
+    let branch = &plan.branch;
+    if plan.moves_branch() {
+        let steps = steps(worktree, plan, tip, tense)?;
+        transaction.summarize(format!("{branch}: {}", steps.join(", ")))?;
+    }
+    let (destination, pushed) = match (&plan.push, &plan.publish) {
+        (Some(push), _) => (
+            push.to_string(),
+            transaction.force_push(worktree, branch, tip, push),
+        ),
+        (None, Some(destination)) => (
+            destination.to_string(),
+            transaction.publish(worktree, branch, tip, destination),
+        ),
+        (None, None) => return describe(worktree, plan, tip, tense),
+    };
+    let Err(error) = pushed else {
+        transaction.summarize(format!("pushed to {destination}"))?;
+        return describe(worktree, plan, tip, tense);
+    };
+
+    let mut unpushed = plan.clone();
+    unpushed.cancel_push();
+    let mut synced = describe(worktree, &unpushed, tip, tense)?;
+    synced.message += tense.pick("; the push failed", "; the push would fail");
+    synced.problem = Some(error.within(format!("cannot push {branch} to {destination}")));
+    Ok(synced)
 }
 
 /// What happened to the branch itself, now that it is at `tip`: a phrase for each step.

@@ -43,7 +43,7 @@ pub(in crate::ops) fn parent_in_force(
     let ancestors = Parents::new(repo, &all)?.ancestors(branch)?;
     let base = Base::find(repo)?.filter(|_| !ancestors.is_empty());
     let Some(base) = base else { return Ok(None) };
-    let mut stack = Stack::new(repo, &base, &all, &[]);
+    let mut stack = Stack::new(repo, &base, &all);
     Ok(stack.onto(&ancestors)?.parent)
 }
 
@@ -52,23 +52,21 @@ pub(super) struct Stack<'a> {
     base: &'a Base,
     worktrees: &'a [Worktree],
     /// From before anything was moved. They spare searches of the base.
-    rows: &'a [Row],
+    pub(super) rows: &'a [Row],
+    /// A branch and its tip. No proof is needed for what this very operation has landed.
+    pub(super) just_landed: Option<&'a (Branch, Oid)>,
     graph: Graph<'a>,
     cache: HistoryCache<'a>,
 }
 
 impl<'a> Stack<'a> {
-    pub(super) fn new(
-        repo: &'a Repository,
-        base: &'a Base,
-        worktrees: &'a [Worktree],
-        rows: &'a [Row],
-    ) -> Self {
+    pub(super) fn new(repo: &'a Repository, base: &'a Base, worktrees: &'a [Worktree]) -> Self {
         Self {
             repo,
             base,
             worktrees,
-            rows,
+            rows: &[],
+            just_landed: None,
             graph: Graph::new(repo),
             cache: HistoryCache::default(),
         }
@@ -251,7 +249,7 @@ impl<'a> Stack<'a> {
         if !self.repo.is_protected(&parent.own_name)?
             && let Some(known) = parent
                 .tip
-                .and_then(|tip| self.known_from_row(&parent.name, tip, below))
+                .and_then(|tip| self.already_known(&parent.name, tip, below))
         {
             return Ok(known);
         }
@@ -274,7 +272,7 @@ impl<'a> Stack<'a> {
         below: &[Parent],
     ) -> Result<bool> {
         let branch = worktree.branch.as_ref();
-        if let Some(known) = branch.and_then(|branch| self.known_from_row(branch, tip, below)) {
+        if let Some(known) = branch.and_then(|branch| self.already_known(branch, tip, below)) {
             return Ok(known);
         }
         let check = LandingCheck::anywhere(self.base, &mut self.graph, &mut self.cache);
@@ -285,7 +283,10 @@ impl<'a> Stack<'a> {
     }
 
     /// A row has the answer for the base. Its pull request may have gone to a branch outside this stack.
-    fn known_from_row(&self, branch: &Branch, tip: Oid, below: &[Parent]) -> Option<bool> {
+    fn already_known(&self, branch: &Branch, tip: Oid, below: &[Parent]) -> Option<bool> {
+        if self.just_landed == Some(&(branch.clone(), tip)) {
+            return Some(true);
+        }
         let is_its_row = |row: &&Row| {
             row.worktree.branch.as_ref() == Some(branch) && row.worktree.head == Some(tip)
         };

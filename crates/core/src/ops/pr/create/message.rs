@@ -3,12 +3,12 @@
 use crate::Commit;
 
 #[derive(Debug, PartialEq, Eq)]
-pub(super) struct Message {
+pub(super) struct PullMessage {
     pub(super) title: String,
     pub(super) body: String,
 }
 
-impl Message {
+impl PullMessage {
     /// `commits` are oldest first. The first says what the work is for, and later ones mostly amend it.
     pub(super) fn of(commits: &[Commit]) -> Option<Self> {
         let body = match commits {

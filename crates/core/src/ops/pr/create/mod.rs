@@ -1,8 +1,9 @@
-//! `git wt-pr --create`. `plan.rs` decides which branches are proposed to which, and `run.rs` pushes and asks the forge.
+//! `git wt-pr --create`. `proposals.rs` decides which branches are proposed to which, and `propose.rs` pushes and asks
+//! the forge.
 
 mod message;
-mod plan;
-mod run;
+mod proposals;
+mod propose;
 
-pub use plan::ProposeOptions;
-pub use run::{Proposed, propose};
+pub use proposals::ProposeOptions;
+pub use propose::{Proposed, propose};

@@ -1,6 +1,6 @@
 //! Which branches get a pull request, and against what. Nothing here writes or asks a forge.
 
-use super::message::Message;
+use super::message::PullMessage;
 use crate::error::{Result, error};
 use crate::forge::Proposal;
 use crate::history::{Base, Graph, HistoryCache, Landing, LandingCheck, Parent, Parents};
@@ -26,7 +26,7 @@ pub struct ProposeOptions {
 }
 
 /// One branch to push and propose.
-pub(super) struct Step {
+pub(super) struct ProposalStep {
     pub(super) branch: Branch,
     pub(super) tip: Oid,
     pub(super) destination: RemoteBranch,
@@ -35,7 +35,7 @@ pub(super) struct Step {
     pub(super) has_parent: bool,
 }
 
-pub(super) struct Planner<'a> {
+pub(super) struct ProposalPlanner<'a> {
     repo: &'a Repository,
     worktrees: &'a [Worktree],
     options: &'a ProposeOptions,
@@ -45,7 +45,7 @@ pub(super) struct Planner<'a> {
     remote: &'a str,
 }
 
-impl<'a> Planner<'a> {
+impl<'a> ProposalPlanner<'a> {
     pub(super) fn new(
         repo: &'a Repository,
         worktrees: &'a [Worktree],
@@ -66,7 +66,7 @@ impl<'a> Planner<'a> {
     }
 
     /// Parents first, and `branch` last.
-    pub(super) fn steps(&self, branch: &Branch) -> Result<Vec<Step>> {
+    pub(super) fn steps(&self, branch: &Branch) -> Result<Vec<ProposalStep>> {
         if self.base.is(Some(branch)) {
             let error =
                 error!("'{branch}' is the base, and a pull request needs a branch of its own");
@@ -98,14 +98,14 @@ impl<'a> Planner<'a> {
         Ok(self.options.stack && parent.is_local() && !self.repo.is_protected(&parent.name)?)
     }
 
-    fn step(&self, branch: &Branch) -> Result<Step> {
+    fn step(&self, branch: &Branch) -> Result<ProposalStep> {
         let repo = self.repo;
         let tip = repo.refs.tip(branch)?;
         let tip = tip.ok_or_else(|| error!("'{branch}' has no commits yet"))?;
         let destination = self.destination(branch)?;
         let ancestors = self.parents.ancestors(branch)?;
 
-        let Some(message) = Message::of(&self.own_commits(tip, ancestors.first())?) else {
+        let Some(message) = PullMessage::of(&self.own_commits(tip, ancestors.first())?) else {
             let below = ancestors
                 .first()
                 .map_or(self.base.name(), |it| it.name.to_string());
@@ -121,7 +121,7 @@ impl<'a> Planner<'a> {
             body: message.body,
             is_draft: self.options.draft,
         };
-        Ok(Step {
+        Ok(ProposalStep {
             branch: branch.clone(),
             tip,
             destination,

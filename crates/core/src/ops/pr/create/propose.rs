@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::plan::{Planner, ProposeOptions, Step};
+use super::proposals::{ProposalPlanner, ProposalStep, ProposeOptions};
 use crate::error::{Result, error};
 use crate::forge::{Forge, Pull};
 use crate::history::Graph;
@@ -58,7 +58,7 @@ pub fn propose(
     };
 
     let all = worktrees(repo)?;
-    let steps = Planner::new(repo, &all, &remote, options)?.steps(branch)?;
+    let steps = ProposalPlanner::new(repo, &all, &remote, options)?.steps(branch)?;
     let forge = repo.forge(&remote).and_then(Forge::with_token);
     if let Err(cause) = &forge {
         repo.context.warn(
@@ -67,14 +67,13 @@ pub fn propose(
                 .within("cannot open the pull request from here"),
         );
     }
-    let transaction = (!options.dry_run).then(|| Transaction::begin(repo, "pr"));
-    let run = Run {
+    let run = Proposer {
         repo,
         worktree,
         all: &all,
         remote: &remote,
         forge: forge.ok(),
-        transaction: transaction.transpose()?,
+        transaction: Transaction::begin_or_dry_run(repo, "pr", options.dry_run)?,
     };
 
     for step in &steps {
@@ -84,15 +83,8 @@ pub fn propose(
 }
 
 fn branch_of(worktree: &Worktree) -> Result<&Branch> {
-    if let Some(fault) = worktree.fault() {
-        return Err(error!("cannot use {worktree}: {fault}"));
-    }
-    if let Some(operation) = worktree.operation {
-        return Err(error!(
-            "{worktree} is in the middle of a {}",
-            operation.name()
-        ));
-    }
+    let in_use = |error: crate::Error| error.within(format!("cannot use {worktree}"));
+    worktree.ensure_idle().map_err(in_use)?;
     let no_branch =
         || error!("{worktree} is on no branch").hint("to make one", "git switch -c NAME");
     worktree.branch.as_ref().ok_or_else(no_branch)
@@ -120,7 +112,7 @@ fn checked_out_from(repo: &Repository, branch: &Branch, link: &PullLink) -> Resu
     Ok(Proposed::of(branch, pull.record))
 }
 
-struct Run<'a> {
+struct Proposer<'a> {
     repo: &'a Arc<Repository>,
     /// The one that was named. It also pushes for parents that have none.
     worktree: &'a Worktree,
@@ -128,13 +120,12 @@ struct Run<'a> {
     remote: &'a str,
     /// `None` with no API.
     forge: Option<Forge>,
-    /// `None` in a dry run.
-    transaction: Option<Transaction>,
+    transaction: Transaction,
 }
 
-impl Run<'_> {
-    fn step(&self, step: &Step) -> Result<Proposed> {
-        let Step {
+impl Proposer<'_> {
+    fn step(&self, step: &ProposalStep) -> Result<Proposed> {
+        let ProposalStep {
             branch, proposal, ..
         } = step;
         let by_hand = Proposed {
@@ -176,7 +167,7 @@ impl Run<'_> {
         };
         let proposed = match existing.map_err(failed)? {
             Some(pull) => Proposed::of(branch, self.correct_base(forge, step, pull)?),
-            None if self.transaction.is_none() => {
+            None if self.transaction.is_dry_run() => {
                 let (base, title) = (&proposal.base, &proposal.title);
                 self.note(format!(
                     "would open a pull request from '{branch}' into {base}: {title}"
@@ -201,7 +192,7 @@ impl Run<'_> {
         Ok(proposed)
     }
 
-    fn correct_base(&self, forge: &Forge, step: &Step, pull: Pull) -> Result<PullRequest> {
+    fn correct_base(&self, forge: &Forge, step: &ProposalStep, pull: Pull) -> Result<PullRequest> {
         let mut record = pull.record;
         let (number, wanted) = (record.number, &step.proposal.base);
         self.note(format!(
@@ -221,7 +212,7 @@ impl Run<'_> {
             ));
             return Ok(record);
         }
-        if self.transaction.is_none() {
+        if self.transaction.is_dry_run() {
             self.note(format!("would change its base from {current} to {wanted}"));
             return Ok(record);
         }
@@ -235,8 +226,8 @@ impl Run<'_> {
         Ok(record)
     }
 
-    fn push(&self, step: &Step) -> Result {
-        let Step {
+    fn push(&self, step: &ProposalStep) -> Result {
+        let ProposalStep {
             branch,
             tip,
             destination,
@@ -254,14 +245,8 @@ impl Run<'_> {
             self.note(format!("{destination} already has all of '{branch}'"));
             return Ok(());
         }
-        let is_needed = pushed != Some(*tip);
-        let Some(transaction) = &self.transaction else {
-            if is_needed {
-                self.note(format!("would push '{branch}' to {destination}"));
-            }
-            return Ok(());
-        };
 
+        let transaction = &self.transaction;
         let worktree = self.worktree_of(branch).unwrap_or(self.worktree);
         let outcome = match pushed {
             Some(expected) if !graph.contains(*tip, expected)? => {
@@ -281,18 +266,23 @@ impl Run<'_> {
                 .hint("if the remote branch has new commits", sync)
         })?;
 
-        if is_needed {
+        if pushed != Some(*tip) {
             transaction.summarize(format!("pushed {branch} to {destination}"))?;
-            self.note(format!("pushed '{branch}' to {destination}"));
+            let verb = if transaction.is_dry_run() {
+                "would push"
+            } else {
+                "pushed"
+            };
+            self.note(format!("{verb} '{branch}' to {destination}"));
         }
         Ok(())
     }
 
     /// Puts the pull request in the list.
-    fn save(&self, step: &Step, record: &PullRequest) {
+    fn save(&self, step: &ProposalStep, record: &PullRequest) {
         let Some(worktree) = self
             .worktree_of(&step.branch)
-            .filter(|_| self.transaction.is_some())
+            .filter(|_| !self.transaction.is_dry_run())
         else {
             return;
         };

@@ -1,0 +1,194 @@
+//! Carrying out a plan in one worktree. Only a rebase with a conflict is left to `git rebase`.
+//!
+//! A dry run takes the same steps. It runs no hook and signs nothing, and its transaction changes nothing.
+
+use bstr::BString;
+
+use super::conclude::{record_parent, update_refs};
+use super::fetch::DryRunRefs;
+use super::outcome::{SyncOptions, SyncResult, Synced};
+use super::plan::Plan;
+use super::report::push_and_report;
+use super::state::Underway;
+use super::{abort, conflict};
+use crate::error::{Result, error};
+use crate::repo::reflog;
+use crate::sys::text::{abridged, as_path};
+use crate::write::Transaction;
+use crate::write::checkout::{Leaving, Move, Snapshot};
+use crate::write::replay::{Replay, Replayed, Signing, replay};
+use crate::write::uncommitted::{Flagged, ScratchIndex};
+use crate::{Oid, Worktree};
+
+pub(super) fn carry_out(
+    transaction: &Transaction,
+    worktree: &Worktree,
+    plan: &Plan,
+    options: &SyncOptions,
+    dry_run_refs: &mut DryRunRefs,
+) -> Result<Synced> {
+    if !plan.moves_branch() {
+        record_parent(transaction, worktree, plan)?;
+        return conclude(transaction, worktree, plan, plan.old_tip, dry_run_refs);
+    }
+    let working = worktree.repo.context.working(format!("syncing {worktree}"));
+    let begin = || Underway::begin(worktree, plan.clone(), options);
+    let mut record = (!transaction.is_dry_run()).then(begin).transpose()?;
+
+    let moved = move_branch(transaction, worktree, plan, record.as_mut());
+    let (replayed, record) = match (moved, record) {
+        (Ok(Replay::Done(replayed)), record) => (replayed, record),
+        (Ok(Replay::Conflict(..)), Some(record)) => {
+            return conflict::rebase_in_worktree(transaction, worktree, record);
+        }
+        (Ok(Replay::Conflict(commit, paths)), None) => {
+            return Ok(would_stop(worktree, plan, commit, &paths));
+        }
+        (Err(error), Some(record)) => {
+            return Err(abort::after_failure(transaction, worktree, record, error));
+        }
+        (Err(error), None) => return Err(error),
+    };
+    drop(working);
+    record_parent(transaction, worktree, plan)?;
+    if let Some(restack) = plan.rebase() {
+        update_refs(transaction, worktree, restack, &replayed.rewritten)?;
+    }
+    if let Some(record) = record {
+        run_hooks(worktree, plan, &replayed);
+        record.finish(transaction)?;
+    }
+    conclude(transaction, worktree, plan, replayed.tip, dry_run_refs)
+}
+
+/// If the rebase has a conflict, the branch is only fast-forwarded, if that was planned.
+fn move_branch(
+    transaction: &Transaction,
+    worktree: &Worktree,
+    plan: &Plan,
+    record: Option<&mut Underway>,
+) -> Result<Replay> {
+    ensure_nothing_hidden(worktree, plan.old_tip)?;
+    let replay = match plan.rebase() {
+        Some(restack) => {
+            let signing = if transaction.is_dry_run() {
+                Signing::Never
+            } else {
+                worktree.run_git_hook("pre-rebase", &[restack.onto.to_string()], None)?;
+                Signing::AsConfigured
+            };
+            replay(worktree, &restack.oldest_first(), restack.onto, signing)?
+        }
+        None => Replay::Done(Replayed {
+            tip: plan.tip(),
+            rewritten: Vec::new(),
+        }),
+    };
+
+    if let Some((upstream, tip)) = &plan.fast_forward {
+        verify_signature(worktree, *tip)?;
+        let step = Move {
+            from: plan.old_tip,
+            to: *tip,
+            reason: &reflog::fast_forwarded_to(upstream),
+            leaving: Leaving::CheckedExcept(&[]),
+        };
+        transaction.move_head(worktree, &step)?;
+    }
+    if let (Some(restack), Replay::Done(replayed)) = (plan.rebase(), &replay) {
+        if let Some(record) = record {
+            record.state.new_tip = Some(replayed.tip);
+            record.save()?;
+        }
+        let step = Move {
+            from: plan.tip(),
+            to: replayed.tip,
+            reason: &reflog::rebased(&plan.branch, restack.onto),
+            leaving: Leaving::CheckedExcept(&restack.left_behind),
+        };
+        transaction.move_head(worktree, &step)?;
+    }
+    Ok(replay)
+}
+
+fn conclude(
+    transaction: &Transaction,
+    worktree: &Worktree,
+    plan: &Plan,
+    tip: Oid,
+    dry_run_refs: &mut DryRunRefs,
+) -> Result<Synced> {
+    if transaction.is_dry_run() {
+        // The push asks which commits the branch has ever had, and no reflog shows this fast-forward.
+        dry_run_refs.set(plan.branch.reference(), Some(plan.tip()));
+    }
+    let moved = Worktree {
+        repo: dry_run_refs.apply_to(&worktree.repo)?,
+        ..worktree.clone()
+    };
+    let synced = push_and_report(transaction, &moved, plan, tip);
+    if transaction.is_dry_run() {
+        dry_run_refs.set(plan.branch.reference(), Some(tip));
+    }
+    synced
+}
+
+fn would_stop(worktree: &Worktree, plan: &Plan, commit: Oid, paths: &[BString]) -> Synced {
+    let onto = plan.rebase().map_or("", |restack| &restack.onto_name);
+    let message = format!("would stop at a conflict in rebasing {commit:.7} onto {onto}");
+    let files = abridged(paths.iter().map(ToString::to_string).collect());
+    Synced {
+        conflicts: paths.iter().map(|path| as_path(path).to_owned()).collect(),
+        problem: Some(error!("{worktree} {message}").with_details(files)),
+        ..Synced::new(worktree, SyncResult::Conflict, message)
+    }
+}
+
+/// As `git merge` would.
+fn verify_signature(worktree: &Worktree, commit: Oid) -> Result {
+    if !worktree.config()?.is_on("merge.verifySignatures") {
+        return Ok(());
+    }
+    let verified = worktree
+        .git()
+        .args(["verify-commit", &commit.to_string()])
+        .run();
+    verified.map(drop).map_err(|error| {
+        error.within(format!(
+            "merge.verifySignatures is set, and {commit:.7} has no good signature"
+        ))
+    })
+}
+
+fn ensure_nothing_hidden(worktree: &Worktree, head: Oid) -> Result {
+    let is_empty = |hidden: &Flagged| hidden.paths.is_empty();
+    if ScratchIndex::new(worktree)?.hidden.iter().all(is_empty) {
+        return Ok(());
+    }
+    Snapshot::take(worktree, head, &[])?.ensure_nothing_hidden()
+}
+
+/// Does what follows `git merge` and `git rebase`. The branch has moved, so a failure is only a warning.
+fn run_hooks(worktree: &Worktree, plan: &Plan, replayed: &Replayed) {
+    let warn = |outcome: Result| outcome.unwrap_or_else(|error| worktree.repo.context.warn(error));
+    let (old, new) = (plan.old_tip.to_string(), replayed.tip.to_string());
+    worktree.set_orig_head(plan.old_tip);
+    if plan.is_someone_elses {
+        return;
+    }
+    if plan.fast_forward.is_some() {
+        warn(worktree.run_git_hook("post-merge", &["0"], None));
+    }
+    if plan.rebase().is_some() {
+        warn(worktree.run_git_hook("post-checkout", &[&old, &new, "1"], None));
+    }
+    if !replayed.rewritten.is_empty() {
+        let pairs: String = replayed
+            .rewritten
+            .iter()
+            .map(|(old, new)| format!("{old} {new}\n"))
+            .collect();
+        warn(worktree.copy_notes(&pairs));
+        warn(worktree.run_git_hook("post-rewrite", &["rebase"], Some(pairs.as_bytes())));
+    }
+}

@@ -1,0 +1,86 @@
+//! The record of a landing, from which the next `git wt-land` finishes one that was cut off.
+//!
+//! It is written before the target moves. Whether the target has moved is then a question for history, so the record
+//! is still right after a kill at any point, and means nothing after an undo.
+
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+
+use super::Transaction;
+use crate::error::Result;
+use crate::history::Graph;
+use crate::sys::lock::Lock;
+use crate::sys::{disk, files};
+use crate::{Branch, Oid, Repository};
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct LandRecord {
+    pub(crate) branch: Branch,
+    /// All of the branch up to this commit lands.
+    pub(crate) tip: Oid,
+    pub(crate) commits: usize,
+    pub(crate) is_squash: bool,
+    pub(crate) target: Branch,
+    /// The target moves from `old` to `new`.
+    pub(crate) old: Oid,
+    pub(crate) new: Oid,
+    /// The branches that are stacked on it, parents first. Once one is rebased, nothing else says that it was.
+    pub(crate) children: Vec<Branch>,
+}
+
+impl LandRecord {
+    /// One that cannot be read is as good as none: the branch is then an ordinary merged one.
+    pub(crate) fn of(repo: &Repository, branch: &Branch) -> Option<Self> {
+        let record: Self = disk::read_json(&file_of(repo, branch)).ok()??;
+        (record.branch == *branch).then_some(record)
+    }
+
+    /// Whether the target has the new commit now.
+    pub(crate) fn has_landed(&self, repo: &Repository) -> bool {
+        let check = || -> Result<bool> {
+            let repo = repo.reopen()?;
+            match repo.refs.tip(&self.target)? {
+                Some(tip) => Graph::new(&repo).contains(tip, self.new),
+                None => Ok(false),
+            }
+        };
+        check().unwrap_or(false)
+    }
+}
+
+impl Transaction {
+    /// Landings take turns. A dry run waits for none.
+    pub(crate) fn wait_for_turn_to_land(&self) -> Result<Option<Lock>> {
+        let note = || {
+            self.repo
+                .context
+                .note("waiting for another git wt-land to finish")
+        };
+        let wait = || Lock::wait_for(&self.repo.state_dir().join("land.lock"), note);
+        (!self.is_dry_run()).then(wait).transpose()
+    }
+
+    pub(crate) fn begin_landing(&self, record: &LandRecord) -> Result {
+        if self.is_dry_run() {
+            return Ok(());
+        }
+        files::write_durably(
+            &file_of(&self.repo, &record.branch),
+            &disk::to_json(record)?,
+        )
+    }
+
+    pub(crate) fn end_landing(&self, record: &LandRecord) -> Result {
+        if self.is_dry_run() {
+            return Ok(());
+        }
+        files::delete_file(&file_of(&self.repo, &record.branch))
+    }
+}
+
+/// It is not in the worktree's git directory, or a restore point would bring it back.
+fn file_of(repo: &Repository, branch: &Branch) -> PathBuf {
+    repo.state_dir()
+        .join(format!("land-{:016x}.json", disk::fingerprint(branch)))
+}
