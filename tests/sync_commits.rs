@@ -377,7 +377,7 @@ fn a_dry_run_foresees_a_conflict() {
     let before = (shop.git("for-each-ref"), topic.snapshot());
     topic
         .wt("sync --rebase -n")
-        .ok()
+        .exits(1)
         .prints("would stop at a conflict");
     assert_eq!((shop.git("for-each-ref"), topic.snapshot()), before);
 }

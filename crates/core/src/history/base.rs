@@ -4,7 +4,7 @@ use super::cache::{HistoryCache, HistoryFacts, epoch};
 use super::graph::Graph;
 use crate::error::{Result, error};
 use crate::repo::{BaseRefs, NamedRef, short_name};
-use crate::sys::disk;
+use crate::sys::disposable;
 use crate::sys::text::lossy;
 use crate::{Branch, Oid, Repository};
 
@@ -36,20 +36,15 @@ fn ahead_and_behind(
     facts: FactsUse,
 ) -> Result<(usize, usize)> {
     let file = repo.facts_dir().join("base");
-    let stored = match facts {
-        FactsUse::ReadAndWrite => disk::read_disposable(&file, FACTS_FORMAT),
-        FactsUse::Bypass => None,
+    let old = match facts {
+        FactsUse::ReadAndWrite => disposable::read(&file, FACTS_FORMAT),
+        FactsUse::Bypass => HistoryFacts::default(),
     };
-    let old = stored.and_then(|bytes| postcard::from_bytes(&bytes).ok());
-    let old: HistoryFacts = old.unwrap_or_default();
 
     let mut cache = HistoryCache::new(&old, epoch(repo));
     let distance = cache.distance(&mut Graph::new(repo), local, remote)?;
-    if facts == FactsUse::ReadAndWrite
-        && cache.used != old
-        && let Ok(bytes) = postcard::to_stdvec(&cache.used)
-    {
-        disk::write_disposable(&file, FACTS_FORMAT, &bytes);
+    if facts == FactsUse::ReadAndWrite && cache.used != old {
+        disposable::write(&file, FACTS_FORMAT, &cache.used);
     }
     Ok((distance.ahead, distance.behind))
 }
