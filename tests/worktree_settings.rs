@@ -104,6 +104,7 @@ fn the_forge_is_reached_by_the_http_settings_of_the_current_worktree() {
         shop.git("config wt.127.0.0.1.forge gitlab");
         shop.git_with(["config", "wt.127.0.0.1.apiUrl", &api.url()]);
         topic
+            .with_env("no_proxy", "")
             .wt("pr")
             .fails("the proxy '127.0.0.1:1' is not a valid");
         assert!(api.requests().is_empty());
@@ -117,5 +118,46 @@ fn hooks_are_those_of_the_worktree_that_they_run_in() {
         shop.wt("prepare topic").ok();
         topic.wt("prepare other").ok();
         assert!(topic.has("prepared") && !other.has("prepared"));
+    }
+}
+
+#[test]
+fn a_condition_on_the_git_directory_holds_where_git_says_so() {
+    let shop = shop();
+    let topic = shop.add("-b topic");
+    shop.write(".git/own", "[wt]\npostAdd = echo included\n");
+    // With this, each worktree's settings are read anew whatever the condition is.
+    shop.git("config extensions.worktreeConfig true");
+    for condition in [
+        "gitdir:shop-topic",
+        "gitdir:shop-topic/",
+        "gitdir/i:SHOP-TOPIC",
+        "gitdir:worktrees/",
+        "gitdir:./worktrees/*",
+        "gitdir:shop/.git",
+        "gitdir:shop/",
+        &format!("gitdir:{}/.git", shop.str()),
+    ] {
+        let key = format!("includeIf.{condition}.path");
+        shop.git_with(["config", &key, "own"]);
+        let by_git = topic.try_git("config wt.postAdd").code == 0;
+        for from in [&shop, &topic] {
+            let has_run = from.wt("prepare topic").ok().stderr.contains("included");
+            assert_eq!(has_run, by_git, "{condition}");
+        }
+        shop.git_with(["config", "--unset", &key]);
+    }
+}
+
+#[test]
+fn line_ends_are_compared_as_their_worktree_says() {
+    for (shop, topic) in shops_where_topic_has(&["core.autocrlf=input"]) {
+        topic.write("notes", "One line.\r\n");
+        topic
+            .sh("git add notes && git commit -qm Notes && touch -d 2001-01-01 notes")
+            .ok();
+        let rows = shop.rows();
+        assert_eq!(rows[1]["changes"], rows[0]["changes"]);
+        assert_eq!(topic.git("status --porcelain"), "");
     }
 }

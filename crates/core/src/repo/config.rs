@@ -1,7 +1,7 @@
 //! Git's configuration, read in-process.
 
 use std::collections::BTreeSet;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use bstr::{BStr, BString, ByteSlice};
@@ -126,14 +126,10 @@ impl Config {
         found
     }
 
-    /// Whether a linked worktree of the repository in `common_dir` may have other settings than these.
-    pub(super) fn can_differ_by_worktree(&self, common_dir: &Path) -> bool {
-        let dir_name = common_dir.file_name().unwrap_or_default();
-        let conditions = self.subsections("includeIf");
-        self.flag("extensions.worktreeConfig") == Some(true)
-            || conditions
-                .iter()
-                .any(|it| tells_worktrees_apart(it, dir_name.as_encoded_bytes()))
+    /// The condition of each `includeIf`, with the file that it is in.
+    pub(super) fn conditions(&self) -> impl Iterator<Item = (&BStr, Option<&PathBuf>)> {
+        let sections = self.0.sections_by_name("includeIf").into_iter().flatten();
+        sections.filter_map(|it| Some((it.header().subsection_name()?, it.meta().path.as_ref())))
     }
 
     /// The full key of every setting in `section` and its subsections.
@@ -178,23 +174,6 @@ impl Config {
         names.dedup();
         names
     }
-}
-
-/// Whether an `includeIf` condition may be true in only some worktrees. `gitdir:~/work/` is true of all or none, since
-/// it names a folder above the common git directory, whose own name is `dir_name`.
-fn tells_worktrees_apart(condition: &[u8], dir_name: &[u8]) -> bool {
-    let Some((b"gitdir" | b"gitdir/i", pattern)) = condition.split_once_str(":") else {
-        return !condition.starts_with(b"hasconfig:");
-    };
-    let Some(folder) = pattern.strip_suffix(b"/") else {
-        return true;
-    };
-    let name = folder.rsplit_str("/").next().unwrap_or_default();
-    let within_git_dir: [&[u8]; 3] = [dir_name, b"worktrees", b"."];
-    name.find_byteset(b"*?[\\").is_some()
-        || within_git_dir
-            .iter()
-            .any(|known| known.eq_ignore_ascii_case(name))
 }
 
 /// How every repository is opened: as git would, and deaf to variables that were meant for one worktree.

@@ -1,7 +1,5 @@
 //! The configuration as `git config --list` prints it, for the few cases that gix reads differently.
 
-use std::path::Path;
-
 use bstr::ByteSlice;
 use gix::config::file::Metadata;
 use gix::config::{File, Source};
@@ -25,20 +23,6 @@ impl Config {
             all.append(one.or_fail(attempt)?).or_fail(attempt)?;
         }
         Ok(Self::from_file(all))
-    }
-
-    /// Whether an `includeIf` goes by the branch. With reftable, gix does not know which that is.
-    pub(super) fn depends_on_branch(&self) -> bool {
-        let conditions = self.subsections("includeIf");
-        conditions.iter().any(|it| it.starts_with(b"onbranch:"))
-    }
-
-    /// Whether an `includeIf` may match the path by which the shell came to `cwd`. Git tries that besides the real one.
-    pub(super) fn depends_on_link_to(&self, cwd: &Path) -> bool {
-        let conditions = self.subsections("includeIf");
-        let is_link = |typed: &Path| typed != cwd && typed.canonicalize().is_ok_and(|it| it == cwd);
-        conditions.iter().any(|it| it.starts_with(b"gitdir"))
-            && std::env::var_os("PWD").is_some_and(|typed| is_link(typed.as_ref()))
     }
 }
 

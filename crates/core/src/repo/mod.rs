@@ -13,6 +13,7 @@ mod forges;
 mod git_dir;
 mod hooks;
 mod http_settings;
+mod includes;
 mod layout;
 mod objects;
 mod open_pulls;

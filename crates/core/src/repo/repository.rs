@@ -269,8 +269,9 @@ pub(super) fn read_config(git_dir: &Path, known: &Config, refs: &Refs) -> Result
     if refs.is_reftable() && known.depends_on_branch() {
         return by_git();
     }
-    match open_gix(git_dir) {
-        Ok(gix) => Ok(Config::of(&gix)),
+    match open_gix(git_dir).map(|gix| Config::of(&gix)) {
+        Ok(config) if config.is_misread_by_gix_in(git_dir) => by_git(),
+        Ok(config) => Ok(config),
         // With `core.preferSymlinkRefs`, gix takes the HEAD of a linked worktree to be missing.
         Err(_) if git_dir.join("HEAD").is_symlink() => by_git(),
         Err(error) => Err(error),

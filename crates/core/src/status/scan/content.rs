@@ -37,7 +37,7 @@ fn judge_some(
     doubts: &[Doubt<'_>],
 ) -> Result<Vec<bool>, AskGit> {
     let gix = repo.gix_in(checkout)?;
-    if gix.workdir().is_none() {
+    if gix.workdir().is_none() || repo.config.is_misread_by_gix_in(&checkout.git_dir) {
         return Err(AskGit);
     }
     let mut converter = Converter::new(&gix, index)?;
