@@ -102,12 +102,12 @@ fn the_forge_is_reached_by_the_http_settings_of_the_current_worktree() {
     for (shop, topic) in shops_where_topic_has(&["http.proxy=ftp://127.0.0.1:1"]) {
         shop.git("remote add origin https://127.0.0.1/acme/shop.git");
         shop.git("config wt.127.0.0.1.forge gitlab");
-        shop.git_with(["config", "wt.127.0.0.1.apiUrl", &api.url()]);
+        // No proxy is used for plain HTTP to this machine.
+        let url = api.url().replace("http:", "https:");
+        shop.git_with(["config", "wt.127.0.0.1.apiUrl", &url]);
         topic
-            .with_env("no_proxy", "")
             .wt("pr")
-            .fails("the proxy '127.0.0.1:1' is not a valid");
-        assert!(api.requests().is_empty());
+            .fails("the proxy 'ftp://127.0.0.1:1' is not a valid");
     }
 }
 

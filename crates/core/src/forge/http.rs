@@ -14,7 +14,7 @@ use super::token::Token;
 use super::{proxy, tls};
 use crate::Context;
 use crate::error::{Result, error};
-use crate::sys::git::hide_credentials;
+use crate::sys::git_says::hide_credentials;
 use crate::sys::text::lossy;
 
 const MAX_REPLY_BYTES: u64 = 16 << 20;

@@ -15,7 +15,7 @@ use super::{Stamp, Store, Worktree};
 use crate::error::Result;
 use crate::repo::Condition;
 use crate::sys::disk;
-use crate::sys::git::hide_credentials;
+use crate::sys::git_says::hide_credentials;
 use crate::sys::lock::Lock;
 use crate::{Checkout, Operation, Repository};
 

@@ -2,7 +2,7 @@
 
 use super::{RemoteName, Repository};
 use crate::forge::{Kind, Project};
-use crate::sys::git::hide_credentials;
+use crate::sys::git_says::hide_credentials;
 use crate::sys::text::lossy;
 
 /// The keys under `remote.NAME` in which the choice is stored.

@@ -73,11 +73,9 @@ pub(crate) fn candidates(repo: &Repository) -> Result<Vec<Candidate>> {
 /// The newest commits that lead to `tip`, no more than `limit`.
 pub(crate) fn recent_commits(repo: &Repository, tip: Oid, limit: usize) -> Result<Vec<Commit>> {
     let git = repo.git().read_only().arg("rev-list");
-    let listing = git
-        .args([format!("-n{limit}"), tip.to_string(), "--".into()])
-        .run()?;
+    let git = git.args([format!("-n{limit}"), tip.to_string(), "--".into()]);
     let objects = repo.objects();
-    let names = listing.split(|byte| *byte == b'\n').filter_map(Oid::parse);
+    let names = git.oids()?.into_iter();
     names.map(|it| Commit::read(repo, &objects, it)).collect()
 }
 

@@ -189,6 +189,11 @@ impl Git {
         })
     }
 
+    /// The object names that git prints, one a line.
+    pub(crate) fn oids(self) -> Result<Vec<Oid>> {
+        Ok(self.run()?.lines().filter_map(Oid::parse).collect())
+    }
+
     /// For commands that answer "no" with exit code 1: their output, or `None`.
     pub(crate) fn answer(self) -> Result<Option<Vec<u8>>> {
         let output = self.output()?;

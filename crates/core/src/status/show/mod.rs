@@ -158,16 +158,8 @@ fn own_commits(row: &Row, comparison: &Comparison) -> Result<Vec<Commit>> {
     };
     let list = |stop: Option<Oid>| -> Result<Vec<Oid>> {
         let range = std::iter::once(head.to_string()).chain(stop.map(|stop| format!("^{stop}")));
-        Ok(worktree
-            .git()
-            .read_only()
-            .arg("rev-list")
-            .args(range)
-            .arg("--")
-            .run()?
-            .split(|byte| *byte == b'\n')
-            .filter_map(Oid::parse)
-            .collect())
+        let git = worktree.git().read_only().arg("rev-list");
+        git.args(range).arg("--").oids()
     };
     // Stopping at the fork spares git a walk over all that the base has gained, if the count shows it to be enough.
     let known = row
