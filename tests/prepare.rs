@@ -215,3 +215,29 @@ fn hooks_run_in_the_main_worktree_only_if_it_is_named() {
     shop.sh(approved.hint()).ok();
     assert_eq!(shop.read(".env"), "new");
 }
+
+#[test]
+fn a_dry_run_counts_and_warns_as_the_real_run_does() {
+    let shop = shop();
+    shop.commit(".wtconfig", "[wt]\n\tpostAdd = touch ran\n");
+    let topic = shop.add("-b topic --no-hooks");
+    shop.commit(".gitignore", "secret\n");
+    shop.write(".git/info/exclude", "build/\n");
+    shop.write(".worktreeinclude", "secret\nbuild/\n.venv/\n");
+    for file in ["secret", "build/a/b", ".venv/pyvenv.cfg"] {
+        shop.write(file, "");
+    }
+    shop.write(".venv/.gitignore", "*\n");
+
+    let outcome = |args: &str| {
+        let ran = topic.wt(args).ok();
+        let warnings = ran.stderr.lines().filter(|it| it.starts_with("warning"));
+        let warnings: Vec<_> = warnings.map(str::to_owned).collect();
+        (ran.list("worktrees")[0]["copied"].clone(), warnings)
+    };
+    let before = topic.write_times();
+    let foreseen = outcome("prepare -n --json");
+    assert_eq!(topic.write_times(), before);
+    assert_eq!((foreseen.0.as_u64(), foreseen.1.len()), (Some(3), 3));
+    assert_eq!(outcome("prepare --json"), foreseen);
+}

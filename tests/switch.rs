@@ -142,3 +142,45 @@ fn a_command_runs_in_the_worktree_and_gives_its_exit_status() {
     shop.wt("switch -c broken -- touch ran").exits(1);
     assert!(!shop.has("../shop-broken/ran"));
 }
+
+#[test]
+fn a_dry_run_has_the_warnings_and_refusals_of_the_real_run() {
+    let (shop, colleague) = shop_with_colleague();
+    colleague.git("push -q origin HEAD:taken");
+    colleague.commit("news", "");
+    colleague.git("push -q origin main");
+    shop.git("fetch -q");
+    shop.add("-b gone").delete("");
+    shop.root().write("full/file", "");
+
+    for args in [
+        "-c main/inner",
+        "-c a..b",
+        "-c one nowhere",
+        "-c two --path ../full",
+        "-c three --path ../full/file/below",
+        "-c four --path ../shop-gone",
+        "-c five --path ../shop-gone --force",
+        "-c six main --sparse nowhere",
+        "-c --detach nowhere",
+        "six --note Mine",
+    ] {
+        let problems = |ran: Ran| {
+            let is_problem = |line: &&str| line.starts_with("warning") || line.starts_with("error");
+            let lines: Vec<_> = ran.stderr.lines().filter(is_problem).collect();
+            (ran.code, lines.join("\n"))
+        };
+        let state = || {
+            shop.sh("git worktree list; git show-ref; git config -l; ls ..")
+                .stdout
+        };
+        let before = state();
+        let foreseen = problems(shop.wt(&format!("switch -n {args}")));
+        assert_eq!(state(), before, "{args}");
+        assert_eq!(
+            foreseen,
+            problems(shop.wt(&format!("switch {args}"))),
+            "{args}"
+        );
+    }
+}

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use git_wt_core::{Finding, Renumbering, Repository, Reset};
+use git_wt_core::{Finding, Renumbering, Reset};
 use serde::Serialize;
 
 use crate::failure::{Failure, Outcome, succeed_if};
@@ -54,7 +54,8 @@ pub(crate) const SPEC: Spec = Spec {
         "The note `monitor` says what `git wt-monitor` is doing, if it runs or is meant to. `not-monitored` says why it does \
          not watch a worktree.",
         "A moved worktree is looked for up to two levels below `wt.dir` and below the folders that hold the others. If \
-         it is elsewhere, run the command inside it.",
+         it is elsewhere, run the command inside it, even if `--fix` has unregistered it by then. The submodules and \
+         worktrees inside a moved folder are linked again too.",
         "`--reset` numbers live worktrees first, then those that can be restored, in every repository that shares `wt.dir`.",
         "`--setup` writes the man pages beside the programs, and the completions for bash, zsh and fish under \
          `$XDG_DATA_HOME`. It says where they are, and prints any line that you have to add; it edits no startup file. \
@@ -123,7 +124,7 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
     if args.has(&PREFIX) {
         return Err(Failure::usage("--prefix goes with --setup"));
     }
-    let repo = Repository::discover(&ui.context()?)?;
+    let repo = ui.context()?.repository_to_repair()?;
     let findings = match (args.has(&FIX), args.has(&RESET)) {
         (true, _) if !args.has(&DRY_RUN) => git_wt_core::repair(&repo)?,
         (false, true) => Vec::new(),

@@ -6,10 +6,10 @@ use std::time::Duration;
 
 use crate::error::{Result, error};
 use crate::sys::disk;
+use crate::write::worktree::add::{AddPlan, CheckoutFiles};
 pub(super) use crate::write::worktree::add::{
     AddPlan as Plan, Choice, NewHead as Head, take_back_branch,
 };
-use crate::write::worktree::add::{AddPlan, Files};
 use crate::write::worktree::setup::{SetupDryRun, SetupSteps, run_setup};
 use crate::write::worktree::vacancy;
 use crate::write::{PendingTask, Transaction, lock_registry};
@@ -65,7 +65,7 @@ pub(super) fn create(
 ) -> Result<Created> {
     let registry = lock_registry(repo)?;
     let repo = &repo.reopen()?;
-    let checkouts = repo.checkouts()?;
+    let mut checkouts = repo.checkouts()?;
     let plan = match decide(repo, &checkouts)? {
         Decision::Create(plan) => plan,
         Decision::Reuse(path) => {
@@ -78,11 +78,15 @@ pub(super) fn create(
         Some(path) => disk::real_path(&repo.context.cwd().join(path)),
         None => vacancy::first_free(&plan.default_path, &checkouts),
     };
+    if transaction.is_dry_run() && plan.allows_second_checkout {
+        // `--force` would have unregistered it by now.
+        checkouts.retain(|it| it.path != path || !it.is_missing());
+    }
     vacancy::ensure_vacant(&path, &checkouts)?;
     let files = if options.no_checkout {
-        Files::LeaveOut
+        CheckoutFiles::LeaveOut
     } else {
-        Files::CheckOut
+        CheckoutFiles::CheckOut
     };
     Ok(Created::New {
         worktree: transaction.add_worktree(repo, &checkouts, &plan, &path, files, registry)?,

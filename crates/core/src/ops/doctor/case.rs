@@ -7,6 +7,8 @@ use crate::Repository;
 use crate::error::Result;
 use crate::write::Transaction;
 
+pub(super) const BROKEN_LINK: &str = "broken-link";
+
 /// Something that is wrong.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]

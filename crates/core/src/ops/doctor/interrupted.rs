@@ -6,7 +6,6 @@ use std::sync::Arc;
 use super::Case;
 use crate::error::Result;
 use crate::ids::registered;
-use crate::ops::remove::{recover_removal, recover_restore};
 use crate::ops::sync::{Abandoned, abandoned, wind_up};
 use crate::sys::disk;
 use crate::write::carry::recover_carry;
@@ -34,11 +33,6 @@ pub(super) fn examine(repo: &Arc<Repository>) -> Result<(Vec<Case>, Vec<PathBuf>
     }
     for task in tasks.into_iter().filter(PendingTask::is_abandoned) {
         let (action, fix) = match task.intent.action {
-            Action::Add { .. } | Action::Move(_) => continue,
-            Action::Remove { .. } => (
-                "removing",
-                "finish the removal if its folder has been moved, and otherwise put it back",
-            ),
             Action::Update => (
                 "updating",
                 "finish the update if the branch has moved, and otherwise put the files back",
@@ -47,10 +41,7 @@ pub(super) fn examine(repo: &Arc<Repository>) -> Result<(Vec<Case>, Vec<PathBuf>
                 "carrying the work of",
                 "take the work out here, if the other worktree still has it",
             ),
-            Action::Restore { .. } => (
-                "restoring",
-                "finish the restore, or go back to the restore point",
-            ),
+            _ => continue,
         };
         let path = match task.intent.action {
             Action::Carry(_) => disk::parent(&task.intent.path).to_owned(),
@@ -93,8 +84,6 @@ fn recover(repo: &Arc<Repository>, task: PendingTask) -> Result {
     clear_stale_locks(repo, &task)?;
     task.resume(repo, |task| match task.intent.action.clone() {
         Action::Carry(carry) => recover_carry(repo, task, &carry),
-        Action::Remove { .. } => recover_removal(repo, task),
-        Action::Restore { .. } => recover_restore(repo, task),
         _ => recover_update(repo, task),
     })?;
     worktrees(&repo.reopen()?).map(drop)

@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use super::case::Case;
 use crate::error::error;
-use crate::ops::remove::{Leftover, clean_up, leftovers, put_back_stranded_folder};
 use crate::sys::{disk, tree};
+use crate::write::restore_point::clean_up::{Leftover, clean_up, leftovers, put_back_half_removed};
 use crate::{Repository, quote};
 
 pub(super) const CODE: &str = "leftover";
@@ -22,7 +22,7 @@ pub(super) fn examine(repo: &Repository) -> Vec<Case> {
         } => {
             let message = format!("removing {} was cut off", old_path.display());
             let put_back =
-                move |repo: &Arc<Repository>| put_back_stranded_folder(repo, &uid, &old_path);
+                move |repo: &Arc<Repository>| put_back_half_removed(repo, &uid, &old_path);
             Case::new(
                 "interrupted",
                 folder,

@@ -10,6 +10,7 @@ mod monitor;
 mod rows;
 mod settings;
 mod team;
+mod unregistered;
 mod worktrees;
 
 use std::sync::Arc;

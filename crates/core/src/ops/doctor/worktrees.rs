@@ -3,17 +3,16 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::case::Case;
+use super::case::{BROKEN_LINK, Case};
+use super::unregistered;
 use crate::error::Result;
-use crate::ops::remove::{RestoreOptions, clear_registration, restore_within, returned_worktrees};
+use crate::ops::remove::clear_registration;
 use crate::repo::{Condition, linked_git_dir};
 use crate::write::Transaction;
 use crate::write::worktree::links;
 use crate::write::worktree::relink::mend;
 use crate::write::worktree::repair::{broken_submodule_links, reattach};
 use crate::{Checkout, Repository, Worktree, quote, worktrees};
-
-pub(super) const BROKEN_LINK: &str = "broken-link";
 
 pub(super) fn examine(repo: &Repository, listed: &[Worktree]) -> Result<Vec<Case>> {
     let checkouts = repo.checkouts()?;
@@ -22,8 +21,16 @@ pub(super) fn examine(repo: &Repository, listed: &[Worktree]) -> Result<Vec<Case
         worktree.locked.is_none()
             && matches!(worktree.condition, Condition::Missing | Condition::Unlinked)
     };
-    let broken = listed.iter().filter(is_broken);
+    let mut broken: Vec<_> = listed.iter().filter(is_broken).collect();
+    // A worktree cannot be unregistered while another is inside it.
+    broken.sort_by_key(|outer| {
+        listed
+            .iter()
+            .filter(|it| it.path.starts_with(&outer.path))
+            .count()
+    });
     let mut cases: Vec<_> = broken
+        .into_iter()
         .map(|worktree| diagnose(worktree, &checkouts).with_id(worktree.id))
         .collect();
 
@@ -31,10 +38,7 @@ pub(super) fn examine(repo: &Repository, listed: &[Worktree]) -> Result<Vec<Case
         .iter()
         .filter(|it| it.fault().is_none() && !it.is_bare);
     cases.extend(sound.filter_map(has_broken_submodules));
-
-    for returned in returned_worktrees(repo) {
-        cases.push(has_returned(returned.id, &returned.name, returned.path));
-    }
+    cases.extend(unregistered::examine(repo, &checkouts));
     Ok(cases)
 }
 
@@ -101,7 +105,8 @@ fn is_missing(worktree: &Worktree, state: &str) -> Case {
         "the folder of {worktree}, {}, {state}",
         worktree.path.display()
     );
-    let fix = "unregister it, keeping its branch and a restore point";
+    let fix = "unregister it, keeping its branch and a restore point; if it was only moved, run git wt-doctor --fix in \
+ its new folder";
 
     let clear = move |transaction: &Transaction, repo: &Arc<Repository>| {
         let listed = worktrees(repo)?;
@@ -128,18 +133,4 @@ fn was_copied(worktree: &Worktree, places: &[PathBuf]) -> Case {
         names[0]
     );
     Case::for_the_user(BROKEN_LINK, &worktree.path, message, advice)
-}
-
-fn has_returned(id: u64, name: &str, path: PathBuf) -> Case {
-    let message = format!("the folder of {name}, {}, is back", path.display());
-    let fix = "attach it again as it is, with its ID";
-
-    let attach = move |transaction: &Transaction, repo: &Arc<Repository>| {
-        let Some(removed) = crate::removed(repo)?.into_iter().find(|one| one.id == id) else {
-            return Ok(());
-        };
-        let added = restore_within(transaction, repo, &removed, &RestoreOptions::default())?;
-        added.setup_failure.map_or(Ok(()), Err)
-    };
-    Case::with_transaction("returned-worktree", path, message, fix, attach).with_id(Some(id))
 }

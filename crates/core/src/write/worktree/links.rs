@@ -132,9 +132,14 @@ fn places_within_moved(
             outer_folders.extend(find_moved(repo, other, checkouts));
         }
     }
-    let old_outer_folders = missing.path.ancestors().skip(1);
+    places_within(&outer_folders, &missing.path)
+}
+
+/// Where the folder at `old_path` is now, if it was inside one of `outer_folders` before that was moved.
+pub(crate) fn places_within(outer_folders: &[PathBuf], old_path: &Path) -> Vec<PathBuf> {
+    let old_outer_folders = old_path.ancestors().skip(1);
     old_outer_folders
-        .filter_map(|old| missing.path.strip_prefix(old).ok())
+        .filter_map(|old| old_path.strip_prefix(old).ok())
         .flat_map(|inner| outer_folders.iter().map(move |outer| outer.join(inner)))
         .collect()
 }

@@ -8,6 +8,7 @@ use walkdir::WalkDir;
 use super::add::InterruptedAdd;
 use crate::error::{Result, error};
 use crate::sys::{disk, files};
+use crate::write::restore_point::{InterruptedRemoval, InterruptedRestore};
 use crate::write::stale_locks::{self, STALE_AFTER};
 use crate::write::{Action, Intent, PendingTask, Recoverable, Transaction, lock_registry};
 use crate::{Checkout, Repository, worktrees};
@@ -17,6 +18,8 @@ fn kind_of(intent: &Intent) -> Option<Box<dyn Recoverable>> {
     match intent.action.clone() {
         Action::Add { checks_out } => Some(Box::new(InterruptedAdd { checks_out })),
         Action::Move(relocation) => Some(relocation),
+        Action::Remove { .. } => Some(Box::new(InterruptedRemoval)),
+        Action::Restore { .. } => Some(Box::new(InterruptedRestore)),
         _ => None,
     }
 }

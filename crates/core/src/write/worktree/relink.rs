@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use bstr::ByteSlice;
 
 use super::links::dot_git_contents;
-use super::nested_repos::{git_dirs_within, repositories_in};
+use super::nested_repos::repositories_in;
 use crate::Repository;
 use crate::error::{OrFail, Result, error};
 use crate::sys::git::Git;
@@ -146,12 +146,12 @@ pub(crate) fn read_config(file: &Path) -> Option<gix::config::File> {
 
 /// The renaming of a folder.
 #[derive(Clone, Copy)]
-pub(crate) struct FolderMove<'a> {
+pub(crate) struct FolderRename<'a> {
     pub(crate) from: &'a Path,
     pub(crate) to: &'a Path,
 }
 
-impl FolderMove<'_> {
+impl FolderRename<'_> {
     /// Before the move: the links that it will break. Fails if one of them could not be mended. `git_dir` is the
     /// folder's own.
     pub(crate) fn links_at_stake(self, repo: &Repository, git_dir: &Path) -> Result<Vec<GitLink>> {
@@ -209,7 +209,8 @@ impl FolderMove<'_> {
             if !git_dirs.insert(git_dir.clone()) {
                 continue;
             }
-            unsearched.extend(git_dirs_within(&git_dir));
+            unsearched.extend(disk::children(&git_dir.join("worktrees")));
+            unsearched.extend(repositories_in(&git_dir.join("modules")));
             for back in self.links_back_from(&git_dir) {
                 // Its folder is outside, or in a part that was not searched.
                 let forth = self.link_in_folder(back.folder());

@@ -3,7 +3,7 @@
 use std::path::{Component, Path};
 
 use super::links;
-use super::relink::{FolderMove, GitLink, mend, read_config};
+use super::relink::{FolderRename, GitLink, mend, read_config};
 use crate::error::Result;
 use crate::sys::disk;
 use crate::sys::text::as_path;
@@ -20,12 +20,12 @@ pub(crate) fn reattach(repo: &Repository, checkout: &Checkout, folder: &Path) ->
         && repo.common_dir.ends_with(".git")
     {
         let (from, to) = (disk::parent(old), disk::parent(&repo.common_dir));
-        mend(repo, &FolderMove { from, to }.links(&repo.common_dir))?;
+        mend(repo, &FolderRename { from, to }.links(&repo.common_dir))?;
     }
 
     let (from, to) = (checkout.path.as_path(), folder);
     if from != to {
-        mend(repo, &FolderMove { from, to }.links(&checkout.git_dir))?;
+        mend(repo, &FolderRename { from, to }.links(&checkout.git_dir))?;
     }
     mend(repo, &broken_submodule_links(folder, &checkout.git_dir))?;
     links::link(folder, &checkout.git_dir)

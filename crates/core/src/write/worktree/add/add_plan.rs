@@ -73,7 +73,7 @@ pub(crate) struct AddPlan {
 
 /// Whether a new worktree gets the files of its commit.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Files {
+pub(crate) enum CheckoutFiles {
     CheckOut,
     LeaveOut,
 }

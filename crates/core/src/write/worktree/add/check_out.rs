@@ -4,7 +4,7 @@ use std::ffi::OsString;
 
 use bstr::ByteSlice;
 
-use super::add_plan::Files;
+use super::add_plan::CheckoutFiles;
 use crate::error::{Result, error};
 use crate::sys::git::{Git, check_out_in_parallel};
 use crate::sys::text::c_quote;
@@ -15,7 +15,7 @@ pub(super) fn check_out(
     repo: &Repository,
     checkout: &Checkout,
     sparse: &[OsString],
-    files: Files,
+    files: CheckoutFiles,
 ) -> Result {
     let step = format!("checking out {}", checkout.path.display());
     let _working = repo.context.working(step);
@@ -24,7 +24,7 @@ pub(super) fn check_out(
     if !sparse.is_empty() {
         set_sparse_folders(repo, checkout, sparse)?;
     }
-    if files == Files::LeaveOut || checkout.head.is_none() {
+    if files == CheckoutFiles::LeaveOut || checkout.head.is_none() {
         return Ok(());
     }
 

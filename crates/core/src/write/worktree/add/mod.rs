@@ -9,7 +9,7 @@ mod written;
 use std::path::Path;
 use std::sync::Arc;
 
-pub(crate) use add_plan::{AddPlan, Choice, Files, NewHead};
+pub(crate) use add_plan::{AddPlan, CheckoutFiles, Choice, NewHead};
 pub(super) use recovery::InterruptedAdd;
 pub(crate) use roll_back::take_back_branch;
 
@@ -31,7 +31,7 @@ impl Transaction {
         checkouts: &[Checkout],
         plan: &AddPlan,
         path: &Path,
-        files: Files,
+        files: CheckoutFiles,
         registry: Lock,
     ) -> Result<Worktree> {
         let is_missing = |folder: &&Path| !disk::occupied(folder);
@@ -44,7 +44,7 @@ impl Transaction {
             branch: head.branch().cloned(),
             branch_tip: head.start().map(|start| start.oid),
             action: Action::Add {
-                checks_out: files == Files::CheckOut,
+                checks_out: files == CheckoutFiles::CheckOut,
             },
         };
         let failure = |error: Error| error.within(format!("cannot add {}", path.display()));

@@ -13,13 +13,13 @@ use crate::sys::git::Git;
 use crate::sys::text::{as_path, count, lossy, os_str, records};
 use crate::{Config, Oid, Worktree, quote};
 
-struct Submodule {
+struct EmptySubmodule {
     name: BString,
     path: PathBuf,
     commit: Oid,
 }
 
-impl Submodule {
+impl EmptySubmodule {
     fn url_key(&self) -> String {
         format!("submodule.{}.url", self.name)
     }
@@ -88,7 +88,7 @@ fn check_out_all(worktree: &Worktree, config: &Config) -> Result<usize> {
 }
 
 /// Those directly in `superproject` that are not checked out, and not outside its sparse patterns.
-fn empty_submodules(superproject: &Path) -> Result<Vec<Submodule>> {
+fn empty_submodules(superproject: &Path) -> Result<Vec<EmptySubmodule>> {
     if !superproject.join(".gitmodules").is_file() {
         return Ok(Vec::new());
     }
@@ -108,13 +108,13 @@ fn empty_submodules(superproject: &Path) -> Result<Vec<Submodule>> {
         let (key, path) = setting.split_once_str("\n")?;
         let name = key.strip_prefix(b"submodule.")?.strip_suffix(b".path")?;
         let (commit, _) = gitlinks.iter().find(|(_, linked)| *linked == path)?;
-        Some(Submodule {
+        Some(EmptySubmodule {
             name: name.into(),
             path: as_path(path).to_owned(),
             commit: Oid::parse(commit)?,
         })
     };
-    let is_wanted = |submodule: &Submodule| {
+    let is_wanted = |submodule: &EmptySubmodule| {
         let mut name = as_path(&submodule.name).components();
         let folder = superproject.join(&submodule.path);
         name.all(|part| matches!(part, Component::Normal(_)))
@@ -137,7 +137,7 @@ fn has_commit(git_dir: &Path, commit: Oid) -> bool {
             .is_ok()
 }
 
-fn clone_from(copy: &Path, superproject: &Path, submodule: &Submodule) -> Result {
+fn clone_from(copy: &Path, superproject: &Path, submodule: &EmptySubmodule) -> Result {
     let git = || Git::at(superproject).arg("--literal-pathspecs");
     let init = git().args(["submodule", "--quiet", "init", "--"]);
     init.arg(&submodule.path).patient().run()?;
