@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use std::path::Path;
 
 use super::cache::{Cache, Entry};
-use super::inventory::{Inventory, Seen, SeenBranch, folder_name};
+use super::inventory::{Seen, SeenBranch, WorktreeInventory, folder_name};
 use super::matching::match_entries;
 
 /// One way in which the cache was out of date. Most name their entry by its key after the change.
@@ -36,7 +36,7 @@ pub(super) struct Assignment {
     pub(super) changes: Vec<CacheChange>,
 }
 
-pub(super) fn assign(cache: &mut Cache, inventory: &Inventory<'_>) -> Assignment {
+pub(super) fn assign(cache: &mut Cache, inventory: &WorktreeInventory<'_>) -> Assignment {
     let mut changes = Vec::new();
     let highest_in_cache = cache.highest_id();
     if !cache.worktrees.is_empty() && cache.next_id <= highest_in_cache {
@@ -74,7 +74,7 @@ pub(super) fn assign(cache: &mut Cache, inventory: &Inventory<'_>) -> Assignment
 /// Removed entries have no stamp to be recognised by, so they move along with their live siblings.
 fn follow_moved_repository(
     cache: &mut Cache,
-    inventory: &Inventory<'_>,
+    inventory: &WorktreeInventory<'_>,
     matches: &[Option<String>],
 ) {
     let matched_keys = || matches.iter().flatten();
@@ -100,7 +100,7 @@ fn follow_moved_repository(
 /// Makes or updates the entry of `seen`, all but its ID, and returns its key.
 fn update_entry(
     cache: &mut Cache,
-    inventory: &Inventory<'_>,
+    inventory: &WorktreeInventory<'_>,
     seen: &Seen,
     key: Option<String>,
     changes: &mut Vec<CacheChange>,
@@ -163,7 +163,7 @@ fn update_entry(
 }
 
 /// Whether `entry` lacks something that is known now.
-fn is_incomplete(entry: &Entry, inventory: &Inventory<'_>, branch: Option<&str>) -> bool {
+fn is_incomplete(entry: &Entry, inventory: &WorktreeInventory<'_>, branch: Option<&str>) -> bool {
     let is_blank = |field: &Option<String>| field.as_deref().is_none_or(str::is_empty);
     is_blank(&entry.repo_path)
         || (is_blank(&entry.branch) && branch.is_some())
@@ -172,7 +172,7 @@ fn is_incomplete(entry: &Entry, inventory: &Inventory<'_>, branch: Option<&str>)
 
 fn retire_the_rest(
     cache: &mut Cache,
-    inventory: &Inventory<'_>,
+    inventory: &WorktreeInventory<'_>,
     keys: &[String],
     changes: &mut Vec<CacheChange>,
 ) {

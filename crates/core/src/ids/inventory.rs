@@ -8,7 +8,7 @@ use super::Stamp;
 use super::cache::Entry;
 
 /// A repository and its linked worktrees, as found on disk.
-pub(super) struct Inventory<'a> {
+pub(super) struct WorktreeInventory<'a> {
     pub(super) common_dir: &'a Path,
     pub(super) repo_path: String,
     pub(super) origin_url: Option<String>,
@@ -41,7 +41,7 @@ pub(super) enum SeenBranch {
     Unknown,
 }
 
-impl Inventory<'_> {
+impl WorktreeInventory<'_> {
     pub(super) fn stamps(&self) -> impl Iterator<Item = &Stamp> {
         self.seen.iter().filter_map(|seen| seen.stamp.as_ref())
     }

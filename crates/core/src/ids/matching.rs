@@ -4,16 +4,19 @@ use std::collections::HashSet;
 use std::path::Path;
 
 use super::cache::{Cache, Entry};
-use super::inventory::{Inventory, Seen, folder_name};
+use super::inventory::{Seen, WorktreeInventory, folder_name};
 
 /// Whether the entry with this key is the worktree's.
-type Evidence = fn(&Inventory<'_>, &Seen, &str, &Entry) -> bool;
+type MatchRule = fn(&WorktreeInventory<'_>, &Seen, &str, &Entry) -> bool;
 
 /// Strongest first.
-const EVIDENCE: [Evidence; 3] = [has_same_uid, has_same_path, has_moved];
+const MATCH_RULES: [MatchRule; 3] = [has_same_uid, has_same_path, has_moved];
 
 /// The key of each worktree's existing entry. Stronger evidence is tried first, for all worktrees.
-pub(super) fn match_entries(cache: &Cache, inventory: &Inventory<'_>) -> Vec<Option<String>> {
+pub(super) fn match_entries(
+    cache: &Cache,
+    inventory: &WorktreeInventory<'_>,
+) -> Vec<Option<String>> {
     let uids: HashSet<&str> = inventory.stamps().map(|stamp| stamp.uid.as_str()).collect();
     // Removed entries pile up for ever; only one with a current stamp can matter.
     let is_candidate = |entry: &Entry| {
@@ -23,7 +26,7 @@ pub(super) fn match_entries(cache: &Cache, inventory: &Inventory<'_>) -> Vec<Opt
     let mut candidates: Vec<_> = entries.filter(|(_, entry)| is_candidate(entry)).collect();
 
     let mut matches = vec![None; inventory.seen.len()];
-    for fits in EVIDENCE {
+    for fits in MATCH_RULES {
         for (seen, matched) in inventory.seen.iter().zip(&mut matches) {
             if matched.is_some() {
                 continue;
@@ -39,19 +42,19 @@ pub(super) fn match_entries(cache: &Cache, inventory: &Inventory<'_>) -> Vec<Opt
     matches
 }
 
-fn has_same_uid(inventory: &Inventory<'_>, seen: &Seen, _key: &str, entry: &Entry) -> bool {
+fn has_same_uid(inventory: &WorktreeInventory<'_>, seen: &Seen, _key: &str, entry: &Entry) -> bool {
     let Some(stamp) = &seen.stamp else {
         return false;
     };
     entry.uid.as_ref() == Some(&stamp.uid) && inventory.may_claim(entry)
 }
 
-fn has_same_path(_: &Inventory<'_>, seen: &Seen, _key: &str, entry: &Entry) -> bool {
+fn has_same_path(_: &WorktreeInventory<'_>, seen: &Seen, _key: &str, entry: &Entry) -> bool {
     may_match_without_uid(seen, entry) && entry.path == seen.path
 }
 
 /// The entry's folder is gone, and the worktree has its ID or its folder's name.
-fn has_moved(inventory: &Inventory<'_>, seen: &Seen, key: &str, entry: &Entry) -> bool {
+fn has_moved(inventory: &WorktreeInventory<'_>, seen: &Seen, key: &str, entry: &Entry) -> bool {
     let stamped_id = seen.stamp.as_ref().map(|stamp| stamp.id);
     may_match_without_uid(seen, entry)
         && (stamped_id == Some(entry.id) || key == folder_name(&seen.path))

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::assign::{Assignment, CacheChange, assign};
 use super::cache::{Cache, Entry};
-use super::inventory::{Inventory, Seen, SeenBranch};
+use super::inventory::{Seen, SeenBranch, WorktreeInventory};
 use super::main_answer::main_pull_request;
 use super::restore_points::unlisted_restore_points;
 use super::slots::{self, SlotClaim};
@@ -67,7 +67,7 @@ impl Reconciliation {
             .remote_url("origin")
             .or_else(|| repo.remote_url(repo.remote_names().first()?));
         let recorded_highest_id = read_highest_id(&highest_id_file(&repo.common_dir));
-        let inventory = Inventory {
+        let inventory = WorktreeInventory {
             common_dir: &repo.common_dir,
             repo_path: repo.main_path.to_string_lossy().into_owned(),
             origin_url: origin.map(|url| hide_credentials(&url)),

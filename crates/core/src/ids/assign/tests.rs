@@ -6,7 +6,7 @@ use super::{CacheChange, assign};
 use crate::PullRequest;
 use crate::ids::Stamp;
 use crate::ids::cache::{Cache, Entry};
-use crate::ids::inventory::{Inventory, Seen, SeenBranch, folder_name};
+use crate::ids::inventory::{Seen, SeenBranch, WorktreeInventory, folder_name};
 
 const OURS: &str = "/ours/.git";
 const THEIRS: &str = "/theirs/.git";
@@ -77,8 +77,8 @@ fn cache(entries: Vec<Entry>) -> Cache {
 }
 
 /// Of a repository that shares its cache with the one at [`THEIRS`].
-fn inventory(seen: Vec<Seen>) -> Inventory<'static> {
-    Inventory {
+fn inventory(seen: Vec<Seen>) -> WorktreeInventory<'static> {
+    WorktreeInventory {
         common_dir: Path::new(OURS),
         repo_path: "/ours".into(),
         origin_url: None,
@@ -91,7 +91,7 @@ fn inventory(seen: Vec<Seen>) -> Inventory<'static> {
     }
 }
 
-fn ids(mut cache: Cache, inventory: &Inventory<'_>) -> Vec<u64> {
+fn ids(mut cache: Cache, inventory: &WorktreeInventory<'_>) -> Vec<u64> {
     let keys = assign(&mut cache, inventory).keys;
     keys.iter().map(|key| cache.worktrees[key].id).collect()
 }

@@ -30,9 +30,9 @@ pub(super) struct UntrackedListing {
 }
 
 /// All that is in a folder.
-pub(super) struct FolderContents(Vec<(BString, FileType)>);
+pub(super) struct FolderEntries(Vec<(BString, FileType)>);
 
-impl FolderContents {
+impl FolderEntries {
     pub(super) fn read(anchor: &Anchor, path: &[u8]) -> Result<Self, AskGit> {
         Ok(Self(anchor.list(path)?))
     }

@@ -16,7 +16,7 @@ use super::freshness::Freshness;
 use super::ignore::Rules;
 use super::inputs::{NestedGitDir, is_repository};
 use super::limits::{AskGit, check_not_sparse_folder, check_not_submodule, require};
-use super::listing::{FolderContents, UntrackedListing};
+use super::listing::{FolderEntries, UntrackedListing};
 use super::setup::ScanSetup;
 use super::tally::{Doubt, Tally};
 use crate::sys::anchor::Anchor;
@@ -168,7 +168,7 @@ impl<'i> Walk<'i> {
         let known = self.old.listings.get(&key);
         let (special, contents) = match known {
             Some(known) => (known.special, None),
-            None => FolderContents::read(anchor, path)
+            None => FolderEntries::read(anchor, path)
                 .map(|contents| (contents.special(), Some(contents)))?,
         };
 
@@ -202,7 +202,7 @@ impl<'i> Walk<'i> {
                 let tracked = tracked.iter().rev();
                 let tracked = tracked.map(|child| (child.name, child.is_folder)).collect();
                 let listing = contents
-                    .map_or_else(|| FolderContents::read(anchor, path), Ok)?
+                    .map_or_else(|| FolderEntries::read(anchor, path), Ok)?
                     .sift(&tracked, &rules, self.setup)?;
                 UntrackedListing {
                     rules: in_force.unwrap_or_default(),
