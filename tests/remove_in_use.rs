@@ -4,6 +4,7 @@ use std::io::Write;
 
 use serde_json::json;
 
+use crate::remove::after_the_checks;
 use crate::remove::{after_the_checks, shop_and_topic};
 use crate::support::*;
 
@@ -101,5 +102,84 @@ fn wtcd_works_from_a_folder_that_was_removed_deleted_or_moved() {
         let script = format!("eval \"$(git wt-path --shell bash)\"; {script} >&2 && wtcd 0 && pwd");
         let ran = Ran::of(bash.args(["-c", &script])).ok();
         assert_eq!(ran.line().trim_end_matches("/src"), shop.str(), "{script}");
+    }
+}
+
+#[test]
+fn a_removal_gives_way_to_whatever_has_begun_since_its_checks() {
+    for script in [
+        "git update-ref refs/worktree/late HEAD",
+        "git bisect start",
+        "git worktree lock .",
+        "git switch -qc other",
+        "git worktree add -q --detach inner",
+        "GIT_SEQUENCE_EDITOR='echo break >' git rebase -qi HEAD",
+    ] {
+        let shop = shop();
+        let topic = shop.add("-b topic");
+        shop.wt_with_meddling_git(&after_the_checks(script), "remove -f 1")
+            .fails("something changed in it");
+        assert!(topic.has("README") && shop.has_branch("topic"), "{script}");
+        assert_eq!(shop.git("for-each-ref refs/wt/removed"), "");
+    }
+}
+
+/// What `git wt-remove -f topic` and its dry run say when the hook of a `command` in that worktree starts them.
+fn removal_during(shop: &Dir, hook: &str, command: &str) -> String {
+    let remove = "git wt-remove -f topic $flag 2>>../said && echo removed >>../said";
+    let script = format!(
+        "unset GIT_DIR GIT_INDEX_FILE; cd '{}'; for flag in -n ''; do {remove}; done; true",
+        shop.str()
+    );
+    // The second fork keeps git from being the removal's parent, as if it ran in another terminal.
+    shop.root()
+        .write_script("removal", &format!("{script}; : >../done"));
+    let wait = "(../removal >/dev/null 2>&1 &); until [ -e ../done ]; do sleep 0.05; done";
+    shop.write_script(format!(".git/hooks/{hook}"), wait);
+    shop.at("../shop-topic").git(command);
+    shop.read("../said")
+}
+
+#[test]
+fn even_with_force_a_removal_gives_way_to_a_running_command() {
+    for (hook, command, reason) in [
+        ("pre-commit", "commit -qam Work", "git is at work in it"),
+        (
+            "pre-rebase",
+            "wt-sync --rebase",
+            "git wt-sync is running in it",
+        ),
+    ] {
+        let shop = shop();
+        let topic = shop.add("-b topic");
+        topic.commit("work", "");
+        topic.write("work", "more");
+        shop.commit("news", "");
+        let said = removal_during(&shop, hook, command);
+        assert_eq!(said.matches(reason).count(), 2, "{said}");
+        assert_eq!(topic.read("work"), "more");
+    }
+}
+
+#[test]
+fn a_landing_never_removes_a_commit_that_came_after_it() {
+    let in_hook = |shop: &Dir| {
+        let commit = "git commit -q --allow-empty -m Late";
+        shop.git_with(["config", "wt.preRemove", commit]);
+        shop.wt("land topic")
+    };
+    let from_outside = |shop: &Dir| {
+        let commit = "git -C ../shop branch -q late $(git commit-tree -p HEAD -m Late HEAD^{tree})";
+        let moved = format!("{commit}; git -C ../shop update-ref refs/heads/topic late");
+        let has_point = format!("[ -d '{}/.git/wt/removed' ]", shop.str());
+        let script = after_the_checks(&format!("if {has_point}; then {moved}; fi"));
+        shop.wt_with_meddling_git(&script, "land topic")
+    };
+    for land in [&in_hook as &dyn Fn(&Dir) -> Ran, &from_outside] {
+        let shop = shop();
+        let topic = shop.add("-b topic");
+        topic.commit("work", "");
+        land(&shop).ok().says("cannot remove worktree 1");
+        assert_eq!(topic.git("log -1 --format=%s"), "Late");
     }
 }

@@ -150,3 +150,47 @@ fn a_dry_run_judges_by_what_the_remote_has_and_moves_no_ref() {
     }
     assert_eq!(shop.git("for-each-ref"), refs);
 }
+
+/// Runs the dry run and then the real one, which must agree on all but the tense and the hints.
+fn assert_foreseen(shop: &Dir, args: &str) {
+    let outcome = |args: String| {
+        let ran = shop.wt(&args);
+        let mut report = ran.json();
+        report["dry_run"].take();
+        let lines = ran.stderr.lines().filter(|line| !line.starts_with("hint:"));
+        (ran.code, report, lines.collect::<Vec<_>>().join("\n"))
+    };
+    let foreseen = outcome(format!("remove --json -n {args}"));
+    assert_eq!(foreseen, outcome(format!("remove --json {args}")));
+}
+
+#[test]
+fn a_dry_run_knows_what_the_earlier_removals_take_away() {
+    for inner in ["inner", "deep/inner", "ignored"] {
+        let shop = shop();
+        shop.commit(".gitignore", "ignored/\n");
+        shop.add("-b outer");
+        shop.add(&format!("-b inner --path ../shop-outer/{inner}"));
+        assert_foreseen(&shop, "outer inner");
+        assert_eq!(shop.ids(), [0]);
+    }
+}
+
+#[test]
+fn a_dry_run_refuses_and_warns_as_the_real_run_does() {
+    let cut_off =
+        |word: &str| format!("case \"$*\" in *{word}*) kill -9 $MEDDLED_WITH; exit 1;; esac");
+    let shop = shop();
+    shop.commit(".wtconfig", "[wt]\npreRemove = true\n");
+    for name in ["one", "two"] {
+        shop.add(&format!("-b {name}"));
+    }
+    assert_foreseen(&shop, "1");
+
+    shop.wt_with_meddling_git(&cut_off("--create-reflog"), "add --restore 1")
+        .exits(-1);
+    assert_foreseen(&shop, "--purge 1");
+    shop.wt_with_meddling_git(&cut_off("reference*--stdin"), "remove 2")
+        .exits(-1);
+    assert_foreseen(&shop, "2");
+}

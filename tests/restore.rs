@@ -430,3 +430,14 @@ fn a_folder_that_was_away_is_attached_again_as_it_is() {
         shop.wt("doctor").ok();
     }
 }
+
+#[test]
+fn a_branch_that_cannot_be_made_again_is_foreseen() {
+    let shop = shop();
+    shop.add("-b topic");
+    shop.wt("remove 1").ok();
+    shop.git("branch topic/more");
+    shop.wt("undo -n").fails("cannot exist beside 'topic/more'");
+    let refusal = shop.wt("add --restore 1").fails("cannot exist beside");
+    assert_eq!(shop.printed(shop.sh(refusal.hint())).id(), 1);
+}

@@ -8,20 +8,13 @@ use serde::Deserialize;
 
 use super::Stamp;
 use super::cache::Cache;
-use super::census::{Seen, SeenBranch};
+use super::inventory::{Seen, SeenBranch};
 use crate::sys::disk;
 use crate::sys::text::exact;
 use crate::{Branch, Repository};
 
-impl Repository {
-    /// Holds a folder for each restore point, named by the worktree's uid.
-    pub(crate) fn restore_points_dir(&self) -> PathBuf {
-        self.state_dir().join("removed")
-    }
-}
-
 fn point_folders(repo: &Repository) -> impl Iterator<Item = (String, PathBuf)> {
-    let folders = disk::children(&repo.restore_points_dir()).into_iter();
+    let folders = disk::children(&repo.state_dir().join("removed")).into_iter();
     folders.filter_map(|folder| Some((folder.file_name()?.to_str()?.to_owned(), folder)))
 }
 
@@ -34,7 +27,7 @@ pub(super) fn restore_points(repo: &Repository) -> BTreeMap<String, PathBuf> {
 
 /// The part of a restore point's manifest that numbering needs.
 #[derive(Deserialize)]
-struct Manifest {
+struct ManifestSummary {
     #[serde(with = "exact")]
     path: PathBuf,
     branch: Option<Branch>,
@@ -60,7 +53,7 @@ pub(super) fn unlisted_restore_points(repo: &Repository, cache: &Cache) -> Vec<S
 }
 
 fn read_point(folder: &Path) -> Option<Seen> {
-    let manifest: Manifest = disk::read_json(&folder.join("manifest.json")).ok()??;
+    let manifest: ManifestSummary = disk::read_json(&folder.join("manifest.json")).ok()??;
     let git_dir = folder.join("git");
     Some(Seen {
         path: manifest.path.to_string_lossy().into_owned(),

@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
+use bstr::BStr;
 use gix::index::entry::{Flags, Mode};
 use rayon::prelude::*;
 
@@ -155,19 +156,12 @@ fn ignored_folders(worktree: &Worktree, index: &gix::index::State) -> Result<Vec
     let rules = DiscardRules::read(&worktree.config()?);
     let mut folders = rules.ignored_folders(worktree.git(), &worktree.path)?;
 
-    for entry in index
-        .entries()
-        .iter()
-        .filter(|entry| entry.mode == Mode::COMMIT)
-    {
-        let top = worktree.path.join(as_path(entry.path(index)));
+    for path in submodules_in(index) {
+        let top = worktree.path.join(as_path(path));
         if let Some(submodule) = NestedRepository::at(&top).filter(|_| !top.is_symlink()) {
             // If it cannot be read, all of it is kept, and the check of its work says why.
-            folders.extend(
-                rules
-                    .ignored_folders(submodule.git(), &top)
-                    .unwrap_or_default(),
-            );
+            let ignored = rules.ignored_folders(submodule.git(), &top);
+            folders.extend(ignored.unwrap_or_default());
         }
     }
     Ok(folders)
@@ -210,24 +204,19 @@ pub(super) fn uncommitted_work(
     let lines = entries
         .iter()
         .map(|entry| format!("{} {}", entry.code(), entry.path));
-    let unseen = files_in_absent_submodules(worktree, index)?;
-    let unseen = unseen.iter().map(|path| format!("?? {path}"));
-    Ok(lines.chain(unseen).collect())
-}
 
-fn files_in_absent_submodules(
-    worktree: &Worktree,
-    index: &gix::index::State,
-) -> Result<Vec<String>> {
-    let entries = index.entries().iter();
-    let submodules = entries.filter(|entry| entry.mode == Mode::COMMIT);
-    let paths: Vec<_> = submodules
-        .map(|entry| entry.path(index).to_owned())
-        .collect();
     let work_tree = WorkTree {
         top: &worktree.path,
         git_dir: &worktree.git_dir,
         git: &|| worktree.git(),
     };
-    work_tree.files_in_absent(&paths)
+    let unseen = work_tree.files_in_absent(submodules_in(index))?;
+    let unseen = unseen.iter().map(|path| format!("?? {path}"));
+    Ok(lines.chain(unseen).collect())
+}
+
+fn submodules_in(index: &gix::index::State) -> impl Iterator<Item = &BStr> {
+    let entries = index.entries().iter();
+    let submodules = entries.filter(|entry| entry.mode == Mode::COMMIT);
+    submodules.map(|entry| entry.path(index))
 }

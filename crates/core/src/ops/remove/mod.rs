@@ -1,6 +1,7 @@
 //! Removing worktrees, and bringing them back. See docs/restore-points.md.
 //!
-//! `command` chooses the worktrees, and `checks` looks at each and may refuse. `write/restore_point/` takes the steps.
+//! `command` chooses the worktrees, `checks` looks at each and may refuse, and `remover` has
+//! `write/restore_point/` take the steps.
 
 mod branch;
 mod checks;
@@ -11,6 +12,7 @@ mod obstacle;
 mod options;
 mod purge;
 mod rebuild;
+mod remover;
 mod restore;
 mod sweep;
 

@@ -9,38 +9,20 @@ use crate::write::worktree::background::BACKGROUND;
 use crate::write::worktree::hooks::POST_ADD;
 use crate::{Worktree, quote};
 
-/// A command that makes a folder, and the file beside that folder by which it is known to be the right one.
-struct Recipe {
-    folder: &'static str,
-    evidence: &'static str,
-    command: &'static str,
-}
-
-const fn recipe(folder: &'static str, evidence: &'static str, command: &'static str) -> Recipe {
-    Recipe {
-        folder,
-        evidence,
-        command,
-    }
-}
-
-/// The first that fits is taken.
-const RECIPES: [Recipe; 10] = [
-    recipe("node_modules", "pnpm-lock.yaml", "pnpm install"),
-    recipe("node_modules", "yarn.lock", "yarn install"),
-    recipe("node_modules", "bun.lock", "bun install"),
-    recipe("node_modules", "package-lock.json", "npm ci"),
-    recipe("node_modules", "package.json", "npm install"),
-    recipe("target", "Cargo.toml", "cargo build"),
-    recipe(".venv", "uv.lock", "uv sync"),
-    recipe(".venv", "poetry.lock", "poetry install"),
-    recipe(
-        ".venv",
-        "requirements.txt",
-        "python3 -m venv .venv && .venv/bin/pip install -r requirements.txt",
-    ),
-    recipe(".dart_tool", "pubspec.yaml", "dart pub get"),
+/// A folder, a file beside it that shows which tool has made it, and that tool's command. The first that fits is taken.
+const RECIPES: [(&str, &str, &str); 10] = [
+    ("node_modules", "pnpm-lock.yaml", "pnpm install"),
+    ("node_modules", "yarn.lock", "yarn install"),
+    ("node_modules", "bun.lock", "bun install"),
+    ("node_modules", "package-lock.json", "npm ci"),
+    ("node_modules", "package.json", "npm install"),
+    ("target", "Cargo.toml", "cargo build"),
+    (".venv", "uv.lock", "uv sync"),
+    (".venv", "poetry.lock", "poetry install"),
+    (".venv", "requirements.txt", PIP_INSTALL),
+    (".dart_tool", "pubspec.yaml", "dart pub get"),
 ];
+const PIP_INSTALL: &str = "python3 -m venv .venv && .venv/bin/pip install -r requirements.txt";
 
 pub(super) fn note_missing_folders(worktree: &Worktree, inventory: &Inventory) {
     let context = &worktree.repo.context;
@@ -94,11 +76,11 @@ fn rebuilding_commands(worktree: &Worktree, folders: &[&Path]) -> Vec<String> {
     let command_for = |folder: &&Path| {
         let folder = worktree.path.join(folder);
         let project = disk::parent(&folder);
-        let fits = |recipe: &&Recipe| {
-            folder.ends_with(recipe.folder) && project.join(recipe.evidence).exists()
-        };
-        let recipe = RECIPES.iter().find(fits)?;
-        Some(format!("(cd {} && {})", quote(project), recipe.command))
+        let mut recipes = RECIPES.into_iter();
+        let (.., command) = recipes.find(|(name, evidence, _)| {
+            folder.ends_with(name) && project.join(evidence).exists()
+        })?;
+        Some(format!("(cd {} && {command})", quote(project)))
     };
     folders.iter().filter_map(command_for).collect()
 }

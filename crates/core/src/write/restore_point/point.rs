@@ -27,7 +27,7 @@ pub(crate) struct RestorePoint {
 impl RestorePoint {
     pub(super) fn of(repo: &Repository, uid: &str) -> Self {
         Self {
-            folder: repo.restore_points_dir().join(uid),
+            folder: points_dir(repo).join(uid),
             uid: uid.to_owned(),
         }
     }
@@ -47,7 +47,7 @@ impl RestorePoint {
     }
 
     pub(super) fn all(repo: &Repository) -> Vec<Self> {
-        let folders = disk::children(&repo.restore_points_dir());
+        let folders = disk::children(&points_dir(repo));
         let folders = folders.iter().filter(|folder| folder.is_dir());
         let uids = folders.filter_map(|folder| folder.file_name()?.to_str());
         uids.map(|uid| Self::of(repo, uid)).collect()
@@ -236,6 +236,10 @@ impl SavedWorktree {
         let _ = fs::remove_dir(&old_place);
         Ok(first_free(&old_place, &[]))
     }
+}
+
+fn points_dir(repo: &Repository) -> PathBuf {
+    repo.state_dir().join("removed")
 }
 
 pub(super) fn index_in(repo: &Repository, git_dir: &Path) -> Result<gix::index::File> {

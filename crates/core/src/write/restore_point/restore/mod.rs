@@ -102,6 +102,9 @@ impl Transaction {
             branch_tip: check_names(&*repo.reopen()?)?,
             action: Action::Restore { uid },
         };
+        if self.is_dry_run() {
+            return Ok(None);
+        }
         let task = self.begin_task(intent, &lock)?;
         drop(lock);
 

@@ -1,0 +1,235 @@
+//! Taking worktrees of one repository through their checks, their hook and the removal. A dry run goes the same way.
+
+use super::branch::BranchFate;
+use super::checks::{AlreadyRemoved, RemovalCandidate, Verdicts, plan_removals};
+use super::obstacle::Force;
+use super::options::{Removal, RemoveOptions, RemoveResult};
+use super::purge::purge_just_removed;
+use crate::error::{Error, Result, error};
+use crate::ops::pr::forget_pull_request;
+use crate::ops::sync::Pretence;
+use crate::repo::TEAM_FILE;
+use crate::sys::text::abridged;
+use crate::write::Transaction;
+use crate::write::restore_point::{ExpectedHead, RemovalPlan, clean_up, is_unclaimed};
+use crate::write::worktree::approval::APPROVE;
+use crate::{Repository, Worktree, worktrees};
+
+const HOOK: &str = "wt.preRemove";
+
+pub(super) struct Remover<'a> {
+    pub(super) transaction: &'a Transaction,
+    pub(super) options: &'a RemoveOptions,
+    pub(super) force: Force,
+    pub(super) expected_head: ExpectedHead,
+    pub(super) dry_run_refs: Pretence,
+    pub(super) gone: AlreadyRemoved,
+}
+
+impl<'a> Remover<'a> {
+    pub(super) fn new(transaction: &'a Transaction, options: &'a RemoveOptions) -> Self {
+        Self {
+            transaction,
+            options,
+            force: Force::given(options.force),
+            expected_head: ExpectedHead::SameBranch,
+            dry_run_refs: Pretence::default(),
+            gone: AlreadyRemoved::default(),
+        }
+    }
+
+    pub(super) fn remove_and_clean_up(&self, worktree: &Worktree) -> RemoveResult {
+        let result = self.remove_one(worktree);
+        self.clean_up(&worktree.repo);
+        result
+    }
+
+    pub(super) fn remove_in_turn(
+        &mut self,
+        mut worktrees: Vec<Worktree>,
+        is_interrupted: &dyn Fn() -> bool,
+    ) -> Vec<RemoveResult> {
+        // One that lies inside another has to go first.
+        if has_nesting(&worktrees) {
+            worktrees.sort_by(|a, b| b.path.cmp(&a.path));
+        }
+        let mut results = Vec::new();
+        for worktree in worktrees.iter().take_while(|_| !is_interrupted()) {
+            let result = self.remove_one(worktree);
+            if let RemoveResult::Removed(_, removal) = &result
+                && self.transaction.is_dry_run()
+            {
+                let deleted = removal.branch.iter().filter(|fate| fate.is_deleted);
+                self.gone
+                    .branches
+                    .extend(deleted.map(|fate| fate.branch.clone()));
+                self.gone.folders.push(worktree.path.clone());
+            }
+            results.push(result);
+        }
+        results
+    }
+
+    pub(super) fn sweep(
+        &mut self,
+        repo: &Repository,
+        candidates: &[RemovalCandidate],
+        is_interrupted: &dyn Fn() -> bool,
+    ) -> Result<Vec<RemoveResult>> {
+        let chosen = candidates.iter().map(|one| one.row.worktree.clone());
+        let chosen: Vec<_> = chosen.collect();
+        // A hook, or the removal of an inner worktree, changes what the next check finds.
+        if chosen.iter().any(has_hook_or_job) || has_nesting(&chosen) {
+            return Ok(self.remove_in_turn(chosen, is_interrupted));
+        }
+        self.carry_out(self.plan(repo, candidates)?)
+    }
+
+    fn remove_one(&self, worktree: &Worktree) -> RemoveResult {
+        let attempt = || {
+            let mut verdicts = self.plan_anew(worktree)?;
+            if let Some((plan, _)) = verdicts.accepted.first()
+                && has_hook_or_job(&plan.worktree)
+            {
+                plan.check()
+                    .map_err(|error| cannot_remove(worktree, error))?;
+                self.stop_programs(&plan.worktree)?;
+                verdicts = self.plan_anew(worktree)?;
+            }
+            let result = self.carry_out(verdicts)?.pop();
+            result.ok_or_else(|| error!("{worktree} has just been removed or moved"))
+        };
+        attempt().unwrap_or_else(|error| RemoveResult::Failed(worktree.clone(), error))
+    }
+
+    /// Stops `wt.background`, and runs the hook. A dry run only says which of its commands would be skipped.
+    fn stop_programs(&self, worktree: &Worktree) -> Result {
+        if !self.transaction.is_dry_run() {
+            worktree.stop_background_job();
+        }
+        if worktree.is_missing() {
+            Ok(())
+        } else if self.transaction.is_dry_run() {
+            warn_of_skipped_commands(worktree)
+        } else {
+            worktree.run_hooks(HOOK)
+        }
+    }
+
+    /// Everything is read again: an earlier removal, a hook or the user may have changed any of it.
+    fn plan_anew(&self, worktree: &Worktree) -> Result<Verdicts> {
+        let repo = self.dry_run_refs.apply_to(&worktree.repo)?;
+        let mut same = worktrees(&repo)?;
+        same.retain(|other| other.path == worktree.path && other.uid == worktree.uid);
+        let has_moved =
+            |now: &Worktree| (now.head, &now.branch) != (worktree.head, &worktree.branch);
+        if self.expected_head == ExpectedHead::SameCommit && same.iter().any(has_moved) {
+            let error = error!("it has been committed to or switched meanwhile");
+            return Err(cannot_remove(worktree, error));
+        }
+
+        let _working = repo.context.working(format!("checking {worktree}"));
+        self.plan(&repo, &RemovalCandidate::all(&same)?)
+    }
+
+    fn plan(&self, repo: &Repository, candidates: &[RemovalCandidate]) -> Result<Verdicts> {
+        let mut verdicts = plan_removals(repo, candidates, self.force, self.options, &self.gone)?;
+        for (plan, _) in &mut verdicts.accepted {
+            plan.expected_head = self.expected_head;
+        }
+        Ok(verdicts)
+    }
+
+    fn carry_out(&self, verdicts: Verdicts) -> Result<Vec<RemoveResult>> {
+        let plans: Vec<_> = verdicts.accepted.iter().map(|(plan, _)| plan).collect();
+        let outcomes = self.transaction.remove_worktrees(&plans)?;
+
+        let mut results = verdicts.refused;
+        for ((plan, mut removal), outcome) in verdicts.accepted.into_iter().zip(outcomes) {
+            let outcome = outcome.map_err(|error| cannot_remove(&plan.worktree, error));
+            results.push(
+                match outcome.and_then(|()| self.follow_up(&plan, &mut removal)) {
+                    Ok(()) => RemoveResult::Removed(plan.worktree, removal),
+                    Err(error) => RemoveResult::Failed(plan.worktree, error),
+                },
+            );
+        }
+        Ok(results)
+    }
+
+    /// For a worktree that has been removed.
+    fn follow_up(&self, plan: &RemovalPlan, removal: &mut Removal) -> Result {
+        if self.transaction.is_dry_run() {
+            return Ok(());
+        }
+        if let Some(fate) = removal.branch.as_mut().filter(|fate| fate.is_deleted) {
+            let repo = plan.worktree.repo.reopen()?;
+            if repo.refs.tip(&fate.branch)?.is_some() {
+                let is_as_checked = is_unclaimed(&repo, &repo.checkouts()?, &fate.branch, fate.tip);
+                fate.keep(if is_as_checked {
+                    "deleting it failed"
+                } else {
+                    "it changed meanwhile"
+                });
+            }
+        }
+        forget_its_pull_request(self.transaction, plan, removal.branch.as_ref());
+        if self.options.purge {
+            purge_just_removed(self.transaction, &plan.worktree, self.force)?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn clean_up(&self, repo: &Repository) {
+        if let Err(error) = clean_up::start(self.transaction, repo) {
+            repo.context
+                .warn(error.within("cannot clean up the restore points"));
+        }
+    }
+}
+
+pub(super) fn cannot_remove(worktree: &Worktree, error: Error) -> Error {
+    error.within(format!("cannot remove {worktree}"))
+}
+
+pub(super) fn forget_its_pull_request(
+    transaction: &Transaction,
+    plan: &RemovalPlan,
+    fate: Option<&BranchFate>,
+) {
+    let worktree = &plan.worktree;
+    if let Some(link) = worktree.repo.pull_link(worktree) {
+        let is_deleted = fate.is_some_and(|fate| fate.is_deleted);
+        let kept = worktree.branch.as_ref().filter(|_| !is_deleted);
+        forget_pull_request(transaction, &worktree.repo, &link, kept);
+    }
+}
+
+fn has_nesting(worktrees: &[Worktree]) -> bool {
+    let is_inside = |inner: &Worktree, outer: &Worktree| {
+        inner.path != outer.path && inner.path.starts_with(&outer.path)
+    };
+    let is_nested = |inner| worktrees.iter().any(|outer| is_inside(inner, outer));
+    worktrees.iter().any(is_nested)
+}
+
+/// Says what running the hook would say of the commands that may not run, without asking for approval.
+fn warn_of_skipped_commands(worktree: &Worktree) -> Result {
+    let (context, commands) = (&worktree.repo.context, worktree.hook_commands(HOOK)?);
+    if worktree.is_untrusted() && !commands.is_empty() {
+        context.note(format!(
+            "skipped {HOOK}, because {worktree} may have code from a fork"
+        ));
+    } else if !commands.skipped.is_empty() {
+        let scripts = commands.skipped.iter().map(ToString::to_string).collect();
+        let warning = error!("{HOOK} from {TEAM_FILE} is not approved, so it is not run");
+        let warning = warning.with_details(abridged(scripts));
+        context.warn(warning.hint("to approve the file's commands", APPROVE));
+    }
+    Ok(())
+}
+
+fn has_hook_or_job(worktree: &Worktree) -> bool {
+    let has_hook = !worktree.hook_commands(HOOK).is_ok_and(|it| it.is_empty());
+    (has_hook && !worktree.is_missing()) || worktree.background_pid().is_some()
+}
