@@ -4,7 +4,6 @@ use std::io::Write;
 
 use serde_json::json;
 
-use crate::remove::after_the_checks;
 use crate::remove::{after_the_checks, shop_and_topic};
 use crate::support::*;
 

@@ -255,3 +255,22 @@ fn a_commit_that_a_repository_fetched_from_itself_is_still_unpushed() {
             .fails("commits that are on no remote");
     }
 }
+
+#[test]
+fn a_hidden_change_of_any_kind_in_a_nested_repository_is_work() {
+    let (shop, topic) = shop_and_topic();
+    shop.sh("ln -s README link && git add link && git commit -qm Link")
+        .ok();
+    topic.git("-c core.ignoreStat=true clone -q ../shop node_modules/dep");
+    let dependency = topic.at("node_modules/dep");
+    for (change, undo) in [
+        ("chmod +x README", "chmod -x README"),
+        ("mv README ../README", "mv ../README README"),
+        ("ln -sf other link", "ln -sf README link"),
+    ] {
+        shop.wt("remove -n 1").ok();
+        dependency.sh(change).ok();
+        shop.wt("remove -f 1").fails("has uncommitted changes");
+        dependency.sh(undo).ok();
+    }
+}

@@ -240,13 +240,18 @@ fn whatever_a_private_ref_points_to_lasts_as_long_as_the_point() {
 #[ignore = "needs git 2.45 or newer"]
 fn whatever_a_private_ref_points_to_lasts_as_long_as_the_point_with_reftable() {
     private_objects_last_as_long_as_the_point("--ref-format=reftable");
+    lost_objects_stop_nothing("--ref-format=reftable");
 }
 
 #[test]
 fn a_private_ref_whose_object_is_gone_stops_nothing() {
-    let shop = shop();
-    let topic = shop.add("-b topic");
-    make_private_refs(&topic);
+    lost_objects_stop_nothing("");
+}
+
+fn lost_objects_stop_nothing(init: &str) {
+    let shop = sandbox().init("shop", init);
+    make_private_refs(&shop.add("-b topic"));
+    // Git itself does not heed these refs when it runs in another worktree.
     forget_all_that_git_can(&shop);
     shop.wt("remove 1").ok();
     shop.add("--restore 1");
