@@ -1,11 +1,13 @@
 //! Writing, copying and deleting files, in ways that survive a crash.
 
 use std::fs::{self, File};
-use std::io::Write;
+use std::io::{self, BufRead, BufReader, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
+use std::sync::LazyLock;
 
 use rayon::prelude::*;
+use rustix::fs::Mode;
 
 use super::disk::{children, if_present, parent};
 use crate::error::{OrFail, Result};
@@ -108,4 +110,37 @@ pub(crate) fn symlink(target: &Path, link: &Path) -> Result {
 pub(crate) fn set_permissions(path: &Path, permissions: u32) -> Result {
     fs::set_permissions(path, fs::Permissions::from_mode(permissions))
         .or_cannot("change the mode of", path)
+}
+
+/// The permissions that the user's umask takes away from a new file.
+pub(crate) fn umask() -> u32 {
+    static UMASK: LazyLock<u32> = LazyLock::new(|| {
+        // It can only be read by setting it. A file that another thread makes in between is private, which is safe.
+        let umask = rustix::process::umask(Mode::RWXG | Mode::RWXO);
+        rustix::process::umask(umask);
+        #[allow(clippy::useless_conversion, reason = "macOS has 16 bits")]
+        umask.as_raw_mode().into()
+    });
+    *UMASK
+}
+
+/// Whether both can be read, and have the same contents.
+pub(crate) fn have_same_bytes(a: &Path, b: &Path) -> bool {
+    let compare = || {
+        let (a, b) = (File::open(a)?, File::open(b)?);
+        if a.metadata()?.len() != b.metadata()?.len() {
+            return Ok(false);
+        }
+        let (mut a, mut b) = (BufReader::new(a), BufReader::new(b));
+        loop {
+            let (ours, theirs) = (a.fill_buf()?, b.fill_buf()?);
+            let length = ours.len().min(theirs.len());
+            if length == 0 || ours[..length] != theirs[..length] {
+                return io::Result::Ok(ours.is_empty() && theirs.is_empty());
+            }
+            a.consume(length);
+            b.consume(length);
+        }
+    };
+    compare().unwrap_or(false)
 }

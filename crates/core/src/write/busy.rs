@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, error};
 use crate::{Operation, Worktree, quote};
 
 /// Why no command may move a worktree's HEAD or change its files.
@@ -16,6 +16,21 @@ pub(crate) enum Busy {
 }
 
 impl Worktree {
+    /// What git says about this worktree now.
+    pub(crate) fn read_again(&self) -> Result<Self> {
+        let repo = self.repo.reopen()?;
+        let checkout = repo
+            .checkouts()?
+            .into_iter()
+            .find(|checkout| checkout.git_dir == self.git_dir);
+        let checkout = checkout.ok_or_else(|| error!("{self} has just been removed"))?;
+        Ok(Self {
+            checkout,
+            repo,
+            ..self.clone()
+        })
+    }
+
     /// As of the time when the worktree was read.
     pub(crate) fn busy(&self) -> Option<Busy> {
         match self.fault() {

@@ -1,383 +1,406 @@
 //! Moving uncommitted work from one worktree to another, with what is staged and what is untracked.
 //!
 //! The work is put into the one before it is taken out of the other, so a crash can leave it in both but never in
-//! neither. Only files that are still as they were carried are taken out.
+//! neither. A file is taken out only if it has arrived, and is still as it was carried.
 
 use std::collections::HashSet;
-use std::fs;
-use std::os::unix::fs::MetadataExt;
 use std::path::Path;
-use std::sync::Arc;
 
 use bstr::BString;
 
-use super::checkout::filters::{ensure_unfiltered, filtered};
-use super::checkout::{Snapshot, Target, merge_work};
-use super::keep;
+use super::checkout::{Original, Target, check_switch};
 use super::log::{Action, Carry, Change, Event, Intent, Update};
-use super::task::Task;
+use super::task::{Recoverable, Task};
 use super::transaction::{Transaction, lock_registry};
-use super::uncommitted::Recorded;
+use super::uncommitted::{
+    Checkpoint, Snapshot, apply, ensure_unfiltered, filtered, permissions_of, tree_with,
+    untracked_files,
+};
 use crate::error::{Error, OrFail, Result, error};
 use crate::history::{FileChange, changes_between};
-use crate::sys::text::{Bytes, abridged, as_path, records};
+use crate::sys::stat::FileId;
+use crate::sys::text::{Bytes, abridged, as_path};
 use crate::sys::{disk, files};
 use crate::{Oid, Repository, Worktree, worktrees};
 
 /// The uncommitted work of a worktree at one moment.
 pub(crate) struct Work {
     pub(crate) source: Worktree,
-    head: Oid,
-    recorded: Recorded,
-    /// Those that it changes, in the index or on the disk.
-    paths: Vec<Bytes>,
-    intended: Vec<Bytes>,
+    /// What is to be taken out of `source`.
+    taken: Checkpoint,
+    /// What is to be applied elsewhere. It is the same, except when a carry is taken back.
+    given: Checkpoint,
+    /// Those that either changes, in the index or on the disk.
+    pub(crate) paths: Vec<BString>,
 }
 
 impl Work {
     /// `None` if there is none. It writes objects, and nothing else.
     pub(crate) fn of(worktree: &Worktree) -> Result<Option<Self>> {
+        let work = Self::with_files(worktree, Vec::new())?;
+        Ok(Some(work).filter(|work| !work.paths.is_empty()))
+    }
+
+    /// The work that takes a carry back: what left the old worktree, with all that has been done to it in the new one.
+    pub(crate) fn carried_to(worktree: &Worktree, carried: &Update<Checkpoint>) -> Result<Self> {
+        let (
+            repo,
+            Update {
+                old: left,
+                new: arrived,
+            },
+        ) = (&worktree.repo, carried);
+        if worktree.head != Some(arrived.head) {
+            return Err(error!("HEAD has moved since in {worktree}"));
+        }
+        // One of them may have been ignored since.
+        let paths = arrived.changed_paths(repo)?;
+        let mut work = Self::with_files(worktree, paths.clone())?;
+        if !paths.is_empty() && !paths.iter().any(|path| work.paths.contains(path)) {
+            return Err(error!("the work is no longer in {worktree}"));
+        }
+        let conflict = error!("what was done in {worktree} since conflicts with going back");
+        work.given = apply(worktree, arrived, &work.taken, left)?.if_clean(conflict)?;
+        work.paths.extend(work.given.changed_paths(repo)?);
+        work.paths.sort();
+        work.paths.dedup();
+        Ok(work)
+    }
+
+    fn with_files(worktree: &Worktree, even_if_ignored: Vec<BString>) -> Result<Self> {
         let Some(head) = worktree.head.filter(|_| worktree.has_files()) else {
             return Err(error!("it has no commit checked out"));
         };
-        let snapshot = Snapshot::take(worktree, head, &untracked_files(worktree)?)?;
-        if snapshot.has_conflicts() {
-            return Err(error!("it has unresolved conflicts"));
-        }
-        snapshot.ensure_nothing_hidden()?;
-
-        let mut paths = HashSet::new();
-        for tree in [snapshot.staged, snapshot.files] {
-            let changes = changes_from(&worktree.repo, head, tree)?;
-            paths.extend(changes.into_iter().map(|change| change.path));
-        }
-        if paths.is_empty() {
-            return Ok(None);
-        }
-        Ok(Some(Self {
+        let mut untracked = untracked_files(worktree)?;
+        untracked.extend(even_if_ignored.into_iter().map(Bytes));
+        let now = Snapshot::take(worktree, head, &untracked)?;
+        now.ensure_no_conflicts()?;
+        now.ensure_nothing_hidden()?;
+        Ok(Self {
             source: worktree.clone(),
-            head,
-            recorded: snapshot.record()?,
-            paths: paths.into_iter().map(Bytes).collect(),
-            intended: snapshot.intended(),
-        }))
-    }
-
-    pub(crate) fn number_of_files(&self) -> usize {
-        self.paths.len()
+            paths: now.changed_paths(&worktree.repo)?,
+            given: now.checkpoint.clone(),
+            taken: now.checkpoint,
+        })
     }
 
     /// Fails unless it would fit a clean checkout of `commit`.
     pub(crate) fn check_fits_commit(&self, commit: Oid) -> Result {
-        let tree = self.source.repo.objects().tree_of(commit)?;
-        self.merged_into(&Target::clean(tree)).map(drop)
+        let clean = Checkpoint::clean(&self.source.repo, commit)?;
+        self.applied_to(&self.source, &clean).map(drop)
     }
 
     /// Fails unless it would fit `worktree` as that is now.
     pub(crate) fn check_fits(&self, worktree: &Worktree) -> Result {
-        let head = worktree
-            .head
-            .ok_or_else(|| error!("{worktree} has no commit"))?;
-        let snapshot = Snapshot::take(worktree, head, &self.rivals_in(worktree)?)?;
-        self.added_to(&snapshot).map(drop)
+        check_switch(worktree, &self.rivals_in(worktree)?, |now| {
+            self.added_to(now)
+        })
+        .map(drop)
     }
 
     /// The untracked files of `worktree` that have the name of one of ours. They are merged like any other.
     fn rivals_in(&self, worktree: &Worktree) -> Result<Vec<Bytes>> {
-        let ours: HashSet<_> = self.paths.iter().map(|path| &path.0).collect();
         let mut rivals = untracked_files(worktree)?;
-        rivals.retain(|path| ours.contains(&path.0));
+        rivals.retain(|path| self.paths.binary_search(&path.0).is_ok());
         Ok(rivals)
     }
 
-    fn added_to(&self, snapshot: &Snapshot<'_>) -> Result<Target> {
-        if snapshot.has_conflicts() {
-            return Err(error!("{} has unresolved conflicts", snapshot.worktree));
-        }
-        let mut target = self.merged_into(&Target {
-            files: snapshot.files,
-            ..Target::clean(snapshot.staged)
-        })?;
-        target.intended = [snapshot.intended(), self.intended.clone()].concat();
-
+    fn added_to(&self, now: &Snapshot<'_>) -> Result<Target> {
+        let no_conflicts = now.ensure_no_conflicts();
+        no_conflicts.map_err(|error| error.within(now.worktree))?;
+        let mut target = Target::from(self.applied_to(now.worktree, now)?);
         let objects = self.source.repo.objects();
-        snapshot.ensure_no_filtered_work(|path| {
-            objects.lookup(target.files, path) != objects.lookup(snapshot.files, path)
+        now.ensure_no_filtered_work(|path| {
+            objects.lookup(target.files, path) != objects.lookup(now.files, path)
         })?;
 
         // A filter or a change of line ends may not give the same bytes back.
-        for Bytes(path) in &self.paths {
-            let is_unchanged = objects.lookup(target.files, path)?
-                == objects.lookup(self.recorded.files_tree, path)?;
-            if is_unchanged && disk::is_file_in(&self.source.path, as_path(path)) {
-                let original = self.source.path.join(as_path(path));
-                target.copies.insert(path.clone(), original);
+        for path in self.files_on_disk() {
+            if objects.lookup(target.files, path)? == objects.lookup(self.taken.files, path)? {
+                let original = Original::Copied(self.source.path.join(as_path(path)));
+                target.originals.insert(path.clone(), original);
             }
         }
         Ok(target)
     }
 
-    fn merged_into(&self, other: &Target) -> Result<Target> {
-        let merge = |work: Oid, onto: Oid| {
-            let merge = merge_work(&self.source, self.head, work, onto)?;
-            if merge.is_clean {
-                return Ok(merge.tree);
-            }
-            let paths = merge.conflicted_paths();
-            let paths = paths.iter().map(ToString::to_string).collect();
-            Err(error!("it conflicts with what is there").with_details(abridged(paths)))
-        };
-        let files = merge(self.recorded.files_tree, other.files)?;
+    fn applied_to(&self, worktree: &Worktree, onto: &Checkpoint) -> Result<Checkpoint> {
+        let repo = &self.source.repo;
+        let base = Checkpoint::clean(repo, self.given.head)?;
+        let conflict = error!("it conflicts with what is there");
+        let mut applied = apply(worktree, &base, &self.given, onto)?.if_clean(conflict)?;
 
-        let objects = self.source.repo.objects();
+        let objects = repo.objects();
         let is_merged = |path: &&BString| {
-            disk::is_file_in(&self.source.path, as_path(path))
-                && objects.lookup(files, path) != objects.lookup(self.recorded.files_tree, path)
+            objects.lookup(applied.files, path) != objects.lookup(self.taken.files, path)
         };
-        let paths = self.paths.iter().map(|path| &path.0);
-        ensure_unfiltered(&self.source, paths.filter(is_merged))?;
-        Ok(Target {
-            files,
-            ..Target::clean(merge(self.recorded.staged_tree, other.staged)?)
-        })
+        let merged: Vec<_> = self.files_on_disk().filter(is_merged).collect();
+        ensure_unfiltered(&self.source, merged.iter().copied())?;
+        // A private file stays private.
+        applied.exact = permissions_of(&self.source, self.taken.files, merged)?;
+        Ok(applied)
+    }
+
+    fn files_on_disk(&self) -> impl Iterator<Item = &BString> {
+        let is_there = |path: &&BString| disk::is_file_in(&self.source.path, as_path(path));
+        self.paths.iter().filter(is_there)
     }
 }
 
 impl Transaction {
     /// If the work does not fit `destination`, both worktrees stay as they are.
     pub(crate) fn carry(&self, work: &Work, destination: &Worktree) -> Result {
-        keep::keep_for_undo(&self.repo, work.recorded.commit)?;
-        let mut arrived = None;
-        self.switch_files(destination, None, &work.rivals_in(destination)?, |now| {
+        let rivals = work.rivals_in(destination)?;
+        let mut work_alone = None;
+        let states = self.switch_files(destination, None, &rivals, |now| {
             let target = work.added_to(now)?;
-            arrived = Some(target.files);
+            // Work that the destination has of its own counts as done since, and so is never dropped by an undo.
+            work_alone = match now.is_clean()? {
+                true => Some(target.checkpoint.clone()),
+                false => work
+                    .applied_to(destination, &Checkpoint::clean(&self.repo, now.head)?)
+                    .ok(),
+            };
+            self.keep_checkpoints(work_alone.iter().chain([&work.taken]))?;
             Ok(target)
         })?;
+        if self.is_dry_run() {
+            return Ok(());
+        }
 
         let carry = Carry {
             from: work.source.git_dir.as_path().into(),
             to: destination.git_dir.as_path().into(),
-            head: work.head,
-            staged: work.recorded.staged_tree,
-            files: work.recorded.files_tree,
-            arrived: arrived.unwrap_or(work.recorded.files_tree),
+            head: work.taken.head,
+            staged: work.taken.staged,
+            files: work.taken.files,
+            arrived: states.new.files,
+            intended: work.taken.intended.clone(),
+            destination: work_alone,
         };
         let intent = Intent {
             // The folder itself is for the task that replaces its files.
             path: work.source.path.join(".git"),
             branch: None,
             branch_tip: None,
-            action: Action::Carry(carry.clone()),
+            action: Action::Carry(Box::new(carry.clone())),
         };
         let task = self.begin_task(intent, &lock_registry(&self.repo)?)?;
-        take_out(task, &carry, &work.source, destination)
+        carry.take_out(task, &work.source, destination)
     }
 }
 
-/// Takes the work out of the old worktree, if the new one still has it as it arrived.
-pub(crate) fn recover_carry(repo: &Arc<Repository>, task: Task<'_>, carry: &Carry) -> Result {
-    let all = worktrees(&repo.reopen()?)?;
-    let find = |git_dir: &Bytes| {
-        let mut sound = all.iter().filter(|worktree| worktree.fault().is_none());
-        sound.find(|worktree| worktree.git_dir == git_dir.as_path())
-    };
-    let (Some(source), Some(destination)) = (find(&carry.from), find(&carry.to)) else {
-        return task.finish();
-    };
-    if is_still_in(destination, carry)? {
-        return take_out(task, carry, source, destination);
+impl Recoverable for Carry {
+    fn activity(&self) -> &'static str {
+        "carrying the work of"
     }
-    let warning = error!("the work in {destination} has changed since, so {source} keeps its copy");
-    repo.context.warn(warning);
-    separate(carry, source, destination);
-    task.finish()
+
+    fn remedy(&self) -> &'static str {
+        "take the work out here, if the other worktree still has it"
+    }
+
+    /// The task begins once the work has arrived, so it can be finished as long as both worktrees are there.
+    fn is_committed(&self, task: &Task<'_>) -> Result<bool> {
+        Ok(self.worktrees(task)?.is_some())
+    }
+
+    fn finish(&self, task: Task<'_>) -> Result {
+        let Some((source, destination)) = self.worktrees(&task)? else {
+            return task.finish();
+        };
+        self.separate_files(&source, &destination)?;
+        self.take_out(task, &source, &destination)
+    }
+
+    fn roll_back(&self, task: Task<'_>) -> Result {
+        task.finish()
+    }
 }
 
-fn is_still_in(destination: &Worktree, carry: &Carry) -> Result<bool> {
-    let Some(head) = destination.head else {
-        return Ok(false);
-    };
-    let paths = changed_paths(&destination.repo, carry)?;
-    let now = Snapshot::take(destination, head, &paths)?;
-    let objects = destination.repo.objects();
-    for Bytes(path) in &paths {
-        if objects.lookup(now.files, path)? != objects.lookup(carry.arrived, path)? {
-            return Ok(false);
-        }
-    }
-    Ok(true)
+pub(crate) fn recover_carry(
+    _: &std::sync::Arc<Repository>,
+    task: Task<'_>,
+    carry: &Carry,
+) -> Result {
+    task.recover(carry)
 }
 
-fn take_out(task: Task<'_>, carry: &Carry, source: &Worktree, destination: &Worktree) -> Result {
-    let (transaction, repo) = (task.transaction, &source.repo);
-    let (mut written_since, mut not_arrived) = (Vec::new(), Vec::new());
-    let taken = transaction.switch_files(source, None, &changed_paths(repo, carry)?, |now| {
-        if now.head != carry.head || now.has_conflicts() {
-            return Err(error!("another git has just changed it"));
+impl Carry {
+    /// The old worktree, with the work.
+    fn left(&self) -> Checkpoint {
+        Checkpoint {
+            intended: self.intended.clone(),
+            ..Checkpoint::of_trees(self.head, self.staged, self.files)
         }
-        let staged = Reversal::of(repo, carry.head, carry.staged, now.staged)?;
-        let mut files = Reversal::of(repo, carry.head, carry.files, now.files)?;
-        written_since.clone_from(&files.written_since);
-        not_arrived = only_in_source(&files.changes, source, destination)?;
-        files.changes.retain(|it| !not_arrived.contains(&it.path));
-        Ok(Target {
-            files: now.tree_with(now.files, &files.changes)?,
-            intended: now.intended(),
-            ..Target::clean(now.tree_with(now.staged, &staged.changes)?)
-        })
-    });
-    separate(carry, source, destination);
+    }
 
-    let moved = Change::Work {
-        worktree: Update {
-            old: source.uid.clone(),
-            new: destination.uid.clone(),
-        },
-    };
-    transaction.append(&Event::Changes(vec![moved]))?;
-    transaction.concerns(source)?;
-    transaction.concerns(destination)?;
-    transaction.summarize(format!("carried the work of {source}"))?;
-    task.finish()?;
+    fn worktrees(&self, task: &Task<'_>) -> Result<Option<(Worktree, Worktree)>> {
+        let all = worktrees(&task.transaction.repo.reopen()?)?;
+        let find = |git_dir: &Bytes| {
+            let mut sound = all.iter().filter(|worktree| worktree.fault().is_none());
+            sound.find(|it| it.git_dir == git_dir.as_path()).cloned()
+        };
+        Ok(find(&self.from).zip(find(&self.to)))
+    }
 
-    taken.map_err(|it| it.within(format!("the work is in {destination}, but in {source} too")))?;
-    let warn = |paths: &[BString], warning: Error| {
-        if !paths.is_empty() {
-            let paths = paths.iter().map(ToString::to_string).collect();
-            repo.context.warn(warning.with_details(abridged(paths)));
+    fn take_out(&self, task: Task<'_>, source: &Worktree, destination: &Worktree) -> Result {
+        let (transaction, repo) = (task.transaction, &source.repo);
+        let paths = self.left().changed_paths(repo)?;
+        let untracked: Vec<_> = paths.iter().cloned().map(Bytes).collect();
+        let mut kept = KeptFiles::default();
+        let taken = transaction.switch_files(source, None, &untracked, |now| {
+            if now.head != self.head || now.ensure_no_conflicts().is_err() {
+                return Err(error!("another git has just changed it"));
+            }
+            kept = KeptFiles {
+                missing: self.missing_in(destination, &paths)?,
+                filtered: only_in_source(&paths, source, destination)?,
+                written_since: Vec::new(),
+            };
+            let [staged, files] = self.left().changes(repo)?;
+            let staged = kept.without(now, staged, Update::new(self.staged, now.staged))?;
+            let files = kept.without(now, files, Update::new(self.files, now.files))?;
+
+            let mut target = Target::from(Checkpoint {
+                intended: now.intended.clone(),
+                ..Checkpoint::of_trees(now.head, staged, files)
+            });
+            let copy = |path: &BString| (path.clone(), destination.path.join(as_path(path)));
+            target.copies = paths.iter().map(copy).collect();
+            Ok(target)
+        });
+
+        if kept.missing.len() < paths.len() {
+            let checkpoints = self
+                .destination
+                .clone()
+                .map(|it| Update::new(self.left(), it));
+            transaction.append(&Event::Changes(vec![Change::Work {
+                worktree: Update::new(source.uid.clone(), destination.uid.clone()),
+                checkpoints: checkpoints.map(Box::new),
+            }]))?;
+            transaction.concerns(source)?;
+            transaction.concerns(destination)?;
+            transaction.summarize(format!("carried the work of {source}"))?;
         }
-    };
-    warn(
-        &written_since,
-        error!("files were written to while they were carried; {source} keeps the newer version"),
-    );
-    warn(
-        &not_arrived,
-        error!("what a filter strips from files could not be carried; {source} keeps them"),
-    );
-    Ok(())
+        task.finish()?;
+
+        let both = format!("the work is in {destination}, but in {source} too");
+        taken.map_err(|error| error.within(both))?;
+        kept.warn(source, destination);
+        Ok(())
+    }
+
+    /// Those of `paths` that `destination` does not have as they arrived. A sparse checkout cannot hold the deletion of
+    /// a file that it leaves out, and after a crash the user may have changed anything.
+    fn missing_in(&self, destination: &Worktree, paths: &[BString]) -> Result<HashSet<BString>> {
+        let untracked: Vec<_> = paths.iter().cloned().map(Bytes).collect();
+        let head = destination.head.unwrap_or(self.head);
+        let now = Snapshot::take(destination, head, &untracked)?;
+        let objects = destination.repo.objects();
+        let changes = changes_between(&objects, Some(self.arrived), Some(now.files))?;
+        let changed = changes.into_iter().map(|change| change.path);
+        Ok(changed
+            .filter(|it| paths.binary_search(it).is_ok())
+            .collect())
+    }
+
+    /// An earlier release carried files as hard links. With one that stays in both worktrees, an edit in one would
+    /// overwrite the other.
+    fn separate_files(&self, source: &Worktree, destination: &Worktree) -> Result {
+        for path in self.left().changed_paths(&source.repo)? {
+            let file = destination.path.join(as_path(&path));
+            if disk::is_file_in(&destination.path, as_path(&path))
+                && FileId::of(&file) == FileId::of(&source.path.join(as_path(&path)))
+            {
+                let copy = file.with_file_name(format!(".wt-copy-{}", disk::unique_name()));
+                files::copy(&file, &copy)?;
+                std::fs::rename(&copy, &file).or_cannot("replace", &file)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The files that the old worktree keeps, by reason.
+#[derive(Default)]
+struct KeptFiles {
+    missing: HashSet<BString>,
+    filtered: HashSet<BString>,
+    /// Neither as they were carried nor as they are committed.
+    written_since: Vec<BString>,
+}
+
+impl KeptFiles {
+    /// `tree` goes from what was carried to what there is now. Returns the latter, with `work` taken out.
+    fn without(
+        &mut self,
+        now: &Snapshot<'_>,
+        work: Vec<FileChange>,
+        tree: Update<Oid>,
+    ) -> Result<Oid> {
+        let objects = now.worktree.repo.objects();
+        let later = changes_between(&objects, Some(tree.old), Some(tree.new))?;
+        let is_nested = |a: &Path, b: &Path| a.starts_with(b) || b.starts_with(a);
+
+        let mut reversed = Vec::new();
+        for FileChange { path, old, new } in work {
+            if self.missing.contains(&path) || self.filtered.contains(&path) {
+                continue;
+            }
+            if !later
+                .iter()
+                .any(|it| is_nested(as_path(&it.path), as_path(&path)))
+            {
+                let (old, new) = (new, old);
+                reversed.push(FileChange { path, old, new });
+            } else if objects.lookup(tree.new, &path)?.filter(|it| !it.is_tree()) != old {
+                self.written_since.push(path);
+            }
+        }
+        tree_with(now.worktree, tree.new, &reversed)
+    }
+
+    fn warn(self, source: &Worktree, destination: &Worktree) {
+        let warn = |paths: Vec<BString>, warning: Error| {
+            let mut paths: Vec<_> = paths.iter().map(ToString::to_string).collect();
+            paths.sort();
+            paths.dedup();
+            if !paths.is_empty() {
+                let context = &source.repo.context;
+                context.warn(warning.with_details(abridged(paths)));
+            }
+        };
+        warn(
+            self.written_since,
+            error!(
+                "files were written to while they were carried; {source} keeps the newer version"
+            ),
+        );
+        warn(
+            Vec::from_iter(self.filtered),
+            error!("what a filter strips from files could not be carried; {source} keeps them"),
+        );
+        warn(
+            Vec::from_iter(self.missing),
+            error!(
+                "{destination} does not have this work as it was carried, so {source} keeps its copy"
+            ),
+        );
+    }
 }
 
 /// The files with a filter whose exact bytes `destination` lacks, since git saw no need to write them there.
 fn only_in_source(
-    changes: &[FileChange],
+    paths: &[BString],
     source: &Worktree,
     destination: &Worktree,
-) -> Result<Vec<BString>> {
-    let paths = changes.iter().map(|change| &change.path);
-    let unlinked = paths.filter(|path| {
+) -> Result<HashSet<BString>> {
+    let differs = |path: &&BString| {
         let file = source.path.join(as_path(path));
         let is_regular = file.symlink_metadata().is_ok_and(|it| it.is_file());
-        is_regular && !is_same_file(&file, &destination.path.join(as_path(path)))
-    });
-    let read =
-        |worktree: &Worktree, path: &BString| fs::read(worktree.path.join(as_path(path))).ok();
-    let paths = filtered(source, unlinked)?.into_iter().map(|it| it.path);
-    Ok(paths
-        .filter(|path| read(source, path) != read(destination, path))
-        .collect())
-}
-
-/// Files arrive as hard links, so that a program that has one open goes on writing to it. One that stays in both
-/// worktrees has to become two, or an edit in one would overwrite the other.
-fn separate(carry: &Carry, source: &Worktree, destination: &Worktree) {
-    let separate_all = || {
-        for Bytes(path) in changed_paths(&source.repo, carry)? {
-            let file = destination.path.join(as_path(&path));
-            let original = source.path.join(as_path(&path));
-            let is_file = disk::is_file_in(&destination.path, as_path(&path));
-            if is_file && is_same_file(&file, &original) {
-                replace_with_copy(&file)?;
-            }
-        }
-        Ok::<_, Error>(())
+        is_regular && !files::have_same_bytes(&file, &destination.path.join(as_path(path)))
     };
-    if let Err(error) = separate_all() {
-        let error = error.within(format!("{source} and {destination} may share files"));
-        source.repo.context.warn(error);
-    }
-}
-
-fn is_same_file(a: &Path, b: &Path) -> bool {
-    let identity = |path: &Path| path.symlink_metadata().ok().map(|it| (it.dev(), it.ino()));
-    identity(a).is_some_and(|it| Some(it) == identity(b))
-}
-
-fn replace_with_copy(file: &Path) -> Result {
-    let copy = file.with_file_name(format!(".wt-copy-{}", disk::unique_name()));
-    let replaced =
-        files::copy(file, &copy).and_then(|()| fs::rename(&copy, file).or_cannot("replace", file));
-    files::delete_file(&copy)?;
-    replaced
-}
-
-/// How to take work out of a tree.
-struct Reversal {
-    /// Deletions come first.
-    changes: Vec<FileChange>,
-    /// The files that are neither as they were carried nor as they are committed. They stay.
-    written_since: Vec<BString>,
-}
-
-impl Reversal {
-    fn of(repo: &Repository, head: Oid, carried: Oid, now: Oid) -> Result<Self> {
-        let objects = repo.objects();
-        let later = changes_between(&objects, Some(carried), Some(now))?;
-        let is_nested = |a: &Path, b: &Path| a.starts_with(b) || b.starts_with(a);
-
-        let (mut changes, mut written_since) = (Vec::new(), Vec::new());
-        for change in changes_from(repo, head, carried)? {
-            let path = as_path(&change.path);
-            let mut rivals = later.iter().filter(|it| is_nested(as_path(&it.path), path));
-            if rivals.next().is_none() {
-                changes.push(FileChange {
-                    old: change.new,
-                    new: change.old,
-                    path: change.path,
-                });
-            } else if objects
-                .lookup(now, &change.path)?
-                .filter(|it| !it.is_tree())
-                != change.old
-            {
-                written_since.push(change.path);
-            }
-        }
-        changes.sort_by_key(|change| change.new.is_some());
-        Ok(Self {
-            changes,
-            written_since,
-        })
-    }
-}
-
-fn changes_from(repo: &Repository, commit: Oid, tree: Oid) -> Result<Vec<FileChange>> {
-    let objects = repo.objects();
-    changes_between(&objects, Some(objects.tree_of(commit)?), Some(tree))
-}
-
-/// The files, and no submodule, that the work changes on the disk or in the index.
-fn changed_paths(repo: &Repository, carry: &Carry) -> Result<Vec<Bytes>> {
-    let mut changes = changes_from(repo, carry.head, carry.files)?;
-    changes.extend(changes_from(repo, carry.head, carry.staged)?);
-    changes.retain(|change| {
-        let mut sides = [change.old, change.new].into_iter().flatten();
-        sides.all(|item| item.kind != gix::objs::tree::EntryKind::Commit)
-    });
-    Ok(changes.into_iter().map(|it| Bytes(it.path)).collect())
-}
-
-/// Without nested repositories, and without ignored files unless they have only just been taken out of the index.
-fn untracked_files(worktree: &Worktree) -> Result<Vec<Bytes>> {
-    let git = || worktree.git().read_only();
-    let others = git().args(["ls-files", "-z", "--others", "--exclude-standard"]);
-    let dropped = git().args(["diff-index", "-z", "--cached", "--name-only"]);
-    let dropped = dropped.args(["--diff-filter=D", "HEAD", "--"]);
-    let listing = [others.run()?, dropped.run()?].concat();
-
-    let is_file = |path: &&[u8]| disk::is_file_in(&worktree.path, as_path(path));
-    Ok(records(&listing)
-        .filter(is_file)
-        .map(|it| Bytes(it.into()))
-        .collect())
+    let filtered = filtered(source, paths.iter().filter(differs))?;
+    Ok(filtered.into_iter().map(|it| it.path).collect())
 }

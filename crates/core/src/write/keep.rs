@@ -1,9 +1,13 @@
 //! Keeping objects from `git gc`, with commits and refs of our own under `refs/wt/` and `refs/wt-undo/`.
 
+use std::collections::BTreeSet;
+
 use bstr::ByteSlice;
+use gix::objs::Kind;
 use jiff::Timestamp;
 
 use super::log::Log;
+use super::successors::parents_of;
 use crate::context::older_than;
 use crate::error::Result;
 use crate::sys::text::os_str;
@@ -11,6 +15,8 @@ use crate::{Oid, Repository};
 
 /// Below this is a ref for each day. One for each operation would slow every fetch down.
 const FOR_UNDO: &str = "refs/wt-undo/";
+/// Below this is what would otherwise have been lost. Only the user deletes these refs.
+pub(super) const SAVED: &str = "refs/wt/saved/";
 
 /// A commit of our own, which needs neither the user's identity nor their signing key.
 pub(crate) fn write_commit(
@@ -40,9 +46,11 @@ pub(super) fn keep_for_undo(repo: &Repository, commit: Oid) -> Result<String> {
     let name = format!("{FOR_UNDO}{}", repo.context.now().strftime("%Y-%m-%d"));
 
     let _lock = Log::of(repo).lock()?;
-    let keeper = match repo.reopen()?.refs.get(name.as_bytes())? {
+    let tip = match repo.reopen()?.refs.get(name.as_bytes())? {
         None => commit,
-        Some(earlier) if earlier == commit => return Ok(name),
+        Some(earlier) if earlier == commit || is_parent_of(repo, earlier, commit) => {
+            return Ok(name);
+        }
         Some(earlier) => {
             let tree = repo.objects().tree_of(commit)?;
             write_commit(
@@ -53,8 +61,31 @@ pub(super) fn keep_for_undo(repo: &Repository, commit: Oid) -> Result<String> {
             )?
         }
     };
-    set_ref(repo, name.as_bytes(), keeper)?;
+    set_ref(repo, name.as_bytes(), tip)?;
     Ok(name)
+}
+
+fn is_parent_of(repo: &Repository, child: Oid, commit: Oid) -> bool {
+    parents_of(repo, child).is_ok_and(|parents| parents.contains(&commit))
+}
+
+/// A commit from which `parents` can be reached, and these trees and blobs.
+pub(crate) fn write_commit_holding(
+    repo: &Repository,
+    parents: &[Oid],
+    trees_and_blobs: &BTreeSet<Oid>,
+    message: &str,
+) -> Result<Oid> {
+    let objects = repo.objects();
+    let entry = |oid: &Oid| match objects.kind(*oid) {
+        Some(Kind::Tree) => Some(format!("040000 tree {oid}\t{oid}\n")),
+        Some(Kind::Blob) => Some(format!("100644 blob {oid}\t{oid}\n")),
+        _ => None,
+    };
+    let entries: String = trees_and_blobs.iter().filter_map(entry).collect();
+    let git = repo.git().config("core.fsync", "loose-object");
+    let tree = git.arg("mktree").input(entries).oid()?;
+    write_commit(repo, tree, parents, message)
 }
 
 /// Lets go of the commits of the days whose operations have all expired.
@@ -75,9 +106,18 @@ pub(super) fn expire(repo: &Repository) -> Result {
 
 /// Gives `commit` a ref that only the user ever deletes, and returns its name.
 pub(crate) fn keep_for_user(repo: &Repository, label: &str, commit: Oid) -> Result<String> {
-    let name = format!("refs/wt/saved/{label}-{commit:.8}");
-    set_ref(repo, name.as_bytes(), commit)?;
+    let name = saved_name(label, commit);
+    keep_as(repo, &name, commit)?;
     Ok(name)
+}
+
+/// The name of such a ref. `object` tells it from the others.
+pub(crate) fn saved_name(label: &str, object: Oid) -> String {
+    format!("{SAVED}{label}-{object:.8}")
+}
+
+pub(super) fn keep_as(repo: &Repository, name: &str, commit: Oid) -> Result {
+    set_ref(repo, name.as_bytes(), commit)
 }
 
 pub(super) fn set_ref(repo: &Repository, name: &[u8], oid: Oid) -> Result {

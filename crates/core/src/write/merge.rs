@@ -1,4 +1,6 @@
-//! Three-way merges in memory. They write objects, and no file, index or ref.
+//! The three-way merge whose result is written. Git makes it in memory, and writes objects, but no file, index or ref.
+//!
+//! `history/conflicts/` has the only other one. That foresees conflicts for the list, which may start no process.
 
 use bstr::{BString, ByteSlice};
 
@@ -8,6 +10,7 @@ use crate::sys::git::{Git, complaint};
 use crate::sys::text::records;
 use crate::{Oid, Repository};
 
+#[derive(Clone)]
 pub(crate) struct Merge {
     /// With conflict markers in its files, if it is not clean.
     pub(crate) tree: Oid,
@@ -49,6 +52,33 @@ pub(crate) fn cherry_pick(
 
     // Git 2.39 finds the merge base only by history, so our side is given the same parent.
     let ours = write_commit(repo, onto, parent.as_slice(), "Ours")?;
+    merge_commits(git, ours, commit)
+}
+
+/// Applies to `ours` what `theirs` changes from the base. That is a tree, with a commit that may have the same files.
+pub(crate) fn merge_trees(
+    git: Git,
+    repo: &Repository,
+    (base, likely_commit): (Oid, Oid),
+    ours: Oid,
+    theirs: Oid,
+) -> Result<Merge> {
+    if theirs == base || theirs == ours {
+        return Ok(Merge::clean(ours));
+    }
+    if ours == base {
+        return Ok(Merge::clean(theirs));
+    }
+    let parent = if repo.objects().tree_of(likely_commit)? == base {
+        likely_commit
+    } else {
+        write_commit(repo, base, &[], "Base")?
+    };
+    let theirs = write_commit(repo, theirs, &[parent], "Theirs")?;
+    cherry_pick(git, repo, theirs, Some(parent), ours)
+}
+
+fn merge_commits(git: Git, ours: Oid, theirs: Oid) -> Result<Merge> {
     let options = [
         "--write-tree",
         "--allow-unrelated-histories",
@@ -58,7 +88,7 @@ pub(crate) fn cherry_pick(
     let output = git
         .arg("merge-tree")
         .args(options)
-        .args([ours.to_string(), commit.to_string()])
+        .args([ours.to_string(), theirs.to_string()])
         .output()?;
     let mut fields = records(&output.stdout);
     match (output.status.code(), fields.next().and_then(Oid::parse)) {

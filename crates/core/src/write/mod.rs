@@ -9,6 +9,7 @@ pub(crate) mod fetch;
 pub(crate) mod keep;
 pub(crate) mod land_commit;
 pub(crate) mod land_record;
+pub(crate) mod last_copy;
 pub(crate) mod local_config;
 pub(crate) mod log;
 pub(crate) mod merge;
@@ -28,5 +29,5 @@ pub(crate) mod worktree;
 
 pub(crate) use busy::Busy;
 pub(crate) use log::{Action, Intent};
-pub(crate) use task::{PendingTask, Recoverable, Task};
+pub(crate) use task::{PendingTask, Recoverable, Task, ensure_no_task};
 pub(crate) use transaction::{Transaction, lock_registry, log_abandoned_records};

@@ -1,9 +1,11 @@
 //! Steps that make, move and delete branches. Each says where it expects the branch to be, and fails otherwise.
 
 use super::keep;
+use super::last_copy::{Departure, Leaving};
 use super::log::{Change, Update};
 use super::transaction::Transaction;
 use crate::error::Result;
+use crate::repo::reflog;
 use crate::sys::files;
 use crate::sys::git::Git;
 use crate::sys::text::os_str;
@@ -12,26 +14,23 @@ use crate::{Branch, Oid, Worktree};
 impl Transaction {
     /// Fails if the branch exists. `origin` is what the reflog says that it was created from.
     pub(crate) fn create_branch(&self, branch: &Branch, start: Oid, origin: &str) -> Result {
-        let tip = Update {
-            old: None,
-            new: Some(start),
-        };
-        self.update_branch(
-            self.repo.git(),
-            branch,
-            tip,
-            &format!("branch: Created from {origin}"),
-        )
-        .map_err(|error| error.within(format!("cannot create branch '{branch}'")))
+        let tip = Update::new(None, Some(start));
+        self.update_branch(self.repo.git(), branch, tip, &reflog::created_from(origin))
+            .map_err(|error| error.within(format!("cannot create branch '{branch}'")))
     }
 
-    /// Deletes a branch and its settings. The caller has seen to it that its commits are merged or saved.
+    /// Deletes a branch and its settings. Commits that exist nowhere else are saved.
     pub(crate) fn delete_branch(&self, branch: &Branch, tip: Oid) -> Result {
-        let tip = Update {
-            old: Some(tip),
-            new: None,
+        let departure = Departure {
+            name: Some(branch.reference()),
+            from: tip,
+            to: None,
+            leaving: Leaving::TakenBack,
         };
-        self.update_branch(self.repo.git(), branch, tip, "wt: deleted")?;
+        self.sparing_commits(&departure, format!("branch '{branch}'"), || {
+            let tip = Update::new(Some(tip), None);
+            self.update_branch(self.repo.git(), branch, tip, reflog::DELETED)
+        })?;
         self.remove_section(branch.section().as_encoded_bytes())
     }
 
@@ -44,19 +43,19 @@ impl Transaction {
             commands.extend([b"delete ", &name[..], format!(" {tip}\n").as_bytes()].concat());
             changes.push(Change::Branch {
                 branch: branch.clone(),
-                tip: Update {
-                    old: Some(tip),
-                    new: None,
-                },
+                tip: Update::new(Some(tip), None),
             });
         }
         let git = self.repo.git().args(["update-ref", "--no-deref"]);
-        let git = git.args(["-m", "wt: deleted", "--stdin"]).input(commands);
+        let git = git.args(["-m", reflog::DELETED, "--stdin"]).input(commands);
         self.apply(changes, || git.patient().run().map(drop))
     }
 
     /// Keeps `commit` from `git gc` for as long as this operation is in the log.
     pub(crate) fn keep_commit(&self, commit: Oid) -> Result {
+        if self.is_dry_run() {
+            return Ok(());
+        }
         keep::keep_for_undo(&self.repo, commit).map(drop)
     }
 
@@ -88,8 +87,8 @@ impl Transaction {
         tip: Update<Option<Oid>>,
         make: impl FnOnce() -> Result,
     ) -> Result {
-        if let Some(old) = tip.old.filter(|_| !self.is_dry_run()) {
-            keep::keep_for_undo(&self.repo, old)?;
+        if let Some(old) = tip.old {
+            self.keep_commit(old)?;
         }
         self.apply(
             vec![Change::Branch {
@@ -106,7 +105,7 @@ impl Transaction {
         commit: Update<Oid>,
         reason: &str,
     ) -> Result {
-        keep::keep_for_undo(&self.repo, commit.old)?;
+        self.keep_commit(commit.old)?;
         let git = worktree
             .git()
             .args(["update-ref", "--no-deref", "-m", reason, "HEAD"]);
@@ -117,7 +116,7 @@ impl Transaction {
 
     /// Puts HEAD back on `branch`, and forgets the rebase. The files and the index are the caller's to see to.
     pub(crate) fn quit_rebase(&self, worktree: &Worktree, branch: &Branch, reason: &str) -> Result {
-        let git = || worktree.git().without_hooks(&self.repo.config);
+        let git = || worktree.git_without_hooks();
         git()
             .args(["symbolic-ref", "-m", reason, "HEAD"])
             .arg(branch.reference_arg())
@@ -134,16 +133,22 @@ impl Transaction {
 
     /// For a ref that is no branch, such as a pull request's head. As with a fetch, there is nothing to undo.
     pub(crate) fn set_ref(&self, name: &[u8], oid: Oid) -> Result {
-        keep::set_ref(&self.repo, name, oid)
+        self.set_refs(&[(name, oid)])
     }
 
     /// [`Self::set_ref`] for several, in one call of git.
-    pub(crate) fn set_refs(&self, refs: &[(String, Oid)]) -> Result {
+    pub(crate) fn set_refs(&self, refs: &[(impl AsRef<[u8]>, Oid)]) -> Result {
+        if self.is_dry_run() {
+            return Ok(());
+        }
         keep::set_refs(&self.repo, refs)
     }
 
     /// The counterpart of [`Self::set_ref`].
     pub(crate) fn delete_ref(&self, name: &[u8]) -> Result {
+        if self.is_dry_run() {
+            return Ok(());
+        }
         let git = self.repo.git().args(["update-ref", "-d"]);
         git.arg(os_str(name)).patient().run().map(drop)
     }

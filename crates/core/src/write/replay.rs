@@ -36,7 +36,7 @@ pub(crate) fn replay(
 ) -> Result<Replay> {
     let repo = &worktree.repo;
     let objects = repo.objects();
-    let is_signed = signing == Signing::AsConfigured && worktree.git_flag("commit.gpgSign")?;
+    let is_signed = signing == Signing::AsConfigured && worktree.config()?.is_on("commit.gpgSign");
 
     let mut replayed = Replayed {
         tip: onto,

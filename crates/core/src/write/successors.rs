@@ -10,6 +10,7 @@ use bstr::{BString, ByteSlice};
 use crate::error::{OrFail, Result};
 use crate::history::{Graph, changes_between, has_change_of};
 use crate::repo::LogEntry;
+use crate::repo::reflog::Cause;
 use crate::status::is_merged_into;
 use crate::sys::disk::fingerprint;
 use crate::sys::text::lossy;
@@ -34,16 +35,16 @@ impl Identity {
 }
 
 /// One version of a commit that may have been rewritten.
-struct Version {
-    oid: Oid,
-    identity: Identity,
-    committed: i64,
+pub(super) struct Version {
+    pub(super) oid: Oid,
+    pub(super) identity: Identity,
+    pub(super) committed: i64,
     /// A fingerprint of the whole message.
     message: u64,
 }
 
 impl Version {
-    fn read(objects: &crate::repo::Objects, oid: Oid) -> Result<Self> {
+    pub(super) fn read(objects: &crate::repo::Objects, oid: Oid) -> Result<Self> {
         let mut buffer = Vec::new();
         let commit = objects.commit(oid, &mut buffer)?;
         let author = commit
@@ -225,7 +226,7 @@ impl Rewrite<'_> {
     /// An entry between the two may have expired, but an amend keeps the parents.
     fn is_amend(&self, before: &LogEntry, entry: &LogEntry) -> bool {
         let parents = |commit| parents_of(self.repo, commit).ok();
-        entry.message.starts_with(b"commit (amend)") && parents(before.new) == parents(entry.new)
+        entry.cause() == Cause::Amend && parents(before.new) == parents(entry.new)
     }
 }
 

@@ -1,6 +1,5 @@
 //! Tasks: work on a worktree's folder that takes several steps, and has to be finished or rolled back after a crash.
 
-use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::SystemTime;
@@ -9,7 +8,7 @@ use super::log::{Action, Change, Event, Intent, Log, Record, Update};
 use super::transaction::Transaction;
 use crate::Repository;
 use crate::error::{Result, error};
-use crate::sys::lock::Lock;
+use crate::sys::lock::{self, Lock};
 use crate::sys::{disk, files};
 
 /// A task of this process. If it is dropped unfinished, `git wt-doctor` finds it.
@@ -27,26 +26,37 @@ impl Transaction {
     }
 
     /// For several tasks that share one [`Self::flush`], which must come before their first step.
-    pub(crate) fn begin_unflushed_task(&self, intent: Intent, _: &Lock) -> Result<Task<'_>> {
-        let is_rival = |other: &PendingTask| {
-            other.intent.is_about(&intent.path)
-                || (intent.uid().is_some() && other.intent.uid() == intent.uid())
-        };
-        if let Some(rival) = PendingTask::all(&self.repo).into_iter().find(is_rival) {
-            let path = rival.intent.path.display();
-            return Err(if rival.is_abandoned() {
-                error!("an earlier command on {path} was cut off")
-                    .hint("to see to that first", "git wt-doctor --fix")
-            } else {
-                error!("another command is at work on {path}")
-            });
-        }
+    pub(crate) fn begin_unflushed_task(&self, intent: Intent, registry: &Lock) -> Result<Task<'_>> {
+        ensure_no_task(&self.repo, registry, |other| {
+            other.is_about(&intent.path) || (intent.uid().is_some() && other.uid() == intent.uid())
+        })?;
         self.append(&Event::Begin(intent.clone()))?;
         Ok(Task {
             transaction: self,
             intent,
         })
     }
+}
+
+/// Fails if some process has begun a task that is a rival, and has not ended it.
+pub(crate) fn ensure_no_task(
+    repo: &Repository,
+    _registry: &Lock,
+    is_rival: impl Fn(&Intent) -> bool,
+) -> Result {
+    let Some(rival) = PendingTask::all(repo)
+        .into_iter()
+        .find(|it| is_rival(&it.intent))
+    else {
+        return Ok(());
+    };
+    let path = rival.intent.path.display();
+    Err(if rival.is_abandoned() {
+        error!("an earlier command on {path} was cut off")
+            .hint("to see to that first", "git wt-doctor --fix")
+    } else {
+        error!("another command is at work on {path}")
+    })
 }
 
 impl Task<'_> {
@@ -59,27 +69,9 @@ impl Task<'_> {
     pub(crate) fn finish_with_worktree(self, uid: &str, name: impl std::fmt::Display) -> Result {
         let path = Some(self.intent.path.as_path().into());
         let (verb, folder) = match self.intent.action {
-            Action::Add { .. } => (
-                "added",
-                Update {
-                    old: None,
-                    new: path,
-                },
-            ),
-            Action::Restore { .. } => (
-                "restored",
-                Update {
-                    old: None,
-                    new: path,
-                },
-            ),
-            Action::Remove { .. } => (
-                "removed",
-                Update {
-                    old: path,
-                    new: None,
-                },
-            ),
+            Action::Add { .. } => ("added", Update::new(None, path)),
+            Action::Restore { .. } => ("restored", Update::new(None, path)),
+            Action::Remove { .. } => ("removed", Update::new(path, None)),
             Action::Update | Action::Move(_) | Action::Carry(_) => return self.finish(),
         };
         let change = Change::Worktree {
@@ -152,8 +144,7 @@ impl PendingTask {
 
     /// Whether its process has died. It may instead have finished since the task was read, which deletes the file.
     pub(crate) fn is_abandoned(&self) -> bool {
-        File::open(&self.file).is_ok_and(|file| file.try_lock_shared().is_ok())
-            && self.file.exists()
+        lock::is_abandoned(&self.file)
     }
 
     /// A lock that the task's git has left is no older than this.
@@ -188,9 +179,7 @@ impl PendingTask {
     }
 
     fn move_note_into_log(&self, repo: &Arc<Repository>) -> Result<Option<Transaction>> {
-        let note = File::open(&self.file).ok();
-        let Some(_locked) = note.filter(|note| note.try_lock().is_ok() && self.file.exists())
-        else {
+        let Some(_locked) = Lock::take_over(&self.file)? else {
             return Ok(None);
         };
         let transaction = Transaction::begin(repo, "doctor")?;

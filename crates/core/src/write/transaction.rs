@@ -3,20 +3,22 @@
 //! Each step writes to the command's record what it is about to change, and then changes it. Crash recovery and
 //! `git wt-undo` both work from that record. The steps are in the other files of this folder.
 
+use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
-use bstr::ByteSlice;
+use bstr::{BString, ByteSlice};
 
-use super::log::{Change, Event, Header, Log, Record, VERSION};
+use super::log::{Change, Event, Header, Log, LoggedCheckpoints, Record, Update, VERSION};
+use super::uncommitted::Checkpoint;
 use super::{keep, local_config, stale_locks};
 use crate::error::{OrFail, Result};
-use crate::ids::Stamp;
+use crate::ids::{Stamp, registered};
 use crate::sys::lock::Lock;
 use crate::sys::{disk, files};
-use crate::{Repository, Worktree};
+use crate::{Oid, Repository, Worktree};
 
 /// One command's changes to one repository. When it is dropped they become an operation in the log, unless a task is
 /// unfinished: that is left for `git wt-doctor`.
@@ -25,15 +27,31 @@ pub(crate) struct Transaction {
     pub(super) repo: Arc<Repository>,
     /// `None` in a dry run.
     record: Option<OpenRecord>,
+    pub(super) planned: Mutex<PlannedRefs>,
 }
 
 struct OpenRecord {
     path: PathBuf,
-    /// Locked for as long as we live, so that a record that can be locked is known to be abandoned.
-    file: File,
+    /// Held for as long as we live, so that a record that can be locked is known to be abandoned.
+    lock: Lock,
+}
+
+/// What the check for last copies knows beyond the refs as they are. It is the same in a dry run.
+#[derive(Default)]
+pub(super) struct PlannedRefs {
+    pub(super) tips: BTreeMap<BString, Option<Oid>>,
+    pub(super) saved: Vec<Oid>,
 }
 
 impl Transaction {
+    fn new(repo: Arc<Repository>, record: Option<OpenRecord>) -> Self {
+        Self {
+            repo,
+            record,
+            planned: Mutex::default(),
+        }
+    }
+
     /// In a dry run, each step makes its checks and gives its warnings as ever, and stops short of the change.
     pub(crate) fn begin_or_dry_run(
         repo: &Arc<Repository>,
@@ -44,10 +62,7 @@ impl Transaction {
             return Self::begin(repo, command);
         }
         Log::of(repo).check()?;
-        Ok(Self {
-            repo: repo.clone(),
-            record: None,
-        })
+        Ok(Self::new(repo.clone(), None))
     }
 
     pub(crate) fn is_dry_run(&self) -> bool {
@@ -63,49 +78,36 @@ impl Transaction {
             .lock()
             .map_err(|error| error.within("cannot write the operation log"))?;
         log.check()?;
-        let path = log.new_running_file();
-        let create = || {
-            std::fs::create_dir_all(disk::parent(&path))?;
-            let file = File::options().append(true).create_new(true).open(&path)?;
-            file.lock().map(|()| file)
-        };
-        let file = create().or_cannot("write the operation log in", log.folder())?;
+        let id = disk::unique_name();
+        let path = log.running_file(&id);
+        let lock = Lock::create_new(&path).or_cannot("write the operation log in", log.folder())?;
 
-        let transaction = Self {
-            repo: repo.clone(),
-            record: Some(OpenRecord { path, file }),
-        };
+        let transaction = Self::new(repo.clone(), Some(OpenRecord { path, lock }));
         let stamp = repo.current_git_dir().and_then(Stamp::read);
         transaction.append(&Event::Start(Header {
             version: VERSION,
             time: repo.context.now(),
             command: command.to_owned(),
             run_in: stamp.map(|stamp| stamp.uid),
+            id: Some(id),
         }))?;
         Ok(transaction)
     }
 
     /// Goes on with the record of a command that was cut off. `None` if the command is still running, or has ended.
     pub(super) fn take_over(repo: &Arc<Repository>, path: &Path) -> Result<Option<Self>> {
-        let file = {
+        let lock = {
             // Under this lock, no record is between being created and being locked.
             let _lock = Log::of(repo).lock()?;
-            let opened = disk::if_present(File::options().append(true).open(path));
-            let file = opened.or_cannot("write", path)?;
-            file.filter(|file| file.try_lock().is_ok() && path.exists())
+            Lock::take_over(path)?
         };
-        let Some(file) = file else { return Ok(None) };
+        let Some(lock) = lock else { return Ok(None) };
 
         let record = Record::read(path)?;
         let last_write = disk::modified(path);
-        drop_unfinished_line(&file, path)?;
-        let transaction = Self {
-            repo: repo.reopen()?,
-            record: Some(OpenRecord {
-                path: path.to_owned(),
-                file,
-            }),
-        };
+        drop_unfinished_line(lock.file(), path)?;
+        let path = path.to_owned();
+        let transaction = Self::new(repo.reopen()?, Some(OpenRecord { path, lock }));
         let last_changes = record.map(|record| record.last_changes).unwrap_or_default();
         for change in &last_changes {
             let branch = match change {
@@ -135,10 +137,13 @@ impl Transaction {
                 branch,
                 tip,
             } => self.repo.refs.get(&self.repo.remote_ref(remote, branch)) == Ok(tip.old),
-            Change::Head { .. }
-            | Change::Worktree { .. }
-            | Change::Rename { .. }
-            | Change::Work { .. } => false,
+            Change::Head { uid, commit } => registered(&self.repo).is_ok_and(|all| {
+                let mut its = all
+                    .iter()
+                    .filter(|it| it.uid.as_deref().unwrap_or_default() == uid);
+                its.any(|worktree| worktree.head == Some(commit.old))
+            }),
+            Change::Worktree { .. } | Change::Rename { .. } | Change::Work { .. } => false,
         }
     }
 
@@ -172,6 +177,39 @@ impl Transaction {
         }
     }
 
+    pub(super) fn log_checkpoints(
+        &self,
+        worktree: &Worktree,
+        states: &Update<Checkpoint>,
+    ) -> Result {
+        self.append(&Event::Checkpoints(Box::new(LoggedCheckpoints {
+            uid: worktree.uid.clone(),
+            states: states.clone(),
+        })))
+    }
+
+    /// By this, a later command can say that it [resumes](Self::resumes) this one. `None` in a dry run.
+    pub(crate) fn id(&self) -> Option<String> {
+        let name = self.record.as_ref()?.path.file_stem()?;
+        Some(name.to_str()?.to_owned())
+    }
+
+    /// Makes the command with this ID and this one into one operation, so that one undo takes back both.
+    pub(crate) fn resumes(&self, id: &str) -> Result {
+        self.append(&Event::Resumes(id.to_owned()))
+    }
+
+    /// What this command, and any that it resumes, have logged for `worktree`.
+    pub(crate) fn checkpoints_of(&self, worktree: &Worktree) -> Result<Vec<Update<Checkpoint>>> {
+        let own = self.record.as_ref().map(|open| Record::read(&open.path));
+        let own = own.transpose()?.flatten();
+        let resumed = own.as_ref().and_then(|own| own.resumes.as_ref());
+        let resumed = resumed.map(|id| Log::of(&self.repo).find(id)).transpose()?;
+        let records = resumed.flatten().map(|it| it.record).into_iter().chain(own);
+        let uid = worktree.uid.as_ref();
+        Ok(records.flat_map(|it| it.checkpoints_of(uid)).collect())
+    }
+
     pub(crate) fn undoes(&self, number: u64) -> Result {
         self.make_notable()?;
         self.append(&Event::Undoes(number))
@@ -188,48 +226,81 @@ impl Transaction {
     }
 
     pub(super) fn append(&self, event: &Event) -> Result {
-        let Some(OpenRecord { path, file }) = &self.record else {
+        let Some(OpenRecord { path, lock }) = &self.record else {
             return Ok(());
         };
         let mut line = serde_json::to_vec(event).or_fail(|| "cannot encode JSON".into())?;
         line.push(b'\n');
-        let written = (&*file).write_all(&line);
+        let written = lock.file().write_all(&line);
         if written.is_err() {
-            drop_unfinished_line(file, path)?;
+            drop_unfinished_line(lock.file(), path)?;
         }
         written.or_cannot("write the operation log in", disk::parent(path))
     }
 
     /// Makes what has been recorded survive a power cut.
     pub(crate) fn flush(&self) -> Result {
-        let Some(OpenRecord { path, file }) = &self.record else {
+        let Some(OpenRecord { path, lock }) = &self.record else {
             return Ok(());
         };
-        file.sync_data().or_cannot("flush", path)?;
+        lock.file().sync_data().or_cannot("flush", path)?;
         files::flush(disk::parent(path))
     }
 
     fn close(&self) -> Result {
-        let Some(OpenRecord { path, file }) = &self.record else {
+        let Some(OpenRecord { path, lock }) = &self.record else {
             return Ok(());
         };
-        let record = Record::read(path)?;
-        if record
-            .as_ref()
-            .is_some_and(|record| !record.unfinished.is_empty())
-        {
+        let Some(record) = Record::read(path)? else {
+            return files::delete_file(path);
+        };
+        if !record.unfinished.is_empty() {
             return Ok(());
         }
-        if !record.is_some_and(|record| record.is_an_operation()) {
+        if !record.is_an_operation() {
             return files::delete_file(path);
         }
+        self.include_resumed(&record)?;
         // A numbered record that a power cut had emptied would count as damage.
-        file.sync_data().or_cannot("flush", path)?;
+        lock.file().sync_data().or_cannot("flush", path)?;
         let log = Log::of(&self.repo);
         let lock = log.lock()?;
         log.add(path, &lock)?;
         log.expire(&lock)?;
         keep::expire(&self.repo)
+    }
+
+    /// The two stay apart if a branch of the earlier one has moved on meanwhile, since that would stop the undo of both.
+    fn include_resumed(&self, record: &Record) -> Result {
+        let Some(id) = record
+            .resumes
+            .as_ref()
+            .filter(|_| record.includes.is_empty())
+        else {
+            return Ok(());
+        };
+        let Some(earlier) = Log::of(&self.repo).find(id)? else {
+            return Ok(());
+        };
+        let repo = self.repo.reopen()?;
+        let is_in_place = |change: &Change| {
+            let Change::Branch { branch, tip } = change else {
+                return true;
+            };
+            match record
+                .changes
+                .iter()
+                .find(|it| it.is_about_the_same(change))
+            {
+                Some(Change::Branch { tip: next, .. }) => next.old == tip.new,
+                _ => repo.refs.tip(branch) == Ok(tip.new),
+            }
+        };
+        if !earlier.record.changes.iter().all(is_in_place) {
+            return Ok(());
+        }
+        let events = Record::read_events(&earlier.file)?;
+        self.append(&Event::Includes(earlier.number, events))
     }
 }
 

@@ -55,7 +55,7 @@ pub(super) fn into_new(transaction: &Transaction, work: &Work, destination: &Wor
         .carry(work, destination)
         .map_err(|error| refusal(source, error))?;
 
-    let files = count(work.number_of_files(), "file");
+    let files = count(work.paths.len(), "file");
     let context = &source.repo.context;
     context.note(format!("carried the work in {files} from {source}"));
     let left = Status::ask(source.git().read_only(), &["--untracked-files=normal"])

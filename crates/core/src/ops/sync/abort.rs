@@ -12,8 +12,9 @@ use crate::repo::ABORT;
 use crate::sys::disk;
 use crate::sys::text::{Bytes, as_path};
 use crate::write::Transaction;
-use crate::write::checkout::{Leaving, Move, Snapshot, Target, untracked_in_the_way};
+use crate::write::checkout::{Leaving, Move, Target};
 use crate::write::keep::keep_for_user;
+use crate::write::uncommitted::{Checkpoint, Snapshot, tree_with, untracked_in_the_way};
 use crate::{Oid, Worktree};
 
 /// Returns a conflict between the work that was set aside and what has been written since, if there is one.
@@ -26,23 +27,64 @@ pub(super) fn abort(
 
     let worktree = &worktree.read_again()?;
     let plan = &underway.state.plan;
-    let moved_by_us = worktree
-        .head
-        .filter(|head| *head != plan.old_tip && underway.state.is_our_tip(*head));
-    if let Some(from) = moved_by_us.filter(|_| worktree.branch.as_ref() == Some(&plan.branch)) {
+    let moved_by_us = worktree.head.filter(|head| {
+        *head != plan.old_tip
+            && underway.state.is_our_tip(*head)
+            && worktree.branch.as_ref() == Some(&plan.branch)
+    });
+    let move_back = || {
+        let Some(from) = moved_by_us else {
+            return Ok(());
+        };
         let step = Move {
             from,
             to: plan.old_tip,
             reason: ABORT,
             leaving: Leaving::TakenBack,
         };
-        transaction.move_head(worktree, &step)?;
-        transaction.summarize(format!("{}: put back to {:.7}", plan.branch, plan.old_tip))?;
-    }
+        transaction.move_head_back(worktree, &step, &transaction.checkpoints_of(worktree)?)?;
+        transaction.summarize(format!("{}: put back to {:.7}", plan.branch, plan.old_tip))
+    };
 
+    // The steps are taken back in reverse. Version 1 set the work aside before it moved the branch.
+    if underway.state.is_version_1() {
+        move_back()?;
+    }
     let conflict = underway.bring_work_back(transaction, worktree)?;
+    bring_untracked_back(transaction, worktree, &underway)?;
+    if !underway.state.is_version_1() && conflict.is_none() {
+        move_back()?;
+    }
     underway.finish(transaction)?;
     Ok(conflict)
+}
+
+/// Brings back the untracked files that have gone since a conflict. After `git add --all`, `git rebase --abort` deletes
+/// them.
+pub(super) fn bring_untracked_back(
+    transaction: &Transaction,
+    worktree: &Worktree,
+    underway: &Underway,
+) -> Result {
+    let before = underway.before_rebase(worktree)?;
+    let mut gone = before.untracked_files(&worktree.repo)?;
+    gone.retain(|file| {
+        let path = as_path(&file.path);
+        !disk::occupied(&worktree.path.join(path)) && !disk::is_blocked(&worktree.path, path)
+    });
+    if gone.is_empty() || underway.state.first_stop.is_none() {
+        return Ok(());
+    }
+    let with_them = |now: &Snapshot<'_>| {
+        now.ensure_no_conflicts()?;
+        Ok(Target::from(Checkpoint {
+            files: tree_with(worktree, now.files, &gone)?,
+            ..now.checkpoint.clone()
+        }))
+    };
+    transaction
+        .switch_files(worktree, None, &[], with_them)
+        .map(drop)
 }
 
 /// Aborts a sync that has failed with `cause`, and returns that.
@@ -88,7 +130,12 @@ pub(super) fn end_rebase(
         return Ok(());
     }
 
-    let touched = paths_touched(worktree, underway, tip)?;
+    let mut touched = paths_touched(worktree, underway, tip)?;
+    // One that `git add --all` has taken into a resolution becomes untracked again.
+    let before = underway.before_rebase(worktree)?;
+    for file in before.untracked_files(&worktree.repo)? {
+        touched.remove(&file.path);
+    }
     let mut untracked = untracked_in_the_way(worktree, tip)?;
     if !state.is_stopped {
         // Git writes files before it enters them in the index.
@@ -103,10 +150,10 @@ pub(super) fn end_rebase(
             saved = Some(keep_for_user(
                 &worktree.repo,
                 "sync",
-                snapshot.record()?.commit,
+                snapshot.write_stash(worktree)?,
             )?);
         }
-        back_at(snapshot, tip, &touched)
+        back_at(snapshot, &before, tip, &touched)
     })?;
     if let Some(name) = saved {
         let warning = error!("what {worktree} had when its rebase was ended is saved as {name}");
@@ -156,14 +203,20 @@ fn is_as_we_left_it(snapshot: &Snapshot<'_>, underway: &Underway, tip: Oid) -> R
 }
 
 /// The files of `tip`, with the edits kept that have nothing to do with the rebase.
-fn back_at(snapshot: &Snapshot<'_>, tip: Oid, touched: &BTreeSet<BString>) -> Result<Target> {
-    let objects = snapshot.worktree.repo.objects();
+fn back_at(
+    now: &Snapshot<'_>,
+    before: &Checkpoint,
+    tip: Oid,
+    touched: &BTreeSet<BString>,
+) -> Result<Target> {
+    let objects = now.worktree.repo.objects();
     let tree = objects.tree_of(tip)?;
-    let mut unrelated = changes_between(&objects, Some(tree), Some(snapshot.files))?;
+    let conflicted: BTreeSet<_> = now.conflicted_paths().collect();
+    let mut unrelated = changes_between(&objects, Some(tree), Some(now.files))?;
     unrelated
-        .retain(|change| !touched.contains(&change.path) && !snapshot.is_conflicted(&change.path));
-    Ok(Target {
-        files: snapshot.tree_with(tree, &unrelated)?,
-        ..Target::clean(tree)
-    })
+        .retain(|change| !touched.contains(&change.path) && !conflicted.contains(&change.path));
+    Ok(Target::from(Checkpoint {
+        exact: before.exact.clone(),
+        ..Checkpoint::of_trees(now.head, tree, tree_with(now.worktree, tree, &unrelated)?)
+    }))
 }

@@ -87,7 +87,7 @@ pub(super) fn update_refs(
             .any(|checkout| checkout.branch.as_ref() == Some(branch))
     };
     within.retain(|(branch, tip)| replayed.contains(tip) && !is_checked_out(branch));
-    if within.is_empty() || !worktree.git_flag("rebase.updateRefs")? {
+    if within.is_empty() || !worktree.config()?.is_on("rebase.updateRefs") {
         return Ok(());
     }
 
@@ -111,7 +111,7 @@ pub(super) fn update_refs(
             &Move {
                 from: tip,
                 to: successor,
-                reason: "rewritten during rebase",
+                reason: crate::repo::reflog::MOVED_ALONG,
                 leaving,
             },
         )?;

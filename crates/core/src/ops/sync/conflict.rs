@@ -1,21 +1,20 @@
 //! A rebase that has a conflict: `git rebase` runs in the worktree, and stops there for the user.
 
-use bstr::ByteSlice;
-
 use super::abort;
 use super::conclude::{conclude, record_parent, update_refs};
-use super::git_rebase::{self, conflicted_files};
+use super::git_rebase::{self, conflicted_files, head_of};
 use super::outcome::{SyncResult, Synced};
 use super::plan::Plan;
-use super::set_aside::Work;
+use super::set_aside::SetAside;
 use super::state::Underway;
 use crate::error::{Error, Result, error};
 use crate::history::{FileChange, Graph, changes_between};
+use crate::repo::reflog::Cause;
+use crate::sys::git_says;
 use crate::write::Transaction;
-use crate::write::checkout::{
-    Leaving, Move, Snapshot, Target, follow_submodules, untracked_in_the_way,
-};
-
+use crate::write::checkout::{Leaving, Move, follow_submodules};
+use crate::write::log::Update;
+use crate::write::uncommitted::{Checkpoint, Snapshot, apply, tree_with, untracked_in_the_way};
 use crate::{Oid, Worktree};
 
 pub(super) fn rebase_in_worktree(
@@ -23,6 +22,8 @@ pub(super) fn rebase_in_worktree(
     worktree: &Worktree,
     mut underway: Underway,
 ) -> Result<Synced> {
+    underway.state.command_id = transaction.id();
+    transaction.concerns(worktree)?;
     match start_rebase(transaction, worktree, &mut underway) {
         Ok(Rebase::Finished) => finish(transaction, worktree, underway),
         Ok(Rebase::Stopped) => stop(worktree, underway, None),
@@ -44,14 +45,19 @@ fn start_rebase(
     let Some(restack) = plan.rebase() else {
         return Ok(Rebase::Finished);
     };
-    set_work_aside(transaction, worktree, underway)?;
-    let Err(cause) = git_rebase::start(worktree, &plan, restack) else {
+    let mut before = set_work_aside(transaction, worktree, underway)?;
+    let picks = restack.oldest_first();
+    let saved = git_rebase::save_before(transaction, worktree, Some(restack.onto), &picks)?;
+    before.exact.extend(saved.checkpoint.exact.iter().cloned());
+    underway.state.checkpoint = Some(before);
+    underway.save()?;
+    let Err(cause) = git_rebase::start(&saved, &plan, restack) else {
         return Ok(Rebase::Finished);
     };
 
     // With rerere a conflict may be resolved already, but it is still for the user to go on.
     let has_conflict =
-        cause.message().contains("could not apply") || !conflicted_files(worktree)?.is_empty();
+        git_says::commit_conflicts(&cause) || !conflicted_files(worktree)?.is_empty();
     if underway.is_rebasing(worktree) && has_conflict {
         Ok(Rebase::Stopped)
     } else {
@@ -59,17 +65,18 @@ fn start_rebase(
     }
 }
 
+/// Returns the worktree as it was.
 fn set_work_aside(
     transaction: &Transaction,
     worktree: &Worktree,
     underway: &mut Underway,
-) -> Result {
+) -> Result<Checkpoint> {
     let plan = underway.state.plan.clone();
     let touched = plan.paths_touched(&worktree.repo)?;
     // Such as a file that `git rm --cached` has left on the disk.
     let untracked = untracked_in_the_way(worktree, plan.tip())?;
 
-    transaction.switch_files(worktree, None, &untracked, |snapshot| {
+    let states = transaction.switch_files(worktree, None, &untracked, |snapshot| {
         let now = worktree.read_again()?;
         if snapshot.head != plan.tip()
             || now.branch.as_ref() != Some(&plan.branch)
@@ -77,23 +84,18 @@ fn set_work_aside(
         {
             return Err(error!("another git has just moved its HEAD"));
         }
-        if snapshot.has_conflicts() {
-            return Err(error!("it has unresolved conflicts"));
-        }
+        snapshot.ensure_no_conflicts()?;
         snapshot.ensure_no_filtered_work(|path| touched.contains(path))?;
 
         let work = if snapshot.is_clean()? {
             None
         } else {
-            Some(Work::save(transaction, snapshot, &underway.copies())?)
+            Some(SetAside::save(transaction, snapshot, &underway.copies())?)
         };
         underway.replace_work(transaction, work)?;
-        let clean = Target::clean(worktree.repo.objects().tree_of(snapshot.head)?);
-        Ok(Target {
-            done_marker: Some(underway.set_aside_marker()),
-            ..clean
-        })
-    })
+        Ok(underway.taking_work_out(Checkpoint::clean(&worktree.repo, snapshot.head)?))
+    })?;
+    Ok(states.old)
 }
 
 /// Git goes on only with nothing unstaged. Edits to files that the rebase is not about join the work that is set aside.
@@ -114,7 +116,9 @@ fn set_newer_edits_aside(
             Some(snapshot.files),
         )?;
         edits.retain(|edit| {
-            edit.old.is_some() && !touched.contains(&edit.path) && !snapshot.has_conflicts()
+            edit.old.is_some()
+                && !touched.contains(&edit.path)
+                && snapshot.ensure_no_conflicts().is_ok()
         });
         Ok(edits)
     };
@@ -123,14 +127,12 @@ fn set_newer_edits_aside(
     }
 
     transaction.switch_files(worktree, None, &[], |snapshot| {
-        if snapshot.has_conflicts() {
-            return Err(error!("it has unresolved conflicts"));
-        }
+        snapshot.ensure_no_conflicts()?;
         let edits = unrelated_edits(snapshot)?;
-        let work = Work::save_with(
+        let work = SetAside::save_with(
             transaction,
             earlier.as_ref(),
-            snapshot,
+            worktree,
             plan.tip(),
             &edits,
             &underway.copies(),
@@ -145,13 +147,12 @@ fn set_newer_edits_aside(
                 ..edit
             })
             .collect();
-        Ok(Target {
-            files: snapshot.tree_with(snapshot.files, &taken_back)?,
-            intended: snapshot.intended(),
-            done_marker: Some(underway.set_aside_marker()),
-            ..Target::clean(snapshot.staged)
-        })
-    })
+        Ok(underway.taking_work_out(Checkpoint {
+            files: tree_with(worktree, snapshot.files, &taken_back)?,
+            ..snapshot.checkpoint.clone()
+        }))
+    })?;
+    Ok(())
 }
 
 pub(super) fn continue_rebase(
@@ -163,15 +164,24 @@ pub(super) fn continue_rebase(
     underway.save()?;
 
     let continued = set_newer_edits_aside(transaction, worktree, &mut underway)
-        .and_then(|()| git_rebase::go_on(worktree));
+        .and_then(|()| {
+            git_rebase::save_before(
+                transaction,
+                worktree,
+                None,
+                &git_rebase::picks_left(worktree),
+            )
+        })
+        .and_then(|saved| {
+            if let Some(before) = &mut underway.state.checkpoint {
+                before.exact.extend(saved.checkpoint.exact.iter().cloned());
+            }
+            git_rebase::go_on(&saved)
+        });
     match continued {
         Ok(_) if !underway.is_rebasing(worktree) => finish(transaction, worktree, underway),
         outcome => stop(worktree, underway, outcome.err()),
     }
-}
-
-fn head_of(worktree: &Worktree) -> Result<Oid> {
-    worktree.git().args(["rev-parse", "--verify", "HEAD"]).oid()
 }
 
 fn stop(worktree: &Worktree, mut underway: Underway, cause: Option<Error>) -> Result<Synced> {
@@ -246,17 +256,14 @@ pub(super) fn finish(
     let rebased_tip = rebased_tip(worktree, &plan)?;
     if let (Some(restack), Some(tip)) = (plan.rebase(), rebased_tip) {
         if !underway.state.is_logged && underway.state.new_tip.is_none() {
-            let leaving = Leaving::CheckedExcept(&restack.left_behind);
-            transaction.adopt_move(
-                worktree,
-                &plan.branch,
-                &Move {
-                    from: plan.tip(),
-                    to: tip,
-                    reason: "",
-                    leaving,
-                },
-            )?;
+            let step = Move {
+                from: plan.tip(),
+                to: tip,
+                reason: "",
+                leaving: Leaving::CheckedExcept(&restack.left_behind),
+            };
+            let states = around_rebase(worktree, underway.before_rebase(worktree)?, tip)?;
+            transaction.adopt_move(worktree, &plan.branch, &step, &states)?;
             update_refs(transaction, worktree, restack, &[])?;
         }
         if underway.state.options.onto.is_some() {
@@ -271,6 +278,9 @@ pub(super) fn finish(
     underway.state.is_stopped = true;
     underway.save()?;
     let conflict = underway.bring_work_back(transaction, worktree)?;
+    if rebased_tip.is_none() {
+        abort::bring_untracked_back(transaction, worktree, &underway)?;
+    }
     underway.finish(transaction)?;
 
     let synced = match (rebased_tip, worktree.repo.refs.tip(&plan.branch)?) {
@@ -292,6 +302,37 @@ pub(super) fn finish(
     })
 }
 
+/// The worktree `before` a rebase, and as the rebase to `tip` alone leaves it. Whatever else the user has done while it
+/// was stopped thus counts as done since, and an undo keeps it.
+fn around_rebase(
+    worktree: &Worktree,
+    mut before: Checkpoint,
+    tip: Oid,
+) -> Result<Update<Checkpoint>> {
+    let repo = &worktree.repo;
+    let rebased = Checkpoint::clean(repo, tip)?;
+    // `git add --all` takes untracked files into a resolution. Going back would otherwise delete them.
+    let mut taken_in = before.untracked_files(repo)?;
+    taken_in.retain(|file| {
+        matches!(
+            repo.objects().lookup(rebased.files, &file.path),
+            Ok(Some(_))
+        )
+    });
+    before.files = tree_with(worktree, before.files, &taken_in)?;
+
+    let applied = apply(
+        worktree,
+        &Checkpoint::clean(repo, before.head)?,
+        &before,
+        &rebased,
+    )?;
+    Ok(Update::new(
+        before,
+        applied.resolved_as(worktree, rebased.files)?,
+    ))
+}
+
 /// Where the planned rebase left the branch, if it went through. The user may have committed since.
 fn rebased_tip(worktree: &Worktree, plan: &Plan) -> Result<Option<Oid>> {
     let repo = &worktree.repo;
@@ -305,7 +346,7 @@ fn rebased_tip(worktree: &Worktree, plan: &Plan) -> Result<Option<Oid>> {
         .unwrap_or_default();
     let finish = since
         .iter()
-        .find(|entry| entry.message.contains_str("(finish)"));
+        .find(|entry| matches!(entry.cause(), Cause::Rebase { .. }));
     let rebased = match finish {
         Some(entry) => entry.new,
         None if log.is_empty() && tip != plan.tip() => tip,

@@ -1,16 +1,21 @@
 //! Running `git rebase`, with the settings pinned that would change what it does.
 
+use std::collections::{BTreeSet, HashMap};
 use std::path::PathBuf;
 
-use bstr::ByteSlice;
+use bstr::{BString, ByteSlice};
 
 use super::plan::{Plan, Restack};
 use crate::error::{OrFail, Result, error};
 use crate::history::changes_between;
 use crate::sys::git::Git;
+use crate::sys::git_says;
 use crate::sys::text::{abridged, as_path, records};
+use crate::write::Transaction;
+use crate::write::checkout::SavedCheckpoint;
+use crate::write::merge::cherry_pick;
 use crate::write::successors::parents_of;
-use crate::write::uncommitted::{IN_THE_WAY, files_in_the_way, untracked_at};
+use crate::write::uncommitted::{IN_THE_WAY, Snapshot, untracked_at};
 use crate::{Oid, Worktree};
 
 /// Puts our list of commits in place of git's, unless someone has committed or switched branches since we made it.
@@ -18,13 +23,56 @@ const SEQUENCE_EDITOR: &str = r#"use_ours() {
     test "$(cat "${1%/*}/head-name" "${1%/*}/orig-head")" = "$GIT_WT_EXPECTED" && cp "$GIT_WT_TODO" "$1"
 }; use_ours"#;
 
-/// An error may only mean that it has stopped at a conflict.
-pub(super) fn start(worktree: &Worktree, plan: &Plan, restack: &Restack) -> Result {
-    let picks = restack.oldest_first();
-    let mut in_the_way = files_in_the_way(worktree, plan.tip(), &[restack.onto])?;
-    in_the_way.extend(in_the_way_of_picks(worktree, &picks)?);
-    refuse_to_overwrite(in_the_way)?;
+/// Saves the worktree before git applies `picks` to the commit `onto`, or else to the index. Fails if an untracked file
+/// is in the way: git would overwrite an ignored one without a word.
+pub(super) fn save_before<'w>(
+    transaction: &Transaction,
+    worktree: &'w Worktree,
+    onto: Option<Oid>,
+    picks: &[Oid],
+) -> Result<SavedCheckpoint<'w>> {
+    let now = Snapshot::take(worktree, head_of(worktree)?, &[])?;
+    let start = onto.map_or(Ok(now.staged), |it| worktree.repo.objects().tree_of(it))?;
+    let written = Vec::from_iter(paths_written(worktree, now.staged, start, picks)?);
+    let in_the_way = untracked_at(worktree, &written, &[])?;
+    if !in_the_way.is_empty() {
+        return Err(error!("{IN_THE_WAY}").with_details(abridged(in_the_way)));
+    }
+    transaction.save_checkpoint(&now, None, &written, &HashMap::new())
+}
 
+/// The files that git may write or delete as it goes from the tree `now` to `start`, and applies `picks` there.
+fn paths_written(
+    worktree: &Worktree,
+    now: Oid,
+    start: Oid,
+    picks: &[Oid],
+) -> Result<BTreeSet<BString>> {
+    let (repo, objects) = (&worktree.repo, worktree.repo.objects());
+    let mut changes = changes_between(&objects, Some(now), Some(start))?;
+    let mut so_far = Some(start);
+    for &commit in picks {
+        let parent = parents_of(repo, commit)?.first().copied();
+        let before = parent.map(|parent| objects.tree_of(parent)).transpose()?;
+        let own = changes_between(&objects, before, Some(objects.tree_of(commit)?))?;
+        changes.extend(own.into_iter().filter(|change| change.new.is_some()));
+        // A rename can send a file elsewhere. Git stops at a conflict, and we look again before it goes on.
+        if let Some(tree) = so_far {
+            let merge = cherry_pick(worktree.git(), repo, commit, parent, tree)?;
+            changes.extend(changes_between(&objects, Some(tree), Some(merge.tree))?);
+            so_far = merge.is_clean.then_some(merge.tree);
+        }
+    }
+    Ok(changes.into_iter().map(|change| change.path).collect())
+}
+
+pub(super) fn head_of(worktree: &Worktree) -> Result<Oid> {
+    worktree.git().args(["rev-parse", "--verify", "HEAD"]).oid()
+}
+
+/// An error may only mean that it has stopped at a conflict.
+pub(super) fn start(saved: &SavedCheckpoint<'_>, plan: &Plan, restack: &Restack) -> Result {
+    let (worktree, picks) = (saved.worktree, restack.oldest_first());
     // Git's own choice of commits would bring a parent's old ones along, and depends on half a dozen settings.
     let todo = worktree.sync_dir().join("todo");
     let lines: String = picks
@@ -35,7 +83,7 @@ pub(super) fn start(worktree: &Worktree, plan: &Plan, restack: &Restack) -> Resu
     let mut expected = plan.branch.reference_arg();
     expected.push(format!("\n{}", plan.tip()));
 
-    let git = git(worktree).env("GIT_SEQUENCE_EDITOR", SEQUENCE_EDITOR);
+    let git = git(saved).env("GIT_SEQUENCE_EDITOR", SEQUENCE_EDITOR);
     let git = git
         .env("GIT_WT_TODO", &todo)
         .env("GIT_WT_EXPECTED", expected);
@@ -57,23 +105,23 @@ pub(super) fn start(worktree: &Worktree, plan: &Plan, restack: &Restack) -> Resu
         .arg(restack.onto.to_string())
         .run()
     {
-        Err(error) if error.message().contains("use_ours") => {
+        Err(error) if git_says::head_moved_meanwhile(&error) => {
             Err(error!("another git has just moved its HEAD"))
         }
         outcome => outcome.map(drop),
     }
 }
 
-/// An error may only mean that it has stopped again.
-pub(super) fn go_on(worktree: &Worktree) -> Result {
-    let todo =
-        std::fs::read(worktree.git_dir.join("rebase-merge/git-rebase-todo")).unwrap_or_default();
-    let picks: Vec<_> = todo
-        .lines()
-        .filter_map(|line| Oid::parse(line.fields().nth(1)?))
-        .collect();
-    refuse_to_overwrite(in_the_way_of_picks(worktree, &picks)?)?;
+/// The commits that the stopped rebase has yet to apply.
+pub(super) fn picks_left(worktree: &Worktree) -> Vec<Oid> {
+    let todo = std::fs::read(worktree.git_dir.join("rebase-merge/git-rebase-todo"));
+    let pick = |line: &[u8]| Oid::parse(line.fields().nth(1)?);
+    todo.unwrap_or_default().lines().filter_map(pick).collect()
+}
 
+/// An error may only mean that it has stopped again.
+pub(super) fn go_on(saved: &SavedCheckpoint<'_>) -> Result {
+    let worktree = saved.worktree;
     worktree
         .git()
         .args(["update-index", "-q", "--unmerged", "--refresh"])
@@ -90,12 +138,13 @@ pub(super) fn go_on(worktree: &Worktree) -> Result {
             unstaged.join(", ")
         ));
     }
-    commit_resolution(worktree)?;
-    git(worktree).args(["rebase", "--continue"]).run().map(drop)
+    commit_resolution(saved)?;
+    git(saved).args(["rebase", "--continue"]).run().map(drop)
 }
 
 /// `git rebase --continue` would make this commit too, but strip the lines of its message that start with `#`.
-fn commit_resolution(worktree: &Worktree) -> Result {
+fn commit_resolution(saved: &SavedCheckpoint<'_>) -> Result {
+    let worktree = saved.worktree;
     let folder = worktree.git_dir.join("rebase-merge");
     let is_plain_pick = folder.join("message").exists() && !folder.join("amend").exists();
     let compare = worktree
@@ -110,10 +159,10 @@ fn commit_resolution(worktree: &Worktree) -> Result {
         "--allow-empty-message",
         "--reuse-message=REBASE_HEAD",
     ];
-    git(worktree).arg("commit").args(options).run().map(drop)
+    git(saved).arg("commit").args(options).run().map(drop)
 }
 
-fn git(worktree: &Worktree) -> Git {
+fn git(saved: &SavedCheckpoint<'_>) -> Git {
     let pinned = [
         // Each branch of a stack is moved in its own turn.
         ("rebase.updateRefs", "false"),
@@ -128,40 +177,11 @@ fn git(worktree: &Worktree) -> Git {
     ];
     let git = pinned
         .iter()
-        .fold(worktree.git(), |git, (key, value)| git.config(key, value));
+        .fold(saved.worktree.git(), |git, (key, value)| {
+            git.config(key, value)
+        });
     git.env("GIT_EDITOR", "true")
         .env("GIT_REFLOG_ACTION", "rebase")
-}
-
-/// The untracked files where one of `picks` writes a file.
-fn in_the_way_of_picks(worktree: &Worktree, picks: &[Oid]) -> Result<Vec<String>> {
-    let objects = worktree.repo.objects();
-    let mut written = Vec::new();
-    for &commit in picks {
-        let parent = parents_of(&worktree.repo, commit)?
-            .first()
-            .map(|parent| objects.tree_of(*parent));
-        let changes = changes_between(
-            &objects,
-            parent.transpose()?,
-            Some(objects.tree_of(commit)?),
-        )?;
-        written.extend(
-            changes
-                .into_iter()
-                .filter(|change| change.new.is_some())
-                .map(|change| change.path),
-        );
-    }
-    untracked_at(worktree, &written, &[])
-}
-
-/// Git would overwrite the ignored ones without a word.
-fn refuse_to_overwrite(in_the_way: Vec<String>) -> Result {
-    if in_the_way.is_empty() {
-        return Ok(());
-    }
-    Err(error!("{IN_THE_WAY}").with_details(abridged(in_the_way)))
 }
 
 pub(super) fn conflicted_files(worktree: &Worktree) -> Result<Vec<PathBuf>> {

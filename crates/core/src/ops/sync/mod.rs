@@ -26,3 +26,4 @@ pub(super) use published::{push_destination, upstream_ref};
 pub(super) use resume::{Abandoned, abandoned, wind_up};
 pub use resume::{abort_sync, continue_sync};
 pub(super) use stack::parent_in_force;
+pub(super) use state::rebasing_onto;

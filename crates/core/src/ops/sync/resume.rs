@@ -186,7 +186,11 @@ fn take_over(worktree: &Worktree) -> Result<(Transaction, Underway)> {
             operation.name()
         ));
     }
-    Ok((Transaction::begin(repo, "sync")?, underway))
+    let transaction = Transaction::begin(repo, "sync")?;
+    if let Some(id) = &underway.state.command_id {
+        transaction.resumes(id)?;
+    }
+    Ok((transaction, underway))
 }
 
 fn recover_from_kill(worktree: &Worktree, underway: &mut Underway) -> Result {

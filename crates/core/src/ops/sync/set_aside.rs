@@ -1,56 +1,54 @@
 //! Uncommitted work that is set aside while `git rebase` has the worktree. Untracked files stay where they are.
 
-use std::path::Path;
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
 
+use bstr::BString;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result, error};
-use crate::history::{FileChange, changes_between};
+use crate::history::FileChange;
 use crate::sys::text::{Bytes, abridged, as_path};
 use crate::sys::{disk, files};
 use crate::write::Transaction;
-use crate::write::checkout::{
-    Snapshot, Stranded, Target, merge_work, record_work, save_stranded, untracked_in_the_way,
-};
+use crate::write::checkout::{Original, Target};
 use crate::write::keep::keep_for_user;
-use crate::write::merge::Merge;
 use crate::write::successors::parents_of;
-use crate::write::uncommitted::Recorded;
-use crate::{Oid, Worktree};
+use crate::write::uncommitted::{
+    Applied, Checkpoint, ExactFile, Rescued, Snapshot, apply, rescue, tree_with,
+    untracked_in_the_way,
+};
+use crate::{Oid, Repository, Worktree};
 
+/// A checkpoint, in the form in which a stopped sync stores it.
 #[derive(Clone, Serialize, Deserialize)]
-pub(super) struct Work {
-    pub(super) recorded: Recorded,
-    /// Files marked with `git add -N`, which no tree can say.
+pub(super) struct SetAside {
+    pub(super) recorded: StashCommit,
     intended: Vec<Bytes>,
     /// Files that are kept whole, since a filter or a change of line ends may not give the same bytes back. Each is
     /// kept as a hard link where it can be, so that a program that has it open goes on writing to the right one.
     copied: Vec<Bytes>,
 }
 
-impl Work {
-    /// Saves the work in `snapshot`, without yet touching it.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(super) struct StashCommit {
+    /// `git stash apply --index` takes it.
+    pub(super) commit: Oid,
+    staged_tree: Oid,
+    pub(super) files_tree: Oid,
+}
+
+impl SetAside {
+    /// Saves the work in `now`, without yet touching it.
     pub(super) fn save(
         transaction: &Transaction,
-        snapshot: &Snapshot<'_>,
+        now: &Snapshot<'_>,
         copies: &Path,
     ) -> Result<Self> {
-        let worktree = snapshot.worktree;
-        let objects = worktree.repo.objects();
-        let changed = changes_between(
-            &objects,
-            Some(objects.tree_of(snapshot.head)?),
-            Some(snapshot.files),
-        )?;
-
-        let mut work = Self {
-            recorded: snapshot.record()?,
-            intended: snapshot.intended(),
-            copied: Vec::new(),
-        };
         files::delete_tree(copies)?;
-        work.keep_files(worktree, &changed, copies)?;
-        transaction.set_ref(work.keeper_ref().as_bytes(), work.recorded.commit)?;
+        let [_, edits] = now.changes(&now.worktree.repo)?;
+        let mut work = Self::of(transaction, now.worktree, now)?;
+        work.keep_files(now.worktree, &edits, copies)?;
         Ok(work)
     }
 
@@ -58,56 +56,79 @@ impl Work {
     pub(super) fn save_with(
         transaction: &Transaction,
         earlier: Option<&Self>,
-        snapshot: &Snapshot<'_>,
+        worktree: &Worktree,
         base: Oid,
         edits: &[FileChange],
         copies: &Path,
     ) -> Result<Self> {
-        let worktree = snapshot.worktree;
-        let objects = worktree.repo.objects();
-        let base_tree = objects.tree_of(base)?;
-        let (staged, files) = earlier.map_or((base_tree, base_tree), |work| {
-            (work.recorded.staged_tree, work.recorded.files_tree)
-        });
-        let merge = merge_work(worktree, base, snapshot.tree_with(base_tree, edits)?, files)?;
-        if !merge.is_clean {
-            return Err(error!(
-                "edits that are not staged conflict with the work that is set aside"
-            )
-            .with_details(conflicted(&merge)));
-        }
-
-        let mut work = Self {
-            recorded: record_work(worktree, base, staged, merge.tree)?,
-            intended: earlier
-                .map(|work| work.intended.clone())
-                .unwrap_or_default(),
-            copied: earlier.map(|work| work.copied.clone()).unwrap_or_default(),
+        let repo = &worktree.repo;
+        let clean = Checkpoint::clean(repo, base)?;
+        let edited = Checkpoint {
+            files: tree_with(worktree, clean.files, edits)?,
+            ..clean.clone()
         };
+        let so_far = earlier.map_or_else(|| Ok(clean.clone()), |it| it.checkpoint(repo))?;
+        let conflict = error!("edits that are not staged conflict with the work that is set aside");
+        let together = apply(worktree, &clean, &edited, &so_far)?.if_clean(conflict)?;
+
+        let mut work = Self::of(transaction, worktree, &together)?;
+        work.copied = earlier.map(|work| work.copied.clone()).unwrap_or_default();
         work.copied
             .retain(|path| !edits.iter().any(|edit| edit.path == path.0));
         let mut as_on_disk = edits.to_vec();
-        as_on_disk.retain(|edit| objects.lookup(merge.tree, &edit.path) == Ok(edit.new));
+        as_on_disk.retain(|edit| repo.objects().lookup(together.files, &edit.path) == Ok(edit.new));
         work.keep_files(worktree, &as_on_disk, copies)?;
-        transaction.set_ref(work.keeper_ref().as_bytes(), work.recorded.commit)?;
         Ok(work)
+    }
+
+    fn of(transaction: &Transaction, worktree: &Worktree, work: &Checkpoint) -> Result<Self> {
+        let set_aside = Self {
+            recorded: StashCommit {
+                commit: work.write_stash(worktree)?,
+                staged_tree: work.staged,
+                files_tree: work.files,
+            },
+            intended: work.intended.clone(),
+            copied: Vec::new(),
+        };
+        transaction.set_ref(set_aside.ref_name().as_bytes(), set_aside.recorded.commit)?;
+        Ok(set_aside)
     }
 
     fn keep_files(&mut self, worktree: &Worktree, changes: &[FileChange], copies: &Path) -> Result {
         for FileChange { path, .. } in changes {
-            if disk::is_file_in(&worktree.path, as_path(path)) {
-                files::link_or_copy(
-                    &worktree.path.join(as_path(path)),
-                    &copies.join(as_path(path)),
-                )?;
+            let relative = as_path(path);
+            if disk::is_file_in(&worktree.path, relative) {
+                files::link_or_copy(&worktree.path.join(relative), &copies.join(relative))?;
                 self.copied.push(Bytes(path.clone()));
             }
         }
         Ok(())
     }
 
-    pub(super) fn keeper_ref(&self) -> String {
+    /// Where each file that is kept whole is.
+    pub(super) fn copies_in(&self, copies: &Path) -> HashMap<BString, PathBuf> {
+        let place = |path: &Bytes| (path.0.clone(), copies.join(path.as_path()));
+        let places = self.copied.iter().map(place);
+        places.filter(|(_, copy)| disk::occupied(copy)).collect()
+    }
+
+    pub(super) fn ref_name(&self) -> String {
         format!("refs/wt/sync/{}", self.recorded.commit)
+    }
+
+    pub(super) fn checkpoint(&self, repo: &Repository) -> Result<Checkpoint> {
+        let StashCommit {
+            commit,
+            staged_tree,
+            files_tree,
+        } = self.recorded;
+        let head = parents_of(repo, commit)?.first().copied();
+        let head = head.ok_or_else(|| error!("{} is damaged", self.ref_name()))?;
+        Ok(Checkpoint {
+            intended: self.intended.clone(),
+            ..Checkpoint::of_trees(head, staged_tree, files_tree)
+        })
     }
 
     /// Merges the work into whatever the worktree has now, staged as it was, and creates `done_marker`. If it does not
@@ -116,140 +137,79 @@ impl Work {
         &self,
         transaction: &Transaction,
         worktree: &Worktree,
+        exact: &[ExactFile],
         copies: &Path,
         done_marker: &Path,
     ) -> Result<Option<Error>> {
-        let base = self.base(worktree)?;
+        let (repo, objects) = (&worktree.repo, worktree.repo.objects());
+        let work = Checkpoint {
+            exact: exact.to_vec(),
+            ..self.checkpoint(repo)?
+        };
+        let base = Checkpoint::clean(repo, work.head)?;
         // An editor may have saved a new file again that was set aside.
         let untracked = untracked_in_the_way(worktree, self.recorded.commit)?;
         let (mut conflict, mut merged) = (None, Vec::new());
 
         transaction.switch_files(worktree, None, &untracked, |now| {
-            if now.has_conflicts() {
-                return Err(error!("it has unresolved conflicts"));
-            }
-            let staged = merge_work(worktree, base, self.recorded.staged_tree, now.staged)?;
-            let files = merge_work(worktree, base, self.recorded.files_tree, now.files)?;
-            conflict = self.explain_conflict(worktree, &staged, &files)?;
+            now.ensure_no_conflicts()?;
+            let applied = apply(worktree, &base, &work, now)?;
+            conflict = self.explain_conflict(worktree, &applied)?;
 
             let mut target = Target {
-                files: files.tree,
-                intended: [self.intended.clone(), now.intended()].concat(),
-                unmerged: files.unmerged,
+                unmerged: applied.files.unmerged,
                 done_marker: Some(done_marker.to_owned()),
-                ..Target::clean(without_conflicts(now, &staged)?)
+                ..applied.checkpoint.into()
             };
-            merged = self.use_copies(worktree, &mut target, copies)?;
+            merged.clear();
+            for (path, file) in self.copies_in(copies) {
+                if objects.lookup(target.files, &path)? == objects.lookup(work.files, &path)? {
+                    target.originals.insert(path, Original::Linked(file));
+                } else {
+                    merged.push(Rescued { path, file });
+                }
+            }
             Ok(target)
         })?;
 
-        let files: Vec<_> = merged
-            .iter()
-            .map(|path| copies.join(path.as_path()))
-            .collect();
-        let all = merged
-            .iter()
-            .zip(&files)
-            .map(|(path, file)| Stranded { path, file });
-        let written_to: Vec<_> = all
-            .filter(|stranded| !self.is_as_saved(worktree, stranded))
-            .collect();
-        save_stranded(worktree, &written_to)?;
+        merged.retain(|copy| has_more_than_was_merged(worktree, &work, copy));
+        merged.sort_by(|a, b| a.path.cmp(&b.path));
+        let cause = format!(
+            "files that were set aside in {worktree} were written to, or differ from what git records; that version"
+        );
+        rescue(worktree, &merged, &cause, false)?;
         Ok(conflict)
     }
 
-    /// The commit that the work was made on.
-    fn base(&self, worktree: &Worktree) -> Result<Oid> {
-        let parents = parents_of(&worktree.repo, self.recorded.commit)?;
-        parents
-            .first()
-            .copied()
-            .ok_or_else(|| error!("{} is damaged", self.keeper_ref()))
-    }
-
-    /// Has `target` take the files that need no merge from `copies`, and returns the others.
-    fn use_copies(
-        &self,
-        worktree: &Worktree,
-        target: &mut Target,
-        copies: &Path,
-    ) -> Result<Vec<Bytes>> {
-        let objects = worktree.repo.objects();
-        let mut merged = Vec::new();
-        for path in self
-            .copied
-            .iter()
-            .filter(|path| disk::occupied(&copies.join(path.as_path())))
-        {
-            if objects.lookup(target.files, &path.0)?
-                == objects.lookup(self.recorded.files_tree, &path.0)?
-            {
-                target
-                    .copies
-                    .insert(path.0.clone(), copies.join(path.as_path()));
-            } else {
-                merged.push(path.clone());
-            }
-        }
-        Ok(merged)
-    }
-
-    fn is_as_saved(&self, worktree: &Worktree, Stranded { path, file }: &Stranded<'_>) -> bool {
-        let saved = worktree
-            .repo
-            .objects()
-            .lookup(self.recorded.files_tree, &path.0)
-            .ok()
-            .flatten();
-        let git = worktree
-            .git()
-            .args(["hash-object", "--path"])
-            .arg(path.as_path())
-            .arg("--")
-            .arg(file);
-        file.is_symlink() || git.oid().ok() == saved.map(|item| item.oid)
-    }
-
-    fn explain_conflict(
-        &self,
-        worktree: &Worktree,
-        staged: &Merge,
-        files: &Merge,
-    ) -> Result<Option<Error>> {
-        let (merge, state) = match (staged.is_clean, files.is_clean) {
+    fn explain_conflict(&self, worktree: &Worktree, applied: &Applied) -> Result<Option<Error>> {
+        let state = match (applied.staged.is_clean, applied.files.is_clean) {
             (true, true) => return Ok(None),
-            (_, false) => (files, "the files have markers"),
-            (false, true) => (staged, "these files are back, but not staged"),
+            (_, false) => "the files have markers",
+            (false, true) => "these files are back, but not staged",
         };
         let name = keep_for_user(&worktree.repo, "sync", self.recorded.commit)?;
         let error = error!(
             "the uncommitted work of {worktree} conflicts with what is there now; {state}, and it is saved as {name}"
         );
-        Ok(Some(error.with_details(conflicted(merge)).hint(
-            "to see the work as it was",
-            format!("git stash show -p {name}"),
-        )))
+        let paths = applied
+            .conflicts()
+            .iter()
+            .map(ToString::to_string)
+            .collect();
+        let show = format!("git stash show -p {name}");
+        Ok(Some(
+            error
+                .with_details(abridged(paths))
+                .hint("to see the work as it was", show),
+        ))
     }
 }
 
-/// The tree of `staged`, with each file in conflict as the index has it now.
-fn without_conflicts(now: &Snapshot<'_>, staged: &Merge) -> Result<Oid> {
-    let paths = staged.conflicted_paths();
-    let mut back = changes_between(
-        &now.worktree.repo.objects(),
-        Some(staged.tree),
-        Some(now.staged),
-    )?;
-    back.retain(|change| paths.contains(&change.path));
-    now.tree_with(staged.tree, &back)
-}
-
-fn conflicted(merge: &Merge) -> Vec<String> {
-    abridged(
-        merge
-            .conflicted_paths()
-            .iter()
-            .map(ToString::to_string)
-            .collect(),
-    )
+fn has_more_than_was_merged(worktree: &Worktree, work: &Checkpoint, copy: &Rescued) -> bool {
+    let mut exact = work.exact.iter().filter(|it| it.path.0 == copy.path);
+    let saved = worktree.repo.objects().lookup(work.files, &copy.path);
+    let git = worktree.git().args(["hash-object", "--path"]);
+    let git = git.arg(as_path(&copy.path)).arg("--").arg(&copy.file);
+    exact.any(ExactFile::has_more_than_its_blob)
+        || (!copy.file.is_symlink() && git.oid().ok() != saved.ok().flatten().map(|it| it.oid))
 }

@@ -1,6 +1,5 @@
 //! The record of a sync that is under way in a worktree. From it, the worktree can be put back at any point.
 
-use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
@@ -8,13 +7,15 @@ use serde::{Deserialize, Serialize};
 
 use super::outcome::SyncOptions;
 use super::plan::Plan;
-use super::set_aside::Work;
-use crate::error::{Error, OrFail, Result, error};
+use super::set_aside::SetAside;
+use crate::error::{Error, Result, error};
 use crate::repo::{SYNC_DIR, SYNC_STATE};
 use crate::sys::lock::Lock;
 use crate::sys::text::Bytes;
 use crate::sys::{disk, files};
-use crate::write::Transaction;
+use crate::write::checkout::Target;
+use crate::write::uncommitted::{Checkpoint, restore_permissions};
+use crate::write::{Transaction, ensure_no_task, lock_registry};
 use crate::{Oid, Worktree};
 
 const VERSION: u64 = 2;
@@ -28,7 +29,7 @@ pub(super) struct State {
     pub(super) plan: Plan,
     pub(super) options: SyncOptions,
     /// Set just before uncommitted work is set aside.
-    pub(super) work: Option<Work>,
+    pub(super) work: Option<SetAside>,
     /// It stopped at a conflict. Otherwise, if nobody holds the lock, it was cut off.
     pub(super) is_stopped: bool,
     /// The worktrees stacked on this one, to be synced once it is done.
@@ -43,6 +44,10 @@ pub(super) struct State {
     /// The move that `git rebase` made is in the operation log.
     #[serde(default)]
     pub(super) is_logged: bool,
+    /// The worktree as it was just before `git rebase` started. Earlier releases took none.
+    pub(super) checkpoint: Option<Checkpoint>,
+    /// The ID of the command that began the sync.
+    pub(super) command_id: Option<String>,
 }
 
 impl State {
@@ -51,9 +56,13 @@ impl State {
         [Some(self.plan.old_tip), Some(self.plan.tip()), self.new_tip].contains(&Some(commit))
     }
 
+    pub(super) fn is_version_1(&self) -> bool {
+        self.version.is_none()
+    }
+
     /// Version 1 had git overwrite the files at every step, so one that was cut off may have left any mixture.
     pub(super) fn moved_files_in_place(&self) -> bool {
-        self.version.is_none() && !self.is_stopped
+        self.is_version_1() && !self.is_stopped
     }
 }
 
@@ -66,6 +75,14 @@ pub(super) struct Underway {
 
 impl Underway {
     pub(super) fn begin(worktree: &Worktree, plan: Plan, options: &SyncOptions) -> Result<Self> {
+        // A removal or a move looks for our record once its task has begun, so one of the two gives way.
+        let registry = lock_registry(&worktree.repo)?;
+        ensure_no_task(&worktree.repo, &registry, |task| {
+            task.is_about(&worktree.path)
+        })?;
+        if !worktree.git_dir.join("HEAD").exists() || !worktree.path.exists() {
+            return Err(error!("it has just been removed or moved"));
+        }
         let folder = worktree.sync_dir();
         files::create_folder(&folder)?;
         let lock = lock(&folder)?;
@@ -87,6 +104,8 @@ impl Underway {
             new_tip: None,
             first_stop: None,
             is_logged: false,
+            checkpoint: None,
+            command_id: None,
         };
         let underway = Self {
             state,
@@ -165,11 +184,15 @@ impl Underway {
         is("onto", restack.onto) && is("orig-head", self.state.plan.tip())
     }
 
-    pub(super) fn replace_work(&mut self, transaction: &Transaction, work: Option<Work>) -> Result {
-        let earlier = std::mem::replace(&mut self.state.work, work).map(|work| work.keeper_ref());
+    pub(super) fn replace_work(
+        &mut self,
+        transaction: &Transaction,
+        work: Option<SetAside>,
+    ) -> Result {
+        let earlier = std::mem::replace(&mut self.state.work, work).map(|work| work.ref_name());
         self.save()?;
         match earlier
-            .filter(|name| Some(name) != self.state.work.as_ref().map(Work::keeper_ref).as_ref())
+            .filter(|name| Some(name) != self.state.work.as_ref().map(SetAside::ref_name).as_ref())
         {
             Some(name) => transaction.delete_ref(name.as_bytes()),
             None => Ok(()),
@@ -177,15 +200,27 @@ impl Underway {
     }
 
     /// The work that is out of the files. Two marker files say whether it has left them, and whether it is back.
-    pub(super) fn work_set_aside(&self) -> Option<&Work> {
-        let has_left = self.state.version.is_none() || self.set_aside_marker().exists();
+    pub(super) fn work_set_aside(&self) -> Option<&SetAside> {
+        let has_left = self.state.is_version_1() || self.set_aside_marker().exists();
         self.state
             .work
             .as_ref()
             .filter(|_| has_left && !self.brought_back_marker().exists())
     }
 
-    pub(super) fn set_aside_marker(&self) -> PathBuf {
+    /// The target of the update that takes the work out of the files, and leaves them as `rest`.
+    pub(super) fn taking_work_out(&self, rest: Checkpoint) -> Target {
+        let work = self.state.work.as_ref();
+        Target {
+            copies: work
+                .map(|it| it.copies_in(&self.copies()))
+                .unwrap_or_default(),
+            done_marker: Some(self.set_aside_marker()),
+            ..rest.into()
+        }
+    }
+
+    fn set_aside_marker(&self) -> PathBuf {
         self.folder.join(SET_ASIDE)
     }
 
@@ -193,22 +228,45 @@ impl Underway {
         self.folder.join(BROUGHT_BACK)
     }
 
-    /// See [`Work::put_back`].
+    /// See [`SetAside::put_back`].
     pub(super) fn bring_work_back(
         &self,
         transaction: &Transaction,
         worktree: &Worktree,
     ) -> Result<Option<Error>> {
-        let Some(work) = self.work_set_aside() else {
-            return Ok(None);
+        let exact = self
+            .state
+            .checkpoint
+            .as_ref()
+            .map_or(&[][..], |it| &it.exact);
+        let put_back = |work: &SetAside| {
+            work.put_back(
+                transaction,
+                worktree,
+                exact,
+                &self.copies(),
+                &self.brought_back_marker(),
+            )
         };
-        let brought = work.put_back(
-            transaction,
-            worktree,
-            &self.copies(),
-            &self.brought_back_marker(),
-        );
-        brought.map_err(|error| error.within("cannot bring its uncommitted work back"))
+        let conflict = self.work_set_aside().map(put_back).transpose();
+        let conflict =
+            conflict.map_err(|it| it.within("cannot bring its uncommitted work back"))?;
+        restore_permissions(worktree, exact)?;
+        Ok(conflict.flatten())
+    }
+
+    /// The worktree as it was just before `git rebase` started, as far as that is known.
+    pub(super) fn before_rebase(&self, worktree: &Worktree) -> Result<Checkpoint> {
+        let (repo, tip) = (&worktree.repo, self.state.plan.tip());
+        // After `wt.keepDays`, only the work that is set aside is still kept from `git gc`.
+        let is_whole = |it: &Checkpoint| {
+            it.objects(repo)
+                .is_ok_and(|all| all.iter().all(|it| repo.objects().has(*it)))
+        };
+        let work = self.state.work.as_ref().map(|work| work.checkpoint(repo));
+        let checkpoint = self.state.checkpoint.clone().filter(is_whole);
+        let known = checkpoint.or(work.transpose()?).filter(|it| it.head == tip);
+        known.map_or_else(|| Checkpoint::clean(repo, tip), Ok)
     }
 
     pub(super) fn save(&self) -> Result {
@@ -218,15 +276,19 @@ impl Underway {
     pub(super) fn finish(self, transaction: &Transaction) -> Result {
         files::delete_file(&self.folder.join(SYNC_STATE))?;
         if let Some(work) = &self.state.work {
-            transaction.delete_ref(work.keeper_ref().as_bytes())?;
+            transaction.delete_ref(work.ref_name().as_bytes())?;
         }
         files::delete_tree(&self.folder)
     }
 }
 
+/// The commit that an unfinished sync is rebasing `worktree` onto.
+pub(in crate::ops) fn rebasing_onto(worktree: &Worktree) -> Option<Oid> {
+    let state = disk::read_json::<State>(&worktree.sync_dir().join(SYNC_STATE));
+    Some(state.ok()??.plan.rebase()?.onto)
+}
+
 fn lock(folder: &Path) -> Result<Lock> {
-    let path = folder.join("running");
-    let file = File::options().append(true).create(true).open(&path);
-    let lock = file.and_then(Lock::attempt).or_cannot("lock", &path)?;
+    let lock = Lock::try_acquire(&folder.join("running"))?;
     lock.ok_or_else(|| error!("another sync is running here"))
 }

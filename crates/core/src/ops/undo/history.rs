@@ -1,13 +1,13 @@
 //! The operation log as users see it: which operations there are, and which of them are undone.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use jiff::Timestamp;
 
 use crate::error::Result;
 use crate::sys::text::lossy;
-use crate::write::log::{Change, Log, Logged};
+use crate::write::log::{Change, Log, Logged, net_effect};
 use crate::write::log_abandoned_records;
 use crate::{Oid, Repository};
 
@@ -53,18 +53,24 @@ pub fn operations(repo: &Arc<Repository>) -> Result<Vec<LoggedOperation>> {
 }
 
 /// An operation, with what later ones have done about it.
-pub(super) struct Entry {
+pub(super) struct LogItem {
     pub(super) logged: Logged,
     /// The undos of it that have not themselves been undone, newest first.
     pub(super) undos: Vec<Logged>,
 }
 
-/// Newest first, and read only as far as it is asked for.
-pub(super) fn history(log: &Log<'_>) -> impl Iterator<Item = Result<Entry>> {
+/// Newest first, and read only as far as it is asked for. A sync that a later command resumed is part of that one.
+pub(super) fn history(log: &Log<'_>) -> impl Iterator<Item = Result<LogItem>> {
     let mut undos_of: HashMap<u64, Vec<Logged>> = HashMap::new();
-    log.newest_first().map(move |logged| {
+    let mut included = HashSet::new();
+    let separate = log.newest_first().filter(move |logged| {
+        let Ok(logged) = logged else { return true };
+        included.extend(logged.record.includes.iter().map(|(number, _)| *number));
+        !included.contains(&logged.number)
+    });
+    separate.map(move |logged| {
         let logged = logged?;
-        let entry = Entry {
+        let entry = LogItem {
             undos: undos_of.remove(&logged.number).unwrap_or_default(),
             logged,
         };
@@ -78,10 +84,25 @@ pub(super) fn history(log: &Log<'_>) -> impl Iterator<Item = Result<Entry>> {
     })
 }
 
-impl Entry {
+impl LogItem {
     /// An undo that was cut off does not count.
     pub(super) fn is_undone(&self) -> bool {
         self.undos.iter().any(|undo| undo.record.is_complete)
+    }
+
+    pub(super) fn has_number(&self, number: u64) -> bool {
+        let mut included = self.logged.record.includes.iter();
+        self.logged.number == number || included.any(|(other, _)| *other == number)
+    }
+
+    /// What is still to be taken back. An earlier undo may have been cut off, or have left the pushes.
+    pub(super) fn changes_left(&self) -> Vec<Change> {
+        let own = &self.logged.record.changes;
+        let of_undos = self.undos.iter().rev().flat_map(|it| &it.record.changes);
+        let of_undos = of_undos.filter(|later| own.iter().any(|it| it.is_about_the_same(later)));
+        let mut left = net_effect(own.iter().chain(of_undos).cloned());
+        left.retain(|change| !self.is_undone() || matches!(change, Change::Push { .. }));
+        left
     }
 
     pub(super) fn describe(&self, repo: &Repository) -> LoggedOperation {
@@ -108,10 +129,11 @@ impl Entry {
                 )
             }
         };
+        let first = record.headers().last().unwrap_or(&record.header);
         LoggedOperation {
             number: self.logged.number,
             time: record.header.time,
-            command: record.header.command.clone(),
+            command: first.command.clone(),
             summary,
             is_undone: self.is_undone(),
             refs,

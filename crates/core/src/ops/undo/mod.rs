@@ -1,9 +1,12 @@
 //! `git wt-undo`: choose an operation from the log, check that all of it can be taken back, and take it back.
 
+mod built_on;
+mod command;
 mod history;
 mod moves;
-mod plan;
-mod run;
+mod planner;
+mod removal;
+mod steps;
 
+pub use command::{UndoOptions, Undone, undo};
 pub use history::{LoggedOperation, RefChange, operations};
-pub use run::{UndoOptions, Undone, undo};

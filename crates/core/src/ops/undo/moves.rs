@@ -4,12 +4,14 @@ use std::fmt;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use crate::error::{Result, error};
+use crate::error::{Error, Result, error};
 use crate::ops::move_worktree::{Place, check, move_within};
-use crate::sys::text::Bytes;
+use crate::status::Status;
+use crate::sys::text::{Bytes, abridged};
 use crate::write::Transaction;
 use crate::write::carry::Work;
 use crate::write::log::{Change, Update};
+use crate::write::uncommitted::Checkpoint;
 use crate::{Branch, Repository, Worktree, worktrees};
 
 pub(super) struct MoveBack {
@@ -18,20 +20,14 @@ pub(super) struct MoveBack {
 }
 
 impl MoveBack {
-    pub(super) fn of_folder(worktree: Option<&Worktree>, old: &Bytes, new: &Bytes) -> Result<Self> {
-        let worktree =
-            worktree.ok_or_else(|| error!("the worktree at {} has been removed since", new.0))?;
-        if worktree.path != new.as_path() {
-            let path = worktree.path.display();
-            return Err(error!("{worktree} has been moved since, to {path}"));
-        }
-        Ok(Self {
+    pub(super) fn of_folder(worktree: &Worktree, old: &Bytes) -> Self {
+        Self {
             worktree: worktree.clone(),
             place: Place {
                 path: old.as_path().to_owned(),
                 branch: None,
             },
-        })
+        }
     }
 
     /// Commits that the branch has gained since are no obstacle: they keep their place under the old name.
@@ -85,12 +81,15 @@ pub(super) struct CarryBack {
     to_uid: Option<String>,
     /// `None` if the undo has to restore it first.
     to: Option<Worktree>,
+    /// An earlier release did not log them.
+    checkpoints: Option<Update<Checkpoint>>,
 }
 
 impl CarryBack {
     pub(super) fn new(
         all: &[Worktree],
         carried: &Update<Option<String>>,
+        checkpoints: Option<Update<Checkpoint>>,
         changes: &[Change],
     ) -> Result<Self> {
         let is_restored = |change: &Change| matches!(change, Change::Worktree { uid, folder, .. } if folder.new.is_none() && Some(uid) == carried.old.as_ref());
@@ -107,6 +106,7 @@ impl CarryBack {
             from,
             to_uid: carried.old.clone(),
             to,
+            checkpoints,
         })
     }
 
@@ -116,26 +116,54 @@ impl CarryBack {
 
     pub(super) fn check(&self) -> Result {
         for worktree in std::iter::once(&self.from).chain(&self.to) {
-            let usable = match worktree.fault() {
-                Some(fault) => Err(error!("{fault}")),
-                None => worktree.ensure_idle(),
-            };
-            usable.map_err(|error| error.within(worktree))?;
+            worktree.ensure_idle().map_err(|it| it.within(worktree))?;
         }
-        let fits = Work::of(&self.from).and_then(|work| match (work, &self.to) {
+        let fits = self.work().and_then(|work| match (work, &self.to) {
             (Some(work), Some(to)) => work.check_fits(to),
             _ => Ok(()),
         });
         fits.map_err(|error| error.within(format!("cannot {self}")))
     }
 
+    /// Whether it leaves `worktree` with no uncommitted work. That in a submodule, for one, is not carried.
+    pub(super) fn empties(&self, worktree: &Worktree) -> bool {
+        let check = || {
+            let paths = self.work()?.map(|work| work.paths).unwrap_or_default();
+            let status = Status::ask(worktree.git(), &["--untracked-files=all"])?;
+            Ok::<_, Error>(status.0.iter().all(|entry| paths.contains(&entry.path)))
+        };
+        self.from.git_dir == worktree.git_dir && check() != Ok(false)
+    }
+
+    fn work(&self) -> Result<Option<Work>> {
+        let from = self.from.read_again()?;
+        match &self.checkpoints {
+            Some(checkpoints) => Work::carried_to(&from, checkpoints).map(Some),
+            None => Work::of(&from),
+        }
+    }
+
     pub(super) fn take(&self, transaction: &Transaction, repo: &Arc<Repository>) -> Result {
         let to = with_uid(&worktrees(repo)?, self.to_uid.as_ref());
         let to = to.ok_or_else(|| error!("the worktree that the work came from is gone"))?;
-        match Work::of(&self.from.read_again()?)? {
-            Some(work) => transaction.carry(&work, &to),
-            None => Ok(()),
+        let Some(work) = self.work()? else {
+            return Ok(());
+        };
+        transaction.carry(&work, &to)?;
+
+        let carried = self
+            .checkpoints
+            .as_ref()
+            .map(|it| it.old.changed_paths(repo));
+        if let Some(carried) = carried.transpose()? {
+            let newer = work.paths.iter().filter(|path| !carried.contains(path));
+            let newer = abridged(newer.map(ToString::to_string).collect()).join(", ");
+            if !newer.is_empty() {
+                repo.context
+                    .note(format!("newer work went along to {to}: {newer}"));
+            }
         }
+        Ok(())
     }
 }
 

@@ -1,21 +1,18 @@
-//! Moving a branch or a detached HEAD: the successor check, then the files, with uncommitted work carried along.
+//! Moving a branch or a detached HEAD, with the files and the uncommitted work going along.
 
-use bstr::{BString, ByteSlice};
+use std::sync::Arc;
 
-use super::carry::carried;
-use super::prepare::FileChanges;
-use super::snapshot::Snapshot;
 use super::submodules::follow_submodules;
-use super::switch::HeadUpdate;
+use super::switch::{HeadUpdate, check_switch};
+use super::target::Target;
 use crate::error::{Result, error};
-use crate::history::Graph;
-
-use crate::sys::text::count;
+use crate::sys::text::Bytes;
 use crate::write::keep::keep_for_user;
+use crate::write::last_copy::{Departure, Leaving};
 use crate::write::log::Update;
-use crate::write::successors::{self, Identity, Rewrite};
 use crate::write::transaction::Transaction;
-use crate::{Branch, Oid, Repository, Worktree};
+use crate::write::uncommitted::{Checkpoint, Snapshot, apply};
+use crate::{Branch, Oid, Repository, Worktree, quote};
 
 pub(crate) struct Move<'a> {
     pub(crate) from: Oid,
@@ -25,25 +22,20 @@ pub(crate) struct Move<'a> {
     pub(crate) leaving: Leaving<'a>,
 }
 
-/// What is known about the commits that leave the branch.
-#[derive(Clone, Copy)]
-pub(crate) enum Leaving<'a> {
-    /// Those that have no successor, apart from these, are saved under a ref, and the user is told.
-    CheckedExcept(&'a [Oid]),
-    /// They came with a move of our own that is being taken back. The log keeps them for a redo.
-    TakenBack,
-    /// The same for a rebase, which may have stopped for the user. A commit that they added then is saved.
-    RebaseTakenBack,
-}
-
 impl Move<'_> {
     pub(crate) fn head_update(&self) -> HeadUpdate<'_> {
         HeadUpdate {
-            commit: Update {
-                old: self.from,
-                new: self.to,
-            },
+            commit: Update::new(self.from, self.to),
             reason: self.reason,
+        }
+    }
+
+    fn departure(&self, branch: Option<&Branch>) -> Departure<'_> {
+        Departure {
+            name: branch.map(Branch::reference),
+            from: self.from,
+            to: Some(self.to),
+            leaving: self.leaving,
         }
     }
 }
@@ -55,163 +47,195 @@ impl Transaction {
         if let Some(worktree) = worktree_on(&repo, branch)? {
             return self.move_head(&worktree, step);
         }
-        let saved = Saved::by_check(&repo, Some(branch), step)?;
-        let tip = Update {
-            old: Some(step.from),
-            new: Some(step.to),
-        };
-        self.update_branch(repo.git(), branch, tip, step.reason)?;
-        saved.tell(&repo, branch);
-        Ok(())
+        let tip = Update::new(Some(step.from), Some(step.to));
+        self.sparing_commits(&step.departure(Some(branch)), branch, || {
+            self.update_branch(repo.git(), branch, tip, step.reason)
+        })
     }
 
     /// Moves what `worktree` has checked out. Fails, with nothing changed, if its uncommitted work does not fit.
     pub(crate) fn move_head(&self, worktree: &Worktree, step: &Move<'_>) -> Result {
-        let saved = Saved::by_check(&worktree.repo, worktree.branch.as_ref(), step)?;
-        if self.is_dry_run() {
-            worktree.check_move(step.to)?;
-        } else if worktree.has_files() {
-            self.switch_files(worktree, Some(step.head_update()), &[], |snapshot| {
-                carried(snapshot, step.to)
-            })?;
-            follow_submodules(worktree, step.from, step.to);
-        } else {
-            self.update_head(worktree, &step.head_update())?;
-        }
-        saved.tell(&worktree.repo, worktree);
-        Ok(())
+        self.move_with_files(worktree, step, &[], |now| with_work_at(now, step.to))
     }
 
-    /// Logs a move that `git rebase` has made, and applies the successor check to it.
+    /// Takes back the moves that led to `step.from`. The worktree returns to its checkpoint from before them, and keeps
+    /// what has changed since. `updates` are the checkpoints that were logged for it.
+    pub(crate) fn move_head_back(
+        &self,
+        worktree: &Worktree,
+        step: &Move<'_>,
+        updates: &[Update<Checkpoint>],
+    ) -> Result {
+        let way = WayBack::new(worktree, Update::new(step.from, step.to), updates)?;
+        self.move_with_files(worktree, step, &way.untracked, |now| way.target(now))
+    }
+
+    /// As `git reset --hard`, but the uncommitted work is first saved under a ref with `label`, whose name is returned.
+    /// `untracked` are the files that count as part of it.
+    pub(crate) fn reset_head(
+        &self,
+        worktree: &Worktree,
+        step: &Move<'_>,
+        untracked: &[Bytes],
+        label: &str,
+    ) -> Result<Option<String>> {
+        let mut saved = None;
+        self.move_with_files(worktree, step, untracked, |now| {
+            if !now.is_clean()? && !self.is_dry_run() {
+                let stash = now.write_stash(worktree)?;
+                saved = Some(keep_for_user(&worktree.repo, label, stash)?);
+            }
+            Ok(Checkpoint::clean(&worktree.repo, step.to)?.into())
+        })?;
+        Ok(saved)
+    }
+
+    fn move_with_files(
+        &self,
+        worktree: &Worktree,
+        step: &Move<'_>,
+        untracked: &[Bytes],
+        plan: impl FnMut(&Snapshot<'_>) -> Result<Target>,
+    ) -> Result {
+        let departure = step.departure(worktree.branch.as_ref());
+        self.sparing_commits(&departure, worktree, || {
+            if !worktree.has_files() {
+                return self.update_head(worktree, &step.head_update());
+            }
+            self.switch_files(worktree, Some(step.head_update()), untracked, plan)?;
+            if !self.is_dry_run() {
+                follow_submodules(worktree, step.from, step.to);
+            }
+            Ok(())
+        })
+    }
+
+    /// Logs a move that `git rebase` has made, and saves any commit that it has dropped. `states` are the worktree
+    /// before it and after it.
     pub(crate) fn adopt_move(
         &self,
         worktree: &Worktree,
         branch: &Branch,
         step: &Move<'_>,
+        states: &Update<Checkpoint>,
     ) -> Result {
-        let saved = Saved::by_check(&worktree.repo, Some(branch), step)?;
-        self.concerns(worktree)?;
-        self.record_branch_update(
-            branch,
-            Update {
-                old: Some(step.from),
-                new: Some(step.to),
-            },
-            || Ok(()),
-        )?;
-        saved.tell(&worktree.repo, worktree);
-        Ok(())
+        self.sparing_commits(&step.departure(Some(branch)), worktree, || {
+            self.keep_checkpoints([&states.old, &states.new])?;
+            self.log_checkpoints(worktree, states)?;
+            self.concerns(worktree)?;
+            let tip = Update::new(Some(step.from), Some(step.to));
+            self.record_branch_update(branch, tip, || Ok(()))
+        })
     }
 }
 
 impl Worktree {
     /// Fails as [`Transaction::move_head`] would, but changes nothing.
     pub(crate) fn check_move(&self, to: Oid) -> Result {
-        let Some(head) = self.head.filter(|_| self.has_files()) else {
+        if self.head.is_none() || !self.has_files() {
             return Ok(());
-        };
-        let snapshot = Snapshot::take(self, head, &[])?;
-        FileChanges::between(&snapshot, &carried(&snapshot, to)?, false)?.ensure_room(&self.path)
+        }
+        check_switch(self, &[], |now| with_work_at(now, to)).map(drop)
     }
+
+    /// The same for [`Transaction::move_head_back`].
+    pub(crate) fn check_move_back(
+        &self,
+        commit: Update<Oid>,
+        updates: &[Update<Checkpoint>],
+    ) -> Result {
+        if !self.has_files() {
+            return Ok(());
+        }
+        let way = WayBack::new(self, commit, updates)?;
+        check_switch(self, &way.untracked, |now| way.target(now)).map(drop)
+    }
+}
+
+fn with_work_at(now: &Snapshot<'_>, commit: Oid) -> Result<Target> {
+    let (worktree, repo) = (now.worktree, &now.worktree.repo);
+    let commit_it = format!("git -C {} commit --all", quote(&worktree.path));
+    let conflict = error!("its uncommitted work conflicts with the new commits");
+    let conflict = conflict.hint("to commit it first", commit_it);
+    let base = Checkpoint::clean(repo, now.head)?;
+    Target::with_changes_since(now, &base, &Checkpoint::clean(repo, commit)?, conflict)
+}
+
+/// From the checkpoint after an operation to the one before it.
+struct WayBack {
+    from: Checkpoint,
+    to: Checkpoint,
+    /// The files of either that git may not track now.
+    untracked: Vec<Bytes>,
+}
+
+impl WayBack {
+    /// Where no checkpoints were logged, the worktree was not on the branch then, or an earlier release wrote the log.
+    /// All uncommitted work then counts as made since.
+    fn new(
+        worktree: &Worktree,
+        commit: Update<Oid>,
+        updates: &[Update<Checkpoint>],
+    ) -> Result<Self> {
+        let repo = &worktree.repo;
+        let chain = chain(&commit, updates);
+        let (from, mut to) = match (chain.last(), chain.first()) {
+            (Some(last), Some(first)) => (last.new.clone(), first.old.clone()),
+            _ => (
+                Checkpoint::clean(repo, commit.old)?,
+                Checkpoint::clean(repo, commit.new)?,
+            ),
+        };
+        // What was written between two updates is the user's, and stays.
+        for pair in chain.windows(2) {
+            let conflict =
+                error!("work that was done during the operation conflicts with going back");
+            to = apply(worktree, &pair[0].new, &pair[1].old, &to)?.if_clean(conflict)?;
+        }
+        let paths = [from.changed_paths(repo)?, to.changed_paths(repo)?].concat();
+        Ok(Self {
+            from,
+            to,
+            untracked: paths.into_iter().map(Bytes).collect(),
+        })
+    }
+
+    fn target(&self, now: &Snapshot<'_>) -> Result<Target> {
+        let stash = format!("git -C {} stash push", quote(&now.worktree.path));
+        let conflict = error!("the work that was done in it since conflicts with going back");
+        let conflict = conflict.hint("to put its work aside first", stash);
+        Target::with_changes_since(now, &self.from, &self.to, conflict)
+    }
+}
+
+/// Those of `updates` that lead from `back.new` to `back.old`, oldest first; none if there is a gap. One that was rolled
+/// back is on no such way.
+fn chain<'u>(back: &Update<Oid>, updates: &'u [Update<Checkpoint>]) -> Vec<&'u Update<Checkpoint>> {
+    let (mut chain, mut head) = (Vec::new(), back.old);
+    for update in updates.iter().rev() {
+        if update.new.head == head {
+            chain.insert(0, update);
+            head = update.old.head;
+        }
+        if head == back.new {
+            return chain;
+        }
+    }
+    Vec::new()
 }
 
 /// The worktree whose files have to follow `branch`. Fails if they cannot.
-pub(crate) fn worktree_on(
-    repo: &std::sync::Arc<Repository>,
-    branch: &Branch,
-) -> Result<Option<Worktree>> {
+pub(crate) fn worktree_on(repo: &Arc<Repository>, branch: &Branch) -> Result<Option<Worktree>> {
     let mut holders = crate::ids::registered(repo)?;
     holders.retain(|worktree| worktree.branch.as_ref() == Some(branch));
+    let refusal = format!("cannot move branch '{branch}'");
+    if holders.len() > 1 {
+        return Err(error!("{refusal}: it is checked out twice"));
+    }
     let Some(worktree) = holders.pop() else {
         return Ok(None);
     };
-
-    let problem = match (worktree.fault(), worktree.operation) {
-        _ if !holders.is_empty() => "it is checked out twice".to_owned(),
-        (Some(fault), _) => format!("it is checked out in {worktree}, but {fault}"),
-        (_, Some(operation)) => format!("git {} is under way in {worktree}", operation.name()),
-        _ if worktree.is_syncing => format!("a sync is in progress in {worktree}"),
-        _ => return Ok(Some(worktree)),
-    };
-    Err(error!("cannot move branch '{branch}': {problem}"))
-}
-
-/// The commits that leave with no successor, and the ref that has them now.
-struct Saved(Option<(String, Vec<Oid>)>);
-
-impl Saved {
-    fn by_check(repo: &Repository, branch: Option<&Branch>, step: &Move<'_>) -> Result<Self> {
-        let lacking = match step.leaving {
-            Leaving::CheckedExcept(accounted_for) => {
-                without_successor(repo, branch, step, accounted_for)?
-            }
-            Leaving::TakenBack => Vec::new(),
-            Leaving::RebaseTakenBack => added_during_rebase(repo, branch, step)?,
-        };
-        if lacking.is_empty() {
-            return Ok(Self(None));
-        }
-        Ok(Self(Some((
-            keep_for_user(repo, "commits", step.from)?,
-            lacking,
-        ))))
-    }
-
-    fn tell(self, repo: &Repository, place: impl std::fmt::Display) {
-        let Some((name, commits)) = self.0 else {
-            return;
-        };
-        let warning = error!(
-            "{} left {place} with no equivalent; the old tip is saved as {name}",
-            count(commits.len(), "commit")
-        );
-        repo.context
-            .warn(warning.with_details(successors::describe(repo, &commits)));
-    }
-}
-
-fn without_successor(
-    repo: &Repository,
-    branch: Option<&Branch>,
-    step: &Move<'_>,
-    accounted_for: &[Oid],
-) -> Result<Vec<Oid>> {
-    let reflogs: Vec<BString> = branch.into_iter().map(Branch::reference).collect();
-    let rewrite = Rewrite {
-        repo,
-        old: step.from,
-        new: step.to,
-        reflogs: &reflogs,
-    };
-    let mut leaving = rewrite.leaving()?;
-    leaving.retain(|commit| !accounted_for.contains(commit));
-    rewrite.without_successor(&leaving)
-}
-
-/// The leaving commits that no other branch has, and that are no version of one that comes back.
-fn added_during_rebase(
-    repo: &Repository,
-    branch: Option<&Branch>,
-    step: &Move<'_>,
-) -> Result<Vec<Oid>> {
-    let git = repo.git().read_only().args([
-        "rev-list",
-        &step.from.to_string(),
-        "--not",
-        &step.to.to_string(),
-    ]);
-    let git = git.args(branch.map(|branch| format!("--exclude={branch}")));
-    let listing = git
-        .args(["--branches", "--remotes", "--glob=refs/wt/pr", "--"])
-        .run()?;
-
-    let returning = Graph::new(repo).only_in(step.to, step.from)?;
-    let returning: Vec<_> = returning
-        .into_iter()
-        .map(|commit| Identity::of(repo, commit))
-        .collect();
-    let only_here = listing.lines().filter_map(Oid::parse);
-    Ok(only_here
-        .filter(|commit| !returning.contains(&Identity::of(repo, *commit)))
-        .collect())
+    let idle = worktree.ensure_idle();
+    idle.map_err(|error| error.within(format!("{refusal}, which is checked out in {worktree}")))?;
+    Ok(Some(worktree))
 }

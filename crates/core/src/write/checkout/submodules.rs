@@ -1,71 +1,99 @@
 //! Submodules follow a move if `submodule.recurse` is set, as they follow `git pull`.
 
-use gix::objs::tree::EntryKind;
+use std::path::Path;
+
+use bstr::ByteSlice;
 
 use crate::error::Result;
-use crate::history::changes_between;
 use crate::sys::git::Git;
-use crate::sys::text::{as_path, os_str};
+use crate::sys::text::{as_path, records};
 use crate::{Oid, Worktree, quote};
 
 /// The move itself is done by now, so a failure is only a warning.
 pub(crate) fn follow_submodules(worktree: &Worktree, from: Oid, to: Oid) {
-    if let Err(error) = follow(worktree, from, to) {
-        let again = format!(
-            "git -C {} submodule update --recursive",
-            quote(&worktree.path)
-        );
-        let error = error.within(format!("cannot update the submodules of {worktree}"));
-        worktree
-            .repo
-            .context
-            .warn(error.hint("to try again", again));
+    let config = worktree.config();
+    if config.is_ok_and(|config| config.is_on("submodule.recurse")) {
+        follow_in(worktree, &worktree.path, from, to);
     }
 }
 
-fn follow(worktree: &Worktree, from: Oid, to: Oid) -> Result {
-    let objects = worktree.repo.objects();
-    let mut moved = changes_between(
-        &objects,
-        Some(objects.tree_of(from)?),
-        Some(objects.tree_of(to)?),
-    )?;
-    moved.retain(|change| {
-        let is_submodule = change
-            .new
-            .is_some_and(|item| item.kind == EntryKind::Commit);
-        is_submodule
-            && worktree
-                .path
-                .join(as_path(&change.path))
-                .join(".git")
-                .exists()
-    });
-    if moved.is_empty() || !worktree.git_flag("submodule.recurse")? {
-        return Ok(());
-    }
+/// `git submodule update` would do the same, but overwrite ignored files on the way.
+fn follow_in(worktree: &Worktree, superproject: &Path, from: Oid, to: Oid) {
+    let context = &worktree.repo.context;
+    let diff = Git::at(superproject).args(["diff-tree", "-r", "-z", "--ignore-submodules=none"]);
+    let diff = diff.args([from.to_string(), to.to_string()]).run();
+    let diff = diff
+        .map_err(|error| context.warn(error))
+        .unwrap_or_default();
 
-    for change in moved {
-        let folder = worktree.path.join(as_path(&change.path));
-        let head = Git::at(&folder)
+    let fields: Vec<_> = records(&diff).collect();
+    for [change, path] in fields.as_chunks().0 {
+        let [_, b"160000", old, new, _] = change.fields().collect::<Vec<_>>()[..] else {
+            continue;
+        };
+        let folder = superproject.join(as_path(path));
+        let (Some(old), Some(new), true) = (
+            Oid::parse(old),
+            Oid::parse(new),
+            folder.join(".git").exists(),
+        ) else {
+            continue;
+        };
+        let name = folder
+            .strip_prefix(&worktree.path)
+            .unwrap_or(&folder)
+            .display();
+        let followed = match Git::at(&folder)
             .args(["rev-parse", "--verify", "HEAD"])
-            .oid()?;
-        // At any other commit it may have the user's own, which only its detached HEAD leads to.
-        if change.old.is_some_and(|old| old.oid == head) {
-            let git =
-                worktree
-                    .git()
-                    .args(["--literal-pathspecs", "submodule", "--quiet", "update"]);
-            git.args(["--checkout", "--recursive", "--"])
-                .arg(os_str(&change.path))
-                .run()?;
-        } else if change.new.is_some_and(|new| new.oid != head) {
-            let note = format!(
-                "left the submodule {} of {worktree} at the commit that you gave it",
-                change.path
-            );
-            worktree.repo.context.note(note);
+            .oid()
+        {
+            Ok(head) if head == new => Ok(()),
+            Ok(head) if head == old => {
+                check_out(worktree, &folder, new).map(|()| follow_in(worktree, &folder, old, new))
+            }
+            // At any other commit it may have the user's own, which only its detached HEAD leads to.
+            head => head.map(|_| {
+                context.note(format!(
+                    "left the submodule {name} of {worktree} at the commit that you gave it"
+                ));
+            }),
+        };
+        if let Err(error) = followed {
+            let error = error.within(format!("cannot update the submodule {name} of {worktree}"));
+            let again = format!("git -C {} {} {new}", quote(&folder), CHECKOUT.join(" "));
+            context.warn(error.hint("to try again", again));
         }
     }
-    Ok(())
+}
+
+const CHECKOUT: [&str; 4] = [
+    "checkout",
+    "--no-overwrite-ignore",
+    "--no-recurse-submodules",
+    "--detach",
+];
+
+fn check_out(worktree: &Worktree, folder: &Path, commit: Oid) -> Result {
+    let git = || match worktree.is_untrusted() {
+        true => worktree
+            .repo
+            .turn_off_hooks(Git::at(folder), &worktree.git_dir),
+        false => Git::at(folder),
+    };
+    let commit = commit.to_string();
+    let is_missing = || git().args(["cat-file", "-e", &commit]).run().is_err();
+    // As in git, a commit that no branch of the remote has is asked for by its hash.
+    let fetch = || {
+        git()
+            .env("GIT_PROTOCOL_FROM_USER", "0")
+            .args(["fetch", "--quiet"])
+    };
+    if is_missing() && (fetch().run().is_err() || is_missing()) {
+        fetch().args(["origin", &commit]).run()?;
+    }
+    git()
+        .args(CHECKOUT)
+        .args(["--quiet", &commit])
+        .run()
+        .map(drop)
 }

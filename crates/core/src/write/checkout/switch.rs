@@ -1,24 +1,18 @@
-//! The steps of an update, and its recovery after a crash.
-//!
-//! The move of HEAD decides it or, if HEAD stays, the rename of the index. Before that, an update that was cut off is
-//! rolled back; after it, finished.
+//! The steps of an update: the one way in which a command changes the files of a worktree.
 
-use std::path::PathBuf;
-
-use serde::{Deserialize, Serialize};
-
-use super::files::{Exchange, Stat};
-use super::index::{IndexLock, NextIndex, apply_sparse_patterns, is_sparse};
-use super::prepare::{FileChanges, staging_folder, tidy_folders};
-use super::snapshot::{Snapshot, Target};
-use super::stranded::{Stranded, save_stranded};
+use super::exchange::Exchange;
+use super::file_changes::{FileChanges, tidy_folders};
+use super::next_index::{IndexLock, apply_sparse_patterns, is_sparse};
+use super::progress::{UpdateFolder, UpdateProgress};
+use super::staging::stage;
+use super::target::Target;
 use crate::error::{OrFail, Result, error};
-use crate::sys::text::{Bytes, abridged};
-use crate::sys::{disk, files};
+use crate::sys::stat::Stat;
+use crate::sys::text::{Bytes, abridged, as_path};
 use crate::write::log::{Action, Intent, Update};
-use crate::write::task::{PendingTask, Task};
 use crate::write::transaction::{Transaction, lock_registry};
-use crate::{Oid, Repository, Worktree, quote};
+use crate::write::uncommitted::{Checkpoint, Snapshot};
+use crate::{Oid, Worktree};
 
 /// How often to start again when a file is saved in the middle.
 const ATTEMPTS: usize = 5;
@@ -30,32 +24,27 @@ pub(crate) struct HeadUpdate<'a> {
     pub(crate) reason: &'a str,
 }
 
-/// All that recovery needs. It is on the disk before the first file is exchanged.
-#[derive(Serialize, Deserialize)]
-struct Progress {
-    head: Option<Update<Oid>>,
-    /// The index, as trees.
-    staged: Update<Oid>,
-    exchanges: Vec<Exchange>,
-    done_marker: Option<Bytes>,
-}
-
 enum Attempt {
-    Done,
+    Done(Box<Update<Checkpoint>>),
     /// These files were written to meanwhile. Everything is as it was.
     Disturbed(Vec<String>),
 }
 
 impl Transaction {
-    /// Gives `worktree` the index and files that `plan` makes of those that it has. On failure it is left as it was.
-    /// `untracked` are files that `plan` is to see, and may replace, as if they were tracked.
+    /// Gives `worktree` the index and files that `plan` makes of those that it has, and returns both states. On failure
+    /// it is left as it was. `untracked` are files that `plan` is to see, and may replace, as if they were tracked.
     pub(crate) fn switch_files(
         &self,
         worktree: &Worktree,
         head: Option<HeadUpdate<'_>>,
         untracked: &[Bytes],
         mut plan: impl FnMut(&Snapshot<'_>) -> Result<Target>,
-    ) -> Result {
+    ) -> Result<Update<Checkpoint>> {
+        if self.is_dry_run() {
+            let (now, target, changes) = check_switch(worktree, untracked, plan)?;
+            let saved = self.save_checkpoint(&now, None, changes.replaced(), &target.copies)?;
+            return Ok(Update::new(saved.checkpoint, target.checkpoint));
+        }
         let intent = Intent {
             path: worktree.path.clone(),
             branch: worktree.branch.clone(),
@@ -65,10 +54,7 @@ impl Transaction {
         let task = self.begin_task(intent, &lock_registry(&self.repo)?)?;
         let lock = match IndexLock::acquire(worktree) {
             Ok(lock) => lock,
-            Err(error) => {
-                task.finish()?;
-                return Err(error);
-            }
+            Err(error) => return task.finish().and(Err(error)),
         };
         let switch = Switch {
             transaction: self,
@@ -81,26 +67,51 @@ impl Transaction {
         let mut outcome = Ok(Attempt::Disturbed(Vec::new()));
         for _ in 0..ATTEMPTS {
             outcome = switch.attempt(&mut plan);
-            settle(worktree, Some(&lock))
-                .map_err(|error| error.hint("to put it right", "git wt-doctor --fix"))?;
+            let settled = UpdateFolder::of(worktree).settle(Some(&lock));
+            settled.map_err(|error| error.hint("to put it right", "git wt-doctor --fix"))?;
             if !matches!(outcome, Ok(Attempt::Disturbed(_))) {
                 break;
             }
         }
         drop(lock);
-        if matches!(outcome, Ok(Attempt::Done)) {
+        if matches!(outcome, Ok(Attempt::Done(_))) {
             apply_sparse_patterns(worktree);
         }
         task.finish()?;
 
         match outcome? {
-            Attempt::Disturbed(files) => Err(error!(
-                "a program keeps writing to files that have to be replaced"
-            )
-            .with_details(abridged(files))),
-            Attempt::Done => Ok(()),
+            Attempt::Done(states) => Ok(*states),
+            Attempt::Disturbed(files) => {
+                let error = error!("a program keeps writing to files that have to be replaced");
+                Err(error.with_details(abridged(files)))
+            }
         }
     }
+}
+
+/// Fails as [`Transaction::switch_files`] would, but changes nothing and says nothing.
+pub(crate) fn check_switch<'w>(
+    worktree: &'w Worktree,
+    untracked: &[Bytes],
+    plan: impl FnOnce(&Snapshot<'_>) -> Result<Target>,
+) -> Result<(Snapshot<'w>, Target, FileChanges)> {
+    IndexLock::check(worktree)?;
+    let head = worktree.head.ok_or_else(|| error!("it has no commit"))?;
+    let now = Snapshot::take(worktree, head, untracked)?;
+    let target = plan(&now)?;
+    let changes = allowed_changes(&now, &target)?;
+    Ok((now, target, changes))
+}
+
+fn allowed_changes(now: &Snapshot<'_>, target: &Target) -> Result<FileChanges> {
+    let changes = FileChanges::between(now, target, is_sparse(now.worktree)?)?;
+    changes.ensure_room(&now.worktree.path)?;
+    // The flag that hides an edit would not follow it to the file's new name.
+    now.ensure_nothing_hidden_among(|path| {
+        let mut on_disk = changes.on_disk.iter();
+        on_disk.any(|change| change.new.is_none() && change.path == *path)
+    })?;
+    Ok(changes)
 }
 
 struct Switch<'a> {
@@ -112,57 +123,60 @@ struct Switch<'a> {
 }
 
 impl Switch<'_> {
-    /// Whatever this leaves half done, [`settle`] sees to.
+    /// Whatever this leaves half done, [`UpdateFolder::settle`] sees to.
     fn attempt(&self, plan: &mut impl FnMut(&Snapshot<'_>) -> Result<Target>) -> Result<Attempt> {
-        let (worktree, root) = (self.worktree, &self.worktree.path);
-        let snapshot = Snapshot::take(worktree, self.current_head()?, self.untracked)?;
-        let target = plan(&snapshot)?;
-        let changes = FileChanges::between(&snapshot, &target, is_sparse(worktree)?)?;
-        changes.ensure_room(root)?;
+        let (transaction, worktree, root) = (self.transaction, self.worktree, &self.worktree.path);
+        let now = Snapshot::take(worktree, self.current_head()?, self.untracked)?;
+        let mut target = plan(&now)?;
+        target.checkpoint.head = self.head.as_ref().map_or(now.head, |it| it.commit.new);
+        let changes = allowed_changes(&now, &target)?;
 
-        let folder = Folder::of(worktree);
-        let staging = folder.create(worktree)?;
-        let next_index = folder.next_index(worktree);
-        let flags = next_index.write(&snapshot, &target, &changes)?;
-        let progress = Progress {
+        // Before the files are saved, so that a write after that shows in it.
+        let old_stat = changes.on_disk.iter().map(|change| {
+            let location = root.join(as_path(&change.path));
+            change.old.and_then(|_| Stat::of(&location))
+        });
+        let old_stat = old_stat.collect();
+        let saved =
+            transaction.save_checkpoint(&now, Some(&target), changes.replaced(), &target.copies)?;
+
+        let folder = UpdateFolder::of(worktree);
+        let staging = folder.create()?;
+        let next_index = folder.next_index();
+        let flags = next_index.write(&now, &target, &changes)?;
+        let progress = UpdateProgress {
             head: self.head.as_ref().map(|head| head.commit.clone()),
-            staged: Update {
-                old: snapshot.staged,
-                new: target.staged,
-            },
-            exchanges: changes.stage(worktree, &target, &staging)?,
+            staged: Update::new(now.staged, target.staged),
+            exchanges: stage(&saved, &target, &changes.on_disk, old_stat, &staging)?,
             done_marker: target.done_marker.as_deref().map(Into::into),
         };
-
-        // The stat data was taken after the snapshot, so it is only good for files that have not changed in between.
-        let edited = snapshot.edited_since()?;
-        files::write_durably(&folder.progress_file(), &disk::to_json(&progress)?)?;
-        let is_disturbed = |exchange: &&Exchange| {
-            edited.contains(&exchange.path.0) || !exchange.is_as_before(root)
-        };
-        let disturbed = progress.exchanges.iter().filter(is_disturbed);
-        let disturbed: Vec<_> = disturbed
-            .map(|exchange| exchange.path.0.to_string())
-            .collect();
+        let disturbed = disturbed(&now, &progress.exchanges)?;
         if !disturbed.is_empty() {
             return Ok(Attempt::Disturbed(disturbed));
         }
 
+        folder.write(&progress)?;
         for exchange in &progress.exchanges {
-            if !exchange
-                .apply(root)
-                .or_cannot("replace", &root.join(exchange.path.as_path()))?
-            {
+            let applied = exchange.apply(root);
+            if !applied.or_cannot("replace", &root.join(exchange.path.as_path()))? {
                 return Ok(Attempt::Disturbed(vec![exchange.path.0.to_string()]));
             }
         }
         next_index.complete(&target, &flags)?;
+        let states = Update::new(saved.checkpoint, target.checkpoint.clone());
         if let Some(head) = &self.head {
-            self.transaction.update_head(worktree, head)?;
+            transaction.log_checkpoints(worktree, &states)?;
+            transaction.update_head(worktree, head)?;
         }
         next_index.install(self.lock)?;
+
+        for exchange in &progress.exchanges {
+            if let Some(copy) = target.copies.get(&exchange.path.0) {
+                exchange.hand_over_to(copy);
+            }
+        }
         tidy_folders(root, &changes);
-        Ok(Attempt::Done)
+        Ok(Attempt::Done(Box::new(states)))
     }
 
     /// Now that the index is locked, this stays true.
@@ -182,166 +196,17 @@ impl Switch<'_> {
     }
 }
 
-/// Our folder in the worktree's git directory, for as long as an update is under way.
-struct Folder(PathBuf);
-
-impl Folder {
-    fn of(worktree: &Worktree) -> Self {
-        Self(worktree.git_dir.join("wt-update"))
+/// The stat data was taken after the snapshot, so it is only good for files that have not changed in between.
+fn disturbed(snapshot: &Snapshot<'_>, exchanges: &[Exchange]) -> Result<Vec<String>> {
+    if exchanges.iter().all(|exchange| exchange.old.is_none()) {
+        return Ok(Vec::new());
     }
-
-    /// Returns the folder for the new files.
-    fn create(&self, worktree: &Worktree) -> Result<PathBuf> {
-        files::create_folder(&self.0)?;
-        let staging = staging_folder(worktree, &self.0);
-        std::os::unix::fs::symlink(&staging, self.staging_link()).or_cannot("write to", &self.0)?;
-        files::create_folder(&staging)?;
-        std::fs::write(staging.join(".gitignore"), "*\n").or_cannot("write to", &staging)?;
-        Ok(staging)
-    }
-
-    fn staging_link(&self) -> PathBuf {
-        self.0.join("staging")
-    }
-
-    fn progress_file(&self) -> PathBuf {
-        self.0.join("progress.json")
-    }
-
-    fn next_index<'a>(&self, worktree: &'a Worktree) -> NextIndex<'a> {
-        NextIndex {
-            worktree,
-            file: self.0.join("index"),
-        }
-    }
-
-    fn delete(&self) -> Result {
-        files::delete_file(&self.progress_file())?;
-        if let Ok(staging) = std::fs::read_link(self.staging_link()) {
-            files::delete_tree(&staging)?;
-        }
-        files::delete_tree(&self.0)
-    }
-}
-
-/// Finishes or rolls back an update that was cut off.
-pub(crate) fn recover_update(repo: &std::sync::Arc<Repository>, task: Task<'_>) -> Result {
-    let worktrees = crate::worktrees(&repo.reopen()?)?;
-    if let Some(worktree) = worktrees
-        .iter()
-        .find(|worktree| worktree.path == task.intent.path)
-    {
-        let lock = IndexLock::inherit(worktree);
-        if worktree.fault().is_none() {
-            settle(worktree, lock.as_ref())?;
-            drop(lock);
-            apply_sparse_patterns(worktree);
-        }
-    }
-    task.finish()
-}
-
-/// Sees to any update of `worktree` that was cut off, even one whose task was ended while the folder was away.
-pub(crate) fn recover_updates_of(worktree: &Worktree) -> Result {
-    let repo = &worktree.repo;
-    let mut tasks = PendingTask::all(repo);
-    tasks.retain(|task| {
-        task.intent.path == worktree.path && matches!(task.intent.action, Action::Update)
-    });
-    if tasks.is_empty() {
-        return settle(worktree, None);
-    }
-    for task in tasks {
-        task.resume(repo, |task| recover_update(repo, task))?;
-    }
-    Ok(())
-}
-
-/// Ends an update according to how far it got. Without the lock, the user may have gone on working since.
-fn settle(worktree: &Worktree, lock: Option<&IndexLock>) -> Result {
-    let folder = Folder::of(worktree);
-    let Some(progress) = disk::read_json::<Progress>(&folder.progress_file())? else {
-        return folder.delete();
+    let edited = snapshot.edited_since()?;
+    let is_disturbed = |exchange: &&Exchange| {
+        edited.contains(&exchange.path.0) || !exchange.is_as_before(&snapshot.worktree.path)
     };
-    let next_index = folder.next_index(worktree);
-    let head = worktree.read_again()?.head;
-    let is_installed = !next_index.file.exists();
-    let has_moved = progress
-        .head
-        .as_ref()
-        .is_some_and(|update| head == Some(update.new));
-    let has_stayed = progress
-        .head
-        .as_ref()
-        .is_none_or(|update| head == Some(update.old));
-
-    if has_moved && !is_installed {
-        match lock {
-            Some(lock) => next_index.install(lock)?,
-            None => merge_into_index(worktree, &progress.staged)?,
-        }
-    }
-    let is_done = is_installed || has_moved;
-    if !is_done && (has_stayed || lock.is_some()) {
-        for exchange in progress.exchanges.iter().rev() {
-            exchange
-                .revert(&worktree.path)
-                .or_cannot("put back", exchange.path.as_path())?;
-        }
-    }
-
-    let expected =
-        |exchange: &Exchange| -> Option<Stat> { if is_done { exchange.old } else { exchange.new } };
-    let stranded = progress
-        .exchanges
-        .iter()
-        .filter(|exchange| exchange.slot_differs_from(expected(exchange)));
-    let stranded = stranded.map(|exchange| Stranded {
-        path: &exchange.path,
-        file: exchange.slot.as_path(),
-    });
-    save_stranded(worktree, &stranded.collect::<Vec<_>>())?;
-    if let Some(marker) = progress.done_marker.filter(|_| is_done) {
-        files::write_durably(marker.as_path(), b"")?;
-    }
-    folder.delete()
-}
-
-fn merge_into_index(worktree: &Worktree, staged: &Update<Oid>) -> Result {
-    let git = worktree
-        .git()
-        .without_hooks(&worktree.repo.config)
-        .args(["read-tree", "-m", "-i"]);
-    let merged = git
-        .args([staged.old.to_string(), staged.new.to_string()])
-        .patient()
-        .run();
-    // What the user has staged since counts for more than our update of the index.
-    if let Err(error) = merged {
-        let error = error.within(format!("the index of {worktree} may be out of date"));
-        worktree.repo.context.warn(error.hint(
-            "to unstage everything",
-            format!("git -C {} reset", quote(&worktree.path)),
-        ));
-    }
-    Ok(())
-}
-
-impl Worktree {
-    /// What git says about this worktree now.
-    pub(crate) fn read_again(&self) -> Result<Self> {
-        let repo = self.repo.reopen()?;
-        let checkout = repo
-            .checkouts()?
-            .into_iter()
-            .find(|checkout| checkout.git_dir == self.git_dir);
-        let checkout = checkout.ok_or_else(|| error!("{self} has just been removed"))?;
-        Ok(Self {
-            checkout,
-            repo,
-            ..self.clone()
-        })
-    }
+    let disturbed = exchanges.iter().filter(is_disturbed);
+    Ok(disturbed.map(|it| it.path.0.to_string()).collect())
 }
 
 impl Transaction {
@@ -351,10 +216,7 @@ impl Transaction {
         self.concerns(worktree)?;
         match &worktree.branch {
             Some(branch) => {
-                let tip = Update {
-                    old: Some(old),
-                    new: Some(new),
-                };
+                let tip = Update::new(Some(old), Some(new));
                 self.update_branch(worktree.git(), branch, tip, head.reason)
             }
             None => self.update_detached_head(worktree, head.commit.clone(), head.reason),

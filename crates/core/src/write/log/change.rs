@@ -4,6 +4,7 @@ use bstr::{BString, ByteSlice};
 use serde::{Deserialize, Serialize};
 
 use crate::sys::text::Bytes;
+use crate::write::uncommitted::Checkpoint;
 use crate::{Branch, Oid};
 
 /// A value before and after.
@@ -14,11 +15,26 @@ pub(crate) struct Update<T> {
 }
 
 impl<T: Clone> Update<T> {
+    pub(crate) fn new(old: T, new: T) -> Self {
+        Self { old, new }
+    }
+
     pub(crate) fn reversed(&self) -> Self {
         Self {
             old: self.new.clone(),
             new: self.old.clone(),
         }
+    }
+}
+
+impl<T: PartialEq> Update<T> {
+    /// Goes on with a later update. If someone else has changed the value in between, only the later one is ours to take
+    /// back: going further would take back theirs too.
+    fn follow(&mut self, later: Self) {
+        if self.new != later.old {
+            self.old = later.old;
+        }
+        self.new = later.new;
     }
 }
 
@@ -50,7 +66,11 @@ pub(crate) enum Change {
         tip: Option<Oid>,
     },
     /// Which worktree has the uncommitted work: by uid, with `None` for the main one.
-    Work { worktree: Update<Option<String>> },
+    Work {
+        worktree: Update<Option<String>>,
+        /// The old worktree before the work left it, and the new one after it had arrived. Version 1 has none.
+        checkpoints: Option<Box<Update<Checkpoint>>>,
+    },
     /// A branch on a remote.
     Push {
         remote: String,
@@ -60,12 +80,7 @@ pub(crate) enum Change {
 }
 
 impl Change {
-    /// Whether this takes `earlier` back.
-    pub(crate) fn reverses(&self, earlier: &Self) -> bool {
-        net_effect([earlier.clone(), self.clone()]).is_empty()
-    }
-
-    fn is_about_the_same(&self, other: &Self) -> bool {
+    pub(crate) fn is_about_the_same(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::Branch { branch: a, .. }, Self::Branch { branch: b, .. }) => a == b,
             (Self::Head { uid: a, .. }, Self::Head { uid: b, .. })
@@ -91,8 +106,8 @@ impl Change {
     fn extend(&mut self, later: Self) {
         match (self, later) {
             (Self::Branch { tip, .. }, Self::Branch { tip: later, .. })
-            | (Self::Push { tip, .. }, Self::Push { tip: later, .. }) => tip.new = later.new,
-            (Self::Head { commit, .. }, Self::Head { commit: later, .. }) => commit.new = later.new,
+            | (Self::Push { tip, .. }, Self::Push { tip: later, .. }) => tip.follow(later),
+            (Self::Head { commit, .. }, Self::Head { commit: later, .. }) => commit.follow(later),
             (Self::Setting { values, .. }, Self::Setting { values: later, .. }) => {
                 values.new = later.new
             }
@@ -102,7 +117,12 @@ impl Change {
             (Self::Rename { branch, .. }, Self::Rename { branch: later, .. }) => {
                 branch.new = later.new
             }
-            (Self::Work { worktree }, Self::Work { worktree: later }) => worktree.new = later.new,
+            (
+                Self::Work { worktree, .. },
+                Self::Work {
+                    worktree: later, ..
+                },
+            ) => worktree.new = later.new,
             _ => {}
         }
     }
@@ -114,13 +134,13 @@ impl Change {
             Self::Setting { values, .. } => values.old == values.new,
             Self::Worktree { folder, .. } => folder.old == folder.new,
             Self::Rename { branch, .. } => branch.old == branch.new,
-            Self::Work { worktree } => worktree.old == worktree.new,
+            Self::Work { worktree, .. } => worktree.old == worktree.new,
         }
     }
 }
 
 /// One change for each thing, from its first value to its last. What came back to where it was is left out.
-pub(super) fn net_effect(changes: impl IntoIterator<Item = Change>) -> Vec<Change> {
+pub(crate) fn net_effect(changes: impl IntoIterator<Item = Change>) -> Vec<Change> {
     let mut net: Vec<Change> = Vec::new();
     for change in changes {
         match net
@@ -160,6 +180,14 @@ mod tests {
         }
     }
 
+    fn moved(old: u8, new: u8) -> Change {
+        let commit = |digit: u8| Oid::parse(digit.to_string().repeat(40));
+        Change::Branch {
+            branch: Branch::new("a"),
+            tip: Update::new(commit(old), commit(new)),
+        }
+    }
+
     #[test]
     fn changes_to_one_thing_add_up() {
         let cases = [
@@ -177,6 +205,9 @@ mod tests {
                 ],
                 vec![],
             ),
+            // Someone else has committed in between.
+            ([moved(1, 2), moved(3, 4)], vec![moved(3, 4)]),
+            ([moved(1, 2), moved(2, 3)], vec![moved(1, 3)]),
             (
                 [
                     setting("branch.a.merge", "1", "2"),

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::change::Update;
 use crate::sys::text::Bytes;
+use crate::write::uncommitted::Checkpoint;
 use crate::{Branch, Oid, PullRequest};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -47,4 +48,8 @@ pub(crate) struct Carry {
     pub(crate) files: Oid,
     /// The new worktree's files, with the work.
     pub(crate) arrived: Oid,
+    /// Version 1 has neither of these. The first is of the old worktree; the second is the new one, with the work.
+    #[serde(default)]
+    pub(crate) intended: Vec<Bytes>,
+    pub(crate) destination: Option<Checkpoint>,
 }

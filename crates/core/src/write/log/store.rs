@@ -8,7 +8,7 @@ use crate::Repository;
 use crate::context::older_than;
 use crate::error::{OrFail, Result};
 use crate::sys::lock::Lock;
-use crate::sys::{disk, files};
+use crate::sys::{disk, files, stat};
 
 /// Numbered records are spread over folders, so that no command has to list them all.
 const RECORDS_PER_FOLDER: u64 = 1000;
@@ -52,8 +52,8 @@ impl<'r> Log<'r> {
         files
     }
 
-    pub(crate) fn new_running_file(&self) -> PathBuf {
-        let name = Path::new(&disk::unique_name()).with_extension(EXTENSION);
+    pub(crate) fn running_file(&self, id: &str) -> PathBuf {
+        let name = Path::new(id).with_extension(EXTENSION);
         self.folder.join("running").join(name)
     }
 
@@ -64,8 +64,7 @@ impl<'r> Log<'r> {
         }
         let next_file = self.file_of(self.next_number());
         for folder in [&self.folder, disk::parent(&next_file)] {
-            let access = rustix::fs::access(folder, rustix::fs::Access::WRITE_OK);
-            disk::if_present(access.map_err(Into::into))
+            disk::if_present(stat::check_writable(folder))
                 .or_cannot("write the operation log in", folder)?;
         }
         Ok(())
@@ -83,6 +82,23 @@ impl<'r> Log<'r> {
         let files = self.files().rev().filter(|(_, file)| is_record(file));
         let operations = files.map(|(number, file)| read(number, file));
         operations.take_while(|logged| !logged.as_ref().is_ok_and(|logged| self.is_expired(logged)))
+    }
+
+    /// The operation that the command with this ID is part of, unless an undo has begun to take it back.
+    pub(crate) fn find(&self, id: &str) -> Result<Option<Logged>> {
+        let mut undone = Vec::new();
+        for logged in self.newest_first() {
+            let logged = logged?;
+            if logged
+                .record
+                .headers()
+                .any(|it| it.id.as_deref() == Some(id))
+            {
+                return Ok(Some(logged).filter(|it| !undone.contains(&it.number)));
+            }
+            undone.extend(logged.record.undoes);
+        }
+        Ok(None)
     }
 
     /// The files that cannot be read as records.

@@ -1,5 +1,23 @@
-//! Uncommitted work: saving it in a checkpoint, and applying it elsewhere.
+//! Uncommitted work: recording it in a checkpoint, and applying it elsewhere. Start at `checkpoint.rs`.
+//!
+//! Nothing here changes a worktree. That is for `checkout/`.
 
+mod apply;
+mod checkpoint;
+mod exact;
+mod filters;
+mod in_the_way;
+mod rescue;
 mod scratch_index;
+mod snapshot;
 
-pub(crate) use scratch_index::*;
+pub(crate) use apply::{Applied, apply};
+pub(crate) use checkpoint::{Checkpoint, ExactFile};
+pub(crate) use exact::{exact_files, permissions_of, restore_permissions};
+pub(crate) use filters::{ensure_unfiltered, filtered};
+pub(crate) use in_the_way::{
+    IN_THE_WAY, ignored_files_in_the_way, untracked_at, untracked_in_the_way,
+};
+pub(crate) use rescue::{Rescued, rescue, rescue_overwritten};
+pub(crate) use scratch_index::{Flagged, ScratchIndex, index_info, mark, read_index, tree_with};
+pub(crate) use snapshot::{Snapshot, untracked_files};

@@ -1,24 +1,18 @@
-//! Uncommitted work: finding all of it, and seeing what a checkout would overwrite.
+//! An index of our own, by which git turns files into trees and trees into files.
 
-use std::collections::BTreeSet;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use bstr::BString;
 use gix::index::entry::Flags;
 
 use crate::error::{OrFail, Result};
-use crate::history::changes_between;
+use crate::history::FileChange;
+use crate::repo::TreeItem;
 use crate::status::Status;
 use crate::sys::git::Git;
-use crate::sys::text::{as_path, join_records, lossy, records};
+use crate::sys::text::{as_path, join_records};
 use crate::sys::{disk, files};
-use crate::{Oid, Worktree};
-
-pub(crate) const IN_THE_WAY: &str =
-    "untracked or ignored files would be overwritten, and have to be moved away first";
-
-/// Keeps a command line well below the system's limit.
-const PATHS_PER_CALL: usize = 500;
+use crate::{Oid, Repository, Worktree};
 
 /// The index entries that have a flag.
 #[derive(Clone)]
@@ -28,29 +22,27 @@ pub(crate) struct Flagged {
     pub(crate) paths: Vec<BString>,
 }
 
-/// A copy of a worktree's index that hides nothing, and that can be changed without harm.
+/// An index for a worktree that hides nothing, and that can be changed without harm.
 pub(crate) struct ScratchIndex<'w> {
     worktree: &'w Worktree,
     file: PathBuf,
+    is_a_copy: bool,
     /// Files that the real index tells git not to look at.
     pub(crate) hidden: Vec<Flagged>,
 }
 
 impl<'w> ScratchIndex<'w> {
+    /// A copy of the real index.
     pub(crate) fn new(worktree: &'w Worktree) -> Result<Self> {
         let real = worktree.git_dir.join("index");
-        let name = format!("wt-index-{}", disk::unique_name());
-        let mut scratch = Self {
-            worktree,
-            file: worktree.git_dir.join(name),
-            hidden: Vec::new(),
-        };
+        let mut scratch = Self::empty(worktree);
         if !disk::occupied(&real) {
             return Ok(scratch);
         }
 
         // The copy keeps the time of writing, by which git tells which stat data it cannot trust.
         files::copy(&real, &scratch.file)?;
+        scratch.is_a_copy = true;
         for hidden in hidden_files(worktree)? {
             let clear = format!("--no-{}", hidden.option);
             mark(scratch.git(), &clear, &hidden.paths)?;
@@ -59,24 +51,79 @@ impl<'w> ScratchIndex<'w> {
         Ok(scratch)
     }
 
+    pub(crate) fn empty(worktree: &'w Worktree) -> Self {
+        let name = format!("wt-index-{}", disk::unique_name());
+        Self {
+            worktree,
+            file: worktree.git_dir.join(name),
+            is_a_copy: false,
+            hidden: Vec::new(),
+        }
+    }
+
+    /// With all of `tree`, also what a sparse checkout leaves out.
+    pub(crate) fn of_tree(worktree: &'w Worktree, tree: Oid) -> Result<Self> {
+        let scratch = Self::empty(worktree);
+        scratch.git().args(["read-tree", &tree.to_string()]).run()?;
+        Ok(scratch)
+    }
+
     /// Git with this index, and with every short cut in noticing changes turned off.
     pub(crate) fn git(&self) -> Git {
-        let git = self
+        let mut git = self
             .worktree
-            .git()
-            .config("core.fsmonitor", "false")
+            .git_without_hooks()
             .config("core.untrackedCache", "false")
             .config("core.splitIndex", "false")
             .config("core.ignoreStat", "false")
             .config("core.trustctime", "true")
             .config("core.checkStat", "default")
-            .config("core.fsync", "loose-object");
-        git.without_hooks(&self.worktree.repo.config)
-            .env("GIT_INDEX_FILE", &self.file)
+            .config("core.safecrlf", "false")
+            .config("core.fsync", "loose-object")
+            .config("submodule.recurse", "false");
+        if !self.is_a_copy {
+            git = git
+                .config("core.sparseCheckout", "false")
+                .config("index.sparse", "false");
+        }
+        git.env("GIT_INDEX_FILE", &self.file)
     }
 
     pub(crate) fn status(&self, options: &[&str]) -> Result<Status> {
         Status::ask(self.git(), options)
+    }
+
+    /// Enters the new side of each change.
+    pub(crate) fn enter(&self, changes: &[FileChange]) -> Result {
+        let repo = &self.worktree.repo;
+        // A new file may take the place of a folder, or the reverse.
+        let (deleted, written): (Vec<_>, Vec<_>) = changes.iter().partition(|it| it.new.is_none());
+        let changes = deleted.into_iter().chain(written);
+        let entries = changes.map(|change| index_info(repo, &change.path, change.new));
+        self.update(&["--index-info"], join_records(entries))
+    }
+
+    /// Enters files as `git add` would, or takes them out if they are gone.
+    pub(super) fn enter_from_disk(&self, paths: &[&BString]) -> Result {
+        let is_there = |path: &&BString| disk::is_file_in(&self.worktree.path, as_path(path));
+        let (present, gone): (Vec<_>, Vec<_>) = paths.iter().copied().partition(is_there);
+        self.update(&["--force-remove", "--stdin"], join_records(gone))?;
+        let options = ["--add", "--remove", "--replace", "--stdin"];
+        self.update(&options, join_records(present))
+    }
+
+    fn update(&self, options: &[&str], input: Vec<u8>) -> Result {
+        if input.is_empty() {
+            return Ok(());
+        }
+        // One flush then serves all the new blobs.
+        let git = self.git().config("core.fsyncMethod", "batch");
+        let git = git.args(["update-index", "-z"]).args(options);
+        git.input(input).run().map(drop)
+    }
+
+    pub(crate) fn write_tree(&self) -> Result<Oid> {
+        self.git().args(["write-tree", "--missing-ok"]).oid()
     }
 }
 
@@ -84,6 +131,32 @@ impl Drop for ScratchIndex<'_> {
     fn drop(&mut self) {
         let _ = std::fs::remove_file(&self.file);
     }
+}
+
+/// The tree `base` with `changes` made to it.
+pub(crate) fn tree_with(worktree: &Worktree, base: Oid, changes: &[FileChange]) -> Result<Oid> {
+    if changes.is_empty() {
+        return Ok(base);
+    }
+    let scratch = ScratchIndex::of_tree(worktree, base)?;
+    scratch.enter(changes)?;
+    scratch.write_tree()
+}
+
+/// A tree with only the new side of `changes`.
+pub(super) fn tree_of(worktree: &Worktree, changes: &[FileChange]) -> Result<Oid> {
+    let scratch = ScratchIndex::empty(worktree);
+    scratch.enter(changes)?;
+    scratch.write_tree()
+}
+
+/// A record for `git update-index --index-info` that enters `item` at `path` or, with none, removes what is there.
+pub(crate) fn index_info(repo: &Repository, path: &[u8], item: Option<TreeItem>) -> Vec<u8> {
+    let fields = match item {
+        Some(item) => format!("{:o} {}\t", item.kind as u16, item.oid),
+        None => format!("0 {}\t", repo.hash_kind().null()),
+    };
+    [fields.as_bytes(), path].concat()
 }
 
 /// The files that git has been told not to look at. Those that a sparse checkout leaves out hide nothing.
@@ -110,14 +183,6 @@ fn hidden_files(worktree: &Worktree) -> Result<[Flagged; 2]> {
     ])
 }
 
-#[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
-pub(crate) struct Recorded {
-    /// `git stash apply --index` takes it.
-    pub(crate) commit: Oid,
-    pub(crate) staged_tree: Oid,
-    pub(crate) files_tree: Oid,
-}
-
 /// Sets or clears a flag of these index entries.
 pub(crate) fn mark(git: Git, option: &str, paths: &[BString]) -> Result {
     if paths.is_empty() {
@@ -133,65 +198,4 @@ pub(crate) fn read_index(checkout: &Worktree) -> Result<gix::index::File> {
     let file = checkout.git_dir.join("index");
     gix::index::File::at_or_default(&file, checkout.repo.hash_kind(), false, Default::default())
         .or_cannot("read", &file)
-}
-
-/// Files that git does not track here and that going from `head` to `commits` would overwrite.
-pub(crate) fn files_in_the_way(
-    worktree: &Worktree,
-    head: Oid,
-    commits: &[Oid],
-) -> Result<Vec<String>> {
-    untracked_at(worktree, &added_paths(worktree, head, commits)?, &[])
-}
-
-/// The ignored ones among [`files_in_the_way`], which git itself does not spare.
-pub(crate) fn ignored_files_in_the_way(
-    worktree: &Worktree,
-    head: Oid,
-    commits: &[Oid],
-) -> Result<Vec<String>> {
-    let added = added_paths(worktree, head, commits)?;
-    untracked_at(worktree, &added, &["--ignored", "--exclude-standard"])
-}
-
-fn added_paths(worktree: &Worktree, head: Oid, commits: &[Oid]) -> Result<Vec<BString>> {
-    let objects = worktree.repo.objects();
-    let mut paths = Vec::new();
-    for commit in commits {
-        let (old, new) = (objects.tree_of(head)?, objects.tree_of(*commit)?);
-        let changes = changes_between(&objects, Some(old), Some(new))?;
-        let added = changes.into_iter().filter(|change| change.old.is_none());
-        paths.extend(added.map(|change| change.path));
-    }
-    Ok(paths)
-}
-
-/// The untracked files at or below `paths`, or where one of their folders has to be. `options` are for `git ls-files`.
-pub(crate) fn untracked_at(
-    worktree: &Worktree,
-    paths: &[BString],
-    options: &[&str],
-) -> Result<Vec<String>> {
-    let places = paths
-        .iter()
-        .map(|path| obstacle_to(worktree, as_path(path)));
-    let places = Vec::from_iter(places.flatten().collect::<BTreeSet<_>>());
-
-    let mut found = Vec::new();
-    for batch in places.chunks(PATHS_PER_CALL) {
-        let git = worktree.git().read_only().arg("--literal-pathspecs");
-        let ls_files = git.args(["ls-files", "-z", "--others"]).args(options);
-        let listing = ls_files.arg("--").args(batch).run()?;
-        found.extend(records(&listing).map(lossy));
-    }
-    Ok(found)
-}
-
-/// A file where one of the folders of `path` has to be, or else `path` itself if anything is there.
-fn obstacle_to<'p>(worktree: &Worktree, path: &'p Path) -> Option<&'p Path> {
-    let is_file = |folder: &&Path| disk::is_file_or_link(&worktree.path.join(folder));
-    if let Some(file) = path.ancestors().skip(1).find(is_file) {
-        return Some(file);
-    }
-    disk::occupied(&worktree.path.join(path)).then_some(path)
 }

@@ -3,38 +3,15 @@
 
 use std::fs;
 use std::io;
-use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
-use rustix::fs::{CWD, RenameFlags, renameat_with};
-use rustix::io::Errno;
 use serde::{Deserialize, Serialize};
 use walkdir::WalkDir;
 
-use crate::sys::disk;
+use crate::sys::rename::{exchange, to_new_name};
+use crate::sys::stat::{FileId, Stat};
 use crate::sys::text::Bytes;
-
-/// Enough of a file's stat data to see a write. A rename changes none of it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(super) struct Stat {
-    inode: u64,
-    mode: u32,
-    size: u64,
-    modified: (i64, i64),
-}
-
-impl Stat {
-    /// `None` if there is nothing, or a folder.
-    pub(super) fn of(path: &Path) -> Option<Self> {
-        let file = path.symlink_metadata().ok().filter(|file| !file.is_dir())?;
-        Some(Self {
-            inode: file.ino(),
-            mode: file.mode(),
-            size: file.len(),
-            modified: (file.mtime(), file.mtime_nsec()),
-        })
-    }
-}
+use crate::sys::{disk, files, rename};
 
 /// One file to be added, replaced or deleted.
 #[derive(Serialize, Deserialize)]
@@ -61,7 +38,7 @@ impl Exchange {
         }
         let moved = match (self.old, self.new) {
             (Some(_), Some(_)) => exchange(&file, slot),
-            (Some(_), None) => rename_to_new_name(&file, slot),
+            (Some(_), None) => to_new_name(&file, slot),
             (None, _) => place(root, self.path.as_path(), slot),
         };
         match moved {
@@ -98,10 +75,27 @@ impl Exchange {
             (Some(_), None) => place(root, path, slot),
             (None, _) if self.old.is_some() => Ok(()),
             (None, _) => {
-                rename_to_new_name(&file, slot)?;
+                to_new_name(&file, slot)?;
                 delete_empty_folders(root, disk::parent(path));
                 Ok(())
             }
+        }
+    }
+
+    /// Once the exchange is applied, puts the old file itself in the place of `copy`, so that a program that has it open
+    /// goes on writing to the right one. If anything is amiss, the copy will do.
+    pub(super) fn hand_over_to(&self, copy: &Path) {
+        let slot = self.slot.as_path();
+        let as_compared = Stat::of(copy);
+        let can_hand_over = Stat::of(slot).is_some_and(|found| Some(found) == self.old)
+            && FileId::of(slot) != FileId::of(copy)
+            && !slot.is_symlink()
+            && !copy.is_symlink()
+            && files::have_same_bytes(slot, copy)
+            && rename::is_possible_between(disk::parent(slot), disk::parent(copy));
+        // A copy that has just been written to stays in the slot, from where it is rescued.
+        if can_hand_over && exchange(copy, slot).is_ok() && Stat::of(slot) == as_compared {
+            let _ = fs::remove_file(slot);
         }
     }
 
@@ -127,7 +121,7 @@ fn place(root: &Path, path: &Path, slot: &Path) -> io::Result<()> {
         // If it is not empty, the rename says so.
         let _ = fs::remove_dir(folder.path());
     }
-    rename_to_new_name(slot, &file)
+    to_new_name(slot, &file)
 }
 
 /// Deletes `folder` and those above it for as long as they are empty. As in git, the current folder stays.
@@ -144,32 +138,5 @@ pub(super) fn delete_empty_folders(root: &Path, folder: &Path) {
         if current.as_ref() == Some(&folder) || fs::remove_dir(folder).is_err() {
             break;
         }
-    }
-}
-
-/// Network file systems, among others, know only the plain rename.
-fn is_unsupported(error: Errno) -> bool {
-    [Errno::INVAL, Errno::NOSYS, Errno::NOTSUP].contains(&error)
-}
-
-fn rename_to_new_name(from: &Path, to: &Path) -> io::Result<()> {
-    match renameat_with(CWD, from, CWD, to, RenameFlags::NOREPLACE) {
-        Err(error) if is_unsupported(error) && disk::occupied(to) => {
-            Err(io::ErrorKind::AlreadyExists.into())
-        }
-        Err(error) if is_unsupported(error) => fs::rename(from, to),
-        renamed => Ok(renamed?),
-    }
-}
-
-fn exchange(file: &Path, slot: &Path) -> io::Result<()> {
-    match renameat_with(CWD, file, CWD, slot, RenameFlags::EXCHANGE) {
-        Err(error) if is_unsupported(error) => {
-            let incoming = slot.with_file_name(disk::unique_name());
-            fs::rename(slot, &incoming)?;
-            fs::rename(file, slot)?;
-            rename_to_new_name(&incoming, file)
-        }
-        exchanged => Ok(exchanged?),
     }
 }

@@ -8,14 +8,14 @@ use std::time::{Duration, Instant};
 
 use bstr::BString;
 
-use super::prepare::FileChanges;
-use super::snapshot::{Snapshot, Target, index_info, is_conflicted};
+use super::file_changes::FileChanges;
+use super::target::Target;
 use crate::error::{OrFail, Result, error};
 use crate::history::changes_between;
 use crate::sys::git::Git;
 use crate::sys::text::{as_path, join_records};
 use crate::sys::{disk, files};
-use crate::write::uncommitted::{Flagged, mark};
+use crate::write::uncommitted::{Flagged, Snapshot, index_info, mark};
 use crate::{Worktree, quote};
 
 /// An editor's `git status` takes the lock for a moment.
@@ -29,28 +29,19 @@ pub(super) struct IndexLock(PathBuf);
 impl IndexLock {
     pub(super) fn acquire(worktree: &Worktree) -> Result<Self> {
         let path = worktree.git_dir.join("index.lock");
-        let started = Instant::now();
-        loop {
-            match File::create_new(&path) {
-                Ok(mut file) => {
-                    let lock = Self(path);
-                    file.write_all(OURS).or_cannot("write", &lock.0)?;
-                    return Ok(lock);
-                }
-                Err(cause) if cause.kind() != ErrorKind::AlreadyExists => {
-                    return Err(cause).or_cannot("create", &path);
-                }
-                Err(_) if started.elapsed() < WAIT_FOR_LOCK => {
-                    std::thread::sleep(Duration::from_millis(20))
-                }
-                Err(_) => {
-                    return Err(
-                        error!("another git is at work in it, and has locked the index")
-                            .hint("if no git is running there", format!("rm {}", quote(&path))),
-                    );
-                }
-            }
-        }
+        let mut file = when_unlocked(&path, || File::create_new(&path))?;
+        let lock = Self(path);
+        file.write_all(OURS).or_cannot("write", &lock.0)?;
+        Ok(lock)
+    }
+
+    /// Fails as [`Self::acquire`] would.
+    pub(super) fn check(worktree: &Worktree) -> Result {
+        let path = worktree.git_dir.join("index.lock");
+        when_unlocked(&path, || match disk::occupied(&path) {
+            true => Err(ErrorKind::AlreadyExists.into()),
+            false => Ok(()),
+        })
     }
 
     /// The lock that a killed update has left, if it is still there.
@@ -60,6 +51,20 @@ impl IndexLock {
             .is_ok_and(|contents| contents == OURS)
             .then(|| Self(path))
     }
+}
+
+fn when_unlocked<T>(lock: &Path, attempt: impl Fn() -> std::io::Result<T>) -> Result<T> {
+    let started = Instant::now();
+    while started.elapsed() < WAIT_FOR_LOCK {
+        match attempt() {
+            Err(cause) if cause.kind() == ErrorKind::AlreadyExists => {
+                std::thread::sleep(Duration::from_millis(20));
+            }
+            outcome => return outcome.or_cannot("create", lock),
+        }
+    }
+    let error = error!("another git is at work in it, and has locked the index");
+    Err(error.hint("if no git is running there", format!("rm {}", quote(lock))))
 }
 
 impl Drop for IndexLock {
@@ -91,14 +96,8 @@ impl NextIndex<'_> {
         let staged = changes_between(&objects, Some(snapshot.staged), Some(target.staged))?;
         let mut paths: BTreeSet<BString> = staged.into_iter().map(|change| change.path).collect();
         paths.extend(changes.on_disk.iter().map(|change| change.path.clone()));
-        paths.extend(
-            snapshot
-                .status
-                .iter()
-                .filter(|entry| is_conflicted(entry))
-                .map(|entry| entry.path.clone()),
-        );
-        paths.extend(snapshot.intended().into_iter().map(|path| path.0));
+        paths.extend(snapshot.conflicted_paths().cloned());
+        paths.extend(snapshot.intended.iter().map(|path| path.0.clone()));
 
         let removal = |path: &[u8]| index_info(repo, path, None);
         let mut entries: Vec<_> = paths.iter().map(|path| removal(path)).collect();
@@ -175,10 +174,7 @@ impl NextIndex<'_> {
     }
 
     fn git(&self) -> Git {
-        let git = self
-            .worktree
-            .git()
-            .without_hooks(&self.worktree.repo.config);
+        let git = self.worktree.git_without_hooks();
         // A split index would have git delete shared parts that the real index still needs.
         git.config("core.splitIndex", "false")
             .env("GIT_INDEX_FILE", &self.file)
@@ -191,8 +187,7 @@ pub(super) fn apply_sparse_patterns(worktree: &Worktree) {
         return;
     }
     let git = worktree
-        .git()
-        .without_hooks(&worktree.repo.config)
+        .git_without_hooks()
         .config("submodule.recurse", "false");
     // `git sparse-checkout reapply` would delete the ignored files outside the patterns.
     if let Err(error) = git
@@ -209,5 +204,5 @@ pub(super) fn apply_sparse_patterns(worktree: &Worktree) {
 
 pub(super) fn is_sparse(worktree: &Worktree) -> Result<bool> {
     let has_patterns = Path::exists(&worktree.git_dir.join("info/sparse-checkout"));
-    Ok(has_patterns && worktree.git_flag("core.sparseCheckout")?)
+    Ok(has_patterns && worktree.config()?.is_on("core.sparseCheckout"))
 }

@@ -1,0 +1,92 @@
+//! The step that takes back an add or a restore.
+
+use std::fmt;
+
+use crate::error::{Result, error};
+use crate::ops::remove::{remove, remove_within};
+use crate::write::Transaction;
+use crate::write::last_copy::{Departure, Leaving};
+use crate::write::uncommitted::Checkpoint;
+use crate::{BranchPolicy, RemoveOptions, Worktree};
+
+pub(super) struct RemoveAgain {
+    pub(super) worktree: Worktree,
+    /// It came out of a restore point, and so may have come with uncommitted work.
+    pub(super) is_restored: bool,
+    /// How the operation left it. An earlier release did not log that.
+    pub(super) left: Option<Checkpoint>,
+}
+
+impl RemoveAgain {
+    /// `is_emptied` says that an earlier step takes all of its uncommitted work out.
+    pub(super) fn check(&self, is_emptied: bool) -> Result {
+        let worktree = &self.worktree;
+        if self.has_moved() && worktree.is_detached() {
+            return Err(error!("HEAD has moved since in {worktree}"));
+        }
+        let mut options = self.options()?;
+        options.force = options.force.max(is_emptied.into());
+        options.dry_run = true;
+        remove(worktree, &options)?.map(drop)
+    }
+
+    pub(super) fn take(&self, transaction: &Transaction) -> Result {
+        let worktree = &self.worktree;
+        let remove = || match transaction.is_dry_run() {
+            true => Ok(()),
+            false => remove_within(transaction, worktree, &self.options()?).map(drop),
+        };
+        match (&worktree.branch, worktree.head) {
+            (None, Some(from)) => {
+                let departure = Departure {
+                    name: None,
+                    from,
+                    to: None,
+                    leaving: Leaving::TakenBack,
+                };
+                transaction.sparing_commits(&departure, worktree, remove)
+            }
+            (Some(branch), _) if self.has_moved() => remove().inspect(|()| {
+                let warning =
+                    error!("{worktree} has had new commits since, which stay on '{branch}'");
+                worktree.repo.context.warn(warning);
+            }),
+            _ => remove(),
+        }
+    }
+
+    fn has_moved(&self) -> bool {
+        let left = self.left.as_ref();
+        left.is_some_and(|left| self.worktree.head != Some(left.head))
+    }
+
+    fn options(&self) -> Result<RemoveOptions> {
+        // The work that came out of a restore point goes back into one. Newer work is not ours to take.
+        let force = self.is_restored && !self.has_newer_work()?;
+        Ok(RemoveOptions {
+            force: force.into(),
+            // If the branch is to go, the log says so.
+            branch: BranchPolicy::Keep,
+            ..RemoveOptions::default()
+        })
+    }
+
+    fn has_newer_work(&self) -> Result<bool> {
+        match &self.left {
+            Some(left) if self.worktree.fault().is_none() && self.worktree.has_files() => {
+                Ok(self.worktree.checkpoint()?.as_ref() != Some(left))
+            }
+            _ => Ok(false),
+        }
+    }
+}
+
+impl fmt::Display for RemoveAgain {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "remove {}", self.worktree)?;
+        if self.is_restored {
+            f.write_str(", with any uncommitted work, so that it can be restored")?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,157 @@
+//! Working out which files an update replaces.
+
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
+
+use bstr::BString;
+use gix::objs::tree::EntryKind;
+use walkdir::WalkDir;
+
+use super::target::Target;
+use crate::error::{Result, error};
+use crate::history::{FileChange, changes_between};
+use crate::repo::TreeItem;
+use crate::sys::disk;
+use crate::sys::stat::FileId;
+use crate::sys::text::{abridged, as_path};
+use crate::write::uncommitted::{IN_THE_WAY, Snapshot};
+
+/// The differences between the files as they are and as they are to be.
+pub(crate) struct FileChanges {
+    /// Deletions come first, since a new file may take the place of a folder, or the reverse.
+    pub(super) on_disk: Vec<FileChange>,
+    /// Those that a sparse checkout keeps off the disk, or has yet to decide on.
+    pub(super) skipped: Vec<BString>,
+    skipped_additions: Vec<BString>,
+    pub(super) submodules: Vec<FileChange>,
+}
+
+impl FileChanges {
+    pub(super) fn between(
+        snapshot: &Snapshot<'_>,
+        target: &Target,
+        is_sparse: bool,
+    ) -> Result<Self> {
+        let worktree = snapshot.worktree;
+        let objects = worktree.repo.objects();
+        let mut changes = Self {
+            on_disk: Vec::new(),
+            skipped: Vec::new(),
+            skipped_additions: Vec::new(),
+            submodules: Vec::new(),
+        };
+
+        for change in changes_between(&objects, Some(snapshot.files), Some(target.files))? {
+            let is_file = |item: &TreeItem| item.kind != EntryKind::Commit;
+            let (old, new) = (change.old.filter(is_file), change.new.filter(is_file));
+            if (old, new) != (change.old, change.new) {
+                changes.submodules.push(change.clone());
+            }
+            if old == new {
+                continue;
+            }
+
+            let is_on_disk = disk::is_file_in(&worktree.path, as_path(&change.path));
+            let is_skipped = if old.is_some() {
+                !is_on_disk
+            } else {
+                is_sparse && !is_on_disk
+            };
+            let is_work = || {
+                objects
+                    .lookup(target.staged, &change.path)
+                    .map(|staged| staged != new)
+            };
+            if is_skipped && (new.is_none() || !is_work()?) {
+                changes
+                    .skipped_additions
+                    .extend(old.is_none().then(|| change.path.clone()));
+                changes.skipped.push(change.path);
+            } else {
+                let old = old.filter(|_| is_on_disk);
+                changes.on_disk.push(FileChange {
+                    path: change.path,
+                    old,
+                    new,
+                });
+            }
+        }
+        changes.on_disk.sort_by_key(|change| change.new.is_some());
+        Ok(changes)
+    }
+
+    /// The files that are replaced or deleted.
+    pub(super) fn replaced(&self) -> impl Iterator<Item = &BString> {
+        let replaced = self.on_disk.iter().filter(|change| change.old.is_some());
+        replaced.map(|change| &change.path)
+    }
+
+    /// Fails if a new file would take the place of anything that git does not track. Git itself spares only what is
+    /// not ignored.
+    pub(super) fn ensure_room(&self, root: &Path) -> Result {
+        let deleted = self.on_disk.iter().filter(|change| change.new.is_none());
+        // By inode, since a file system may know a file under several spellings.
+        let inode = FileId::of;
+        let deleted: HashSet<_> = deleted
+            .filter_map(|change| inode(&root.join(as_path(&change.path))))
+            .collect();
+
+        let added = self.on_disk.iter().filter(|change| change.old.is_none());
+        // Git writes those of the skipped files that the sparse patterns take in.
+        let added = added
+            .map(|change| &change.path)
+            .chain(&self.skipped_additions);
+        let occupants = added.flat_map(|path| occupants(root, as_path(path)));
+        let mut in_the_way: Vec<_> = occupants
+            .filter(|file| !inode(file).is_some_and(|inode| deleted.contains(&inode)))
+            .map(|file| {
+                file.strip_prefix(root)
+                    .unwrap_or(&file)
+                    .display()
+                    .to_string()
+            })
+            .collect();
+        in_the_way.dedup();
+        if in_the_way.is_empty() {
+            return Ok(());
+        }
+        Err(error!("{IN_THE_WAY}").with_details(abridged(in_the_way)))
+    }
+}
+
+/// The files that are at `path`, below it, or where one of its folders has to be.
+fn occupants(root: &Path, path: &Path) -> Vec<PathBuf> {
+    let mut place = root.to_owned();
+    for name in path {
+        place.push(name);
+        match place.symlink_metadata() {
+            Ok(found) if found.is_dir() => {}
+            Ok(_) => return vec![place],
+            Err(_) => return Vec::new(),
+        }
+    }
+    let below = WalkDir::new(place).into_iter().flatten();
+    below
+        .filter(|entry| !entry.file_type().is_dir())
+        .map(walkdir::DirEntry::into_path)
+        .collect()
+}
+
+/// Makes the empty folders of new submodules, and deletes the folders that the update has emptied.
+pub(super) fn tidy_folders(root: &Path, changes: &FileChanges) {
+    for change in &changes.submodules {
+        let is_submodule = change
+            .new
+            .is_some_and(|item| item.kind == EntryKind::Commit);
+        let path = as_path(&change.path);
+        if is_submodule && !disk::is_blocked(root, path) {
+            // Git only warns about this too.
+            let _ = std::fs::create_dir_all(root.join(path));
+        } else if change.new.is_none() {
+            super::exchange::delete_empty_folders(root, path);
+        }
+    }
+    for change in changes.on_disk.iter().filter(|change| change.new.is_none()) {
+        super::exchange::delete_empty_folders(root, disk::parent(as_path(&change.path)));
+    }
+}

@@ -1,0 +1,71 @@
+//! What a worktree's index and files are to become.
+
+use std::collections::HashMap;
+use std::ops::Deref;
+use std::path::PathBuf;
+
+use bstr::BString;
+
+use crate::error::{Error, Result};
+use crate::write::uncommitted::{Checkpoint, Snapshot, apply};
+
+pub(crate) struct Target {
+    pub(crate) checkpoint: Checkpoint,
+    /// Where to take a new file from, in place of checking it out.
+    pub(crate) originals: HashMap<BString, Original>,
+    /// Where a file that is replaced has a copy. If that has the same bytes, the file is not the last one.
+    pub(crate) copies: HashMap<BString, PathBuf>,
+    /// Conflicts to be entered in the index.
+    pub(crate) unmerged: Vec<BString>,
+    /// A file that is created if the update goes through, also if that is only found out after a crash.
+    pub(crate) done_marker: Option<PathBuf>,
+}
+
+pub(crate) enum Original {
+    /// The file itself comes back, so that a program that has it open goes on writing to the right one.
+    Linked(PathBuf),
+    /// It is in another worktree, with which no file may be shared.
+    Copied(PathBuf),
+}
+
+impl Target {
+    pub(crate) fn clean(tree: crate::Oid) -> Self {
+        Checkpoint::of_trees(tree, tree, tree).into()
+    }
+
+    /// `onto`, with all that has changed in the worktree since `base`. Fails with `conflict` if that does not fit.
+    pub(super) fn with_changes_since(
+        now: &Snapshot<'_>,
+        base: &Checkpoint,
+        onto: &Checkpoint,
+        conflict: Error,
+    ) -> Result<Self> {
+        now.ensure_no_conflicts()?;
+        let merged = apply(now.worktree, base, now, onto)?.if_clean(conflict)?;
+        let objects = now.worktree.repo.objects();
+        now.ensure_no_filtered_work(|path| {
+            objects.lookup(merged.files, path) != objects.lookup(now.files, path)
+        })?;
+        Ok(merged.into())
+    }
+}
+
+impl From<Checkpoint> for Target {
+    fn from(checkpoint: Checkpoint) -> Self {
+        Self {
+            checkpoint,
+            originals: HashMap::new(),
+            copies: HashMap::new(),
+            unmerged: Vec::new(),
+            done_marker: None,
+        }
+    }
+}
+
+impl Deref for Target {
+    type Target = Checkpoint;
+
+    fn deref(&self) -> &Checkpoint {
+        &self.checkpoint
+    }
+}

@@ -1,0 +1,95 @@
+//! Untracked and ignored files that a checkout would overwrite.
+
+use std::collections::BTreeSet;
+use std::path::Path;
+
+use bstr::BString;
+
+use crate::error::Result;
+use crate::history::changes_between;
+use crate::sys::disk;
+use crate::sys::text::{Bytes, as_path, lossy, path_bytes, records};
+use crate::{Oid, Worktree};
+
+pub(crate) const IN_THE_WAY: &str =
+    "untracked or ignored files would be overwritten, and have to be moved away first";
+
+/// Keeps a command line well below the system's limit.
+const PATHS_PER_CALL: usize = 500;
+
+/// The ignored files that going from `head` to `commits` would overwrite. Git itself does not spare them.
+pub(crate) fn ignored_files_in_the_way(
+    worktree: &Worktree,
+    head: Oid,
+    commits: &[Oid],
+) -> Result<Vec<String>> {
+    let added = added_paths(worktree, head, commits)?;
+    untracked_at(worktree, &added, &["--ignored", "--exclude-standard"])
+}
+
+fn added_paths(worktree: &Worktree, head: Oid, commits: &[Oid]) -> Result<Vec<BString>> {
+    let objects = worktree.repo.objects();
+    let mut paths = Vec::new();
+    for commit in commits {
+        let (old, new) = (objects.tree_of(head)?, objects.tree_of(*commit)?);
+        let changes = changes_between(&objects, Some(old), Some(new))?;
+        let added = changes.into_iter().filter(|change| change.old.is_none());
+        paths.extend(added.map(|change| change.path));
+    }
+    Ok(paths)
+}
+
+/// The untracked files at or below `paths`, or where one of their folders has to be. `options` are for `git ls-files`.
+pub(crate) fn untracked_at(
+    worktree: &Worktree,
+    paths: &[BString],
+    options: &[&str],
+) -> Result<Vec<String>> {
+    let places = paths
+        .iter()
+        .map(|path| obstacle_to(worktree, as_path(path)));
+    let places = Vec::from_iter(places.flatten().collect::<BTreeSet<_>>());
+
+    let mut found = Vec::new();
+    for batch in places.chunks(PATHS_PER_CALL) {
+        let git = worktree.git().read_only().arg("--literal-pathspecs");
+        let ls_files = git.args(["ls-files", "-z", "--others"]).args(options);
+        let listing = ls_files.arg("--").args(batch).run()?;
+        found.extend(records(&listing).map(lossy));
+    }
+    Ok(found)
+}
+
+/// A file where one of the folders of `path` has to be, or else `path` itself if anything is there.
+fn obstacle_to<'p>(worktree: &Worktree, path: &'p Path) -> Option<&'p Path> {
+    let is_file = |folder: &&Path| disk::is_file_or_link(&worktree.path.join(folder));
+    if let Some(file) = path.ancestors().skip(1).find(is_file) {
+        return Some(file);
+    }
+    disk::occupied(&worktree.path.join(path)).then_some(path)
+}
+
+/// The untracked files, ignored ones aside, where `commit` has a file or a folder, or below where it has a file.
+/// A nested repository among them ends in a slash.
+pub(crate) fn untracked_in_the_way(worktree: &Worktree, commit: Oid) -> Result<Vec<Bytes>> {
+    let objects = worktree.repo.objects();
+    let tree = objects.tree_of(commit)?;
+    let git = worktree.git().read_only();
+    let untracked = git
+        .args(["ls-files", "-z", "--others", "--exclude-standard"])
+        .run()?;
+
+    let mut found = Vec::new();
+    for path in records(&untracked) {
+        let places = as_path(path.strip_suffix(b"/").unwrap_or(path)).ancestors();
+        let places = places.filter(|place| !place.as_os_str().is_empty());
+        for (height, place) in places.enumerate() {
+            let item = objects.lookup(tree, path_bytes(place))?;
+            if item.is_some_and(|item| height == 0 || !item.is_tree()) {
+                found.push(Bytes(path.into()));
+                break;
+            }
+        }
+    }
+    Ok(found)
+}

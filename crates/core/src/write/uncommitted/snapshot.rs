@@ -1,0 +1,205 @@
+//! Taking a checkpoint. It takes no lock of git's, runs no hook, and changes nothing that `git status` shows.
+
+use std::fs::File;
+use std::ops::Deref;
+
+use bstr::BString;
+
+use super::checkpoint::Checkpoint;
+use super::filters::ensure_unfiltered;
+use super::scratch_index::{Flagged, ScratchIndex};
+use crate::error::{Result, error};
+use crate::status::{StatusEntry, StatusKind};
+use crate::sys::disk;
+use crate::sys::text::{Bytes, as_path, records};
+use crate::{Oid, Worktree, quote};
+
+const TRACKED_FILES_ONLY: [&str; 2] = ["--untracked-files=no", "--ignore-submodules=all"];
+
+/// An untracked file that is larger than this is not saved.
+const MAX_FILE_SIZE: u64 = 50 << 20;
+/// Nor are more than these in all, as when someone has forgotten to ignore `node_modules`. The smallest come first.
+const MAX_TOTAL_SIZE: u64 = 200 << 20;
+const MAX_FILES: usize = 2000;
+
+/// A checkpoint that has just been taken, together with what can tell whether the files are still the same.
+pub(crate) struct Snapshot<'w> {
+    pub(crate) worktree: &'w Worktree,
+    pub(crate) checkpoint: Checkpoint,
+    /// Of the tracked files.
+    pub(crate) status: Vec<StatusEntry>,
+    /// Has `files` in it, with their stat data.
+    pub(crate) index: ScratchIndex<'w>,
+}
+
+pub(crate) struct Stash {
+    pub(crate) commit: Oid,
+}
+
+impl Deref for Snapshot<'_> {
+    type Target = Checkpoint;
+
+    fn deref(&self) -> &Checkpoint {
+        &self.checkpoint
+    }
+}
+
+impl<'w> Snapshot<'w> {
+    /// `untracked` are files to be taken in as if they were tracked. For the others, see [`Self::other_untracked`].
+    pub(crate) fn take(worktree: &'w Worktree, head: Oid, untracked: &[Bytes]) -> Result<Self> {
+        let index = ScratchIndex::new(worktree)?;
+        let status = index.status(&TRACKED_FILES_ONLY)?.0;
+        let paths_of = |fits: fn(&StatusEntry) -> bool| -> Vec<&BString> {
+            let entries = status.iter().filter(|entry| fits(entry));
+            entries.map(|entry| &entry.path).collect()
+        };
+
+        index.enter_from_disk(&paths_of(is_conflicted))?;
+        let staged = index.write_tree()?;
+
+        let mut unstaged = paths_of(StatusEntry::is_unstaged);
+        let untracked = untracked.iter().map(|path| &path.0);
+        unstaged.extend(untracked.filter(|path| disk::is_file_in(&worktree.path, as_path(path))));
+        index.enter_from_disk(&unstaged)?;
+        let files = if unstaged.is_empty() {
+            staged
+        } else {
+            index.write_tree()?
+        };
+
+        let intended = paths_of(|entry| matches!(entry.kind, StatusKind::Tracked([_, b'A'])));
+        let checkpoint = Checkpoint {
+            intended: intended.into_iter().cloned().map(Bytes).collect(),
+            ..Checkpoint::of_trees(head, staged, files)
+        };
+        Ok(Self {
+            worktree,
+            checkpoint,
+            status,
+            index,
+        })
+    }
+
+    /// The untracked files that were not taken in, as a tree. It is made apart, since a mere check has no use for it.
+    ///
+    /// No step replaces a file that is not in `files`, so leaving one out of this tree loses nothing.
+    pub(crate) fn other_untracked(&self) -> Result<Option<Oid>> {
+        let git = self.index.git().read_only();
+        let listing = git.args(["ls-files", "-z", "--others", "--exclude-standard"]);
+        let paths = small_readable_files(self.worktree, &listing.run()?);
+        if paths.is_empty() {
+            return Ok(None);
+        }
+        let index = ScratchIndex::empty(self.worktree);
+        // A program may be writing to one, or its filter may fail.
+        if index.enter_from_disk(&Vec::from_iter(&paths)).is_err() {
+            return Ok(None);
+        }
+        index.write_tree().map(Some)
+    }
+
+    pub(crate) fn record(&self) -> Result<Stash> {
+        Ok(Stash {
+            commit: self.write_stash(self.worktree)?,
+        })
+    }
+
+    pub(crate) fn is_clean(&self) -> Result<bool> {
+        Ok(self.status.is_empty() && self.checkpoint.is_clean(&self.worktree.repo)?)
+    }
+
+    pub(crate) fn conflicted_paths(&self) -> impl Iterator<Item = &BString> {
+        let conflicted = self.status.iter().filter(|entry| is_conflicted(entry));
+        conflicted.map(|entry| &entry.path)
+    }
+
+    pub(crate) fn ensure_no_conflicts(&self) -> Result {
+        match self.conflicted_paths().next() {
+            Some(_) => Err(error!("it has unresolved conflicts")),
+            None => Ok(()),
+        }
+    }
+
+    /// Fails if a file is edited that git has been told not to look at.
+    pub(crate) fn ensure_nothing_hidden(&self) -> Result {
+        self.ensure_nothing_hidden_among(|_| true)
+    }
+
+    pub(crate) fn ensure_nothing_hidden_among(&self, matters: impl Fn(&BString) -> bool) -> Result {
+        for Flagged { option, paths } in &self.index.hidden {
+            let edited = self.status.iter().filter(|entry| entry.is_unstaged());
+            let mut edited = edited.map(|entry| &entry.path);
+            if let Some(path) = edited.find(|path| paths.contains(path) && matters(path)) {
+                let error = error!("{path} is edited, but git has been told not to look at it");
+                let (folder, path) = (quote(&self.worktree.path), quote(as_path(path)));
+                let command = format!("git -C {folder} update-index --no-{option} -- {path}");
+                return Err(error.hint("to let it", command));
+            }
+        }
+        Ok(())
+    }
+
+    /// Fails if a file that is to be merged has uncommitted work and a filter. What the filter strips is only in the
+    /// file, and a merge would take it out.
+    pub(crate) fn ensure_no_filtered_work(&self, is_merged: impl Fn(&BString) -> bool) -> Result {
+        let paths = self.status.iter().map(|entry| &entry.path);
+        ensure_unfiltered(self.worktree, paths.filter(|path| is_merged(path)))
+    }
+
+    /// The files that are no longer as they were when the snapshot was taken.
+    pub(crate) fn edited_since(&self) -> Result<Vec<BString>> {
+        let status = self.index.status(&TRACKED_FILES_ONLY)?.0.into_iter();
+        let edited = status.filter(StatusEntry::is_unstaged);
+        Ok(edited.map(|entry| entry.path).collect())
+    }
+}
+
+impl Worktree {
+    /// All that it holds now. `None` before the first commit.
+    pub(crate) fn checkpoint(&self) -> Result<Option<Checkpoint>> {
+        let Some(head) = self.head else {
+            return Ok(None);
+        };
+        let now = Snapshot::take(self, head, &[])?;
+        Ok(Some(Checkpoint {
+            untracked: now.other_untracked()?,
+            ..now.checkpoint
+        }))
+    }
+}
+
+fn is_conflicted(entry: &StatusEntry) -> bool {
+    matches!(entry.kind, StatusKind::Conflicted(_))
+}
+
+/// Of git's `listing`. A nested repository is a folder, and so is left out.
+fn small_readable_files(worktree: &Worktree, listing: &[u8]) -> Vec<BString> {
+    let with_size = |path: &[u8]| {
+        let location = worktree.path.join(as_path(path));
+        let file = location.symlink_metadata().ok()?;
+        let is_readable = file.is_symlink() || (file.is_file() && File::open(&location).is_ok());
+        (is_readable && file.len() <= MAX_FILE_SIZE).then(|| (file.len(), BString::from(path)))
+    };
+    let mut files: Vec<_> = records(listing).filter_map(with_size).collect();
+    files.sort();
+
+    let mut total = 0;
+    let within_limits = files.into_iter().take(MAX_FILES).take_while(|(size, _)| {
+        total += size;
+        total <= MAX_TOTAL_SIZE
+    });
+    within_limits.map(|(_, path)| path).collect()
+}
+
+/// Without nested repositories, and without ignored files unless they have only just been taken out of the index.
+pub(crate) fn untracked_files(worktree: &Worktree) -> Result<Vec<Bytes>> {
+    let git = || worktree.git().read_only();
+    let others = git().args(["ls-files", "-z", "--others", "--exclude-standard"]);
+    let dropped = git().args(["diff-index", "-z", "--cached", "--name-only"]);
+    let dropped = dropped.args(["--diff-filter=D", "HEAD", "--"]);
+    let listing = [others.run()?, dropped.run()?].concat();
+
+    let is_file = |path: &&[u8]| disk::is_file_in(&worktree.path, as_path(path));
+    let files = records(&listing).filter(is_file);
+    Ok(files.map(|path| Bytes(path.into())).collect())
+}
