@@ -184,3 +184,21 @@ fn a_dry_run_has_the_warnings_and_refusals_of_the_real_run() {
         );
     }
 }
+
+#[test]
+fn a_dry_run_knows_that_a_bare_clones_branch_will_catch_up() {
+    let (shop, colleague) = shop_with_colleague();
+    shop.root().git("clone -q --bare origin.git bare.git");
+    let bare = shop.at("../bare.git");
+    colleague.commit("news", "");
+    colleague.git("push -q origin main");
+    bare.sh("git wt-doctor --fix; git fetch -q").ok();
+
+    let before = bare.git("show-ref");
+    let foreseen = bare
+        .wt("switch -n branch:main")
+        .ok()
+        .says("would fast-forward");
+    assert!(!foreseen.stderr.contains("warning"), "{}", foreseen.stderr);
+    assert_eq!(bare.git("show-ref"), before);
+}

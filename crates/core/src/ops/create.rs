@@ -4,16 +4,16 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
+pub(super) use self::AddDecision as Decision;
+use super::remove::clear_registration;
 use crate::error::{Result, error};
 use crate::sys::disk;
 use crate::write::worktree::add::{AddPlan, CheckoutFiles};
-pub(super) use crate::write::worktree::add::{
-    AddPlan as Plan, Choice, NewHead as Head, take_back_branch,
-};
+pub(super) use crate::write::worktree::add::{AddPlan as Plan, Choice, NewHead as Head};
 use crate::write::worktree::setup::{SetupDryRun, SetupSteps, run_setup};
 use crate::write::worktree::vacancy;
 use crate::write::{PendingTask, Transaction, lock_registry};
-use crate::{Checkout, Error, Repository, Worktree, quote, worktrees};
+use crate::{Checkout, Error, Repository, Setup, Worktree, quote, worktrees};
 
 /// Choices that every way of making a worktree offers.
 #[derive(Clone, Debug, Default)]
@@ -45,7 +45,7 @@ impl Added {
     }
 }
 
-pub(super) enum Decision {
+pub(super) enum AddDecision {
     Create(AddPlan),
     /// What was asked for is already at this path.
     Reuse(PathBuf),
@@ -61,14 +61,14 @@ pub(super) fn create(
     transaction: &Transaction,
     repo: &Repository,
     options: &CreateOptions,
-    decide: impl Fn(&Repository, &[Checkout]) -> Result<Decision>,
+    decide: impl Fn(&Repository, &[Checkout]) -> Result<AddDecision>,
 ) -> Result<Created> {
     let registry = lock_registry(repo)?;
     let repo = &repo.reopen()?;
     let mut checkouts = repo.checkouts()?;
     let plan = match decide(repo, &checkouts)? {
-        Decision::Create(plan) => plan,
-        Decision::Reuse(path) => {
+        AddDecision::Create(plan) => plan,
+        AddDecision::Reuse(path) => {
             drop(registry);
             return wait_until_made(repo, &path).map(Created::Reused);
         }
@@ -139,6 +139,15 @@ pub(super) fn add_missing_refspec(worktree: &Worktree) {
             .note(format!("added {} to {key}", missing.refspec)),
         Err(error) => repo.context.warn(error),
     }
+}
+
+/// Frees the place of a worktree whose folder is gone.
+pub(super) fn unregister(transaction: &Transaction, worktree: &Worktree) -> Result {
+    // A dry run must not stop its background job.
+    if transaction.is_dry_run() && worktree.setup() == Some(Setup::Running) {
+        return Ok(());
+    }
+    clear_registration(transaction, worktree)
 }
 
 /// Another process may still be checking `path` out.

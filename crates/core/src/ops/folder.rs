@@ -7,8 +7,6 @@ use bstr::ByteSlice;
 use crate::Repository;
 use crate::sys::disk;
 use crate::sys::text::as_path;
-pub(super) use crate::write::worktree::excludes::ignore_our_files_beside;
-pub(super) use crate::write::worktree::vacancy::{ensure_vacant, first_free};
 
 /// Well under the usual limit of 255, to leave room for suffixes.
 const MAX_NAME_BYTES: usize = 160;

@@ -3,15 +3,12 @@
 mod add;
 mod create;
 mod doctor;
-
 mod folder;
-
 mod land;
 mod move_worktree;
 mod pr;
 mod prepare;
 mod remove;
-
 mod switch;
 mod sync;
 mod undo;

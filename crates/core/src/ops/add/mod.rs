@@ -15,9 +15,8 @@ pub(super) use fetch::fetch_all;
 pub use source::Source;
 
 use self::resolve::Resolver;
-use super::create::{self, Added, CreateOptions, Created, Decision};
+use super::create::{self, AddDecision, Added, CreateOptions, Created};
 use super::folder;
-use super::remove::clear_registration;
 use crate::error::{Result, error};
 use crate::history::Graph;
 use crate::repo::BranchSettings;
@@ -26,7 +25,7 @@ use crate::write::Transaction;
 use crate::write::checkout::{Leaving, Move};
 use crate::write::worktree::add::{AddPlan, NewHead};
 use crate::write::worktree::setup::SetupDryRun;
-use crate::{Branch, Checkout, Repository, Worktree, worktrees};
+use crate::{Branch, Checkout, Oid, Repository, Worktree, worktrees};
 
 /// The choices of `git wt-add`.
 #[derive(Clone, Debug, Default)]
@@ -79,9 +78,10 @@ pub fn add(repo: &Arc<Repository>, source: &Source, options: &AddOptions) -> Res
     if options.force {
         clear_missing_worktree(&transaction, &repo, options)?;
     }
-    if let Source::Branch(name) = source {
-        adopt_upstream(&transaction, &repo, name.as_encoded_bytes())?;
-    }
+    let new_tip = match source {
+        Source::Branch(name) => adopt_upstream(&transaction, &repo, name.as_encoded_bytes())?,
+        _ => None,
+    };
 
     let start_worktree = start_worktree(&repo, source)?;
     let created = create::create(&transaction, &repo, &options.create, |repo, checkouts| {
@@ -91,7 +91,7 @@ pub fn add(repo: &Arc<Repository>, source: &Source, options: &AddOptions) -> Res
             start_worktree: start_worktree.as_ref(),
         };
         let decision = decide(&resolver, source, options)?;
-        if let (Some(work), Decision::Create(plan)) = (&work, &decision) {
+        if let (Some(work), AddDecision::Create(plan)) = (&work, &decision) {
             carry::check(work, &plan.choice.head)?;
         }
         Ok(decision)
@@ -118,7 +118,9 @@ pub fn add(repo: &Arc<Repository>, source: &Source, options: &AddOptions) -> Res
     drop(transaction);
 
     let mut worktree = worktree.clone();
-    if !options.dry_run {
+    if options.dry_run {
+        worktree.checkout.head = new_tip.or(worktree.head);
+    } else {
         create::add_missing_refspec(&worktree);
         worktree = create::find(&repo.reopen()?, &worktree.path)?;
     }
@@ -156,23 +158,28 @@ fn clear_missing_worktree(
     let path = disk::real_path(&repo.context.cwd().join(path));
     for old in worktrees(repo)? {
         if old.path == path && old.is_missing() {
-            clear_registration(transaction, &old)?;
+            create::unregister(transaction, &old)?;
         }
     }
     Ok(())
 }
 
 /// Makes a bare clone's copy of a branch what it would be in any other clone: up to date, and tracking the remote's.
-fn adopt_upstream(transaction: &Transaction, repo: &Repository, name: &[u8]) -> Result {
+/// Returns its new tip, if that has changed.
+fn adopt_upstream(
+    transaction: &Transaction,
+    repo: &Repository,
+    name: &[u8],
+) -> Result<Option<Oid>> {
     let mut branch = Branch::new(name);
     if let (Ok(None), Some(named)) = (repo.refs.tip(&branch), repo.remote_branch(name)) {
         branch = named.branch;
     }
     let Ok(Some(tip)) = repo.refs.tip(&branch) else {
-        return Ok(());
+        return Ok(None);
     };
     let Some(upstream) = repo.forgotten_upstream(&branch)? else {
-        return Ok(());
+        return Ok(None);
     };
 
     let settings = repo.upstream_settings(&upstream.remote, branch.reference());
@@ -184,7 +191,7 @@ fn adopt_upstream(transaction: &Transaction, repo: &Repository, name: &[u8]) -> 
         .iter()
         .any(|it| it.branch.as_ref() == Some(&branch));
     if tip == theirs || is_checked_out || !Graph::new(repo).contains(theirs, tip)? {
-        return Ok(());
+        return Ok(None);
     }
     let fast_forward = Move {
         from: tip,
@@ -194,9 +201,14 @@ fn adopt_upstream(transaction: &Transaction, repo: &Repository, name: &[u8]) -> 
     };
     transaction.move_branch(&branch, &fast_forward)?;
     let remote = &upstream.remote;
+    let verb = if transaction.is_dry_run() {
+        "would fast-forward"
+    } else {
+        "fast-forwarded"
+    };
     repo.context
-        .note(format!("fast-forwarded {branch} to {remote}/{branch}"));
-    Ok(())
+        .note(format!("{verb} {branch} to {remote}/{branch}"));
+    Ok(Some(theirs))
 }
 
 /// The worktree that START names as `id:3`.
@@ -213,7 +225,7 @@ fn start_worktree(repo: &Arc<Repository>, source: &Source) -> Result<Option<Work
     Ok(Some(worktree))
 }
 
-fn decide(resolver: &Resolver<'_>, source: &Source, options: &AddOptions) -> Result<Decision> {
+fn decide(resolver: &Resolver<'_>, source: &Source, options: &AddOptions) -> Result<AddDecision> {
     let (repo, checkouts) = (resolver.repo, resolver.checkouts);
     let reuse = |branch: &Branch| {
         let is_on_it = |checkout: &&Checkout| checkout.branch.as_ref() == Some(branch);
@@ -222,7 +234,7 @@ fn decide(resolver: &Resolver<'_>, source: &Source, options: &AddOptions) -> Res
             .filter(is_on_it)
             .min_by_key(|it| it.is_missing());
         let best = best.filter(|_| !options.force)?;
-        Some(Decision::Reuse(best.path.clone()))
+        Some(AddDecision::Reuse(best.path.clone()))
     };
     // A branch with no commit yet is known only by its worktree.
     if let Source::Branch(name) = source
@@ -236,7 +248,7 @@ fn decide(resolver: &Resolver<'_>, source: &Source, options: &AddOptions) -> Res
         && start.is_detached()
         && start.is_untrusted()
     {
-        return Ok(Decision::Reuse(start.path.clone()));
+        return Ok(AddDecision::Reuse(start.path.clone()));
     }
 
     let mut choice = resolver.resolve(source)?;
@@ -253,7 +265,7 @@ fn decide(resolver: &Resolver<'_>, source: &Source, options: &AddOptions) -> Res
             branch.as_bytes().to_vec()
         }
     };
-    Ok(Decision::Create(AddPlan {
+    Ok(AddDecision::Create(AddPlan {
         is_untrusted: !options.trust && trust::is_untrusted(repo, checkouts, &choice.head)?,
         choice,
         default_path: folder::default_path(repo, &repo.settings.format, &label, None),

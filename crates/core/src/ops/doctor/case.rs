@@ -36,6 +36,8 @@ type Remedy = Box<dyn FnOnce(&Arc<Repository>) -> Result>;
 pub(super) struct Case {
     pub(super) finding: Finding,
     pub(super) remedy: Remedy,
+    /// For a remedy that can warn or refuse: does the same, and changes nothing.
+    pub(super) dry_run: Option<Remedy>,
 }
 
 impl Case {
@@ -59,6 +61,7 @@ impl Case {
         Self {
             finding,
             remedy: Box::new(remedy),
+            dry_run: None,
         }
     }
 
@@ -85,6 +88,14 @@ impl Case {
         let mut case = Self::new(code, path, message, advice, |_| Ok(()));
         case.finding.is_fixable = false;
         case
+    }
+
+    pub(super) fn with_dry_run(
+        mut self,
+        dry_run: impl FnOnce(&Arc<Repository>) -> Result + 'static,
+    ) -> Self {
+        self.dry_run = Some(Box::new(dry_run));
+        self
     }
 
     pub(super) fn only_a_note(mut self) -> Self {

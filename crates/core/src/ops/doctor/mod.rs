@@ -24,12 +24,17 @@ use crate::{Repository, Worktree};
 /// One fix can bring another finding to light; this many rounds settle any chain of them.
 const MAX_ROUNDS: usize = 5;
 
-/// What is wrong with the repository's worktrees and their IDs. Nothing is written.
+/// What is wrong with the repository's worktrees and their IDs. Nothing is written. A fix that would be refused is a
+/// warning.
 pub fn diagnose(repo: &Arc<Repository>) -> Result<Vec<Finding>> {
-    Ok(examine(repo)?
-        .into_iter()
-        .map(|case| case.finding)
-        .collect())
+    let mut findings = Vec::new();
+    for case in examine(repo)? {
+        if let Some(dry_run) = case.dry_run {
+            warn_if_failed(repo, &case.finding, dry_run(repo));
+        }
+        findings.push(case.finding);
+    }
+    Ok(findings)
 }
 
 /// Fixes what [`diagnose`] finds, and returns the findings. A fix that fails is a warning, and its finding remains.
@@ -52,15 +57,19 @@ pub fn repair(repo: &Arc<Repository>) -> Result<Vec<Finding>> {
         if new.is_empty() {
             break;
         }
-        for Case { finding, remedy } in new {
-            if let Err(error) = remedy(&repo.reopen()?) {
-                let attempt = format!("cannot fix {}", finding.code);
-                repo.context.warn(error.within(attempt));
-            }
-            findings.push(finding);
+        for case in new {
+            warn_if_failed(repo, &case.finding, (case.remedy)(&repo.reopen()?));
+            findings.push(case.finding);
         }
     }
     Ok(findings)
+}
+
+fn warn_if_failed(repo: &Repository, finding: &Finding, outcome: Result) {
+    if let Err(error) = outcome {
+        let attempt = format!("cannot fix {}", finding.code);
+        repo.context.warn(error.within(attempt));
+    }
 }
 
 /// In the order in which they are to be fixed: the cache follows the worktrees, not the other way round.
@@ -74,12 +83,11 @@ fn examine(repo: &Arc<Repository>) -> Result<Vec<Case>> {
     let mut listed: Vec<Worktree> = crate::ids::registered(repo)?;
     listed.retain(|worktree| !busy.contains(&worktree.path));
     cases.extend(leftovers::examine(repo));
-    cases.extend(worktrees::examine(repo, &listed)?);
-    cases.extend(
-        cache::examine(repo)?
-            .into_iter()
-            .filter(|case| !busy.contains(&case.finding.path)),
-    );
+    let checkouts = repo.checkouts()?;
+    cases.extend(worktrees::examine(&listed, &checkouts));
+    let about_folders = unregistered::examine(repo, &checkouts).into_iter();
+    let about_folders = about_folders.chain(cache::examine(repo)?);
+    cases.extend(about_folders.filter(|case| !busy.contains(&case.finding.path)));
     cases.extend(settings::examine(repo, &listed)?);
     cases.extend(hooks::examine(repo, &listed)?);
     cases.extend(team::examine(repo));

@@ -4,9 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::case::{BROKEN_LINK, Case};
-use super::unregistered;
-use crate::error::Result;
-use crate::ops::remove::clear_registration;
+use crate::ops::create::unregister;
 use crate::repo::{Condition, linked_git_dir};
 use crate::write::Transaction;
 use crate::write::worktree::links;
@@ -14,8 +12,7 @@ use crate::write::worktree::relink::mend;
 use crate::write::worktree::repair::{broken_submodule_links, reattach};
 use crate::{Checkout, Repository, Worktree, quote, worktrees};
 
-pub(super) fn examine(repo: &Repository, listed: &[Worktree]) -> Result<Vec<Case>> {
-    let checkouts = repo.checkouts()?;
+pub(super) fn examine(listed: &[Worktree], checkouts: &[Checkout]) -> Vec<Case> {
     // A lock says "this is on a drive that is not always here".
     let is_broken = |worktree: &&Worktree| {
         worktree.locked.is_none()
@@ -31,15 +28,14 @@ pub(super) fn examine(repo: &Repository, listed: &[Worktree]) -> Result<Vec<Case
     });
     let mut cases: Vec<_> = broken
         .into_iter()
-        .map(|worktree| diagnose(worktree, &checkouts).with_id(worktree.id))
+        .map(|worktree| diagnose(worktree, checkouts).with_id(worktree.id))
         .collect();
 
     let sound = listed
         .iter()
         .filter(|it| it.fault().is_none() && !it.is_bare);
     cases.extend(sound.filter_map(has_broken_submodules));
-    cases.extend(unregistered::examine(repo, &checkouts));
-    Ok(cases)
+    cases
 }
 
 fn diagnose(worktree: &Worktree, checkouts: &[Checkout]) -> Case {
@@ -115,11 +111,16 @@ fn is_missing(worktree: &Worktree, state: &str) -> Case {
             .iter()
             .find(|same| same.git_dir == git_dir && same.fault().is_some())
         {
-            Some(same) => clear_registration(transaction, same),
+            Some(same) => unregister(transaction, same),
             None => Ok(()),
         }
     };
+    let same = worktree.clone();
+    let dry_run = move |repo: &Arc<Repository>| {
+        unregister(&Transaction::begin_or_dry_run(repo, "doctor", true)?, &same)
+    };
     Case::with_transaction("missing-worktree", &worktree.path, message, fix, clear)
+        .with_dry_run(dry_run)
 }
 
 fn was_copied(worktree: &Worktree, places: &[PathBuf]) -> Case {

@@ -8,7 +8,6 @@ use std::path::{Path, PathBuf};
 
 use bstr::ByteSlice;
 
-use super::links::dot_git_contents;
 use super::nested_repos::repositories_in;
 use crate::Repository;
 use crate::error::{OrFail, Result, error};
@@ -59,6 +58,26 @@ impl GitLink {
         };
         let configs = ["config", "config.worktree"];
         configs.iter().filter_map(in_config).collect()
+    }
+
+    /// The two links that make `folder` the linked worktree of `git_dir`, whatever its `.git` file says now.
+    pub(super) fn between(folder: &Path, git_dir: &Path) -> Vec<Self> {
+        let both = |back: Self| {
+            // In place of a damaged file, there comes one that is relative if the other is.
+            let forth = Self::in_folder(folder).unwrap_or_else(|| Self {
+                kind: LinkKind::DotGit,
+                file: folder.join(".git"),
+                ..back.clone()
+            });
+            [
+                back.leading_to(folder.join(".git")),
+                forth.leading_to(git_dir.to_owned()),
+            ]
+        };
+        Self::in_git_dir(git_dir)
+            .into_iter()
+            .flat_map(both)
+            .collect()
     }
 
     fn new(kind: LinkKind, file: PathBuf, stored: &[u8]) -> Self {
@@ -126,7 +145,7 @@ impl GitLink {
     fn write(&self, repo: &Repository) -> Result {
         let path = self.path_to_store();
         let contents = match self.kind {
-            LinkKind::DotGit => dot_git_contents(&path),
+            LinkKind::DotGit => [b"gitdir: ", path_bytes(&path), b"\n"].concat(),
             LinkKind::GitDir => [path_bytes(&path), b"\n"].concat(),
             LinkKind::CoreWorktree => return self.git_config(repo).arg(path).run().map(drop),
         };

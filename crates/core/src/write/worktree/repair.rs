@@ -2,7 +2,6 @@
 
 use std::path::{Component, Path};
 
-use super::links;
 use super::relink::{FolderRename, GitLink, mend, read_config};
 use crate::error::Result;
 use crate::sys::disk;
@@ -28,7 +27,7 @@ pub(crate) fn reattach(repo: &Repository, checkout: &Checkout, folder: &Path) ->
         mend(repo, &FolderRename { from, to }.links(&checkout.git_dir))?;
     }
     mend(repo, &broken_submodule_links(folder, &checkout.git_dir))?;
-    links::link(folder, &checkout.git_dir)
+    mend(repo, &GitLink::between(folder, &checkout.git_dir))
 }
 
 /// `git worktree repair` leaves these behind. They are found by `.gitmodules`, since nothing says where `folder` was.

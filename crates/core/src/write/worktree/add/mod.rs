@@ -11,7 +11,6 @@ use std::sync::Arc;
 
 pub(crate) use add_plan::{AddPlan, CheckoutFiles, Choice, NewHead};
 pub(super) use recovery::InterruptedAdd;
-pub(crate) use roll_back::take_back_branch;
 
 use super::{excludes, vacancy};
 use crate::error::{Error, Result, error};

@@ -79,8 +79,11 @@ fn delete_checked_out_files(repo: &Repository, checkout: &Checkout) -> Result {
     }
     let below = WalkDir::new(&checkout.path).min_depth(1);
     for entry in below.contents_first(true).into_iter().flatten() {
-        // Only empty folders go.
-        let _ = fs::remove_dir(entry.path());
+        // Only empty folders go, but a repository that somebody has made here needs its own.
+        let mut names = entry.path().iter().rev().take(entry.depth());
+        if names.all(|name| name != ".git") {
+            let _ = fs::remove_dir(entry.path());
+        }
     }
 
     if !kept.is_empty() {
@@ -103,7 +106,7 @@ fn unregister(checkout: &Checkout) -> Result {
 }
 
 /// Deletes the branch that was made for a worktree that never came to be, unless it has been put to use.
-pub(crate) fn take_back_branch(
+fn take_back_branch(
     transaction: &Transaction,
     repo: &Repository,
     intent: &Intent,

@@ -69,14 +69,14 @@ pub(crate) fn copy_included_files(
 fn source_for(worktree: &Worktree, from: Option<&Checkout>) -> Result<Option<Checkout>> {
     let source = match from {
         Some(chosen) => Some(chosen.clone()),
-        None => patterns::source(&worktree.repo)?,
+        None => patterns::source(worktree)?,
     };
     Ok(source.filter(|source| source.path != worktree.path))
 }
 
 /// What matches the patterns, `source` ignores, and `worktree` does not track.
 fn included(worktree: &Worktree, source: &Checkout) -> Result<Matches> {
-    let Matches { mut files, folders } = patterns::matches_in(&worktree.repo, source)?;
+    let Matches { mut files, folders } = patterns::matches_in(worktree, source)?;
     if files.is_empty() && folders.is_empty() {
         return Ok(Matches::default());
     }

@@ -70,7 +70,7 @@ fn foresee(worktree: &Worktree, steps: &SetupSteps<'_>, dry_run: &SetupDryRun) -
     let context = &worktree.repo.context;
     // Git cannot say what a worktree ignores until that is checked out.
     let (copied, mut may_get_hooks) = if worktree.is_missing() {
-        (0, patterns::source(&worktree.repo)?.is_some())
+        (0, patterns::source(worktree)?.is_some())
     } else {
         let copied = include::copy_included_files(worktree, steps.from, Copying::DryRun)?;
         let files = count(copied, "included file");
@@ -143,7 +143,7 @@ fn warn_of_skipped_setup(worktree: &Worktree) -> Result {
             .join("post-checkout")
             .exists();
     let has_setup =
-        patterns::source(repo)?.is_some() || !worktree.hook_commands(POST_ADD)?.is_empty();
+        patterns::source(worktree)?.is_some() || !worktree.hook_commands(POST_ADD)?.is_empty();
     let mut skipped = Vec::new();
     skipped.extend(has_post_checkout.then_some("post-checkout"));
     skipped.extend(has(worktree, Path::new(".gitmodules")).then_some("submodules"));

@@ -9,7 +9,7 @@ use bstr::{BString, ByteSlice};
 use crate::error::{OrFail, Result, error};
 use crate::sys::disk;
 use crate::sys::text::{self, as_path, records};
-use crate::{Checkout, Repository};
+use crate::{Checkout, Repository, Worktree};
 
 pub(super) const FILE_NAME: &str = ".worktreeinclude";
 const KEY: &str = "wt.include";
@@ -24,8 +24,9 @@ pub(super) struct Matches {
 
 /// The worktree whose list and files are used: the main one. A bare repository has none, so there it is the base's,
 /// or else the current one. It is `None` if nothing is to be included.
-pub(super) fn source(repo: &Repository) -> Result<Option<Checkout>> {
-    let has_setting = !configured(repo).is_empty();
+pub(super) fn source(worktree: &Worktree) -> Result<Option<Checkout>> {
+    let repo = &worktree.repo;
+    let has_setting = !configured(worktree)?.is_empty();
     let mut checkouts = repo.checkouts()?;
     checkouts.retain(|it| it.fault().is_none() && !it.is_bare);
     checkouts.retain(|it| has_setting || it.path.join(FILE_NAME).exists());
@@ -42,14 +43,15 @@ pub(super) fn source(repo: &Repository) -> Result<Option<Checkout>> {
     Ok(on_base.or(current).cloned())
 }
 
-fn configured(repo: &Repository) -> Vec<BString> {
-    let mut patterns = repo.team.list_before(&repo.config, KEY);
-    patterns.extend(repo.config.list(KEY));
-    patterns
+fn configured(worktree: &Worktree) -> Result<Vec<BString>> {
+    let config = worktree.config()?;
+    let mut patterns = worktree.repo.team.list_before(&config, KEY);
+    patterns.extend(config.list(KEY));
+    Ok(patterns)
 }
 
-pub(super) fn matches_in(repo: &Repository, from: &Checkout) -> Result<Matches> {
-    let patterns = all_patterns(repo, from)?;
+pub(super) fn matches_in(worktree: &Worktree, from: &Checkout) -> Result<Matches> {
+    let patterns = all_patterns(worktree, from)?;
     let write = || {
         let mut file = tempfile::NamedTempFile::new()?;
         file.write_all(&patterns).map(|()| file)
@@ -63,17 +65,17 @@ pub(super) fn matches_in(repo: &Repository, from: &Checkout) -> Result<Matches> 
 }
 
 /// The settings come last, so that the user's own can take back a pattern of the file with `!`.
-fn all_patterns(repo: &Repository, from: &Checkout) -> Result<Vec<u8>> {
+fn all_patterns(worktree: &Worktree, from: &Checkout) -> Result<Vec<u8>> {
     let mut file = from.path.join(FILE_NAME);
     // A list that was never committed is only in the usual source.
     if !file.exists()
-        && let Some(usual) = source(repo)?
+        && let Some(usual) = source(worktree)?
     {
         file = usual.path.join(FILE_NAME);
     }
 
-    let mut patterns = read_patterns(repo, &file)?;
-    for pattern in configured(repo) {
+    let mut patterns = read_patterns(&worktree.repo, &file)?;
+    for pattern in configured(worktree)? {
         patterns.push(b'\n');
         patterns.extend(pattern.iter());
     }
