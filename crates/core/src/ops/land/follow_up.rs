@@ -9,6 +9,7 @@ use crate::repo::FORK;
 use crate::write::Transaction;
 use crate::write::checkout::recover_updates_of;
 use crate::write::land_record::LandRecord;
+use crate::write::worktree::recovery::Interruption;
 use crate::{Branch, BranchPolicy, RemoveOptions, SyncOptions, SyncResult, Worktree, worktrees};
 
 /// Ends the steps in which an earlier landing of `worktree` was cut off. Returns its record, if it got as far as landing.
@@ -25,6 +26,7 @@ pub(super) fn settle_earlier_run(
         end_cut_off_sync(worktree)?;
         if let Some(record) = &record {
             settle_other_worktrees(worktree, record)?;
+            settle_removal(worktree)?;
         }
     }
     Ok(record.filter(|record| record.has_landed(repo)))
@@ -43,6 +45,12 @@ fn settle_other_worktrees(worktree: &Worktree, record: &LandRecord) -> Result {
         }
     }
     Ok(())
+}
+
+fn settle_removal(worktree: &Worktree) -> Result {
+    let interruptions = Interruption::all(&worktree.repo)?.into_iter();
+    let mut own = interruptions.filter(|it| it.path == worktree.path);
+    own.try_for_each(|interruption| interruption.recover(&worktree.repo))
 }
 
 fn end_cut_off_sync(worktree: &Worktree) -> Result {
