@@ -1,6 +1,8 @@
 //! `git wt-land`
 
-use git_wt_core::{LandMethod, LandOptions, Landed, Oid, Worktree, quote};
+use git_wt_core::{
+    Context, Error, LandMethod, LandOptions, Landed, Oid, Repository, Worktree, quote,
+};
 use serde::Serialize;
 
 use crate::failure::{Failure, Outcome};
@@ -86,7 +88,11 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
     options.dry_run = args.has(&DRY_RUN);
 
     crate::term::interrupt::allow_time_to_clean_up();
-    let worktree = super::named_or_current(&ui.context()?, &args.operands)?.remove(0);
+    let context = ui.context()?;
+    let named = super::named_or_current(&context, &args.operands);
+    let worktree = named
+        .inspect_err(|_| warn_of_interruptions(ui, &context))?
+        .remove(0);
     let landed = git_wt_core::land(&worktree, &options)?;
     announce(ui, &worktree, &landed);
     let printed = if args.has(&JSON) {
@@ -102,6 +108,18 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
         ui.warning(&error);
     }
     Ok(())
+}
+
+/// A landing that was cut off in its very last step has no worktree left to be named by.
+fn warn_of_interruptions(ui: &Ui, context: &Context) {
+    let findings = Repository::discover(context).and_then(|repo| git_wt_core::diagnose(&repo));
+    for finding in findings
+        .into_iter()
+        .flatten()
+        .filter(|it| it.code == "interrupted")
+    {
+        ui.warning(&Error::new(finding.message).hint("to finish that", "git wt-doctor --fix"));
+    }
 }
 
 fn method(args: &Args) -> Outcome<LandMethod> {

@@ -17,7 +17,7 @@ pub(crate) struct Base {
     pub(crate) tip: NamedRef,
     /// The local branch of that name, whether or not it exists.
     pub(crate) branch: Option<Branch>,
-    /// The local tip, if it has diverged from the remote one. Work merged into it counts too.
+    /// The local tip, if it has diverged from the remote one. BranchChanges merged into it counts too.
     diverged: Option<Oid>,
 }
 

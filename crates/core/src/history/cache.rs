@@ -7,7 +7,7 @@ use super::judge::search_base;
 use super::origin::{BranchRecord, Origin};
 use super::ownership::{MergeSubject, merge_subject, origin};
 use super::rewrites::Rewrites;
-use super::search::{Merged, Progress, Search};
+use super::search::{Merged, Search, SearchProgress};
 use crate::error::Result;
 use crate::sys::disk::fingerprint;
 use crate::{Oid, Repository};
@@ -26,7 +26,7 @@ pub(crate) struct Distance {
 pub(crate) struct HistoryFacts {
     epoch: u64,
     distances: Vec<Distance>,
-    searches: Vec<Progress>,
+    searches: Vec<SearchProgress>,
     /// These two go by the fingerprint of the reflog and of all else that they were judged from.
     origin: Option<(u64, Origin)>,
     merge_subjects: Vec<(u64, MergeSubject)>,
@@ -118,11 +118,11 @@ impl<'a> HistoryCache<'a> {
         else {
             return Ok(None);
         };
-        let is_usable = |old: &&Progress| {
+        let is_usable = |old: &&SearchProgress| {
             old.lacked_objects
                 .is_none_or(|then| then == packs(graph.repo()))
         };
-        let usable: Vec<&Progress> = self
+        let usable: Vec<&SearchProgress> = self
             .old
             .into_iter()
             .flat_map(|old| &old.searches)
@@ -136,7 +136,7 @@ impl<'a> HistoryCache<'a> {
             searched.find(|old| old.tip != tip && graph.plain_line(tip, old.tip).is_some())
             && is_written_after(graph.repo(), tip, base) == Some(true)
         {
-            self.used.searches.push(Progress {
+            self.used.searches.push(SearchProgress {
                 tip,
                 verdict: None,
                 has_traced_renames: false,
@@ -154,11 +154,11 @@ impl<'a> HistoryCache<'a> {
                 .find(|old| graph.contains(base, old.base).unwrap_or(false))
         });
         let mut progress = match earlier {
-            Some(earlier) => Progress {
+            Some(earlier) => SearchProgress {
                 base,
                 ..earlier.clone()
             },
-            None => Progress {
+            None => SearchProgress {
                 tip,
                 base,
                 fork,
@@ -219,7 +219,7 @@ impl<'a> HistoryCache<'a> {
             } else {
                 Some(packs(repo))
             };
-            self.used.searches.push(Progress {
+            self.used.searches.push(SearchProgress {
                 lacked_objects,
                 ..progress.clone()
             });
@@ -237,7 +237,7 @@ impl<'a> HistoryCache<'a> {
         if self.distance(graph, tip, base)?.ahead == 0 {
             return Ok(Some(Merged::Ancestor));
         }
-        let is_this_one = |progress: &&Progress| (progress.tip, progress.base) == (tip, base);
+        let is_this_one = |progress: &&SearchProgress| (progress.tip, progress.base) == (tip, base);
         if !self.used.searches.iter().any(|it| is_this_one(&it)) {
             let mut search = self.search(graph, tip, base)?;
             search_base(graph.repo(), graph, search.as_mut_slice());

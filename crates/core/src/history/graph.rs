@@ -42,7 +42,7 @@ pub(super) struct Divergence {
     merge_bases: Vec<Index>,
 }
 
-struct Source {
+struct CommitSource {
     objects: Objects,
     commit_graph: Option<gix::commitgraph::Graph>,
     grafts: BTreeMap<Oid, Vec<Oid>>,
@@ -51,7 +51,7 @@ struct Source {
 pub(crate) struct Graph<'r> {
     repo: &'r Repository,
     /// Opened on first use: a warm list asks nothing.
-    source: OnceCell<Source>,
+    source: OnceCell<CommitSource>,
     pub(super) nodes: Vec<Node>,
     indices: HashMap<Oid, Index, gix::hashtable::hash::Builder>,
     buffer: Vec<u8>,
@@ -230,7 +230,7 @@ impl<'r> Graph<'r> {
             let oid = self.nodes[index].oid;
             let (tree, time, parents) = self
                 .source
-                .get_or_init(|| Source::open(self.repo))
+                .get_or_init(|| CommitSource::open(self.repo))
                 .read(oid, &mut self.buffer)?;
             let parents = parents
                 .into_iter()
@@ -280,7 +280,7 @@ impl Paint {
     }
 }
 
-impl Source {
+impl CommitSource {
     fn open(repo: &Repository) -> Self {
         let objects = repo.objects();
         let rewrites = Rewrites::of(repo);

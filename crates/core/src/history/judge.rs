@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use super::containment::Containment;
 use super::graph::{Graph, Index, Node};
-use super::search::{Merged, Search, Work, changes_of, parent_tree};
+use super::search::{BranchChanges, Merged, Search, changes_of, parent_tree};
 use super::touches::{Touch, Touches};
 use super::trees::{FileChange, changes_between};
 use crate::error::{Result, error};
@@ -21,15 +21,15 @@ pub(crate) fn search_base(repo: &Repository, graph: &Graph<'_>, searches: &mut [
     }
     let nodes = &graph.nodes[..];
     let objects = repo.objects();
-    let works: Vec<Option<Work>> = searches
+    let works: Vec<Option<BranchChanges>> = searches
         .iter()
-        .map(|search| Work::of(&objects, nodes, search).ok())
+        .map(|search| BranchChanges::of(&objects, nodes, search).ok())
         .collect();
     let Ok(touches) = Touches::find(repo, nodes, searches, &works) else {
         return;
     };
 
-    let run = |(search, work): (&mut Search, Option<Work>)| {
+    let run = |(search, work): (&mut Search, Option<BranchChanges>)| {
         let objects = repo.objects().for_long_walk();
         let mut judge = Judge::new(repo, &objects, nodes, search, &touches);
         let has_ended = work.is_some_and(|work| judge.judge(search, &work).is_ok());
@@ -69,7 +69,7 @@ impl<'a> Judge<'a> {
         }
     }
 
-    fn judge(&mut self, search: &mut Search, work: &Work) -> Result {
+    fn judge(&mut self, search: &mut Search, work: &BranchChanges) -> Result {
         let mut used = HashSet::new();
         for (commit, changes) in &work.unmatched {
             if let Some(equivalent) = self.equivalent_commit(changes, &used) {

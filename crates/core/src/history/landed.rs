@@ -1,6 +1,6 @@
 //! Whether a branch has landed. The list, a sweep, a branch's deletion, a restack and a new pull request all ask here.
 //!
-//! [`Evidence::weigh`] is the rule, and [`LandingCheck`] collects the evidence.
+//! [`LandingEvidence::weigh`] is the rule, and [`LandingCheck`] collects the evidence.
 
 use super::base::Base;
 use super::cache::HistoryCache;
@@ -33,7 +33,7 @@ impl Landing {
 }
 
 #[derive(Default)]
-struct Evidence {
+struct LandingEvidence {
     /// One for each destination whose history has the branch's changes.
     finds: Vec<Find>,
     pull_request: Option<MergedPull>,
@@ -63,7 +63,7 @@ enum TipInPull {
     Outside,
 }
 
-impl Evidence {
+impl LandingEvidence {
     fn weigh(&self) -> Landing {
         if let Some(find) = self.finds.iter().find(|find| find.has_own_commits) {
             return Landing::Landed(find.how);
@@ -176,7 +176,7 @@ impl<'a, 'g, 'c> LandingCheck<'a, 'g, 'c> {
     }
 
     pub(crate) fn of(&mut self, topic: &Topic<'_>) -> Result<Landing> {
-        let mut evidence = Evidence::default();
+        let mut evidence = LandingEvidence::default();
         for (branch, tip) in self.destination_tips() {
             evidence.finds.extend(self.find(topic, branch, tip)?);
             // More evidence would cost time, and change nothing.
@@ -419,7 +419,7 @@ mod tests {
             (vec![borrowed(Ancestor)], arrived(BelowHead), NothingToLand),
         ];
         for (number, (finds, pull_request, expected)) in cases.into_iter().enumerate() {
-            let evidence = Evidence {
+            let evidence = LandingEvidence {
                 finds,
                 pull_request,
             };

@@ -6,7 +6,7 @@
 use bstr::{BString, ByteSlice};
 use serde::{Deserialize, Serialize};
 
-use crate::repo::reflog::{Cause, Source};
+use crate::repo::reflog::{Cause, MergeSource};
 use crate::repo::{LogEntry, short_name};
 use crate::{Branch, Oid};
 
@@ -123,8 +123,8 @@ impl BranchRecord {
     }
 
     /// Whether a merge of `source` took in the base or the parent.
-    fn is_catching_up(&self, source: Source<'_>) -> bool {
-        let (Source::Revision(name) | Source::RemoteBranch(name)) = source else {
+    fn is_catching_up(&self, source: MergeSource<'_>) -> bool {
+        let (MergeSource::Revision(name) | MergeSource::RemoteBranch(name)) = source else {
             return !self.tracks_its_own_name();
         };
         let name = short_name(name);
@@ -132,12 +132,12 @@ impl BranchRecord {
         self.parents.iter().any(|parent| parent == name)
     }
 
-    fn origin_of_source(&self, source: Source<'_>) -> Origin {
+    fn origin_of_source(&self, source: MergeSource<'_>) -> Origin {
         match source {
-            Source::Revision(revision) => self.origin_of_revision(revision),
-            Source::RemoteBranch(branch) => self.origin_of_remote_branch(branch),
-            Source::Upstream => self.origin_of_upstream(),
-            Source::PullRequest => Origin::PullRequest,
+            MergeSource::Revision(revision) => self.origin_of_revision(revision),
+            MergeSource::RemoteBranch(branch) => self.origin_of_remote_branch(branch),
+            MergeSource::Upstream => self.origin_of_upstream(),
+            MergeSource::PullRequest => Origin::PullRequest,
         }
     }
 

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::graph::Graph;
 use super::origin::{BranchRecord, Origin};
 use crate::error::Result;
-use crate::repo::reflog::{Cause, Source};
+use crate::repo::reflog::{Cause, MergeSource};
 use crate::repo::{FORK, LogEntry, PARENT, short_name};
 use crate::sys::text::path_bytes;
 use crate::{Branch, Checkout, Oid, Repository};
@@ -105,7 +105,7 @@ pub(super) fn was_fast_forwarded_to(
     tip: Oid,
 ) -> bool {
     let merges_branch = |entry: &LogEntry| {
-        let Cause::FastForward(Source::Revision(source) | Source::RemoteBranch(source)) =
+        let Cause::FastForward(MergeSource::Revision(source) | MergeSource::RemoteBranch(source)) =
             entry.cause()
         else {
             return false;

@@ -21,7 +21,7 @@ type FilesByPath<'s> = BTreeMap<&'s BString, TreeItem>;
 pub(super) struct Renames(BTreeMap<BString, BString>);
 
 /// Where the files of a removed folder went.
-pub(super) enum FolderMove {
+pub(super) enum FolderRename {
     Nowhere,
     To(BString),
     /// No place got more of them than all others.
@@ -65,7 +65,7 @@ impl Renames {
         self.0.get(old)
     }
 
-    pub(super) fn of_folder(&self, folder: &[u8]) -> FolderMove {
+    pub(super) fn of_folder(&self, folder: &[u8]) -> FolderRename {
         let mut counts: HashMap<&[u8], usize> = HashMap::new();
         for (old, new) in &self.0 {
             if let Some(destination) = moved_folder(folder, old, new) {
@@ -76,9 +76,9 @@ impl Renames {
         let most = counts.values().copied().max();
         counts.retain(|_, count| Some(*count) == most);
         match counts.into_keys().collect::<Vec<_>>()[..] {
-            [] => FolderMove::Nowhere,
-            [only] => FolderMove::To(only.into()),
-            _ => FolderMove::Split,
+            [] => FolderRename::Nowhere,
+            [only] => FolderRename::To(only.into()),
+            _ => FolderRename::Split,
         }
     }
 }
@@ -162,7 +162,7 @@ impl<'s> RenameSearch<'s> {
     ) -> Option<&'n &'s BString> {
         added.first()?;
         match self.found.of_folder(folder_of(old)) {
-            FolderMove::To(folder) => added.iter().find(|new| folder_of(new).as_bstr() == folder),
+            FolderRename::To(folder) => added.iter().find(|new| folder_of(new).as_bstr() == folder),
             _ => None,
         }
     }

@@ -39,7 +39,7 @@ impl Merged {
 
 /// How far the search for `tip` in `base` has got. When the base moves, it goes on from here.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
-pub(super) struct Progress {
+pub(super) struct SearchProgress {
     pub(super) tip: Oid,
     pub(super) base: Oid,
     pub(super) fork: Oid,
@@ -47,7 +47,7 @@ pub(super) struct Progress {
     /// Own commits whose equivalents have been found.
     pub(super) matched: BTreeSet<Oid>,
     /// Where the base has moved the branch's files.
-    pub(super) renames: BTreeSet<Rename>,
+    pub(super) renames: BTreeSet<RenamedFile>,
     /// False if commits have been added to the branch since then, whose files the base may have moved too.
     pub(super) has_traced_renames: bool,
     /// Set if an object was missing: the state of the packs then. The search is repeated once more have come.
@@ -55,12 +55,12 @@ pub(super) struct Progress {
 }
 
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub(super) struct Rename {
+pub(super) struct RenamedFile {
     pub(super) from: BString,
     pub(super) to: BString,
 }
 
-impl Progress {
+impl SearchProgress {
     /// `path`, and then every path that the base has moved that file to.
     pub(super) fn paths_of<'a>(&'a self, path: &'a BString) -> Vec<&'a BString> {
         let mut paths = vec![path];
@@ -78,7 +78,7 @@ impl Progress {
 }
 
 pub(crate) struct Search {
-    pub(super) progress: Progress,
+    pub(super) progress: SearchProgress,
     pub(super) fork: Index,
     /// The branch's own commits.
     pub(super) own: Vec<Index>,
@@ -91,14 +91,14 @@ pub(crate) struct Search {
 }
 
 /// What a branch changes.
-pub(super) struct Work {
+pub(super) struct BranchChanges {
     /// From the fork to the tip.
     pub(super) whole: Vec<FileChange>,
     /// Each commit that has no equivalent yet, merges aside.
     pub(super) unmatched: Vec<(Index, Vec<FileChange>)>,
 }
 
-impl Work {
+impl BranchChanges {
     pub(super) fn of(objects: &Objects, nodes: &[Node], search: &Search) -> Result<Self> {
         let tip_tree = objects.tree_of(search.progress.tip)?;
         let whole = changes_between(objects, Some(nodes[search.fork].tree), Some(tip_tree))?;

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use super::graph::{Index, Node};
 use super::renames::Renames;
-use super::search::{Rename, Search, Work, changes_of, parent_tree};
+use super::search::{BranchChanges, RenamedFile, Search, changes_of, parent_tree};
 use super::trees::{FileChange, PathSet, changes_among};
 use crate::Repository;
 use crate::error::Result;
@@ -48,11 +48,11 @@ impl Touches {
         repo: &Repository,
         nodes: &[Node],
         searches: &mut [Search],
-        works: &[Option<Work>],
+        works: &[Option<BranchChanges>],
     ) -> Result<Self> {
         let objects = repo.objects().for_long_walk();
         let mut touches = Self::default();
-        let mut pending: Vec<(&mut Search, &Work)> = searches
+        let mut pending: Vec<(&mut Search, &BranchChanges)> = searches
             .iter_mut()
             .zip(works)
             .filter_map(|(search, work)| Some((search, work.as_ref()?)))
@@ -123,7 +123,7 @@ impl Touches {
         objects: &Objects,
         nodes: &[Node],
         search: &mut Search,
-        work: &Work,
+        work: &BranchChanges,
     ) -> bool {
         let mut departures = Vec::new();
         for change in &work.whole {
@@ -145,7 +145,7 @@ impl Touches {
                     // A move to a file that the branch adds is the branch's own, arriving in the base.
                     Some(Some(to)) if !work.adds(to) => {
                         let (from, to) = (departure.1.clone(), to.clone());
-                        search.progress.renames.insert(Rename { from, to });
+                        search.progress.renames.insert(RenamedFile { from, to });
                     }
                     Some(_) => {}
                     None => {
@@ -190,7 +190,7 @@ impl Touches {
 }
 
 impl<'a> Interest<'a> {
-    fn in_all_files(search: &'a Search, work: &'a Work) -> Self {
+    fn in_all_files(search: &'a Search, work: &'a BranchChanges) -> Self {
         let unmatched = work.unmatched.iter();
         let first_files = unmatched.filter_map(|(_, changes)| changes.first());
         let changes = work.whole.iter().chain(first_files);

@@ -1,4 +1,4 @@
-//! Which branch is the base. Choosing between it and its remote-tracking branch needs history, and is left to `inspect`.
+//! Which branch is the base. Choosing between it and its remote-tracking branch needs history, and is left to `history`.
 
 use bstr::{BString, ByteSlice};
 

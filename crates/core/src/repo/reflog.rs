@@ -66,15 +66,15 @@ pub(crate) enum Cause<'a> {
         from: &'a [u8],
         to: &'a [u8],
     },
-    FastForward(Source<'a>),
+    FastForward(MergeSource<'a>),
     /// A merge commit was made.
-    Merge(Source<'a>),
+    Merge(MergeSource<'a>),
     /// A rebase ended.
     Rebase {
         /// HEAD's own log does not give it.
         onto: Option<Oid>,
         /// Set for `git pull --rebase`.
-        pulled: Option<Source<'a>>,
+        pulled: Option<MergeSource<'a>>,
     },
     /// `git fetch` wrote straight to the ref, with these arguments.
     Fetch(Vec<&'a [u8]>),
@@ -91,7 +91,7 @@ pub(crate) enum Cause<'a> {
 
 /// What a merge or a pull took in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Source<'a> {
+pub(crate) enum MergeSource<'a> {
     /// As in `git merge origin/topic`.
     Revision(&'a [u8]),
     /// As in `git pull origin topic`.
@@ -110,7 +110,7 @@ impl<'a> Cause<'a> {
         let command = words.next().unwrap_or_default();
         let is_argument = |word: &&[u8]| !word.starts_with(b"-") && !word.starts_with(b"(");
         let arguments: Vec<&[u8]> = words.filter(is_argument).collect();
-        let source = Source::of(command, &arguments);
+        let source = MergeSource::of(command, &arguments);
 
         if action.ends_with(b"(finish)") || action == b"rebase finished" {
             let onto = detail.rsplit_once_str(" onto ");
@@ -154,7 +154,7 @@ impl<'a> Cause<'a> {
     }
 }
 
-impl<'a> Source<'a> {
+impl<'a> MergeSource<'a> {
     /// `None` if the command takes nothing in.
     fn of(command: &[u8], arguments: &[&'a [u8]]) -> Option<Self> {
         Some(match (command, arguments) {
@@ -246,20 +246,23 @@ mod tests {
             ("reset: moving to b", Reset { to }),
             ("Branch: renamed a to b", Rename { from }),
             ("checkout: moving from a to b", Checkout { from, to }),
-            (&fast_forwarded_to("a"), FastForward(Source::Revision(from))),
+            (
+                &fast_forwarded_to("a"),
+                FastForward(MergeSource::Revision(from)),
+            ),
             (
                 &fast_forwarded_to("pull request 7"),
-                FastForward(Source::PullRequest),
+                FastForward(MergeSource::PullRequest),
             ),
-            (PULL_REQUEST_ADVANCED, FastForward(Source::PullRequest)),
+            (PULL_REQUEST_ADVANCED, FastForward(MergeSource::PullRequest)),
             (PULL_REQUEST_REWRITTEN, ForcePushFollowed),
             (
                 "pull -q origin: Fast-forward",
-                FastForward(Source::Upstream),
+                FastForward(MergeSource::Upstream),
             ),
-            (&merged(&topic), Merge(Source::Revision(b"topic"))),
+            (&merged(&topic), Merge(MergeSource::Revision(b"topic"))),
             (&rebased(&topic, onto), rebase(Some(onto), None)),
-            (&pulled, rebase(Some(onto), Some(Source::Upstream))),
+            (&pulled, rebase(Some(onto), Some(MergeSource::Upstream))),
             ("rebase (finish): returning to a", rebase(None, None)),
             ("update by push", Push),
             (ABORT, Undo),

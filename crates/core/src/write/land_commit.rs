@@ -81,8 +81,7 @@ impl NewCommit<'_> {
                 .env("GIT_DIR", &git_dir)
                 .env("GIT_WORK_TREE", &worktree.path)
         };
-        git()
-            .without_hooks(&repo.config)
+        repo.turn_off_hooks(git(), &worktree.git_dir)
             .args(["update-ref", "--no-deref", "HEAD", &self.start.to_string()])
             .run()?;
         if let Some(parent) = second_parent {

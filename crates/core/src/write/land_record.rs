@@ -65,6 +65,8 @@ impl Transaction {
         if self.is_dry_run() {
             return Ok(());
         }
+        forget_deleted_branches(&self.repo);
+        files::create_folder(&folder(&self.repo))?;
         files::write_durably(
             &file_of(&self.repo, &record.branch),
             &disk::to_json(record)?,
@@ -79,8 +81,23 @@ impl Transaction {
     }
 }
 
+/// A record outlives its branch if a landing is cut off in the removal, and `git wt-doctor` finishes that.
+fn forget_deleted_branches(repo: &Repository) {
+    for file in disk::children(&folder(repo)) {
+        if let Ok(Some(LandRecord { branch, .. })) = disk::read_json(&file)
+            && repo.refs.tip(&branch) == Ok(None)
+        {
+            // It does no harm if it stays.
+            let _ = files::delete_file(&file);
+        }
+    }
+}
+
+fn folder(repo: &Repository) -> PathBuf {
+    repo.state_dir().join("landings")
+}
+
 /// It is not in the worktree's git directory, or a restore point would bring it back.
 fn file_of(repo: &Repository, branch: &Branch) -> PathBuf {
-    repo.state_dir()
-        .join(format!("land-{:016x}.json", disk::fingerprint(branch)))
+    folder(repo).join(format!("{:016x}.json", disk::fingerprint(branch)))
 }

@@ -9,7 +9,7 @@ use super::settings::MergeSettings;
 use super::side::{Side, Tip};
 use crate::Oid;
 use crate::error::Result;
-use crate::history::renames::{FolderMove, Renames};
+use crate::history::renames::{FolderRename, Renames};
 use crate::history::trees::{FileChange, folder_of, name_of};
 use crate::repo::{Objects, TreeItem};
 
@@ -33,7 +33,7 @@ pub(crate) fn forecast(
     let from = |merge_base: &Oid| {
         let theirs = Side::whole(objects, objects.tree_of(*merge_base)?, topic)?;
         let ours = Side::against(&theirs, target)?;
-        let merge = Merge {
+        let merge = TreeMerge {
             objects,
             settings,
             target: target.tree,
@@ -114,7 +114,7 @@ impl<'a> Moves<'a> {
     }
 }
 
-struct Merge<'a> {
+struct TreeMerge<'a> {
     objects: &'a Objects,
     settings: &'a MergeSettings,
     /// The tree whose attributes count.
@@ -125,7 +125,7 @@ struct Merge<'a> {
     forecast: Forecast,
 }
 
-impl<'a> Merge<'a> {
+impl<'a> TreeMerge<'a> {
     fn run(mut self) -> Result<Forecast> {
         let (ours, theirs) = (self.ours, self.theirs);
         for (path, their_change) in &theirs.side.changes {
@@ -230,9 +230,9 @@ impl<'a> Merge<'a> {
     fn files_left_in_renamed_folders(&mut self, one: &Moves<'_>, other: &Moves<'_>) {
         for folder in &one.removed_folders {
             let new_folder = match one.renames.of_folder(folder) {
-                FolderMove::Nowhere => continue,
-                FolderMove::To(new_folder) => new_folder,
-                FolderMove::Split => (*folder).into(),
+                FolderRename::Nowhere => continue,
+                FolderRename::To(new_folder) => new_folder,
+                FolderRename::Split => (*folder).into(),
             };
 
             let moved: Vec<_> = one.side.below(folder).map(|change| &change.path).collect();

@@ -46,8 +46,12 @@ fn land_in_turn(worktree: &Worktree, options: &LandOptions) -> Result<Landed> {
                 options,
             ));
         }
-        // It has been committed to since, and those commits are landed now.
-        remember_squash(transaction, &record)?;
+        // If it has been committed to since, only those commits are left to land.
+        if let Some(head) = worktree.head
+            && Graph::new(repo).contains(head, record.tip) == Ok(true)
+        {
+            remember_squash(transaction, &record)?;
+        }
     }
     for _ in 0..ATTEMPTS {
         let attempted = attempt(transaction, &mut sync, &worktree.read_again()?, options)?;

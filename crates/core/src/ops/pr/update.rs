@@ -4,7 +4,7 @@ use super::fetch::Fetched;
 use crate::error::{Result, error};
 use crate::history::Graph;
 use crate::repo::LogEntry;
-use crate::repo::reflog::{self, Cause, Source};
+use crate::repo::reflog::{self, Cause, MergeSource};
 use crate::sys::text::{abridged, count};
 use crate::write::Transaction;
 use crate::write::checkout::{
@@ -280,7 +280,7 @@ fn came_from_forge(worktree: &Worktree, fetched: &Fetched, tip: Oid) -> bool {
         pulls.retain(|entry| {
             matches!(
                 entry.cause(),
-                Cause::FastForward(Source::Upstream | Source::RemoteBranch(_))
+                Cause::FastForward(MergeSource::Upstream | MergeSource::RemoteBranch(_))
             )
         });
         once_there.extend(pulls);

@@ -1,16 +1,9 @@
-//! What becomes of a removed worktree's branch, and of the branches that are stacked on it.
-
-use std::fs;
-
-use bstr::ByteSlice;
-use serde::{Deserialize, Serialize};
+//! What becomes of a removed worktree's branch.
 
 use crate::error::Result;
 use crate::history::{Base, Graph, has_only_borrowed_commits};
-use crate::repo::{FORK, PARENT};
-use crate::sys::disk;
-use crate::sys::text::Bytes;
-use crate::write::Transaction;
+use crate::repo::PARENT;
+use crate::write::restore_point::is_unclaimed;
 use crate::{Branch, Checkout, Oid, Repository, Row};
 
 const AS_ASKED: &str = "as asked";
@@ -54,7 +47,7 @@ impl BranchFate {
 }
 
 #[derive(Debug, PartialEq, Eq)]
-enum Decision {
+enum BranchDecision {
     Keep(&'static str),
     Delete(&'static str),
 }
@@ -70,17 +63,17 @@ struct BranchInputs {
 }
 
 impl BranchInputs {
-    fn decide(&self, policy: BranchPolicy) -> Decision {
+    fn decide(&self, policy: BranchPolicy) -> BranchDecision {
         match policy {
-            _ if self.is_base => Decision::Keep("a base branch"),
-            _ if self.is_protected => Decision::Keep("a protected branch"),
-            _ if self.is_used_elsewhere => Decision::Keep("checked out elsewhere"),
-            BranchPolicy::Keep => Decision::Keep(AS_ASKED),
-            BranchPolicy::Delete => Decision::Delete(AS_ASKED),
-            _ if self.is_folder_missing => Decision::Keep("only the folder was gone"),
-            _ if self.is_merged => Decision::Delete("merged"),
-            _ if self.has_no_own_commits => Decision::Delete("no commits of its own"),
-            BranchPolicy::Auto => Decision::Keep("not merged"),
+            _ if self.is_base => BranchDecision::Keep("a base branch"),
+            _ if self.is_protected => BranchDecision::Keep("a protected branch"),
+            _ if self.is_used_elsewhere => BranchDecision::Keep("checked out elsewhere"),
+            BranchPolicy::Keep => BranchDecision::Keep(AS_ASKED),
+            BranchPolicy::Delete => BranchDecision::Delete(AS_ASKED),
+            _ if self.is_folder_missing => BranchDecision::Keep("only the folder was gone"),
+            _ if self.is_merged => BranchDecision::Delete("merged"),
+            _ if self.has_no_own_commits => BranchDecision::Delete("no commits of its own"),
+            BranchPolicy::Auto => BranchDecision::Keep("not merged"),
         }
     }
 }
@@ -118,14 +111,14 @@ impl<'r> BranchPlanner<'r> {
         let inputs = BranchInputs {
             is_base: repo.is_trunk(branch)?,
             is_protected: repo.is_protected(branch)?,
-            is_used_elsewhere: self.checkouts.iter().any(|other| uses(other, branch)),
+            is_used_elsewhere: !is_unclaimed(repo, &self.checkouts, branch, tip),
             is_folder_missing: worktree.is_missing(),
             is_merged,
             has_no_own_commits: !is_merged && self.has_no_own_commits(branch, tip)?,
         };
         let (is_deleted, reason) = match inputs.decide(policy) {
-            Decision::Keep(reason) => (false, reason),
-            Decision::Delete(reason) => (true, reason),
+            BranchDecision::Keep(reason) => (false, reason),
+            BranchDecision::Delete(reason) => (true, reason),
         };
 
         self.deleted.extend(is_deleted.then(|| branch.clone()));
@@ -159,87 +152,6 @@ impl<'r> BranchPlanner<'r> {
     }
 }
 
-/// A bisect goes back to its branch, and `git rebase --update-refs` is going to move those that it lists.
-fn uses(checkout: &Checkout, branch: &Branch) -> bool {
-    let bisected = disk::read_line(&checkout.git_dir.join("BISECT_START")).unwrap_or_default();
-    let to_update = fs::read(checkout.git_dir.join("rebase-merge/update-refs")).unwrap_or_default();
-    checkout.branch.as_ref() == Some(branch)
-        || bisected == branch.as_bytes()
-        || to_update.lines().any(|line| line == branch.reference())
-}
-
-/// Whether the branch is still at `tip`, and no worktree has taken it.
-pub(super) fn is_unclaimed(
-    repo: &Repository,
-    checkouts: &[Checkout],
-    branch: &Branch,
-    tip: Oid,
-) -> bool {
-    repo.refs.tip(branch) == Ok(Some(tip)) && !checkouts.iter().any(|other| uses(other, branch))
-}
-
-/// A branch that gets another parent because its own is deleted.
-#[derive(Clone, Serialize, Deserialize)]
-pub(super) struct Child {
-    branch: Branch,
-    new_parent: Branch,
-    /// Its fork point at the time. A sync changes that, and then the new parent is its real one.
-    fork: Option<Bytes>,
-}
-
-impl Child {
-    /// The children of `parent`, each with its nearest ancestor that is not `deleted`, or else the base.
-    pub(super) fn all_of(repo: &Repository, parent: &Branch, deleted: &[Branch]) -> Vec<Self> {
-        let ancestors =
-            std::iter::successors(parent_of(repo, parent), |next| parent_of(repo, next));
-        let mut ancestors = ancestors.take(deleted.len());
-        let new_parent = ancestors.find(|ancestor| !deleted.contains(ancestor));
-        let Some(new_parent) = new_parent.or_else(|| repo.base_refs().ok()?.branch) else {
-            return Vec::new();
-        };
-
-        let branches = repo
-            .config
-            .subsections("branch")
-            .into_iter()
-            .map(Branch::new);
-        let children = branches.filter(|branch| parent_of(repo, branch).as_ref() == Some(parent));
-        let child = |branch| Self {
-            fork: repo.config.of_branch(&branch, FORK).map(Bytes),
-            new_parent: new_parent.clone(),
-            branch,
-        };
-        children.map(child).collect()
-    }
-
-    pub(super) fn leave_parent(&self, transaction: &Transaction, repo: &Repository) -> Result {
-        if repo.refs.tip(&self.branch)?.is_none() {
-            return Ok(());
-        }
-        transaction.set_config(self.branch.key(PARENT), self.new_parent.as_bytes())
-    }
-
-    /// Stacks it on `parent` again, unless it has been moved since.
-    pub(super) fn return_to(
-        &self,
-        transaction: &Transaction,
-        repo: &Repository,
-        parent: &Branch,
-    ) -> Result {
-        let is_as_left = parent_of(repo, &self.branch).as_ref() == Some(&self.new_parent)
-            && repo.config.of_branch(&self.branch, FORK).map(Bytes) == self.fork;
-        if !is_as_left {
-            return Ok(());
-        }
-        transaction.set_config(self.branch.key(PARENT), parent.as_bytes())
-    }
-}
-
-fn parent_of(repo: &Repository, branch: &Branch) -> Option<Branch> {
-    let parent = repo.config.of_branch(branch, PARENT)?;
-    (!parent.is_empty()).then(|| Branch::new(parent))
-}
-
 #[cfg(test)]
 mod tests {
     use super::BranchPolicy::{Auto, Delete, Keep};
@@ -248,26 +160,30 @@ mod tests {
     #[test]
     fn a_branch_is_deleted_only_with_proof_or_on_request() {
         let cases = [
-            ("", Auto, Decision::Keep("not merged")),
-            ("merged", Auto, Decision::Delete("merged")),
-            ("empty", Auto, Decision::Delete("no commits of its own")),
+            ("", Auto, BranchDecision::Keep("not merged")),
+            ("merged", Auto, BranchDecision::Delete("merged")),
+            (
+                "empty",
+                Auto,
+                BranchDecision::Delete("no commits of its own"),
+            ),
             (
                 "merged missing",
                 Auto,
-                Decision::Keep("only the folder was gone"),
+                BranchDecision::Keep("only the folder was gone"),
             ),
-            ("merged", Keep, Decision::Keep(AS_ASKED)),
-            ("", Delete, Decision::Delete(AS_ASKED)),
-            ("merged base", Delete, Decision::Keep("a base branch")),
+            ("merged", Keep, BranchDecision::Keep(AS_ASKED)),
+            ("", Delete, BranchDecision::Delete(AS_ASKED)),
+            ("merged base", Delete, BranchDecision::Keep("a base branch")),
             (
                 "merged protected",
                 Delete,
-                Decision::Keep("a protected branch"),
+                BranchDecision::Keep("a protected branch"),
             ),
             (
                 "merged used",
                 Delete,
-                Decision::Keep("checked out elsewhere"),
+                BranchDecision::Keep("checked out elsewhere"),
             ),
         ];
         for (words, policy, expected) in cases {

@@ -8,6 +8,7 @@ use super::conclude::{record_parent, update_refs};
 use super::fetch::DryRunRefs;
 use super::outcome::{SyncOptions, SyncResult, Synced};
 use super::plan::Plan;
+use super::published::push_destination;
 use super::report::push_and_report;
 use super::state::Underway;
 use super::{abort, conflict};
@@ -126,11 +127,16 @@ fn conclude(
         repo: dry_run_refs.apply_to(&worktree.repo)?,
         ..worktree.clone()
     };
-    let synced = push_and_report(transaction, &moved, plan, tip);
+    let synced = push_and_report(transaction, &moved, plan, tip)?;
     if transaction.is_dry_run() {
         dry_run_refs.set(plan.branch.reference(), Some(tip));
+        if synced.is_pushed
+            && let Some(to) = push_destination(&moved.repo, &plan.branch)?
+        {
+            dry_run_refs.set(moved.repo.remote_ref(&to.remote, &to.branch), Some(tip));
+        }
     }
-    synced
+    Ok(synced)
 }
 
 fn would_stop(worktree: &Worktree, plan: &Plan, commit: Oid, paths: &[BString]) -> Synced {
