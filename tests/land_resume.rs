@@ -109,6 +109,9 @@ fn whatever_fails_after_the_target_has_moved_is_a_warning() {
         "git config wt.preRemove false; git wt-land topic",
         "(cd ../shop-child; echo x >newer; git add .; git commit -qm x); git wt-land topic",
         "git wt-land topic >/dev/full",
+        // From the moment that main moves, the command can add nothing to its log or to any other file.
+        "printf '#!/bin/sh\\n[ $1 = committed ] && grep -q heads/main && prlimit -p %s -f0\\nexit 0\\n' $$ \
+         >.git/hooks/reference-transaction; chmod +x .git/hooks/*; trap '' XFSZ; exec git-wt-land topic",
     ] {
         let (shop, _) = stack();
         shop.sh(script).ok().says("warning: ");

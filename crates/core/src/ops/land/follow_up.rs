@@ -6,6 +6,7 @@ use crate::history::Parents;
 use crate::ops::remove::remove_within;
 use crate::ops::sync::{Abandoned, SyncRun, abandoned, wind_up};
 use crate::repo::FORK;
+use crate::sys::disk;
 use crate::write::Transaction;
 use crate::write::checkout::recover_updates_of;
 use crate::write::land_record::LandRecord;
@@ -168,6 +169,9 @@ pub(super) fn children_of(worktree: &Worktree) -> Result<Vec<Branch>> {
 
 /// The branch goes too, as long as it is still as it was `landed`.
 fn remove(transaction: &Transaction, landed: &Worktree) -> Result {
+    if !disk::occupied(&landed.git_dir) {
+ return Ok(());
+ }
     let worktree = landed.read_again()?;
     if (worktree.head, &worktree.branch) != (landed.head, &landed.branch) {
         return Err(error!(

@@ -34,7 +34,8 @@ fn land_in_turn(worktree: &Worktree, options: &LandOptions) -> Result<Landed> {
     let mut sync = SyncRun::new(transaction, repo);
 
     if let Some(record) = settle_earlier_run(transaction, worktree)? {
-        let worktree = &worktree.read_again()?;
+        // Settling may have finished its removal.
+        let worktree = &worktree.read_again().unwrap_or_else(|_| worktree.clone());
         if worktree.head == Some(record.tip) {
             let note = format!("{worktree} has landed already; finishing what was left to do");
             repo.context.note(note);
