@@ -170,8 +170,8 @@ pub(super) fn children_of(worktree: &Worktree) -> Result<Vec<Branch>> {
 /// The branch goes too, as long as it is still as it was `landed`.
 fn remove(transaction: &Transaction, landed: &Worktree) -> Result {
     if !disk::occupied(&landed.git_dir) {
- return Ok(());
- }
+        return Ok(());
+    }
     let worktree = landed.read_again()?;
     if (worktree.head, &worktree.branch) != (landed.head, &landed.branch) {
         return Err(error!(
