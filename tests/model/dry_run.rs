@@ -100,7 +100,11 @@ fn gist(line: &str) -> String {
         let word = word.trim_matches(|it: char| it.is_ascii_punctuation());
         let is_hash = word.len() >= 7 && word.chars().all(|it| it.is_ascii_hexdigit());
         match word {
-            "would" | "be" | "is" | "are" | "was" | "were" | "has" | "have" | "been" => None,
+            "would" | "be" | "is" | "are" | "was" | "were" | "has" | "have" | "had" | "been" => {
+                None
+            }
+            // "Saved as" a ref, or "would be saved under" its folder.
+            "as" | "under" => None,
             // The name of a new commit or ref depends on the time.
             _ if is_hash || word.starts_with("refs/wt") => None,
             "kept" => Some("keep".to_owned()),
