@@ -21,24 +21,7 @@ pub use command::{Selection, remove, remove_all};
 pub(super) use command::{clear_registration, remove_within};
 pub use options::{Program, Removal, RemoveOptions, RemoveResult};
 pub use restore::{RestoreOptions, restore, restore_by_name};
-pub(super) use restore::{check_restorable, restore_within, returned_worktrees};
+pub(super) use restore::{check_restorable, restore_within};
 pub use sweep::Sweep;
 
 pub use crate::write::restore_point::clean_up::clean_up;
-pub(super) use crate::write::restore_point::clean_up::{
-    Leftover, leftovers, put_back_half_removed as put_back_stranded_folder,
-};
-
-pub(super) fn recover_removal(
-    _: &crate::Repository,
-    task: crate::write::Task<'_>,
-) -> crate::Result {
-    task.recover(&crate::write::restore_point::InterruptedRemoval)
-}
-
-pub(super) fn recover_restore(
-    _: &crate::Repository,
-    task: crate::write::Task<'_>,
-) -> crate::Result {
-    task.recover(&crate::write::restore_point::InterruptedRestore)
-}

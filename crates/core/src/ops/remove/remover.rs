@@ -10,9 +10,9 @@ use crate::ops::pr::forget_pull_request;
 use crate::ops::sync::Pretence;
 use crate::repo::TEAM_FILE;
 use crate::sys::text::abridged;
-use crate::write::Transaction;
 use crate::write::restore_point::{ExpectedHead, RemovalPlan, clean_up, is_unclaimed};
 use crate::write::worktree::approval::APPROVE;
+use crate::write::{Transaction, lock_registry};
 use crate::{Repository, Worktree, worktrees};
 
 const HOOK: &str = "wt.preRemove";
@@ -91,7 +91,7 @@ impl<'a> Remover<'a> {
             if let Some((plan, _)) = verdicts.accepted.first()
                 && has_hook_or_job(&plan.worktree)
             {
-                plan.check()
+                plan.check(&lock_registry(&worktree.repo)?)
                     .map_err(|error| cannot_remove(worktree, error))?;
                 self.stop_programs(&plan.worktree)?;
                 verdicts = self.plan_anew(worktree)?;

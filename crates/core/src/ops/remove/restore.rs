@@ -9,9 +9,9 @@ use crate::error::{Error, Result, error};
 use crate::ids::{removed_by_name, resolve_removed};
 use crate::ops::{Added, create};
 use crate::sys::disk;
-use crate::write::Transaction;
-use crate::write::restore_point::{RestorePlan, RestorePoint, SavedWorktree};
+use crate::write::restore_point::{RestorePlan, RestorePoint};
 use crate::write::worktree::vacancy::{ensure_vacant, first_free};
+use crate::write::{Transaction, lock_registry};
 use crate::{Branch, Checkout, Context, Oid, Removed, Repository, quote};
 
 /// Ways round a folder or a branch name that has been taken since.
@@ -43,7 +43,7 @@ pub fn restore_by_name(context: &Context, name: &OsStr, options: &RestoreOptions
 pub(in crate::ops) fn check_restorable(repo: &Repository, removed: &Removed) -> Result {
     let plan = plan_restore(repo, removed, &RestoreOptions::default())?;
     let checked = plan
-        .check_point(repo)
+        .check_point(repo, &lock_registry(repo)?)
         .and_then(|()| check_names(repo, removed, &plan));
     checked
         .map(drop)
@@ -179,30 +179,4 @@ fn free_name(repo: &Repository, branch: &Branch) -> Branch {
     let free =
         names.find(|name| repo.refs.tip(name) == Ok(None) && in_the_way_of(repo, name) == Ok(None));
     free.unwrap_or_else(|| Branch::new("NAME"))
-}
-
-/// A removed worktree whose folder is in its old place: the folder was only out of sight when it was given up.
-pub(in crate::ops) struct ReturnedWorktree {
-    pub(in crate::ops) id: u64,
-    /// "worktree 3 (fix)".
-    pub(in crate::ops) name: String,
-    pub(in crate::ops) path: PathBuf,
-}
-
-pub(in crate::ops) fn returned_worktrees(repo: &Repository) -> Vec<ReturnedWorktree> {
-    let describe = |saved: SavedWorktree| {
-        Some(ReturnedWorktree {
-            id: saved.id()?,
-            name: saved.describe(),
-            path: saved.manifest.path,
-        })
-    };
-    let all = SavedWorktree::all(repo).into_iter();
-    let returned = all.filter(|saved| saved.has_returned(repo));
-    let mut found: Vec<_> = returned.filter_map(describe).collect();
-
-    // Of several worktrees that have had one folder, it is the last one's.
-    found.sort_by(|a, b| (&a.path, b.id).cmp(&(&b.path, a.id)));
-    found.dedup_by(|a, b| a.path == b.path);
-    found
 }

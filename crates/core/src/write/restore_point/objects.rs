@@ -14,9 +14,9 @@ use gix::objs::Kind;
 use super::git_dir_state::state_files;
 use super::point::{RestorePoint, SavedWorktree, reflog_file};
 use crate::error::Result;
-use crate::history::Graph;
-use crate::sys::text::{join_records, lossy, os_str, path_bytes};
-use crate::write::keep::write_commit;
+use crate::history::{FileChange, Graph};
+use crate::sys::text::{lossy, os_str, path_bytes};
+use crate::write::keep::{write_commit, write_commit_holding};
 use crate::write::uncommitted::ScratchIndex;
 use crate::write::{PendingTask, Transaction, lock_registry};
 use crate::{Oid, Repository, Worktree};
@@ -45,12 +45,13 @@ pub(super) fn refs_to_keep(
     named.extend(manifest.refs.iter().map(|(_, oid)| *oid));
     named.extend(named_in_index(worktree, index)?);
 
-    let (mut tags, mut others) = (Vec::new(), Vec::new());
+    let (mut tags, mut commits, mut others) = (Vec::new(), Vec::new(), BTreeSet::new());
     let objects = repo.objects();
     for oid in named {
         match objects.kind(oid) {
             Some(Kind::Tag) => tags.push(oid),
-            Some(kind) => others.push((kind, oid)),
+            Some(Kind::Commit) => commits.push(oid),
+            Some(Kind::Tree | Kind::Blob) => _ = others.insert(oid),
             None => {}
         }
     }
@@ -64,7 +65,7 @@ pub(super) fn refs_to_keep(
         .iter()
         .map(|tag| (format!("{name}-{tag}"), *tag))
         .collect();
-    refs.push((name, commit_that_reaches(worktree, &others)?));
+    refs.push((name, commit_that_reaches(worktree, &commits, &others)?));
     Ok(refs)
 }
 
@@ -100,41 +101,24 @@ fn delete_refs(transaction: &Transaction, is_done: impl Fn(&RestorePoint) -> boo
 }
 
 /// HEAD if that will do, and otherwise a new commit.
-fn commit_that_reaches(worktree: &Worktree, named: &[(Kind, Oid)]) -> Result<Oid> {
-    let repo = &worktree.repo;
-    let head_tree = worktree
-        .head
-        .and_then(|head| repo.objects().tree_of(head).ok());
-    let (mut commits, mut entries) = (Vec::new(), String::new());
-    for &(kind, oid) in named {
-        match kind {
-            Kind::Commit => commits.push(oid),
-            Kind::Tree if Some(oid) == head_tree => {}
-            Kind::Tree => entries += &format!("040000 tree {oid}\t{oid}\n"),
-            _ => entries += &format!("100644 blob {oid}\t{oid}\n"),
+fn commit_that_reaches(
+    worktree: &Worktree,
+    commits: &[Oid],
+    trees_and_blobs: &BTreeSet<Oid>,
+) -> Result<Oid> {
+    let (repo, message) = (&worktree.repo, format!("Restore point of {worktree}"));
+    if let Some(head) = worktree.head
+        && let Ok(tree) = repo.objects().tree_of(head)
+        && trees_and_blobs.iter().all(|oid| *oid == tree)
+    {
+        let mut graph = Graph::new(repo);
+        let is_ancestor = |commit: &Oid| graph.contains(head, *commit).unwrap_or(false);
+        if commits.len() <= MAX_ANCESTRY_CHECKS && commits.iter().all(is_ancestor) {
+            return Ok(head);
         }
+        return write_commit(repo, tree, commits, &message);
     }
-
-    let tree = match (worktree.head, head_tree) {
-        (Some(head), Some(tree)) if entries.is_empty() => {
-            let mut graph = Graph::new(repo);
-            let is_ancestor = |commit: &Oid| graph.contains(head, *commit).unwrap_or(false);
-            if commits.len() <= MAX_ANCESTRY_CHECKS && commits.iter().all(is_ancestor) {
-                return Ok(head);
-            }
-            tree
-        }
-        _ => {
-            let git = repo.git().config("core.fsync", "loose-object");
-            git.arg("mktree").input(entries).oid()?
-        }
-    };
-    write_commit(
-        repo,
-        tree,
-        &commits,
-        &format!("Restore point of {worktree}"),
-    )
+    write_commit_holding(repo, commits, trees_and_blobs, &message)
 }
 
 /// The index as a tree, and what no tree has: the sides of conflicts, past and present, and `git add -N`'s empty blob.
@@ -163,16 +147,13 @@ fn named_in_index(worktree: &Worktree, index: &gix::index::State) -> Result<Vec<
         let resolved = scratch.git().args(["ls-files", "--resolve-undo"]).run()?;
         named.extend(hashes(repo, &resolved));
     }
-    let removal = format!("0 {}\t", repo.hash_kind().null());
-    let conflicts = entries().filter(is_conflicted);
-    let removals =
-        join_records(conflicts.map(|entry| [removal.as_bytes(), entry.path(index)].concat()));
-    if !removals.is_empty() {
-        let git = scratch.git().args(["update-index", "-z", "--index-info"]);
-        git.input(removals).run()?;
-    }
-    let git = scratch.git().read_only();
-    named.push(git.args(["write-tree", "--missing-ok"]).oid()?);
+    let conflicts = entries().filter(is_conflicted).map(|entry| FileChange {
+        path: entry.path(index).into(),
+        old: None,
+        new: None,
+    });
+    scratch.enter(&Vec::from_iter(conflicts))?;
+    named.push(scratch.write_tree()?);
     Ok(named)
 }
 

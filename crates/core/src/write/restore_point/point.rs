@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::manifest::{Manifest, VERSION};
-use crate::error::{Error, OrFail, Result, error};
+use crate::error::{OrFail, Result, error};
 use crate::ids::Stamp;
 use crate::repo::linked_git_dir;
 use crate::repo::removed_folder::{RemovedFolder, old_path};
@@ -263,15 +263,4 @@ pub(super) fn beside(path: &Path, purpose: &str, uid: &str) -> PathBuf {
 pub(super) fn may_be_on_absent_drive(path: &Path) -> bool {
     let parent = disk::parent(path);
     !disk::occupied(parent) || disk::is_empty_folder(parent)
-}
-
-/// Why nothing else can begin while `rival` is pending.
-pub(super) fn refusal(rival: &PendingTask) -> Error {
-    let path = rival.intent.path.display();
-    if rival.is_abandoned() {
-        error!("an earlier command on {path} was cut off")
-            .hint("to see to that first", "git wt-doctor --fix")
-    } else {
-        error!("another command is at work on {path}")
-    }
 }

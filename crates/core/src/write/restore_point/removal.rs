@@ -14,7 +14,7 @@ use super::branch::{BranchDeletion, StackedBranch, delete_unclaimed};
 use super::git_dir_state::GitDirState;
 use super::manifest::{Inventory, Manifest};
 use super::objects;
-use super::point::{RestorePoint, SavedWorktree, beside, index_in, refusal};
+use super::point::{RestorePoint, SavedWorktree, beside, index_in};
 use super::relink::{cut_link, put_back};
 use crate::error::{Error, OrFail, Result, error};
 use crate::ids::Stamp;
@@ -25,7 +25,7 @@ use crate::sys::{disk, files, tree};
 use crate::write::local_config::{self, LocalConfig};
 use crate::write::stale_locks::STALE_AFTER;
 use crate::write::worktree::excludes::ignore_our_files_beside;
-use crate::write::{Action, Intent, PendingTask, Recoverable, Task, Transaction, lock_registry};
+use crate::write::{Action, Intent, Recoverable, Task, Transaction, ensure_no_task, lock_registry};
 use crate::{Checkout, Oid, Repository, Worktree, worktrees};
 
 /// A worktree to remove, as it was when it was checked.
@@ -70,12 +70,12 @@ impl RemovalPlan {
     }
 
     /// Fails if the removal cannot begin. Otherwise, the point that it will make.
-    pub(crate) fn check(&self) -> Result<RestorePoint> {
+    pub(crate) fn check(&self, registry: &Lock) -> Result<RestorePoint> {
         let worktree = &self.worktree;
         let uid = worktree.uid.as_ref();
         let uid = uid.ok_or_else(|| error!("it has no ID to restore it by"))?;
         let point = RestorePoint::of(&worktree.repo, uid);
-        self.ensure_undisturbed(&PendingTask::all(&worktree.repo))?;
+        self.ensure_undisturbed(registry, None)?;
 
         if Stamp::read(&worktree.git_dir).is_none_or(|stamp| stamp.uid != *uid) {
             return Err(error!("another process has just removed it"));
@@ -88,16 +88,15 @@ impl RemovalPlan {
     }
 
     /// Fails if a command is at work in the worktree. No `--force` overrides this: that command would be left half done.
-    fn ensure_undisturbed(&self, tasks: &[PendingTask]) -> Result {
+    fn ensure_undisturbed(&self, registry: &Lock, own_task: Option<&Intent>) -> Result {
         let worktree = &self.worktree;
-        let is_rival = |task: &&PendingTask| {
-            task.intent.is_about(&worktree.path)
-                || task.intent.path.starts_with(&worktree.path)
-                || matches!(&task.intent.action, Action::Carry(it) if it.to.as_path() == worktree.git_dir)
-        };
-        if let Some(rival) = tasks.iter().find(is_rival) {
-            return Err(refusal(rival));
-        }
+        ensure_no_task(&worktree.repo, registry, |task| {
+            let is_own = own_task.is_some_and(|own| own.uid() == task.uid());
+            let carries_here =
+                matches!(&task.action, Action::Carry(it) if it.to.as_path() == worktree.git_dir);
+            let is_here = task.is_about(&worktree.path) || task.path.starts_with(&worktree.path);
+            !is_own && (is_here || carries_here)
+        })?;
         if lock::is_held(&worktree.sync_dir().join("running")) {
             return Err(self.try_later("git wt-sync is running in it"));
         }
@@ -184,23 +183,18 @@ struct BegunRemoval<'a> {
 impl Transaction {
     /// Removes worktrees, and says for each plan whether that worked. One that fails stays as it was.
     pub(crate) fn remove_worktrees(&self, plans: &[&RemovalPlan]) -> Result<Vec<Result>> {
-        if self.is_dry_run() || plans.is_empty() {
-            return Ok(plans.iter().map(|plan| plan.check().map(drop)).collect());
-        }
         let repo = &self.repo;
-        let cwd = std::env::current_dir().unwrap_or_default();
-        if plans
-            .iter()
-            .any(|plan| cwd.starts_with(&plan.worktree.path))
-        {
-            std::env::set_current_dir(&repo.main_path).or_cannot("change to", &repo.main_path)?;
+        if plans.is_empty() {
+            return Ok(Vec::new());
         }
-
         let config = local_config::read(repo)?;
         let lock = lock_registry(repo)?;
         let begin = |plan| self.begin_removal(plan, &config, &lock);
         let mut removals: Vec<_> = plans.iter().copied().map(begin).collect();
         drop(lock);
+        if self.is_dry_run() {
+            return Ok(removals.into_iter().map(|begun| begun.map(drop)).collect());
+        }
 
         let mut begun: Vec<_> = removals.iter_mut().flatten().collect();
         let shared = self.write_points(&mut begun);
@@ -234,7 +228,7 @@ impl Transaction {
         config: &LocalConfig,
         registry: &Lock,
     ) -> Result<BegunRemoval<'a>> {
-        let (worktree, point) = (&plan.worktree, plan.check()?);
+        let (worktree, point) = (&plan.worktree, plan.check(registry)?);
         let manifest = Manifest::new(worktree, &plan.inventory, &plan.children, config)?;
         let uid = point.uid.clone();
         let intent = Intent {
@@ -311,29 +305,26 @@ impl Transaction {
 }
 
 fn move_all(repo: &Repository, removals: &mut [&mut BegunRemoval<'_>]) -> Result {
-    let _lock = lock_registry(repo)?;
+    let lock = lock_registry(repo)?;
     let checkouts = repo.checkouts()?;
-    let mut other_tasks = PendingTask::all(repo);
-    let is_ours = |task: &PendingTask| {
-        removals
-            .iter()
-            .any(|one| one.task.intent.uid() == task.intent.uid())
-    };
-    other_tasks.retain(|task| !is_ours(task));
-
     let ready = removals.par_iter_mut().filter(|one| one.outcome.is_ok());
-    ready.for_each(|one| one.outcome = one.move_into_point(&checkouts, &other_tasks));
+    ready.for_each(|one| one.outcome = one.move_into_point(&checkouts, &lock));
     Ok(())
 }
 
 impl BegunRemoval<'_> {
-    fn move_into_point(&self, checkouts: &[Checkout], other_tasks: &[PendingTask]) -> Result {
+    fn move_into_point(&self, checkouts: &[Checkout], registry: &Lock) -> Result {
         let (plan, point) = (self.plan, &self.saved.point);
         let worktree = &plan.worktree;
-        plan.ensure_undisturbed(other_tasks)?;
+        plan.ensure_undisturbed(registry, Some(&self.task.intent))?;
         plan.ensure_unchanged(&worktree.git_dir)?;
         if !plan.is_registered_as_checked(checkouts) {
             return Err(plan.try_later(CHANGED));
+        }
+
+        if std::env::current_dir().is_ok_and(|cwd| cwd.starts_with(&worktree.path)) {
+            let main = worktree.repo_path();
+            std::env::set_current_dir(main).or_cannot("change to", main)?;
         }
 
         // The git directory goes first: without its folder, `git worktree prune` could delete it.

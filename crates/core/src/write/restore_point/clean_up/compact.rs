@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::fs::{self, Metadata};
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use gix::index::entry::{Flags, Mode};
@@ -12,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use crate::error::{OrFail, Result};
 use crate::repo::Objects;
 use crate::sys::text::{Bytes, as_path};
-use crate::sys::{disk, files, modes, stat, tree};
+use crate::sys::{disk, files, modes, rename, stat, tree};
 use crate::write::restore_point::point::index_in;
 use crate::write::restore_point::{RestorePoint, SavedWorktree, objects};
 use crate::{Oid, Repository};
@@ -205,11 +206,10 @@ pub(crate) fn write_dropped_files(repo: &Repository, point: &RestorePoint, top: 
         let (draft, file) = (drafts.join(number.to_string()), top.join(path));
         fs::write(&draft, objects.blob(Oid(entry.id))?).or_cannot("write", &file)?;
         set_group_and_mode(&draft, dropped.mode_of(entry))?;
-        // A link, unlike a rename, never replaces what a program has written there meanwhile.
-        match fs::hard_link(&draft, &file) {
-            Err(_) if disk::occupied(&file) => Ok(()),
-            Err(_) => fs::rename(&draft, &file).or_cannot("write", &file),
-            Ok(()) => Ok(()),
+        match rename::to_new_name(&draft, &file) {
+            // A program has written it meanwhile.
+            Err(error) if error.kind() == ErrorKind::AlreadyExists => Ok(()),
+            renamed => renamed.or_cannot("write", &file),
         }
     };
     let numbered = absent.par_iter().enumerate();

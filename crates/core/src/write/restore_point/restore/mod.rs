@@ -12,11 +12,12 @@ use std::path::PathBuf;
 pub(crate) use self::finish::InterruptedRestore;
 use self::finish::RESTORING;
 use self::stage::{in_place_file, stage, staging_folder};
-use super::point::{SavedWorktree, refusal};
+use super::point::SavedWorktree;
 use super::relink::{WorktreePaths, replace_file};
 use crate::error::{Error, OrFail, Result, error};
+use crate::sys::lock::Lock;
 use crate::sys::{disk, files, stat};
-use crate::write::{Action, Intent, PendingTask, Transaction, lock_registry};
+use crate::write::{Action, Intent, Transaction, ensure_no_task, lock_registry};
 use crate::{Branch, Oid, Repository};
 
 /// Where and on which branch a worktree is restored.
@@ -44,14 +45,11 @@ impl RestorePlan {
     }
 
     /// Fails unless the point is whole and free to be restored.
-    pub(crate) fn check_point(&self, repo: &Repository) -> Result {
+    pub(crate) fn check_point(&self, repo: &Repository, registry: &Lock) -> Result {
         let (saved, places) = (&self.saved, self.saved.places());
-        let is_rival = |task: &PendingTask| {
-            task.intent.is_about(&self.path) || task.intent.uid() == Some(&saved.point.uid)
-        };
-        if let Some(rival) = PendingTask::all(repo).into_iter().find(is_rival) {
-            return Err(refusal(&rival));
-        }
+        ensure_no_task(repo, registry, |task| {
+            task.is_about(&self.path) || task.uid() == Some(&saved.point.uid)
+        })?;
         if !saved.is_current() {
             return Err(error!("another process has just restored or deleted it"));
         }
@@ -94,7 +92,7 @@ impl Transaction {
     ) -> Result<Option<Error>> {
         let repo = &self.repo;
         let lock = lock_registry(repo)?;
-        plan.check_point(repo)?;
+        plan.check_point(repo, &lock)?;
         let uid = plan.saved.point.uid.clone();
         let intent = Intent {
             path: plan.path.clone(),
