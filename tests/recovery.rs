@@ -145,3 +145,18 @@ fn a_commit_in_a_half_made_worktree_survives_the_doctor() {
     shop.wt("doctor --fix").ok();
     assert_eq!(moved.head(), commit);
 }
+
+#[test]
+fn a_file_that_looks_cut_short_is_saved_before_it_is_completed() {
+    let shop = shop();
+    shop.commit("list", "one\ntwo\n");
+    kill_add(&shop, "-b topic");
+    let topic = shop.root().at("shop-topic");
+    topic.write("list", "one\n");
+    topic.sh("cp ../shop/README . && chmod +x README").ok();
+
+    let ran = shop.wt("doctor --fix").ok().says("is saved as");
+    let mut commands = ran.stderr.lines().filter_map(|it| it.split_once("run: "));
+    assert_eq!(shop.sh(commands.next().unwrap().1).ok().stdout, "one\n");
+    assert_eq!(topic.git("status -s"), " M README");
+}

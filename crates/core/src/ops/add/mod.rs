@@ -100,7 +100,8 @@ pub fn add(repo: &Arc<Repository>, source: &Source, options: &AddOptions) -> Res
     let (Created::New { worktree, .. } | Created::Reused(worktree)) = &created;
     let carry_failure = match (&work, &created) {
         (None, _) => None,
-        (Some(_), _) if options.dry_run => None,
+        // It has no folder, and the work is known to fit its commit.
+        (Some(_), Created::New { .. }) if options.dry_run => None,
         (Some(work), Created::New { .. }) => carry::into_new(&transaction, work, worktree).err(),
         (Some(work), Created::Reused(_)) => {
             carry::into_existing(&transaction, work, worktree)?;

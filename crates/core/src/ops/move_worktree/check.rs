@@ -93,7 +93,10 @@ fn check_name(worktree: &Worktree, new: &Branch, checkouts: &[Checkout]) -> Resu
     if repo.refs.tip(new)?.is_some() || checkouts.iter().any(is_on_it) {
         return Err(error!("a branch called '{new}' already exists"));
     }
-    vacancy::ensure_name_fits(repo, new, worktree.branch.as_ref())?;
+    let mut others = vacancy::branches_in_the_way(repo, new).into_iter();
+    if let Some(other) = others.find(|other| worktree.branch.as_ref() != Some(other)) {
+        return Err(error!("git cannot have a branch '{new}' beside '{other}'"));
+    }
 
     // Git would mix them with the branch's own, and an undo could not tell them apart.
     let section = new.section();

@@ -8,19 +8,21 @@ use walkdir::WalkDir;
 use super::add::InterruptedAdd;
 use crate::error::{Result, error};
 use crate::sys::{disk, files};
+use crate::write::checkout::CutOffUpdate;
 use crate::write::restore_point::{InterruptedRemoval, InterruptedRestore};
 use crate::write::stale_locks::{self, STALE_AFTER};
 use crate::write::{Action, Intent, PendingTask, Recoverable, Transaction, lock_registry};
 use crate::{Checkout, Repository, worktrees};
 
 /// The one place that knows every kind of task.
-fn kind_of(intent: &Intent) -> Option<Box<dyn Recoverable>> {
+fn kind_of(intent: &Intent) -> Box<dyn Recoverable> {
     match intent.action.clone() {
-        Action::Add { checks_out } => Some(Box::new(InterruptedAdd { checks_out })),
-        Action::Move(relocation) => Some(relocation),
-        Action::Remove { .. } => Some(Box::new(InterruptedRemoval)),
-        Action::Restore { .. } => Some(Box::new(InterruptedRestore)),
-        _ => None,
+        Action::Add { checks_out } => Box::new(InterruptedAdd { checks_out }),
+        Action::Remove { .. } => Box::new(InterruptedRemoval),
+        Action::Restore { .. } => Box::new(InterruptedRestore),
+        Action::Update => Box::new(CutOffUpdate),
+        Action::Move(relocation) => relocation,
+        Action::Carry(carry) => carry,
     }
 }
 
@@ -53,24 +55,24 @@ impl Interruption {
         });
 
         let abandoned = tasks.into_iter().filter(PendingTask::is_abandoned);
-        let mut all: Vec<_> = abandoned.filter_map(Self::of_task).collect();
+        let mut all: Vec<_> = abandoned.map(Self::of_task).collect();
         all.extend(git_adds.into_iter().map(Self::of_git_add));
         Ok(all)
     }
 
-    fn of_task(task: PendingTask) -> Option<Self> {
-        let kind = kind_of(&task.intent)?;
+    fn of_task(task: PendingTask) -> Self {
+        let kind = kind_of(&task.intent);
         let path = match task.intent.action {
             // Its intent names a file in the worktree, so that an update of the folder can be a task beside it.
             Action::Carry(_) => disk::parent(&task.intent.path).to_owned(),
             _ => task.intent.path.clone(),
         };
-        Some(Self {
+        Self {
             message: format!("{} {} was cut off", kind.activity(), path.display()),
             remedy: kind.remedy(),
             path,
             work: UnfinishedWork::Task(task, kind),
-        })
+        }
     }
 
     fn of_git_add(checkout: Checkout) -> Self {
@@ -98,7 +100,7 @@ impl Interruption {
 }
 
 /// Deletes the locks that git held when it was killed along with the task.
-pub(crate) fn clear_stale_locks(repo: &Repository, task: &PendingTask) -> Result {
+fn clear_stale_locks(repo: &Repository, task: &PendingTask) -> Result {
     let (intent, since) = (&task.intent, task.last_sign_of_life());
     // In a worktree that the user can work in, a lock may well be theirs.
     let mut checkouts = repo.checkouts()?.into_iter();

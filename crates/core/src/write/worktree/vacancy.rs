@@ -55,20 +55,13 @@ fn ensure_can_be_made(path: &Path) -> Result {
     }
 }
 
-/// Git stores `a/b` as a file in the folder `a`, so the two names exclude each other. `leaving` gives up its name.
-pub(crate) fn ensure_name_fits(
-    repo: &Repository,
-    new: &Branch,
-    leaving: Option<&Branch>,
-) -> Result {
+/// Git stores `a/b` as a file in the folder `a`, so the two names exclude each other.
+pub(crate) fn branches_in_the_way(repo: &Repository, new: &Branch) -> Vec<Branch> {
     let name = new.as_bytes();
     let outer = name.find_iter("/").map(|end| Branch::new(&name[..end]));
     let outer = outer.filter(|branch| matches!(repo.refs.tip(branch), Ok(Some(_))));
     let inner = repo.refs.under(&format!("refs/heads/{new}/"));
     let inner = inner.unwrap_or_default().into_keys();
-    let mut others = outer.chain(inner.filter_map(|name| Branch::from_reference(&name)));
-    match others.find(|other| Some(other) != leaving) {
-        Some(other) => Err(error!("git cannot have a branch '{new}' beside '{other}'")),
-        None => Ok(()),
-    }
+    let inner = inner.filter_map(|name| Branch::from_reference(&name));
+    outer.chain(inner).collect()
 }

@@ -47,8 +47,11 @@ impl Transaction {
             },
         };
         let failure = |error: Error| error.within(format!("cannot add {}", path.display()));
-        if let NewHead::New { branch, .. } = head {
-            vacancy::ensure_name_fits(repo, branch, None).map_err(failure)?;
+        if let NewHead::New { branch, .. } = head
+            && let Some(other) = vacancy::branches_in_the_way(repo, branch).first()
+        {
+            let error = error!("git cannot have a branch '{branch}' beside refs/heads/{other}");
+            return Err(failure(error));
         }
         let task = self.begin_task(intent, &registry)?;
         check_out::warn_of_unknown_folders(repo, commit, &plan.sparse);

@@ -6,11 +6,11 @@ use super::roll_back::{self, half_made};
 use super::written::{Written, written_files};
 use crate::error::Result;
 use crate::ids::Stamp;
-use crate::sys::text::{as_path, join_records, records};
+use crate::sys::text::{as_path, join_records, path_bytes, records};
 use crate::sys::{disk, files};
-use crate::write::uncommitted::ScratchIndex;
+use crate::write::uncommitted::{Rescued, ScratchIndex, rescue};
 use crate::write::{Recoverable, Task};
-use crate::{Checkout, Repository, Worktree, worktrees};
+use crate::{Checkout, Oid, Repository, Worktree, worktrees};
 
 pub(in crate::write::worktree) struct InterruptedAdd {
     pub(in crate::write::worktree) checks_out: bool,
@@ -40,8 +40,11 @@ impl Recoverable for InterruptedAdd {
         let repo = &task.transaction.repo;
         if let Some(checkout) = half_made(repo, &task.intent.path)? {
             let worktree = without_id(repo, checkout);
-            if self.checks_out && worktree.head.is_some() && !worktree.has_files() {
-                finish_checkout(&worktree)?;
+            if let Some(head) = worktree
+                .head
+                .filter(|_| self.checks_out && !worktree.has_files())
+            {
+                finish_checkout(&worktree, head)?;
             }
             files::delete_file(&worktree.git_dir.join("locked"))?;
         }
@@ -80,15 +83,22 @@ pub(super) fn without_id(repo: &Arc<Repository>, checkout: Checkout) -> Worktree
 }
 
 /// Writes the files that are absent or were cut short. Any other is the user's.
-fn finish_checkout(worktree: &Worktree) -> Result {
-    let mut cut_short = written_files(&worktree.repo, worktree)?;
-    cut_short.retain(|(_, written)| *written == Written::CutShort);
-    for (file, _) in cut_short {
-        files::delete_file(&worktree.path.join(file))?;
+fn finish_checkout(worktree: &Worktree, head: Oid) -> Result {
+    let is_cut_short = |(_, written): &(_, _)| *written == Written::CutShort;
+    let written = written_files(&worktree.repo, worktree)?.into_iter();
+    let cut_short = written.filter(is_cut_short).map(|(path, _)| Rescued {
+        file: worktree.path.join(&path),
+        path: path_bytes(&path).into(),
+    });
+    let cut_short = Vec::from_iter(cut_short);
+    let cause =
+        format!("files in {worktree} were cut short, by git or by an edit; the short version");
+    rescue(worktree, &cut_short, &cause, false)?;
+    for Rescued { file, .. } in &cut_short {
+        files::delete_file(file)?;
     }
 
-    let scratch = ScratchIndex::new(worktree)?;
-    scratch.git().args(["read-tree", "HEAD"]).run()?;
+    let scratch = ScratchIndex::of_tree(worktree, head)?;
     let tracked = scratch.git().args(["ls-files", "-z"]).run()?;
     let absent = records(&tracked).filter(|path| {
         let path = as_path(path);
