@@ -107,7 +107,8 @@ fn gist(line: &str) -> String {
             "as" | "under" => None,
             // The name of a new commit or ref depends on the time.
             _ if is_hash || word.starts_with("refs/wt") => None,
-            "kept" => Some("keep".to_owned()),
+            "keep" | "kept" => Some("keep".to_owned()),
+            "leave" | "leaves" | "left" => Some("leave".to_owned()),
             _ => Some(word.trim_end_matches(['e', 'd', 's']).to_owned()),
         }
     };
