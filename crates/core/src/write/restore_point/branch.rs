@@ -61,7 +61,7 @@ pub(crate) fn is_unclaimed(
 }
 
 /// A bisect goes back to its branch, and `git rebase --update-refs` is going to move those that it lists.
-pub(crate) fn uses(checkout: &Checkout, branch: &Branch) -> bool {
+fn uses(checkout: &Checkout, branch: &Branch) -> bool {
     let bisected = disk::read_line(&checkout.git_dir.join("BISECT_START")).unwrap_or_default();
     let to_update = fs::read(checkout.git_dir.join("rebase-merge/update-refs")).unwrap_or_default();
     checkout.branch.as_ref() == Some(branch)

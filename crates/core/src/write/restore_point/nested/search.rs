@@ -38,7 +38,7 @@ pub(crate) fn search(root: &Path, effort: Effort, skips: impl Fn(&Path) -> bool)
     while names_left > 0
         && let Some(folder) = queue.pop_front()
     {
-        let listing = match FolderEntries::read(&folder, names_left) {
+        let listing = match SearchedFolder::read(&folder, names_left) {
             Ok(listing) => listing,
             Err(error) if error.kind() == ErrorKind::NotFound => continue,
             Err(_) => {
@@ -67,7 +67,7 @@ pub(crate) fn search(root: &Path, effort: Effort, skips: impl Fn(&Path) -> bool)
 }
 
 #[derive(Default)]
-struct FolderEntries {
+struct SearchedFolder {
     length: usize,
     /// Without `.git`, and without links to folders.
     subfolders: Vec<PathBuf>,
@@ -75,7 +75,7 @@ struct FolderEntries {
     has_head: bool,
 }
 
-impl FolderEntries {
+impl SearchedFolder {
     fn read(folder: &Path, limit: usize) -> std::io::Result<Self> {
         let mut listing = Self::default();
         for entry in fs::read_dir(folder)?.take(limit) {
