@@ -219,26 +219,12 @@ impl Transaction {
         }
         self.concerns(worktree)?;
         let dropped = &displaced.dropped_by_hand;
-        let commits = count(dropped.len(), "commit");
-        let (mut warning, mut note) = (None, None);
-        if self.is_dry_run() {
-            warning = (!dropped.is_empty()).then(|| {
-                error!(
-                    "{push} has {commits} that you dropped; it would be saved under refs/wt/saved/"
-                )
-            });
-        } else {
-            let kept = keep::keep_for_undo(repo, push.expected)?;
-            if dropped.is_empty() {
-                note = Some(format!(
-                    "{push} was at {:.7}, which is kept under {kept}",
-                    push.expected
-                ));
-            } else {
-                let name = keep::keep_for_user(repo, "push", push.expected)?;
-                warning = Some(error!(
-                    "{push} had {commits} that you dropped; it is saved as {name}"
-                ));
+        let saved = keep::saved_name("push", push.expected);
+        let mut kept = None;
+        if !self.is_dry_run() {
+            kept = Some(keep::keep_for_undo(repo, push.expected)?);
+            if !dropped.is_empty() {
+                keep::keep_as(repo, &saved, push.expected)?;
             }
         }
 
@@ -251,12 +237,23 @@ impl Transaction {
             new: Some(tip),
         };
         self.push_under_lease(worktree.git(), &destination, update)?;
-        if let Some(warning) = warning {
+
+        if !dropped.is_empty() {
+            let (had, is) = if self.is_dry_run() {
+                ("has", "would be")
+            } else {
+                ("had", "is")
+            };
+            let commits = count(dropped.len(), "commit");
+            let warning =
+                error!("{push} {had} {commits} that you dropped; it {is} saved as {saved}");
             repo.context
                 .warn(warning.with_details(successors::describe(repo, dropped)));
-        }
-        if let Some(note) = note {
-            repo.context.note(note);
+        } else if let Some(kept) = kept {
+            let old = push.expected;
+            repo.context.note(format!(
+                "{push} was at {old:.7}, which is kept under {kept}"
+            ));
         }
         Ok(())
     }
@@ -312,8 +309,8 @@ impl Transaction {
         destination: &RemoteBranch,
         tip: Update<Option<Oid>>,
     ) -> Result {
-        if let Some(pushed) = tip.old.filter(|_| !self.is_dry_run()) {
-            keep::keep_for_undo(&self.repo, pushed)?;
+        if let Some(pushed) = tip.old {
+            self.keep_commit(pushed)?;
         }
         self.push_under_lease(self.repo.git(), destination, tip)
     }

@@ -7,12 +7,10 @@ use crate::repo::LogEntry;
 use crate::repo::reflog::{self, Cause, MergeSource};
 use crate::sys::text::{abridged, count};
 use crate::write::Transaction;
-use crate::write::checkout::{
-    Leaving, Move, Snapshot, Target, follow_submodules, untracked_in_the_way,
-};
+use crate::write::checkout::{Leaving, Move};
 use crate::write::keep::keep_for_user;
 use crate::write::successors::Rewrite;
-use crate::write::uncommitted::{ScratchIndex, ignored_files_in_the_way};
+use crate::write::uncommitted::{ScratchIndex, ignored_files_in_the_way, untracked_in_the_way};
 use crate::{Error, Oid, Worktree, quote};
 
 /// The branch setting with the head that the branch was last brought to.
@@ -93,7 +91,7 @@ impl PullUpdate<'_> {
     fn carry_out(&self, local_work: LocalWork) -> Result {
         let worktree = self.worktree;
         if worktree.has_files() {
-            self.spare_ignored_files(self.tip)?;
+            self.spare_ignored_files()?;
         }
         let refusal = match self.local_work_in_the_way()? {
             Some(refusal) => refusal,
@@ -148,10 +146,10 @@ impl PullUpdate<'_> {
             .then(|| diverged("uncommitted changes").with_details(abridged(files))))
     }
 
-    /// Refuses if going from the files of the commit `from` to the new head would overwrite ignored ones.
-    fn spare_ignored_files(&self, from: Oid) -> Result {
+    /// Refuses if the new head would overwrite ignored files.
+    fn spare_ignored_files(&self) -> Result {
         let (worktree, number) = (self.worktree, self.number);
-        let ignored = ignored_files_in_the_way(worktree, from, &[self.head])?;
+        let ignored = ignored_files_in_the_way(worktree, self.tip, &[self.head])?;
         if ignored.is_empty() {
             return Ok(());
         }
@@ -167,14 +165,12 @@ impl PullUpdate<'_> {
 
     fn save_and_reset(&self) -> Result {
         let (worktree, number) = (self.worktree, self.number);
-        let label = format!("pr-{number}");
-        if !worktree.has_files() {
-            let name = keep_for_user(&worktree.repo, &label, self.tip)?;
-            self.tell_saved(&name, false);
-            return self.transaction.move_head(worktree, &self.step());
-        }
         // Other untracked files stay where they are, and would make `git stash apply` refuse if it held them too.
-        let untracked = untracked_in_the_way(worktree, self.head)?;
+        let untracked = if worktree.has_files() {
+            untracked_in_the_way(worktree, self.head)?
+        } else {
+            Vec::new()
+        };
         if let Some(nested) = untracked.iter().find(|path| path.0.ends_with(b"/")) {
             return Err(error!(
                 "cannot update {worktree}: pull request {number} would overwrite the repository {}",
@@ -186,35 +182,24 @@ impl PullUpdate<'_> {
             ));
         }
 
-        let mut saved = None;
-        let save = |snapshot: &Snapshot<'_>| {
-            let has_changes = !snapshot.is_clean()?;
-            let commit = if has_changes {
-                snapshot.record()?.commit
-            } else {
-                self.tip
-            };
-            // The files that were deleted here come back too, and an ignored one may have taken such a place.
-            self.spare_ignored_files(commit)?;
-            if has_changes || self.has_own_commits {
-                saved = Some((keep_for_user(&worktree.repo, &label, commit)?, has_changes));
-            }
-            Ok(Target::clean(worktree.repo.objects().tree_of(self.head)?))
-        };
-        self.transaction.switch_files(
-            worktree,
-            Some(self.step().head_update()),
-            &untracked,
-            save,
-        )?;
-        if let Some((name, has_changes)) = saved {
-            self.tell_saved(&name, has_changes);
+        let (transaction, label) = (self.transaction, format!("pr-{number}"));
+        let keep_commits = || keep_for_user(&worktree.repo, &label, self.tip);
+        let commits = self.has_own_commits.then(keep_commits).transpose()?;
+        let stash = transaction.reset_head(worktree, &self.step(), &untracked, &label)?;
+        if let Some(name) = stash.as_ref().or(commits.as_ref()) {
+            self.worktree
+                .repo
+                .context
+                .warn(self.saved_as(name, stash.as_deref()));
         }
-        follow_submodules(worktree, self.tip, self.head);
-        Ok(())
+        match commits {
+            // The stash has the commits too.
+            Some(name) if stash.is_some() => transaction.delete_ref(name.as_bytes()),
+            _ => Ok(()),
+        }
     }
 
-    fn tell_saved(&self, name: &str, has_changes: bool) {
+    fn saved_as(&self, name: &str, stash: Option<&str>) -> Error {
         let git = format!("git -C {}", quote(&self.worktree.path));
         let mut saved = error!("the local work is saved as {name}");
         if self.has_own_commits {
@@ -223,13 +208,13 @@ impl PullUpdate<'_> {
                 format!("{git} log {:.12}..{:.12}", self.head, self.tip),
             );
         }
-        if has_changes {
+        if let Some(stash) = stash {
             saved = saved.hint(
                 "to apply its uncommitted changes again",
-                format!("{git} stash apply {name}"),
+                format!("{git} stash apply {stash}"),
             );
         }
-        self.worktree.repo.context.warn(saved);
+        saved
     }
 }
 

@@ -16,9 +16,9 @@ use crate::error::{Result, error};
 use crate::repo::reflog;
 use crate::sys::text::{abridged, as_path};
 use crate::write::Transaction;
-use crate::write::checkout::{Leaving, Move, Snapshot};
+use crate::write::checkout::{Leaving, Move};
 use crate::write::replay::{Replay, Replayed, Signing, replay};
-use crate::write::uncommitted::{Flagged, ScratchIndex};
+use crate::write::uncommitted::{Flagged, ScratchIndex, Snapshot};
 use crate::{Oid, Worktree};
 
 pub(super) fn carry_out(
