@@ -8,7 +8,6 @@ use crate::ops::sync::{Abandoned, SyncRun, abandoned, wind_up};
 use crate::repo::FORK;
 use crate::sys::disk;
 use crate::write::Transaction;
-use crate::write::checkout::recover_updates_of;
 use crate::write::land_record::LandRecord;
 use crate::write::worktree::recovery::Interruption;
 use crate::{Branch, BranchPolicy, RemoveOptions, SyncOptions, SyncResult, Worktree, worktrees};
@@ -24,34 +23,35 @@ pub(super) fn settle_earlier_run(
         .as_ref()
         .and_then(|branch| LandRecord::of(repo, branch));
     if !transaction.is_dry_run() {
-        end_cut_off_sync(worktree)?;
         if let Some(record) = &record {
-            settle_other_worktrees(worktree, record)?;
-            settle_removal(worktree)?;
+            settle_tasks(worktree, record)?;
         }
+        end_cut_off_sync(worktree)?;
     }
     Ok(record.filter(|record| record.has_landed(repo)))
 }
 
-fn settle_other_worktrees(worktree: &Worktree, record: &LandRecord) -> Result {
-    let repo = worktree.repo.reopen()?;
-    for other in worktrees(&repo)?.iter().filter(|it| it.fault().is_none()) {
-        match &other.branch {
-            Some(branch) if *branch == record.target => recover_updates_of(other)?,
-            // The sync of the children goes on to say what is left to do for such a one.
-            Some(branch) if record.children.contains(branch) => {
-                end_cut_off_sync(other).unwrap_or_else(|error| repo.context.warn(error));
-            }
-            _ => {}
+/// Once there is a record, a landing updates the target's worktree, syncs the children, and removes `worktree`.
+fn settle_tasks(worktree: &Worktree, record: &LandRecord) -> Result {
+    let repo = &worktree.repo.reopen()?;
+    let all = worktrees(repo)?;
+    let worktree_of = |branch: &Branch| all.iter().find(|it| it.branch.as_ref() == Some(branch));
+    let children = record.children.iter().filter_map(worktree_of);
+    let changed = children
+        .clone()
+        .chain(worktree_of(&record.target))
+        .chain([worktree]);
+
+    for interruption in Interruption::all(repo)? {
+        if changed.clone().any(|it| it.path == interruption.path) {
+            interruption.recover(repo)?;
         }
     }
+    for child in children {
+        // It has landed by now, and the sync of the children goes on to say what is left to do for this one.
+        end_cut_off_sync(child).unwrap_or_else(|error| repo.context.warn(error));
+    }
     Ok(())
-}
-
-fn settle_removal(worktree: &Worktree) -> Result {
-    let interruptions = Interruption::all(&worktree.repo)?.into_iter();
-    let mut own = interruptions.filter(|it| it.path == worktree.path);
-    own.try_for_each(|interruption| interruption.recover(&worktree.repo))
 }
 
 fn end_cut_off_sync(worktree: &Worktree) -> Result {

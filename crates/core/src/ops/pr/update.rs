@@ -10,7 +10,9 @@ use crate::write::Transaction;
 use crate::write::checkout::{Leaving, Move};
 use crate::write::keep::keep_for_user;
 use crate::write::successors::Rewrite;
-use crate::write::uncommitted::{ScratchIndex, ignored_files_in_the_way, untracked_in_the_way};
+use crate::write::uncommitted::{
+    ScratchIndex, Snapshot, ignored_files_in_the_way, untracked_in_the_way,
+};
 use crate::{Error, Oid, Worktree, quote};
 
 /// The branch setting with the head that the branch was last brought to.
@@ -91,7 +93,7 @@ impl PullUpdate<'_> {
     fn carry_out(&self, local_work: LocalWork) -> Result {
         let worktree = self.worktree;
         if worktree.has_files() {
-            self.spare_ignored_files()?;
+            self.spare_ignored_files(self.tip)?;
         }
         let refusal = match self.local_work_in_the_way()? {
             Some(refusal) => refusal,
@@ -146,10 +148,10 @@ impl PullUpdate<'_> {
             .then(|| diverged("uncommitted changes").with_details(abridged(files))))
     }
 
-    /// Refuses if the new head would overwrite ignored files.
-    fn spare_ignored_files(&self) -> Result {
+    /// Refuses if going from the files of the commit `from` to the new head would overwrite ignored ones.
+    fn spare_ignored_files(&self, from: Oid) -> Result {
         let (worktree, number) = (self.worktree, self.number);
-        let ignored = ignored_files_in_the_way(worktree, self.tip, &[self.head])?;
+        let ignored = ignored_files_in_the_way(worktree, from, &[self.head])?;
         if ignored.is_empty() {
             return Ok(());
         }
@@ -180,6 +182,12 @@ impl PullUpdate<'_> {
                 "once you have moved it away",
                 format!("git wt-pr {number} --force"),
             ));
+        }
+
+        if worktree.has_files() {
+            // The files that were deleted here come back too, and an ignored one may have taken such a place.
+            let work = Snapshot::take(worktree, self.tip, &untracked)?;
+            self.spare_ignored_files(work.write_stash(worktree)?)?;
         }
 
         let (transaction, label) = (self.transaction, format!("pr-{number}"));
