@@ -26,7 +26,6 @@ pub(crate) use assign::CacheChange as Change;
 pub(crate) use cache::Entry;
 pub use current::current_worktree;
 pub(crate) use forge_answers::save_forge_answers;
-use inventory as census;
 pub use list::worktrees;
 pub(crate) use list::{edit_entries, registered};
 pub(crate) use places::ignore_own_folder;

@@ -36,11 +36,6 @@ impl Repository {
         self.config_in(&checkout.git_dir)
     }
 
-    /// The settings of the main worktree, which are those of [`Self::git`].
-    pub(crate) fn main_config(&self) -> Result<Config> {
-        self.config_in(&self.common_dir)
-    }
-
     fn config_in(&self, git_dir: &Path) -> Result<Config> {
         if git_dir == self.config_git_dir {
             return Ok(self.config.share());
@@ -59,11 +54,6 @@ impl Repository {
     pub(crate) fn own_config(&self, checkout: &Checkout) -> Result<Option<Config>> {
         let config = self.config_of(checkout)?;
         Ok(Some(config).filter(|config| !config.is_shared_with(&self.config)))
-    }
-
-    /// As [`Self::git`], with every hook turned off.
-    pub(crate) fn git_without_hooks(&self) -> Git {
-        self.turn_off_hooks(self.git(), &self.common_dir)
     }
 
     /// Turns off every hook of the worktree of `git_dir`, for a `git` that runs there and has no subcommand yet.

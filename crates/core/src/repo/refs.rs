@@ -120,11 +120,6 @@ impl Refs {
         self.get(&branch.ref_name())
     }
 
-    /// The tip of a worktree's branch, if it is on one.
-    pub(crate) fn tip_of(&self, branch: Option<&Branch>) -> Result<Option<Oid>> {
-        branch.map_or(Ok(None), |branch| self.tip(branch))
-    }
-
     pub(crate) fn symbolic_target(&self, name: &[u8]) -> Result<Option<BString>> {
         Ok(match self.target(name)? {
             Some(RefTarget::Symbolic(target)) => Some(target),

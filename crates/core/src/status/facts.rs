@@ -39,11 +39,6 @@ impl FactsFile {
         Self(repo.facts_dir().join(name))
     }
 
-    /// Facts about the base itself.
-    pub(super) fn of_base(repo: &Repository) -> Self {
-        Self(repo.facts_dir().join("base"))
-    }
-
     pub(super) fn read(&self) -> Facts {
         disposable::read(&self.0, FORMAT)
     }

@@ -105,7 +105,7 @@ impl Lock {
     }
 
     /// Locks `file` unless someone else has.
-    pub(crate) fn attempt(file: File) -> io::Result<Option<Self>> {
+    fn attempt(file: File) -> io::Result<Option<Self>> {
         let mut lock = fd_lock::RwLock::new(file);
         match lock.try_write() {
             Ok(guard) => std::mem::forget(guard),
