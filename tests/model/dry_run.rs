@@ -27,7 +27,7 @@ impl World {
             return;
         }
         let (kind, real) = (step.kind(), &step.ran);
-        if exit_code_foreseen_by(dry_run, step) != real.code {
+        if dry_run.code != real.code {
             let (dry, real) = (dry_run.code, real.code);
             return self.fault(format!(
                 "{kind} exits with {real}, but with {dry} in a dry run"
@@ -53,18 +53,6 @@ fn pushed_to_a_remote_that_had_moved(step: &Step) -> bool {
             && step.ran.stderr.contains(&format!("cannot push '{branch}'"))
     };
     step.is("pr") && step.before.branches.keys().any(has_moved)
-}
-
-/// As released, `git wt-sync -n` succeeds in printing a plan, even if that plan has a conflict or a failure in it.
-fn exit_code_foreseen_by(dry_run: &Ran, step: &Step) -> i32 {
-    let has_failure = ["would stop at a conflict", "): failed: "]
-        .iter()
-        .any(|it| dry_run.stdout.contains(it));
-    if step.is("sync") && has_failure {
-        1
-    } else {
-        dry_run.code
-    }
 }
 
 /// The lines with warnings, errors and refusals, each under its [`gist`].

@@ -2,13 +2,13 @@
 
 use super::commands::Step;
 use super::state::{REMOTE, State};
-use super::words::{COLLEAGUE, DRIVEN, RESOLUTION, Words};
+use super::words::{COLLEAGUE, FRAGILE, RESOLUTION, Words};
 use super::world::World;
 
 impl World {
     pub(super) fn assert_nothing_is_lost(&mut self, step: &Step) {
         let mut lost = &step.before.lasting() - &step.after.lasting();
-        lost.retain(|word| !is_at_the_drivers_mercy(word, &step.before));
+        lost.retain(|word| !may_be_dropped_by_git(word, &step.before));
         if step.is("undo") {
             // To undo a sync is to ask for what it brought in, and for its resolutions, to go.
             lost.retain(|word| !word.starts_with(COLLEAGUE) && !word.starts_with(RESOLUTION));
@@ -33,7 +33,7 @@ impl World {
                 continue;
             }
 
-            gone.retain(|word| !self.dropped.contains(word) && !word.starts_with(DRIVEN));
+            gone.retain(|word| !self.dropped.contains(word) && !word.starts_with(FRAGILE));
             if !gone.is_empty() {
                 self.fault(format!("{} took {gone:?} off {name}", step.kind()));
             }
@@ -52,7 +52,7 @@ impl World {
             }
         }
 
-        homeless.retain(|word| !word.starts_with(DRIVEN) && !step.after.saved.contains(word));
+        homeless.retain(|word| !word.starts_with(FRAGILE) && !step.after.saved.contains(word));
         if !homeless.is_empty() {
             let kind = step.kind();
             self.fault(format!(
@@ -112,7 +112,7 @@ impl World {
     }
 }
 
-/// The user's merge driver may drop a committed line in a rebase, as it does in git's. It may not drop an uncommitted one.
-fn is_at_the_drivers_mercy(word: &String, state: &State) -> bool {
-    word.starts_with(DRIVEN) && state.branches.values().any(|words| words.contains(word))
+/// The user's driver or filter may drop a committed line in a rebase, as in git's. An uncommitted one has to stay.
+fn may_be_dropped_by_git(word: &String, state: &State) -> bool {
+    word.starts_with(FRAGILE) && state.branches.values().any(|words| words.contains(word))
 }

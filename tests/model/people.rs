@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::state::{REMOTE, State, Worktree};
-use super::words::{COLLEAGUE, DRIVEN, USER, words_in};
+use super::words::{COLLEAGUE, FRAGILE, USER, words_in};
 use super::world::World;
 
 /// The settings that one worktree may get for itself.
@@ -59,8 +59,8 @@ impl World {
         let word = self.word(USER);
         match self.rng.u8(..12) {
             0 => format!("echo {word} >{word}.local"),
-            1 => format!("echo OUTPUT {word} >>book.nb"),
-            2 => format!("echo {} >>conf", self.word(DRIVEN)),
+            1 => format!("echo OUTPUT {} >>book.nb", self.word(FRAGILE)),
+            2 => format!("echo {} >>conf", self.word(FRAGILE)),
             _ => self.edit(&word),
         }
     }

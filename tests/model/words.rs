@@ -12,13 +12,13 @@ pub(super) const USER: &str = "user";
 pub(super) const COLLEAGUE: &str = "colleague";
 /// What the user writes while resolving a conflict.
 pub(super) const RESOLUTION: &str = "resolution";
-/// What the user writes in the file that may have a merge driver.
-pub(super) const DRIVEN: &str = "driven";
+/// What the user writes where a merge driver or a clean filter may drop it.
+pub(super) const FRAGILE: &str = "fragile";
 
 pub(super) fn words_in(bytes: &[u8]) -> Words {
     let is_word = |word: &&str| {
         let author = word.trim_end_matches(|it: char| it.is_ascii_digit());
-        author != *word && [USER, COLLEAGUE, RESOLUTION, DRIVEN].contains(&author)
+        author != *word && [USER, COLLEAGUE, RESOLUTION, FRAGILE].contains(&author)
     };
     let text = String::from_utf8_lossy(bytes);
     let words = text.split_ascii_whitespace().filter(is_word);
