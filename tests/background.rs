@@ -59,6 +59,19 @@ fn the_job_holds_none_of_the_callers_files() {
 }
 
 #[test]
+fn a_hook_that_runs_after_a_job_has_started_still_gets_the_callers_files() {
+    let shop = shop();
+    shop.add("-b one");
+    shop.add("-b two");
+    shop.git("config wt.background true");
+    shop.git_with(["config", "wt.postAdd", "echo $GIT_WT_ID >&3"]);
+    assert_eq!(
+        shop.sh("git wt-prepare 1 2 3>&1 >/dev/null").ok().stdout,
+        "1\n2\n"
+    );
+}
+
+#[test]
 fn a_job_that_is_killed_or_fails_shows_as_failed_until_one_succeeds() {
     let (shop, topic) = shop_with_job(&format!("{WAIT}; kill -9 $PPID"));
     shop.write("../go", "");

@@ -2,10 +2,13 @@
 
 use std::fs::File;
 use std::io;
+use std::os::fd::RawFd;
 use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
 use std::process::{Command, Stdio};
 
+use command_fds::{CommandFdExt, FdMapping};
+use rustix::fs::OFlags;
 use rustix::process::{Pid, setpriority_process};
 
 use super::lock::Lock;
@@ -38,7 +41,7 @@ impl Detached {
         let output = || log.map_or(Ok(Stdio::null()), |log| log.try_clone().map(Stdio::from));
         command.stdin(lock.file().try_clone()?);
         command.stdout(output()?).stderr(output()?);
-        close_fds::set_fds_cloexec_threadsafe(3, &[]);
+        withhold_inherited_files(&mut command)?;
         if self != Self::Daemon {
             command.process_group(0);
         }
@@ -65,4 +68,31 @@ pub(crate) fn sibling_program(name: &str) -> PathBuf {
     let beside_us = std::env::current_exe().map(|ours| ours.with_file_name(name));
     let beside_us = beside_us.ok().filter(|path| path.exists());
     beside_us.unwrap_or(name.into())
+}
+
+/// The child gets `/dev/null` in their place. If they were only closed, a variable such as `GIT_TRACE=3` would have
+/// it write to whichever file it opened next. Our own hooks still get them.
+fn withhold_inherited_files(command: &mut Command) -> io::Result<()> {
+    let open: Vec<_> = close_fds::iter_open_fds(3).collect();
+    let mut mappings = Vec::new();
+    for child_fd in open.into_iter().filter(|fd| !closes_on_exec(*fd)) {
+        let null = File::options().read(true).write(true).open("/dev/null")?;
+        let parent_fd = null.into();
+        mappings.push(FdMapping {
+            parent_fd,
+            child_fd,
+        });
+    }
+    if !mappings.is_empty() {
+        command.fd_mappings(mappings).map_err(io::Error::other)?;
+    }
+    Ok(())
+}
+
+/// All files that we have opened ourselves do. Only Linux tells.
+fn closes_on_exec(fd: RawFd) -> bool {
+    let details = std::fs::read_to_string(format!("/proc/self/fdinfo/{fd}")).unwrap_or_default();
+    let flags = details.lines().find_map(|line| line.strip_prefix("flags:"));
+    let flags = flags.and_then(|octal| u32::from_str_radix(octal.trim(), 8).ok());
+    flags.is_some_and(|flags| OFlags::from_bits_retain(flags).contains(OFlags::CLOEXEC))
 }
