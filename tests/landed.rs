@@ -80,6 +80,17 @@ fn a_merge_into_a_parent_lands_when_that_parent_does() {
 }
 
 #[test]
+fn a_landed_parent_that_is_behind_its_upstream_is_not_rebased() {
+    let forge = Forge::github();
+    let [api, _, help] = stack(&forge, ["api", "form", "help"]);
+    merge(&forge, 2, "true");
+    merge(&forge, 1, "true");
+    forge.shop.wt("sync --all --rebase").ok();
+    assert_eq!(merged(&api), "squash");
+    assert_eq!(help.git("rev-parse HEAD^"), forge.shop.head());
+}
+
+#[test]
 fn two_branches_that_are_merged_into_each_other_have_not_landed() {
     let forge = Forge::github();
     let [api, form] = stack(&forge, ["api", "form"]);

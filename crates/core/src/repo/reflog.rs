@@ -71,7 +71,7 @@ pub(crate) enum Cause<'a> {
     Merge(MergeSource<'a>),
     /// A rebase ended.
     Rebase {
-        /// HEAD's own log does not give it.
+        /// Neither HEAD's own log gives it, nor that of a branch that was moved along.
         onto: Option<Oid>,
         /// Set for `git pull --rebase`.
         pulled: Option<MergeSource<'a>>,
@@ -112,7 +112,10 @@ impl<'a> Cause<'a> {
         let arguments: Vec<&[u8]> = words.filter(is_argument).collect();
         let source = MergeSource::of(command, &arguments);
 
-        if action.ends_with(b"(finish)") || action == b"rebase finished" {
+        if action.ends_with(b"(finish)")
+            || action == b"rebase finished"
+            || action == MOVED_ALONG.as_bytes()
+        {
             let onto = detail.rsplit_once_str(" onto ");
             return Self::Rebase {
                 onto: onto.and_then(|(_, hash)| Oid::parse(hash)),
@@ -236,7 +239,7 @@ mod tests {
         let rebase = |onto, pulled| Rebase { onto, pulled };
         let (from, to) = (&b"a"[..], &b"b"[..]);
         let pulled = format!("pull --rebase (finish): refs/heads/topic onto {onto}");
-        let cases: [(&str, Cause<'_>); 21] = [
+        let cases: [(&str, Cause<'_>); 22] = [
             ("commit (initial): Merge made by hand", Commit),
             (&squashed(&topic), Commit),
             ("commit (amend): Fix (finish)", Amend),
@@ -264,6 +267,7 @@ mod tests {
             (&rebased(&topic, onto), rebase(Some(onto), None)),
             (&pulled, rebase(Some(onto), Some(MergeSource::Upstream))),
             ("rebase (finish): returning to a", rebase(None, None)),
+            (MOVED_ALONG, rebase(None, None)),
             ("update by push", Push),
             (ABORT, Undo),
             ("", Other),

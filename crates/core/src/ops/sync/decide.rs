@@ -180,14 +180,17 @@ impl SyncPlanner<'_> {
             self.remark_on_distance(&former)?;
             return Ok(None);
         }
-        if self.plan.fast_forward.is_none()
-            && options.onto.is_none()
-            && stack.is_branch_merged(self.worktree, tip, &ancestors)?
-        {
-            return skip(Remark {
+        if options.onto.is_none() && stack.is_branch_merged(self.worktree, tip, &ancestors)? {
+            let remark = Remark {
                 fact: "merged into its parent".into(),
                 ..remarks::merged(self.worktree)
-            });
+            };
+            if self.plan.fast_forward.is_none() {
+                return skip(remark);
+            }
+            // What it has just got from its upstream has landed too. A rebase would leave no sign of that.
+            self.plan.remarks.push(remark);
+            return Ok(None);
         }
 
         let onto = match &options.onto {
