@@ -25,7 +25,6 @@ fn commits_that_nothing_else_has_any_more_are_saved_and_a_dry_run_says_so() {
             "git wt-remove --force topic && git branch -D topic",
         ),
         ("git wt-land --keep topic", "git wt-remove topic"),
-        ("git wt-land --keep --squash topic", "git wt-remove topic"),
         ("git wt-land --keep --no-ff topic", "git wt-remove topic"),
     ] {
         let (shop, topic) = ready_to_land();

@@ -23,15 +23,18 @@ pub(crate) const SPEC: Spec = Spec {
          operation. `git wt-undo N` takes operation N back. Without N, it takes the newest one that is neither undone nor \
          itself an undo, so running it again goes further back. In a linked worktree it considers only the operations that \
          were run there or changed that worktree, so that one agent does not undo another's work.",
-        "Branches, their settings, folders and IDs go back to what they were, and uncommitted work is carried along. \
-         Undoing an add is an ordinary removal: it refuses uncommitted work, and leaves a restore point.",
+        "Branches, their settings, folders and IDs go back to what they were. A worktree's files and index go back to \
+         the checkpoint that was saved before they changed, and keep the edits that you have made since. Undoing an add \
+         is an ordinary removal: it refuses uncommitted work, and leaves a restore point.",
         "If anything that the operation changed has changed again since, the undo is refused, nothing is changed, and \
          the error says what it was. For example, once you have committed on a rebased branch, its rebase cannot be undone.",
+        "A commit that would be on no branch afterwards, such as one with your resolution of a conflict, is saved under \
+         `refs/wt/saved/`. A warning says so. Another one names each branch that was rebased onto what goes.",
         "A push is taken back only with `--push`, and only if the remote branch is still where the operation left it. \
          Without `--push` the pushes are named, and you can take them back later with `git wt-undo N --push`.",
-        "An undo is an operation too, and undoing it by its number is a redo. `git wt-sync --continue` and `--abort` are \
-         operations of their own. Operations last for `wt.keepDays`. A ref a \
-         day under `refs/wt-undo/` keeps their commits from `git gc`.",
+        "An undo is an operation too, and undoing it by its number is a redo. If an undo is cut off, run it again. A sync \
+         and its `--continue` or `--abort` are one operation. Operations last for `wt.keepDays`. A ref a day under \
+         `refs/wt-undo/` keeps their commits and checkpoints from `git gc`.",
     ],
     flags: &[LIST, PUSH, DRY_RUN, JSON],
     operands: Values::Live(Live::Operations),
