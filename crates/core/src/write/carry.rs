@@ -217,14 +217,6 @@ impl Recoverable for Carry {
     }
 }
 
-pub(crate) fn recover_carry(
-    _: &std::sync::Arc<Repository>,
-    task: Task<'_>,
-    carry: &Carry,
-) -> Result {
-    task.recover(carry)
-}
-
 impl Carry {
     /// The old worktree, with the work.
     fn left(&self) -> Checkpoint {

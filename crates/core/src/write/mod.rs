@@ -22,6 +22,7 @@ pub(crate) mod restore_point;
 mod settings;
 pub(crate) mod stale_locks;
 pub(crate) mod successors;
+pub(crate) mod sync;
 mod task;
 mod transaction;
 pub(crate) mod uncommitted;

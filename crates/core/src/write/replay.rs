@@ -93,11 +93,3 @@ fn copy_commit(
     let git = git.args(["commit-tree", &tree.to_string(), "-p", &parent.to_string()]);
     git.args(is_signed.then_some("-S")).input(message).oid()
 }
-
-impl Worktree {
-    /// A boolean setting, as `git config` shows it in this worktree.
-    pub(crate) fn git_flag(&self, key: &str) -> Result<bool> {
-        let value = self.git().args(["config", "--type=bool", key]).answer()?;
-        Ok(value.is_some_and(|value| value.trim() == b"true"))
-    }
-}

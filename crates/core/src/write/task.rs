@@ -72,7 +72,7 @@ impl Task<'_> {
             Action::Add { .. } => ("added", Update::new(None, path)),
             Action::Restore { .. } => ("restored", Update::new(None, path)),
             Action::Remove { .. } => ("removed", Update::new(path, None)),
-            Action::Update | Action::Move(_) | Action::Carry(_) => return self.finish(),
+            _ => return self.finish(),
         };
         let change = Change::Worktree {
             uid: uid.to_owned(),

@@ -188,6 +188,11 @@ impl Transaction {
         })))
     }
 
+    /// Says how the operation leaves a worktree that it has added or restored, for an undo to compare with.
+    pub(super) fn log_left(&self, uid: &str, checkpoint: Checkpoint) -> Result {
+        self.append(&Event::Left(uid.to_owned(), Box::new(checkpoint)))
+    }
+
     /// By this, a later command can say that it [resumes](Self::resumes) this one. `None` in a dry run.
     pub(crate) fn id(&self) -> Option<String> {
         let name = self.record.as_ref()?.path.file_stem()?;

@@ -4,7 +4,7 @@ use super::options::{LandOptions, Landed};
 use crate::error::{Result, error};
 use crate::history::Parents;
 use crate::ops::remove::remove_within;
-use crate::ops::sync::{Abandoned, SyncRun, abandoned, wind_up};
+use crate::ops::sync::SyncRun;
 use crate::repo::FORK;
 use crate::sys::disk;
 use crate::write::Transaction;
@@ -23,42 +23,33 @@ pub(super) fn settle_earlier_run(
         .as_ref()
         .and_then(|branch| LandRecord::of(repo, branch));
     if !transaction.is_dry_run() {
-        if let Some(record) = &record {
-            settle_tasks(worktree, record)?;
-        }
-        end_cut_off_sync(worktree)?;
+        recover_steps(worktree, record.as_ref())?;
     }
     Ok(record.filter(|record| record.has_landed(repo)))
 }
 
-/// Once there is a record, a landing updates the target's worktree, syncs the children, and removes `worktree`.
-fn settle_tasks(worktree: &Worktree, record: &LandRecord) -> Result {
+/// A landing syncs `worktree`. Once there is a record, it also updates the target's worktree and syncs the children.
+fn recover_steps(worktree: &Worktree, record: Option<&LandRecord>) -> Result {
     let repo = &worktree.repo.reopen()?;
-    let all = worktrees(repo)?;
-    let worktree_of = |branch: &Branch| all.iter().find(|it| it.branch.as_ref() == Some(branch));
-    let children = record.children.iter().filter_map(worktree_of);
-    let changed = children
-        .clone()
-        .chain(worktree_of(&record.target))
-        .chain([worktree]);
+    let branches = record
+        .iter()
+        .flat_map(|it| it.children.iter().chain([&it.target]));
+    let mut others = worktrees(repo)?;
+    others.retain(|other| branches.clone().any(|it| other.branch.as_ref() == Some(it)));
 
-    for interruption in Interruption::all(repo)? {
-        if changed.clone().any(|it| it.path == interruption.path) {
+    for interruption in Interruption::all(repo)?
+        .into_iter()
+        .filter(Interruption::was_killed)
+    {
+        if interruption.path == worktree.path {
             interruption.recover(repo)?;
+        } else if others.iter().any(|other| other.path == interruption.path) {
+            // The step that needs this worktree goes on to say what is left to do in it.
+            let recovered = interruption.recover(repo);
+            recovered.unwrap_or_else(|error| repo.context.warn(error));
         }
     }
-    for child in children {
-        // It has landed by now, and the sync of the children goes on to say what is left to do for this one.
-        end_cut_off_sync(child).unwrap_or_else(|error| repo.context.warn(error));
-    }
     Ok(())
-}
-
-fn end_cut_off_sync(worktree: &Worktree) -> Result {
-    match abandoned(worktree) {
-        Some(Abandoned::CutOff) => wind_up(worktree),
-        _ => Ok(()),
-    }
 }
 
 /// It has landed, so whatever fails here is only a warning. The record then stays, for the command to be run again.

@@ -13,6 +13,7 @@ use crate::status::inspect_essentials;
 use crate::sys::mounts::Mounts;
 use crate::sys::processes::{self, Process};
 use crate::sys::text::Bytes;
+use crate::write::restore_point::AmountOfWork;
 use crate::write::restore_point::nested::Effort;
 use crate::write::restore_point::{GitDirState, RemovalPlan, StackedBranch, worktree_inside};
 use crate::write::uncommitted::read_index;
@@ -205,6 +206,7 @@ impl RemovalChecker<'_> {
             if !work.is_empty() {
                 return Err(Obstacle::UncommittedWork(work).explain(worktree));
             }
+            contents.inventory.work = AmountOfWork::None;
         }
         let git_dir_state = candidate.git_dir_state.clone();
         Ok(RemovalPlan::new(

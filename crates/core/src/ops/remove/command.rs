@@ -11,7 +11,7 @@ use super::remover::{Remover, cannot_remove, forget_its_pull_request};
 use super::sweep::{Sweep, SweepInputs};
 use crate::error::{Error, Result, error};
 use crate::ids::resolve_removed;
-use crate::ops::sync::Pretence;
+use crate::ops::sync::DryRunRefs;
 use crate::repo::Condition;
 use crate::write::Transaction;
 use crate::write::fetch::fetch_remote;
@@ -225,8 +225,8 @@ fn by_repository(worktrees: Vec<Worktree>) -> Vec<Vec<Worktree>> {
 
 /// Only the base's remote has to answer: a fork that is gone must not stop every sweep. In a dry run, the refs move
 /// only in what is returned.
-fn fetch_if_asked(repo: &Repository, options: &RemoveOptions) -> Result<Pretence> {
-    let mut dry_run_refs = Pretence::default();
+fn fetch_if_asked(repo: &Repository, options: &RemoveOptions) -> Result<DryRunRefs> {
+    let mut dry_run_refs = DryRunRefs::default();
     if !options.fetch {
         return Ok(dry_run_refs);
     }

@@ -11,12 +11,14 @@ use super::ignored::{DiscardRules, IgnoredFolder};
 use crate::error::Result;
 use crate::status::StatusKind;
 use crate::sys::text::{Bytes, as_path};
-use crate::write::restore_point::Inventory;
 use crate::write::restore_point::nested::{
     Effort, NestedRepository, WorkTree, search, submodule_git_dirs,
 };
+use crate::write::restore_point::{AmountOfWork, Inventory};
 use crate::write::uncommitted::ScratchIndex;
 use crate::{Row, Worktree};
+
+const FEW_UNTRACKED_FILES: usize = 500;
 
 /// Paths are relative to the worktree.
 #[derive(Default)]
@@ -67,6 +69,9 @@ impl FolderContents {
             .iter()
             .map(|path| relative(path))
             .collect();
+        if outside.files <= index.entries().len() + FEW_UNTRACKED_FILES {
+            self.inventory.work = AmountOfWork::Little;
+        }
         let mut repositories = outside.repositories;
         repositories.retain(|path| path != top);
 

@@ -7,7 +7,7 @@ use super::options::{Removal, RemoveOptions, RemoveResult};
 use super::purge::purge_just_removed;
 use crate::error::{Error, Result, error};
 use crate::ops::pr::forget_pull_request;
-use crate::ops::sync::Pretence;
+use crate::ops::sync::DryRunRefs;
 use crate::repo::TEAM_FILE;
 use crate::sys::text::abridged;
 use crate::write::restore_point::{ExpectedHead, RemovalPlan, clean_up, is_unclaimed};
@@ -22,7 +22,7 @@ pub(super) struct Remover<'a> {
     pub(super) options: &'a RemoveOptions,
     pub(super) force: Force,
     pub(super) expected_head: ExpectedHead,
-    pub(super) dry_run_refs: Pretence,
+    pub(super) dry_run_refs: DryRunRefs,
     pub(super) gone: AlreadyRemoved,
 }
 
@@ -33,7 +33,7 @@ impl<'a> Remover<'a> {
             options,
             force: Force::given(options.force),
             expected_head: ExpectedHead::SameBranch,
-            dry_run_refs: Pretence::default(),
+            dry_run_refs: DryRunRefs::default(),
             gone: AlreadyRemoved::default(),
         }
     }

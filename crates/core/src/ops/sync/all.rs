@@ -6,12 +6,13 @@ use std::sync::Arc;
 use super::carry_out::carry_out;
 use super::decide::{Round, SyncDecision, decide};
 use super::fetch::{DryRunRefs, fetch_for};
-use super::outcome::{Remark, SyncOptions, SyncResult, Synced};
-use super::state::Underway;
+use super::outcome::{SyncResult, Synced};
 use crate::error::{Error, Result, error};
 use crate::history::Parents;
 use crate::status::inspect_essentials;
 use crate::write::Transaction;
+use crate::write::sync::SyncRecord;
+use crate::write::sync::{Remark, SyncOptions};
 use crate::{Branch, Depth, Oid, Repository, Worktree, inspect, worktrees};
 
 /// Syncs `targets`, for as long as `go_on` says so. An error means that no worktree was touched.
@@ -151,7 +152,7 @@ impl<'t> SyncRun<'t> {
             SyncDecision::Skip(reason) => Ok(Synced::skipped(&worktree, reason)),
             SyncDecision::WaitFor { parent, stopped_in } => {
                 if !transaction.is_dry_run() {
-                    Underway::note_waiting(&stopped_in, &worktree, options)?;
+                    SyncRecord::note_waiting(&stopped_in, &worktree, options)?;
                 }
                 round.note_stopped(&worktree, stopped_in);
                 let reason = Remark::new(format!("it waits for its parent, {parent}"));
@@ -171,28 +172,5 @@ impl<'t> SyncRun<'t> {
                 )
             }
         }
-    }
-}
-
-/// The form of [`SyncRun`] that `resume.rs` uses.
-pub(super) struct Syncer<'t> {
-    pub(super) repo: Arc<Repository>,
-    pub(super) transaction: Option<&'t Transaction>,
-    pub(super) pretence: DryRunRefs,
-}
-
-impl Syncer<'_> {
-    pub(super) fn sync_in_order(
-        &mut self,
-        targets: &[Worktree],
-        options: &SyncOptions,
-        go_on: &dyn Fn() -> bool,
-    ) -> Result<Vec<Synced>> {
-        let transaction = self
-            .transaction
-            .ok_or_else(|| error!("no sync has begun"))?;
-        let mut run = SyncRun::new(transaction, &self.repo);
-        run.dry_run_refs = std::mem::take(&mut self.pretence);
-        run.sync_in_order(targets, options, go_on)
     }
 }

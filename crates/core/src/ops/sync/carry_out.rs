@@ -4,27 +4,28 @@
 
 use bstr::BString;
 
-use super::conclude::{record_parent, update_refs};
+use super::conflict::conclude_rebase;
 use super::fetch::DryRunRefs;
-use super::outcome::{SyncOptions, SyncResult, Synced};
-use super::plan::Plan;
+use super::outcome::{SyncResult, Synced};
 use super::published::push_destination;
 use super::report::push_and_report;
-use super::state::Underway;
-use super::{abort, conflict};
 use crate::error::{Result, error};
 use crate::repo::reflog;
 use crate::sys::text::{abridged, as_path};
 use crate::write::Transaction;
 use crate::write::checkout::{Leaving, Move};
 use crate::write::replay::{Replay, Replayed, Signing, replay};
+use crate::write::sync::SyncOptions;
+use crate::write::sync::SyncPlan;
+use crate::write::sync::SyncRecord;
+use crate::write::sync::{check_rebase, record_parent, update_refs};
 use crate::write::uncommitted::{Flagged, ScratchIndex, Snapshot};
 use crate::{Oid, Worktree};
 
 pub(super) fn carry_out(
     transaction: &Transaction,
     worktree: &Worktree,
-    plan: &Plan,
+    plan: &SyncPlan,
     options: &SyncOptions,
     dry_run_refs: &mut DryRunRefs,
 ) -> Result<Synced> {
@@ -33,20 +34,22 @@ pub(super) fn carry_out(
         return conclude(transaction, worktree, plan, plan.old_tip, dry_run_refs);
     }
     let working = worktree.repo.context.working(format!("syncing {worktree}"));
-    let begin = || Underway::begin(worktree, plan.clone(), options);
+    let begin = || SyncRecord::begin(transaction, worktree, plan.clone(), options);
     let mut record = (!transaction.is_dry_run()).then(begin).transpose()?;
 
     let moved = move_branch(transaction, worktree, plan, record.as_mut());
     let (replayed, record) = match (moved, record) {
         (Ok(Replay::Done(replayed)), record) => (replayed, record),
         (Ok(Replay::Conflict(..)), Some(record)) => {
-            return conflict::rebase_in_worktree(transaction, worktree, record);
+            let outcome = record.start_rebase(transaction, worktree)?;
+            return conclude_rebase(transaction, worktree, plan, outcome);
         }
         (Ok(Replay::Conflict(commit, paths)), None) => {
+            check_rebase(transaction, worktree, plan)?;
             return Ok(would_stop(worktree, plan, commit, &paths));
         }
         (Err(error), Some(record)) => {
-            return Err(abort::after_failure(transaction, worktree, record, error));
+            return Err(record.abort_after(transaction, worktree, error));
         }
         (Err(error), None) => return Err(error),
     };
@@ -57,7 +60,7 @@ pub(super) fn carry_out(
     }
     if let Some(record) = record {
         run_hooks(worktree, plan, &replayed);
-        record.finish(transaction)?;
+        record.delete(transaction)?;
     }
     conclude(transaction, worktree, plan, replayed.tip, dry_run_refs)
 }
@@ -66,8 +69,8 @@ pub(super) fn carry_out(
 fn move_branch(
     transaction: &Transaction,
     worktree: &Worktree,
-    plan: &Plan,
-    record: Option<&mut Underway>,
+    plan: &SyncPlan,
+    record: Option<&mut SyncRecord>,
 ) -> Result<Replay> {
     ensure_nothing_hidden(worktree, plan.old_tip)?;
     let replay = match plan.rebase() {
@@ -115,7 +118,7 @@ fn move_branch(
 fn conclude(
     transaction: &Transaction,
     worktree: &Worktree,
-    plan: &Plan,
+    plan: &SyncPlan,
     tip: Oid,
     dry_run_refs: &mut DryRunRefs,
 ) -> Result<Synced> {
@@ -139,7 +142,7 @@ fn conclude(
     Ok(synced)
 }
 
-fn would_stop(worktree: &Worktree, plan: &Plan, commit: Oid, paths: &[BString]) -> Synced {
+fn would_stop(worktree: &Worktree, plan: &SyncPlan, commit: Oid, paths: &[BString]) -> Synced {
     let onto = plan.rebase().map_or("", |restack| &restack.onto_name);
     let message = format!("would stop at a conflict in rebasing {commit:.7} onto {onto}");
     let files = abridged(paths.iter().map(ToString::to_string).collect());
@@ -175,7 +178,7 @@ fn ensure_nothing_hidden(worktree: &Worktree, head: Oid) -> Result {
 }
 
 /// Does what follows `git merge` and `git rebase`. The branch has moved, so a failure is only a warning.
-fn run_hooks(worktree: &Worktree, plan: &Plan, replayed: &Replayed) {
+fn run_hooks(worktree: &Worktree, plan: &SyncPlan, replayed: &Replayed) {
     let warn = |outcome: Result| outcome.unwrap_or_else(|error| worktree.repo.context.warn(error));
     let (old, new) = (plan.old_tip.to_string(), replayed.tip.to_string());
     worktree.set_orig_head(plan.old_tip);

@@ -3,8 +3,6 @@
 use std::collections::HashMap;
 use std::path::PathBuf;
 
-use super::outcome::{Remark, SyncOptions};
-use super::plan::{Plan, Restack};
 use super::published::{display_name, last_push, push_destination, tracks_itself, upstream_ref};
 use super::remarks;
 use super::stack::{Division, Onto, Stack};
@@ -14,6 +12,8 @@ use crate::sys::text::count;
 use crate::write::Busy;
 use crate::write::push::{displaced_by_push, user_email};
 use crate::write::successors::{Identity, Rewrite, is_automatic_merge};
+use crate::write::sync::{Remark, SyncOptions};
+use crate::write::sync::{Restack, SyncPlan};
 use crate::{Branch, Oid, Operation, Row, Worktree, quote};
 
 /// What the worktrees of one sync have in common.
@@ -37,7 +37,7 @@ impl Round<'_> {
 pub(super) enum SyncDecision {
     Skip(Remark),
     WaitFor { parent: Branch, stopped_in: PathBuf },
-    Go(Box<Plan>),
+    Go(Box<SyncPlan>),
 }
 
 pub(super) fn decide(worktree: &Worktree, round: &Round<'_>) -> Result<SyncDecision> {
@@ -53,7 +53,7 @@ pub(super) fn decide(worktree: &Worktree, round: &Round<'_>) -> Result<SyncDecis
         };
         return Ok(SyncDecision::Skip(Remark::new(reason)));
     };
-    let plan = Plan {
+    let plan = SyncPlan {
         branch: branch.clone(),
         old_tip,
         fast_forward: None,
@@ -104,7 +104,7 @@ struct SyncPlanner<'a> {
     worktree: &'a Worktree,
     round: &'a Round<'a>,
     graph: Graph<'a>,
-    plan: Plan,
+    plan: SyncPlan,
     is_protected: bool,
 }
 

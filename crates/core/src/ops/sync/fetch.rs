@@ -5,19 +5,17 @@ use std::sync::Arc;
 
 use bstr::{BString, ByteSlice};
 
-use super::outcome::SyncOptions;
 use super::published::{push_destination, upstream_ref};
 use crate::error::Result;
 use crate::history::Parents;
 use crate::sys::git_says;
 use crate::write::fetch::{fetch, fetch_remote, prune_ref};
+use crate::write::sync::SyncOptions;
 use crate::{Branch, Oid, Repository, Worktree};
 
 /// The refs that a dry run would have moved or deleted so far.
 #[derive(Default)]
 pub(in crate::ops) struct DryRunRefs(BTreeMap<BString, Option<Oid>>);
-
-pub(in crate::ops) type Pretence = DryRunRefs;
 
 impl DryRunRefs {
     pub(super) fn set(&mut self, name: BString, oid: Option<Oid>) {

@@ -1,71 +1,10 @@
-//! What a sync is asked for, and what came of it.
+//! What came of a sync.
 
-use std::ffi::OsString;
 use std::path::PathBuf;
 
+use crate::Worktree;
 use crate::error::Error;
-use crate::{Oid, Worktree, quote};
-
-/// The choices of `git wt-sync`.
-#[derive(Clone, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
-#[non_exhaustive]
-pub struct SyncOptions {
-    /// Rebase each branch onto its parent, or the base.
-    pub rebase: bool,
-    /// Push the branches that were rewritten.
-    pub push: bool,
-    /// Go by what was last fetched.
-    pub no_fetch: bool,
-    /// The worktrees were not named one by one, so a colleague's branch among them is not meant to be rewritten.
-    pub all: bool,
-    /// Plan, but move no ref.
-    pub dry_run: bool,
-    /// Make this branch the parent, and rebase onto it.
-    #[serde(default)]
-    pub onto: Option<OsString>,
-    /// As `push`, and also push the branches that are only ahead, or have never been pushed.
-    #[serde(default)]
-    pub publish: bool,
-    /// For a landing: rebase onto this commit of the parent, whatever the upstream has and whoever wrote the commits.
-    pub(crate) landing_on: Option<Oid>,
-}
-
-impl SyncOptions {
-    pub(super) fn pushes(&self) -> bool {
-        self.push || self.publish
-    }
-
-    pub(super) fn rebases(&self) -> bool {
-        self.rebase || self.onto.is_some()
-    }
-
-    pub(super) fn command_without_fetch(&self, targets: &[Worktree]) -> String {
-        let mut words = vec!["git wt-sync".to_owned()];
-        if !self.all {
-            words.extend(targets.iter().map(Worktree::target));
-        }
-        let flags = [
-            (self.all, "--all"),
-            (self.rebase, "--rebase"),
-            (self.push, "--push"),
-            (self.publish, "--publish"),
-            (self.dry_run, "-n"),
-        ];
-        words.extend(
-            flags
-                .iter()
-                .filter(|(is_given, _)| *is_given)
-                .map(|(_, flag)| flag.to_string()),
-        );
-        words.extend(
-            self.onto
-                .iter()
-                .map(|onto| format!("--onto {}", quote(onto))),
-        );
-        words.push("--no-fetch".into());
-        words.join(" ")
-    }
-}
+use crate::write::sync::Remark;
 
 /// How syncing a worktree ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -137,30 +76,6 @@ impl Synced {
         Self {
             problem: Some(error.within(format!("cannot sync {worktree}"))),
             ..Self::new(worktree, SyncResult::Failed, message)
-        }
-    }
-}
-
-/// Something that was left undone, and the way to do it.
-#[derive(Clone, Debug)]
-pub(super) struct Remark {
-    pub(super) fact: String,
-    pub(super) advice: Option<String>,
-}
-
-impl Remark {
-    pub(super) fn new(fact: impl Into<String>) -> Self {
-        Self {
-            fact: fact.into(),
-            advice: None,
-        }
-    }
-
-    /// As with an error's hint, `purpose` is such as "to push it".
-    pub(super) fn advise(self, purpose: &str, command: impl std::fmt::Display) -> Self {
-        Self {
-            advice: Some(format!("{purpose}, run: {command}")),
-            ..self
         }
     }
 }

@@ -1,13 +1,13 @@
 //! What a sync leaves for the user to do, with the command for it. None of these commands can lose a commit.
 
-use super::outcome::Remark;
-use super::plan::Plan;
 use super::published::{display_name, last_push, push_destination, tracks_itself, upstream_ref};
 use crate::error::Result;
 use crate::history::{Base, Graph};
 use crate::repo::short_name;
 use crate::sys::text::{count, os_str};
 use crate::write::push::{Push, displaced_by_push};
+use crate::write::sync::Remark;
+use crate::write::sync::SyncPlan;
 use crate::{Branch, Oid, Worktree, quote};
 
 /// A git command as it has to be typed from where the user is.
@@ -63,7 +63,7 @@ pub(super) fn diverged(worktree: &Worktree, tip: Oid, upstream: &[u8]) -> Remark
 /// If the upstream is another branch than this one's own copy, and has commits that `tip` lacks.
 pub(super) fn on_other_upstream(
     worktree: &Worktree,
-    plan: &Plan,
+    plan: &SyncPlan,
     tip: Oid,
 ) -> Result<Option<Remark>> {
     let repo = &worktree.repo;
@@ -107,7 +107,7 @@ fn diverged_from(worktree: &Worktree, upstream: &[u8], command: &str) -> Remark 
 }
 
 /// How the branch, now at `tip` and not pushed by this sync, stands to its remote.
-pub(super) fn on_remote(worktree: &Worktree, plan: &Plan, tip: Oid) -> Result<Option<Remark>> {
+pub(super) fn on_remote(worktree: &Worktree, plan: &SyncPlan, tip: Oid) -> Result<Option<Remark>> {
     let (repo, branch) = (&worktree.repo, &plan.branch);
     if let Some(push) = last_push(repo, branch)? {
         return against(worktree, plan, tip, &push);
@@ -148,7 +148,7 @@ pub(super) fn on_remote(worktree: &Worktree, plan: &Plan, tip: Oid) -> Result<Op
     advise_first_push(worktree, plan, Remark::new(fact)).map(Some)
 }
 
-fn advise_first_push(worktree: &Worktree, plan: &Plan, remark: Remark) -> Result<Remark> {
+fn advise_first_push(worktree: &Worktree, plan: &SyncPlan, remark: Remark) -> Result<Remark> {
     let destination =
         push_destination(&worktree.repo, &plan.branch)?.filter(|_| !plan.is_someone_elses);
     let Some(destination) = destination else {
@@ -161,7 +161,7 @@ fn advise_first_push(worktree: &Worktree, plan: &Plan, remark: Remark) -> Result
     ))
 }
 
-fn against(worktree: &Worktree, plan: &Plan, tip: Oid, push: &Push) -> Result<Option<Remark>> {
+fn against(worktree: &Worktree, plan: &SyncPlan, tip: Oid, push: &Push) -> Result<Option<Remark>> {
     let repo = &worktree.repo;
     let mut graph = Graph::new(repo);
     let ahead = graph.only_in(tip, push.expected)?.len();

@@ -1,12 +1,13 @@
 //! The end of a sync in one worktree: the push, and the words for all that was done, or would be.
 
-use super::outcome::{Remark, SyncResult, Synced};
-use super::plan::{Plan, Restack};
+use super::outcome::{SyncResult, Synced};
 use super::remarks;
 use crate::error::Result;
 use crate::history::Graph;
 use crate::sys::text::count;
 use crate::write::Transaction;
+use crate::write::sync::Remark;
+use crate::write::sync::{Restack, SyncPlan};
 use crate::{Oid, Worktree};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -25,7 +26,7 @@ impl Tense {
 pub(super) fn push_and_report(
     transaction: &Transaction,
     worktree: &Worktree,
-    plan: &Plan,
+    plan: &SyncPlan,
     tip: Oid,
 ) -> Result<Synced> {
     let tense = if transaction.is_dry_run() {
@@ -65,7 +66,7 @@ pub(super) fn push_and_report(
 /// What happened to the branch itself, now that it is at `tip`: a phrase for each step.
 pub(super) fn steps(
     worktree: &Worktree,
-    plan: &Plan,
+    plan: &SyncPlan,
     tip: Oid,
     tense: Tense,
 ) -> Result<Vec<String>> {
@@ -114,7 +115,12 @@ fn rebased(restack: &Restack, replayed: usize, tense: Tense) -> String {
 }
 
 /// The whole result, if the plan's push, where it has one, has gone through.
-pub(super) fn describe(worktree: &Worktree, plan: &Plan, tip: Oid, tense: Tense) -> Result<Synced> {
+pub(super) fn describe(
+    worktree: &Worktree,
+    plan: &SyncPlan,
+    tip: Oid,
+    tense: Tense,
+) -> Result<Synced> {
     let mut phrases = steps(worktree, plan, tip, tense)?;
     let mut left_undone: Vec<Remark> = plan.remarks.clone();
     if left_undone.is_empty() {

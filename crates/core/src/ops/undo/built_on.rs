@@ -6,8 +6,8 @@ use bstr::BString;
 
 use crate::error::{Error, Result, error};
 use crate::history::Graph;
-use crate::ops::sync::rebasing_onto;
 use crate::write::log::Record;
+use crate::write::sync::rebasing_onto;
 use crate::{Branch, Oid, Repository, Worktree, quote};
 
 pub(super) struct BuiltOn<'a> {

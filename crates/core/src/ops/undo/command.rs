@@ -7,7 +7,8 @@ use super::planner::{Pushes, plan_undo};
 use super::steps::UndoStep;
 use crate::error::{Error, Result, error};
 use crate::write::log::Log;
-use crate::write::{PendingTask, Transaction};
+use crate::write::worktree::recovery::Interruption;
+use crate::write::{Transaction, log_abandoned_records};
 use crate::{Repository, Worktree};
 
 /// The choices of `git wt-undo`.
@@ -37,6 +38,7 @@ pub struct Undone {
 
 /// Takes an operation back. If anything that it changed has changed again since, nothing is done.
 pub fn undo(repo: &Arc<Repository>, options: &UndoOptions) -> Result<Undone> {
+    let repo = &recover_first(repo, options)?;
     let transaction = Transaction::begin_or_dry_run(repo, "undo", options.dry_run)?;
     let entry = choose(repo, options)?;
     let mut operation = entry.describe(repo);
@@ -92,15 +94,28 @@ pub fn undo(repo: &Arc<Repository>, options: &UndoOptions) -> Result<Undone> {
     })
 }
 
+/// A command that was killed, an undo too, becomes an operation once its steps are finished or rolled back.
+fn recover_first(repo: &Arc<Repository>, options: &UndoOptions) -> Result<Arc<Repository>> {
+    let mut interruptions = Interruption::all(repo)?;
+    interruptions.retain(Interruption::was_killed);
+    for interruption in interruptions {
+        let message = interruption.message.clone();
+        if options.dry_run {
+            let error = error!("{message}, and what is left to undo depends on its recovery");
+            return Err(error.hint("to see to that first", "git wt-doctor --fix"));
+        }
+        interruption
+            .recover(repo)
+            .map_err(|error| error.within(&message))?;
+        repo.context
+            .note(format!("{message}, and has been recovered"));
+    }
+    log_abandoned_records(repo)?;
+    repo.reopen()
+}
+
 fn choose(repo: &Arc<Repository>, options: &UndoOptions) -> Result<LogItem> {
     let number = options.number;
-    if let Some(task) = PendingTask::all(repo)
-        .into_iter()
-        .find(PendingTask::is_abandoned)
-    {
-        let error = error!("a command on {} was cut off", task.intent.path.display());
-        return Err(error.hint("to see to that first", "git wt-doctor --fix"));
-    }
     let current = crate::worktrees(repo)?
         .into_iter()
         .find(|worktree| worktree.is_current);

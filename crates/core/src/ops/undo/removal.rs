@@ -2,8 +2,10 @@
 
 use std::fmt;
 
-use crate::error::{Result, error};
+use crate::error::{Error, Result, error};
 use crate::ops::remove::{remove, remove_within};
+use crate::status::Status;
+use crate::sys::text::abridged;
 use crate::write::Transaction;
 use crate::write::last_copy::{Departure, Leaving};
 use crate::write::uncommitted::Checkpoint;
@@ -13,7 +15,7 @@ pub(super) struct RemoveAgain {
     pub(super) worktree: Worktree,
     /// It came out of a restore point, and so may have come with uncommitted work.
     pub(super) is_restored: bool,
-    /// How the operation left it. An earlier release did not log that.
+    /// How the operation left it. An earlier release did not log that, nor does a restore of thousands of untracked files.
     pub(super) left: Option<Checkpoint>,
 }
 
@@ -32,6 +34,7 @@ impl RemoveAgain {
 
     pub(super) fn take(&self, transaction: &Transaction) -> Result {
         let worktree = &self.worktree;
+        let unchecked_work = self.unchecked_work()?;
         let remove = || match transaction.is_dry_run() {
             true => Ok(()),
             false => remove_within(transaction, worktree, &self.options()?).map(drop),
@@ -52,7 +55,27 @@ impl RemoveAgain {
                 worktree.repo.context.warn(warning);
             }),
             _ => remove(),
+        }?;
+        if let Some(warning) = unchecked_work {
+            worktree.repo.context.warn(warning);
         }
+        Ok(())
+    }
+
+    /// Names the uncommitted work that goes into the restore point, if there is no telling whether any of it is new.
+    fn unchecked_work(&self) -> Result<Option<Error>> {
+        let worktree = &self.worktree;
+        if !self.is_restored || self.left.is_some() || worktree.fault().is_some() {
+            return Ok(None);
+        }
+        let status = Status::ask(worktree.git(), &["--untracked-files=normal"])?.0;
+        let paths = abridged(status.iter().map(|it| it.path.to_string()).collect());
+        let warning = error!("the uncommitted work of {worktree} goes into its restore point");
+        let restore = format!("git wt-add --restore {}", worktree.target());
+        Ok(
+            (!paths.is_empty())
+                .then(|| warning.with_details(paths).hint("to get it back", restore)),
+        )
     }
 
     fn has_moved(&self) -> bool {
@@ -83,10 +106,6 @@ impl RemoveAgain {
 
 impl fmt::Display for RemoveAgain {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "remove {}", self.worktree)?;
-        if self.is_restored {
-            f.write_str(", with any uncommitted work, so that it can be restored")?;
-        }
-        Ok(())
+        write!(f, "remove {}", self.worktree)
     }
 }

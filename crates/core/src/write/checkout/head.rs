@@ -23,7 +23,7 @@ pub(crate) struct Move<'a> {
 }
 
 impl Move<'_> {
-    pub(crate) fn head_update(&self) -> HeadUpdate<'_> {
+    fn head_update(&self) -> HeadUpdate<'_> {
         HeadUpdate {
             commit: Update::new(self.from, self.to),
             reason: self.reason,

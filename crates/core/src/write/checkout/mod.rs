@@ -16,9 +16,8 @@ mod switch;
 mod target;
 
 pub(crate) use super::last_copy::Leaving;
-pub(crate) use super::uncommitted::{Snapshot, untracked_in_the_way};
 pub(crate) use head::{Move, worktree_on};
-pub(crate) use progress::{CutOffUpdate, recover_update, recover_updates_of};
+pub(crate) use progress::{CutOffUpdate, recover_updates_of};
 pub(crate) use save::SavedCheckpoint;
 pub(crate) use submodules::follow_submodules;
 pub(crate) use switch::check_switch;

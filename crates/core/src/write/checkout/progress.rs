@@ -219,10 +219,6 @@ impl Recoverable for CutOffUpdate {
     }
 }
 
-pub(crate) fn recover_update(_: &std::sync::Arc<crate::Repository>, task: Task<'_>) -> Result {
-    task.recover(&CutOffUpdate)
-}
-
 /// Sees to any update of `worktree` that was cut off, even one whose task was ended while the folder was away.
 pub(crate) fn recover_updates_of(worktree: &Worktree) -> Result {
     let repo = &worktree.repo;

@@ -29,10 +29,6 @@ pub(crate) enum Original {
 }
 
 impl Target {
-    pub(crate) fn clean(tree: crate::Oid) -> Self {
-        Checkpoint::of_trees(tree, tree, tree).into()
-    }
-
     /// `onto`, with all that has changed in the worktree since `base`. Fails with `conflict` if that does not fit.
     pub(super) fn with_changes_since(
         now: &Snapshot<'_>,

@@ -98,6 +98,9 @@ pub(crate) enum Action {
     Update,
     Move(Box<Relocation>),
     Carry(Box<Carry>),
+    /// Never in the log: a sync has a record of its own.
+    #[serde(skip)]
+    Sync,
 }
 
 impl Intent {
@@ -109,8 +112,8 @@ impl Intent {
     /// That of the restore point concerned.
     pub(crate) fn uid(&self) -> Option<&String> {
         match &self.action {
-            Action::Add { .. } | Action::Update | Action::Move(_) | Action::Carry(_) => None,
             Action::Remove { uid } | Action::Restore { uid } => Some(uid),
+            _ => None,
         }
     }
 }

@@ -65,6 +65,18 @@ pub(crate) struct Inventory {
     pub(crate) unsearched: Vec<Bytes>,
     /// Sentences about submodules with unpushed work, if it was doctor that unregistered the worktree.
     pub(crate) unannounced_work: Vec<String>,
+    pub(crate) work: AmountOfWork,
+}
+
+/// How much uncommitted work a worktree had. A restore takes a checkpoint only if that is quick.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum AmountOfWork {
+    None,
+    Little,
+    /// It may be thousands of files.
+    #[default]
+    Unknown,
 }
 
 impl Manifest {

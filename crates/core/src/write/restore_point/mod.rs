@@ -16,7 +16,7 @@ mod restore;
 
 pub(crate) use branch::{StackedBranch, is_unclaimed};
 pub(crate) use git_dir_state::GitDirState;
-pub(crate) use manifest::{Inventory, Manifest};
+pub(crate) use manifest::{AmountOfWork, Inventory, Manifest};
 pub(crate) use point::{RestorePoint, SavedWorktree};
 pub(crate) use removal::{ExpectedHead, InterruptedRemoval, RemovalPlan, worktree_inside};
 pub(crate) use restore::{InterruptedRestore, RestorePlan};

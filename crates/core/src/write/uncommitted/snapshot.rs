@@ -32,10 +32,6 @@ pub(crate) struct Snapshot<'w> {
     pub(crate) index: ScratchIndex<'w>,
 }
 
-pub(crate) struct Stash {
-    pub(crate) commit: Oid,
-}
-
 impl Deref for Snapshot<'_> {
     type Target = Checkpoint;
 
@@ -96,12 +92,6 @@ impl<'w> Snapshot<'w> {
             return Ok(None);
         }
         index.write_tree().map(Some)
-    }
-
-    pub(crate) fn record(&self) -> Result<Stash> {
-        Ok(Stash {
-            commit: self.write_stash(self.worktree)?,
-        })
     }
 
     pub(crate) fn is_clean(&self) -> Result<bool> {

@@ -7,23 +7,26 @@ use walkdir::WalkDir;
 
 use super::add::InterruptedAdd;
 use crate::error::{Result, error};
+use crate::ids::registered;
 use crate::sys::{disk, files};
 use crate::write::checkout::CutOffUpdate;
 use crate::write::restore_point::{InterruptedRemoval, InterruptedRestore};
 use crate::write::stale_locks::{self, STALE_AFTER};
-use crate::write::{Action, Intent, PendingTask, Recoverable, Transaction, lock_registry};
-use crate::{Checkout, Repository, worktrees};
+use crate::write::sync::InterruptedSync;
+use crate::write::{Action, Intent, PendingTask, Recoverable, Task, Transaction, lock_registry};
+use crate::{Checkout, Repository, Worktree, worktrees};
 
 /// The one place that knows every kind of task.
-fn kind_of(intent: &Intent) -> Box<dyn Recoverable> {
-    match intent.action.clone() {
+fn kind_of(intent: &Intent) -> Option<Box<dyn Recoverable>> {
+    Some(match intent.action.clone() {
         Action::Add { checks_out } => Box::new(InterruptedAdd { checks_out }),
         Action::Remove { .. } => Box::new(InterruptedRemoval),
         Action::Restore { .. } => Box::new(InterruptedRestore),
         Action::Update => Box::new(CutOffUpdate),
         Action::Move(relocation) => relocation,
         Action::Carry(carry) => carry,
-    }
+        Action::Sync => return None,
+    })
 }
 
 /// Work on a worktree that no running command is going to finish.
@@ -41,6 +44,7 @@ enum UnfinishedWork {
     Task(PendingTask, Box<dyn Recoverable>),
     /// One that plain git began.
     GitAdd(Checkout),
+    Sync(Box<InterruptedSync>),
 }
 
 impl Interruption {
@@ -55,24 +59,49 @@ impl Interruption {
         });
 
         let abandoned = tasks.into_iter().filter(PendingTask::is_abandoned);
-        let mut all: Vec<_> = abandoned.map(Self::of_task).collect();
+        let mut all: Vec<_> = abandoned.filter_map(Self::of_task).collect();
         all.extend(git_adds.into_iter().map(Self::of_git_add));
+        all.extend(registered(repo)?.iter().filter_map(Self::of_sync));
         Ok(all)
     }
 
-    fn of_task(task: PendingTask) -> Self {
-        let kind = kind_of(&task.intent);
+    fn of_task(task: PendingTask) -> Option<Self> {
+        let kind = kind_of(&task.intent)?;
         let path = match task.intent.action {
             // Its intent names a file in the worktree, so that an update of the folder can be a task beside it.
             Action::Carry(_) => disk::parent(&task.intent.path).to_owned(),
             _ => task.intent.path.clone(),
         };
-        Self {
+        Some(Self {
             message: format!("{} {} was cut off", kind.activity(), path.display()),
             remedy: kind.remedy(),
             path,
             work: UnfinishedWork::Task(task, kind),
+        })
+    }
+
+    fn of_sync(worktree: &Worktree) -> Option<Self> {
+        let sync = InterruptedSync::of(worktree)?;
+        Some(Self {
+            path: worktree.path.clone(),
+            message: sync.describe(),
+            remedy: sync.remedy(),
+            work: UnfinishedWork::Sync(Box::new(sync)),
+        })
+    }
+
+    /// Whether one of our commands was killed in it. Then another may recover it unasked.
+    pub(crate) fn was_killed(&self) -> bool {
+        match &self.work {
+            UnfinishedWork::Task(..) => true,
+            UnfinishedWork::GitAdd(_) => false,
+            UnfinishedWork::Sync(sync) => sync.was_killed(),
         }
+    }
+
+    /// Whether no other check is to judge the folder, which may be half made or half gone.
+    pub(crate) fn is_about_the_folder(&self) -> bool {
+        !matches!(self.work, UnfinishedWork::Sync(_))
     }
 
     fn of_git_add(checkout: Checkout) -> Self {
@@ -93,6 +122,20 @@ impl Interruption {
                 task.resume(repo, |task| task.recover(&*kind))?;
             }
             UnfinishedWork::GitAdd(checkout) => take_over_from_git(repo, checkout)?,
+            UnfinishedWork::Sync(sync) => {
+                let intent = Intent {
+                    path: self.path,
+                    branch: None,
+                    branch_tip: None,
+                    action: Action::Sync,
+                };
+                let transaction = &Transaction::begin(repo, "sync")?;
+                Task {
+                    transaction,
+                    intent,
+                }
+                .recover(&*sync)?;
+            }
         }
         // The ID cache follows.
         worktrees(&repo.reopen()?).map(drop)

@@ -24,6 +24,8 @@ pub(crate) struct SearchResult {
     pub(crate) unreadable: Vec<PathBuf>,
     /// Whether a quick search has left a part out.
     pub(crate) is_partial: bool,
+    /// How many names it has read that are not those of folders.
+    pub(crate) files: usize,
 }
 
 /// Searches `root` level by level, and leaves out the folders for which `skips` is true.
@@ -47,6 +49,7 @@ pub(crate) fn search(root: &Path, effort: Effort, skips: impl Fn(&Path) -> bool)
             }
         };
         names_left -= listing.length;
+        found.files += listing.length - listing.subfolders.len();
 
         let is_cut_short = names_left == 0;
         let is_bare = (listing.has_head || is_cut_short) && is_git_dir(&folder);

@@ -11,10 +11,12 @@ use crate::error::{OrFail, Result};
 use crate::ids::Stamp;
 use crate::sys::text::{as_path, join_records, path_bytes};
 use crate::sys::{disk, files};
+use crate::write::restore_point::AmountOfWork;
 use crate::write::restore_point::clean_up::{self, move_to_trash};
 use crate::write::restore_point::point::{index_in, reflog_file};
 use crate::write::restore_point::relink::{WorktreePaths, replace_file};
 use crate::write::restore_point::{RestorePoint, SavedWorktree, is_unclaimed, objects};
+use crate::write::uncommitted::Checkpoint;
 use crate::write::worktree::vacancy::first_free;
 use crate::write::{Intent, Recoverable, Task, Transaction, lock_registry};
 use crate::{Branch, Checkout, Oid, Operation, Repository, worktrees};
@@ -43,12 +45,15 @@ impl Recoverable for InterruptedRestore {
         let repo = transaction.repo.reopen()?;
         let point = RestorePoint::of_task(&repo, intent)?;
         let is_it = |git_dir: &PathBuf| Stamp::read(git_dir).is_some_and(|it| it.uid == point.uid);
+        let mut work = AmountOfWork::Unknown;
         if let Some(git_dir) = repo.linked_git_dirs()?.into_iter().find(is_it) {
             // The user may have unlocked it by hand, and the hidden folder still has their files.
             put_in_place(&repo, &intent.path, &point, &git_dir)?;
             let lock_file = git_dir.join("locked");
             if disk::read_line(&lock_file).is_ok_and(|reason| reason == RESTORING) {
-                set_up(transaction, &repo, &point.clone().read()?, intent, &git_dir)?;
+                let saved = point.clone().read()?;
+                work = saved.manifest.inventory.work;
+                set_up(transaction, &repo, &saved, intent, &git_dir)?;
                 files::delete_file(&lock_file)?;
             }
             use_up(transaction, &repo, &point)?;
@@ -56,7 +61,18 @@ impl Recoverable for InterruptedRestore {
 
         let listed = worktrees(&repo.reopen()?)?;
         match listed.iter().find(|it| it.uid.as_ref() == Some(&point.uid)) {
-            Some(worktree) => task.finish_with_worktree(&point.uid, worktree),
+            Some(worktree) => {
+                // Without it, an undo names the uncommitted work, and cannot refuse what is new.
+                let left = match (work, worktree.head) {
+                    (AmountOfWork::None, Some(head)) => Checkpoint::clean(&repo, head).ok(),
+                    (AmountOfWork::Little, _) => worktree.checkpoint().ok().flatten(),
+                    _ => None,
+                };
+                if let Some(left) = left {
+                    transaction.log_left(&point.uid, left)?;
+                }
+                task.finish_with_worktree(&point.uid, worktree)
+            }
             None => task.finish(),
         }
     }

@@ -8,6 +8,7 @@ use crate::error::Result;
 use crate::ids::Stamp;
 use crate::sys::text::{as_path, join_records, path_bytes, records};
 use crate::sys::{disk, files};
+use crate::write::uncommitted::Checkpoint;
 use crate::write::uncommitted::{Rescued, ScratchIndex, rescue};
 use crate::write::{Recoverable, Task};
 use crate::{Checkout, Oid, Repository, Worktree, worktrees};
@@ -64,7 +65,13 @@ pub(super) fn end(repo: &Repository, task: Task<'_>) -> Result<Option<Worktree>>
         .as_ref()
         .and_then(|it| Some((it, it.uid.as_ref()?)))
     {
-        Some((worktree, uid)) => task.finish_with_worktree(uid, worktree)?,
+        Some((worktree, uid)) => {
+            if let Some(head) = worktree.head {
+                task.transaction
+                    .log_left(uid, Checkpoint::clean(&worktree.repo, head)?)?;
+            }
+            task.finish_with_worktree(uid, worktree)?;
+        }
         None => task.finish()?,
     }
     Ok(worktree)

@@ -1,55 +1,18 @@
-//! What is left once a branch is in place: recording its parent, moving the branches within it, and pushing.
+//! What is left once a branch is in place: recording its parent, and moving the branches within it.
 
-use super::outcome::Synced;
-use super::plan::{Plan, Restack};
-use super::report::{self, Tense};
+use super::sync_plan::{Restack, SyncPlan};
 use crate::error::{Result, error};
-use crate::repo::{ANCESTORS, FORK, PARENT};
+use crate::repo::{ANCESTORS, FORK, PARENT, reflog};
 use crate::sys::text::Bytes;
 use crate::write::Transaction;
 use crate::write::checkout::{Leaving, Move};
 use crate::{Branch, Oid, Worktree, quote};
 
-/// The branch is now at `tip`.
-pub(super) fn conclude(
+pub(crate) fn record_parent(
     transaction: &Transaction,
     worktree: &Worktree,
-    plan: &Plan,
-    tip: Oid,
-) -> Result<Synced> {
-    let worktree = &Worktree {
-        repo: worktree.repo.reopen()?,
-        ..worktree.clone()
-    };
-    if plan.moves_branch() {
-        let steps = report::steps(worktree, plan, tip, Tense::Did)?;
-        transaction.summarize(format!("{}: {}", plan.branch, steps.join(", ")))?;
-    }
-    let (destination, pushed) = match (&plan.push, &plan.publish) {
-        (Some(push), _) => (
-            push.to_string(),
-            transaction.force_push(worktree, &plan.branch, tip, push),
-        ),
-        (None, Some(destination)) => (
-            destination.to_string(),
-            transaction.publish(worktree, &plan.branch, tip, destination),
-        ),
-        (None, None) => return report::describe(worktree, plan, tip, Tense::Did),
-    };
-    let Err(error) = pushed else {
-        transaction.summarize(format!("pushed to {destination}"))?;
-        return report::describe(worktree, plan, tip, Tense::Did);
-    };
-
-    let mut unpushed = plan.clone();
-    unpushed.cancel_push();
-    let mut synced = report::describe(worktree, &unpushed, tip, Tense::Did)?;
-    synced.message += "; the push failed";
-    synced.problem = Some(error.within(format!("cannot push {} to {destination}", plan.branch)));
-    Ok(synced)
-}
-
-pub(super) fn record_parent(transaction: &Transaction, worktree: &Worktree, plan: &Plan) -> Result {
+    plan: &SyncPlan,
+) -> Result {
     let Some(restack) = &plan.restack else {
         return Ok(());
     };
@@ -70,7 +33,7 @@ pub(super) fn record_parent(transaction: &Transaction, worktree: &Worktree, plan
 }
 
 /// With `rebase.updateRefs`, moves the other branches that point at a replayed commit, or says why not.
-pub(super) fn update_refs(
+pub(crate) fn update_refs(
     transaction: &Transaction,
     worktree: &Worktree,
     restack: &Restack,
@@ -111,7 +74,7 @@ pub(super) fn update_refs(
             &Move {
                 from: tip,
                 to: successor,
-                reason: crate::repo::reflog::MOVED_ALONG,
+                reason: reflog::MOVED_ALONG,
                 leaving,
             },
         )?;

@@ -22,8 +22,8 @@ use crate::{Oid, Repository, Worktree};
 
 /// A checkpoint, in the form in which a stopped sync stores it.
 #[derive(Clone, Serialize, Deserialize)]
-pub(super) struct SetAside {
-    pub(super) recorded: StashCommit,
+pub(crate) struct SetAside {
+    pub(crate) recorded: StashCommit,
     intended: Vec<Bytes>,
     /// Files that are kept whole, since a filter or a change of line ends may not give the same bytes back. Each is
     /// kept as a hard link where it can be, so that a program that has it open goes on writing to the right one.
@@ -31,16 +31,16 @@ pub(super) struct SetAside {
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
-pub(super) struct StashCommit {
+pub(crate) struct StashCommit {
     /// `git stash apply --index` takes it.
-    pub(super) commit: Oid,
+    pub(crate) commit: Oid,
     staged_tree: Oid,
-    pub(super) files_tree: Oid,
+    pub(crate) files_tree: Oid,
 }
 
 impl SetAside {
     /// Saves the work in `now`, without yet touching it.
-    pub(super) fn save(
+    pub(crate) fn save(
         transaction: &Transaction,
         now: &Snapshot<'_>,
         copies: &Path,
@@ -53,7 +53,7 @@ impl SetAside {
     }
 
     /// Saves `earlier` together with `edits`, which are unstaged changes to files of the commit `base`.
-    pub(super) fn save_with(
+    pub(crate) fn save_with(
         transaction: &Transaction,
         earlier: Option<&Self>,
         worktree: &Worktree,
@@ -107,17 +107,17 @@ impl SetAside {
     }
 
     /// Where each file that is kept whole is.
-    pub(super) fn copies_in(&self, copies: &Path) -> HashMap<BString, PathBuf> {
+    pub(crate) fn copies_in(&self, copies: &Path) -> HashMap<BString, PathBuf> {
         let place = |path: &Bytes| (path.0.clone(), copies.join(path.as_path()));
         let places = self.copied.iter().map(place);
         places.filter(|(_, copy)| disk::occupied(copy)).collect()
     }
 
-    pub(super) fn ref_name(&self) -> String {
+    pub(crate) fn ref_name(&self) -> String {
         format!("refs/wt/sync/{}", self.recorded.commit)
     }
 
-    pub(super) fn checkpoint(&self, repo: &Repository) -> Result<Checkpoint> {
+    pub(crate) fn checkpoint(&self, repo: &Repository) -> Result<Checkpoint> {
         let StashCommit {
             commit,
             staged_tree,
@@ -133,7 +133,7 @@ impl SetAside {
 
     /// Merges the work into whatever the worktree has now, staged as it was, and creates `done_marker`. If it does not
     /// fit, the files get conflict markers, and the error that is returned says where the work is saved.
-    pub(super) fn put_back(
+    pub(crate) fn put_back(
         &self,
         transaction: &Transaction,
         worktree: &Worktree,

@@ -1,13 +1,13 @@
-//! The record of a sync that is under way in a worktree. From it, the worktree can be put back at any point.
+//! The record of a sync that is in progress in a worktree. From it, the worktree can be put back at any point.
 
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use serde::{Deserialize, Serialize};
 
-use super::outcome::SyncOptions;
-use super::plan::Plan;
 use super::set_aside::SetAside;
+use super::sync_options::SyncOptions;
+use super::sync_plan::SyncPlan;
 use crate::error::{Error, Result, error};
 use crate::repo::{SYNC_DIR, SYNC_STATE};
 use crate::sys::lock::Lock;
@@ -23,58 +23,63 @@ const SET_ASIDE: &str = "set-aside";
 const BROUGHT_BACK: &str = "brought-back";
 
 #[derive(Serialize, Deserialize)]
-pub(super) struct State {
+pub(crate) struct SyncState {
     /// Version 1 has no such key.
     version: Option<u64>,
-    pub(super) plan: Plan,
-    pub(super) options: SyncOptions,
+    pub(crate) plan: SyncPlan,
+    pub(crate) options: SyncOptions,
     /// Set just before uncommitted work is set aside.
-    pub(super) work: Option<SetAside>,
+    pub(crate) work: Option<SetAside>,
     /// It stopped at a conflict. Otherwise, if nobody holds the lock, it was cut off.
-    pub(super) is_stopped: bool,
+    pub(crate) is_stopped: bool,
     /// The worktrees stacked on this one, to be synced once it is done.
-    pub(super) waiting: Vec<Bytes>,
+    pub(crate) waiting: Vec<Bytes>,
     /// What each of them was asked to do. In version 1 that is the same as here.
     #[serde(default)]
-    pub(super) waiting_options: Vec<(Bytes, SyncOptions)>,
+    pub(crate) waiting_options: Vec<(Bytes, SyncOptions)>,
     /// The result of a rebase in memory, which the branch is about to be moved to.
-    pub(super) new_tip: Option<Oid>,
+    pub(crate) new_tip: Option<Oid>,
     /// Where HEAD was at the first conflict. Anywhere else, it has commits with the user's resolutions.
-    pub(super) first_stop: Option<Oid>,
+    pub(crate) first_stop: Option<Oid>,
     /// The move that `git rebase` made is in the operation log.
     #[serde(default)]
-    pub(super) is_logged: bool,
+    pub(crate) is_logged: bool,
     /// The worktree as it was just before `git rebase` started. Earlier releases took none.
-    pub(super) checkpoint: Option<Checkpoint>,
+    pub(crate) checkpoint: Option<Checkpoint>,
     /// The ID of the command that began the sync.
-    pub(super) command_id: Option<String>,
+    pub(crate) command_id: Option<String>,
 }
 
-impl State {
+impl SyncState {
     /// Whether the branch was at this commit before the sync, or was put there by it alone.
-    pub(super) fn is_our_tip(&self, commit: Oid) -> bool {
+    pub(crate) fn is_our_tip(&self, commit: Oid) -> bool {
         [Some(self.plan.old_tip), Some(self.plan.tip()), self.new_tip].contains(&Some(commit))
     }
 
-    pub(super) fn is_version_1(&self) -> bool {
+    pub(crate) fn is_version_1(&self) -> bool {
         self.version.is_none()
     }
 
     /// Version 1 had git overwrite the files at every step, so one that was cut off may have left any mixture.
-    pub(super) fn moved_files_in_place(&self) -> bool {
+    pub(crate) fn moved_files_in_place(&self) -> bool {
         self.is_version_1() && !self.is_stopped
     }
 }
 
 /// The record, locked by us.
-pub(super) struct Underway {
-    pub(super) state: State,
+pub(crate) struct SyncRecord {
+    pub(crate) state: SyncState,
     folder: PathBuf,
     _lock: Lock,
 }
 
-impl Underway {
-    pub(super) fn begin(worktree: &Worktree, plan: Plan, options: &SyncOptions) -> Result<Self> {
+impl SyncRecord {
+    pub(crate) fn begin(
+        transaction: &Transaction,
+        worktree: &Worktree,
+        plan: SyncPlan,
+        options: &SyncOptions,
+    ) -> Result<Self> {
         // A removal or a move looks for our record once its task has begun, so one of the two gives way.
         let registry = lock_registry(&worktree.repo)?;
         ensure_no_task(&worktree.repo, &registry, |task| {
@@ -93,7 +98,7 @@ impl Underway {
         for marker in [SET_ASIDE, BROUGHT_BACK] {
             files::delete_file(&folder.join(marker))?;
         }
-        let state = State {
+        let state = SyncState {
             version: Some(VERSION),
             plan,
             options: options.clone(),
@@ -105,15 +110,15 @@ impl Underway {
             first_stop: None,
             is_logged: false,
             checkpoint: None,
-            command_id: None,
+            command_id: transaction.id(),
         };
-        let underway = Self {
+        let record = Self {
             state,
             folder,
             _lock: lock,
         };
-        underway.save()?;
-        Ok(underway)
+        record.save()?;
+        Ok(record)
     }
 
     pub(super) fn open(worktree: &Worktree) -> Result<Self> {
@@ -127,7 +132,7 @@ impl Underway {
         }
         let lock = lock(&folder)?;
         let file = folder.join(SYNC_STATE);
-        let state = disk::read_json::<State>(&file);
+        let state = disk::read_json::<SyncState>(&file);
         match state.map_err(|error| error.hint("to give that sync up", "git wt-doctor --fix"))? {
             Some(state) if state.version > Some(VERSION) => {
                 Err(error!("{} was written by a newer git-wt", file.display()))
@@ -141,35 +146,35 @@ impl Underway {
     }
 
     /// Whether the record is there, and is none that this or a later git-wt could have written.
-    pub(super) fn is_damaged(worktree: &Worktree) -> bool {
+    pub(crate) fn is_damaged(worktree: &Worktree) -> bool {
         let file = worktree.sync_dir().join(SYNC_STATE);
         let is_newer = matches!(disk::read_json::<serde_json::Value>(&file), Ok(Some(json)) if json["version"].as_u64() > Some(VERSION));
-        !is_newer && disk::read_json::<State>(&file).is_err()
+        !is_newer && disk::read_json::<SyncState>(&file).is_err()
     }
 
     /// Has `child` synced when the sync that stopped in the worktree with `git_dir` goes on.
-    pub(super) fn note_waiting(git_dir: &Path, child: &Worktree, options: &SyncOptions) -> Result {
-        let Some(mut underway) = Self::open_folder(git_dir.join(SYNC_DIR))? else {
+    pub(crate) fn note_waiting(git_dir: &Path, child: &Worktree, options: &SyncOptions) -> Result {
+        let Some(mut record) = Self::open_folder(git_dir.join(SYNC_DIR))? else {
             return Ok(());
         };
         let path = Bytes::from(child.path.as_path());
-        underway.state.waiting.push(path.clone());
-        underway.state.waiting_options.push((path, options.clone()));
-        underway.save()
+        record.state.waiting.push(path.clone());
+        record.state.waiting_options.push((path, options.clone()));
+        record.save()
     }
 
     /// A lock that this sync's git has left is no older than this.
-    pub(super) fn began(&self) -> SystemTime {
+    pub(crate) fn began(&self) -> SystemTime {
         disk::modified(&self.folder.join("running"))
     }
 
     /// Holds the uncommitted files as they were, byte for byte.
-    pub(super) fn copies(&self) -> PathBuf {
+    pub(crate) fn copies(&self) -> PathBuf {
         self.folder.join("files")
     }
 
     /// Whether git's rebase in `worktree` is this sync's, and not one that the user has started since.
-    pub(super) fn is_rebasing(&self, worktree: &Worktree) -> bool {
+    pub(crate) fn is_rebasing(&self, worktree: &Worktree) -> bool {
         let folder = worktree.git_dir.join("rebase-merge");
         let Some(restack) = self.state.plan.rebase().filter(|_| folder.exists()) else {
             return false;
@@ -184,7 +189,7 @@ impl Underway {
         is("onto", restack.onto) && is("orig-head", self.state.plan.tip())
     }
 
-    pub(super) fn replace_work(
+    pub(crate) fn replace_work(
         &mut self,
         transaction: &Transaction,
         work: Option<SetAside>,
@@ -200,7 +205,7 @@ impl Underway {
     }
 
     /// The work that is out of the files. Two marker files say whether it has left them, and whether it is back.
-    pub(super) fn work_set_aside(&self) -> Option<&SetAside> {
+    pub(crate) fn work_set_aside(&self) -> Option<&SetAside> {
         let has_left = self.state.is_version_1() || self.set_aside_marker().exists();
         self.state
             .work
@@ -209,7 +214,7 @@ impl Underway {
     }
 
     /// The target of the update that takes the work out of the files, and leaves them as `rest`.
-    pub(super) fn taking_work_out(&self, rest: Checkpoint) -> Target {
+    pub(crate) fn taking_work_out(&self, rest: Checkpoint) -> Target {
         let work = self.state.work.as_ref();
         Target {
             copies: work
@@ -229,7 +234,7 @@ impl Underway {
     }
 
     /// See [`SetAside::put_back`].
-    pub(super) fn bring_work_back(
+    pub(crate) fn bring_work_back(
         &self,
         transaction: &Transaction,
         worktree: &Worktree,
@@ -256,7 +261,7 @@ impl Underway {
     }
 
     /// The worktree as it was just before `git rebase` started, as far as that is known.
-    pub(super) fn before_rebase(&self, worktree: &Worktree) -> Result<Checkpoint> {
+    pub(crate) fn before_rebase(&self, worktree: &Worktree) -> Result<Checkpoint> {
         let (repo, tip) = (&worktree.repo, self.state.plan.tip());
         // After `wt.keepDays`, only the work that is set aside is still kept from `git gc`.
         let is_whole = |it: &Checkpoint| {
@@ -269,11 +274,11 @@ impl Underway {
         known.map_or_else(|| Checkpoint::clean(repo, tip), Ok)
     }
 
-    pub(super) fn save(&self) -> Result {
+    pub(crate) fn save(&self) -> Result {
         files::write_durably(&self.folder.join(SYNC_STATE), &disk::to_json(&self.state)?)
     }
 
-    pub(super) fn finish(self, transaction: &Transaction) -> Result {
+    pub(crate) fn delete(self, transaction: &Transaction) -> Result {
         files::delete_file(&self.folder.join(SYNC_STATE))?;
         if let Some(work) = &self.state.work {
             transaction.delete_ref(work.ref_name().as_bytes())?;
@@ -283,8 +288,8 @@ impl Underway {
 }
 
 /// The commit that an unfinished sync is rebasing `worktree` onto.
-pub(in crate::ops) fn rebasing_onto(worktree: &Worktree) -> Option<Oid> {
-    let state = disk::read_json::<State>(&worktree.sync_dir().join(SYNC_STATE));
+pub(crate) fn rebasing_onto(worktree: &Worktree) -> Option<Oid> {
+    let state = disk::read_json::<SyncState>(&worktree.sync_dir().join(SYNC_STATE));
     Some(state.ok()??.plan.rebase()?.onto)
 }
 

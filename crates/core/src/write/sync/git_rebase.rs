@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use bstr::{BString, ByteSlice};
 
-use super::plan::{Plan, Restack};
+use super::sync_plan::{Restack, SyncPlan};
 use crate::error::{OrFail, Result, error};
 use crate::history::changes_between;
 use crate::sys::git::Git;
@@ -25,20 +25,23 @@ const SEQUENCE_EDITOR: &str = r#"use_ours() {
 
 /// Saves the worktree before git applies `picks` to the commit `onto`, or else to the index. Fails if an untracked file
 /// is in the way: git would overwrite an ignored one without a word.
-pub(super) fn save_before<'w>(
+pub(crate) fn save_before<'w>(
     transaction: &Transaction,
-    worktree: &'w Worktree,
+    now: &Snapshot<'w>,
     onto: Option<Oid>,
     picks: &[Oid],
 ) -> Result<SavedCheckpoint<'w>> {
-    let now = Snapshot::take(worktree, head_of(worktree)?, &[])?;
+    let worktree = now.worktree;
     let start = onto.map_or(Ok(now.staged), |it| worktree.repo.objects().tree_of(it))?;
     let written = Vec::from_iter(paths_written(worktree, now.staged, start, picks)?);
-    let in_the_way = untracked_at(worktree, &written, &[])?;
+    let mut in_the_way = untracked_at(worktree, &written, &[])?;
+    // In a dry run, these have yet to be set aside.
+    let objects = worktree.repo.objects();
+    in_the_way.retain(|path| objects.lookup(now.files, path.as_bytes()) == Ok(None));
     if !in_the_way.is_empty() {
         return Err(error!("{IN_THE_WAY}").with_details(abridged(in_the_way)));
     }
-    transaction.save_checkpoint(&now, None, &written, &HashMap::new())
+    transaction.save_checkpoint(now, None, &written, &HashMap::new())
 }
 
 /// The files that git may write or delete as it goes from the tree `now` to `start`, and applies `picks` there.
@@ -66,12 +69,12 @@ fn paths_written(
     Ok(changes.into_iter().map(|change| change.path).collect())
 }
 
-pub(super) fn head_of(worktree: &Worktree) -> Result<Oid> {
+pub(crate) fn head_of(worktree: &Worktree) -> Result<Oid> {
     worktree.git().args(["rev-parse", "--verify", "HEAD"]).oid()
 }
 
 /// An error may only mean that it has stopped at a conflict.
-pub(super) fn start(saved: &SavedCheckpoint<'_>, plan: &Plan, restack: &Restack) -> Result {
+pub(crate) fn start(saved: &SavedCheckpoint<'_>, plan: &SyncPlan, restack: &Restack) -> Result {
     let (worktree, picks) = (saved.worktree, restack.oldest_first());
     // Git's own choice of commits would bring a parent's old ones along, and depends on half a dozen settings.
     let todo = worktree.sync_dir().join("todo");
@@ -113,14 +116,14 @@ pub(super) fn start(saved: &SavedCheckpoint<'_>, plan: &Plan, restack: &Restack)
 }
 
 /// The commits that the stopped rebase has yet to apply.
-pub(super) fn picks_left(worktree: &Worktree) -> Vec<Oid> {
+pub(crate) fn picks_left(worktree: &Worktree) -> Vec<Oid> {
     let todo = std::fs::read(worktree.git_dir.join("rebase-merge/git-rebase-todo"));
     let pick = |line: &[u8]| Oid::parse(line.fields().nth(1)?);
     todo.unwrap_or_default().lines().filter_map(pick).collect()
 }
 
 /// An error may only mean that it has stopped again.
-pub(super) fn go_on(saved: &SavedCheckpoint<'_>) -> Result {
+pub(crate) fn go_on(saved: &SavedCheckpoint<'_>) -> Result {
     let worktree = saved.worktree;
     worktree
         .git()
@@ -184,7 +187,7 @@ fn git(saved: &SavedCheckpoint<'_>) -> Git {
         .env("GIT_REFLOG_ACTION", "rebase")
 }
 
-pub(super) fn conflicted_files(worktree: &Worktree) -> Result<Vec<PathBuf>> {
+pub(crate) fn conflicted_files(worktree: &Worktree) -> Result<Vec<PathBuf>> {
     let git = worktree.git().read_only();
     let listing = git
         .args(["diff-files", "--name-only", "--diff-filter=U", "-z"])

@@ -1,0 +1,364 @@
+//! A rebase that has a conflict: `git rebase` runs in the worktree, and stops there for the user.
+
+use super::git_rebase::{self, conflicted_files, head_of};
+use super::restacked::{record_parent, update_refs};
+use super::set_aside::SetAside;
+use super::sync_plan::SyncPlan;
+use super::sync_record::SyncRecord;
+use crate::error::{Error, Result, error};
+use crate::history::{FileChange, Graph, changes_between};
+use crate::repo::reflog::Cause;
+use crate::sys::git_says;
+use crate::write::Transaction;
+use crate::write::checkout::{Leaving, Move, follow_submodules};
+use crate::write::log::Update;
+use crate::write::uncommitted::{Checkpoint, Snapshot, apply, tree_with, untracked_in_the_way};
+use crate::{Oid, Worktree};
+
+/// What came of starting a rebase, or of going on with it.
+pub(crate) enum RebaseOutcome {
+    /// It waits for the user. `cause` is what git said, if it has failed.
+    Stopped {
+        cause: Option<Error>,
+        has_work_set_aside: bool,
+    },
+    Ended(SyncEnd),
+}
+
+/// How a sync was ended.
+pub(crate) struct SyncEnd {
+    /// Otherwise the rebase had been given up.
+    pub(crate) is_rebased: bool,
+    /// Between the work that was set aside and what the worktree has now.
+    pub(crate) conflict: Option<Error>,
+}
+
+impl SyncRecord {
+    /// If git fails for another reason than a conflict, the worktree is put back.
+    pub(crate) fn start_rebase(
+        mut self,
+        transaction: &Transaction,
+        worktree: &Worktree,
+    ) -> Result<RebaseOutcome> {
+        transaction.concerns(worktree)?;
+        match start_rebase(transaction, worktree, &mut self) {
+            Ok(Rebase::Finished) => self.end(transaction, worktree).map(RebaseOutcome::Ended),
+            Ok(Rebase::Stopped) => self.stop(worktree, None),
+            Err(error) => Err(self.abort_after(transaction, worktree, error)),
+        }
+    }
+
+    /// Goes on after a conflict, also if the user has ended the rebase with plain git.
+    pub(crate) fn continue_rebase(
+        mut self,
+        transaction: &Transaction,
+        worktree: &Worktree,
+    ) -> Result<RebaseOutcome> {
+        if !self.is_rebasing(worktree) {
+            ensure_no_newer_work(worktree, &self)?;
+            return self.end(transaction, worktree).map(RebaseOutcome::Ended);
+        }
+        self.state.is_stopped = false;
+        self.save()?;
+        match go_on(transaction, worktree, &mut self) {
+            Ok(()) if !self.is_rebasing(worktree) => {
+                self.end(transaction, worktree).map(RebaseOutcome::Ended)
+            }
+            outcome => self.stop(worktree, outcome.err()),
+        }
+    }
+
+    fn stop(mut self, worktree: &Worktree, cause: Option<Error>) -> Result<RebaseOutcome> {
+        self.state.is_stopped = true;
+        self.state.first_stop.get_or_insert(head_of(worktree)?);
+        self.save()?;
+        Ok(RebaseOutcome::Stopped {
+            cause,
+            has_work_set_aside: self.work_set_aside().is_some(),
+        })
+    }
+
+    /// Ends a sync in which no rebase is in progress, however that came about. It never moves the branch.
+    pub(super) fn end(mut self, transaction: &Transaction, worktree: &Worktree) -> Result<SyncEnd> {
+        let worktree = &worktree.read_again()?;
+        let rebased_tip = rebased_tip(worktree, &self.state.plan)?;
+        if let Some(tip) = rebased_tip {
+            log_rebase(transaction, worktree, &self, tip)?;
+            self.state.is_logged = true;
+        }
+        // From here on, a failure leaves a sync that `--continue` can try to finish again.
+        self.state.is_stopped = true;
+        self.save()?;
+
+        let conflict = self.bring_work_back(transaction, worktree)?;
+        if rebased_tip.is_none() && conflict.is_none() {
+            self.bring_untracked_back(transaction, worktree)?;
+        }
+        self.delete(transaction)?;
+        Ok(SyncEnd {
+            is_rebased: rebased_tip.is_some(),
+            conflict,
+        })
+    }
+}
+
+/// For a dry run: the refusals and the warnings that come before `git rebase` starts.
+pub(crate) fn check_rebase(
+    transaction: &Transaction,
+    worktree: &Worktree,
+    plan: &SyncPlan,
+) -> Result {
+    let Some(restack) = plan.rebase() else {
+        return Ok(());
+    };
+    let untracked = untracked_in_the_way(worktree, plan.tip())?;
+    let now = Snapshot::take(worktree, head_of(worktree)?, &untracked)?;
+    ensure_can_be_set_aside(&now, plan)?;
+    git_rebase::save_before(
+        transaction,
+        &now,
+        Some(restack.onto),
+        &restack.oldest_first(),
+    )
+    .map(drop)
+}
+
+fn ensure_can_be_set_aside(now: &Snapshot<'_>, plan: &SyncPlan) -> Result {
+    let touched = plan.paths_touched(&now.worktree.repo)?;
+    now.ensure_no_conflicts()?;
+    now.ensure_no_filtered_work(|path| touched.contains(path))
+}
+
+enum Rebase {
+    Finished,
+    Stopped,
+}
+
+fn start_rebase(
+    transaction: &Transaction,
+    worktree: &Worktree,
+    record: &mut SyncRecord,
+) -> Result<Rebase> {
+    let plan = record.state.plan.clone();
+    let Some(restack) = plan.rebase() else {
+        return Ok(Rebase::Finished);
+    };
+    let mut before = set_work_aside(transaction, worktree, record)?;
+    let picks = restack.oldest_first();
+    let now = Snapshot::take(worktree, head_of(worktree)?, &[])?;
+    let saved = git_rebase::save_before(transaction, &now, Some(restack.onto), &picks)?;
+    before.exact.extend(saved.checkpoint.exact.iter().cloned());
+    record.state.checkpoint = Some(before);
+    record.save()?;
+    let Err(cause) = git_rebase::start(&saved, &plan, restack) else {
+        return Ok(Rebase::Finished);
+    };
+
+    // With rerere a conflict may be resolved already, but it is still for the user to go on.
+    let has_conflict =
+        git_says::commit_conflicts(&cause) || !conflicted_files(worktree)?.is_empty();
+    if record.is_rebasing(worktree) && has_conflict {
+        Ok(Rebase::Stopped)
+    } else {
+        Err(cause)
+    }
+}
+
+/// Returns the worktree as it was.
+fn set_work_aside(
+    transaction: &Transaction,
+    worktree: &Worktree,
+    record: &mut SyncRecord,
+) -> Result<Checkpoint> {
+    let plan = record.state.plan.clone();
+    // Such as a file that `git rm --cached` has left on the disk.
+    let untracked = untracked_in_the_way(worktree, plan.tip())?;
+
+    let states = transaction.switch_files(worktree, None, &untracked, |snapshot| {
+        let now = worktree.read_again()?;
+        if snapshot.head != plan.tip()
+            || now.branch.as_ref() != Some(&plan.branch)
+            || now.operation.is_some()
+        {
+            return Err(error!("another git has just moved its HEAD"));
+        }
+        ensure_can_be_set_aside(snapshot, &plan)?;
+
+        let work = if snapshot.is_clean()? {
+            None
+        } else {
+            Some(SetAside::save(transaction, snapshot, &record.copies())?)
+        };
+        record.replace_work(transaction, work)?;
+        Ok(record.taking_work_out(Checkpoint::clean(&worktree.repo, snapshot.head)?))
+    })?;
+    Ok(states.old)
+}
+
+/// Git goes on only with nothing unstaged. Edits to files that the rebase is not about join the work that is set aside.
+fn set_newer_edits_aside(
+    transaction: &Transaction,
+    worktree: &Worktree,
+    record: &mut SyncRecord,
+) -> Result {
+    let (plan, earlier) = (record.state.plan.clone(), record.work_set_aside().cloned());
+    let touched = plan.paths_touched(&worktree.repo)?;
+    let unrelated_edits = |snapshot: &Snapshot<'_>| -> Result<Vec<FileChange>> {
+        let mut edits = changes_between(
+            &worktree.repo.objects(),
+            Some(snapshot.staged),
+            Some(snapshot.files),
+        )?;
+        edits.retain(|edit| {
+            edit.old.is_some()
+                && !touched.contains(&edit.path)
+                && snapshot.ensure_no_conflicts().is_ok()
+        });
+        Ok(edits)
+    };
+    if unrelated_edits(&Snapshot::take(worktree, head_of(worktree)?, &[])?)?.is_empty() {
+        return Ok(());
+    }
+
+    transaction.switch_files(worktree, None, &[], |snapshot| {
+        snapshot.ensure_no_conflicts()?;
+        let edits = unrelated_edits(snapshot)?;
+        let work = SetAside::save_with(
+            transaction,
+            earlier.as_ref(),
+            worktree,
+            plan.tip(),
+            &edits,
+            &record.copies(),
+        )?;
+        record.replace_work(transaction, Some(work))?;
+
+        let taken_back: Vec<_> = edits
+            .into_iter()
+            .map(|edit| FileChange {
+                new: edit.old,
+                old: edit.new,
+                ..edit
+            })
+            .collect();
+        Ok(record.taking_work_out(Checkpoint {
+            files: tree_with(worktree, snapshot.files, &taken_back)?,
+            ..snapshot.checkpoint.clone()
+        }))
+    })?;
+    Ok(())
+}
+
+fn go_on(transaction: &Transaction, worktree: &Worktree, record: &mut SyncRecord) -> Result {
+    set_newer_edits_aside(transaction, worktree, record)?;
+    let picks = git_rebase::picks_left(worktree);
+    let now = Snapshot::take(worktree, head_of(worktree)?, &[])?;
+    let saved = git_rebase::save_before(transaction, &now, None, &picks)?;
+    if let Some(before) = &mut record.state.checkpoint {
+        before.exact.extend(saved.checkpoint.exact.iter().cloned());
+    }
+    git_rebase::go_on(&saved)
+}
+
+/// After a rebase that the user finished with plain git, their newer changes are not mixed with the earlier ones.
+fn ensure_no_newer_work(worktree: &Worktree, record: &SyncRecord) -> Result {
+    let head = head_of(worktree)?;
+    if record.work_set_aside().is_none()
+        || head == record.state.plan.tip()
+        || Snapshot::take(worktree, head, &[])?.is_clean()?
+    {
+        return Ok(());
+    }
+    Err(
+        error!("it has new uncommitted changes, and the earlier ones have yet to come back").hint(
+            "once the new ones are committed",
+            format!("git wt-sync --continue {}", worktree.target()),
+        ),
+    )
+}
+
+/// The rebase has left the branch at `tip`.
+fn log_rebase(
+    transaction: &Transaction,
+    worktree: &Worktree,
+    record: &SyncRecord,
+    tip: Oid,
+) -> Result {
+    let (state, plan) = (&record.state, &record.state.plan);
+    if let Some(restack) = plan
+        .rebase()
+        .filter(|_| !state.is_logged && state.new_tip.is_none())
+    {
+        let step = Move {
+            from: plan.tip(),
+            to: tip,
+            reason: "",
+            leaving: Leaving::CheckedExcept(&restack.left_behind),
+        };
+        let states = around_rebase(worktree, record.before_rebase(worktree)?, tip)?;
+        transaction.adopt_move(worktree, &plan.branch, &step, &states)?;
+        update_refs(transaction, worktree, restack, &[])?;
+    }
+    if state.options.onto.is_some() {
+        transaction.make_notable()?;
+        transaction.concerns(worktree)?;
+    }
+    record_parent(transaction, worktree, plan)?;
+    follow_submodules(worktree, plan.tip(), tip);
+    Ok(())
+}
+
+/// The worktree `before` a rebase, and as the rebase to `tip` alone leaves it. Whatever else the user has done while it
+/// was stopped thus counts as done since, and an undo keeps it.
+fn around_rebase(
+    worktree: &Worktree,
+    mut before: Checkpoint,
+    tip: Oid,
+) -> Result<Update<Checkpoint>> {
+    let repo = &worktree.repo;
+    let rebased = Checkpoint::clean(repo, tip)?;
+    // `git add --all` takes untracked files into a resolution. Going back would otherwise delete them.
+    let mut taken_in = before.untracked_files(repo)?;
+    taken_in.retain(|file| {
+        matches!(
+            repo.objects().lookup(rebased.files, &file.path),
+            Ok(Some(_))
+        )
+    });
+    before.files = tree_with(worktree, before.files, &taken_in)?;
+
+    let applied = apply(
+        worktree,
+        &Checkpoint::clean(repo, before.head)?,
+        &before,
+        &rebased,
+    )?;
+    Ok(Update::new(
+        before,
+        applied.resolved_as(worktree, rebased.files)?,
+    ))
+}
+
+/// Where the planned rebase left the branch, if it went through. The user may have committed since.
+fn rebased_tip(worktree: &Worktree, plan: &SyncPlan) -> Result<Option<Oid>> {
+    let repo = &worktree.repo;
+    let (Some(restack), Some(tip)) = (plan.rebase(), repo.refs.tip(&plan.branch)?) else {
+        return Ok(None);
+    };
+    let log = repo.refs.log(&plan.branch.reference());
+    let since = log
+        .rsplit(|entry| entry.new == plan.tip())
+        .next()
+        .unwrap_or_default();
+    let finish = since
+        .iter()
+        .find(|entry| matches!(entry.cause(), Cause::Rebase { .. }));
+    let rebased = match finish {
+        Some(entry) => entry.new,
+        None if log.is_empty() && tip != plan.tip() => tip,
+        None => return Ok(None),
+    };
+    Ok(Graph::new(repo)
+        .contains(rebased, restack.onto)?
+        .then_some(rebased))
+}

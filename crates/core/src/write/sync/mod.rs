@@ -1,0 +1,19 @@
+//! The record of a sync in one worktree, and the steps of a rebase that has a conflict. Start at `in_worktree.rs`.
+
+mod abort;
+mod git_rebase;
+mod in_worktree;
+mod interrupted;
+mod restacked;
+mod set_aside;
+mod sync_options;
+mod sync_plan;
+mod sync_record;
+
+pub(crate) use git_rebase::conflicted_files;
+pub(crate) use in_worktree::{RebaseOutcome, SyncEnd, check_rebase};
+pub(crate) use interrupted::InterruptedSync;
+pub(crate) use restacked::{record_parent, update_refs};
+pub use sync_options::SyncOptions;
+pub(crate) use sync_plan::{Remark, Restack, SyncPlan};
+pub(crate) use sync_record::{SyncRecord, rebasing_onto};

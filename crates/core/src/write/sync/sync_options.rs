@@ -1,0 +1,66 @@
+//! What a sync is asked for. One that stops keeps it on the disk.
+
+use std::ffi::OsString;
+
+use crate::{Oid, Worktree, quote};
+
+/// The choices of `git wt-sync`.
+#[derive(Clone, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[non_exhaustive]
+pub struct SyncOptions {
+    /// Rebase each branch onto its parent, or the base.
+    pub rebase: bool,
+    /// Push the branches that were rewritten.
+    pub push: bool,
+    /// Go by what was last fetched.
+    pub no_fetch: bool,
+    /// The worktrees were not named one by one, so a colleague's branch among them is not meant to be rewritten.
+    pub all: bool,
+    /// Plan, but move no ref.
+    pub dry_run: bool,
+    /// Make this branch the parent, and rebase onto it.
+    #[serde(default)]
+    pub onto: Option<OsString>,
+    /// As `push`, and also push the branches that are only ahead, or have never been pushed.
+    #[serde(default)]
+    pub publish: bool,
+    /// For a landing: rebase onto this commit of the parent, whatever the upstream has and whoever wrote the commits.
+    pub(crate) landing_on: Option<Oid>,
+}
+
+impl SyncOptions {
+    pub(crate) fn pushes(&self) -> bool {
+        self.push || self.publish
+    }
+
+    pub(crate) fn rebases(&self) -> bool {
+        self.rebase || self.onto.is_some()
+    }
+
+    pub(crate) fn command_without_fetch(&self, targets: &[Worktree]) -> String {
+        let mut words = vec!["git wt-sync".to_owned()];
+        if !self.all {
+            words.extend(targets.iter().map(Worktree::target));
+        }
+        let flags = [
+            (self.all, "--all"),
+            (self.rebase, "--rebase"),
+            (self.push, "--push"),
+            (self.publish, "--publish"),
+            (self.dry_run, "-n"),
+        ];
+        words.extend(
+            flags
+                .iter()
+                .filter(|(is_given, _)| *is_given)
+                .map(|(_, flag)| flag.to_string()),
+        );
+        words.extend(
+            self.onto
+                .iter()
+                .map(|onto| format!("--onto {}", quote(onto))),
+        );
+        words.push("--no-fetch".into());
+        words.join(" ")
+    }
+}
