@@ -377,7 +377,7 @@ fn a_dry_run_foresees_a_conflict() {
     let before = (shop.git("for-each-ref"), topic.snapshot());
     topic
         .wt("sync --rebase -n")
-        .exits(1)
+        .ok()
         .prints("would stop at a conflict");
     assert_eq!((shop.git("for-each-ref"), topic.snapshot()), before);
 }

@@ -27,7 +27,9 @@ impl World {
             return;
         }
         let (kind, real) = (step.kind(), &step.ran);
-        if dry_run.code != real.code {
+        // `git wt-sync -n` succeeds in foreseeing a conflict.
+        let stops = step.is("sync") && dry_run.stdout.contains("would stop at a conflict");
+        if dry_run.code.max(stops.into()) != real.code {
             let (dry, real) = (dry_run.code, real.code);
             return self.fault(format!(
                 "{kind} exits with {real}, but with {dry} in a dry run"

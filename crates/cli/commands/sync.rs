@@ -146,7 +146,9 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
         .filter_map(|synced| synced.problem.as_ref())
         .for_each(|problem| ui.error(problem));
     report(args, ui, &results)?;
-    succeed_if(go_on() && results.iter().all(|synced| synced.problem.is_none()))
+    // A conflict is no refusal, and a dry run that foresees one has done its job.
+    let is_foreseen = |synced: &Synced| args.has(&DRY_RUN) && synced.result == SyncResult::Conflict;
+    succeed_if(go_on() && results.iter().all(|it| it.problem.is_none() || is_foreseen(it)))
 }
 
 fn all(context: &Context) -> Outcome<Vec<Worktree>> {

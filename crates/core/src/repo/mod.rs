@@ -52,7 +52,6 @@ pub(crate) use parents::{
 };
 pub(crate) use pull_link::{PULL_LINK, PullLink};
 pub(crate) use ref_name::{RefName, short_name};
-pub(crate) use reflog::{ABORT, UNDO};
 pub(crate) use refs::LogEntry;
 pub(crate) use remote_name::RemoteName;
 pub use repository::Repository;

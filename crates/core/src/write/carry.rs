@@ -21,7 +21,7 @@ use crate::history::{FileChange, changes_between};
 use crate::sys::stat::FileId;
 use crate::sys::text::{Bytes, abridged, as_path};
 use crate::sys::{disk, files};
-use crate::{Oid, Repository, Worktree, worktrees};
+use crate::{Oid, Worktree, worktrees};
 
 /// The uncommitted work of a worktree at one moment.
 pub(crate) struct Work {

@@ -1,6 +1,6 @@
 //! Working out which files an update replaces.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 use std::path::{Path, PathBuf};
 
 use bstr::BString;
@@ -14,7 +14,7 @@ use crate::repo::TreeItem;
 use crate::sys::disk;
 use crate::sys::stat::FileId;
 use crate::sys::text::{abridged, as_path};
-use crate::write::uncommitted::{IN_THE_WAY, Snapshot};
+use crate::write::uncommitted::{IN_THE_WAY, Snapshot, exact_files};
 
 /// The differences between the files as they are and as they are to be.
 pub(crate) struct FileChanges {
@@ -76,6 +76,7 @@ impl FileChanges {
                 });
             }
         }
+        changes.on_disk.extend(with_other_bytes(snapshot, target)?);
         changes.on_disk.sort_by_key(|change| change.new.is_some());
         Ok(changes)
     }
@@ -117,6 +118,33 @@ impl FileChanges {
         }
         Err(error!("{IN_THE_WAY}").with_details(abridged(in_the_way)))
     }
+}
+
+/// The files that keep their blob, but are to get their exact bytes back after git itself has written them anew.
+fn with_other_bytes(now: &Snapshot<'_>, target: &Target) -> Result<Vec<FileChange>> {
+    let (root, objects) = (&now.worktree.path, now.worktree.repo.objects());
+    let mut changes = BTreeMap::new();
+    for file in &target.exact {
+        let (path, Some(bytes)) = (&file.path.0, file.bytes) else {
+            continue;
+        };
+        let item = objects.lookup(now.files, path)?.filter(|it| it.oid == file.blob && it.is_file());
+        if item.is_some()
+            && objects.lookup(target.files, path)? == item
+            && disk::is_file_in(root, as_path(path))
+            && std::fs::read(root.join(as_path(path))).ok() != objects.blob(bytes).ok()
+        {
+            changes.insert(path.clone(), item);
+        }
+    }
+    // One that has something of its own again is newer, and stays.
+    for file in exact_files(now, changes.keys())? {
+        if file.has_more_than_its_blob() {
+            changes.remove(&file.path.0);
+        }
+    }
+    let change = |(path, item)| FileChange { path, old: item, new: item };
+    Ok(changes.into_iter().map(change).collect())
 }
 
 /// The files that are at `path`, below it, or where one of its folders has to be.

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use bstr::BString;
+
 use super::submodules::follow_submodules;
 use super::switch::{HeadUpdate, check_switch};
 use super::target::Target;
@@ -154,6 +156,7 @@ impl Worktree {
 
 fn with_work_at(now: &Snapshot<'_>, commit: Oid) -> Result<Target> {
     let (worktree, repo) = (now.worktree, &now.worktree.repo);
+    now.ensure_no_conflicts()?;
     let commit_it = format!("git -C {} commit --all", quote(&worktree.path));
     let conflict = error!("its uncommitted work conflicts with the new commits");
     let conflict = conflict.hint("to commit it first", commit_it);
@@ -201,6 +204,15 @@ impl WayBack {
     }
 
     fn target(&self, now: &Snapshot<'_>) -> Result<Target> {
+        // A conflict that the operation itself left goes with it.
+        let objects = now.worktree.repo.objects();
+        let is_as_left = |path: &BString| {
+            let left = objects.lookup(self.from.files, path);
+            left == objects.lookup(now.files, path) && self.untracked.iter().any(|it| it.0 == *path)
+        };
+        if !now.conflicted_paths().all(is_as_left) {
+            now.ensure_no_conflicts()?;
+        }
         let stash = format!("git -C {} stash push", quote(&now.worktree.path));
         let conflict = error!("the work that was done in it since conflicts with going back");
         let conflict = conflict.hint("to put its work aside first", stash);

@@ -36,7 +36,6 @@ impl Target {
         onto: &Checkpoint,
         conflict: Error,
     ) -> Result<Self> {
-        now.ensure_no_conflicts()?;
         let merged = apply(now.worktree, base, now, onto)?.if_clean(conflict)?;
         let objects = now.worktree.repo.objects();
         now.ensure_no_filtered_work(|path| {

@@ -91,8 +91,10 @@ impl SyncRecord {
         self.save()?;
 
         let conflict = self.bring_work_back(transaction, worktree)?;
-        if rebased_tip.is_none() && conflict.is_none() {
-            self.bring_untracked_back(transaction, worktree)?;
+        match (rebased_tip, &conflict) {
+            (None, None) => self.bring_untracked_back(transaction, worktree)?,
+            (Some(tip), Some(_)) => log_markers(transaction, worktree, &self, tip)?,
+            _ => {}
         }
         self.delete(transaction)?;
         Ok(SyncEnd {
@@ -306,6 +308,18 @@ fn log_rebase(
     record_parent(transaction, worktree, plan)?;
     follow_submodules(worktree, plan.tip(), tip);
     Ok(())
+}
+
+/// The work has come back with conflict markers. They are of the sync's making, so an undo may take them away.
+fn log_markers(transaction: &Transaction, worktree: &Worktree, record: &SyncRecord, tip: Oid) -> Result {
+    let mut states = around_rebase(worktree, record.before_rebase(worktree)?, tip)?;
+    let now = Snapshot::take(worktree, head_of(worktree)?, &[])?;
+    let mut marked = changes_between(&worktree.repo.objects(), Some(states.new.files), Some(now.files))?;
+    marked.retain(|change| now.conflicted_paths().any(|path| *path == change.path));
+    states.new.staged = tree_with(worktree, states.new.staged, &marked)?;
+    states.new.files = tree_with(worktree, states.new.files, &marked)?;
+    transaction.keep_checkpoints([&states.new])?;
+    transaction.log_checkpoints(worktree, &states)
 }
 
 /// The worktree `before` a rebase, and as the rebase to `tip` alone leaves it. Whatever else the user has done while it

@@ -6,8 +6,7 @@ use serde::{Deserialize, Serialize};
 use crate::error::Result;
 use crate::history::{FileChange, changes_between};
 use crate::sys::text::Bytes;
-use crate::write::keep::write_commit;
-use crate::{Oid, Repository, Worktree};
+use crate::{Oid, Repository};
 
 /// A worktree's HEAD, index and files. Ignored files are left out, so that secrets stay out of git's objects.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -116,15 +115,6 @@ impl Checkpoint {
         let committed = repo.objects().tree_of(self.head)?;
         objects.retain(|object| *object != committed);
         Ok(objects)
-    }
-
-    /// Writes the two commits that `git stash` makes, but not into the stash list, which all worktrees share.
-    pub(crate) fn write_stash(&self, worktree: &Worktree) -> Result<Oid> {
-        let repo = &worktree.repo;
-        // Two worktrees with the same work must not come to share a ref that is named after it.
-        let message = format!("Staged work in {worktree}");
-        let staged = write_commit(repo, self.staged, &[self.head], &message)?;
-        write_commit(repo, self.files, &[self.head, staged], "Uncommitted work")
     }
 }
 

@@ -1,10 +1,11 @@
-//! Saving the last copy of files under a ref that only the user ever deletes.
+//! Saving the last copy of files or of uncommitted work, for a ref that only the user ever deletes.
 
 use std::path::{Path, PathBuf};
 
 use bstr::{BString, ByteSlice};
 use gix::objs::tree::EntryKind;
 
+use super::checkpoint::Checkpoint;
 use super::scratch_index::tree_of;
 use crate::error::{OrFail, Result, error};
 use crate::history::FileChange;
@@ -78,6 +79,17 @@ pub(crate) fn rescue_overwritten(worktree: &Worktree, files: &[Rescued]) -> Resu
     let cause =
         format!("files in {worktree} were written to as they were replaced; the other version");
     rescue(worktree, files, &cause, false)
+}
+
+impl Checkpoint {
+    /// Writes the two commits that `git stash` makes, but not into the stash list, which all worktrees share.
+    pub(crate) fn write_stash(&self, worktree: &Worktree) -> Result<Oid> {
+        let repo = &worktree.repo;
+        // Two worktrees with the same work must not come to share a ref that is named after it.
+        let message = format!("Staged work in {worktree}");
+        let staged = write_commit(repo, self.staged, &[self.head], &message)?;
+        write_commit(repo, self.files, &[self.head, staged], "Uncommitted work")
+    }
 }
 
 /// A blob for each regular file, with no filter and no change of line endings.
