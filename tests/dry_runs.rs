@@ -15,7 +15,7 @@ fn pushed_topic() -> (Dir, Dir) {
     (shop, topic)
 }
 
-/// Runs `command` with `-n` and then without. Both must end with `code`, and say `words`.
+/// Runs `command` with `-n` and then without. Both must say `words`, and end with `code` unless a sync foresees a conflict.
 fn assert_both(dir: &Dir, command: &str, code: i32, words: &str) {
     let shop = dir.root().at("shop");
     let state = || {
@@ -26,7 +26,10 @@ fn assert_both(dir: &Dir, command: &str, code: i32, words: &str) {
         )
     };
     let before = state();
-    let dry = dir.wt(&format!("{command} -n")).exits(code);
+    let is_foreseen_conflict = command.starts_with("sync") && words == "conflict";
+    let dry = dir
+        .wt(&format!("{command} -n"))
+        .exits(if is_foreseen_conflict { 0 } else { code });
     assert_eq!(state(), before, "{command} -n");
 
     let real = dir.wt(command).exits(code);

@@ -1,6 +1,6 @@
 //! `git wt-sync`
 
-use git_wt_core::{Context, Error, Repository, SyncOptions, Synced, Worktree};
+use git_wt_core::{Context, Error, Repository, SyncOptions, SyncResult, Synced, Worktree};
 use serde::Serialize;
 
 use crate::failure::{Failure, Outcome, succeed_if};
@@ -70,8 +70,8 @@ pub(crate) const SPEC: Spec = Spec {
          `refs/wt/saved/`. Until one of the two is run, the uncommitted work is set aside, and the list says so. Plain \
          `git rebase --continue` or `git rebase --abort` will not bring it back. Both flags also work after a sync was killed.",
         "`-n` fetches objects, as `git fetch --dry-run` does, and tries each rebase in memory, so it foresees conflicts. \
-         It gives the warnings, the refusals and the exit code of the real run, but changes no ref and no file, and runs \
-         no hook.",
+         It gives the warnings and the refusals of the real run, but changes no ref and no file, and runs no hook. A \
+         conflict that it foresees is no failure.",
     ],
     flags: &[
         ALL, REBASE, ONTO, PUSH, PUBLISH, NO_FETCH, CONTINUE, ABORT, DRY_RUN, JSON,
@@ -148,7 +148,12 @@ pub(crate) fn run(args: &Args, ui: &Ui) -> Outcome {
     report(args, ui, &results)?;
     // A conflict is no refusal, and a dry run that foresees one has done its job.
     let is_foreseen = |synced: &Synced| args.has(&DRY_RUN) && synced.result == SyncResult::Conflict;
-    succeed_if(go_on() && results.iter().all(|it| it.problem.is_none() || is_foreseen(it)))
+    succeed_if(
+        go_on()
+            && results
+                .iter()
+                .all(|it| it.problem.is_none() || is_foreseen(it)),
+    )
 }
 
 fn all(context: &Context) -> Outcome<Vec<Worktree>> {

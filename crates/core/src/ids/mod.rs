@@ -22,7 +22,7 @@ mod store;
 mod target;
 mod worktree;
 
-pub(crate) use assign::CacheChange as Change;
+pub(crate) use assign::CacheChange;
 pub(crate) use cache::Entry;
 pub use current::current_worktree;
 pub(crate) use forge_answers::save_forge_answers;

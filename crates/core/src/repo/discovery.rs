@@ -91,7 +91,7 @@ pub(super) fn not_found(context: &Context) -> Error {
     if let Some(folder) = cwd.ancestors().find(|it| it.join(".git").is_file()) {
         let folder = folder.display();
         return error!("not in a git repository: the .git file in {folder} leads nowhere")
-            .hint("to fix it from the main worktree", "git wt-doctor --fix");
+            .hint("to link it again", "git wt-doctor --fix");
     }
 
     let error = error!("not in a git repository: {}", cwd.display());

@@ -6,6 +6,7 @@ use bstr::ByteSlice;
 use jiff::Timestamp;
 
 use crate::Worktree;
+use crate::repo::reflog::Cause;
 
 /// An entry of HEAD's reflog.
 struct ReflogMove {
@@ -52,6 +53,6 @@ fn moves_from_git(worktree: &Worktree) -> Vec<ReflogMove> {
 fn new_move(seconds: &[u8], message: &[u8]) -> Option<ReflogMove> {
     Some(ReflogMove {
         time: Timestamp::from_second(seconds.to_str().ok()?.parse().ok()?).ok()?,
-        is_checkout: message.starts_with(b"checkout: "),
+        is_checkout: matches!(Cause::parse(message), Cause::Checkout { .. }),
     })
 }

@@ -17,7 +17,6 @@ pub(crate) mod scan;
 mod show;
 mod stack;
 
-pub(crate) use crate::history::{Base, is_merged_into};
 pub use candidates::Candidate;
 pub use changes::Changes;
 pub use commit::Commit;

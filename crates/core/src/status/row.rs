@@ -12,6 +12,7 @@ use super::commit::Commit;
 use super::distances::{BaseStanding, Distances, ToMeasure, Upstream, measure_all};
 use super::facts::{Facts, FactsFile, forget_facts};
 use super::last_checkout::last_checkout;
+use super::monitor::MonitoredScanner;
 use super::mood::{Mood, MoodInputs};
 use super::scan::{Folders, Request, Scan};
 use super::stack::{ParentStanding, StackFacts, Stacks};
@@ -20,7 +21,6 @@ use crate::error::Result;
 use crate::history::conflicts::{self, BaseConflicts, Diverged, MergeSettings};
 use crate::history::{Base, FactsUse, Merged, epoch};
 use crate::sys::text::lossy;
-use crate::watch::monitor::MonitoredScanner;
 use crate::{Config, Repository, Worktree};
 
 /// How closely to look.

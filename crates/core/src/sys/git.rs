@@ -12,7 +12,7 @@ use crate::Oid;
 use crate::error::{OrFail, Result, error};
 use crate::sys::capture::Capture;
 use crate::sys::git_says;
-pub(crate) use crate::sys::git_says::{complaint, hide_credentials};
+use crate::sys::git_says::complaint;
 use crate::sys::text::{lossy, os_str};
 
 /// Variables that tie a process to one worktree. They are set when we run from a hook or under `--git-dir`.

@@ -5,7 +5,8 @@ use bstr::{BString, ByteSlice};
 use super::default_branch::DefaultBranch;
 use crate::Repository;
 use crate::error::Result;
-use crate::sys::git::{Git, hide_credentials};
+use crate::sys::git::Git;
+use crate::sys::git_says::hide_credentials;
 use crate::sys::text::os_str;
 
 /// Fetches the branches of `remote`, as `git fetch` would, except that no local branch is ever moved or deleted.

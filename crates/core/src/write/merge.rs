@@ -6,7 +6,8 @@ use bstr::{BString, ByteSlice};
 
 use super::keep::write_commit;
 use crate::error::Result;
-use crate::sys::git::{Git, complaint};
+use crate::sys::git::Git;
+use crate::sys::git_says::complaint;
 use crate::sys::text::records;
 use crate::{Oid, Repository};
 

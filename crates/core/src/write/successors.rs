@@ -8,10 +8,10 @@ use std::collections::{HashMap, HashSet};
 use bstr::{BString, ByteSlice};
 
 use crate::error::{OrFail, Result};
+use crate::history::is_merged_into;
 use crate::history::{Graph, changes_between, has_change_of};
 use crate::repo::LogEntry;
 use crate::repo::reflog::Cause;
-use crate::status::is_merged_into;
 use crate::sys::disk::fingerprint;
 use crate::sys::text::lossy;
 use crate::{Commit, Oid, Repository};

@@ -57,6 +57,10 @@ pub(super) fn into_new(transaction: &Transaction, work: &Work, destination: &Wor
 
     let files = count(work.paths.len(), "file");
     let context = &source.repo.context;
+    if transaction.is_dry_run() {
+        context.note(format!("would carry the work in {files} from {source}"));
+        return Ok(());
+    }
     context.note(format!("carried the work in {files} from {source}"));
     let left = Status::ask(source.git().read_only(), &["--untracked-files=normal"])
         .map_or(Vec::new(), |status| status.0);

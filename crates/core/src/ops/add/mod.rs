@@ -20,6 +20,7 @@ use super::folder;
 use crate::error::{Result, error};
 use crate::history::Graph;
 use crate::repo::BranchSettings;
+use crate::repo::reflog;
 use crate::sys::disk;
 use crate::write::Transaction;
 use crate::write::checkout::{Leaving, Move};
@@ -197,7 +198,7 @@ fn adopt_upstream(
     let fast_forward = Move {
         from: tip,
         to: theirs,
-        reason: &format!("merge {name}: Fast-forward"),
+        reason: &reflog::fast_forwarded_to(&name),
         leaving: Leaving::CheckedExcept(&[]),
     };
     transaction.move_branch(&branch, &fast_forward)?;

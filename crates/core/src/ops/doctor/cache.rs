@@ -7,7 +7,7 @@ use super::Case;
 use crate::Repository;
 use crate::error::Result;
 use crate::ids::{
-    Change, Entry, Reading, Reconciliation, Store, common_dir_of_entry, edit_entries,
+    CacheChange, Entry, Reading, Reconciliation, Store, common_dir_of_entry, edit_entries,
 };
 use crate::sys::disk;
 
@@ -28,9 +28,9 @@ pub(super) fn examine(repo: &Repository) -> Result<Vec<Case>> {
         reading => reading.into_cache(),
     };
     let state = Reconciliation::new(repo, &store, found.clone(), 0)?;
-    let describe = |change: &Change| {
+    let describe = |change: &CacheChange| {
         let (code, key, problem, fix) = match change {
-            Change::NextId { from } => {
+            CacheChange::NextId { from } => {
                 let message = format!(
                     "next_id is {from}, but ID {} has been given",
                     found.highest_id()
@@ -43,26 +43,26 @@ pub(super) fn examine(repo: &Repository) -> Result<Vec<Case>> {
                     sync,
                 ));
             }
-            Change::Added(key) => (
+            CacheChange::Added(key) => (
                 "unregistered",
                 key,
                 "has no entry in the ID cache".into(),
                 "add one",
             ),
-            Change::Moved { key, from } => (
+            CacheChange::Moved { key, from } => (
                 "path-mismatch",
                 key,
                 format!("is recorded as being at {from}"),
                 "record where it is",
             ),
-            Change::Completed(key) => (
+            CacheChange::Completed(key) => (
                 "missing-metadata",
                 key,
                 "is recorded without its repository, branch or origin".into(),
                 "fill those in",
             ),
-            Change::Retired(key) => ("stale-entry", key, GONE.into(), MARK_REMOVED),
-            Change::Renumbered { key, from }
+            CacheChange::Retired(key) => ("stale-entry", key, GONE.into(), MARK_REMOVED),
+            CacheChange::Renumbered { key, from }
                 if found
                     .worktrees
                     .values()
@@ -77,7 +77,7 @@ pub(super) fn examine(repo: &Repository) -> Result<Vec<Case>> {
                     "give it the ID on its stamp, or else a new one",
                 )
             }
-            Change::Renumbered { .. } | Change::Updated => return None,
+            CacheChange::Renumbered { .. } | CacheChange::Updated => return None,
         };
         let entry = state.cache.worktrees.get(key)?;
         let id = found

@@ -15,7 +15,7 @@ pub(super) fn examine(repo: &Repository) -> Vec<Case> {
     let describe = |leftover| match leftover {
         Leftover::Undeleted(folder) => undeleted(folder),
         Leftover::UnpushedWork { id, point, work } => unpushed_work(id, point, &work),
-        Leftover::Stranded {
+        Leftover::OnlyFolder {
             uid,
             folder,
             old_path,

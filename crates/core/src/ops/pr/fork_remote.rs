@@ -3,7 +3,7 @@
 use super::fetch::Fetched;
 use crate::error::Result;
 use crate::repo::{PullLink, tracking_settings};
-use crate::sys::git::hide_credentials;
+use crate::sys::git_says::hide_credentials;
 use crate::sys::text::lossy;
 use crate::write::{Transaction, lock_registry};
 use crate::{Branch, Checkout, PullState, Repository};

@@ -12,9 +12,10 @@ pub use overlaps::Overlap;
 use super::facts::FactsFile;
 use super::stack::Stacks;
 use crate::error::{Result, error};
+use crate::history::Base;
 use crate::history::Graph;
 use crate::history::epoch;
-use crate::status::{Base, Status};
+use crate::status::Status;
 use crate::sys::text::{as_path, lossy};
 use crate::{Branch, Commit, Depth, Oid, Row, Worktree, inspect, worktrees};
 

@@ -9,5 +9,3 @@ mod server;
 mod watches;
 
 pub use control::Monitor;
-
-pub(crate) use crate::status::monitor::MonitoredScanner;

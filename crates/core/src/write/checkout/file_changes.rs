@@ -128,7 +128,9 @@ fn with_other_bytes(now: &Snapshot<'_>, target: &Target) -> Result<Vec<FileChang
         let (path, Some(bytes)) = (&file.path.0, file.bytes) else {
             continue;
         };
-        let item = objects.lookup(now.files, path)?.filter(|it| it.oid == file.blob && it.is_file());
+        let item = objects
+            .lookup(now.files, path)?
+            .filter(|it| it.oid == file.blob && it.is_file());
         if item.is_some()
             && objects.lookup(target.files, path)? == item
             && disk::is_file_in(root, as_path(path))
@@ -143,7 +145,11 @@ fn with_other_bytes(now: &Snapshot<'_>, target: &Target) -> Result<Vec<FileChang
             changes.remove(&file.path.0);
         }
     }
-    let change = |(path, item)| FileChange { path, old: item, new: item };
+    let change = |(path, item)| FileChange {
+        path,
+        old: item,
+        new: item,
+    };
     Ok(changes.into_iter().map(change).collect())
 }
 

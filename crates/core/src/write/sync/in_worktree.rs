@@ -311,10 +311,19 @@ fn log_rebase(
 }
 
 /// The work has come back with conflict markers. They are of the sync's making, so an undo may take them away.
-fn log_markers(transaction: &Transaction, worktree: &Worktree, record: &SyncRecord, tip: Oid) -> Result {
+fn log_markers(
+    transaction: &Transaction,
+    worktree: &Worktree,
+    record: &SyncRecord,
+    tip: Oid,
+) -> Result {
     let mut states = around_rebase(worktree, record.before_rebase(worktree)?, tip)?;
     let now = Snapshot::take(worktree, head_of(worktree)?, &[])?;
-    let mut marked = changes_between(&worktree.repo.objects(), Some(states.new.files), Some(now.files))?;
+    let mut marked = changes_between(
+        &worktree.repo.objects(),
+        Some(states.new.files),
+        Some(now.files),
+    )?;
     marked.retain(|change| now.conflicted_paths().any(|path| *path == change.path));
     states.new.staged = tree_with(worktree, states.new.staged, &marked)?;
     states.new.files = tree_with(worktree, states.new.files, &marked)?;

@@ -78,7 +78,11 @@ pub(crate) fn update_refs(
                 leaving,
             },
         )?;
-        let moved = if transaction.is_dry_run() { "would move" } else { "moved" };
+        let moved = if transaction.is_dry_run() {
+            "would move"
+        } else {
+            "moved"
+        };
         repo.context.note(format!(
             "{moved} branch '{branch}' along, as rebase.updateRefs asks"
         ));

@@ -21,7 +21,7 @@ pub(crate) enum Leftover {
         work: String,
     },
     /// A worktree's folder in a restore point that never came to count, and of whose removal there is no record.
-    Stranded {
+    OnlyFolder {
         uid: String,
         folder: PathBuf,
         old_path: PathBuf,
@@ -68,7 +68,7 @@ fn half_removed(point: &RestorePoint) -> Option<Leftover> {
     if point.is_restorable() || point.is_expired() {
         return None;
     }
-    Some(Leftover::Stranded {
+    Some(Leftover::OnlyFolder {
         uid: point.uid.clone(),
         folder: point.files()?,
         old_path: old_path(&point.folder)?,

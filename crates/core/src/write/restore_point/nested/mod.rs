@@ -16,6 +16,7 @@ pub(crate) use self::search::{Effort, search, submodule_git_dirs};
 use crate::Oid;
 use crate::error::Result;
 use crate::repo::linked_git_dir;
+use crate::repo::reflog::Cause;
 use crate::sys::git::Git;
 use crate::sys::text::{as_path, path_bytes};
 use crate::sys::{disk, stat};
@@ -106,8 +107,10 @@ impl NestedRepository {
     fn has_commits_left_behind(&self) -> Result<bool> {
         let log = self.head_log()?;
         let left_commit = |line: &[u8]| {
-            let mut words = line.strip_prefix(b"checkout: moving from ")?.fields();
-            let (from, to) = (Oid::parse(words.next()?)?, Oid::parse(words.last()?)?);
+            let Cause::Checkout { from, to } = Cause::parse(line) else {
+                return None;
+            };
+            let (from, to) = (Oid::parse(from)?, Oid::parse(to)?);
             (from != to).then(|| from.to_string())
         };
         let left: BTreeSet<_> = log.lines().filter_map(left_commit).collect();
