@@ -346,7 +346,7 @@ fn is_in_own_project(worktree: &Worktree) -> bool {
     let repo = &worktree.repo;
     repo.pull_link(worktree).is_none_or(|link| {
         let own = [
-            repo.base_remote().ok().flatten(),
+            repo.base_remote().ok().flatten().map(String::from),
             repo.pull_request_remote().ok(),
         ];
         own.contains(&Some(link.remote))

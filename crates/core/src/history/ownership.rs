@@ -73,7 +73,7 @@ pub(super) fn record_of_detached_head(repo: &Repository, checkout: &Checkout) ->
 
     let pull_head = repo
         .pull_link(checkout)
-        .and_then(|link| repo.refs.get(link.local_ref().as_bytes()).ok()?);
+        .and_then(|link| repo.refs.get(&link.local_ref()).ok()?);
     BranchRecord {
         log,
         is_linked_to_pull_request: pull_head.is_some() && pull_head == checkout.head,

@@ -3,15 +3,16 @@
 use std::collections::BTreeMap;
 use std::fs;
 
-use bstr::{BString, ByteSlice};
+use bstr::ByteSlice;
 
+use crate::repo::RefName;
 use crate::{Oid, Repository};
 
 #[derive(Hash)]
 pub(super) struct Rewrites {
     /// The parents that grafts give to commits; none at the edge of a shallow clone.
     pub(super) parents: BTreeMap<Oid, Vec<Oid>>,
-    pub(super) replacements: BTreeMap<BString, Oid>,
+    pub(super) replacements: BTreeMap<RefName, Oid>,
 }
 
 impl Rewrites {
@@ -32,7 +33,7 @@ impl Rewrites {
 }
 
 /// The refs of `git replace`, unless git has been told not to use them.
-fn replacements(repo: &Repository) -> BTreeMap<BString, Oid> {
+fn replacements(repo: &Repository) -> BTreeMap<RefName, Oid> {
     let is_off = std::env::var_os("GIT_NO_REPLACE_OBJECTS").is_some()
         || repo.config.flag("core.useReplaceRefs") == Some(false);
     if is_off {

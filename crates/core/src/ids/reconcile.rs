@@ -65,7 +65,7 @@ impl Reconciliation {
 
         let origin = repo
             .remote_url("origin")
-            .or_else(|| repo.remote_url(repo.remote_names().first()?));
+            .or_else(|| repo.remote_url(repo.remotes().first()?));
         let recorded_highest_id = read_highest_id(&highest_id_file(&repo.common_dir));
         let inventory = WorktreeInventory {
             common_dir: &repo.common_dir,

@@ -273,7 +273,7 @@ impl<'a> Lookup<'a> {
             let by_branch = format!("git wt-path branch:{id}");
             error = error.hint("for the branch of that name", by_branch);
         }
-        let has_remote = |repo: &Arc<Repository>| !repo.remote_names().is_empty();
+        let has_remote = |repo: &Arc<Repository>| !repo.remotes().is_empty();
         if let Some(worktree) = all.iter().find(|it| it.pull_number() == Some(id)) {
             let purpose = format!("pull request {id} is in {worktree}; to name it by that number");
             error = error.hint(&purpose, format!("git wt-path pr:{id}"));

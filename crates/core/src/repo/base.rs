@@ -1,15 +1,15 @@
 //! Which branch is the base. Choosing between it and its remote-tracking branch needs history, and is left to `history`.
 
-use bstr::{BString, ByteSlice};
+use bstr::ByteSlice;
 
 use super::refs::Resolved;
-use super::{Branch, Repository, Settings};
+use super::{Branch, RefName, Repository, Settings};
 use crate::Oid;
 use crate::error::{Error, Result};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct NamedRef {
-    pub(crate) name: BString,
+    pub(crate) name: RefName,
     pub(crate) oid: Oid,
 }
 
@@ -95,7 +95,7 @@ impl Repository {
         let remotes = self.remotes();
         let on_remotes = remotes.iter().filter_map(|remote| {
             let branch = short.strip_prefix(remote.as_bytes())?.strip_prefix(b"/")?;
-            Some((branch, Some(remote.as_str())))
+            Some((branch, Some(&**remote)))
         });
         for (branch, remote) in std::iter::once((short, base_remote)).chain(on_remotes) {
             let base = self.local_and_remote(Branch::new(branch), remote);
@@ -110,7 +110,7 @@ impl Repository {
                 continue;
             };
             let local = NamedRef {
-                name: full_name.into(),
+                name: RefName::new(full_name),
                 oid: self.objects().peel(oid)?,
             };
             return Ok(BaseRefs {
@@ -150,7 +150,7 @@ impl Repository {
         }
     }
 
-    pub(crate) fn named_ref(&self, name: BString) -> Result<Option<NamedRef>> {
+    pub(crate) fn named_ref(&self, name: RefName) -> Result<Option<NamedRef>> {
         Ok(self.refs.get(&name)?.map(|oid| NamedRef { name, oid }))
     }
 }

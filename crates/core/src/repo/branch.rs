@@ -21,7 +21,7 @@ impl Branch {
     pub fn validated(name: impl AsRef<[u8]>) -> Result<Self> {
         let branch = Self::new(name);
         let is_reserved = branch.0.starts_with(b"-") || branch.0 == "HEAD" || branch.0 == "@";
-        if is_reserved || gix::validate::reference::name(branch.ref_name().as_bstr()).is_err() {
+        if is_reserved || gix::validate::reference::name(branch.reference().as_bstr()).is_err() {
             let error = error!("'{branch}' is not a valid branch name");
             return Err(error.hint("for the rules", "git help check-ref-format"));
         }
@@ -40,18 +40,8 @@ impl Branch {
         &self.0
     }
 
-    pub(crate) fn ref_name(&self) -> RefName {
+    pub(crate) fn reference(&self) -> RefName {
         RefName::below(PREFIX, &self.0)
-    }
-
-    /// [`Self::ref_name`] as plain bytes.
-    pub(crate) fn reference(&self) -> BString {
-        self.ref_name().into()
-    }
-
-    /// The full ref name, as an argument for git.
-    pub(crate) fn reference_arg(&self) -> OsString {
-        os_str(&self.ref_name()).to_owned()
     }
 
     /// `branch.NAME.name`, one of its settings.

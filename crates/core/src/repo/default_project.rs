@@ -52,7 +52,7 @@ impl Repository {
         if self.config.string("wt.remote").is_some() {
             return None;
         }
-        let mut remotes = self.remote_names();
+        let mut remotes = self.remotes();
         // The order in which gh and glab look.
         remotes.sort_by_key(|name| match &**name {
             "upstream" => 0,

@@ -5,7 +5,7 @@ use std::time::Duration;
 use bstr::BStr;
 
 use super::default_project::DefaultProject;
-use super::{PullLink, Repository, Settings};
+use super::{PullLink, RefName, Repository, Settings};
 use crate::error::{Result, error};
 use crate::forge::{Forge, ForgeSettings, Kind, Project, Proposal};
 use crate::quote;
@@ -58,9 +58,9 @@ impl Repository {
     }
 
     /// The refs in which a forge keeps the head of a pull request, the likelier one first.
-    pub(crate) fn pull_refs(&self, link: &PullLink) -> [String; 2] {
-        let github = format!("refs/pull/{}/head", link.number);
-        let gitlab = format!("refs/merge-requests/{}/head", link.number);
+    pub(crate) fn pull_refs(&self, link: &PullLink) -> [RefName; 2] {
+        let github = RefName::new(format!("refs/pull/{}/head", link.number));
+        let gitlab = RefName::new(format!("refs/merge-requests/{}/head", link.number));
         match self.kind_of(&link.remote) {
             Some(Kind::GitLab) => [gitlab, github],
             _ => [github, gitlab],
@@ -88,9 +88,9 @@ impl Repository {
             return Err(error.hint("to add it", add));
         }
         if let Some(remote) = self.base_remote()? {
-            return Ok(remote);
+            return Ok(remote.into());
         }
-        let Some(first) = self.remote_names().into_iter().next() else {
+        let Some(first) = self.remotes().into_iter().next() else {
             return Err(error!(
                 "this repository has no remote, and so no pull requests"
             ));

@@ -2,7 +2,7 @@
 
 use bstr::{BString, ByteSlice};
 
-use super::{Branch, Repository};
+use super::{Branch, RefName, RemoteName, Repository};
 use crate::Oid;
 use crate::error::Result;
 
@@ -70,7 +70,7 @@ impl Repository {
     /// What a remote-tracking ref stands for, given its full name or one such as `origin/topic`.
     pub(crate) fn remote_branch(&self, name: &[u8]) -> Option<RemoteBranch> {
         let name = name.strip_prefix(b"refs/remotes/").unwrap_or(name);
-        let on_remote = |remote: String| {
+        let on_remote = |remote: RemoteName| {
             let branch = name.strip_prefix(remote.as_bytes())?.strip_prefix(b"/")?;
             (branch != b"HEAD").then(|| RemoteBranch {
                 branch: Branch::new(branch),
@@ -84,7 +84,7 @@ impl Repository {
 
 #[derive(Clone, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub(crate) struct RemoteBranch {
-    pub(crate) remote: String,
+    pub(crate) remote: RemoteName,
     /// Its name over there.
     pub(crate) branch: Branch,
 }
@@ -96,6 +96,6 @@ impl std::fmt::Display for RemoteBranch {
     }
 }
 
-pub(crate) fn tracking_settings(remote: &str, merge: BString) -> BranchSettings {
-    vec![("remote", remote.into()), ("merge", merge)]
+pub(crate) fn tracking_settings(remote: &str, merge: RefName) -> BranchSettings {
+    vec![("remote", remote.into()), ("merge", merge.into())]
 }

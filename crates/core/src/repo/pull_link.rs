@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use bstr::ByteSlice;
 
-use super::{Branch, Checkout, Repository};
+use super::{Branch, Checkout, RefName, Repository};
 use crate::sys::disk;
 use crate::sys::text::lossy;
 
@@ -31,8 +31,8 @@ impl PullLink {
     }
 
     /// The ref of our own that the pull request's head is fetched into.
-    pub(crate) fn local_ref(&self) -> String {
-        format!("refs/wt/pr/{}/{}", self.remote, self.number)
+    pub(crate) fn local_ref(&self) -> RefName {
+        RefName::new(format!("refs/wt/pr/{}/{}", self.remote, self.number))
     }
 }
 
@@ -62,7 +62,7 @@ impl Repository {
         let remote = match tracked.map(|remote| lossy(&remote)) {
             Some(remote) if self.remote_url(&remote).is_some() => remote,
             // gh writes a URL here if no remote has it.
-            _ => self.base_remote().ok()??,
+            _ => self.base_remote().ok()??.into(),
         };
         Some(PullLink { number, remote })
     }

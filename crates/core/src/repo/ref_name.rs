@@ -1,10 +1,11 @@
 //! Full ref names.
 
+use std::borrow::Borrow;
 use std::ffi::OsStr;
 use std::fmt;
 use std::ops::Deref;
 
-use bstr::BString;
+use bstr::{BStr, BString};
 
 use crate::sys::text::os_str;
 
@@ -32,6 +33,13 @@ impl Deref for RefName {
 
     fn deref(&self) -> &BString {
         &self.0
+    }
+}
+
+/// To look up a map by plain bytes.
+impl Borrow<BStr> for RefName {
+    fn borrow(&self) -> &BStr {
+        self.0.as_ref()
     }
 }
 

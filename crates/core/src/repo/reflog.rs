@@ -187,7 +187,7 @@ impl LogEntry {
     }
 
     pub(crate) fn is_rename_from(&self, old: &Branch) -> bool {
-        matches!(self.cause(), Cause::Rename { from } if from == old.reference())
+        matches!(self.cause(), Cause::Rename { from } if from == *old.reference())
     }
 
     /// The commit that the branch's own commits start from, if the move was a rebase.

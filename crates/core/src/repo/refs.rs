@@ -17,14 +17,14 @@ const MAX_SYMBOLIC_DEPTH: usize = 5;
 #[derive(Clone)]
 enum RefTarget {
     Direct(Oid),
-    Symbolic(BString),
+    Symbolic(RefName),
     /// Only in a dry run.
     Deleted,
 }
 
 /// The ref at the end of a chain of symbolic refs.
 pub(super) struct Resolved {
-    pub(super) name: BString,
+    pub(super) name: RefName,
     /// `None` if it does not exist.
     pub(super) oid: Option<Oid>,
 }
@@ -50,7 +50,7 @@ pub(crate) struct Refs {
     /// `None` for reftable.
     files: Option<gix::RefStore>,
     /// All refs of a reftable repository; otherwise only those set by [`Refs::pretend`].
-    known: BTreeMap<BString, RefTarget>,
+    known: BTreeMap<RefName, RefTarget>,
 }
 
 impl Refs {
@@ -76,7 +76,7 @@ impl Refs {
     }
 
     /// Makes `name` read as `oid` without touching the repository, for a dry run.
-    pub(crate) fn pretend(&mut self, name: BString, oid: Option<Oid>) {
+    pub(crate) fn pretend(&mut self, name: RefName, oid: Option<Oid>) {
         self.known
             .insert(name, oid.map_or(RefTarget::Deleted, RefTarget::Direct));
     }
@@ -88,7 +88,7 @@ impl Refs {
 
     /// Follows symbolic refs from `name` to their end.
     pub(super) fn resolve(&self, name: &[u8]) -> Result<Resolved> {
-        let mut last = BString::from(name);
+        let mut last = RefName::new(name);
         for _ in 0..MAX_SYMBOLIC_DEPTH {
             let oid = match self.target(&last)? {
                 Some(RefTarget::Symbolic(next)) => {
@@ -117,10 +117,10 @@ impl Refs {
     }
 
     pub(crate) fn tip(&self, branch: &Branch) -> Result<Option<Oid>> {
-        self.get(&branch.ref_name())
+        self.get(&branch.reference())
     }
 
-    pub(crate) fn symbolic_target(&self, name: &[u8]) -> Result<Option<BString>> {
+    pub(crate) fn symbolic_target(&self, name: &[u8]) -> Result<Option<RefName>> {
         Ok(match self.target(name)? {
             Some(RefTarget::Symbolic(target)) => Some(target),
             _ => None,
@@ -150,12 +150,12 @@ impl Refs {
         };
         Ok(Some(match found.target {
             gix::refs::Target::Object(id) => RefTarget::Direct(Oid(id)),
-            gix::refs::Target::Symbolic(name) => RefTarget::Symbolic(name.into_inner()),
+            gix::refs::Target::Symbolic(name) => RefTarget::Symbolic(RefName::new(name)),
         }))
     }
 
     /// The refs under `prefix`, symbolic ones left out.
-    pub(crate) fn under(&self, prefix: &str) -> Result<BTreeMap<BString, Oid>> {
+    pub(crate) fn under(&self, prefix: &str) -> Result<BTreeMap<RefName, Oid>> {
         let mut found = BTreeMap::new();
         if let Some(files) = &self.files {
             let failure = || format!("cannot list {prefix}");
@@ -163,7 +163,7 @@ impl Refs {
             let refs = platform.prefixed(prefix.try_into().or_fail(failure)?);
             for reference in refs.or_fail(failure)?.flatten() {
                 if let gix::refs::Target::Object(id) = reference.target {
-                    found.insert(reference.name.into_inner(), Oid(id));
+                    found.insert(RefName::new(reference.name), Oid(id));
                 }
             }
         }
@@ -223,15 +223,18 @@ impl Refs {
     }
 }
 
-fn ask_git(common_dir: &Path) -> Result<BTreeMap<BString, RefTarget>> {
+fn ask_git(common_dir: &Path) -> Result<BTreeMap<RefName, RefTarget>> {
     let format = "--format=%(refname) %(objectname) %(symref)";
     let listing = Git::on_git_dir(common_dir)
         .read_only()
         .args(["for-each-ref", format])
         .run()?;
     let parse = |line: &[u8]| match line.split_str(" ").collect::<Vec<_>>()[..] {
-        [name, oid, []] => Some((name.into(), RefTarget::Direct(Oid::parse(oid)?))),
-        [name, _, target] => Some((name.into(), RefTarget::Symbolic(target.into()))),
+        [name, oid, []] => Some((RefName::new(name), RefTarget::Direct(Oid::parse(oid)?))),
+        [name, _, target] => Some((
+            RefName::new(name),
+            RefTarget::Symbolic(RefName::new(target)),
+        )),
         _ => None,
     };
     Ok(listing.lines().filter_map(parse).collect())

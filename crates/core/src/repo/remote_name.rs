@@ -1,12 +1,16 @@
 //! The names of remotes.
 
+use std::ffi::OsStr;
 use std::fmt;
 use std::ops::Deref;
+
+use serde::{Deserialize, Serialize};
 
 use super::{Branch, RefName};
 
 /// A remote by its name, such as `origin`. It is never a URL, nor `.`, which `branch.NAME.remote` may also hold.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(transparent)]
 pub(crate) struct RemoteName(String);
 
 impl RemoteName {
@@ -30,6 +34,19 @@ impl Deref for RemoteName {
 
     fn deref(&self) -> &str {
         &self.0
+    }
+}
+
+impl PartialEq<str> for RemoteName {
+    fn eq(&self, other: &str) -> bool {
+        self.0 == other
+    }
+}
+
+/// As an argument for git.
+impl AsRef<OsStr> for RemoteName {
+    fn as_ref(&self) -> &OsStr {
+        self.0.as_ref()
     }
 }
 

@@ -1,6 +1,6 @@
 //! Remotes, and what branches track.
 
-use bstr::{BString, ByteSlice};
+use bstr::ByteSlice;
 
 use super::default_project::DefaultProject;
 use super::{Branch, Config, RefName, RemoteName, Repository, Settings};
@@ -13,24 +13,19 @@ pub(crate) struct Tracking {
     /// A remote's name, a URL, or `.` for this repository.
     pub(crate) remote: String,
     /// The ref's name over there.
-    pub(crate) merge: BString,
+    pub(crate) merge: RefName,
     /// The ref that mirrors it here, if a refspec maps it. Only then does git call it an upstream.
-    pub(crate) local: Option<BString>,
+    pub(crate) local: Option<RefName>,
 }
 
 impl Repository {
     /// The user's remotes, without those that were made for one pull request.
-    pub(crate) fn remote_names(&self) -> Vec<RemoteName> {
+    pub(crate) fn remotes(&self) -> Vec<RemoteName> {
         let names = self.config.subsections("remote").into_iter();
         let names = names.map(|name| RemoteName::new(lossy(name)));
         names
             .filter(|name| self.remote_url(name).is_some() && !self.is_pull_request_remote(name))
             .collect()
-    }
-
-    /// [`Self::remote_names`] as plain text.
-    pub(crate) fn remotes(&self) -> Vec<String> {
-        self.remote_names().into_iter().map(String::from).collect()
     }
 
     pub(crate) fn is_pull_request_remote(&self, remote: &str) -> bool {
@@ -63,17 +58,18 @@ impl Repository {
     }
 
     /// The remote that has the base and the pull requests.
-    pub(crate) fn base_remote(&self) -> Result<Option<String>> {
+    pub(crate) fn base_remote(&self) -> Result<Option<RemoteName>> {
         let remotes = self.remotes();
         if let Some(chosen) = self.config.string("wt.remote") {
+            let chosen = RemoteName::new(chosen);
             if !remotes.contains(&chosen) {
                 let error = Settings::invalid("wt.remote", &chosen, "is not a remote");
-                return Err(error.suggest(&chosen, remotes));
+                return Err(error.suggest(&chosen, remotes.into_iter().map(String::from)));
             }
             return Ok(Some(chosen));
         }
         if let Some(DefaultProject::Remote(remote)) = self.default_project() {
-            return Ok(Some(remote.into()));
+            return Ok(Some(remote));
         }
 
         let named = |name: &str| remotes.iter().find(|remote| *remote == name);
@@ -89,7 +85,7 @@ impl Repository {
     pub(crate) fn tracking_by(&self, config: &Config, branch: &Branch) -> Option<Tracking> {
         let remote = lossy(&config.of_branch(branch, "remote")?);
         let merges = config.get_all("branch", branch.as_bytes(), "merge");
-        let merge = merges.into_iter().next()?;
+        let merge = RefName::new(merges.into_iter().next()?);
         let local = if remote == "." {
             Some(self.refs.full_name(&merge))
         } else {
@@ -98,16 +94,16 @@ impl Repository {
         Some(Tracking {
             remote,
             merge,
-            local: local.map(BString::from),
+            local,
         })
     }
 
     /// Where a fetch from `remote` puts, or would put, its branch `name`.
-    pub(crate) fn remote_ref(&self, remote: &str, name: &Branch) -> BString {
-        let mapped = self.mapped_ref(remote, &name.ref_name());
+    pub(crate) fn remote_ref(&self, remote: &str, name: &Branch) -> RefName {
+        let mapped = self.mapped_ref(remote, &name.reference());
         let mapped = mapped.filter(RefName::is_remote_tracking);
         let usual = || RemoteName::new(remote).usual_ref(name);
-        mapped.unwrap_or_else(usual).into()
+        mapped.unwrap_or_else(usual)
     }
 
     pub(crate) fn has_fetch_refspec(&self, remote: &str) -> bool {
@@ -116,7 +112,7 @@ impl Repository {
 
     /// Whether a refspec of `remote` covers its `branch`.
     pub(crate) fn is_fetched(&self, remote: &str, branch: &Branch) -> bool {
-        self.mapped_ref(remote, &branch.ref_name()).is_some()
+        self.mapped_ref(remote, &branch.reference()).is_some()
     }
 
     fn mapped_ref(&self, remote: &str, name: &[u8]) -> Option<RefName> {

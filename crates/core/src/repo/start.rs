@@ -3,8 +3,6 @@
 use std::collections::BTreeSet;
 use std::ffi::OsStr;
 
-use bstr::BString;
-
 use super::{Branch, Checkout, NamedRef, RefName, RemoteName, Repository};
 use crate::Oid;
 use crate::error::{Result, error};
@@ -12,7 +10,7 @@ use crate::sys::text::lossy;
 
 /// A remote's copy of a branch.
 pub(crate) struct OnRemote {
-    pub(crate) remote: String,
+    pub(crate) remote: RemoteName,
     pub(crate) tip: NamedRef,
 }
 
@@ -59,7 +57,7 @@ impl Repository {
             return Ok(None);
         }
         let short = name.strip_prefix(b"refs/remotes/").unwrap_or(name);
-        self.named_ref(RefName::below("refs/remotes/", short).into())
+        self.named_ref(RefName::below("refs/remotes/", short))
     }
 
     fn revision_by_git(
@@ -80,7 +78,7 @@ impl Repository {
         // `HEAD~2` would mean another commit to whoever reads the reflog later.
         let full_name = rev_parse(Some("--symbolic-full-name"));
         let full_name = full_name.filter(|name| name.starts_with(b"refs/"));
-        let name = full_name.map_or_else(|| oid.to_string().into(), BString::from);
+        let name = full_name.map_or_else(|| RefName::new(oid.to_string()), RefName::new);
         Ok(Some(NamedRef { name, oid }))
     }
 
@@ -97,7 +95,7 @@ impl Repository {
 
     /// Local branches, and remote ones by the name that they would have here.
     pub(crate) fn branch_names(&self) -> Vec<String> {
-        let remotes = self.remote_names();
+        let remotes = self.remotes();
         let prefixes = remotes.iter().map(RemoteName::ref_prefix);
 
         let mut names = BTreeSet::new();

@@ -2,12 +2,12 @@
 
 use std::fmt;
 
-use bstr::{BString, ByteSlice};
+use bstr::ByteSlice;
 use gix::config::File;
 use gix::config::file::Metadata;
 
 use super::team_settings::TeamSettings;
-use super::{Config, Repository, Settings, TreeItem};
+use super::{Config, RefName, Repository, Settings, TreeItem};
 use crate::Oid;
 use crate::error::{Error, Result, error};
 use crate::sys::text::{self, lossy};
@@ -75,7 +75,7 @@ impl TeamSettings {
 
 struct TeamFile {
     /// The full name of the ref that has it.
-    base: BString,
+    base: RefName,
     item: TreeItem,
 }
 

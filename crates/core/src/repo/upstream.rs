@@ -3,18 +3,18 @@
 use bstr::{BString, ByteSlice};
 
 use super::reflog::Cause;
-use super::{Branch, BranchSettings, OnRemote, Repository, tracking_settings};
+use super::{Branch, BranchSettings, OnRemote, RefName, RemoteName, Repository, tracking_settings};
 use crate::error::Result;
 
 /// A refspec that is missing from `remote.NAME.fetch`.
 pub(crate) struct MissingRefspec {
-    pub(crate) remote: String,
+    pub(crate) remote: RemoteName,
     pub(crate) refspec: BString,
 }
 
 impl Repository {
     /// What `git branch --track` would set, with `branch.autoSetupRebase`.
-    pub(crate) fn upstream_settings(&self, remote: &str, merge: BString) -> BranchSettings {
+    pub(crate) fn upstream_settings(&self, remote: &str, merge: RefName) -> BranchSettings {
         let mut settings = tracking_settings(remote, merge);
         let rebase = self.config.string("branch.autoSetupRebase");
         if matches!(rebase.as_deref(), Some("always" | "remote")) {
@@ -59,14 +59,14 @@ impl Repository {
     }
 
     /// `None` for a mirror, whose fetches move its own branches.
-    pub(crate) fn remote_cloned_from(&self) -> Option<String> {
+    pub(crate) fn remote_cloned_from(&self) -> Option<RemoteName> {
         let remotes = self.remotes();
         let default = self.config.string("clone.defaultRemoteName");
         let default = default.as_deref().unwrap_or("origin");
         let only = remotes.first().filter(|_| remotes.len() == 1);
         let remote = remotes.iter().find(|it| *it == default).or(only)?;
 
-        let refspecs = self.config.get_all("remote", remote, "fetch");
+        let refspecs = self.config.get_all("remote", remote.as_bytes(), "fetch");
         let writes_branches =
             |it: &BString| it.contains_str(":refs/heads/") || it.ends_with(b":refs/*");
         (!refspecs.iter().any(writes_branches)).then(|| remote.clone())
@@ -76,7 +76,7 @@ impl Repository {
     pub(crate) fn missing_refspec(&self, branch: &Branch) -> Option<MissingRefspec> {
         let tracking = self.tracking(branch).filter(|it| it.local.is_none())?;
         let theirs = Branch::from_reference(&tracking.merge)?;
-        let remote = tracking.remote;
+        let remote = RemoteName::new(tracking.remote);
         if !self.remotes().contains(&remote) {
             return None;
         }

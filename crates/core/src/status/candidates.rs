@@ -48,7 +48,7 @@ pub(crate) fn candidates(repo: &Repository) -> Result<Vec<Candidate>> {
             note: lossy(note.unwrap_or_default().trim_ascii_end()),
         });
     }
-    for remote in repo.remote_names() {
+    for remote in repo.remotes() {
         let prefix = remote.ref_prefix();
         for (name, tip) in repo.refs.under(&prefix)? {
             if !local_names.contains(&Branch::new(&name[prefix.len()..])) {

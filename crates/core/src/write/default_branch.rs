@@ -2,23 +2,23 @@
 
 use std::collections::BTreeMap;
 
-use bstr::{BString, ByteSlice};
+use bstr::ByteSlice;
 
 use crate::error::Result;
-use crate::sys::text::os_str;
+use crate::repo::RefName;
 use crate::{Branch, Oid, Repository};
 
 /// A remote's default branch, and its other branches, as they were known before a fetch.
 pub(super) struct DefaultBranch<'a> {
     remote: &'a str,
     branch: Branch,
-    known: BTreeMap<BString, Oid>,
+    known: BTreeMap<RefName, Oid>,
 }
 
 impl<'a> DefaultBranch<'a> {
     /// `None` unless the base comes from `remote`.
     pub(super) fn before_fetch(repo: &Repository, remote: &'a str) -> Option<Self> {
-        if repo.base_remote().ok()?? != remote {
+        if repo.base_remote().ok()?? != *remote {
             return None;
         }
         let known = repo.refs.under(&prefix(remote)).ok()?;
@@ -54,7 +54,7 @@ impl<'a> DefaultBranch<'a> {
 
         let git = repo.git().arg("symbolic-ref");
         let git = git.arg(format!("{}HEAD", prefix(remote)));
-        git.arg(os_str(&target)).patient().run()?;
+        git.arg(target).patient().run()?;
         repo.context.note(format!(
             "{remote} no longer has '{old}'; its default branch is now '{new}'"
         ));
@@ -62,7 +62,7 @@ impl<'a> DefaultBranch<'a> {
     }
 
     /// Asking costs a second connection, so there must be a sign: the branch is gone, or stood still as another came.
-    fn may_be_renamed(&self, repo: &Repository, fetched: &BTreeMap<BString, Oid>) -> bool {
+    fn may_be_renamed(&self, repo: &Repository, fetched: &BTreeMap<RefName, Oid>) -> bool {
         let name = repo.remote_ref(self.remote, &self.branch);
         let has_new_branch = fetched.keys().any(|name| !self.known.contains_key(name));
         match fetched.get(&name) {
@@ -75,11 +75,11 @@ impl<'a> DefaultBranch<'a> {
     fn ask_for_successor(&self, repo: &Repository) -> Result<Option<Branch>> {
         let git = repo.git().args(["ls-remote", "--symref", "--"]);
         let git = git.args([self.remote, "HEAD"]);
-        let listing = git.arg(self.branch.reference_arg()).run()?;
+        let listing = git.arg(self.branch.reference()).run()?;
 
         let mut default = None;
         for (value, name) in listing.lines().filter_map(|line| line.split_once_str("\t")) {
-            if name == self.branch.reference() {
+            if name == *self.branch.reference() {
                 return Ok(None);
             }
             if name == b"HEAD"

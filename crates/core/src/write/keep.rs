@@ -139,7 +139,7 @@ pub(super) fn set_refs(repo: &Repository, refs: &[(impl AsRef<[u8]>, Oid)]) -> R
 fn shield_from_pruning(repo: &Repository) -> Result {
     const SHIELD: &str = "^refs/wt*";
     for remote in repo.remotes() {
-        let refspecs = repo.config.get_all("remote", &remote, "fetch");
+        let refspecs = repo.config.get_all("remote", remote.as_bytes(), "fetch");
         let is_mirror = refspecs.iter().any(|refspec| refspec.ends_with(b":refs/*"));
         if !is_mirror || refspecs.iter().any(|refspec| refspec == SHIELD) {
             continue;

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::sync::{MutexGuard, PoisonError};
 
-use bstr::{BString, ByteSlice};
+use bstr::ByteSlice;
 
 use super::keep::{SAVED, keep_as, saved_name};
 use super::merge::cherry_pick;
@@ -15,6 +15,7 @@ use super::successors::{self, Rewrite, Version, parents_of};
 use super::transaction::{PlannedRefs, Transaction};
 use crate::error::{Result, error};
 use crate::history::Graph;
+use crate::repo::RefName;
 use crate::sys::text::count;
 use crate::{Oid, Repository};
 
@@ -38,8 +39,8 @@ pub(crate) enum Leaving<'a> {
 
 /// A ref that goes from one commit to another, or is deleted.
 pub(crate) struct Departure<'a> {
-    /// In full. `None` for a detached HEAD.
-    pub(crate) name: Option<BString>,
+    /// `None` for a detached HEAD.
+    pub(crate) name: Option<RefName>,
     pub(crate) from: Oid,
     pub(crate) to: Option<Oid>,
     pub(crate) leaving: Leaving<'a>,
@@ -47,7 +48,7 @@ pub(crate) struct Departure<'a> {
 
 impl Transaction {
     /// Says where the operation's steps will leave these refs. A commit is not safe on a branch that the next step moves.
-    pub(crate) fn plan_refs(&self, tips: BTreeMap<BString, Option<Oid>>) {
+    pub(crate) fn plan_refs(&self, tips: BTreeMap<RefName, Option<Oid>>) {
         self.planned().tips = tips;
     }
 

@@ -9,7 +9,7 @@ use super::successors::{self, Identity, Rewrite};
 use super::transaction::Transaction;
 use crate::error::{Result, error};
 use crate::history::Graph;
-use crate::repo::{LogEntry, RemoteBranch, tracking_settings};
+use crate::repo::{LogEntry, RemoteBranch, RemoteName, tracking_settings};
 use crate::sys::git::Git;
 use crate::sys::text::{count, lossy, os_str};
 use crate::{Branch, Checkout, Oid, Repository, Worktree};
@@ -17,7 +17,7 @@ use crate::{Branch, Checkout, Oid, Repository, Worktree};
 /// A branch on a remote, and where it was at the last fetch.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Push {
-    pub(crate) remote: String,
+    pub(crate) remote: RemoteName,
     pub(crate) branch: Branch,
     pub(crate) expected: Oid,
 }
@@ -291,10 +291,9 @@ impl Transaction {
             )?;
         }
         // Where the branch pulls from one remote and pushes to another, that is the user's arrangement.
-        if repo
-            .tracking(branch)
-            .is_some_and(|tracking| tracking.remote != "." && tracking.remote != destination.remote)
-        {
+        if repo.tracking(branch).is_some_and(|tracking| {
+            tracking.remote != "." && tracking.remote != *destination.remote
+        }) {
             return Ok(());
         }
         self.configure_branch(

@@ -73,9 +73,9 @@ impl Transaction {
         let git = match tip.new {
             Some(new) => git
                 .arg("--create-reflog")
-                .arg(branch.reference_arg())
+                .arg(branch.reference())
                 .arg(new.to_string()),
-            None => git.arg("-d").arg(branch.reference_arg()),
+            None => git.arg("-d").arg(branch.reference()),
         };
         let git = git.arg(tip.old.map(|old| old.to_string()).unwrap_or_default());
         self.record_branch_update(branch, tip, || git.run().map(drop))
@@ -119,7 +119,7 @@ impl Transaction {
         let git = || worktree.git_without_hooks();
         git()
             .args(["symbolic-ref", "-m", reason, "HEAD"])
-            .arg(branch.reference_arg())
+            .arg(branch.reference())
             .run()?;
         for name in ["REBASE_HEAD", "CHERRY_PICK_HEAD", "AUTO_MERGE"] {
             git().args(["update-ref", "--no-deref", "-d", name]).run()?;

@@ -10,8 +10,8 @@ use bstr::{BString, ByteSlice};
 use crate::error::{OrFail, Result};
 use crate::history::is_merged_into;
 use crate::history::{Graph, changes_between, has_change_of};
-use crate::repo::LogEntry;
 use crate::repo::reflog::Cause;
+use crate::repo::{LogEntry, RefName};
 use crate::sys::disk::fingerprint;
 use crate::sys::text::lossy;
 use crate::{Commit, Oid, Repository};
@@ -74,7 +74,7 @@ pub(crate) struct Rewrite<'a> {
     pub(crate) old: Oid,
     pub(crate) new: Oid,
     /// The refs in whose logs the old commits may have been amended.
-    pub(crate) reflogs: &'a [BString],
+    pub(crate) reflogs: &'a [RefName],
 }
 
 impl Rewrite<'_> {

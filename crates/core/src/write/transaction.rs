@@ -9,13 +9,14 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
-use bstr::{BString, ByteSlice};
+use bstr::ByteSlice;
 
 use super::log::{Change, Event, Header, Log, LoggedCheckpoints, Record, Update, VERSION};
 use super::uncommitted::Checkpoint;
 use super::{keep, local_config, stale_locks};
 use crate::error::{OrFail, Result};
 use crate::ids::{Stamp, registered};
+use crate::repo::RefName;
 use crate::sys::lock::Lock;
 use crate::sys::{disk, files};
 use crate::{Oid, Repository, Worktree};
@@ -39,7 +40,7 @@ struct OpenRecord {
 /// What the check for last copies knows beyond the refs as they are. It is the same in a dry run.
 #[derive(Default)]
 pub(super) struct PlannedRefs {
-    pub(super) tips: BTreeMap<BString, Option<Oid>>,
+    pub(super) tips: BTreeMap<RefName, Option<Oid>>,
     pub(super) saved: Vec<Oid>,
 }
 

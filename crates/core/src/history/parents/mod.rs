@@ -15,14 +15,14 @@ pub(crate) use self::reflogs::is_copy_of;
 use crate::error::{Result, error};
 use crate::history::Graph;
 use crate::repo::reflog::Cause;
-use crate::repo::{FORK, short_name};
+use crate::repo::{FORK, RefName, short_name};
 use crate::{Branch, Oid, Repository, Worktree, quote};
 
 #[derive(Clone)]
 pub(crate) struct Parent {
     /// As it is recorded: `topic`, or `origin/topic` for a remote branch.
     pub(crate) name: Branch,
-    pub(crate) reference: BString,
+    pub(crate) reference: RefName,
     /// `None` if it has been deleted.
     pub(crate) tip: Option<Oid>,
     /// Its commit that the child is known to have started from.
@@ -323,7 +323,7 @@ impl<'a> Parents<'a> {
     /// The local branch of that name, the remote one, or the local one that had the name before a rename.
     fn look_up(&self, name: &Branch) -> Result<Parent> {
         let repo = self.repo;
-        let parent = |name: Branch, own_name: Branch, reference: BString| {
+        let parent = |name: Branch, own_name: Branch, reference: RefName| {
             let tip = repo.refs.get(&reference)?;
             Ok(Parent {
                 name,

@@ -28,7 +28,7 @@ pub(in crate::ops) fn fetch_all(repo: &Repository, wanted: Option<&OsStr>) -> Re
 /// The refspec of a single-branch clone leaves out every other branch.
 fn fetch_if_left_out(repo: &Repository, remote: &str, name: &[u8]) -> Result {
     let name = match repo.remote_branch(name) {
-        Some(named) if named.remote != remote => return Ok(()),
+        Some(named) if named.remote != *remote => return Ok(()),
         Some(named) => named.branch,
         None => Branch::new(name),
     };

@@ -157,7 +157,7 @@ pub(super) fn unknown_branch(repo: &Repository, name: &[u8]) -> Error {
 }
 
 pub(super) fn on_several_remotes(branch: &Branch, found: &[OnRemote]) -> Error {
-    let remotes: Vec<_> = found.iter().map(|it| it.remote.as_str()).collect();
+    let remotes: Vec<_> = found.iter().map(|it| &*it.remote).collect();
     let mut error = error!(
         "branch '{branch}' is on several remotes: {}",
         remotes.join(", ")

@@ -97,7 +97,7 @@ impl Resolver<'_> {
 
         let mut found = self.repo.on_remotes(&branch)?;
         let preferred = self.repo.config.string("checkout.defaultRemote");
-        let is_preferred = |it: &OnRemote| Some(&it.remote) == preferred.as_ref();
+        let is_preferred = |it: &OnRemote| Some(&*it.remote) == preferred.as_deref();
         if found.iter().any(is_preferred) {
             found.retain(is_preferred);
         }
@@ -116,13 +116,16 @@ impl Resolver<'_> {
         let (remote, branch) = (named.remote, Branch::validated(named.branch.as_bytes())?);
         let mut on_remotes = repo.on_remotes(&branch)?.into_iter();
         let found = on_remotes
-            .find(|it| it.remote == remote)
+            .find(|it| it.remote == *remote)
             .ok_or_else(unknown)?;
 
         if repo.refs.tip(&branch)?.is_none() {
             return Ok(self.tracking(branch, &found));
         }
-        if repo.tracking(&branch).is_some_and(|it| it.remote == remote) {
+        if repo
+            .tracking(&branch)
+            .is_some_and(|it| it.remote == *remote)
+        {
             return Ok(NewHead::Existing(branch).into());
         }
         let error = error!("a local branch '{branch}' exists, and does not track {remote}");

@@ -54,10 +54,7 @@ fn untrusted_tips(repo: &Repository, checkouts: &[Checkout]) -> Result<BTreeSet<
         .map(Branch::new);
     for branch in branches.filter(|branch| repo.is_untrusted_branch(branch)) {
         names.push(branch.reference());
-        names.extend(
-            repo.pull_link_of(&branch)
-                .map(|link| link.local_ref().into()),
-        );
+        names.extend(repo.pull_link_of(&branch).map(|link| link.local_ref()));
     }
     for remote in repo.config.subsections("remote") {
         if repo.is_pull_request_remote(&remote.to_str_lossy()) {

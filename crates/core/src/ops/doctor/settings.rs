@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Case;
 use crate::error::Result;
-use crate::repo::Condition;
+use crate::repo::{Condition, RemoteName};
 use crate::sys::text::as_path;
 use crate::write::fetch::usual_refspec;
 use crate::write::worktree::excludes::{keep_out_of_main_worktree, shows_in_main_worktree};
@@ -62,7 +62,7 @@ fn bare_by_accident(repo: &Repository) -> Case {
 }
 
 fn missing_refspecs(repo: &Repository) -> Vec<Case> {
-    let case = |remote: String| {
+    let case = |remote: RemoteName| {
         let (key, refspec) = (format!("remote.{remote}.fetch"), usual_refspec(&remote));
         let message =
             format!("remote '{remote}' has no fetch refspec, so git fetch updates no branch");

@@ -254,7 +254,7 @@ fn tell_upstream(repo: &Repository, old: &Branch, new: &Branch) {
                 return;
             };
             let note = format!("on {}, the branch is still called '{old}'", copy.remote);
-            (copy.remote, note)
+            (copy.remote.into(), note)
         }
     };
     repo.context.note(note);

@@ -1,13 +1,11 @@
 //! Which local branch a pull request is checked out on.
 
-use bstr::BString;
-
 use super::fetch::Fetched;
 use super::update::HEAD_SEEN;
 use crate::error::{Error, Result, error};
 use crate::history::Graph;
 use crate::ops::create::{Choice, Head};
-use crate::repo::{NamedRef, PULL_LINK};
+use crate::repo::{NamedRef, PULL_LINK, RefName};
 use crate::{Branch, Repository, quote};
 
 /// The branch that it had before; else its own, if that is in this repository; else `pr-NUMBER`.
@@ -34,12 +32,7 @@ pub(super) fn choose_branch(repo: &Repository, fetched: &Fetched) -> Result<Choi
     let names = std::iter::once(format!("pr-{number}")).chain(suffixed);
     let name = names.map(Branch::new).find(is_free);
     let name = name.ok_or_else(|| error!("no branch name is free for pull request {number}"))?;
-    Ok(new_branch(
-        repo,
-        fetched,
-        name,
-        fetched.pull_ref.as_str().into(),
-    ))
+    Ok(new_branch(repo, fetched, name, fetched.pull_ref.clone()))
 }
 
 /// The branch `name`: a new one, or one that is the pull request's already.
@@ -63,7 +56,7 @@ pub(super) fn named_branch(repo: &Repository, fetched: &Fetched, name: &Branch) 
     }
     let merge = match &fetched.branch {
         Some(own) => own.reference(),
-        None => fetched.pull_ref.as_str().into(),
+        None => fetched.pull_ref.clone(),
     };
     Ok(new_branch(repo, fetched, name.clone(), merge))
 }
@@ -78,13 +71,13 @@ pub(super) fn has_other_branch(fetched: &Fetched, branch: &Branch, wanted: &Bran
 }
 
 /// `merge` is the ref on the remote that it is to track.
-fn new_branch(repo: &Repository, fetched: &Fetched, branch: Branch, merge: BString) -> Choice {
+fn new_branch(repo: &Repository, fetched: &Fetched, branch: Branch, merge: RefName) -> Choice {
     let mut settings = repo.upstream_settings(&fetched.link.remote, merge);
     settings.push((PULL_LINK, fetched.link.serialize().into()));
     settings.push((HEAD_SEEN, fetched.head.to_string().into()));
 
     let start = NamedRef {
-        name: fetched.link.local_ref().into(),
+        name: fetched.link.local_ref(),
         oid: fetched.head,
     };
     Choice {

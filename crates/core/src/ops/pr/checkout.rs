@@ -95,7 +95,7 @@ pub fn check_out_pull_request(
 /// A worktree of the user's own, from whose branch the forge says that the pull request was opened.
 fn attached_worktree(repo: &Arc<Repository>, fetched: &Fetched) -> Result<Option<PathBuf>> {
     let link = &fetched.link;
-    if repo.base_remote().ok().flatten().as_ref() != Some(&link.remote) {
+    if repo.base_remote().ok().flatten().as_deref() != Some(&link.remote) {
         return Ok(None);
     }
     let is_attached = |worktree: &Worktree| {

@@ -2,7 +2,7 @@
 
 use crate::error::{Error, Result, error};
 use crate::forge::Pull;
-use crate::repo::PullLink;
+use crate::repo::{PullLink, RefName};
 use crate::sys::git_says;
 use crate::{Branch, Oid, PullState, Repository, quote, write};
 
@@ -19,7 +19,7 @@ pub(super) struct Fetched {
     pub(super) link: PullLink,
     pub(super) head: Oid,
     /// The ref on the remote that follows its head.
-    pub(super) pull_ref: String,
+    pub(super) pull_ref: RefName,
     /// Its own branch, if that is in the same repository and still exists.
     pub(super) branch: Option<Branch>,
     /// What the forge says, if it could be asked.
@@ -29,7 +29,7 @@ pub(super) struct Fetched {
 /// A pull request's head, and the ref on the remote that follows it.
 struct PullHead {
     oid: Oid,
-    pull_ref: String,
+    pull_ref: RefName,
 }
 
 pub(super) fn fetch(repo: &Repository, link: PullLink) -> Result<Fetched> {
@@ -64,7 +64,7 @@ fn ask_forge(repo: &Repository, link: &PullLink) -> Result<Option<Pull>> {
 /// Fetches the head into the link's local ref.
 fn fetch_head(repo: &Repository, link: &PullLink, pull: Option<&Pull>) -> Result<PullHead> {
     let local_ref = link.local_ref();
-    let fetch = |source: &str| fetch_ref(repo, &link.remote, source, local_ref.as_bytes());
+    let fetch = |source: &[u8]| fetch_ref(repo, &link.remote, source, &local_ref);
 
     let [usual_ref, other_ref] = repo.pull_refs(link);
     for pull_ref in [usual_ref.clone(), other_ref] {
@@ -75,24 +75,24 @@ fn fetch_head(repo: &Repository, link: &PullLink, pull: Option<&Pull>) -> Result
 
     // GitLab deletes the ref two weeks after closing, but keeps the commit.
     if let Some(head) = pull.and_then(|pull| pull.record.head)
-        && let Some(oid) = fetch(&head.to_string())?
+        && let Some(oid) = fetch(head.to_string().as_bytes())?
     {
         let pull_ref = usual_ref;
         return Ok(PullHead { oid, pull_ref });
     }
 
-    let bitbucket_ref = format!("refs/pull-requests/{}/from", link.number);
+    let bitbucket_ref = RefName::new(format!("refs/pull-requests/{}/from", link.number));
     if let Some(oid) = fetch(&bitbucket_ref)? {
         let pull_ref = bitbucket_ref;
         return Ok(PullHead { oid, pull_ref });
     }
 
     // Azure DevOps has no ref for the head. A branch must not track the merge, or a pull would bring that in.
-    let azure_ref = format!("refs/pull/{}/merge", link.number);
+    let azure_ref = RefName::new(format!("refs/pull/{}/merge", link.number));
     if let Some(merge) = fetch(&azure_ref)? {
         let oid = head_of_merge(repo, &azure_ref, merge)?;
         // The commit is here already, so this only moves the local ref.
-        fetch(&oid.to_string())?;
+        fetch(oid.to_string().as_bytes())?;
         let pull_ref = usual_ref;
         return Ok(PullHead { oid, pull_ref });
     }
@@ -105,7 +105,7 @@ fn fetch_head(repo: &Repository, link: &PullLink, pull: Option<&Pull>) -> Result
 }
 
 /// The second parent of the merge that a forge made to try a pull request out.
-fn head_of_merge(repo: &Repository, name: &str, merge: Oid) -> Result<Oid> {
+fn head_of_merge(repo: &Repository, name: &RefName, merge: Oid) -> Result<Oid> {
     let mut buffer = Vec::new();
     let objects = repo.objects();
     if let Some(head) = objects.commit(merge, &mut buffer)?.parent_ids().nth(1) {
@@ -130,7 +130,7 @@ fn fetch_own_branch(repo: &Repository, fetched: &mut Fetched) -> Result {
     }
 
     let remote = &fetched.link.remote;
-    let source = branch.reference().to_string();
+    let source = branch.reference();
     let Some(tip) = fetch_ref(repo, remote, &source, &repo.remote_ref(remote, &branch))? else {
         return Ok(());
     };
@@ -144,8 +144,8 @@ fn fetch_own_branch(repo: &Repository, fetched: &mut Fetched) -> Result {
 }
 
 /// `None` if the remote has no such ref.
-fn fetch_ref(repo: &Repository, remote: &str, source: &str, local: &[u8]) -> Result<Option<Oid>> {
-    let refspec = [b"+", source.as_bytes(), b":", local].concat();
+fn fetch_ref(repo: &Repository, remote: &str, source: &[u8], local: &[u8]) -> Result<Option<Oid>> {
+    let refspec = [b"+", source, b":", local].concat();
     match write::fetch::fetch(repo, remote, &[refspec.into()], FETCH_OPTIONS) {
         Ok(()) => repo.reopen()?.refs.get(local),
         Err(error) if git_says::remote_lacks_ref(&error) => Ok(None),

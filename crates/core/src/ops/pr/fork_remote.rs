@@ -1,6 +1,8 @@
 //! The remote through which `git pull` and `git push` reach a pull request's fork.
 
 use super::fetch::Fetched;
+use bstr::ByteSlice;
+
 use crate::error::Result;
 use crate::repo::{PullLink, tracking_settings};
 use crate::sys::git_says::hide_credentials;
@@ -36,7 +38,7 @@ pub(super) fn connect(
     let may_push = pull.maintainers_may_push || pull.record.is_mine == Some(true);
     let tracks_pull_ref = tracking.merge == fetched.pull_ref;
     let is_name_free = is_our_remote || repo.remote_url(&name).is_none();
-    let is_valid_branch = gix::validate::reference::name(theirs.reference().as_ref()).is_ok();
+    let is_valid_branch = gix::validate::reference::name(theirs.reference().as_bstr()).is_ok();
     if !(may_push && tracks_pull_ref && is_name_free && is_valid_branch) {
         return Ok(());
     }
@@ -66,7 +68,7 @@ pub(super) fn connect(
 
 fn remote_name(repo: &Repository, link: &PullLink) -> String {
     match repo.base_remote() {
-        Ok(Some(base)) if base == link.remote => format!("pr-{}", link.number),
+        Ok(Some(base)) if *base == link.remote => format!("pr-{}", link.number),
         _ => format!("pr-{}-{}", link.number, link.remote),
     }
 }
@@ -120,7 +122,7 @@ fn forget(
         return Ok(());
     }
 
-    transaction.delete_ref(link.local_ref().as_bytes())?;
+    transaction.delete_ref(&link.local_ref())?;
     for name in repo.config.subsections("remote") {
         let name = lossy(name);
         let made_for = repo.config.get("remote", &name, "wtPr");
@@ -131,7 +133,7 @@ fn forget(
         remove_remote(transaction, &repo, &name)?;
         if let Some(branch) = kept {
             let [pull_ref, _] = repo.pull_refs(link);
-            let settings = tracking_settings(&link.remote, pull_ref.into());
+            let settings = tracking_settings(&link.remote, pull_ref);
             transaction.configure_branch(branch, &settings)?;
         }
     }

@@ -18,7 +18,7 @@ pub(super) struct Published {
 impl Published {
     pub(super) fn of(repo: &Repository, branch: &Branch, base: Option<&Base>) -> Self {
         let mut published = Self::as_upstream(repo, branch, base).unwrap_or_else(|| {
-            let base_remote = repo.base_remote().ok().flatten();
+            let base_remote = repo.base_remote().ok().flatten().map(String::from);
             Self {
                 name: branch.to_string(),
                 remotes: base_remote.into_iter().chain(["origin".into()]).collect(),

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::error::Result;
 use crate::forge::Pull;
 use crate::write::pull_files::save_listing;
-use crate::{PullRequest, Repository, Worktree, worktrees};
+use crate::{Branch, PullRequest, Repository, Worktree, worktrees};
 
 /// An open pull request.
 #[derive(Clone, Debug)]
@@ -56,6 +56,6 @@ fn has_pull(worktree: &Worktree, remote: &str, pull: &Pull) -> bool {
     let Some(tracking) = branch.and_then(|branch| repo.tracking(branch)) else {
         return false;
     };
-    let head_ref = format!("refs/heads/{}", pull.head_branch);
+    let head_ref = Branch::new(&pull.head_branch).reference();
     !pull.is_from_fork && tracking.remote == remote && tracking.merge == head_ref
 }

@@ -67,7 +67,7 @@ impl PullTarget {
                 .iter()
                 .find(|remote| is_renamed(repo, remote, wanted))
         });
-        let remote = remote.cloned().ok_or_else(|| {
+        let remote = remote.map(ToString::to_string).ok_or_else(|| {
             let (host, path) = (&wanted.host, &wanted.path);
             error!("that URL is of {host}/{path}, which is none of this repository's remotes").hint(
                 "to add it",

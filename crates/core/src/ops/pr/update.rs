@@ -262,7 +262,7 @@ fn has_own_commits(
 /// Whether the forge had `tip` at some time.
 fn came_from_forge(worktree: &Worktree, fetched: &Fetched, tip: Oid) -> bool {
     let repo = &worktree.repo;
-    let mut once_there = repo.refs.log(fetched.link.local_ref().as_bytes());
+    let mut once_there = repo.refs.log(&fetched.link.local_ref());
     let mut last_seen = None;
     if let Some(branch) = &worktree.branch {
         if let Some(upstream) = repo.tracking(branch).and_then(|tracking| tracking.local) {

@@ -3,11 +3,12 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use bstr::{BString, ByteSlice};
+use bstr::ByteSlice;
 
 use super::published::{push_destination, upstream_ref};
 use crate::error::Result;
 use crate::history::Parents;
+use crate::repo::{RefName, RemoteName};
 use crate::sys::git_says;
 use crate::write::fetch::{fetch, fetch_remote, prune_ref};
 use crate::write::sync::SyncOptions;
@@ -15,14 +16,14 @@ use crate::{Branch, Oid, Repository, Worktree};
 
 /// The refs that a dry run would have moved or deleted so far.
 #[derive(Default)]
-pub(in crate::ops) struct DryRunRefs(BTreeMap<BString, Option<Oid>>);
+pub(in crate::ops) struct DryRunRefs(BTreeMap<RefName, Option<Oid>>);
 
 impl DryRunRefs {
-    pub(super) fn set(&mut self, name: BString, oid: Option<Oid>) {
+    pub(super) fn set(&mut self, name: RefName, oid: Option<Oid>) {
         self.0.insert(name, oid);
     }
 
-    pub(super) fn get(&self, name: &BString) -> Option<Oid> {
+    pub(super) fn get(&self, name: &RefName) -> Option<Oid> {
         *self.0.get(name)?
     }
 
@@ -47,9 +48,9 @@ impl DryRunRefs {
 
 /// An upstream that no refspec covers, such as a pull ref. It has to be asked for by name.
 struct UnmappedUpstream {
-    remote: String,
-    source: BString,
-    local: BString,
+    remote: RemoteName,
+    source: RefName,
+    local: RefName,
 }
 
 /// Fetches each remote that `targets` need. In a dry run the objects come, as with `git fetch --dry-run`, and the refs
@@ -120,8 +121,8 @@ fn needs(
     repo: &Repository,
     targets: &[Worktree],
     options: &SyncOptions,
-) -> Result<(BTreeSet<String>, Vec<UnmappedUpstream>)> {
-    let mut remotes: BTreeSet<String> = repo.base_remote()?.into_iter().collect();
+) -> Result<(BTreeSet<RemoteName>, Vec<UnmappedUpstream>)> {
+    let mut remotes: BTreeSet<RemoteName> = repo.base_remote()?.into_iter().collect();
     let mut unmapped = Vec::new();
     let parents = Parents::new(repo, targets)?;
     let onto = options
@@ -147,13 +148,14 @@ fn needs(
         let is_covered = tracking.local.is_some()
             || (!repo.has_fetch_refspec(&tracking.remote)
                 && tracking.merge.starts_with(b"refs/heads/"));
+        let remote = RemoteName::new(tracking.remote);
         match upstream_ref(repo, branch).filter(|_| !is_covered) {
             Some(local) => unmapped.push(UnmappedUpstream {
-                remote: tracking.remote,
+                remote,
                 source: tracking.merge,
                 local,
             }),
-            None => _ = remotes.insert(tracking.remote),
+            None => _ = remotes.insert(remote),
         }
     }
     Ok((remotes, unmapped))
@@ -190,7 +192,7 @@ fn note_what_would_be_fetched(
     for (hash, name) in listing.lines().filter_map(|line| line.split_once_str("\t")) {
         let named = unmapped
             .iter()
-            .find(|named| named.remote == remote && named.source == name);
+            .find(|named| named.remote == *remote && *named.source == name);
         let as_branch =
             || Branch::from_reference(name).map(|branch| repo.remote_ref(remote, &branch));
         let Some(local) = named.map(|named| named.local.clone()).or_else(as_branch) else {

@@ -1,16 +1,16 @@
 //! A branch's copies on remotes: where it pulls from, and where `git push` sends it.
 
-use bstr::{BString, ByteSlice};
+use bstr::ByteSlice;
 
 use crate::error::Result;
 use crate::history::is_copy_of;
-use crate::repo::{RemoteBranch, short_name};
+use crate::repo::{RefName, RemoteBranch, RemoteName, short_name};
 use crate::sys::text::lossy;
 use crate::write::push::Push;
 use crate::{Branch, Repository, Worktree};
 
 /// The ref that mirrors what `branch` pulls from, also where git has none: for a pull ref, or in a bare clone.
-pub(in crate::ops) fn upstream_ref(repo: &Repository, branch: &Branch) -> Option<BString> {
+pub(in crate::ops) fn upstream_ref(repo: &Repository, branch: &Branch) -> Option<RefName> {
     let Some(tracking) = repo.tracking(branch) else {
         let base = repo
             .base_refs()
@@ -19,7 +19,7 @@ pub(in crate::ops) fn upstream_ref(repo: &Repository, branch: &Branch) -> Option
         return base.remote.map(|remote| remote.name);
     };
     // A mirror maps the remote's branches to the local ones, which we never fetch into.
-    let is_usable = |local: &BString| tracking.remote == "." || !local.starts_with(b"refs/heads/");
+    let is_usable = |local: &RefName| tracking.remote == "." || !local.starts_with(b"refs/heads/");
     if let Some(local) = tracking.local.clone().filter(is_usable) {
         return Some(local);
     }
@@ -27,9 +27,7 @@ pub(in crate::ops) fn upstream_ref(repo: &Repository, branch: &Branch) -> Option
         Some(theirs) => repo
             .remote_url(&tracking.remote)
             .map(|_| repo.remote_ref(&tracking.remote, &theirs)),
-        None => repo
-            .pull_link_of(branch)
-            .map(|link| link.local_ref().into()),
+        None => repo.pull_link_of(branch).map(|link| link.local_ref()),
     }
 }
 
@@ -59,7 +57,7 @@ pub(super) fn tracks_itself(repo: &Repository, branch: &Branch) -> Result<bool> 
     };
 
     let upstream = RemoteBranch {
-        remote: tracking.remote,
+        remote: RemoteName::new(tracking.remote),
         branch: theirs,
     };
     if is_copy_of(repo, branch, &upstream)? {
@@ -88,7 +86,12 @@ pub(in crate::ops) fn push_destination(
         .map(|name| lossy(&name))
         .or_else(|| repo.config.string("remote.pushDefault"))
         .or_else(|| Some(tracking.as_ref()?.remote.clone()))
-        .or_else(|| remotes.first().filter(|_| remotes.len() == 1).cloned())
+        .or_else(|| {
+            remotes
+                .first()
+                .filter(|_| remotes.len() == 1)
+                .map(ToString::to_string)
+        })
         .unwrap_or_else(|| "origin".into());
     if repo.remote_url(&remote).is_none() {
         return Ok(None);
@@ -110,6 +113,7 @@ pub(in crate::ops) fn push_destination(
         }
         _ => Some(branch.clone()),
     };
+    let remote = RemoteName::new(remote);
     Ok(theirs.map(|branch| RemoteBranch { remote, branch }))
 }
 
@@ -127,19 +131,19 @@ pub(super) fn last_push(repo: &Repository, branch: &Branch) -> Result<Option<Pus
 }
 
 /// The full ref that a value of `remote.NAME.push` sends `branch` to, if it covers it.
-fn map_by_refspec(refspec: &[u8], branch: &Branch) -> Option<BString> {
+fn map_by_refspec(refspec: &[u8], branch: &Branch) -> Option<RefName> {
     let refspec = refspec.strip_prefix(b"+").unwrap_or(refspec);
     let (source, destination) = refspec.split_once_str(":").unwrap_or((refspec, refspec));
     let in_full = |name: &[u8]| match name {
         b"HEAD" => branch.reference(),
-        _ if name.starts_with(b"refs/") => name.into(),
+        _ if name.starts_with(b"refs/") => RefName::new(name),
         _ => Branch::new(name).reference(),
     };
     let (source, destination, name) = (in_full(source), in_full(destination), branch.reference());
     match source.split_once_str("*") {
         Some((before, after)) => {
             let matched = name.strip_prefix(before)?.strip_suffix(after)?;
-            Some(destination.replacen("*", matched, 1).into())
+            Some(RefName::new(destination.replacen("*", matched, 1)))
         }
         None => (source == name).then_some(destination),
     }
@@ -162,7 +166,7 @@ mod tests {
         ];
         for (refspec, expected) in cases {
             let mapped = map_by_refspec(refspec.as_bytes(), &Branch::new("topic"));
-            assert_eq!(mapped, expected.map(BString::from), "{refspec}");
+            assert_eq!(mapped, expected.map(RefName::new), "{refspec}");
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use bstr::{BString, ByteSlice};
+use bstr::ByteSlice;
 
 use super::published::upstream_ref;
 use crate::error::Result;
@@ -155,7 +155,7 @@ impl<'a> Stack<'a> {
             let elsewhere = self.graph.only_in(home, onto)?;
             lacking.retain(|commit| !elsewhere.contains(commit));
         }
-        let reflogs: Vec<BString> = ancestors
+        let reflogs: Vec<_> = ancestors
             .iter()
             .map(|parent| parent.reference.clone())
             .collect();

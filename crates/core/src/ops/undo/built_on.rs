@@ -2,10 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use bstr::BString;
-
 use crate::error::{Error, Result, error};
 use crate::history::Graph;
+use crate::repo::RefName;
 use crate::write::log::Record;
 use crate::write::sync::rebasing_onto;
 use crate::{Branch, Oid, Repository, Worktree, quote};
@@ -15,7 +14,7 @@ pub(super) struct BuiltOn<'a> {
     pub(super) worktrees: &'a [Worktree],
     pub(super) record: &'a Record,
     /// Where the undo leaves the refs that it moves.
-    pub(super) planned: &'a BTreeMap<BString, Option<Oid>>,
+    pub(super) planned: &'a BTreeMap<RefName, Option<Oid>>,
 }
 
 impl BuiltOn<'_> {
@@ -74,7 +73,7 @@ impl BuiltOn<'_> {
         Ok(warnings)
     }
 
-    fn tip_after(&self, name: &BString, now: Oid) -> Option<Oid> {
+    fn tip_after(&self, name: &RefName, now: Oid) -> Option<Oid> {
         self.planned.get(name).copied().unwrap_or(Some(now))
     }
 

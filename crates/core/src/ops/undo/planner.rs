@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use bstr::{BString, ByteSlice};
+use bstr::ByteSlice;
 
 use super::built_on::BuiltOn;
 use super::history::LogItem;
@@ -12,7 +12,7 @@ use super::removal::RemoveAgain;
 use super::steps::UndoStep;
 use crate::error::{Error, Result, error};
 use crate::ops::remove::check_restorable;
-use crate::repo::RemoteBranch;
+use crate::repo::{RefName, RemoteBranch};
 use crate::sys::text::{Bytes, os_str};
 use crate::write::checkout::worktree_on;
 use crate::write::local_config::{self, LocalConfig};
@@ -26,7 +26,7 @@ pub(super) struct UndoPlan {
     /// The pushes that are not taken back.
     pub(super) pushes_left: Vec<RemoteBranch>,
     /// Where the steps leave the refs that they move.
-    pub(super) tips: BTreeMap<BString, Option<Oid>>,
+    pub(super) tips: BTreeMap<RefName, Option<Oid>>,
     /// What was built on the operation, and stays.
     pub(super) warnings: Vec<Error>,
 }
@@ -267,13 +267,13 @@ impl UndoPlanner<'_> {
             .git()
             .args(["ls-remote", "--"])
             .arg(os_str(&url))
-            .arg(branch.reference_arg());
+            .arg(branch.reference());
         let listing = git
             .run()
             .map_err(|error| error.within(format!("cannot reach {remote}")))?;
         let mut refs = listing.lines().filter_map(|line| line.split_once_str("\t"));
         let now = refs
-            .find(|(_, name)| *name == branch.reference())
+            .find(|(_, name)| *name == *branch.reference())
             .and_then(|(hash, _)| Oid::parse(hash));
         if now != tip.old {
             return Err(error!("{destination} has changed since it was pushed"));

@@ -2,13 +2,11 @@
 
 use std::sync::Arc;
 
-use bstr::BString;
-
 use super::moves::{CarryBack, MoveBack};
 use super::removal::RemoveAgain;
 use crate::error::{Result, error};
 use crate::ops::remove::restore_within;
-use crate::repo::{RemoteBranch, reflog};
+use crate::repo::{RefName, RemoteBranch, reflog};
 use crate::sys::text::Bytes;
 use crate::write::checkout::{Move, worktree_on};
 use crate::write::last_copy::{Departure, Leaving};
@@ -59,7 +57,7 @@ impl UndoStep {
     }
 
     /// The full name of the ref that it moves, and where to.
-    pub(super) fn planned_tip(&self, repo: &Repository) -> Option<(BString, Option<Oid>)> {
+    pub(super) fn planned_tip(&self, repo: &Repository) -> Option<(RefName, Option<Oid>)> {
         match self {
             Self::Branch { branch, tip, .. } => Some((branch.reference(), tip.new)),
             Self::Push { destination, tip } => Some((tracking_ref(repo, destination), tip.new)),
@@ -139,7 +137,7 @@ impl UndoStep {
     }
 }
 
-fn tracking_ref(repo: &Repository, destination: &RemoteBranch) -> BString {
+fn tracking_ref(repo: &Repository, destination: &RemoteBranch) -> RefName {
     repo.remote_ref(&destination.remote, &destination.branch)
         .into()
 }
@@ -147,7 +145,7 @@ fn tracking_ref(repo: &Repository, destination: &RemoteBranch) -> BString {
 /// Has `step` move the ref `name`, unless this is a dry run, with the check for last copies.
 fn take_off(
     transaction: &Transaction,
-    name: BString,
+    name: RefName,
     tip: &Update<Option<Oid>>,
     place: impl std::fmt::Display,
     step: impl FnOnce() -> Result,

@@ -3,6 +3,7 @@
 use bstr::{BString, ByteSlice};
 use serde::{Deserialize, Serialize};
 
+use crate::repo::RemoteName;
 use crate::sys::text::Bytes;
 use crate::write::uncommitted::Checkpoint;
 use crate::{Branch, Oid};
@@ -73,7 +74,7 @@ pub(crate) enum Change {
     },
     /// A branch on a remote.
     Push {
-        remote: String,
+        remote: RemoteName,
         branch: Branch,
         tip: Update<Option<Oid>>,
     },

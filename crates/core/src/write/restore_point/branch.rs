@@ -66,7 +66,7 @@ fn uses(checkout: &Checkout, branch: &Branch) -> bool {
     let to_update = fs::read(checkout.git_dir.join("rebase-merge/update-refs")).unwrap_or_default();
     checkout.branch.as_ref() == Some(branch)
         || bisected == branch.as_bytes()
-        || to_update.lines().any(|line| line == branch.reference())
+        || to_update.lines().any(|line| line == *branch.reference())
 }
 
 /// A branch that gets another parent because its own is deleted.

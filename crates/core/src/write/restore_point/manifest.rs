@@ -92,11 +92,11 @@ impl Manifest {
 
         let tracking = branch.and_then(|branch| repo.tracking(branch));
         let fork = tracking.filter(|tracking| repo.is_pull_request_remote(&tracking.remote));
-        let pull_ref = repo.pull_link(worktree).map(|link| link.local_ref().into());
+        let pull_ref = repo.pull_link(worktree).map(|link| link.local_ref());
         let fork_ref = fork.as_ref().and_then(|fork| fork.local.clone());
         let mut refs = Vec::new();
         for name in pull_ref.into_iter().chain(fork_ref) {
-            refs.extend(repo.refs.get(&name)?.map(|oid| (Bytes(name), oid)));
+            refs.extend(repo.refs.get(&name)?.map(|oid| (Bytes(name.into()), oid)));
         }
         let remote = fork.map(|fork| {
             let settings = config.section(format!("remote.{}", fork.remote).as_bytes());

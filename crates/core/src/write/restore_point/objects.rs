@@ -200,7 +200,7 @@ fn named_in_reftable(worktree: &Worktree) -> Result<Vec<Oid>> {
     let names = listing.lines().filter_map(|line| line.fields().nth(1));
     let walk = git().args(["rev-list", "--walk-reflogs", "--ignore-missing"]);
     let walk = walk.args(names.map(os_str));
-    let walk = walk.args(worktree.branch.iter().map(|branch| branch.reference_arg()));
+    let walk = walk.args(worktree.branch.iter().map(|branch| branch.reference()));
     // This fails if none of them has a reflog.
     let logged = walk.arg("--").run().unwrap_or_default();
     Ok(hashes(&worktree.repo, &[listing, logged].concat()))

@@ -1,6 +1,7 @@
 //! Running `git rebase`, with the settings pinned that would change what it does.
 
 use std::collections::{BTreeSet, HashMap};
+use std::ffi::OsString;
 use std::path::PathBuf;
 
 use bstr::{BString, ByteSlice};
@@ -83,7 +84,7 @@ pub(crate) fn start(saved: &SavedCheckpoint<'_>, plan: &SyncPlan, restack: &Rest
         .map(|commit| format!("pick {commit}\n"))
         .collect();
     std::fs::write(&todo, lines).or_cannot("write", &todo)?;
-    let mut expected = plan.branch.reference_arg();
+    let mut expected = OsString::from(&plan.branch.reference());
     expected.push(format!("\n{}", plan.tip()));
 
     let git = git(saved).env("GIT_SEQUENCE_EDITOR", SEQUENCE_EDITOR);

@@ -5,7 +5,7 @@ use crate::error::{Result, error};
 use crate::forge::Proposal;
 use crate::history::{Base, Graph, HistoryCache, Landing, LandingCheck, Parent, Parents};
 use crate::ops::sync::push_destination;
-use crate::repo::RemoteBranch;
+use crate::repo::{RemoteBranch, RemoteName};
 use crate::sys::text::lossy;
 use crate::{Branch, Commit, Oid, Repository, Worktree, quote};
 
@@ -202,7 +202,7 @@ impl<'a> ProposalPlanner<'a> {
         }
         // A release branch is the project's, even for someone who pushes to a fork.
         let in_project = RemoteBranch {
-            remote: self.remote.to_owned(),
+            remote: RemoteName::new(self.remote),
             branch: parent.name.clone(),
         };
         let is_there = repo

@@ -151,11 +151,12 @@ fn switch_head(
     head: Option<Oid>,
 ) -> Result {
     if checkout.operation == Some(Operation::Rebase) {
-        let name = branch.map_or_else(|| "detached HEAD".into(), Branch::reference);
+        let reference = branch.map(Branch::reference);
+        let name: &[u8] = reference.as_ref().map_or(b"detached HEAD", |it| it);
         for file in ["rebase-merge/head-name", "rebase-apply/head-name"] {
             let file = checkout.git_dir.join(file);
             if file.exists() {
-                replace_file(&file, &name)?;
+                replace_file(&file, name)?;
             }
         }
         return Ok(());
@@ -163,9 +164,7 @@ fn switch_head(
 
     let git = repo.git_with_main_hooks(checkout);
     let git = match branch {
-        Some(branch) => git
-            .args(["symbolic-ref", "HEAD"])
-            .arg(branch.reference_arg()),
+        Some(branch) => git.args(["symbolic-ref", "HEAD"]).arg(branch.reference()),
         None => git
             .args(["update-ref", "--no-deref", "HEAD"])
             .args(head.map(|head| head.to_string())),

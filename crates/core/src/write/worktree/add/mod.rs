@@ -167,7 +167,7 @@ fn add_to_git(repo: &Repository, git: Git, plan: &AddPlan, path: &Path) -> Resul
             git.arg(placeholder.to_string()).run()?;
 
             let switch = Git::at(path).args(["symbolic-ref", "HEAD"]);
-            switch.arg(branch.reference_arg()).run()?;
+            switch.arg(branch.reference()).run()?;
         }
     }
     Ok(())

@@ -106,7 +106,7 @@ fn put_old_name_back(worktree: &Worktree, rename: &Rename) -> Result {
         std::fs::rename(stray, &reflog).or_cannot("write", &reflog)?;
     }
     if let Some(tip) = rename.tip.filter(|_| is_lost) {
-        let git = worktree.git().arg("update-ref").arg(old.reference_arg());
+        let git = worktree.git().arg("update-ref").arg(old.reference());
         git.args([&tip.to_string(), ""]).patient().run()?;
     }
     Ok(())
@@ -118,7 +118,7 @@ fn finish_for_git(repo: &Repository, rename: &Rename) -> Result {
     for checkout in repo.checkouts()? {
         if checkout.branch.as_ref() == Some(old) {
             let git = checkout.git().args(["symbolic-ref", "HEAD"]);
-            git.arg(new.reference_arg()).patient().run()?;
+            git.arg(new.reference()).patient().run()?;
         }
     }
     let settings = local_config::read(repo)?.section(old.section().as_encoded_bytes());
@@ -151,7 +151,7 @@ fn follow_in_settings(
         }
         let upstream = repo.tracking(&branch);
         if upstream.is_some_and(|it| it.remote == "." && it.merge == name.old.reference()) {
-            transaction.set_config(branch.key("merge"), name.new.reference())?;
+            transaction.set_config(branch.key("merge"), &*name.new.reference())?;
         }
     }
     Ok(())
