@@ -161,3 +161,43 @@ fn line_ends_are_compared_as_their_worktree_says() {
         assert_eq!(topic.git("status --porcelain"), "");
     }
 }
+
+#[test]
+fn a_branch_is_pushed_where_its_worktree_says() {
+    for (settings, remote, branch) in [
+        (&["remote.pushDefault=fork"], "fork", "topic"),
+        (&["remote.origin.push=HEAD:cart"], "origin", "cart"),
+        (&["push.default=upstream"], "origin", "review"),
+    ] {
+        for (shop, topic) in shops_where_topic_has(settings) {
+            for name in ["origin", "fork"] {
+                shop.git(&format!("init -q --bare ../{name}.git"));
+                let url = shop.at(&format!("../{name}.git"));
+                shop.git_with(["remote", "add", name, url.str()]);
+            }
+            topic.commit("cart", "A cart.\n");
+            topic.git("push -qu origin topic:review");
+            topic.commit("till", "A till.\n");
+
+            shop.wt("sync topic --publish").ok();
+            let pushed = shop.git(&format!("ls-remote {remote} refs/heads/{branch}"));
+            assert!(
+                pushed.starts_with(&topic.git("rev-parse HEAD")),
+                "{settings:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_branch_is_pushed_although_its_worktree_pushes_only_submodules() {
+    for (shop, topic) in shops_where_topic_has(&["push.recurseSubmodules=only"]) {
+        shop.git("init -q --bare ../origin.git");
+        shop.git_with(["remote", "add", "origin", shop.at("../origin.git").str()]);
+        topic.commit("cart", "A cart.\n");
+
+        shop.wt("sync topic --publish").ok();
+        let pushed = shop.git("ls-remote origin refs/heads/topic");
+        assert!(pushed.starts_with(&topic.git("rev-parse HEAD")));
+    }
+}

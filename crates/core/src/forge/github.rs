@@ -132,15 +132,22 @@ pub(super) fn open_page(api: &Api, cursor: Option<&str>) -> Result<Page> {
 
 /// What the repository that is or was at `path` is called today.
 pub(super) fn current_path(api: &Api, path: &str) -> Option<String> {
-    let name = RepositoryName::parse(path).ok()?;
-    let build = |_| {
+    let repository = ask_repository(api, path, |_| "nameWithOwner".into()).ok()?;
+    Some(repository["nameWithOwner"].as_str()?.to_owned())
+}
+
+pub(super) fn ask_repository(
+    api: &Api,
+    path: &str,
+    fields: impl Fn(&mut Query) -> String,
+) -> Result<Value> {
+    let name = RepositoryName::parse(path)?;
+    let mut reply = api.query("repository", |_| {
         let mut query = Query::default();
-        query.selection = format!("{} {{ nameWithOwner }}", name.field(&mut query));
+        query.selection = format!("{} {{ {} }}", name.field(&mut query), fields(&mut query));
         query
-    };
-    let reply = api.query("repository", build).ok()?;
-    let current = reply.data["repository"]["nameWithOwner"].as_str()?;
-    Some(current.to_owned())
+    })?;
+    Ok(reply.data["repository"].take())
 }
 
 /// Asks for the project's pull requests. `fields` says which, for a page size, and declares its variables.
@@ -168,7 +175,7 @@ impl<'a> RepositoryName<'a> {
         }
     }
 
-    pub(super) fn field(&self, query: &mut Query) -> String {
+    fn field(&self, query: &mut Query) -> String {
         let owner = query.variable("owner", "String!", json!(self.owner));
         let name = query.variable("name", "String!", json!(self.name));
         format!("repository(owner: {owner}, name: {name})")

@@ -3,8 +3,8 @@
 use serde_json::{Value, json};
 
 use super::api::Api;
-use super::github::RepositoryName;
-use super::graphql::{Mutation, Query, text};
+use super::github::{RepositoryName, ask_repository};
+use super::graphql::{Mutation, text};
 use super::proposal::{Opened, Proposal};
 use crate::error::Result;
 
@@ -63,14 +63,4 @@ fn repository_id(api: &Api, path: &str) -> Result<Value> {
 fn id_of(api: &Api, node: &Value) -> Result<Value> {
     let id = node.get("id").filter(|id| id.is_string());
     id.cloned().ok_or_else(|| api.incomplete())
-}
-
-fn ask_repository(api: &Api, path: &str, fields: impl Fn(&mut Query) -> String) -> Result<Value> {
-    let name = RepositoryName::parse(path)?;
-    let mut reply = api.query("repository", |_| {
-        let mut query = Query::default();
-        query.selection = format!("{} {{ {} }}", name.field(&mut query), fields(&mut query));
-        query
-    })?;
-    Ok(reply.data["repository"].take())
 }

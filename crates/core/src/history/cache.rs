@@ -333,13 +333,6 @@ fn is_written_after(repo: &Repository, tip: Oid, base: Oid) -> Option<bool> {
         .author()
         .ok()?
         .seconds();
-    Some(
-        written
-            > objects
-                .commit(base, &mut buffer)
-                .ok()?
-                .committer()
-                .ok()?
-                .seconds(),
-    )
+    let base = objects.commit(base, &mut buffer).ok()?;
+    Some(written > base.committer().ok()?.seconds())
 }

@@ -6,7 +6,6 @@
 use std::collections::HashMap;
 
 use bstr::ByteSlice;
-use gix::objs::tree::EntryKind;
 
 use super::text_merge::merge_text;
 use super::trees::FileChange;
@@ -46,9 +45,8 @@ impl<'a> Containment<'a> {
         let (Some(version), Some(old), Some(new)) = (version, change.old, change.new) else {
             return Ok(false);
         };
-        let is_file =
-            |item: &TreeItem| matches!(item.kind, EntryKind::Blob | EntryKind::BlobExecutable);
-        if ![version, old, new].iter().all(is_file)
+
+        if ![version, old, new].iter().all(TreeItem::is_file)
             || (old.kind != new.kind && version.kind != new.kind)
         {
             return Ok(false);
@@ -110,8 +108,7 @@ pub(crate) fn has_change_of(repo: &crate::Repository, target: Oid, commit: Oid) 
     let [parent] = parents[..] else {
         return Ok(false);
     };
-    let (before, after) = (objects.tree_of(Oid(parent))?, objects.tree_of(commit)?);
-    let changes = super::trees::changes_between(&objects, Some(before), Some(after))?;
+    let changes = super::trees::changes_between_commits(&objects, Oid(parent), commit)?;
 
     let tree = objects.tree_of(target)?;
     let mut containment = Containment::new(&objects);

@@ -10,7 +10,7 @@ use super::ownership::{record_of_branch, record_of_detached_head, record_of_remo
 use super::parents::Parent;
 use super::proof::had_own_commits;
 use super::search::Merged;
-use super::trees::changes_between;
+use super::trees::changes_between_commits;
 use crate::error::Result;
 use crate::{Branch, Oid, PullRequest, PullState, Repository, Worktree, worktrees};
 
@@ -118,7 +118,7 @@ impl<'a> Topic<'a> {
         Some(Self {
             tip: parent.tip.or(parent.fork)?,
             holder,
-            worktree: worktree_on(&parent.name, worktrees),
+            worktree: worktrees.iter().find(|it| it.is_on(&parent.name)),
         })
     }
 
@@ -292,9 +292,9 @@ impl<'a, 'g, 'c> LandingCheck<'a, 'g, 'c> {
             return Ok(false);
         };
         let objects = self.graph.repo().objects();
-        let (before, after) = (objects.tree_of(fork)?, objects.tree_of(tip)?);
+
         let tree = objects.tree_of(commit)?;
-        for change in changes_between(&objects, Some(before), Some(after))? {
+        for change in changes_between_commits(&objects, fork, tip)? {
             if objects.lookup(tree, &change.path)? != change.old {
                 return Ok(true);
             }
@@ -308,7 +308,7 @@ impl<'a, 'g, 'c> LandingCheck<'a, 'g, 'c> {
             return Ok(false);
         }
         let (repo, all) = (&asker.repo, worktrees(&asker.repo)?);
-        let worktree = worktree_on(&branch, &all);
+        let worktree = all.iter().find(|it| it.is_on(&branch));
         let mut versions = tips_here(repo, &branch)?;
         let merged_head = worktree.and_then(merged_pull_of).and_then(|pull| pull.head);
         versions.extend(merged_head.filter(|head| repo.objects().has(*head)));
@@ -328,12 +328,6 @@ impl<'a, 'g, 'c> LandingCheck<'a, 'g, 'c> {
         self.followed.pop();
         Ok(has_landed)
     }
-}
-
-fn worktree_on<'w>(branch: &Branch, worktrees: &'w [Worktree]) -> Option<&'w Worktree> {
-    worktrees
-        .iter()
-        .find(|it| it.branch.as_ref() == Some(branch))
 }
 
 fn merged_pull_of(worktree: &Worktree) -> Option<&PullRequest> {

@@ -7,7 +7,7 @@ use super::graph::Graph;
 use super::origin::{BranchRecord, Origin};
 use crate::error::Result;
 use crate::repo::reflog::{Cause, MergeSource};
-use crate::repo::{FORK, LogEntry, PARENT, short_name};
+use crate::repo::{LogEntry, PARENT, short_name};
 use crate::sys::text::path_bytes;
 use crate::{Branch, Checkout, Oid, Repository};
 
@@ -35,11 +35,9 @@ pub(super) fn record_of_branch(
     branch: &Branch,
     base: Option<&Branch>,
 ) -> BranchRecord {
-    let setting = |key| repo.config.of_branch(branch, key);
+    let parent = repo.config.of_branch(branch, PARENT);
     let remotes = repo.config.subsections("remote");
-    let upstream = repo
-        .tracking(branch)
-        .filter(|tracking| tracking.remote != ".");
+    let upstream = repo.remote_tracking(branch);
     let base = base.map(|base| base.as_bytes().into());
 
     BranchRecord {
@@ -48,8 +46,8 @@ pub(super) fn record_of_branch(
         remotes: remotes.into_iter().map(BString::from).collect(),
         upstream: upstream.map(|tracking| short_name(&tracking.merge).into()),
         is_linked_to_pull_request: repo.pull_link_of(branch).is_some(),
-        parents: base.into_iter().chain(setting(PARENT)).collect(),
-        fork: setting(FORK).and_then(Oid::parse),
+        parents: base.into_iter().chain(parent).collect(),
+        fork: repo.recorded_fork(branch),
     }
 }
 

@@ -37,6 +37,15 @@ pub(crate) fn changes_between(
     changes_among(objects, old, new, None)
 }
 
+pub(crate) fn changes_between_commits(
+    objects: &Objects,
+    old: Oid,
+    new: Oid,
+) -> Result<Vec<FileChange>> {
+    let (old, new) = (objects.tree_of(old)?, objects.tree_of(new)?);
+    changes_between(objects, Some(old), Some(new))
+}
+
 pub(crate) fn changes_among(
     objects: &Objects,
     old: Option<Oid>,

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::digest::Digest;
-use super::main_answer::main_pull_request;
+use super::main_answer::main_worktree;
 use super::{Stamp, Store, Worktree, worktrees};
 use crate::error::Result;
 use crate::{Checkout, Context, Repository};
@@ -29,14 +29,7 @@ pub fn current_worktree(context: &Context) -> Result<Option<Worktree>> {
 /// `None` unless git, the stamp and the cache all agree.
 fn as_cached(repo: &Arc<Repository>, checkout: Checkout) -> Option<Worktree> {
     if checkout.is_main {
-        return Some(Worktree {
-            slot: Some(0),
-            id: Some(0),
-            uid: None,
-            forge_answer: main_pull_request(repo, &checkout),
-            checkout,
-            repo: repo.clone(),
-        });
+        return Some(main_worktree(repo, checkout));
     }
 
     let stamp = Stamp::read(&checkout.git_dir)?;

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::assign::{Assignment, CacheChange, assign};
 use super::cache::{Cache, Entry};
 use super::inventory::{Seen, SeenBranch, WorktreeInventory};
-use super::main_answer::main_pull_request;
+use super::main_answer::main_worktree;
 use super::restore_points::unlisted_restore_points;
 use super::slots::{self, SlotClaim};
 use super::stamp::{highest_id_file, read_highest_id, write_highest_id};
@@ -162,15 +162,7 @@ impl Reconciliation {
 
     /// In order of ID.
     pub(super) fn worktrees(&self, repo: &Arc<Repository>, stored: Stored) -> Vec<Worktree> {
-        let main = &self.checkouts[0];
-        let mut worktrees = vec![Worktree {
-            id: Some(0),
-            slot: Some(0),
-            uid: None,
-            forge_answer: main_pull_request(repo, main),
-            checkout: main.clone(),
-            repo: repo.clone(),
-        }];
+        let mut worktrees = vec![main_worktree(repo, self.checkouts[0].clone())];
 
         let is_saved = stored == Stored::All;
         let linked = self.checkouts[1..].iter().zip(self.entries());

@@ -51,7 +51,7 @@ impl<'a> TypedTarget<'a> {
         match self {
             Self::Id(id) => all_with(&|it| it.id == Some(*id)),
             Self::PullRequest(number) => all_with(&|it| it.pull_number() == Some(*number)),
-            Self::Branch(branch) => all_with(&|it| it.branch.as_ref() == Some(branch)),
+            Self::Branch(branch) => all_with(&|it| it.is_on(branch)),
             Self::Name(name) => select_by_name(all, name, cwd),
         }
     }

@@ -90,6 +90,10 @@ impl Checkout {
         self.condition == Condition::Missing
     }
 
+    pub(crate) fn is_on(&self, branch: &Branch) -> bool {
+        self.branch.as_ref() == Some(branch)
+    }
+
     /// Why the worktree cannot be worked in, if it cannot.
     pub(crate) fn fault(&self) -> Option<&str> {
         match &self.condition {

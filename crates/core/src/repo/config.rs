@@ -108,6 +108,14 @@ impl Config {
         self.get("branch", branch.as_bytes(), key)
     }
 
+    /// The remote that the user has chosen for pushing `branch`.
+    pub(crate) fn push_remote(&self, branch: &Branch) -> Option<String> {
+        let own = self
+            .of_branch(branch, "pushRemote")
+            .map(|name| lossy(&name));
+        own.or_else(|| self.string("remote.pushDefault"))
+    }
+
     /// Whether the value of `key` that counts comes from `config.worktree`.
     pub(super) fn is_set_for_one_worktree(&self, key: &str) -> bool {
         let found = self.0.raw_value_with_section_filter(key, |_| true);

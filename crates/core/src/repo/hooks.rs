@@ -95,10 +95,3 @@ impl Repository {
         Ok(self.checkouts()?.into_iter().find(has_it))
     }
 }
-
-impl Git {
-    /// Turns off every hook, whether it is a file or set in `config`. This must come before the subcommand.
-    pub(crate) fn without_hooks(self, config: &Config) -> Self {
-        self.without_hook_files_and(&config.hook_names())
-    }
-}

@@ -16,7 +16,6 @@ mod http_settings;
 mod includes;
 mod layout;
 mod objects;
-mod open_pulls;
 mod parents;
 mod per_worktree;
 mod protected;

@@ -30,6 +30,10 @@ impl Repository {
             .collect()
     }
 
+    pub(crate) fn recorded_fork(&self, branch: &Branch) -> Option<Oid> {
+        Oid::parse(self.config.of_branch(branch, FORK)?)
+    }
+
     /// The settings that stack a branch on `parent` at `fork`.
     pub(crate) fn stacking_on(&self, parent: &Branch, fork: Oid) -> Result<BranchSettings> {
         let mut settings = vec![(PARENT, parent.as_bytes().into())];
@@ -79,6 +83,11 @@ impl Repository {
         };
         // Of the remotes `a` and `a/b`, the longer name comes last.
         self.remotes().into_iter().rev().find_map(on_remote)
+    }
+
+    /// The ref that mirrors `theirs` here.
+    pub(crate) fn tracking_ref(&self, theirs: &RemoteBranch) -> RefName {
+        self.remote_ref(&theirs.remote, &theirs.branch)
     }
 }
 

@@ -3,26 +3,19 @@
 use std::path::Path;
 
 use super::repository::{open_gix, read_config};
-use super::{Checkout, Config, Repository};
+use super::{Branch, Checkout, Config, Repository};
 use crate::error::Result;
 use crate::sys::git::Git;
 
 impl Repository {
-    /// The worktree that the command runs in.
-    pub(crate) fn current_checkout(&self) -> Result<Option<Checkout>> {
-        let mut checkouts = self.checkouts()?.into_iter();
-        Ok(checkouts.find(|checkout| checkout.is_current))
-    }
-
     /// Git with the settings of the worktree that the command runs in, for work on the repository as a whole.
     pub(crate) fn git_with_current_settings(&self) -> Git {
         if self.config_git_dir == self.common_dir {
             return self.git();
         }
-        match self.current_checkout() {
-            Ok(Some(current)) if current.fault().is_none() => current.git(),
-            _ => self.git(),
-        }
+        let mut checkouts = self.checkouts().unwrap_or_default().into_iter();
+        let current = checkouts.find(|it| it.is_current && it.fault().is_none());
+        current.map_or_else(|| self.git(), |current| current.git())
     }
 
     /// gix as seen from one worktree. This reads the configuration again, so the common path avoids it.
@@ -36,7 +29,7 @@ impl Repository {
         self.config_in(&checkout.git_dir)
     }
 
-    fn config_in(&self, git_dir: &Path) -> Result<Config> {
+    pub(crate) fn config_in(&self, git_dir: &Path) -> Result<Config> {
         if git_dir == self.config_git_dir {
             return Ok(self.config.share());
         }
@@ -50,15 +43,20 @@ impl Repository {
         }
     }
 
-    /// The configuration of `checkout`, if it can differ from [`Self::config`].
-    pub(crate) fn own_config(&self, checkout: &Checkout) -> Result<Option<Config>> {
-        let config = self.config_of(checkout)?;
-        Ok(Some(config).filter(|config| !config.is_shared_with(&self.config)))
+    /// The settings of the worktree that is on `branch`. If none is, those where the command runs.
+    pub(crate) fn config_for(&self, branch: &Branch) -> Result<Config> {
+        if self.main_config.can_differ_by_worktree(&self.common_dir)
+            && let Some(checkout) = self.checkouts()?.iter().find(|it| it.is_on(branch))
+        {
+            return self.config_of(checkout);
+        }
+        Ok(self.config.share())
     }
 
     /// Turns off every hook of the worktree of `git_dir`, for a `git` that runs there and has no subcommand yet.
     pub(crate) fn turn_off_hooks(&self, git: Git, git_dir: &Path) -> Git {
         // If its settings cannot be read, git fails too, and says why.
-        git.without_hooks(self.config_in(git_dir).as_ref().unwrap_or(&self.config))
+        let config = self.config_in(git_dir);
+        git.without_hook_files_and(&config.as_ref().unwrap_or(&self.config).hook_names())
     }
 }

@@ -1,4 +1,4 @@
-//! Which pull request a worktree was checked out from. This is known without asking a forge.
+//! What is known about pull requests without asking a forge, such as which one a worktree was checked out from.
 
 use std::path::PathBuf;
 
@@ -65,6 +65,16 @@ impl Repository {
             _ => self.base_remote().ok()??.into(),
         };
         Some(PullLink { number, remote })
+    }
+
+    /// The numbers and titles of the open pull requests as `git wt-pr` last listed them, which Tab offers.
+    pub(crate) fn last_listed_pulls(&self) -> Vec<(u64, String)> {
+        let listing = disk::read_json(&self.listed_pulls_file());
+        listing.ok().flatten().unwrap_or_default()
+    }
+
+    pub(crate) fn listed_pulls_file(&self) -> PathBuf {
+        self.state_dir().join("open-prs.json")
     }
 }
 

@@ -5,7 +5,7 @@ use std::ffi::OsStr;
 use std::fmt;
 use std::ops::Deref;
 
-use bstr::{BStr, BString};
+use bstr::{BStr, BString, ByteSlice};
 
 use crate::sys::text::os_str;
 
@@ -25,6 +25,15 @@ impl RefName {
 
     pub(crate) fn is_remote_tracking(&self) -> bool {
         self.starts_with(b"refs/remotes/")
+    }
+
+    /// What the refspec `source:destination` makes of this name, if it covers it.
+    pub(crate) fn mapped(&self, source: &[u8], destination: &[u8]) -> Option<Self> {
+        let Some((before, after)) = source.split_once_str("*") else {
+            return (self.0 == source).then(|| Self::new(destination));
+        };
+        let matched = self.strip_prefix(before)?.strip_suffix(after)?;
+        Some(Self::new(destination.replacen("*", matched, 1)))
     }
 }
 

@@ -6,8 +6,6 @@ use std::ops::Deref;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Branch, RefName};
-
 /// A remote by its name, such as `origin`. It is never a URL, nor `.`, which `branch.NAME.remote` may also hold.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(transparent)]
@@ -21,11 +19,6 @@ impl RemoteName {
     /// Where the usual refspec puts its branches: `refs/remotes/origin/`.
     pub(crate) fn ref_prefix(&self) -> String {
         format!("refs/remotes/{self}/")
-    }
-
-    /// Where the usual refspec puts its `branch`.
-    pub(crate) fn usual_ref(&self, branch: &Branch) -> RefName {
-        RefName::below(&self.ref_prefix(), branch.as_bytes())
     }
 }
 

@@ -81,6 +81,11 @@ impl Repository {
         self.tracking_by(&self.config, branch)
     }
 
+    /// As [`Self::tracking`], unless `branch` pulls from this repository.
+    pub(crate) fn remote_tracking(&self, branch: &Branch) -> Option<Tracking> {
+        self.tracking(branch).filter(|it| it.remote != ".")
+    }
+
     /// As `config` has it, which may be one worktree's own.
     pub(crate) fn tracking_by(&self, config: &Config, branch: &Branch) -> Option<Tracking> {
         let remote = lossy(&config.of_branch(branch, "remote")?);
@@ -102,7 +107,7 @@ impl Repository {
     pub(crate) fn remote_ref(&self, remote: &str, name: &Branch) -> RefName {
         let mapped = self.mapped_ref(remote, &name.reference());
         let mapped = mapped.filter(RefName::is_remote_tracking);
-        let usual = || RemoteName::new(remote).usual_ref(name);
+        let usual = || RefName::below(&format!("refs/remotes/{remote}/"), name.as_bytes());
         mapped.unwrap_or_else(usual)
     }
 
@@ -110,25 +115,24 @@ impl Repository {
         self.config.get("remote", remote, "fetch").is_some()
     }
 
+    /// Whether a refspec maps the remote's branches to local ones, as that of a mirror does.
+    pub(crate) fn fetches_into_branches(&self, remote: &str) -> bool {
+        let refspecs = self.config.get_all("remote", remote, "fetch");
+        let mut refspecs = refspecs.iter();
+        refspecs.any(|it| it.contains_str(":refs/heads/") || it.ends_with(b":refs/*"))
+    }
+
     /// Whether a refspec of `remote` covers its `branch`.
     pub(crate) fn is_fetched(&self, remote: &str, branch: &Branch) -> bool {
         self.mapped_ref(remote, &branch.reference()).is_some()
     }
 
-    fn mapped_ref(&self, remote: &str, name: &[u8]) -> Option<RefName> {
+    fn mapped_ref(&self, remote: &str, name: &RefName) -> Option<RefName> {
         let refspecs = self.config.get_all("remote", remote, "fetch");
-        refspecs.iter().find_map(|refspec| map_ref(refspec, name))
+        refspecs.iter().find_map(|refspec| {
+            let refspec = refspec.strip_prefix(b"+").unwrap_or(refspec);
+            let (source, destination) = refspec.split_once_str(":")?;
+            name.mapped(source, destination)
+        })
     }
-}
-
-/// The local name that a fetch refspec gives to the remote's ref `name`.
-fn map_ref(refspec: &[u8], name: &[u8]) -> Option<RefName> {
-    let refspec = refspec.strip_prefix(b"+").unwrap_or(refspec);
-    let (source, destination) = refspec.split_once_str(":")?;
-    let Some((before, after)) = source.split_once_str("*") else {
-        return (source == name).then(|| RefName::new(destination));
-    };
-
-    let matched = name.strip_prefix(before)?.strip_suffix(after)?;
-    Some(RefName::new(destination.replacen("*", matched, 1)))
 }

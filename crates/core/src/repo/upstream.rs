@@ -1,6 +1,6 @@
 //! The upstream that a branch should get, and the refspec that it needs.
 
-use bstr::{BString, ByteSlice};
+use bstr::BString;
 
 use super::reflog::Cause;
 use super::{Branch, BranchSettings, OnRemote, RefName, RemoteName, Repository, tracking_settings};
@@ -66,10 +66,7 @@ impl Repository {
         let only = remotes.first().filter(|_| remotes.len() == 1);
         let remote = remotes.iter().find(|it| *it == default).or(only)?;
 
-        let refspecs = self.config.get_all("remote", remote.as_bytes(), "fetch");
-        let writes_branches =
-            |it: &BString| it.contains_str(":refs/heads/") || it.ends_with(b":refs/*");
-        (!refspecs.iter().any(writes_branches)).then(|| remote.clone())
+        (!self.fetches_into_branches(remote)).then(|| remote.clone())
     }
 
     /// What git needs before it will fetch the upstream of `branch`, as in a bare or single-branch clone.

@@ -113,28 +113,15 @@ fn best_name(worktree: &Worktree, word: &str) -> Option<(String, String)> {
 
 fn names_of(worktree: &Worktree) -> impl Iterator<Item = (String, String)> {
     let branch = worktree.branch.as_ref().map(ToString::to_string);
-    let by_id = worktree.id.map(|id| {
-        (
-            id.to_string(),
-            branch
-                .clone()
-                .unwrap_or_else(|| worktree.path.display().to_string()),
-        )
-    });
+    let path = || worktree.path.display().to_string();
+    let by_id = worktree
+        .id
+        .map(|id| (id.to_string(), branch.clone().unwrap_or_else(path)));
+    let description = worktree.id.map(|id| format!("worktree {id}"));
     let by_branch = branch.map(|name| {
         let is_ambiguous = name.starts_with('-') || name.bytes().all(|byte| byte.is_ascii_digit());
-        let description = worktree
-            .id
-            .map(|id| format!("worktree {id}"))
-            .unwrap_or_default();
-        (
-            if is_ambiguous {
-                format!("branch:{name}")
-            } else {
-                name
-            },
-            description,
-        )
+        let prefix = if is_ambiguous { "branch:" } else { "" };
+        (format!("{prefix}{name}"), description.unwrap_or_default())
     });
     by_id.into_iter().chain(by_branch)
 }

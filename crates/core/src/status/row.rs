@@ -149,8 +149,8 @@ pub fn inspect(worktrees: &[Worktree], depth: Depth) -> Result<Vec<Row>> {
         if depth == Depth::Refs {
             let objects = repo.objects();
             rows.extend(siblings.iter().map(|worktree| {
-                let own_config = repo.own_config(worktree).ok().flatten();
-                let config = own_config.as_ref().unwrap_or(&repo.config);
+                let config = worktree.config();
+                let config = config.as_ref().unwrap_or(&repo.config);
                 start_row(worktree, config, depth, |head| {
                     Commit::read(repo, &objects, head)
                 })
@@ -300,7 +300,7 @@ fn look_for(
 struct Begun {
     row: Row,
     old: Facts,
-    own_config: Result<Option<Config>>,
+    config: Result<Config>,
 }
 
 impl Begun {
@@ -310,19 +310,15 @@ impl Begun {
             (depth != Depth::Fresh).then(|| FactsFile::of(repo, worktree).read_from(epoch));
         let old = stored.unwrap_or_default();
 
-        let own_config = repo.own_config(worktree);
-        let config = config_in_force(repo, &own_config);
-        let mut row = start_row(worktree, config, depth, |head| match &old.commit {
+        let config = worktree.config();
+        let readable = config.as_ref().unwrap_or(&repo.config);
+        let mut row = start_row(worktree, readable, depth, |head| match &old.commit {
             Some(commit) if commit.hash == head => Ok(commit.clone()),
             _ => Commit::read(repo, &repo.objects(), head),
         });
         row.is_on_base = base.is_some_and(|base| base.is(worktree.branch.as_ref()));
         row.look_up_last_use();
-        Self {
-            row,
-            old,
-            own_config,
-        }
+        Self { row, old, config }
     }
 
     /// `None` if there are no files to look at.
@@ -339,7 +335,7 @@ impl Begun {
         }
         Some(scanner.scan(&Request {
             checkout: &self.row.worktree,
-            own_config: &self.own_config,
+            config: self.config.as_ref().ok(),
             head_tree: self.row.commit.as_ref().map(|commit| commit.tree),
             old: &self.old.scan,
             folders: match files {
@@ -347,13 +343,6 @@ impl Begun {
                 _ => Folders::Never,
             },
         }))
-    }
-}
-
-fn config_in_force<'a>(repo: &'a Repository, own: &'a Result<Option<Config>>) -> &'a Config {
-    match own {
-        Ok(Some(own)) => own,
-        _ => &repo.config,
     }
 }
 
@@ -367,7 +356,7 @@ fn measure(
         .iter()
         .map(|begun| ToMeasure {
             worktree: &begun.row.worktree,
-            config: config_in_force(repo, &begun.own_config),
+            config: begun.config.as_ref().unwrap_or(&repo.config),
             old: &begun.old.history,
         })
         .collect();

@@ -95,10 +95,7 @@ impl<'a> Stacks<'a> {
     }
 
     fn id_of(&self, branch: &Branch, child: &Worktree) -> Option<u64> {
-        let find = |among: &[Worktree]| {
-            let has_it = |worktree: &&Worktree| worktree.branch.as_ref() == Some(branch);
-            among.iter().find(has_it)?.id
-        };
+        let find = |among: &[Worktree]| among.iter().find(|it| it.is_on(branch))?.id;
         let all = || {
             let linked = disk::children(&self.repo.common_dir.join("worktrees")).len();
             if self.worktrees.len() > linked {

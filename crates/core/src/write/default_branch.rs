@@ -5,31 +5,25 @@ use std::collections::BTreeMap;
 use bstr::ByteSlice;
 
 use crate::error::Result;
-use crate::repo::RefName;
+use crate::repo::{RefName, RemoteName};
 use crate::{Branch, Oid, Repository};
 
 /// A remote's default branch, and its other branches, as they were known before a fetch.
-pub(super) struct DefaultBranch<'a> {
-    remote: &'a str,
+pub(super) struct DefaultBranch {
+    remote: RemoteName,
     branch: Branch,
     known: BTreeMap<RefName, Oid>,
 }
 
-impl<'a> DefaultBranch<'a> {
+impl DefaultBranch {
     /// `None` unless the base comes from `remote`.
-    pub(super) fn before_fetch(repo: &Repository, remote: &'a str) -> Option<Self> {
-        if repo.base_remote().ok()?? != *remote {
-            return None;
-        }
-        let known = repo.refs.under(&prefix(remote)).ok()?;
-        let is_known = |branch: &Branch| known.contains_key(&repo.remote_ref(remote, branch));
-        let by_name = || {
-            ["main", "master"]
-                .map(Branch::new)
-                .into_iter()
-                .find(is_known)
-        };
-        let branch = repo.remote_head(remote).or_else(by_name)?;
+    pub(super) fn before_fetch(repo: &Repository, remote: &str) -> Option<Self> {
+        let remote = repo.base_remote().ok()?.filter(|base| base == remote)?;
+        let known = repo.refs.under(&remote.ref_prefix()).ok()?;
+        let is_known = |branch: &Branch| known.contains_key(&repo.remote_ref(&remote, branch));
+        let usual = ["main", "master"].map(Branch::new);
+        let by_name = || usual.into_iter().find(is_known);
+        let branch = repo.remote_head(&remote).or_else(by_name)?;
         Some(Self {
             remote,
             branch,
@@ -39,8 +33,8 @@ impl<'a> DefaultBranch<'a> {
 
     /// Points `REMOTE/HEAD` at the remote's default branch, if the one that it had is no longer there.
     pub(super) fn follow_rename(&self, repo: &Repository) -> Result {
-        let (repo, remote, old) = (repo.reopen()?, self.remote, &self.branch);
-        let fetched = repo.refs.under(&prefix(remote))?;
+        let (repo, remote, old) = (repo.reopen()?, &self.remote, &self.branch);
+        let fetched = repo.refs.under(&remote.ref_prefix())?;
         if !self.may_be_renamed(&repo, &fetched) {
             return Ok(());
         }
@@ -53,7 +47,7 @@ impl<'a> DefaultBranch<'a> {
         }
 
         let git = repo.git().arg("symbolic-ref");
-        let git = git.arg(format!("{}HEAD", prefix(remote)));
+        let git = git.arg(format!("{}HEAD", remote.ref_prefix()));
         git.arg(target).patient().run()?;
         repo.context.note(format!(
             "{remote} no longer has '{old}'; its default branch is now '{new}'"
@@ -63,7 +57,7 @@ impl<'a> DefaultBranch<'a> {
 
     /// Asking costs a second connection, so there must be a sign: the branch is gone, or stood still as another came.
     fn may_be_renamed(&self, repo: &Repository, fetched: &BTreeMap<RefName, Oid>) -> bool {
-        let name = repo.remote_ref(self.remote, &self.branch);
+        let name = repo.remote_ref(&self.remote, &self.branch);
         let has_new_branch = fetched.keys().any(|name| !self.known.contains_key(name));
         match fetched.get(&name) {
             Some(tip) => self.known.get(&name) == Some(tip) && has_new_branch,
@@ -74,7 +68,7 @@ impl<'a> DefaultBranch<'a> {
     /// The remote's default branch, unless it still has the old one, which the user may have chosen on purpose.
     fn ask_for_successor(&self, repo: &Repository) -> Result<Option<Branch>> {
         let git = repo.git().args(["ls-remote", "--symref", "--"]);
-        let git = git.args([self.remote, "HEAD"]);
+        let git = git.args([&self.remote, "HEAD"]);
         let listing = git.arg(self.branch.reference()).run()?;
 
         let mut default = None;
@@ -90,8 +84,4 @@ impl<'a> DefaultBranch<'a> {
         }
         Ok(default)
     }
-}
-
-fn prefix(remote: &str) -> String {
-    format!("refs/remotes/{remote}/")
 }

@@ -5,6 +5,7 @@ use bstr::{BString, ByteSlice};
 use super::default_branch::DefaultBranch;
 use crate::Repository;
 use crate::error::Result;
+use crate::repo::RefName;
 use crate::sys::git::Git;
 use crate::sys::git_says::hide_credentials;
 use crate::sys::text::os_str;
@@ -33,7 +34,7 @@ fn fetch_branches(repo: &Repository, remote: &str, options: &[&str]) -> Result {
             .iter()
             .all(|refspec| is_tracking(refspec) || is_negative(refspec))
     } else {
-        fetches_into_branches(repo, remote)
+        repo.fetches_into_branches(remote)
     };
     // A bare clone is made without a refspec, and would fetch nothing.
     if !configured.is_empty() && !needs_narrowing {
@@ -46,13 +47,6 @@ fn fetch_branches(repo: &Repository, remote: &str, options: &[&str]) -> Result {
         refspecs.push(usual_refspec(remote).into());
     }
     fetch(repo, remote, &refspecs, &[options, &["--refmap="]].concat())
-}
-
-/// Whether a refspec maps the remote's branches to local ones, as that of a mirror does.
-pub(super) fn fetches_into_branches(repo: &Repository, remote: &str) -> bool {
-    let refspecs = repo.config.get_all("remote", remote, "fetch");
-    let mut refspecs = refspecs.iter();
-    refspecs.any(|it| it.contains_str(":refs/heads/") || it.ends_with(b":refs/*"))
 }
 
 pub(crate) fn fetch(
@@ -102,11 +96,7 @@ pub(crate) fn usual_refspec(remote: &str) -> String {
 }
 
 /// Deletes a remote-tracking ref whose branch is gone, where no refspec covers it for `git fetch --prune`.
-pub(crate) fn prune_ref(repo: &Repository, name: &[u8]) -> Result {
-    repo.git()
-        .args(["update-ref", "-d"])
-        .arg(os_str(name))
-        .patient()
-        .run()
-        .map(drop)
+pub(crate) fn prune_ref(repo: &Repository, name: &RefName) -> Result {
+    let git = repo.git().args(["update-ref", "-d"]).arg(name);
+    git.patient().run().map(drop)
 }

@@ -2,39 +2,37 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::fetch::fetches_into_branches;
 use super::keep;
 use super::log::{Change, Update};
 use super::successors::{self, Identity, Rewrite};
 use super::transaction::Transaction;
 use crate::error::{Result, error};
 use crate::history::Graph;
-use crate::repo::{LogEntry, RemoteBranch, RemoteName, tracking_settings};
-use crate::sys::git::Git;
+use crate::repo::{LogEntry, RemoteBranch, tracking_settings};
 use crate::sys::text::{count, lossy, os_str};
 use crate::{Branch, Checkout, Oid, Repository, Worktree};
 
 /// A branch on a remote, and where it was at the last fetch.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Push {
-    pub(crate) remote: RemoteName,
-    pub(crate) branch: Branch,
+    #[serde(flatten)]
+    pub(crate) to: RemoteBranch,
     pub(crate) expected: Oid,
 }
 
 impl std::fmt::Display for Push {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "{}/{}", self.remote, self.branch)
+        self.to.fmt(f)
     }
 }
 
 /// The commits that a push would take off the remote with nothing in their place.
 #[derive(Default)]
-pub(crate) struct Displaced {
+struct Displaced {
     /// The user wrote these, and then took them off the local branch.
-    pub(crate) dropped_by_hand: Vec<Oid>,
+    dropped_by_hand: Vec<Oid>,
     /// These forbid the push.
-    pub(crate) unaccounted: Vec<Oid>,
+    unaccounted: Vec<Oid>,
 }
 
 /// What is known about one commit that only the remote has.
@@ -69,8 +67,18 @@ fn fate(known: RemoteCommit) -> CommitFate {
     }
 }
 
-/// What would be displaced if `branch`, at `tip`, were pushed over `remote_tip`.
-pub(crate) fn displaced_by_push(
+/// Whether pushing `branch`, at `tip`, over `remote_tip` would lose a commit that the user has not given up.
+pub(crate) fn would_lose_commits(
+    worktree: &Worktree,
+    branch: &Branch,
+    tip: Oid,
+    remote_tip: Oid,
+) -> Result<bool> {
+    let displaced = displaced_by_push(worktree, branch, tip, remote_tip)?;
+    Ok(!displaced.unaccounted.is_empty())
+}
+
+fn displaced_by_push(
     worktree: &Worktree,
     branch: &Branch,
     tip: Oid,
@@ -180,21 +188,10 @@ fn leave_out_inherited(
 
 /// The address that a commit made in `checkout` would have, in lower case.
 pub(crate) fn user_email(checkout: &Checkout) -> Option<String> {
-    let identity = lossy(
-        &checkout
-            .git()
-            .args(["var", "GIT_AUTHOR_IDENT"])
-            .line()
-            .ok()?,
-    );
-    Some(
-        identity
-            .split_once('<')?
-            .1
-            .split_once('>')?
-            .0
-            .to_lowercase(),
-    )
+    let git = checkout.git().args(["var", "GIT_AUTHOR_IDENT"]);
+    let identity = lossy(&git.line().ok()?);
+    let (address, _) = identity.split_once('<')?.1.split_once('>')?;
+    Some(address.to_lowercase())
 }
 
 impl Transaction {
@@ -208,7 +205,7 @@ impl Transaction {
         push: &Push,
     ) -> Result {
         let repo = &worktree.repo;
-        if repo.is_protected(&push.branch)? {
+        if repo.is_protected(&push.to.branch)? {
             return Err(error!("{push} is protected by wt.protect"));
         }
         let displaced = displaced_by_push(worktree, branch, tip, push.expected)?;
@@ -228,15 +225,8 @@ impl Transaction {
             }
         }
 
-        let destination = RemoteBranch {
-            remote: push.remote.clone(),
-            branch: push.branch.clone(),
-        };
-        let update = Update {
-            old: Some(push.expected),
-            new: Some(tip),
-        };
-        self.push_under_lease(worktree.git(), &destination, update)?;
+        let update = Update::new(Some(push.expected), Some(tip));
+        self.push_under_lease(Some(worktree), &push.to, update)?;
 
         if !dropped.is_empty() {
             let (had, is) = if self.is_dry_run() {
@@ -270,9 +260,7 @@ impl Transaction {
         if repo.is_protected(&destination.branch)? {
             return Err(error!("{destination} is protected by wt.protect"));
         }
-        let old = repo
-            .refs
-            .get(&repo.remote_ref(&destination.remote, &destination.branch))?;
+        let old = repo.refs.get(&repo.tracking_ref(destination))?;
         if let Some(old) = old
             && !Graph::new(repo).contains(tip, old)?
         {
@@ -281,19 +269,11 @@ impl Transaction {
 
         self.concerns(worktree)?;
         if old != Some(tip) {
-            self.push_under_lease(
-                worktree.git(),
-                destination,
-                Update {
-                    old,
-                    new: Some(tip),
-                },
-            )?;
+            self.push_under_lease(Some(worktree), destination, Update::new(old, Some(tip)))?;
         }
         // Where the branch pulls from one remote and pushes to another, that is the user's arrangement.
-        if repo.tracking(branch).is_some_and(|tracking| {
-            tracking.remote != "." && tracking.remote != *destination.remote
-        }) {
+        let tracking = repo.remote_tracking(branch);
+        if tracking.is_some_and(|it| it.remote != *destination.remote) {
             return Ok(());
         }
         self.configure_branch(
@@ -311,12 +291,13 @@ impl Transaction {
         if let Some(pushed) = tip.old {
             self.keep_commit(pushed)?;
         }
-        self.push_under_lease(self.repo.git(), destination, tip)
+        self.push_under_lease(None, destination, tip)
     }
 
+    /// Git runs in the worktree `from`, or else in the main one.
     fn push_under_lease(
         &self,
-        git: Git,
+        from: Option<&Worktree>,
         destination: &RemoteBranch,
         tip: Update<Option<Oid>>,
     ) -> Result {
@@ -335,13 +316,17 @@ impl Transaction {
         .concat();
         // By its hash, so that it is the commit that was checked, wherever the branch has gone since.
         let refspec = [hash(tip.new).as_bytes(), b":", &name].concat();
+        let (git, config) = match from {
+            Some(worktree) => (worktree.git(), worktree.config()?),
+            None => (repo.git(), repo.config_in(&repo.common_dir)?),
+        };
         let mut git = git.config(&format!("remote.{remote}.mirror"), "false");
         // Git would take the local branch for the remote-tracking one, and reset or delete it after the push.
-        if fetches_into_branches(repo, remote) {
+        if repo.fetches_into_branches(remote) {
             let excluded = [b"^", &name[..]].concat();
             git = git.config(&format!("remote.{remote}.fetch"), os_str(&excluded));
         }
-        if repo.config.string("push.recurseSubmodules").as_deref() == Some("only") {
+        if config.string("push.recurseSubmodules").as_deref() == Some("only") {
             git = git.config("push.recurseSubmodules", "on-demand");
         }
         let git = git
@@ -359,7 +344,7 @@ impl Transaction {
             branch: branch.clone(),
             tip: tip.clone(),
         };
-        let tracking_ref = repo.remote_ref(remote, branch);
+        let tracking_ref = repo.tracking_ref(destination);
         if let Err(error) = self.apply(vec![change.clone()], || git.run()) {
             // Of a remote's several addresses, one may have taken it.
             if repo.reopen()?.refs.get(&tracking_ref)? == tip.new {

@@ -15,7 +15,7 @@ pub(crate) use self::reflogs::is_copy_of;
 use crate::error::{Result, error};
 use crate::history::Graph;
 use crate::repo::reflog::Cause;
-use crate::repo::{FORK, RefName, short_name};
+use crate::repo::{RefName, short_name};
 use crate::{Branch, Oid, Repository, Worktree, quote};
 
 #[derive(Clone)]
@@ -114,12 +114,8 @@ impl<'a> Parents<'a> {
         let name = Branch::new(short_name(name.as_encoded_bytes()));
         let parent = self.local_or_on_base_remote(&name)?;
         if parent.tip.is_none() {
-            let branches = self
-                .repo
-                .refs
-                .branches()?
-                .into_iter()
-                .map(|(branch, _)| branch.to_string());
+            let branches = self.repo.refs.branches()?;
+            let branches = branches.iter().map(|(branch, _)| branch.to_string());
             return Err(error!("there is no branch '{name}' to rebase onto")
                 .suggest(&name.to_string(), branches));
         }
@@ -172,11 +168,7 @@ impl<'a> Parents<'a> {
             .map(|name| self.look_up(name))
             .collect::<Result<Vec<_>>>()?;
         if let Some(nearest) = parents.first_mut() {
-            nearest.fork = self
-                .repo
-                .config
-                .of_branch(branch, FORK)
-                .and_then(Oid::parse);
+            nearest.fork = self.repo.recorded_fork(branch);
             return Ok(parents);
         }
 
@@ -253,9 +245,9 @@ impl<'a> Parents<'a> {
     /// A tag, a hash or `main~2` is a place in history, and no parent.
     fn may_be_branch(&self, source: &[u8]) -> bool {
         let name = short_name(source);
-        let exists = |prefix: &str| {
+        let exists = |prefix| {
             matches!(
-                self.repo.refs.get(&[prefix.as_bytes(), name].concat()),
+                self.repo.refs.get(&RefName::below(prefix, name)),
                 Ok(Some(_))
             )
         };
@@ -299,10 +291,7 @@ impl<'a> Parents<'a> {
     }
 
     fn pull_request_target(&self, branch: &Branch) -> Result<Option<Parent>> {
-        let worktree = self
-            .worktrees
-            .iter()
-            .find(|worktree| worktree.branch.as_ref() == Some(branch));
+        let worktree = self.worktrees.iter().find(|it| it.is_on(branch));
         let target = worktree.and_then(|worktree| worktree.pull_request()?.base_branch.as_ref());
         let Some(target) = target.map(Branch::new).filter(|target| target != branch) else {
             return Ok(None);
@@ -339,23 +328,17 @@ impl<'a> Parents<'a> {
             return local(name);
         }
         if let Some(remote) = repo.remote_branch(name.as_bytes()) {
-            let reference = repo.remote_ref(&remote.remote, &remote.branch);
+            let reference = repo.tracking_ref(&remote);
             return parent(name.clone(), remote.branch, reference);
         }
 
-        let had_the_name = |branch: &Branch| {
-            repo.refs
-                .log(&branch.reference())
-                .iter()
-                .any(|entry| entry.is_rename_from(name))
-        };
-        let renamed = repo
-            .refs
-            .branches()?
-            .into_iter()
-            .map(|(branch, _)| branch)
-            .find(had_the_name);
-        local(renamed.as_ref().unwrap_or(name))
+        for (branch, _) in repo.refs.branches()? {
+            let log = repo.refs.log(&branch.reference());
+            if log.iter().any(|entry| entry.is_rename_from(name)) {
+                return local(&branch);
+            }
+        }
+        local(name)
     }
 
     fn is_base(&self, parent: &Parent) -> bool {

@@ -29,9 +29,7 @@ pub(crate) fn is_copy_of(
     }
     // The first entry is where the branch started, which may well have been pushed from another.
     let was_tip = |commit| log.iter().skip(1).any(|entry| entry.new == commit);
-    let remote_log = repo
-        .refs
-        .log(&repo.remote_ref(&remote.remote, &remote.branch));
+    let remote_log = repo.refs.log(&repo.tracking_ref(remote));
     let was_pushed = remote_log
         .iter()
         .any(|entry| entry.cause() == Cause::Push && was_tip(entry.new));

@@ -35,7 +35,7 @@ fn recover_steps(worktree: &Worktree, record: Option<&LandRecord>) -> Result {
         .iter()
         .flat_map(|it| it.children.iter().chain([&it.target]));
     let mut others = worktrees(repo)?;
-    others.retain(|other| branches.clone().any(|it| other.branch.as_ref() == Some(it)));
+    others.retain(|other| branches.clone().any(|it| other.is_on(it)));
 
     for interruption in Interruption::all(repo)?
         .into_iter()
@@ -54,13 +54,12 @@ fn recover_steps(worktree: &Worktree, record: Option<&LandRecord>) -> Result {
 
 /// It has landed, so whatever fails here is only a warning. The record then stays, for the command to be run again.
 pub(super) fn follow_up(
-    transaction: &Transaction,
     sync: &mut SyncRun<'_>,
     worktree: &Worktree,
     record: &LandRecord,
     options: &LandOptions,
 ) -> Landed {
-    let repo = &worktree.repo;
+    let (transaction, repo) = (sync.transaction, &worktree.repo);
     let mut landed = Landed {
         target: record.target.clone(),
         path: worktree.repo_path().to_owned(),
@@ -72,12 +71,9 @@ pub(super) fn follow_up(
     };
 
     let mut failures = Vec::new();
-    let rebased = rebase_children(sync, worktree, record, options, &mut landed);
-    failures.extend(
-        rebased
-            .err()
-            .map(|error| error.within("cannot rebase its children")),
-    );
+    if let Err(error) = rebase_children(sync, worktree, record, options, &mut landed) {
+        failures.push(error.within("cannot rebase its children"));
+    }
     if !options.keep && !worktree.is_main {
         let removed = remove(transaction, worktree);
         landed.is_removed = removed.is_ok();
@@ -109,7 +105,7 @@ fn rebase_children(
     landed: &mut Landed,
 ) -> Result {
     let all = worktrees(&worktree.repo.reopen()?)?;
-    let worktree_of = |branch: &Branch| all.iter().find(|it| it.branch.as_ref() == Some(branch));
+    let worktree_of = |branch: &Branch| all.iter().find(|it| it.is_on(branch));
     if let Some(holder) = worktree_of(&record.target) {
         landed.path.clone_from(&holder.path);
     }
@@ -142,20 +138,14 @@ pub(super) fn children_of(worktree: &Worktree) -> Result<Vec<Branch>> {
     let all = worktrees(&worktree.repo)?;
     let parents = Parents::new(&worktree.repo, &all)?;
     let is_child = |other: &&Worktree| {
-        let ancestors = other
-            .branch
-            .iter()
-            .flat_map(|branch| parents.ancestors(branch).unwrap_or_default());
+        let ancestors = other.branch.iter().flat_map(|it| parents.ancestors(it));
         ancestors
-            .into_iter()
-            .any(|parent| Some(&parent.name) == worktree.branch.as_ref())
+            .flatten()
+            .any(|parent| worktree.is_on(&parent.name))
     };
     let mut children: Vec<_> = all.iter().filter(is_child).cloned().collect();
     parents.sort_parents_first(&mut children)?;
-    Ok(children
-        .iter()
-        .filter_map(|child| child.branch.clone())
-        .collect())
+    Ok(children.iter().flat_map(|it| it.branch.clone()).collect())
 }
 
 /// The branch goes too, as long as it is still as it was `landed`.

@@ -39,13 +39,7 @@ fn land_in_turn(worktree: &Worktree, options: &LandOptions) -> Result<Landed> {
         if worktree.head == Some(record.tip) {
             let note = format!("{worktree} has landed already; finishing what was left to do");
             repo.context.note(note);
-            return Ok(follow_up(
-                transaction,
-                &mut sync,
-                worktree,
-                &record,
-                options,
-            ));
+            return Ok(follow_up(&mut sync, worktree, &record, options));
         }
         // If it has been committed to since, only those commits are left to land.
         if let Some(head) = worktree.head
@@ -55,15 +49,9 @@ fn land_in_turn(worktree: &Worktree, options: &LandOptions) -> Result<Landed> {
         }
     }
     for _ in 0..ATTEMPTS {
-        let attempted = attempt(transaction, &mut sync, &worktree.read_again()?, options)?;
+        let attempted = attempt(&mut sync, &worktree.read_again()?, options)?;
         if let Some((worktree, record)) = attempted {
-            return Ok(follow_up(
-                transaction,
-                &mut sync,
-                &worktree,
-                &record,
-                options,
-            ));
+            return Ok(follow_up(&mut sync, &worktree, &record, options));
         }
         repo.context
             .note("the target has moved meanwhile; rebasing and testing again");
@@ -73,11 +61,11 @@ fn land_in_turn(worktree: &Worktree, options: &LandOptions) -> Result<Landed> {
 
 /// Returns the worktree as it was landed; or nothing, if the target has moved during the tests.
 fn attempt(
-    transaction: &Transaction,
     sync: &mut SyncRun<'_>,
     worktree: &Worktree,
     options: &LandOptions,
 ) -> Result<Option<(Worktree, LandRecord)>> {
+    let transaction = sync.transaction;
     let branch = branch_to_land(worktree, options)?;
     let target = LandTarget::of(worktree, &branch)?;
     let again = |error: Error| error.hint("to land it after that", options.command_for(worktree));
@@ -220,10 +208,8 @@ fn move_target(
     logged
         .and_then(|()| transaction.summarize(summary))
         .unwrap_or_else(warn);
-    if let Some(holder) = target
-        .worktree
-        .as_ref()
-        .filter(|_| !transaction.is_dry_run())
+    if let Some(holder) = &target.worktree
+        && !transaction.is_dry_run()
     {
         holder.after_merge(record.old);
     }

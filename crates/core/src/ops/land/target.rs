@@ -1,7 +1,7 @@
 //! The branch that another lands on, and whether it can take that.
 
 use crate::error::{Result, error};
-use crate::history::{Graph, changes_between};
+use crate::history::{Graph, changes_between_commits};
 use crate::ops::sync::{parent_in_force, upstream_ref};
 use crate::repo::short_name;
 use crate::status::Status;
@@ -36,11 +36,7 @@ impl LandTarget {
 
         let mut graph = Graph::new(repo);
         let upstream = upstream_ref(repo, &target).filter(|name| !name.starts_with(b"refs/heads/"));
-        let start = match upstream
-            .map(|name| repo.named_ref(name))
-            .transpose()?
-            .flatten()
-        {
+        let start = match upstream.map_or(Ok(None), |name| repo.named_ref(name))? {
             Some(upstream) if graph.contains(upstream.oid, tip)? => upstream.oid,
             Some(upstream) if !graph.contains(tip, upstream.oid)? => {
                 let name = os_str(short_name(&upstream.name));
@@ -69,24 +65,12 @@ impl LandTarget {
     /// As `git merge` does, fails if going to `commit` would change a file that has uncommitted work. It also spares
     /// ignored files, which git does not.
     pub(super) fn ensure_files_are_free(&self, commit: Oid) -> Result {
-        let Some(worktree) = self
-            .worktree
-            .as_ref()
-            .filter(|worktree| worktree.has_files())
-        else {
+        let Some(worktree) = self.worktree.as_ref().filter(|it| it.has_files()) else {
             return Ok(());
         };
-        let objects = worktree.repo.objects();
-        let changes = changes_between(
-            &objects,
-            Some(objects.tree_of(self.tip)?),
-            Some(objects.tree_of(commit)?),
-        )?;
-        let mut edited = Status::ask(
-            worktree.git(),
-            &["--untracked-files=no", "--ignore-submodules=all"],
-        )?
-        .0;
+        let changes = changes_between_commits(&worktree.repo.objects(), self.tip, commit)?;
+        let options = ["--untracked-files=no", "--ignore-submodules=all"];
+        let mut edited = Status::ask(worktree.git(), &options)?.0;
         edited.retain(|entry| changes.iter().any(|change| change.path == entry.path));
         if !edited.is_empty() {
             let paths = edited.iter().map(|entry| entry.path.to_string()).collect();

@@ -4,8 +4,8 @@ use super::fetch::Fetched;
 use super::update::HEAD_SEEN;
 use crate::error::{Error, Result, error};
 use crate::history::Graph;
-use crate::ops::create::{Choice, Head};
 use crate::repo::{NamedRef, PULL_LINK, RefName};
+use crate::write::worktree::add::{Choice, NewHead};
 use crate::{Branch, Repository, quote};
 
 /// The branch that it had before; else its own, if that is in this repository; else `pr-NUMBER`.
@@ -14,7 +14,7 @@ pub(super) fn choose_branch(repo: &Repository, fetched: &Fetched) -> Result<Choi
     let branches: Vec<_> = repo.refs.branches()?.into_iter().map(|it| it.0).collect();
     let is_linked = |branch: &&Branch| repo.pull_link_of(branch).as_ref() == Some(link);
     if let Some(kept) = branches.iter().find(is_linked) {
-        return Ok(Head::Existing(kept.clone()).into());
+        return Ok(NewHead::Existing(kept.clone()).into());
     }
 
     let is_free = |name: &Branch| !branches.iter().any(|other| clash(name, other));
@@ -23,7 +23,7 @@ pub(super) fn choose_branch(repo: &Repository, fetched: &Fetched) -> Result<Choi
             return Ok(new_branch(repo, fetched, own.clone(), own.reference()));
         }
         if is_same_work(repo, own, fetched)? {
-            return Ok(Head::Existing(own.clone()).into());
+            return Ok(NewHead::Existing(own.clone()).into());
         }
     }
 
@@ -42,7 +42,7 @@ pub(super) fn named_branch(repo: &Repository, fetched: &Fetched, name: &Branch) 
     let is_linked = |branch: &Branch| repo.pull_link_of(branch).as_ref() == Some(link);
     let is_own = fetched.branch.as_ref() == Some(name) && is_same_work(repo, name, fetched)?;
     if is_own || (branches.contains(name) && is_linked(name)) {
-        return Ok(Head::Existing(name.clone()).into());
+        return Ok(NewHead::Existing(name.clone()).into());
     }
 
     if let Some(other) = branches.iter().find(|other| clash(name, other)) {
@@ -81,7 +81,7 @@ fn new_branch(repo: &Repository, fetched: &Fetched, branch: Branch, merge: RefNa
         oid: fetched.head,
     };
     Choice {
-        head: Head::New { branch, start },
+        head: NewHead::New { branch, start },
         settings,
     }
 }

@@ -11,10 +11,11 @@ use super::target::PullTarget;
 use super::update::{LocalWork, bring_up_to_date};
 use crate::error::Result;
 use crate::ids::save_forge_answers;
-use crate::ops::create::{self, Added, CreateOptions, Created, Decision, Head, Plan};
+use crate::ops::create::{self, AddDecision, Added, CreateOptions, Created};
 use crate::ops::folder;
 use crate::repo::{PULL_LINK, UNTRUSTED};
 use crate::write::Transaction;
+use crate::write::worktree::add::{AddPlan, NewHead};
 use crate::{Branch, Checkout, Repository, Worktree};
 
 /// The choices of `git wt-pr`.
@@ -123,7 +124,7 @@ fn decide(
     fetched: &Fetched,
     attached: Option<&PathBuf>,
     options: &PullOptions,
-) -> Result<Decision> {
+) -> Result<AddDecision> {
     let Fetched { link, head, .. } = fetched;
     let has_it = |checkout: &&Checkout| {
         repo.pull_link(checkout).as_ref() == Some(link) || Some(&checkout.path) == attached
@@ -140,11 +141,11 @@ fn decide(
         {
             return Err(has_other_branch(fetched, branch, chosen));
         }
-        return Ok(Decision::Reuse(checkout.path.clone()));
+        return Ok(AddDecision::Reuse(checkout.path.clone()));
     }
 
     let mut choice = if options.detach {
-        Head::Detached(*head).into()
+        NewHead::Detached(*head).into()
     } else if let Some(name) = &chosen {
         named_branch(repo, fetched, name)?
     } else {
@@ -153,7 +154,7 @@ fn decide(
     let branch = choice.head.branch();
     let is_on_it = |checkout: &&Checkout| branch.is_some() && checkout.branch.as_ref() == branch;
     if let Some(checkout) = checkouts.iter().find(is_on_it) {
-        return Ok(Decision::Reuse(checkout.path.clone()));
+        return Ok(AddDecision::Reuse(checkout.path.clone()));
     }
 
     let label = branch.map_or(b"detached".as_slice(), Branch::as_bytes);
@@ -164,7 +165,7 @@ fn decide(
     if is_untrusted {
         choice.settings.push((UNTRUSTED, "true".into()));
     }
-    Ok(Decision::Create(Plan {
+    Ok(AddDecision::Create(AddPlan {
         choice,
         default_path,
         sparse: Vec::new(),

@@ -26,20 +26,14 @@ pub(super) struct Fetched {
     pub(super) pull: Option<Pull>,
 }
 
-/// A pull request's head, and the ref on the remote that follows it.
-struct PullHead {
-    oid: Oid,
-    pull_ref: RefName,
-}
-
 pub(super) fn fetch(repo: &Repository, link: PullLink) -> Result<Fetched> {
     let pull = ask_forge(repo, &link)?;
-    let head = fetch_head(repo, &link, pull.as_ref())?;
+    let (head, pull_ref) = fetch_head(repo, &link, pull.as_ref())?;
 
     let mut fetched = Fetched {
         link,
-        head: head.oid,
-        pull_ref: head.pull_ref,
+        head,
+        pull_ref,
         branch: None,
         pull,
     };
@@ -61,15 +55,15 @@ fn ask_forge(repo: &Repository, link: &PullLink) -> Result<Option<Pull>> {
     }
 }
 
-/// Fetches the head into the link's local ref.
-fn fetch_head(repo: &Repository, link: &PullLink, pull: Option<&Pull>) -> Result<PullHead> {
+/// Fetches the head into the link's local ref. Returns it, with the ref on the remote that follows it.
+fn fetch_head(repo: &Repository, link: &PullLink, pull: Option<&Pull>) -> Result<(Oid, RefName)> {
     let local_ref = link.local_ref();
     let fetch = |source: &[u8]| fetch_ref(repo, &link.remote, source, &local_ref);
 
     let [usual_ref, other_ref] = repo.pull_refs(link);
     for pull_ref in [usual_ref.clone(), other_ref] {
         if let Some(oid) = fetch(&pull_ref)? {
-            return Ok(PullHead { oid, pull_ref });
+            return Ok((oid, pull_ref));
         }
     }
 
@@ -77,14 +71,12 @@ fn fetch_head(repo: &Repository, link: &PullLink, pull: Option<&Pull>) -> Result
     if let Some(head) = pull.and_then(|pull| pull.record.head)
         && let Some(oid) = fetch(head.to_string().as_bytes())?
     {
-        let pull_ref = usual_ref;
-        return Ok(PullHead { oid, pull_ref });
+        return Ok((oid, usual_ref));
     }
 
     let bitbucket_ref = RefName::new(format!("refs/pull-requests/{}/from", link.number));
     if let Some(oid) = fetch(&bitbucket_ref)? {
-        let pull_ref = bitbucket_ref;
-        return Ok(PullHead { oid, pull_ref });
+        return Ok((oid, bitbucket_ref));
     }
 
     // Azure DevOps has no ref for the head. A branch must not track the merge, or a pull would bring that in.
@@ -93,8 +85,7 @@ fn fetch_head(repo: &Repository, link: &PullLink, pull: Option<&Pull>) -> Result
         let oid = head_of_merge(repo, &azure_ref, merge)?;
         // The commit is here already, so this only moves the local ref.
         fetch(oid.to_string().as_bytes())?;
-        let pull_ref = usual_ref;
-        return Ok(PullHead { oid, pull_ref });
+        return Ok((oid, usual_ref));
     }
 
     let list_refs = format!(

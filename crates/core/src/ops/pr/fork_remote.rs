@@ -1,7 +1,8 @@
 //! The remote through which `git pull` and `git push` reach a pull request's fork.
 
-use super::fetch::Fetched;
 use bstr::ByteSlice;
+
+use super::fetch::Fetched;
 
 use crate::error::Result;
 use crate::repo::{PullLink, tracking_settings};

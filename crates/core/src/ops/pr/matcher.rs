@@ -6,7 +6,6 @@ use std::collections::HashMap;
 use crate::forge::{Forge, Project, Pull};
 use crate::history::{Base, Graph};
 use crate::repo::LogEntry;
-use crate::sys::text::lossy;
 use crate::{Branch, Oid, PullState, Repository, Worktree};
 
 /// Under which name, and on which remotes, a branch may have been pushed.
@@ -25,21 +24,14 @@ impl Published {
             }
         });
 
-        let push_remote = match repo.config.of_branch(branch, "pushRemote") {
-            Some(remote) => Some(lossy(&remote)),
-            None => repo.config.string("remote.pushDefault"),
-        };
-        published.remotes.extend(push_remote);
+        published.remotes.extend(repo.config.push_remote(branch));
         published
     }
 
     /// `None` if the branch tracks the base, its parent or a local branch: it only started there.
     fn as_upstream(repo: &Repository, branch: &Branch, base: Option<&Base>) -> Option<Self> {
-        let tracking = repo.tracking(branch)?;
+        let tracking = repo.remote_tracking(branch)?;
         let upstream = Branch::from_reference(&tracking.merge)?;
-        if tracking.remote == "." {
-            return None;
-        }
 
         if upstream != *branch {
             let is_base = base.is_some_and(|base| base.is(Some(&upstream)));

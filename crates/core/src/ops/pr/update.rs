@@ -13,7 +13,7 @@ use crate::write::successors::Rewrite;
 use crate::write::uncommitted::{
     ScratchIndex, Snapshot, ignored_files_in_the_way, untracked_in_the_way,
 };
-use crate::{Error, Oid, Worktree, quote};
+use crate::{Branch, Error, Oid, Worktree, quote};
 
 /// The branch setting with the head that the branch was last brought to.
 pub(super) const HEAD_SEEN: &str = "wtPrHead";
@@ -195,10 +195,8 @@ impl PullUpdate<'_> {
         let commits = self.has_own_commits.then(keep_commits).transpose()?;
         let stash = transaction.reset_head(worktree, &self.step(), &untracked, &label)?;
         if let Some(name) = stash.as_ref().or(commits.as_ref()) {
-            self.worktree
-                .repo
-                .context
-                .warn(self.saved_as(name, stash.as_deref()));
+            let saved = self.saved_as(name, stash.as_deref());
+            worktree.repo.context.warn(saved);
         }
         match commits {
             // The stash has the commits too.
@@ -238,11 +236,7 @@ fn has_own_commits(
         return Ok(true);
     }
     let repo = &worktree.repo;
-    let reflogs: Vec<_> = worktree
-        .branch
-        .iter()
-        .map(crate::Branch::reference)
-        .collect();
+    let reflogs: Vec<_> = worktree.branch.iter().map(Branch::reference).collect();
     let log = reflogs.iter().flat_map(|name| repo.refs.lasting_log(name));
     let made_here = log.filter(LogEntry::is_new_commit);
     let made_here: Vec<_> = made_here

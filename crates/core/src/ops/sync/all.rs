@@ -68,7 +68,7 @@ pub fn sync(
 
 /// A sync in one repository, with no fetch. It may be part of a larger operation, and is a dry run if that is one.
 pub(in crate::ops) struct SyncRun<'t> {
-    transaction: &'t Transaction,
+    pub(in crate::ops) transaction: &'t Transaction,
     repo: Arc<Repository>,
     dry_run_refs: DryRunRefs,
     just_landed: Option<(Branch, Oid)>,

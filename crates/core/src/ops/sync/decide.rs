@@ -3,14 +3,14 @@
 use std::collections::HashMap;
 use std::path::PathBuf;
 
-use super::published::{display_name, last_push, push_destination, tracks_itself, upstream_ref};
+use super::published::{display_name, last_push, push_destination, tracks_itself, upstream_tip};
 use super::remarks;
 use super::stack::{Division, Onto, Stack};
 use crate::error::{Error, Result, error};
 use crate::history::{Base, Graph, Parent, Parents};
 use crate::sys::text::count;
 use crate::write::Busy;
-use crate::write::push::{displaced_by_push, user_email};
+use crate::write::push::{user_email, would_lose_commits};
 use crate::write::successors::{Identity, Rewrite, is_automatic_merge};
 use crate::write::sync::{Remark, SyncOptions};
 use crate::write::sync::{Restack, SyncPlan};
@@ -116,20 +116,11 @@ impl SyncPlanner<'_> {
     fn follow_upstream(&mut self) -> Result<Option<SyncDecision>> {
         let (worktree, repo) = (self.worktree, &self.worktree.repo);
         let (branch, tip) = (self.plan.branch.clone(), self.plan.old_tip);
-        let is_its_row = |row: &&Row| row.worktree.git_dir == worktree.git_dir;
-        let is_merged = !self.is_protected
-            && self
-                .round
-                .rows
-                .iter()
-                .find(is_its_row)
-                .is_some_and(|row| row.merged().is_some());
+        let mut rows = self.round.rows.iter();
+        let row = rows.find(|row| row.worktree.git_dir == worktree.git_dir);
+        let is_merged = !self.is_protected && row.and_then(Row::merged).is_some();
 
-        let upstream = upstream_ref(repo, &branch)
-            .map(|name| repo.named_ref(name))
-            .transpose()?
-            .flatten();
-        let upstream = match upstream {
+        let upstream = match upstream_tip(repo, &branch)? {
             Some(upstream) if !self.graph.contains(tip, upstream.oid)? => upstream,
             _ if is_merged => return skip(remarks::merged(worktree)),
             _ => return Ok(None),
@@ -147,11 +138,7 @@ impl SyncPlanner<'_> {
             return skip(remarks::diverged_for_merge(worktree, &upstream.name));
         }
         // Parting from its own copy is fine if the user did it, by rewriting. From where it started, it is only behind.
-        if is_own_copy
-            && !displaced_by_push(worktree, &branch, tip, upstream.oid)?
-                .unaccounted
-                .is_empty()
-        {
+        if is_own_copy && would_lose_commits(worktree, &branch, tip, upstream.oid)? {
             return skip(remarks::diverged(worktree, tip, &upstream.name));
         }
         Ok(None)
@@ -247,7 +234,7 @@ impl SyncPlanner<'_> {
         };
         let name = &parent.name;
         let mut worktrees = self.round.rows.iter().map(|row| &row.worktree);
-        let holder = worktrees.find(|worktree| worktree.branch.as_ref() == Some(name));
+        let holder = worktrees.find(|worktree| worktree.is_on(name));
         let is_stopped = |holder: &&Worktree| {
             matches!(
                 holder.busy(),
@@ -413,10 +400,8 @@ impl SyncPlanner<'_> {
             self.graph.contains(tip, push.expected)? || self.graph.contains(push.expected, tip)?;
         let is_due = self.plan.rebase().is_some() || !is_in_line;
         if is_due
-            && !worktree.repo.is_protected(&push.branch)?
-            && displaced_by_push(worktree, branch, tip, push.expected)?
-                .unaccounted
-                .is_empty()
+            && !worktree.repo.is_protected(&push.to.branch)?
+            && !would_lose_commits(worktree, branch, tip, push.expected)?
         {
             self.plan.push = Some(push);
         } else if tip != push.expected && self.graph.contains(tip, push.expected)? {
@@ -435,11 +420,11 @@ impl SyncPlanner<'_> {
 
         let is_new_there = last_push(repo, branch)?.is_none();
         if options.all && is_new_there {
-            let base = Base::find(repo)?;
-            let is_empty = base
-                .map(|base| self.graph.contains(base.tip.oid, self.plan.tip()))
-                .transpose()?;
-            if is_empty == Some(true) || tracks_itself(repo, branch)? {
+            let is_empty = match Base::find(repo)? {
+                Some(base) => self.graph.contains(base.tip.oid, self.plan.tip())?,
+                None => false,
+            };
+            if is_empty || tracks_itself(repo, branch)? {
                 return Ok(());
             }
         }

@@ -28,12 +28,20 @@ impl DryRunRefs {
     }
 
     /// Follows a `git fetch --dry-run --prune` of `remote`.
-    pub(in crate::ops) fn fetch_and_prune(&mut self, repo: &Repository, remote: &str) -> Result {
-        let tracking_refs = repo.refs.under(&format!("refs/remotes/{remote}/"))?;
-        for name in tracking_refs.into_keys() {
-            self.set(name, None);
-        }
+    pub(in crate::ops) fn fetch_and_prune(
+        &mut self,
+        repo: &Repository,
+        remote: &RemoteName,
+    ) -> Result {
+        self.prune(repo, remote)?;
         note_what_would_be_fetched(repo, remote, &[], self)
+    }
+
+    /// Deletes every remote-tracking ref of `remote`. The caller puts back those that it still has.
+    fn prune(&mut self, repo: &Repository, remote: &RemoteName) -> Result {
+        let names = repo.refs.under(&remote.ref_prefix())?.into_keys();
+        self.0.extend(names.map(|name| (name, None)));
+        Ok(())
     }
 
     /// The repository as it is now, or would be.
@@ -92,7 +100,7 @@ pub(super) fn fetch_for(
             &[refspec],
             &[flags, &["--no-tags", "--refmap="]].concat(),
         );
-        let is_prunable = local.starts_with(b"refs/remotes/") && prunes(repo, remote);
+        let is_prunable = local.is_remote_tracking() && prunes(repo, remote);
         match fetched {
             Err(error) if is_prunable && git_says::remote_lacks_ref(&error) => {
                 if options.dry_run {
@@ -171,7 +179,7 @@ fn prunes(repo: &Repository, remote: &str) -> bool {
 
 fn note_what_would_be_fetched(
     repo: &Repository,
-    remote: &str,
+    remote: &RemoteName,
     unmapped: &[UnmappedUpstream],
     dry_run_refs: &mut DryRunRefs,
 ) -> Result {
@@ -179,13 +187,7 @@ fn note_what_would_be_fetched(
         return Ok(());
     };
     if prunes(repo, remote) {
-        for name in repo
-            .refs
-            .under(&format!("refs/remotes/{remote}/"))?
-            .into_keys()
-        {
-            dry_run_refs.set(name, None);
-        }
+        dry_run_refs.prune(repo, remote)?;
     }
 
     let objects = repo.objects();

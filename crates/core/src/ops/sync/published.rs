@@ -4,7 +4,7 @@ use bstr::ByteSlice;
 
 use crate::error::Result;
 use crate::history::is_copy_of;
-use crate::repo::{RefName, RemoteBranch, RemoteName, short_name};
+use crate::repo::{NamedRef, RefName, RemoteBranch, RemoteName, short_name};
 use crate::sys::text::lossy;
 use crate::write::push::Push;
 use crate::{Branch, Repository, Worktree};
@@ -31,6 +31,11 @@ pub(in crate::ops) fn upstream_ref(repo: &Repository, branch: &Branch) -> Option
     }
 }
 
+/// [`upstream_ref`] with its commit, if it exists.
+pub(super) fn upstream_tip(repo: &Repository, branch: &Branch) -> Result<Option<NamedRef>> {
+    upstream_ref(repo, branch).map_or(Ok(None), |name| repo.named_ref(name))
+}
+
 /// `origin/topic`, or `pull request 7`.
 pub(super) fn display_name(worktree: &Worktree, reference: &[u8]) -> String {
     match worktree
@@ -44,10 +49,7 @@ pub(super) fn display_name(worktree: &Worktree, reference: &[u8]) -> String {
 
 /// Whether the upstream is the branch's own copy on a remote, and not the branch that it was started from.
 pub(super) fn tracks_itself(repo: &Repository, branch: &Branch) -> Result<bool> {
-    let Some(tracking) = repo
-        .tracking(branch)
-        .filter(|tracking| tracking.remote != ".")
-    else {
+    let Some(tracking) = repo.remote_tracking(branch) else {
         return Ok(false);
     };
     let theirs =
@@ -63,7 +65,7 @@ pub(super) fn tracks_itself(repo: &Repository, branch: &Branch) -> Result<bool> 
     if is_copy_of(repo, branch, &upstream)? {
         return Ok(true);
     }
-    let name = repo.remote_ref(&upstream.remote, &upstream.branch);
+    let name = repo.tracking_ref(&upstream);
     let first_entry = repo.refs.log(&branch.reference()).into_iter().next();
     let started_there = first_entry.is_some_and(|entry| entry.is_creation_from(short_name(&name)));
     Ok(!started_there
@@ -76,15 +78,11 @@ pub(in crate::ops) fn push_destination(
     repo: &Repository,
     branch: &Branch,
 ) -> Result<Option<RemoteBranch>> {
-    let tracking = repo
-        .tracking(branch)
-        .filter(|tracking| tracking.remote != ".");
+    let config = repo.config_for(branch)?;
+    let tracking = repo.remote_tracking(branch);
     let remotes = repo.remotes();
-    let remote = repo
-        .config
-        .of_branch(branch, "pushRemote")
-        .map(|name| lossy(&name))
-        .or_else(|| repo.config.string("remote.pushDefault"))
+    let remote = config
+        .push_remote(branch)
         .or_else(|| Some(tracking.as_ref()?.remote.clone()))
         .or_else(|| {
             remotes
@@ -97,16 +95,13 @@ pub(in crate::ops) fn push_destination(
         return Ok(None);
     }
 
-    let refspecs = repo.config.get_all("remote", &remote, "push");
+    let refspecs = config.get_all("remote", &remote, "push");
     let mapped = refspecs
         .iter()
         .find_map(|refspec| map_by_refspec(refspec, branch));
     let upstream = tracking.filter(|tracking| tracking.remote == remote);
-    let theirs = match (
-        mapped,
-        repo.config.string("push.default").as_deref(),
-        upstream,
-    ) {
+    let mode = config.string("push.default");
+    let theirs = match (mapped, mode.as_deref(), upstream) {
         (Some(mapped), ..) => Branch::from_reference(&mapped),
         (None, Some("upstream" | "tracking"), Some(upstream)) if tracks_itself(repo, branch)? => {
             Branch::from_reference(&upstream.merge)
@@ -119,15 +114,11 @@ pub(in crate::ops) fn push_destination(
 
 /// The push destination, if the branch has been pushed there.
 pub(super) fn last_push(repo: &Repository, branch: &Branch) -> Result<Option<Push>> {
-    let Some(RemoteBranch { remote, branch }) = push_destination(repo, branch)? else {
+    let Some(to) = push_destination(repo, branch)? else {
         return Ok(None);
     };
-    let expected = repo.refs.get(&repo.remote_ref(&remote, &branch))?;
-    Ok(expected.map(|expected| Push {
-        remote,
-        branch,
-        expected,
-    }))
+    let expected = repo.refs.get(&repo.tracking_ref(&to))?;
+    Ok(expected.map(|expected| Push { to, expected }))
 }
 
 /// The full ref that a value of `remote.NAME.push` sends `branch` to, if it covers it.
@@ -139,14 +130,9 @@ fn map_by_refspec(refspec: &[u8], branch: &Branch) -> Option<RefName> {
         _ if name.starts_with(b"refs/") => RefName::new(name),
         _ => Branch::new(name).reference(),
     };
-    let (source, destination, name) = (in_full(source), in_full(destination), branch.reference());
-    match source.split_once_str("*") {
-        Some((before, after)) => {
-            let matched = name.strip_prefix(before)?.strip_suffix(after)?;
-            Some(RefName::new(destination.replacen("*", matched, 1)))
-        }
-        None => (source == name).then_some(destination),
-    }
+    branch
+        .reference()
+        .mapped(&in_full(source), &in_full(destination))
 }
 
 #[cfg(test)]

@@ -1,11 +1,14 @@
 //! What a sync leaves for the user to do, with the command for it. None of these commands can lose a commit.
 
-use super::published::{display_name, last_push, push_destination, tracks_itself, upstream_ref};
+use super::published::{
+    display_name, last_push, push_destination, tracks_itself, upstream_ref, upstream_tip,
+};
 use crate::error::Result;
 use crate::history::{Base, Graph};
+use crate::repo::RemoteBranch;
 use crate::repo::short_name;
 use crate::sys::text::{count, os_str};
-use crate::write::push::{Push, displaced_by_push};
+use crate::write::push::{Push, would_lose_commits};
 use crate::write::sync::Remark;
 use crate::write::sync::SyncPlan;
 use crate::{Branch, Oid, Worktree, quote};
@@ -49,15 +52,10 @@ pub(super) fn diverged(worktree: &Worktree, tip: Oid, upstream: &[u8]) -> Remark
             .iter()
             .any(|commit| in_base.contains(commit) || graph.is_merge(*commit)))
     };
-    diverged_from(
-        worktree,
-        upstream,
-        if can_rebase() == Ok(true) {
-            "rebase --no-fork-point"
-        } else {
-            "merge"
-        },
-    )
+    match can_rebase() {
+        Ok(true) => diverged_from(worktree, upstream, "rebase --no-fork-point"),
+        _ => diverged_from(worktree, upstream, "merge"),
+    }
 }
 
 /// If the upstream is another branch than this one's own copy, and has commits that `tip` lacks.
@@ -67,11 +65,7 @@ pub(super) fn on_other_upstream(
     tip: Oid,
 ) -> Result<Option<Remark>> {
     let repo = &worktree.repo;
-    let upstream = upstream_ref(repo, &plan.branch)
-        .map(|name| repo.named_ref(name))
-        .transpose()?
-        .flatten();
-    let Some(upstream) = upstream else {
+    let Some(upstream) = upstream_tip(repo, &plan.branch)? else {
         return Ok(None);
     };
     let is_behind =
@@ -81,29 +75,17 @@ pub(super) fn on_other_upstream(
 
 /// For a branch that is not to be rewritten.
 pub(super) fn diverged_for_merge(worktree: &Worktree, upstream: &[u8]) -> Remark {
-    match worktree
-        .pull_number()
-        .filter(|_| worktree.repo.pull_link(worktree).is_some())
-    {
-        Some(number) => Remark::new(format!(
-            "diverged from {}",
-            display_name(worktree, upstream)
-        ))
-        .advise("to follow it", format!("git wt-pr {number}")),
-        None => diverged_from(worktree, upstream, "merge"),
-    }
+    let Some(link) = worktree.repo.pull_link(worktree) else {
+        return diverged_from(worktree, upstream, "merge");
+    };
+    let fact = format!("diverged from {}", display_name(worktree, upstream));
+    Remark::new(fact).advise("to follow it", format!("git wt-pr {}", link.number))
 }
 
 fn diverged_from(worktree: &Worktree, upstream: &[u8], command: &str) -> Remark {
-    let command = git_in(
-        worktree,
-        format!("{command} {}", quote(os_str(short_name(upstream)))),
-    );
-    Remark::new(format!(
-        "diverged from {}",
-        display_name(worktree, upstream)
-    ))
-    .advise("to take its commits in", command)
+    let fact = format!("diverged from {}", display_name(worktree, upstream));
+    let command = format!("{command} {}", quote(os_str(short_name(upstream))));
+    Remark::new(fact).advise("to take its commits in", git_in(worktree, command))
 }
 
 /// How the branch, now at `tip` and not pushed by this sync, stands to its remote.
@@ -114,11 +96,7 @@ pub(super) fn on_remote(worktree: &Worktree, plan: &SyncPlan, tip: Oid) -> Resul
     }
 
     let upstream = upstream_ref(repo, branch);
-    let upstream_tip = upstream
-        .as_ref()
-        .map(|name| repo.refs.get(name))
-        .transpose()?
-        .flatten();
+    let upstream_tip = upstream_tip(repo, branch)?.map(|upstream| upstream.oid);
     if let (Some(name), None) = (&upstream, upstream_tip) {
         let remark = Remark::new(format!(
             "its upstream, {}, was deleted",
@@ -154,7 +132,7 @@ fn advise_first_push(worktree: &Worktree, plan: &SyncPlan, remark: Remark) -> Re
     let Some(destination) = destination else {
         return Ok(remark);
     };
-    let arguments = push_arguments(&destination.remote, &plan.branch, &destination.branch);
+    let arguments = push_arguments(&plan.branch, &destination);
     Ok(remark.advise(
         "to push it",
         git_in(worktree, format!("push -u {arguments}")),
@@ -166,12 +144,12 @@ fn against(worktree: &Worktree, plan: &SyncPlan, tip: Oid, push: &Push) -> Resul
     let mut graph = Graph::new(repo);
     let ahead = graph.only_in(tip, push.expected)?.len();
     let behind = graph.only_in(push.expected, tip)?.len();
-    let tracking_ref = repo.remote_ref(&push.remote, &push.branch);
+    let tracking_ref = repo.tracking_ref(&push.to);
 
     Ok(Some(match (ahead, behind) {
         (0, 0) => return Ok(None),
         (_, 0) => {
-            let arguments = push_arguments(&push.remote, &plan.branch, &push.branch);
+            let arguments = push_arguments(&plan.branch, &push.to);
             Remark::new(format!("{} not pushed to {push}", count(ahead, "commit")))
                 .advise("to push", git_in(worktree, format!("push {arguments}")))
         }
@@ -183,11 +161,8 @@ fn against(worktree: &Worktree, plan: &SyncPlan, tip: Oid, push: &Push) -> Resul
             Remark::new(format!("{} behind {push}", count(behind, "commit")))
                 .advise("to catch up", command)
         }
-        _ if repo.is_protected(&push.branch)? => diverged_for_merge(worktree, &tracking_ref),
-        _ if displaced_by_push(worktree, &plan.branch, plan.tip(), push.expected)?
-            .unaccounted
-            .is_empty() =>
-        {
+        _ if repo.is_protected(&push.to.branch)? => diverged_for_merge(worktree, &tracking_ref),
+        _ if !would_lose_commits(worktree, &plan.branch, plan.tip(), push.expected)? => {
             Remark::new(format!("rewritten since it was pushed to {push}")).advise(
                 "to push it",
                 format!("git wt-sync {} --push", worktree.target()),
@@ -201,6 +176,7 @@ fn against(worktree: &Worktree, plan: &SyncPlan, tip: Oid, push: &Push) -> Resul
 }
 
 /// With the refspec spelt out, no `push.default` can send the commits elsewhere.
-fn push_arguments(remote: &str, ours: &Branch, theirs: &Branch) -> String {
-    format!("{} {}", quote(remote), quote(format!("{ours}:{theirs}")))
+fn push_arguments(ours: &Branch, to: &RemoteBranch) -> String {
+    let refspec = format!("{ours}:{}", to.branch);
+    format!("{} {}", quote(&to.remote), quote(refspec))
 }

@@ -2,15 +2,13 @@
 
 use std::collections::HashSet;
 
-use bstr::ByteSlice;
-
-use super::published::upstream_ref;
+use super::published::upstream_tip;
 use crate::error::Result;
 use crate::history::{
     Base, Graph, HistoryCache, Landing, LandingCheck, Merged, Parent, Parents, Topic,
     is_merged_into,
 };
-use crate::repo::{FORK, short_name};
+use crate::repo::short_name;
 use crate::sys::text::lossy;
 use crate::write::successors::Rewrite;
 use crate::{Branch, Oid, Repository, Row, Worktree};
@@ -100,15 +98,11 @@ impl<'a> Stack<'a> {
         };
         if parent.is_local()
             && self.repo.is_protected(&parent.name)?
-            && let Some(name) = upstream_ref(self.repo, &parent.name)
-            && let Some(upstream) = self
-                .repo
-                .refs
-                .get(&name)?
-                .filter(|upstream| *upstream != commit)
-            && self.graph.contains(upstream, commit)?
+            && let Some(upstream) = upstream_tip(self.repo, &parent.name)?
+            && upstream.oid != commit
+            && self.graph.contains(upstream.oid, commit)?
         {
-            (onto.name, onto.commit) = (lossy(short_name(&name)), upstream);
+            (onto.name, onto.commit) = (lossy(short_name(&upstream.name)), upstream.oid);
         }
         Ok(onto)
     }
@@ -187,12 +181,7 @@ impl<'a> Stack<'a> {
         former: Option<Oid>,
     ) -> Result<Vec<Oid>> {
         // This outlives a parent that was merged and removed.
-        let recorded = self
-            .repo
-            .config
-            .of_branch(branch, FORK)
-            .and_then(Oid::parse);
-        let mut forks: Vec<_> = recorded.into_iter().collect();
+        let mut forks = Vec::from_iter(self.repo.recorded_fork(branch));
         if let Some(former) = former {
             forks.extend(self.graph.merge_base(tip, former)?);
         }
@@ -224,11 +213,7 @@ impl<'a> Stack<'a> {
                 None => {}
             }
         }
-        let fork = self
-            .repo
-            .config
-            .of_branch(branch, FORK)
-            .and_then(Oid::parse);
+        let fork = self.repo.recorded_fork(branch);
         let given = fork
             .and_then(|fork| self.graph.only_in(fork, onto).ok())
             .unwrap_or_default();
@@ -238,10 +223,8 @@ impl<'a> Stack<'a> {
 
     fn in_topological_order(&self, tip: Oid, onto: Oid) -> Result<Vec<Oid>> {
         let git = self.repo.git().read_only();
-        let listing = git
-            .args(["rev-list", "--topo-order", &format!("{onto}..{tip}"), "--"])
-            .run()?;
-        Ok(listing.lines().filter_map(Oid::parse).collect())
+        let git = git.args(["rev-list", "--topo-order", &format!("{onto}..{tip}"), "--"]);
+        git.oids()
     }
 
     /// Whether the work of `parent` has reached the base, or one of the branches `below` it.
@@ -287,9 +270,7 @@ impl<'a> Stack<'a> {
         if self.just_landed == Some(&(branch.clone(), tip)) {
             return Some(true);
         }
-        let is_its_row = |row: &&Row| {
-            row.worktree.branch.as_ref() == Some(branch) && row.worktree.head == Some(tip)
-        };
+        let is_its_row = |row: &&Row| row.worktree.is_on(branch) && row.worktree.head == Some(tip);
         match self.rows.iter().find(is_its_row)?.merged() {
             Some(Merged::PullRequest) => None,
             Some(_) => Some(true),

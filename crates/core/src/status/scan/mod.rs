@@ -70,8 +70,8 @@ pub(crate) enum Folders {
 #[derive(Clone, Copy)]
 pub(crate) struct Request<'a> {
     pub(crate) checkout: &'a Checkout,
-    /// Its settings, if they can differ from the shared ones.
-    pub(crate) own_config: &'a Result<Option<Config>>,
+    /// Its settings, unless they cannot be read.
+    pub(crate) config: Option<&'a Config>,
     pub(crate) head_tree: Option<Oid>,
     pub(crate) old: &'a ScanFacts,
     pub(crate) folders: Folders,
@@ -117,7 +117,7 @@ impl<'r> Scanner<'r> {
 
     /// Whether a scan would now have the same inputs as an earlier one.
     pub(crate) fn has_inputs(&self, request: &Request<'_>, earlier: &Inputs) -> bool {
-        let setup = self.setup(request.own_config);
+        let setup = self.setup(request.config);
         setup.is_ok_and(|setup| self.has_inputs_with(request.checkout, &setup, earlier))
     }
 
@@ -126,7 +126,7 @@ impl<'r> Scanner<'r> {
         let is_same_submodule = |path: &[u8], inputs: &Inputs| -> Result<bool, AskGit> {
             let submodule = OpenSubmodule::open(self.repo, &folder(path))?;
             let scanner = Scanner::new(&submodule.repo, submodule.epoch);
-            let setup = scanner.setup(&submodule.own_config)?;
+            let setup = scanner.setup(Some(&submodule.config))?;
             Ok(scanner.has_inputs_with(&submodule.checkout, &setup, inputs))
         };
         let is_same = |nested: &NestedGitDir| match nested {
@@ -160,16 +160,16 @@ impl<'r> Scanner<'r> {
         )))
     }
 
-    fn setup(&self, own_config: &Result<Option<Config>>) -> Result<Arc<ScanSetup>, AskGit> {
+    fn setup(&self, config: Option<&Config>) -> Result<Arc<ScanSetup>, AskGit> {
         self.system?;
-        match own_config.as_ref()? {
-            Some(config) => ScanSetup::read(self.repo, config).map(Arc::new),
-            None => self.shared_setup.clone(),
+        match config.ok_or(AskGit)? {
+            config if config.is_shared_with(&self.repo.config) => self.shared_setup.clone(),
+            config => ScanSetup::read(self.repo, config).map(Arc::new),
         }
     }
 
     fn scan_in_process(&self, request: &Request<'_>) -> Result<Scan, AskGit> {
-        let setup = self.setup(request.own_config)?;
+        let setup = self.setup(request.config)?;
         let fingerprint = self.fingerprint(request.checkout, &setup);
         let index = self.read_index(request.checkout)?;
         limits::check_index(&index, setup.is_sparse_checkout)?;
@@ -260,8 +260,8 @@ impl<'r> Scanner<'r> {
         let key = fingerprint((&submodule.checkout.git_dir, submodule.epoch));
         let scan = Scanner::new(&submodule.repo, submodule.epoch).scan_in_process(&Request {
             checkout: &submodule.checkout,
-            own_config: &submodule.own_config,
-            head_tree: Some(submodule.head_tree()?),
+            config: Some(&submodule.config),
+            head_tree: Some(submodule.repo.objects().tree_of(submodule.head)?),
             old: old.submodules.get(&key).unwrap_or(&ScanFacts::default()),
             folders,
         })?;

@@ -10,14 +10,13 @@ use super::limits::{AskGit, check_submodule_status, require};
 use crate::error::Result;
 use crate::history::epoch;
 use crate::repo::{common_dir_of, resolve_git_dir};
-use crate::status::commit::Commit;
 use crate::sys::disk;
 use crate::{Checkout, Config, Oid, Repository};
 
 pub(super) struct OpenSubmodule {
     pub(super) repo: Arc<Repository>,
     pub(super) checkout: Checkout,
-    pub(super) own_config: Result<Option<Config>>,
+    pub(super) config: Config,
     pub(super) epoch: u64,
     pub(super) head: Oid,
 }
@@ -31,19 +30,15 @@ impl OpenSubmodule {
         require(checkout.fault().is_none() && !checkout.is_bare)?;
         require(checkout.path == folder || checkout.path == disk::real_path(folder))?;
 
-        let own_config = repo.own_config(&checkout)?;
-        check_submodule_status(own_config.as_ref().unwrap_or(&repo.config))?;
+        let config = repo.config_of(&checkout)?;
+        check_submodule_status(&config)?;
         Ok(Self {
             epoch: epoch(&repo),
             head: checkout.head.ok_or(AskGit)?,
-            own_config: Ok(own_config),
+            config,
             checkout,
             repo,
         })
-    }
-
-    pub(super) fn head_tree(&self) -> Result<Oid> {
-        Ok(Commit::read(&self.repo, &self.repo.objects(), self.head)?.tree)
     }
 }
 

@@ -60,11 +60,7 @@ impl Comparison {
         }
         let Some(revision) = revision else {
             let base = Base::find_cached(repo)?;
-            let fork = base
-                .as_ref()
-                .map(|base| base.fork_of(worktree))
-                .transpose()?
-                .flatten();
+            let fork = base.as_ref().map_or(Ok(None), |it| it.fork_of(worktree))?;
             return Ok(Self {
                 name: base.as_ref().map(Base::name),
                 fork,
@@ -75,11 +71,8 @@ impl Comparison {
             Err(_) if revision == "parent" => return Self::with_parent(worktree),
             found => found?.oid,
         };
-        let fork = worktree
-            .head
-            .map(|head| Graph::new(repo).merge_base(head, tip))
-            .transpose()?
-            .flatten();
+        let fork_at = |head| Graph::new(repo).merge_base(head, tip);
+        let fork = worktree.head.map_or(Ok(None), fork_at)?;
         Ok(Self {
             name: Some(revision.display().to_string()),
             fork,
@@ -181,14 +174,9 @@ fn own_commits(row: &Row, comparison: &Comparison) -> Result<Vec<Commit>> {
 
 fn nearest_tag(worktree: &Worktree) -> Option<(String, usize)> {
     let head = worktree.head?.to_string();
-    let description = lossy(
-        &worktree
-            .git()
-            .read_only()
-            .args(["describe", "--tags", "--long", "--abbrev=40", &head])
-            .line()
-            .ok()?,
-    );
+    let git = worktree.git().read_only();
+    let git = git.args(["describe", "--tags", "--long", "--abbrev=40", &head]);
+    let description = lossy(&git.line().ok()?);
     let (tag, distance) = description.rsplit_once("-g")?.0.rsplit_once('-')?;
     Some((tag.to_owned(), distance.parse().ok()?))
 }

@@ -8,11 +8,10 @@ use rayon::prelude::*;
 
 use crate::error::Result;
 use crate::history::{Graph, changes_between};
-use crate::repo::FORK;
 use crate::repo::Objects;
 use crate::status::{Status, pairs};
 use crate::sys::text::{as_path, os_str};
-use crate::{Oid, Row, Worktree};
+use crate::{Branch, Oid, Row, Worktree};
 
 /// Naming this many paths saves git from looking at the rest; more would cost it more than that.
 const MAX_PATHSPECS: usize = 200;
@@ -61,16 +60,13 @@ impl<'r> Line<'r> {
             return Ok(Paths::new());
         };
         let repo = &worktree.repo;
-        let stacked = worktree.branch.as_ref().filter(|own| {
-            other
-                .row
-                .worktree
-                .branch
-                .as_ref()
-                .is_some_and(|theirs| repo.lineage(own).contains(theirs))
-        });
-        let recorded_fork =
-            stacked.and_then(|branch| Oid::parse(repo.config.of_branch(branch, FORK)?));
+        let is_on_other = |own: &&Branch| {
+            repo.lineage(own)
+                .iter()
+                .any(|it| other.row.worktree.is_on(it))
+        };
+        let stacked = worktree.branch.as_ref().filter(is_on_other);
+        let recorded_fork = stacked.and_then(|branch| repo.recorded_fork(branch));
         let parent = self
             .row
             .parent
@@ -87,12 +83,8 @@ impl<'r> Line<'r> {
             .map(|start| objects.tree_of(start))
             .transpose()?;
         let head = worktree.head.unwrap_or(*head);
-        Ok(
-            changes_between(objects, start, Some(objects.tree_of(head)?))?
-                .into_iter()
-                .map(|change| change.path)
-                .collect(),
-        )
+        let changes = changes_between(objects, start, Some(objects.tree_of(head)?))?;
+        Ok(changes.into_iter().map(|change| change.path).collect())
     }
 }
 
@@ -166,11 +158,6 @@ fn uncommitted_among(worktree: &Worktree, paths: &Paths) -> Result<Paths> {
         .into_iter()
         .chain(pathspecs)
         .collect();
-    Ok(
-        Status::ask(worktree.git().arg("--literal-pathspecs"), &options)?
-            .0
-            .into_iter()
-            .map(|entry| entry.path)
-            .collect(),
-    )
+    let status = Status::ask(worktree.git().arg("--literal-pathspecs"), &options)?;
+    Ok(status.0.into_iter().map(|entry| entry.path).collect())
 }

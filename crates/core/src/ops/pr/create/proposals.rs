@@ -171,9 +171,7 @@ impl<'a> ProposalPlanner<'a> {
                 continue;
             }
 
-            let pushed = repo
-                .refs
-                .get(&repo.remote_ref(&published.remote, &published.branch))?;
+            let pushed = repo.refs.get(&repo.tracking_ref(&published))?;
             if self.is_proposed_too(&parent)? || pushed == parent.tip {
                 return Ok(published.branch.to_string());
             }
@@ -205,10 +203,7 @@ impl<'a> ProposalPlanner<'a> {
             remote: RemoteName::new(self.remote),
             branch: parent.name.clone(),
         };
-        let is_there = repo
-            .refs
-            .get(&repo.remote_ref(self.remote, &parent.name))?
-            .is_some();
+        let is_there = repo.refs.get(&repo.tracking_ref(&in_project))?.is_some();
         let tracks_it = repo
             .tracking(&parent.name)
             .is_some_and(|it| it.remote == self.remote);

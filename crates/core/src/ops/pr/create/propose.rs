@@ -234,9 +234,7 @@ impl Proposer<'_> {
             ..
         } = step;
         let repo = self.repo;
-        let pushed = repo
-            .refs
-            .get(&repo.remote_ref(&destination.remote, &destination.branch))?;
+        let pushed = repo.refs.get(&repo.tracking_ref(destination))?;
         let mut graph = Graph::new(repo);
         if let Some(pushed) = pushed
             && graph.contains(pushed, *tip)?
@@ -250,12 +248,8 @@ impl Proposer<'_> {
         let worktree = self.worktree_of(branch).unwrap_or(self.worktree);
         let outcome = match pushed {
             Some(expected) if !graph.contains(*tip, expected)? => {
-                let push = Push {
-                    remote: destination.remote.clone(),
-                    branch: destination.branch.clone(),
-                    expected,
-                };
-                transaction.force_push(worktree, branch, *tip, &push)
+                let to = destination.clone();
+                transaction.force_push(worktree, branch, *tip, &Push { to, expected })
             }
             _ => transaction.publish(worktree, branch, *tip, destination),
         };
@@ -297,9 +291,7 @@ impl Proposer<'_> {
     }
 
     fn worktree_of(&self, branch: &Branch) -> Option<&Worktree> {
-        let is_on_it = |worktree: &&Worktree| {
-            worktree.branch.as_ref() == Some(branch) && worktree.fault().is_none()
-        };
+        let is_on_it = |it: &&Worktree| it.is_on(branch) && it.fault().is_none();
         self.all.iter().find(is_on_it)
     }
 
