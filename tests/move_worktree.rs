@@ -118,6 +118,16 @@ fn with_submodules() -> (Dir, Dir) {
 }
 
 #[test]
+fn a_file_beside_a_link_that_is_rewritten_stays() {
+    let (shop, topic) = with_submodules();
+    topic.write("deps/library/.git.tmp", "mine\n");
+    let moved = shop.printed(shop.wt("move 1 --path ../a/b/c").ok());
+    let library = moved.at("deps/library");
+    assert_eq!(library.sh("cat .git.tmp").ok().stdout, "mine\n");
+    assert_eq!(library.git("ls-files --others"), ".git.tmp");
+}
+
+#[test]
 fn submodules_follow_to_another_depth() {
     let (shop, topic) = with_submodules();
     let old_work = work(&topic);

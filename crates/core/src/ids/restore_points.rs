@@ -9,12 +9,13 @@ use serde::Deserialize;
 use super::Stamp;
 use super::cache::Cache;
 use super::inventory::{Seen, SeenBranch};
+use crate::repo::removed_folder::{MANIFEST, POINTS_DIR};
 use crate::sys::disk;
 use crate::sys::text::exact;
 use crate::{Branch, Repository};
 
 fn point_folders(repo: &Repository) -> impl Iterator<Item = (String, PathBuf)> {
-    let folders = disk::children(&repo.state_dir().join("removed")).into_iter();
+    let folders = disk::children(&repo.state_dir().join(POINTS_DIR)).into_iter();
     folders.filter_map(|folder| Some((folder.file_name()?.to_str()?.to_owned(), folder)))
 }
 
@@ -53,7 +54,7 @@ pub(super) fn unlisted_restore_points(repo: &Repository, cache: &Cache) -> Vec<S
 }
 
 fn read_point(folder: &Path) -> Option<Seen> {
-    let manifest: ManifestSummary = disk::read_json(&folder.join("manifest.json")).ok()??;
+    let manifest: ManifestSummary = disk::read_json(&folder.join(MANIFEST)).ok()??;
     let git_dir = folder.join("git");
     Some(Seen {
         path: manifest.path.to_string_lossy().into_owned(),

@@ -5,7 +5,6 @@ use std::sync::Arc;
 use std::time::Duration;
 
 pub(super) use self::AddDecision as Decision;
-use super::remove::clear_registration;
 use crate::error::{Result, error};
 use crate::sys::disk;
 use crate::write::worktree::add::{AddPlan, CheckoutFiles};
@@ -13,7 +12,7 @@ pub(super) use crate::write::worktree::add::{AddPlan as Plan, Choice, NewHead as
 use crate::write::worktree::setup::{SetupDryRun, SetupSteps, run_setup};
 use crate::write::worktree::vacancy;
 use crate::write::{PendingTask, Transaction, lock_registry};
-use crate::{Checkout, Error, Repository, Setup, Worktree, quote, worktrees};
+use crate::{Checkout, Error, Repository, Worktree, quote, worktrees};
 
 /// Choices that every way of making a worktree offers.
 #[derive(Clone, Debug, Default)]
@@ -139,15 +138,6 @@ pub(super) fn add_missing_refspec(worktree: &Worktree) {
             .note(format!("added {} to {key}", missing.refspec)),
         Err(error) => repo.context.warn(error),
     }
-}
-
-/// Frees the place of a worktree whose folder is gone.
-pub(super) fn unregister(transaction: &Transaction, worktree: &Worktree) -> Result {
-    // A dry run must not stop its background job.
-    if transaction.is_dry_run() && worktree.setup() == Some(Setup::Running) {
-        return Ok(());
-    }
-    clear_registration(transaction, worktree)
 }
 
 /// Another process may still be checking `path` out.

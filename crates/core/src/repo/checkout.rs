@@ -14,6 +14,8 @@ pub(crate) const INITIALIZING: &str = "initializing";
 /// In a worktree's git directory: the folder of a sync that has not finished, and the record in that.
 pub(crate) const SYNC_DIR: &str = "wt-sync";
 pub(crate) const SYNC_STATE: &str = "state.json";
+/// In [`SYNC_DIR`]: locked for as long as the sync runs.
+pub(crate) const SYNC_LOCK: &str = "running";
 
 /// Something that git has begun in a worktree and not finished.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -92,6 +94,11 @@ impl Checkout {
 
     pub(crate) fn is_on(&self, branch: &Branch) -> bool {
         self.branch.as_ref() == Some(branch)
+    }
+
+    /// Whether its folder lies below that of `outer`.
+    pub(crate) fn is_inside(&self, outer: &Self) -> bool {
+        self.path != outer.path && self.path.starts_with(&outer.path)
     }
 
     /// Why the worktree cannot be worked in, if it cannot.

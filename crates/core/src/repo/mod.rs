@@ -40,7 +40,7 @@ pub use background::Setup;
 pub(crate) use base::{BaseRefs, NamedRef};
 pub use branch::Branch;
 pub use checkout::{Checkout, Operation};
-pub(crate) use checkout::{Condition, INITIALIZING, SYNC_DIR, SYNC_STATE};
+pub(crate) use checkout::{Condition, INITIALIZING, SYNC_DIR, SYNC_LOCK, SYNC_STATE};
 pub use config::Config;
 pub(crate) use git_dir::{common_dir_of, linked_git_dir, resolve_git_dir};
 pub(crate) use hooks::HooksFolder;

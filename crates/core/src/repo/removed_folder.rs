@@ -8,6 +8,10 @@ use super::git_dir::linked_git_dir;
 use crate::sys::disk;
 use crate::sys::text::exact;
 
+/// In the state directory: the restore points.
+pub(crate) const POINTS_DIR: &str = "removed";
+/// In a restore point: what else it knows of the worktree.
+pub(crate) const MANIFEST: &str = "manifest.json";
 /// In a restore point: the worktree's folder.
 const FOLDER: &str = "worktree";
 /// Starts the name of a folder that could not be moved into its restore point.
@@ -61,7 +65,7 @@ struct OldPath {
 
 /// Where the worktree of this restore point was.
 pub(crate) fn old_path(point: &Path) -> Option<PathBuf> {
-    let manifest: OldPath = disk::read_json(&point.join("manifest.json")).ok()??;
+    let manifest: OldPath = disk::read_json(&point.join(MANIFEST)).ok()??;
     Some(manifest.path)
 }
 

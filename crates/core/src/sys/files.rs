@@ -7,9 +7,9 @@ use std::path::Path;
 use std::sync::LazyLock;
 
 use rayon::prelude::*;
-use rustix::fs::Mode;
+use rustix::fs::{Mode, OFlags};
 
-use super::disk::{children, if_present, parent};
+use super::disk::{children, fingerprint, if_present, parent};
 use crate::error::{OrFail, Result};
 
 pub(crate) fn create_folder(path: &Path) -> Result {
@@ -19,9 +19,16 @@ pub(crate) fn create_folder(path: &Path) -> Result {
 /// Replaces `path` so that, even after a power cut, it has all of the old contents or all of the new.
 /// The caller is the only writer: the temporary name is fixed, so that crashes leave no pile behind.
 pub(crate) fn write_durably(path: &Path, contents: &[u8]) -> Result {
-    let temporary = path.with_added_extension("tmp");
+    // Beside `.git`, a plain `.git.tmp` could be a file of the user's.
+    let temporary = path.with_added_extension(format!("{:08x}.tmp", fingerprint(path) as u32));
+    let flags =
+        OFlags::WRONLY | OFlags::CREATE | OFlags::TRUNC | OFlags::NOFOLLOW | OFlags::CLOEXEC;
     let write = || {
-        let mut file = File::create(&temporary)?;
+        let mut file = File::from(rustix::fs::open(
+            &temporary,
+            flags,
+            Mode::from_raw_mode(0o666),
+        )?);
         file.write_all(contents)?;
         if let Ok(existing) = fs::metadata(path) {
             file.set_permissions(existing.permissions())?;

@@ -6,7 +6,7 @@ use std::fmt;
 use std::fs::{self, File};
 use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::fs::MetadataExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use rustix::fs::{AtFlags, Dir, FileType, Mode, OFlags, chmodat, fstat, openat, statat, unlinkat};
 use rustix::io::Errno;
@@ -42,6 +42,18 @@ pub(crate) fn size(root: &Path) -> Size {
         .filter_map(|entry| entry.metadata().ok())
         .filter(|file| file.nlink() == 1 || counted.insert(file.ino()));
     Size(files.map(|file| file.blocks() * BLOCK_BYTES).sum())
+}
+
+/// All below `root` but the folders, relative to it. Fails if a part cannot be read.
+pub(crate) fn files_in(root: &Path) -> Result<Vec<PathBuf>> {
+    let mut files = Vec::new();
+    for entry in WalkDir::new(root) {
+        let entry = entry.or_cannot("read", root)?;
+        if !entry.file_type().is_dir() {
+            files.extend(entry.path().strip_prefix(root).map(Path::to_owned));
+        }
+    }
+    Ok(files)
 }
 
 /// Copies a folder with its modes and its files' times, and flushes the copy. Sockets and pipes are left out.

@@ -3,12 +3,11 @@
 use std::sync::Arc;
 
 use crate::error::{Error, Result, error};
-use crate::ops::create::Head;
 use crate::status::Status;
 use crate::sys::text::{abridged, count};
 use crate::write::Transaction;
 use crate::write::carry::Work;
-use crate::{Repository, Worktree, worktrees};
+use crate::{Oid, Repository, Worktree, worktrees};
 
 /// `None` if there is no work to carry.
 pub(super) fn current_work(repo: &Arc<Repository>) -> Result<Option<Work>> {
@@ -27,25 +26,16 @@ pub(super) fn current_work(repo: &Arc<Repository>) -> Result<Option<Work>> {
 }
 
 /// Fails, before anything is made, unless the work fits what the new worktree is to have checked out.
-pub(super) fn check(work: &Work, head: &Head) -> Result {
-    let commit = match head {
-        Head::New { start, .. } => Some(start.oid),
-        Head::Detached(commit) => Some(*commit),
-        Head::Existing(branch) => work.source.repo.reopen()?.refs.tip(branch)?,
-        Head::Orphan(_) => None,
-    };
+pub(super) fn check(work: &Work, commit: Option<Oid>) -> Result {
     let commit =
         commit.ok_or_else(|| error!("work cannot be carried to a branch with no commit"))?;
     work.check_fits_commit(commit).map_err(|error| {
         let source = &work.source;
+        let attempt = format!("cannot carry the work of {source} to commit {commit:.7}");
+        let command = "git wt-add --carry -b NAME";
         error
-            .within(format!(
-                "cannot carry the work of {source} to commit {commit:.7}"
-            ))
-            .hint(
-                "to start from the current commit instead",
-                "git wt-add --carry -b NAME",
-            )
+            .within(attempt)
+            .hint("to start from the current commit instead", command)
     })
 }
 

@@ -17,10 +17,10 @@ pub use source::Source;
 use self::resolve::Resolver;
 use super::create::{self, AddDecision, Added, CreateOptions, Created};
 use super::folder;
+use super::remove::clear_registration;
 use crate::error::{Result, error};
 use crate::history::Graph;
-use crate::repo::BranchSettings;
-use crate::repo::reflog;
+use crate::repo::{BranchSettings, reflog};
 use crate::sys::disk;
 use crate::write::Transaction;
 use crate::write::checkout::{Leaving, Move};
@@ -93,7 +93,7 @@ pub fn add(repo: &Arc<Repository>, source: &Source, options: &AddOptions) -> Res
         };
         let decision = decide(&resolver, source, options)?;
         if let (Some(work), AddDecision::Create(plan)) = (&work, &decision) {
-            carry::check(work, &plan.choice.head)?;
+            carry::check(work, plan.choice.head.commit(repo)?)?;
         }
         Ok(decision)
     })?;
@@ -160,7 +160,7 @@ fn clear_missing_worktree(
     let path = disk::real_path(&repo.context.cwd().join(path));
     for old in worktrees(repo)? {
         if old.path == path && old.is_missing() {
-            create::unregister(transaction, &old)?;
+            clear_registration(transaction, &old)?;
         }
     }
     Ok(())

@@ -58,11 +58,8 @@ fn untrusted_tips(repo: &Repository, checkouts: &[Checkout]) -> Result<BTreeSet<
     }
     for remote in repo.config.subsections("remote") {
         if repo.is_pull_request_remote(&remote.to_str_lossy()) {
-            names.extend(
-                repo.refs
-                    .under(&format!("refs/remotes/{remote}/"))?
-                    .into_keys(),
-            );
+            let fetched = repo.refs.under(&format!("refs/remotes/{remote}/"))?;
+            names.extend(fetched.into_keys());
         }
     }
 

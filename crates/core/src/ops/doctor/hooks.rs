@@ -4,13 +4,11 @@
 
 use std::path::{Path, PathBuf};
 
-use walkdir::WalkDir;
-
 use super::Case;
 use crate::error::Result;
 use crate::repo::HooksFolder;
-use crate::sys::disk;
 use crate::sys::text::path_bytes;
+use crate::sys::{disk, tree};
 use crate::write::worktree::setup::include::{copy_where_ignored, ignored_among};
 use crate::write::{Transaction, local_config};
 use crate::{Checkout, Repository, Worktree, quote};
@@ -48,13 +46,9 @@ fn diagnose(repo: &Repository, worktree: &Worktree, missing: &HooksFolder) -> Re
     if missing.is_own {
         let checkout = worktree.checkout.clone();
         let fix = "unset this worktree's own value";
-        return Ok(Some(Case::with_transaction(
-            CODE,
-            path,
-            message,
-            fix,
-            move |transaction, _| transaction.unset_for_worktree(&checkout, KEY),
-        )));
+        let remedy = move |it: &Transaction, _: &_| it.unset_for_worktree(&checkout, KEY);
+        let case = Case::with_transaction(CODE, path, message, fix, remedy);
+        return Ok(Some(case));
     }
 
     let look = format!("git -C {} config --show-origin {KEY}", quote(path));
@@ -106,13 +100,8 @@ fn share_hooks(
 
 /// The files in the folder `relative`, if `source` ignores them all.
 fn generated_files(source: &Checkout, relative: &Path) -> Option<Vec<PathBuf>> {
-    let mut files = Vec::new();
-    for entry in WalkDir::new(source.path.join(relative)) {
-        let entry = entry.ok()?;
-        if !entry.file_type().is_dir() {
-            files.push(entry.path().strip_prefix(&source.path).ok()?.to_owned());
-        }
-    }
+    let names = tree::files_in(&source.path.join(relative)).ok()?;
+    let files: Vec<_> = names.iter().map(|name| relative.join(name)).collect();
     let ignored = ignored_among(source, &files).ok()?;
     (!files.is_empty() && ignored.len() == files.len()).then_some(files)
 }

@@ -23,13 +23,8 @@ pub(super) fn examine(repo: &Repository) -> Vec<Case> {
             let message = format!("removing {} was cut off", old_path.display());
             let put_back =
                 move |repo: &Arc<Repository>| put_back_half_removed(repo, &uid, &old_path);
-            Case::new(
-                "interrupted",
-                folder,
-                message,
-                "move its folder back",
-                put_back,
-            )
+            let fix = "move its folder back";
+            Case::new("interrupted", folder, message, fix, put_back)
         }
     };
     leftovers(repo).into_iter().map(describe).collect()

@@ -11,17 +11,14 @@ use crate::{Depth, Oid, Repository, Worktree, inspect, quote};
 
 /// `known` are the findings so far. A worktree that has one gets no second.
 pub(super) fn examine(repo: &Repository, worktrees: &[Worktree], known: &[Case]) -> Vec<Case> {
+    let unreadable =
+        |message, advice: &str| Case::for_the_user("unreadable", &repo.common_dir, message, advice);
     let rows = match inspect(worktrees, Depth::Fresh) {
         Ok(rows) => rows,
         Err(error) => {
             let message = format!("the worktrees cannot be listed: {error}");
             let advice = error.hints().last().map_or("run: git fsck", String::as_str);
-            return vec![Case::for_the_user(
-                "unreadable",
-                &repo.common_dir,
-                message,
-                advice,
-            )];
+            return vec![unreadable(message, advice)];
         }
     };
 
@@ -37,12 +34,8 @@ pub(super) fn examine(repo: &Repository, worktrees: &[Worktree], known: &[Case])
     }
     if let Some(damage) = repo.readable_base_refs().ok().and_then(|base| base.damage) {
         let message = format!("the base is damaged: {damage}");
-        cases.push(Case::for_the_user(
-            "unreadable",
-            &repo.common_dir,
-            message,
-            "to see which file that is, run git fsck; if it is below refs/remotes, delete it and run git fetch",
-        ));
+        let advice = "to see which file that is, run git fsck; if it is below refs/remotes, delete it and run git fetch";
+        cases.push(unreadable(message, advice));
     }
     cases
 }

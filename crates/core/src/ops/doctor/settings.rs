@@ -67,13 +67,8 @@ fn missing_refspecs(repo: &Repository) -> Vec<Case> {
         let message =
             format!("remote '{remote}' has no fetch refspec, so git fetch updates no branch");
         let fix = format!("set {key} to {refspec}");
-        Case::with_transaction(
-            "bare-setup",
-            &repo.common_dir,
-            message,
-            fix,
-            |transaction, _| transaction.set_config(key, refspec),
-        )
+        let remedy = |transaction: &Transaction, _: &_| transaction.set_config(key, refspec);
+        Case::with_transaction("bare-setup", &repo.common_dir, message, fix, remedy)
     };
     let mut remotes = repo.remotes();
     remotes.retain(|remote| !repo.has_fetch_refspec(remote));
@@ -113,13 +108,8 @@ fn missing_upstreams(repo: &Repository, worktrees: &[Worktree]) -> Vec<Case> {
         let remedy = move |transaction: &Transaction, _: &_| {
             transaction.configure_branch(&branch, &settings)
         };
-        let case = Case::with_transaction(
-            "bare-setup",
-            &worktree.path,
-            message,
-            "make that its upstream",
-            remedy,
-        );
+        let fix = "make that its upstream";
+        let case = Case::with_transaction("bare-setup", &worktree.path, message, fix, remedy);
         Some(case.with_id(worktree.id))
     };
     worktrees.iter().filter_map(case).collect()
@@ -130,14 +120,8 @@ fn unignored_worktrees(repo: &Repository, worktrees: &[Worktree]) -> Vec<Case> {
         let message = format!("{worktree} is inside the main worktree, which does not ignore it");
         let path = worktree.path.clone();
         let remedy = move |repo: &Arc<Repository>| keep_out_of_main_worktree(repo, &path);
-        Case::new(
-            "not-ignored",
-            &worktree.path,
-            message,
-            "have git ignore it",
-            remedy,
-        )
-        .with_id(worktree.id)
+        let fix = "have git ignore it";
+        Case::new("not-ignored", &worktree.path, message, fix, remedy).with_id(worktree.id)
     };
     let shows =
         |it: &&Worktree| it.condition == Condition::Sound && shows_in_main_worktree(repo, &it.path);

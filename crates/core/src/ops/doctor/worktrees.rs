@@ -4,12 +4,11 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::case::{BROKEN_LINK, Case};
-use crate::ops::create::unregister;
+use crate::ops::remove::clear_registration;
 use crate::repo::{Condition, linked_git_dir};
 use crate::write::Transaction;
-use crate::write::worktree::links;
 use crate::write::worktree::relink::mend;
-use crate::write::worktree::repair::{broken_submodule_links, reattach};
+use crate::write::worktree::repair::{broken_submodule_links, find_moved, reattach};
 use crate::{Checkout, Repository, Worktree, quote, worktrees};
 
 pub(super) fn examine(listed: &[Worktree], checkouts: &[Checkout]) -> Vec<Case> {
@@ -20,12 +19,7 @@ pub(super) fn examine(listed: &[Worktree], checkouts: &[Checkout]) -> Vec<Case> 
     };
     let mut broken: Vec<_> = listed.iter().filter(is_broken).collect();
     // A worktree cannot be unregistered while another is inside it.
-    broken.sort_by_key(|outer| {
-        listed
-            .iter()
-            .filter(|it| it.path.starts_with(&outer.path))
-            .count()
-    });
+    broken.sort_by_key(|outer| listed.iter().filter(|it| it.is_inside(outer)).count());
     let mut cases: Vec<_> = broken
         .into_iter()
         .map(|worktree| diagnose(worktree, checkouts).with_id(worktree.id))
@@ -47,7 +41,7 @@ fn diagnose(worktree: &Worktree, checkouts: &[Checkout]) -> Case {
         return has_broken_link(worktree);
     }
 
-    let mut places = links::find_moved(&worktree.repo, worktree, checkouts);
+    let mut places = find_moved(&worktree.repo, worktree, checkouts);
     // Of several copies, the user chooses one by running the command in it.
     let is_here = |place: &PathBuf| worktree.repo.context.cwd().starts_with(place);
     if places.iter().any(is_here) {
@@ -77,13 +71,9 @@ fn has_broken_submodules(worktree: &Worktree) -> Option<Case> {
     }
     let message = format!("a submodule of {worktree} is not linked with its git directory");
     let (path, git_dir) = (worktree.path.clone(), worktree.git_dir.clone());
-    let case = Case::new(
-        BROKEN_LINK,
-        &worktree.path,
-        message,
-        "link them again",
-        move |repo| mend(repo, &broken_submodule_links(&path, &git_dir)),
-    );
+    let remedy = move |repo: &Arc<Repository>| mend(repo, &broken_submodule_links(&path, &git_dir));
+    let fix = "link them again";
+    let case = Case::new(BROKEN_LINK, &worktree.path, message, fix, remedy);
     Some(case.with_id(worktree.id))
 }
 
@@ -107,17 +97,14 @@ fn is_missing(worktree: &Worktree, state: &str) -> Case {
     let clear = move |transaction: &Transaction, repo: &Arc<Repository>| {
         let listed = worktrees(repo)?;
         // An earlier fix may have brought the folder back.
-        match listed
+        let same = listed
             .iter()
-            .find(|same| same.git_dir == git_dir && same.fault().is_some())
-        {
-            Some(same) => unregister(transaction, same),
-            None => Ok(()),
-        }
+            .find(|it| it.git_dir == git_dir && it.fault().is_some());
+        same.map_or(Ok(()), |same| clear_registration(transaction, same))
     };
     let same = worktree.clone();
     let dry_run = move |repo: &Arc<Repository>| {
-        unregister(&Transaction::begin_or_dry_run(repo, "doctor", true)?, &same)
+        clear_registration(&Transaction::begin_or_dry_run(repo, "doctor", true)?, &same)
     };
     Case::with_transaction("missing-worktree", &worktree.path, message, fix, clear)
         .with_dry_run(dry_run)

@@ -50,16 +50,12 @@ pub(super) fn check_and_find_links(
 
 /// The worktrees inside it move too, so what would keep one of them in place keeps it in place.
 fn check_nested(worktree: &Worktree, checkouts: &[Checkout]) -> Result {
-    let is_inside = |it: &Checkout| {
-        it.path != worktree.path && it.path.starts_with(&worktree.path) && !it.is_missing()
-    };
+    let is_inside = |it: &Checkout| it.is_inside(worktree) && !it.is_missing();
     if !checkouts.iter().any(is_inside) {
         return Ok(());
     }
-    for inner in registered(&worktree.repo)?
-        .iter()
-        .filter(|it| is_inside(it))
-    {
+    let all = registered(&worktree.repo)?;
+    for inner in all.iter().filter(|it| is_inside(it)) {
         let checked = check_state(inner).and_then(|()| check_own_settings(inner));
         checked.map_err(|error| error.within(format!("{inner} is inside it")))?;
     }

@@ -71,11 +71,8 @@ pub fn move_all(repo: &Arc<Repository>, dry_run: bool) -> Result<MovedAll> {
         // One that wants the folder of another lets that go first, and so does one that has another inside it.
         let is_free = |it: &Worktree| {
             let wanted = path_by_settings(it);
-            let is_inside =
-                |other: &Worktree| other.path != it.path && other.path.starts_with(&it.path);
-            !waiting
-                .iter()
-                .any(|other| other.path == wanted || is_inside(other))
+            let goes_first = |other: &Worktree| other.path == wanted || other.is_inside(it);
+            !waiting.iter().any(goes_first)
         };
         let worktree = waiting.remove(waiting.iter().position(is_free).unwrap_or(0));
 
@@ -83,12 +80,8 @@ pub fn move_all(repo: &Arc<Repository>, dry_run: bool) -> Result<MovedAll> {
             path: free_path(&worktree, &checkouts, &all.moved),
             branch: None,
         };
-        let vacated: Vec<_> = all
-            .moved
-            .iter()
-            .filter(|_| dry_run)
-            .map(|it| it.worktree.path.clone())
-            .collect();
+        let unmade = all.moved.iter().filter(|_| dry_run);
+        let vacated: Vec<_> = unmade.map(|it| it.worktree.path.clone()).collect();
         match go(&transaction, &worktree, &place, &vacated) {
             Ok(moved) => all.moved.push(moved),
             Err(error) => all.refused.push((worktree, error)),
@@ -165,10 +158,8 @@ fn path_by_settings(worktree: &Worktree) -> PathBuf {
     };
     let number = repo.pull_link(worktree).map(|link| link.number);
     let is_numbered_by_settings = repo.settings.pr_format.contains("{number}");
-    match (
-        number.filter(|it| is_in_name(it) || !is_numbered_by_settings),
-        label,
-    ) {
+    let number = number.filter(|it| is_in_name(it) || !is_numbered_by_settings);
+    match (number, label) {
         (Some(number), label) => {
             let label = label.unwrap_or(b"detached");
             folder::default_path(repo, &repo.settings.pr_format, label, Some(number))

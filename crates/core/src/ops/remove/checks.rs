@@ -13,11 +13,12 @@ use crate::status::inspect_essentials;
 use crate::sys::mounts::Mounts;
 use crate::sys::processes::{self, Process};
 use crate::sys::text::Bytes;
-use crate::write::restore_point::AmountOfWork;
-use crate::write::restore_point::nested::Effort;
-use crate::write::restore_point::{GitDirState, RemovalPlan, StackedBranch, worktree_inside};
+use crate::write::restore_point::{
+    AmountOfWork, GitDirState, RemovalPlan, StackedBranch, worktree_inside,
+};
 use crate::write::uncommitted::read_index;
-use crate::write::worktree::links::find_moved;
+use crate::write::worktree::nested_repos::Effort;
+use crate::write::worktree::repair::find_moved;
 use crate::{Branch, Checkout, Repository, Row, Worktree};
 
 /// A worktree as it has just been seen.

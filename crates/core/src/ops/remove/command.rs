@@ -70,13 +70,9 @@ pub(in crate::ops) fn remove_within(
     worktree: &Worktree,
     options: &RemoveOptions,
 ) -> Result<Removal> {
-    let dry_run = options
-        .dry_run
-        .then(|| begin(&worktree.repo, options))
-        .transpose()?;
     let remover = Remover {
         expected_head: ExpectedHead::SameCommit,
-        ..Remover::new(dry_run.as_ref().unwrap_or(transaction), options)
+        ..Remover::new(transaction, options)
     };
     removal_of(remover.remove_and_clean_up(worktree))
 }
@@ -86,7 +82,9 @@ pub(in crate::ops) fn clear_registration(transaction: &Transaction, worktree: &W
     let mut worktree = worktree.clone();
     worktree.checkout.condition = Condition::Missing;
     obstacle::check(&worktree, obstacle::in_registration(&worktree), Force::Once)?;
-    worktree.stop_background_job();
+    if !transaction.is_dry_run() {
+        worktree.stop_background_job();
+    }
 
     let plan = plan_unregistering(&worktree)?;
     let warnings = work_at_risk(&plan);
@@ -137,10 +135,8 @@ fn remove_targets(
             continue;
         }
         let id = target.to_str().and_then(|text| text.parse().ok());
-        match id
-            .filter(|_| options.purge)
-            .map(|id| resolve_removed(context, id))
-        {
+        let id = id.filter(|_| options.purge);
+        match id.map(|id| resolve_removed(context, id)) {
             Some(Ok(point)) => points.push(point),
             _ => names.push(target.clone()),
         }

@@ -11,11 +11,10 @@ use super::ignored::{DiscardRules, IgnoredFolder};
 use crate::error::Result;
 use crate::status::StatusKind;
 use crate::sys::text::{Bytes, as_path};
-use crate::write::restore_point::nested::{
-    Effort, NestedRepository, WorkTree, search, submodule_git_dirs,
-};
+use crate::write::restore_point::nested::{NestedRepository, WorkTree};
 use crate::write::restore_point::{AmountOfWork, Inventory};
 use crate::write::uncommitted::ScratchIndex;
+use crate::write::worktree::nested_repos::{Effort, search, submodule_git_dirs};
 use crate::{Row, Worktree};
 
 const FEW_UNTRACKED_FILES: usize = 500;
@@ -56,6 +55,7 @@ impl FolderContents {
     ) -> Result {
         let top = &worktree.path;
         let relative = |path: &Path| path.strip_prefix(top).unwrap_or(path).to_owned();
+        let name = |folder: &IgnoredFolder| Bytes::from(relative(&folder.path).as_path());
         let is_gone = |path: &Path| gone.iter().any(|folder| folder == path);
         let mut ignored = ignored_folders(worktree, index)?;
         ignored.retain(|folder| !is_gone(&folder.path));
@@ -64,11 +64,7 @@ impl FolderContents {
         let outside = search(top, Effort::Full, |path| {
             ignored_paths.contains(path) || is_gone(path)
         });
-        self.unreadable = outside
-            .unreadable
-            .iter()
-            .map(|path| relative(path))
-            .collect();
+        self.unreadable = outside.unreadable.iter().map(|it| relative(it)).collect();
         if outside.files <= index.entries().len() + FEW_UNTRACKED_FILES {
             self.inventory.work = AmountOfWork::Little;
         }
@@ -78,9 +74,7 @@ impl FolderContents {
         for folder in &ignored {
             let inside = search(&folder.path, effort, is_gone);
             if inside.is_partial || !inside.unreadable.is_empty() {
-                self.inventory
-                    .unsearched
-                    .push(relative(&folder.path).as_path().into());
+                self.inventory.unsearched.push(name(folder));
             }
             repositories.extend(inside.repositories);
         }
@@ -93,13 +87,9 @@ impl FolderContents {
             let has_work =
                 |one: &FoundRepository| one.work.is_some() && one.path.starts_with(&folder.path);
             if folder.is_rebuildable && !found.iter().any(has_work) {
-                self.inventory
-                    .discarded
-                    .push(relative(&folder.path).as_path().into());
+                self.inventory.discarded.push(name(folder));
             } else {
-                self.inventory
-                    .kept
-                    .push(relative(&folder.path).as_path().into());
+                self.inventory.kept.push(name(folder));
             }
         }
         for one in found {

@@ -109,7 +109,6 @@ fn is_virtualenv_with_other_files(folder: &Path) -> bool {
 fn parts_of_virtualenv(folder: &Path) -> Vec<IgnoredFolder> {
     let mut paths = disk::children(folder);
     paths.retain(|path| path.is_dir() && !path.is_symlink());
-    paths.sort();
     let part = |path: PathBuf| IgnoredFolder {
         is_rebuildable: belongs_to_virtualenv(&path),
         path,

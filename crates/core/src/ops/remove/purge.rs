@@ -7,8 +7,7 @@ use super::options::{RemoveOptions, RemoveResult};
 use crate::error::{Error, Result, error};
 use crate::sys::text::abridged;
 use crate::write::Transaction;
-use crate::write::restore_point::purge::release_objects;
-use crate::write::restore_point::{RestorePoint, SavedWorktree, clean_up};
+use crate::write::restore_point::{RestorePoint, SavedWorktree, clean_up, release_unused};
 use crate::{Removed, Repository, Size, Worktree};
 
 /// Deletes the restore points of these removed worktrees of `repo`.
@@ -28,7 +27,7 @@ pub(super) fn purge(
         clean_up::delete_now(repo);
     }
     let transaction = Transaction::begin_or_dry_run(repo, "remove", options.dry_run);
-    if let Err(error) = transaction.and_then(|transaction| release_objects(&transaction)) {
+    if let Err(error) = transaction.and_then(|transaction| release_unused(&transaction)) {
         repo.context.warn(error);
     }
     results
@@ -79,16 +78,11 @@ pub(super) fn purge_just_removed(
     }
 
     // Only files are purged. No branch may have the commits any more.
-    for commit in saved
-        .manifest
-        .head
-        .into_iter()
-        .chain(saved.manifest.branch_tip)
-    {
+    let SavedWorktree { point, manifest } = saved;
+    for commit in manifest.head.into_iter().chain(manifest.branch_tip) {
         transaction.keep_commit(commit)?;
     }
-    saved
-        .point
+    point
         .give_up(repo)
         .map_err(|error| error.within(not_purged))?;
     clean_up::delete_now(repo);

@@ -8,10 +8,7 @@ use super::purge::purge_just_removed;
 use crate::error::{Error, Result, error};
 use crate::ops::pr::forget_pull_request;
 use crate::ops::sync::DryRunRefs;
-use crate::repo::TEAM_FILE;
-use crate::sys::text::abridged;
 use crate::write::restore_point::{ExpectedHead, RemovalPlan, clean_up, is_unclaimed};
-use crate::write::worktree::approval::APPROVE;
 use crate::write::{Transaction, lock_registry};
 use crate::{Repository, Worktree, worktrees};
 
@@ -110,7 +107,8 @@ impl<'a> Remover<'a> {
         if worktree.is_missing() {
             Ok(())
         } else if self.transaction.is_dry_run() {
-            warn_of_skipped_commands(worktree)
+            worktree.permitted(HOOK, worktree.hook_commands(HOOK)?);
+            Ok(())
         } else {
             worktree.run_hooks(HOOK)
         }
@@ -147,12 +145,11 @@ impl<'a> Remover<'a> {
         let mut results = verdicts.refused;
         for ((plan, mut removal), outcome) in verdicts.accepted.into_iter().zip(outcomes) {
             let outcome = outcome.map_err(|error| cannot_remove(&plan.worktree, error));
-            results.push(
-                match outcome.and_then(|()| self.follow_up(&plan, &mut removal)) {
-                    Ok(()) => RemoveResult::Removed(plan.worktree, removal),
-                    Err(error) => RemoveResult::Failed(plan.worktree, error),
-                },
-            );
+            let outcome = outcome.and_then(|()| self.follow_up(&plan, &mut removal));
+            results.push(match outcome {
+                Ok(()) => RemoveResult::Removed(plan.worktree, removal),
+                Err(error) => RemoveResult::Failed(plan.worktree, error),
+            });
         }
         Ok(results)
     }
@@ -206,27 +203,8 @@ pub(super) fn forget_its_pull_request(
 }
 
 fn has_nesting(worktrees: &[Worktree]) -> bool {
-    let is_inside = |inner: &Worktree, outer: &Worktree| {
-        inner.path != outer.path && inner.path.starts_with(&outer.path)
-    };
-    let is_nested = |inner| worktrees.iter().any(|outer| is_inside(inner, outer));
+    let is_nested = |inner: &Worktree| worktrees.iter().any(|outer| inner.is_inside(outer));
     worktrees.iter().any(is_nested)
-}
-
-/// Says what running the hook would say of the commands that may not run, without asking for approval.
-fn warn_of_skipped_commands(worktree: &Worktree) -> Result {
-    let (context, commands) = (&worktree.repo.context, worktree.hook_commands(HOOK)?);
-    if worktree.is_untrusted() && !commands.is_empty() {
-        context.note(format!(
-            "skipped {HOOK}, because {worktree} may have code from a fork"
-        ));
-    } else if !commands.skipped.is_empty() {
-        let scripts = commands.skipped.iter().map(ToString::to_string).collect();
-        let warning = error!("{HOOK} from {TEAM_FILE} is not approved, so it is not run");
-        let warning = warning.with_details(abridged(scripts));
-        context.warn(warning.hint("to approve the file's commands", APPROVE));
-    }
-    Ok(())
 }
 
 fn has_hook_or_job(worktree: &Worktree) -> bool {

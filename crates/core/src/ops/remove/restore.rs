@@ -10,7 +10,7 @@ use crate::ids::{removed_by_name, resolve_removed};
 use crate::ops::{Added, create};
 use crate::sys::disk;
 use crate::write::restore_point::{RestorePlan, RestorePoint};
-use crate::write::worktree::vacancy::{ensure_vacant, first_free};
+use crate::write::worktree::vacancy::{branches_in_the_way, ensure_vacant, first_free};
 use crate::write::{Transaction, lock_registry};
 use crate::{Branch, Checkout, Context, Oid, Removed, Repository, quote};
 
@@ -159,24 +159,16 @@ fn problem_with(
         Some(_) if plan.branch != plan.saved.manifest.branch => Some("already exists".into()),
         Some(tip) if Some(tip) != old_tip(plan) => Some("now points at another commit".into()),
         Some(_) => None,
-        None => in_the_way_of(repo, branch)?.map(|other| format!("cannot exist beside '{other}'")),
+        None => branches_in_the_way(repo, branch)
+            .first()
+            .map(|other| format!("cannot exist beside '{other}'")),
     })
-}
-
-/// Git cannot have both `fix` and `fix/login`.
-fn in_the_way_of(repo: &Repository, branch: &Branch) -> Result<Option<Branch>> {
-    let is_below = |inner: &Branch, outer: &Branch| {
-        let rest = inner.as_bytes().strip_prefix(outer.as_bytes());
-        rest.is_some_and(|rest| rest.starts_with(b"/"))
-    };
-    let mut others = repo.refs.branches()?.into_iter().map(|(other, _)| other);
-    Ok(others.find(|other| is_below(other, branch) || is_below(branch, other)))
 }
 
 fn free_name(repo: &Repository, branch: &Branch) -> Branch {
     let numbers = std::iter::once(String::new()).chain((2..100).map(|number| number.to_string()));
     let mut names = numbers.map(|number| Branch::new(format!("{branch}-restored{number}")));
     let free =
-        names.find(|name| repo.refs.tip(name) == Ok(None) && in_the_way_of(repo, name) == Ok(None));
+        names.find(|it| repo.refs.tip(it) == Ok(None) && branches_in_the_way(repo, it).is_empty());
     free.unwrap_or_else(|| Branch::new("NAME"))
 }

@@ -13,16 +13,7 @@ pub(crate) struct Relocation {
     pub(crate) git_dir: Bytes,
     /// The new folder, which may be the old one.
     pub(crate) to: Bytes,
-    pub(crate) submodules: Vec<SubmoduleLink>,
     pub(crate) rename: Option<Rename>,
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct SubmoduleLink {
-    /// Relative to the worktree.
-    pub(crate) folder: Bytes,
-    /// The file in its git directory that names the folder.
-    pub(crate) config: Bytes,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

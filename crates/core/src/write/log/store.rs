@@ -15,6 +15,7 @@ const RECORDS_PER_FOLDER: u64 = 1000;
 /// A command deletes no more expired records than this, so that a backlog does not slow it down.
 const EXPIRED_PER_COMMAND: usize = 50;
 const EXTENSION: &str = "jsonl";
+const RUNNING: &str = "running";
 
 /// A finished operation.
 #[derive(Clone)]
@@ -47,14 +48,14 @@ impl<'r> Log<'r> {
 
     /// The records of commands that are running, or were cut off.
     pub(crate) fn running(&self) -> Vec<PathBuf> {
-        let mut files = disk::children(&self.folder.join("running"));
+        let mut files = disk::children(&self.folder.join(RUNNING));
         files.retain(|file| file.extension() == Some(EXTENSION.as_ref()));
         files
     }
 
     pub(crate) fn running_file(&self, id: &str) -> PathBuf {
         let name = Path::new(id).with_extension(EXTENSION);
-        self.folder.join("running").join(name)
+        self.folder.join(RUNNING).join(name)
     }
 
     /// Fails if another record could not be added, or an undo could not read the newest.

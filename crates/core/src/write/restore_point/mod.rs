@@ -2,6 +2,7 @@
 //!
 //! `removal` moves a worktree into a point, `restore` moves it back, and `clean_up` frees the space of old points.
 
+mod attach;
 mod branch;
 pub(crate) mod clean_up;
 mod git_dir_state;
@@ -9,14 +10,15 @@ mod manifest;
 pub(crate) mod nested;
 mod objects;
 mod point;
-pub(crate) mod purge;
-mod relink;
+mod purge;
 mod removal;
 mod restore;
 
 pub(crate) use branch::{StackedBranch, is_unclaimed};
 pub(crate) use git_dir_state::GitDirState;
 pub(crate) use manifest::{AmountOfWork, Inventory, Manifest};
+pub(crate) use objects::release_unused;
+pub(super) use point::reflog_file;
 pub(crate) use point::{RestorePoint, SavedWorktree};
 pub(crate) use removal::{ExpectedHead, InterruptedRemoval, RemovalPlan, worktree_inside};
 pub(crate) use restore::{InterruptedRestore, RestorePlan};

@@ -80,7 +80,10 @@ pub(super) fn release(transaction: &Transaction, point: &RestorePoint) -> Result
 }
 
 /// Lets `git gc` have the objects of the points that are no more.
-pub(super) fn release_unused(transaction: &Transaction) -> Result {
+pub(crate) fn release_unused(transaction: &Transaction) -> Result {
+    if transaction.is_dry_run() {
+        return Ok(());
+    }
     let _lock = lock_registry(&transaction.repo)?;
     let tasks = PendingTask::all(&transaction.repo);
     delete_refs(transaction, |owner| {

@@ -7,15 +7,13 @@ use super::manifest::{Manifest, VERSION};
 use crate::error::{OrFail, Result, error};
 use crate::ids::Stamp;
 use crate::repo::linked_git_dir;
-use crate::repo::removed_folder::{RemovedFolder, old_path};
+use crate::repo::removed_folder::{MANIFEST, POINTS_DIR, RemovedFolder, old_path};
 use crate::sys::lock::Lock;
 use crate::sys::text::as_path;
 use crate::sys::{disk, files, modes, tree};
 use crate::write::worktree::vacancy::first_free;
 use crate::write::{Intent, PendingTask};
 use crate::{Branch, Checkout, Removed, Repository};
-
-const MANIFEST: &str = "manifest.json";
 
 /// The folder of a restore point, which may be half made or have expired.
 #[derive(Clone)]
@@ -239,7 +237,7 @@ impl SavedWorktree {
 }
 
 fn points_dir(repo: &Repository) -> PathBuf {
-    repo.state_dir().join("removed")
+    repo.state_dir().join(POINTS_DIR)
 }
 
 pub(super) fn index_in(repo: &Repository, git_dir: &Path) -> Result<gix::index::File> {
@@ -249,7 +247,7 @@ pub(super) fn index_in(repo: &Repository, git_dir: &Path) -> Result<gix::index::
 }
 
 /// Where the branch's reflog is, unless refs are kept in reftable.
-pub(super) fn reflog_file(repo: &Repository, branch: &Branch) -> PathBuf {
+pub(crate) fn reflog_file(repo: &Repository, branch: &Branch) -> PathBuf {
     let logs = repo.common_dir.join("logs");
     logs.join(as_path(&branch.reference()))
 }

@@ -1,11 +1,10 @@
 //! Deleting restore points while the user waits.
 
-use super::objects;
 use super::point::{RestorePoint, SavedWorktree};
 use crate::error::{Result, error};
 use crate::sys::git::Git;
 use crate::sys::text::{lossy, records};
-use crate::write::{PendingTask, Transaction, lock_registry};
+use crate::write::{PendingTask, lock_registry};
 use crate::{Repository, Worktree};
 
 impl RestorePoint {
@@ -47,12 +46,4 @@ impl SavedWorktree {
         let listing = git.arg("--exclude-standard").run()?;
         Ok(records(&listing).map(lossy).collect())
     }
-}
-
-/// Lets `git gc` have the objects of the points that have been given up.
-pub(crate) fn release_objects(transaction: &Transaction) -> Result {
-    if transaction.is_dry_run() {
-        return Ok(());
-    }
-    objects::release_unused(transaction)
 }

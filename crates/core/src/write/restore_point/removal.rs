@@ -10,14 +10,15 @@ use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
 
+use super::attach::{cut_link, put_back};
 use super::branch::{BranchDeletion, StackedBranch, delete_unclaimed};
 use super::git_dir_state::GitDirState;
 use super::manifest::{Inventory, Manifest};
 use super::objects;
 use super::point::{RestorePoint, SavedWorktree, beside, index_in};
-use super::relink::{cut_link, put_back};
 use crate::error::{Error, OrFail, Result, error};
 use crate::ids::Stamp;
+use crate::repo::SYNC_LOCK;
 use crate::status::forget_facts;
 use crate::sys::lock::{self, Lock};
 use crate::sys::processes::{self, Process};
@@ -25,6 +26,7 @@ use crate::sys::{disk, files, tree};
 use crate::write::local_config::{self, LocalConfig};
 use crate::write::stale_locks::STALE_AFTER;
 use crate::write::worktree::excludes::ignore_our_files_beside;
+use crate::write::worktree::relocate;
 use crate::write::{Action, Intent, Recoverable, Task, Transaction, ensure_no_task, lock_registry};
 use crate::{Checkout, Oid, Repository, Worktree, worktrees};
 
@@ -97,7 +99,7 @@ impl RemovalPlan {
             let is_here = task.is_about(&worktree.path) || task.path.starts_with(&worktree.path);
             !is_own && (is_here || carries_here)
         })?;
-        if lock::is_held(&worktree.sync_dir().join("running")) {
+        if lock::is_held(&worktree.sync_dir().join(SYNC_LOCK)) {
             return Err(self.try_later("git wt-sync is running in it"));
         }
 
@@ -166,9 +168,8 @@ pub(crate) fn worktree_inside<'c>(
     outer: &Checkout,
     checkouts: &'c [Checkout],
 ) -> Option<&'c Checkout> {
-    checkouts.iter().find(|other| {
-        other.path != outer.path && other.path.starts_with(&outer.path) && !other.is_missing()
-    })
+    let is_inside = |other: &&Checkout| other.is_inside(outer) && !other.is_missing();
+    checkouts.iter().find(is_inside)
 }
 
 /// A removal whose task has begun.
@@ -277,7 +278,7 @@ impl Transaction {
         forget_facts(repo);
 
         for (task, saved) in moved {
-            delete_empty_parents(repo, &task.intent.path);
+            delete_folders_of_format(repo, &task.intent.path);
             task.finish_with_worktree(&saved.point.uid, saved.describe())?;
         }
         Ok(())
@@ -354,7 +355,7 @@ impl BegunRemoval<'_> {
 }
 
 /// A format such as `{branch}/{repo}` makes folders around a worktree.
-fn delete_empty_parents(repo: &Repository, path: &Path) {
+fn delete_folders_of_format(repo: &Repository, path: &Path) {
     let Ok(below_home) = path.strip_prefix(repo.worktree_home()) else {
         return;
     };
@@ -366,13 +367,8 @@ fn delete_empty_parents(repo: &Repository, path: &Path) {
     }
 
     // Under the lock, no add is about to use them.
-    let Ok(_lock) = lock_registry(repo) else {
-        return;
-    };
-    for parent in path.ancestors().take(depth).skip(1) {
-        if fs::remove_dir(parent).is_err() {
-            break;
-        }
+    if let Ok(_lock) = lock_registry(repo) {
+        relocate::delete_empty_parents(repo, path);
     }
 }
 

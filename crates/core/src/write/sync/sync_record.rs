@@ -9,7 +9,7 @@ use super::set_aside::SetAside;
 use super::sync_options::SyncOptions;
 use super::sync_plan::SyncPlan;
 use crate::error::{Error, Result, error};
-use crate::repo::{SYNC_DIR, SYNC_STATE};
+use crate::repo::{SYNC_DIR, SYNC_LOCK, SYNC_STATE};
 use crate::sys::lock::Lock;
 use crate::sys::text::Bytes;
 use crate::sys::{disk, files};
@@ -165,7 +165,7 @@ impl SyncRecord {
 
     /// A lock that this sync's git has left is no older than this.
     pub(crate) fn began(&self) -> SystemTime {
-        disk::modified(&self.folder.join("running"))
+        disk::modified(&self.folder.join(SYNC_LOCK))
     }
 
     /// Holds the uncommitted files as they were, byte for byte.
@@ -294,6 +294,6 @@ pub(crate) fn rebasing_onto(worktree: &Worktree) -> Option<Oid> {
 }
 
 fn lock(folder: &Path) -> Result<Lock> {
-    let lock = Lock::try_acquire(&folder.join("running"))?;
+    let lock = Lock::try_acquire(&folder.join(SYNC_LOCK))?;
     lock.ok_or_else(|| error!("another sync is running here"))
 }

@@ -58,7 +58,7 @@ impl Worktree {
     /// shown is what runs.
     pub(super) fn hook_commands_after_asking(&self, key: &str) -> Result<HookCommands> {
         let commands = self.hook_commands(key)?;
-        if commands.skipped.is_empty() {
+        if commands.skipped.is_empty() || self.is_untrusted() {
             return Ok(commands);
         }
 
@@ -75,7 +75,7 @@ impl Worktree {
     }
 }
 
-/// Each approval is a file of its own, so parallel commands need no lock.
+/// Each approval is a file of its own, so parallel commands need no lock. [`files::write_durably`] allows only one writer.
 pub(crate) fn approve(repo: &Repository, commands: &[TeamCommand]) -> Result {
     for command in commands {
         let path = repo.approval_file(command);

@@ -43,10 +43,7 @@ pub(crate) fn keep_out_of_main_worktree(repo: &Repository, path: &Path) -> Resul
     // The folder has files of the user's too, so only ours are named.
     let our_files = [exclude_pattern(&relative_home.join(".wt-")), b"*".to_vec()].concat();
     let worktree = [exclude_pattern(relative), b"/".to_vec()].concat();
-    add_excludes(
-        &repo.common_dir.join("info/exclude"),
-        &[our_files, worktree],
-    )
+    add_excludes(repo, &[our_files, worktree])
 }
 
 /// Has any worktree around `worktree` ignore the hidden folders that a removal leaves beside it.
@@ -60,7 +57,7 @@ pub(crate) fn ignore_our_files_beside(worktree: &Worktree, checkouts: &[Checkout
     if patterns.is_empty() {
         return Ok(());
     }
-    add_excludes(&worktree.repo.common_dir.join("info/exclude"), &patterns)
+    add_excludes(&worktree.repo, &patterns)
 }
 
 /// The line of a `.gitignore` that matches just this path.
@@ -76,7 +73,8 @@ fn exclude_pattern(relative: &Path) -> Vec<u8> {
     pattern
 }
 
-fn add_excludes(file: &Path, patterns: &[Vec<u8>]) -> Result {
+fn add_excludes(repo: &Repository, patterns: &[Vec<u8>]) -> Result {
+    let file = &repo.common_dir.join("info/exclude");
     let old = disk::if_present(std::fs::read(file)).or_cannot("read", file)?;
     let old = old.unwrap_or_default();
 

@@ -2,10 +2,8 @@
 
 use std::path::PathBuf;
 
-use walkdir::WalkDir;
-
-use crate::error::{Error, OrFail, Result};
-use crate::sys::{disk, files};
+use crate::error::{Error, Result};
+use crate::sys::{disk, files, tree};
 use crate::{Checkout, Repository};
 
 const KEYS: &str = "git-crypt/keys";
@@ -20,13 +18,8 @@ pub(super) fn copy_keys(repo: &Repository, checkout: &Checkout) -> Result {
         return Ok(());
     };
 
-    for entry in WalkDir::new(&source) {
-        let entry = entry.or_cannot("read", &source)?;
-        if let Ok(name) = entry.path().strip_prefix(&source)
-            && !entry.file_type().is_dir()
-        {
-            files::copy(entry.path(), &destination.join(name))?;
-        }
+    for name in tree::files_in(&source)? {
+        files::copy(&source.join(&name), &destination.join(&name))?;
     }
     Ok(())
 }

@@ -11,7 +11,7 @@ use std::process::{Command, Stdio};
 
 use bstr::BString;
 
-use super::approval::APPROVE;
+use super::approval::{APPROVE, HookCommands};
 use super::background::BACKGROUND;
 use crate::error::{OrFail, Result, error};
 use crate::sys::git::{self, Git, command_in};
@@ -46,29 +46,34 @@ impl Worktree {
         Ok(command)
     }
 
-    /// The commands of the setting `key` that may run. The user hears of those that may not: all of them in an
-    /// untrusted worktree, and those from `.wtconfig` that are not approved.
+    /// The commands of the setting `key` that may run.
     pub(super) fn scripts_to_run(&self, key: &str) -> Result<Vec<BString>> {
-        let context = &self.repo.context;
-        if self.is_untrusted() {
-            if !self.hook_commands(key)?.is_empty() {
-                context.note(format!(
-                    "skipped {key}, because {self} may have code from a fork"
-                ));
-            }
-            return Ok(Vec::new());
-        }
+        Ok(self.permitted(key, self.hook_commands_after_asking(key)?))
+    }
 
-        let commands = self.hook_commands_after_asking(key)?;
-        if let Some(warning) = commands.lack_of_approval(key) {
-            context.warn(if [POST_ADD, BACKGROUND].contains(&key) {
-                let command = format!("git wt-prepare {} --approve", self.target());
-                warning.hint("to approve the file's commands and set up", command)
-            } else {
-                warning.hint("to approve the file's commands", APPROVE)
-            });
+    /// Those of `commands` that may run. The user hears of those that may not: all of them in an untrusted worktree,
+    /// and those from `.wtconfig` that are not approved.
+    pub(crate) fn permitted(&self, key: &str, commands: HookCommands) -> Vec<BString> {
+        if self.is_untrusted() && !commands.is_empty() {
+            let note = format!("skipped {key}, because {self} may have code from a fork");
+            self.repo.context.note(note);
+            return Vec::new();
         }
-        Ok(commands.to_run)
+        self.warn_if_unapproved(key, &commands);
+        commands.to_run
+    }
+
+    pub(super) fn warn_if_unapproved(&self, key: &str, commands: &HookCommands) {
+        if let Some(warning) = commands.lack_of_approval(key) {
+            self.repo
+                .context
+                .warn(if [POST_ADD, BACKGROUND].contains(&key) {
+                    let command = format!("git wt-prepare {} --approve", self.target());
+                    warning.hint("to approve the file's commands and set up", command)
+                } else {
+                    warning.hint("to approve the file's commands", APPROVE)
+                });
+        }
     }
 
     /// Runs each command of the setting `key` that may run, until one fails.
@@ -83,15 +88,10 @@ impl Worktree {
                 .status();
             let status = status.or_fail(|| format!("cannot run {key}"))?;
             if !status.success() {
-                let again = format!(
-                    "git wt-exec {} -- sh -c {}",
-                    self.target(),
-                    quote(os_str(&script))
-                );
-                return Err(
-                    error!("{key} failed in {self}: '{script}' ended with {status}")
-                        .hint("to try it again", again),
-                );
+                let (target, quoted) = (self.target(), quote(os_str(&script)));
+                let again = format!("git wt-exec {target} -- sh -c {quoted}");
+                let error = error!("{key} failed in {self}: '{script}' ended with {status}");
+                return Err(error.hint("to try it again", again));
             }
         }
         Ok(())

@@ -1,15 +1,121 @@
 //! Finding the repositories and worktrees inside a folder, ignored ones too.
 
 use std::cell::Cell;
+use std::collections::VecDeque;
+use std::fs;
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
-use crate::write::restore_point::nested::{Effort, search};
+/// A quick search reads this many names, and then looks for `.git` in as many more folders.
+const QUICK_LIMIT: usize = 2000;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Effort {
+    /// Takes a few milliseconds, however large the folder is.
+    Quick,
+    Full,
+}
+
+#[derive(Default)]
+pub(crate) struct SearchResult {
+    /// The folders that have a `.git`, or look like a bare repository.
+    pub(crate) repositories: Vec<PathBuf>,
+    pub(crate) unreadable: Vec<PathBuf>,
+    /// Whether a quick search has left a part out.
+    pub(crate) is_partial: bool,
+    /// How many names it has read that are not those of folders.
+    pub(crate) files: usize,
+}
+
+/// Searches `root` level by level, and leaves out the folders for which `skips` is true.
+pub(crate) fn search(root: &Path, effort: Effort, skips: impl Fn(&Path) -> bool) -> SearchResult {
+    let mut found = SearchResult::default();
+    let mut names_left = match effort {
+        Effort::Quick => QUICK_LIMIT,
+        Effort::Full => usize::MAX,
+    };
+
+    let mut queue = VecDeque::from([root.to_owned()]);
+    while names_left > 0
+        && let Some(folder) = queue.pop_front()
+    {
+        let listing = match SearchedFolder::read(&folder, names_left) {
+            Ok(listing) => listing,
+            Err(error) if error.kind() == ErrorKind::NotFound => continue,
+            Err(_) => {
+                found.unreadable.push(folder);
+                continue;
+            }
+        };
+        names_left -= listing.length;
+        found.files += listing.length - listing.subfolders.len();
+
+        let is_cut_short = names_left == 0;
+        let is_bare = (listing.has_head || is_cut_short) && is_git_dir(&folder);
+        if is_bare || listing.has_dot_git || (is_cut_short && has_dot_git(&folder)) {
+            found.repositories.push(folder);
+        }
+        if !is_bare {
+            queue.extend(listing.subfolders.into_iter().filter(|path| !skips(path)));
+        }
+    }
+
+    found.is_partial = names_left == 0;
+    let unread = queue.into_iter().take(QUICK_LIMIT);
+    found
+        .repositories
+        .extend(unread.filter(|path| has_dot_git(path)));
+    found
+}
+
+#[derive(Default)]
+struct SearchedFolder {
+    length: usize,
+    /// Without `.git`, and without links to folders.
+    subfolders: Vec<PathBuf>,
+    has_dot_git: bool,
+    has_head: bool,
+}
+
+impl SearchedFolder {
+    fn read(folder: &Path, limit: usize) -> std::io::Result<Self> {
+        let mut listing = Self::default();
+        for entry in fs::read_dir(folder)?.take(limit) {
+            let entry = entry?;
+            let name = entry.file_name();
+            listing.length += 1;
+            listing.has_head |= name == "HEAD";
+            if name == ".git" {
+                listing.has_dot_git = true;
+            } else if entry.file_type().is_ok_and(|kind| kind.is_dir()) {
+                listing.subfolders.push(entry.path());
+            }
+        }
+        Ok(listing)
+    }
+}
+
+fn has_dot_git(folder: &Path) -> bool {
+    folder.join(".git").symlink_metadata().is_ok()
+}
+
+pub(crate) fn is_git_dir(folder: &Path) -> bool {
+    folder.join("HEAD").is_file() && folder.join("objects").is_dir() && folder.join("refs").is_dir()
+}
+
+/// The repositories in `modules/` of a git directory, with those of their own submodules.
+pub(crate) fn submodule_git_dirs(git_dir: &Path) -> Vec<PathBuf> {
+    let outer = search(&git_dir.join("modules"), Effort::Full, |_| false).repositories;
+    let inner = outer.iter().flat_map(|one| submodule_git_dirs(one));
+    let inner = inner.collect();
+    [outer, inner].concat()
+}
 
 /// Reading all of a large `node_modules` would take longer than the rest of a move. So only this many folders of its
 /// packages are read. Each package itself is still looked at, since that is where a worktree would be put.
 const PACKAGE_FOLDERS: usize = 200;
 
-/// The folders at or below `top` that have a `.git` or are a git directory, the outer ones first. Links are not followed.
+/// The [`search`] of a move, which deletes nothing and so may leave a part out. The outer repositories come first.
 pub(super) fn repositories_in(top: &Path) -> Vec<PathBuf> {
     let package_folders = Cell::new(0);
     let skips = |folder: &Path| {

@@ -1,7 +1,8 @@
 //! Keeping every worktree and submodule tied to its git directory when a folder around one of the two is renamed.
 //!
 //! All is worked out from the disk, where any part of the links may have been rewritten already. So the same code serves
-//! a move, a move that was cut off, and a move by hand.
+//! a move, a move that was cut off, a move by hand, and a restore. A link that still leads to the right place keeps
+//! every byte.
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
@@ -16,20 +17,35 @@ use crate::sys::text::{as_path, path_bytes};
 use crate::sys::{disk, files, stat};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum LinkKind {
+pub(crate) enum LinkKind {
     /// A `.git` file, which names a git directory.
     DotGit,
     /// The `gitdir` file of a linked worktree, which names its `.git` file.
     GitDir,
+    /// The `commondir` file of a linked worktree, which names the repository.
+    CommonDir,
     /// `core.worktree` in a config file, which names a folder. Submodules have it.
     CoreWorktree,
 }
 
-/// A path that git has stored in a file. If it is relative, it starts at the folder of that file.
+impl LinkKind {
+    /// What comes before the path in a file of one line.
+    pub(crate) fn prefix(self) -> &'static [u8] {
+        if self == Self::DotGit {
+            b"gitdir: "
+        } else {
+            b""
+        }
+    }
+}
+
+/// A path that git has stored in a file.
 #[derive(Clone)]
 pub(crate) struct GitLink {
     kind: LinkKind,
     file: PathBuf,
+    /// Where a relative path starts: at the folder of `file`, or where that folder is about to be.
+    start: PathBuf,
     stored: PathBuf,
     /// Where it has to lead.
     target: PathBuf,
@@ -38,19 +54,19 @@ pub(crate) struct GitLink {
 impl GitLink {
     /// The `.git` file in `folder`.
     pub(super) fn in_folder(folder: &Path) -> Option<Self> {
-        let file = folder.join(".git");
-        let line = disk::read_line(&file).ok()?;
-        let stored = line.strip_prefix(b"gitdir: ")?;
-        Some(Self::new(LinkKind::DotGit, file, stored))
+        Self::read(LinkKind::DotGit, folder.join(".git"))
     }
 
     /// The links from `git_dir` back to its folder.
     pub(super) fn in_git_dir(git_dir: &Path) -> Vec<Self> {
-        let file = git_dir.join("gitdir");
-        if let Ok(line) = disk::read_line(&file) {
-            return vec![Self::new(LinkKind::GitDir, file, &line)];
+        match Self::read(LinkKind::GitDir, git_dir.join("gitdir")) {
+            Some(link) => vec![link],
+            None => Self::in_settings(git_dir),
         }
-        // A sparse checkout moves the setting to the second file.
+    }
+
+    /// The values of `core.worktree`. A sparse checkout moves the setting to the second file.
+    pub(crate) fn in_settings(git_dir: &Path) -> Vec<Self> {
         let in_config = |name: &&str| {
             let file = git_dir.join(name);
             let stored = read_config(&file)?.string("core.worktree")?;
@@ -60,19 +76,26 @@ impl GitLink {
         configs.iter().filter_map(in_config).collect()
     }
 
+    /// The link in `file`, which has to lead to `target` once its folder is at `start`. A damaged one becomes relative.
+    pub(crate) fn wanted(kind: LinkKind, file: PathBuf, start: &Path, target: &Path) -> Self {
+        let stored = Self::read(kind, file.clone()).map(|link| link.stored);
+        Self {
+            kind,
+            file,
+            start: start.to_owned(),
+            stored: stored.unwrap_or_default(),
+            target: target.to_owned(),
+        }
+    }
+
     /// The two links that make `folder` the linked worktree of `git_dir`, whatever its `.git` file says now.
     pub(super) fn between(folder: &Path, git_dir: &Path) -> Vec<Self> {
         let both = |back: Self| {
-            // In place of a damaged file, there comes one that is relative if the other is.
-            let forth = Self::in_folder(folder).unwrap_or_else(|| Self {
-                kind: LinkKind::DotGit,
-                file: folder.join(".git"),
-                ..back.clone()
-            });
-            [
-                back.leading_to(folder.join(".git")),
-                forth.leading_to(git_dir.to_owned()),
-            ]
+            let mut forth = Self::wanted(LinkKind::DotGit, folder.join(".git"), folder, git_dir);
+            if Self::in_folder(folder).is_none() {
+                forth = forth.in_style_of(&back);
+            }
+            [back.leading_to(folder.join(".git")), forth]
         };
         Self::in_git_dir(git_dir)
             .into_iter()
@@ -80,21 +103,33 @@ impl GitLink {
             .collect()
     }
 
+    fn read(kind: LinkKind, file: PathBuf) -> Option<Self> {
+        let line = disk::read_line(&file).ok()?;
+        Some(Self::new(kind, file, line.strip_prefix(kind.prefix())?))
+    }
+
     fn new(kind: LinkKind, file: PathBuf, stored: &[u8]) -> Self {
-        let stored = as_path(stored).to_owned();
+        let (start, stored) = (disk::parent(&file).to_owned(), as_path(stored).to_owned());
         Self {
-            target: disk::real_path(&disk::parent(&file).join(&stored)),
+            target: disk::real_path(&start.join(&stored)),
             kind,
             file,
+            start,
             stored,
         }
+    }
+
+    /// In place of a damaged link, there comes one that is relative if `opposite` is.
+    pub(crate) fn in_style_of(self, opposite: &Self) -> Self {
+        let stored = opposite.stored.clone();
+        Self { stored, ..self }
     }
 
     pub(super) fn target(&self) -> &Path {
         &self.target
     }
 
-    pub(super) fn leading_to(self, target: PathBuf) -> Self {
+    pub(crate) fn leading_to(self, target: PathBuf) -> Self {
         Self { target, ..self }
     }
 
@@ -102,7 +137,7 @@ impl GitLink {
     fn folder(&self) -> &Path {
         match self.kind {
             LinkKind::GitDir => disk::parent(&self.target),
-            LinkKind::DotGit | LinkKind::CoreWorktree => &self.target,
+            _ => &self.target,
         }
     }
 
@@ -111,8 +146,8 @@ impl GitLink {
         (self.kind == LinkKind::GitDir).then(|| disk::parent(&self.file))
     }
 
-    pub(super) fn is_broken(&self) -> bool {
-        disk::real_path(&disk::parent(&self.file).join(&self.stored)) != self.target
+    pub(crate) fn is_broken(&self) -> bool {
+        disk::real_path(&self.start.join(&self.stored)) != disk::real_path(&self.target)
     }
 
     /// A relative link stays relative.
@@ -120,7 +155,7 @@ impl GitLink {
         if self.stored.is_absolute() {
             return self.target.clone();
         }
-        let path = disk::relative_path(disk::parent(&self.file), &self.target);
+        let path = disk::relative_path(&self.start, &self.target);
         if path == Path::new("") {
             ".".into()
         } else {
@@ -144,11 +179,10 @@ impl GitLink {
 
     fn write(&self, repo: &Repository) -> Result {
         let path = self.path_to_store();
-        let contents = match self.kind {
-            LinkKind::DotGit => [b"gitdir: ", path_bytes(&path), b"\n"].concat(),
-            LinkKind::GitDir => [path_bytes(&path), b"\n"].concat(),
-            LinkKind::CoreWorktree => return self.git_config(repo).arg(path).run().map(drop),
-        };
+        if self.kind == LinkKind::CoreWorktree {
+            return self.git_config(repo).arg(path).run().map(drop);
+        }
+        let contents = [self.kind.prefix(), path_bytes(&path), b"\n"].concat();
         files::write_durably(&self.file, &contents)
     }
 }
@@ -191,6 +225,7 @@ impl FolderRename<'_> {
     pub(super) fn moved(self, link: &GitLink) -> GitLink {
         GitLink {
             file: self.new_place(&link.file),
+            start: self.new_place(&link.start),
             target: self.new_place(&link.target),
             ..link.clone()
         }
@@ -264,7 +299,7 @@ impl FolderRename<'_> {
 
     /// What a link means if it was written before the move, and if it was written after it.
     fn meanings(self, link: &GitLink) -> impl Iterator<Item = GitLink> + use<> {
-        let old_start = self.reversed().new_place(disk::parent(&link.file));
+        let old_start = self.reversed().new_place(&link.start);
         let old_target = disk::real_path(&old_start.join(&link.stored));
         let as_before = link.clone().leading_to(self.new_place(&old_target));
         [as_before, link.clone()].into_iter()

@@ -60,8 +60,12 @@ pub(crate) fn branches_in_the_way(repo: &Repository, new: &Branch) -> Vec<Branch
     let name = new.as_bytes();
     let outer = name.find_iter("/").map(|end| Branch::new(&name[..end]));
     let outer = outer.filter(|branch| matches!(repo.refs.tip(branch), Ok(Some(_))));
-    let inner = repo.refs.under(&format!("refs/heads/{new}/"));
+    // A name that is not UTF-8 cannot be a prefix, so then all branches are listed.
+    let folder = [name, b"/"].concat();
+    let prefix = format!("refs/heads/{}", folder.to_str().unwrap_or_default());
+    let inner = repo.refs.under(&prefix);
     let inner = inner.unwrap_or_default().into_keys();
     let inner = inner.filter_map(|name| Branch::from_reference(&name));
+    let inner = inner.filter(|branch| branch.as_bytes().starts_with(&folder));
     outer.chain(inner).collect()
 }

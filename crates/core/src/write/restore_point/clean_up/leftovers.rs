@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::repo::removed_folder::old_path;
 use crate::sys::stat;
 use crate::write::PendingTask;
-use crate::write::restore_point::relink::put_back;
+use crate::write::restore_point::attach::put_back;
 use crate::write::restore_point::{RestorePoint, SavedWorktree};
 
 pub(crate) enum Leftover {

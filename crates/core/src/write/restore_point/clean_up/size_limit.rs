@@ -11,13 +11,8 @@ use crate::write::restore_point::SavedWorktree;
 pub(super) fn apply(repo: &Repository, points: &[SavedWorktree], in_use: &PlacesInUse) -> Result {
     let (mut folders, mut sizes) = (Vec::new(), Vec::new());
     for saved in points.iter().filter(|saved| saved.point.is_restorable()) {
-        for relative in saved
-            .manifest
-            .inventory
-            .kept
-            .iter()
-            .map(|name| name.as_path())
-        {
+        for name in &saved.manifest.inventory.kept {
+            let relative = name.as_path();
             if let Some(folder) = saved.folder(relative) {
                 folders.push((saved, relative));
                 sizes.push(tree::size(&folder).0);

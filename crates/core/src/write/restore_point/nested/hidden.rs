@@ -11,7 +11,7 @@ use crate::sys::git::Git;
 use crate::sys::text::{as_path, c_quote, lossy, os_str, path_bytes, records};
 use crate::sys::{disk, stat};
 
-/// A repository's files, and a way to start git on them.
+/// A repository's files, and a way to start git on them. A `ScratchIndex` would write in a repository that is not ours.
 pub(crate) struct WorkTree<'a> {
     pub(crate) top: &'a Path,
     pub(crate) git_dir: &'a Path,

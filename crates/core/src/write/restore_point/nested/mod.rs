@@ -1,7 +1,6 @@
 //! Repositories inside a worktree, and whether they have work that exists nowhere else.
 
 mod hidden;
-mod search;
 
 use std::collections::BTreeSet;
 use std::fs;
@@ -11,15 +10,14 @@ use bstr::ByteSlice;
 use walkdir::WalkDir;
 
 pub(crate) use self::hidden::WorkTree;
-use self::search::is_git_dir;
-pub(crate) use self::search::{Effort, search, submodule_git_dirs};
 use crate::Oid;
 use crate::error::Result;
 use crate::repo::linked_git_dir;
 use crate::repo::reflog::Cause;
 use crate::sys::git::Git;
-use crate::sys::text::{as_path, path_bytes};
+use crate::sys::text::as_path;
 use crate::sys::{disk, stat};
+use crate::write::worktree::nested_repos::{Effort, is_git_dir, search};
 
 /// How the reflog entries start that move HEAD to a commit which was made elsewhere.
 const MOVES_WITHOUT_A_COMMIT: [&str; 3] = ["clone", "checkout", "reset"];
@@ -66,8 +64,7 @@ impl NestedRepository {
     /// Its configuration is a stranger's, so the one setting that runs a program on every status is off.
     pub(crate) fn git(&self) -> Git {
         let work_tree = self.folder.as_ref().unwrap_or(&self.git_dir);
-        let git = Git::at(work_tree).arg("--git-dir").arg(&self.git_dir);
-        let git = git.arg("--work-tree").arg(work_tree);
+        let git = Git::on_work_tree(work_tree, &self.git_dir);
         git.config("core.fsmonitor", "false").read_only()
     }
 
@@ -237,11 +234,7 @@ fn is_tracked(folder: &Path) -> bool {
 /// A sentence about the first repository in `top/folder` that has work of its own. All of the folder is searched.
 pub(super) fn work_within(top: &Path, folder: &Path) -> Option<String> {
     let found = search(&top.join(folder), Effort::Full, |_| false);
-    let name = |path: &Path| {
-        path_bytes(path.strip_prefix(top).unwrap_or(path))
-            .as_bstr()
-            .to_owned()
-    };
+    let name = |path: &Path| path.strip_prefix(top).unwrap_or(path).display().to_string();
 
     // What is someone else's cannot be deleted either.
     let is_ours = |path: &&PathBuf| {
@@ -257,10 +250,7 @@ pub(super) fn work_within(top: &Path, folder: &Path) -> Option<String> {
         if nested.is_linked_worktree() {
             return Some(format!("{} is a worktree of its own", name(path)));
         }
-        Some(format!(
-            "the repository in {} {}",
-            name(path),
-            nested.work()?
-        ))
+        let work = nested.work()?;
+        Some(format!("the repository in {} {work}", name(path)))
     })
 }

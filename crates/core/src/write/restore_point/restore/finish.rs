@@ -12,9 +12,9 @@ use crate::ids::Stamp;
 use crate::sys::text::{as_path, join_records, path_bytes};
 use crate::sys::{disk, files};
 use crate::write::restore_point::AmountOfWork;
+use crate::write::restore_point::attach::WorktreePaths;
 use crate::write::restore_point::clean_up::{self, move_to_trash};
 use crate::write::restore_point::point::{index_in, reflog_file};
-use crate::write::restore_point::relink::{WorktreePaths, replace_file};
 use crate::write::restore_point::{RestorePoint, SavedWorktree, is_unclaimed, objects};
 use crate::write::uncommitted::Checkpoint;
 use crate::write::worktree::vacancy::first_free;
@@ -99,7 +99,7 @@ impl Recoverable for InterruptedRestore {
 fn put_in_place(repo: &Repository, path: &Path, point: &RestorePoint, git_dir: &Path) -> Result {
     if in_place_file(point).exists() {
         let folder = path;
-        return WorktreePaths { folder, git_dir }.link_folder(folder, point);
+        return WorktreePaths { folder, git_dir }.link_folder(folder, repo, point);
     }
     let staging = staging_folder(path, point);
     if !disk::occupied(&staging) {
@@ -156,7 +156,7 @@ fn switch_head(
         for file in ["rebase-merge/head-name", "rebase-apply/head-name"] {
             let file = checkout.git_dir.join(file);
             if file.exists() {
-                replace_file(&file, name)?;
+                files::write_durably(&file, name)?;
             }
         }
         return Ok(());
@@ -210,7 +210,9 @@ fn restore_shared_state(
         child.return_to(transaction, repo, branch)?;
     }
     match fs::read(saved.point.branch_log()) {
-        Ok(log) if !repo.refs.is_reftable() => replace_file(&reflog_file(repo, branch), &log),
+        Ok(log) if !repo.refs.is_reftable() => {
+            files::write_durably(&reflog_file(repo, branch), &log)
+        }
         _ => Ok(()),
     }
 }

@@ -6,7 +6,6 @@ use std::path::{Path, PathBuf};
 
 use gix::index::entry::Mode;
 use rayon::prelude::*;
-use walkdir::WalkDir;
 
 use crate::error::{OrFail, Result};
 use crate::repo::Objects;
@@ -74,13 +73,9 @@ fn copy_saved_files(point: &RestorePoint, staging: &Path) -> Result {
     if !saved.exists() {
         return Ok(());
     }
-    for entry in WalkDir::new(&saved) {
-        let entry = entry.or_cannot("read", &saved)?;
-        if entry.file_type().is_dir() {
-            continue;
-        }
-        let copy = staging.join(entry.path().strip_prefix(&saved).unwrap_or(entry.path()));
-        files::copy(entry.path(), &copy)?;
+    for name in tree::files_in(&saved)? {
+        let copy = staging.join(&name);
+        files::copy(&saved.join(name), &copy)?;
         // The point is about to go, so this copy must be as safe as that one was.
         files::flush(&copy)?;
     }

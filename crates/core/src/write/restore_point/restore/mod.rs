@@ -12,8 +12,8 @@ use std::path::PathBuf;
 pub(crate) use self::finish::InterruptedRestore;
 use self::finish::RESTORING;
 use self::stage::{in_place_file, stage, staging_folder};
+use super::attach::WorktreePaths;
 use super::point::SavedWorktree;
-use super::relink::{WorktreePaths, replace_file};
 use crate::error::{Error, OrFail, Result, error};
 use crate::sys::lock::Lock;
 use crate::sys::{disk, files, stat};
@@ -70,10 +70,13 @@ impl RestorePlan {
                 let error = error!(
                     "its files were moved to {hidden}, which is not there; is a drive missing?"
                 );
-                Err(saved.manifest.head.iter().fold(error, |error, head| {
-                    let add = format!("git wt-add --detach {head}");
-                    error.hint("for its last commit alone", add)
-                }))
+                Err(match saved.manifest.head {
+                    Some(head) => error.hint(
+                        "for its last commit alone",
+                        format!("git wt-add --detach {head}"),
+                    ),
+                    None => error,
+                })
             }
             _ => Ok(()),
         }
@@ -133,10 +136,10 @@ impl Transaction {
             git_dir: &plan.saved.free_git_dir(&repo)?,
         };
         if !plan.is_in_place {
-            paths.link_folder(&staging_folder(&plan.path, point), point)?;
+            paths.link_folder(&staging_folder(&plan.path, point), &repo, point)?;
         }
         paths.link_git_dir(&point.git_dir(), &repo)?;
-        replace_file(&point.git_dir().join("locked"), RESTORING)?;
+        files::write_durably(&point.git_dir().join("locked"), RESTORING)?;
         fs::rename(point.git_dir(), paths.git_dir).or_cannot("move", &point.git_dir())
     }
 }

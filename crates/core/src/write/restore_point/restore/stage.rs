@@ -9,9 +9,9 @@ use crate::Repository;
 use crate::error::{OrFail, Result, error};
 use crate::sys::processes::{self, Process};
 use crate::sys::{disk, files, tree};
+use crate::write::restore_point::attach::cut_link;
 use crate::write::restore_point::clean_up::write_dropped_files;
 use crate::write::restore_point::point::beside;
-use crate::write::restore_point::relink::cut_link;
 use crate::write::restore_point::{RestorePoint, SavedWorktree};
 
 pub(super) fn staging_folder(path: &Path, point: &RestorePoint) -> PathBuf {
@@ -55,11 +55,8 @@ fn move_or_copy(files: &Path, staging: &Path) -> Result {
 /// For a folder that has to be copied, and is deleted afterwards.
 pub(super) fn ensure_no_writer(files: &Path) -> Result {
     let uses_it = |process: &Process| {
-        process.runs_in(files)
-            || process
-                .open_files()
-                .iter()
-                .any(|file| file.starts_with(files))
+        let is_inside = |file: &PathBuf| file.starts_with(files);
+        process.runs_in(files) || process.open_files().iter().any(is_inside)
     };
     match processes::others().into_iter().find(uses_it) {
         Some(Process { name, pid, .. }) => Err(error!(

@@ -8,8 +8,7 @@ use crate::error::Result;
 use crate::ids::Stamp;
 use crate::sys::text::{as_path, join_records, path_bytes, records};
 use crate::sys::{disk, files};
-use crate::write::uncommitted::Checkpoint;
-use crate::write::uncommitted::{Rescued, ScratchIndex, rescue};
+use crate::write::uncommitted::{Checkpoint, Rescued, ScratchIndex, rescue};
 use crate::write::{Recoverable, Task};
 use crate::{Checkout, Oid, Repository, Worktree, worktrees};
 
@@ -61,18 +60,16 @@ impl Recoverable for InterruptedAdd {
 pub(super) fn end(repo: &Repository, task: Task<'_>) -> Result<Option<Worktree>> {
     let mut all = worktrees(&repo.reopen()?)?.into_iter();
     let worktree = all.find(|it| it.path == task.intent.path);
-    match worktree
-        .as_ref()
-        .and_then(|it| Some((it, it.uid.as_ref()?)))
+    if let Some(worktree) = &worktree
+        && let Some(uid) = &worktree.uid
     {
-        Some((worktree, uid)) => {
-            if let Some(head) = worktree.head {
-                task.transaction
-                    .log_left(uid, Checkpoint::clean(&worktree.repo, head)?)?;
-            }
-            task.finish_with_worktree(uid, worktree)?;
+        if let Some(head) = worktree.head {
+            let left = Checkpoint::clean(&worktree.repo, head)?;
+            task.transaction.log_left(uid, left)?;
         }
-        None => task.finish()?,
+        task.finish_with_worktree(uid, worktree)?;
+    } else {
+        task.finish()?;
     }
     Ok(worktree)
 }

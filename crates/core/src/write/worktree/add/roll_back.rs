@@ -11,6 +11,7 @@ use crate::repo::resolve_git_dir;
 use crate::sys::lock::Lock;
 use crate::sys::text::abridged;
 use crate::sys::{disk, files};
+use crate::write::restore_point::is_unclaimed;
 use crate::write::{Intent, Task, Transaction, lock_registry};
 use crate::{Checkout, Oid, Repository};
 
@@ -48,12 +49,12 @@ pub(super) fn after_kill(repo: &Repository, task: Task<'_>) -> Result {
         unregister(&checkout)?;
     }
     // Git was killed before it wrote down whose these are.
-    let is_unclaimed = |git_dir: &&PathBuf| {
+    let is_nobodys = |git_dir: &&PathBuf| {
         disk::children(git_dir).iter().all(|file| {
             file.ends_with("locked") || file.metadata().is_ok_and(|file| file.len() == 0)
         })
     };
-    for git_dir in repo.linked_git_dirs()?.iter().filter(is_unclaimed) {
+    for git_dir in repo.linked_git_dirs()?.iter().filter(is_nobodys) {
         files::delete_tree(git_dir)?;
     }
     // This fails, as it should, if anything is in it.
@@ -116,14 +117,8 @@ fn take_back_branch(
         return Ok(());
     };
     let repo = repo.reopen()?;
-    let is_used = repo.refs.tip(branch)? != Some(tip)
-        || repo
-            .checkouts()?
-            .iter()
-            .any(|checkout| checkout.branch == intent.branch);
-    if is_used {
-        Ok(())
-    } else {
-        transaction.delete_branch(branch, tip)
+    if is_unclaimed(&repo, &repo.checkouts()?, branch, tip) {
+        transaction.delete_branch(branch, tip)?;
     }
+    Ok(())
 }

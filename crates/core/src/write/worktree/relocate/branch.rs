@@ -5,9 +5,9 @@ use bstr::{BString, ByteSlice};
 use crate::error::{Error, OrFail, Result, error};
 use crate::history::Parents;
 use crate::repo::{ANCESTORS, PARENT};
-use crate::sys::text::as_path;
 use crate::sys::{disk, files};
 use crate::write::log::{Rename, Update};
+use crate::write::restore_point::reflog_file;
 use crate::write::{Transaction, local_config};
 use crate::{Branch, Repository, Worktree, worktrees};
 
@@ -89,16 +89,11 @@ fn has_new_name(worktree: &Worktree, rename: &Rename) -> Result<bool> {
 fn put_old_name_back(worktree: &Worktree, rename: &Rename) -> Result {
     let repo = worktree.repo.reopen()?;
     let Update { old, new } = &rename.branch;
-    let reflog_of = |branch: &Branch| {
-        repo.common_dir
-            .join("logs")
-            .join(as_path(&branch.reference()))
-    };
     let is_lost = repo.refs.tip(old)?.is_none();
 
     let mut places = vec![repo.common_dir.join(REFLOG_IN_TRANSIT)];
-    places.extend(is_lost.then(|| reflog_of(new)));
-    let reflog = reflog_of(old);
+    places.extend(is_lost.then(|| reflog_file(&repo, new)));
+    let reflog = reflog_file(&repo, old);
     if let Some(stray) = places.iter().find(|file| file.is_file())
         && !reflog.exists()
     {

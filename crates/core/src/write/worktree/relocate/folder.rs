@@ -29,7 +29,7 @@ pub(super) fn rename(from: &Path, to: &Path) -> Result {
 }
 
 /// Deletes the folders that `wt.format` made for a worktree that has left, if they are empty.
-pub(super) fn delete_empty_parents(repo: &Repository, old_path: &Path) {
+pub(crate) fn delete_empty_parents(repo: &Repository, old_path: &Path) {
     let home = repo.worktree_home();
     for folder in old_path.ancestors().skip(1) {
         if folder == home || !folder.starts_with(home) || fs::remove_dir(folder).is_err() {

@@ -9,6 +9,7 @@ mod folder;
 use std::path::{Path, PathBuf};
 
 use self::branch::Renamed;
+pub(crate) use self::folder::delete_empty_parents;
 use super::relink::{FolderRename, GitLink, mend};
 use crate::error::{Error, Result, error};
 use crate::ids::save_forge_answers;
@@ -39,7 +40,6 @@ impl Transaction {
             uid,
             git_dir: worktree.git_dir.as_path().into(),
             to: path.into(),
-            submodules: Vec::new(),
             rename: rename.transpose()?,
         };
         let intent = Intent {
@@ -77,7 +77,7 @@ impl Transaction {
             }
             Renamed::No(error) => {
                 folder::rename(to, from).map_err(unfinished)?;
-                folder::delete_empty_parents(&self.repo, to);
+                delete_empty_parents(&self.repo, to);
                 relocation.go_back(task).map_err(unfinished)?;
                 Err(error)
             }
@@ -205,7 +205,7 @@ impl Relocation {
         transaction.append(&Event::Changes(changes))?;
         transaction.concerns(&worktree)?;
         transaction.summarize(summary)?;
-        folder::delete_empty_parents(&transaction.repo, from);
+        delete_empty_parents(&transaction.repo, from);
         Ok(worktree)
     }
 

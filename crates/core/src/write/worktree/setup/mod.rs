@@ -86,9 +86,8 @@ fn foresee(worktree: &Worktree, steps: &SetupSteps<'_>, dry_run: &SetupDryRun) -
         let mut scripts = commands.to_run.clone();
         if dry_run.approves {
             scripts.splice(..0, commands.skipped);
-        } else if let Some(warning) = commands.lack_of_approval(key) {
-            let command = format!("git wt-prepare {} --approve", worktree.target());
-            context.warn(warning.hint("to approve the file's commands and set up", command));
+        } else {
+            worktree.warn_if_unapproved(key, &commands);
         }
         may_get_hooks |= key == POST_ADD && !scripts.is_empty();
         for script in scripts {
