@@ -4,11 +4,9 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-pub(super) use self::AddDecision as Decision;
 use crate::error::{Result, error};
 use crate::sys::disk;
 use crate::write::worktree::add::{AddPlan, CheckoutFiles};
-pub(super) use crate::write::worktree::add::{AddPlan as Plan, Choice, NewHead as Head};
 use crate::write::worktree::setup::{SetupDryRun, SetupSteps, run_setup};
 use crate::write::worktree::vacancy;
 use crate::write::{PendingTask, Transaction, lock_registry};
@@ -93,12 +91,8 @@ pub(super) fn create(
     })
 }
 
-/// Sets up a worktree that has just been added.
-pub(super) fn set_up(worktree: Worktree, options: &CreateOptions) -> Added {
-    set_up_or_foresee(worktree, options, None)
-}
-
-pub(super) fn set_up_or_foresee(
+/// Sets up a worktree that has just been added or, in a dry run, says what that would do.
+pub(super) fn set_up(
     worktree: Worktree,
     options: &CreateOptions,
     dry_run: Option<SetupDryRun>,

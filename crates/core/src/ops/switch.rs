@@ -221,8 +221,8 @@ fn add_or_join(repo: &Arc<Repository>, source: &Source, options: &AddOptions) ->
         return Err(error);
     };
     let repo = repo.reopen()?;
-    let branch = Some(Branch::new(name.as_encoded_bytes()));
-    if !repo.checkouts()?.iter().any(|it| it.branch == branch) {
+    let branch = Branch::new(name.as_encoded_bytes());
+    if !repo.checkouts()?.iter().any(|it| it.is_on(&branch)) {
         return Err(error);
     }
     add(&repo, &Source::Branch(name.clone()), options)

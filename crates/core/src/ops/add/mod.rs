@@ -26,7 +26,7 @@ use crate::write::Transaction;
 use crate::write::checkout::{Leaving, Move};
 use crate::write::worktree::add::{AddPlan, NewHead};
 use crate::write::worktree::setup::SetupDryRun;
-use crate::{Branch, Checkout, Oid, Repository, Worktree, worktrees};
+use crate::{Branch, Oid, Repository, Worktree, worktrees};
 
 /// The choices of `git wt-add`.
 #[derive(Clone, Debug, Default)]
@@ -142,7 +142,7 @@ pub fn add(repo: &Arc<Repository>, source: &Source, options: &AddOptions) -> Res
         is_untrusted: matches!(&created, Created::New { plan, .. } if plan.is_untrusted),
         approves: false,
     });
-    let mut added = create::set_up_or_foresee(worktree, &options.create, dry_run);
+    let mut added = create::set_up(worktree, &options.create, dry_run);
     if let Some(other) = carry_failure.and_then(|it| added.setup_failure.replace(it)) {
         repo.context.warn(other);
     }
@@ -188,10 +188,7 @@ fn adopt_upstream(
     transaction.configure_branch(&branch, &settings)?;
 
     let (theirs, name) = (upstream.tip.oid, &upstream.tip.name);
-    let is_checked_out = repo
-        .checkouts()?
-        .iter()
-        .any(|it| it.branch.as_ref() == Some(&branch));
+    let is_checked_out = repo.checkouts()?.iter().any(|it| it.is_on(&branch));
     if tip == theirs || is_checked_out || !Graph::new(repo).contains(theirs, tip)? {
         return Ok(None);
     }
@@ -230,11 +227,8 @@ fn start_worktree(repo: &Arc<Repository>, source: &Source) -> Result<Option<Work
 fn decide(resolver: &Resolver<'_>, source: &Source, options: &AddOptions) -> Result<AddDecision> {
     let (repo, checkouts) = (resolver.repo, resolver.checkouts);
     let reuse = |branch: &Branch| {
-        let is_on_it = |checkout: &&Checkout| checkout.branch.as_ref() == Some(branch);
-        let best = checkouts
-            .iter()
-            .filter(is_on_it)
-            .min_by_key(|it| it.is_missing());
+        let on_it = checkouts.iter().filter(|it| it.is_on(branch));
+        let best = on_it.min_by_key(|it| it.is_missing());
         let best = best.filter(|_| !options.force)?;
         Some(AddDecision::Reuse(best.path.clone()))
     };

@@ -31,8 +31,9 @@ impl Resolver<'_> {
 
     fn unused(&self, name: &OsStr) -> Result<Branch> {
         let branch = Branch::validated(name.as_encoded_bytes())?;
-        let is_on_it = |checkout: &Checkout| checkout.branch.as_ref() == Some(&branch);
-        if self.repo.refs.tip(&branch)?.is_none() && !self.checkouts.iter().any(is_on_it) {
+        if self.repo.refs.tip(&branch)?.is_none()
+            && !self.checkouts.iter().any(|it| it.is_on(&branch))
+        {
             return Ok(branch);
         }
         let error = error!("a branch called '{branch}' already exists");
@@ -83,14 +84,13 @@ impl Resolver<'_> {
 
     fn existing_branch(&self, name: &[u8]) -> Result<Choice> {
         let branch = Branch::new(name);
-        let is_on_it = |checkout: &Checkout| checkout.branch.as_ref() == Some(&branch);
         if self.repo.refs.tip(&branch)?.is_some() {
             return Ok(NewHead::Existing(branch).into());
         }
         if matches!(name, b"HEAD" | b".") || name.starts_with(b"id:") {
             return Err(mistakes::not_a_branch(name));
         }
-        if self.checkouts.iter().any(is_on_it) {
+        if self.checkouts.iter().any(|it| it.is_on(&branch)) {
             return Err(error!("branch '{branch}' has no commit yet"));
         }
         Branch::validated(name)?;

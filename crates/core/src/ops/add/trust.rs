@@ -82,7 +82,7 @@ fn trusted_tips(repo: &Repository, checkouts: &[Checkout]) -> Result<BTreeSet<Oi
     }
 
     for (branch, tip) in repo.refs.branches()? {
-        let distrusts = |it: &Checkout| it.is_untrusted() && it.branch.as_ref() == Some(&branch);
+        let distrusts = |it: &Checkout| it.is_untrusted() && it.is_on(&branch);
         let is_marked = repo.is_untrusted_branch(&branch) || checkouts.iter().any(distrusts);
         let is_pull_request = repo.config.of_branch(&branch, PULL_LINK).is_some();
         if !is_marked && (is_pull_request || repo.is_protected(&branch) == Ok(true)) {

@@ -85,12 +85,11 @@ pub(super) fn check_state(worktree: &Worktree) -> Result {
 
 fn check_name(worktree: &Worktree, new: &Branch, checkouts: &[Checkout]) -> Result {
     let repo = &worktree.repo;
-    let is_on_it = |checkout: &Checkout| checkout.branch.as_ref() == Some(new);
-    if repo.refs.tip(new)?.is_some() || checkouts.iter().any(is_on_it) {
+    if repo.refs.tip(new)?.is_some() || checkouts.iter().any(|it| it.is_on(new)) {
         return Err(error!("a branch called '{new}' already exists"));
     }
     let mut others = vacancy::branches_in_the_way(repo, new).into_iter();
-    if let Some(other) = others.find(|other| worktree.branch.as_ref() != Some(other)) {
+    if let Some(other) = others.find(|other| !worktree.is_on(other)) {
         return Err(error!("git cannot have a branch '{new}' beside '{other}'"));
     }
 

@@ -132,7 +132,7 @@ fn choose_place(worktree: &Worktree, options: &MoveOptions) -> Result<Place> {
         (None, None) => path_by_settings(worktree),
     };
 
-    let branch = new_name.filter(|name| worktree.branch.as_ref() != Some(name));
+    let branch = new_name.filter(|name| !worktree.is_on(name));
     match (&worktree.branch, &branch) {
         (None, Some(new)) => {
             let create = format!("git -C {} switch -c {}", quote(&worktree.path), quote(new));
@@ -231,7 +231,7 @@ fn refusal(worktree: &Worktree, error: Error) -> Error {
 
 /// Nothing is renamed on a remote, where it could close a pull request. `repo` was opened before the move.
 fn tell_upstream(repo: &Repository, old: &Branch, new: &Branch) {
-    let (remote, note) = match repo.tracking(old).filter(|it| it.remote != ".") {
+    let (remote, note) = match repo.remote_tracking(old) {
         Some(tracking) => {
             let name = short_name(tracking.local.as_ref().unwrap_or(&tracking.merge)).as_bstr();
             let note = format!("the upstream of '{new}' is still {name}");

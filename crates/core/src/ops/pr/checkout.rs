@@ -88,7 +88,7 @@ pub fn check_out_pull_request(
     if !is_new && !is_newly_trusted {
         return find().map(Added::ready);
     }
-    let mut added = create::set_up(find()?, &options.create);
+    let mut added = create::set_up(find()?, &options.create, None);
     added.setup_failure = added.setup_failure.or(updated.err());
     Ok(added)
 }

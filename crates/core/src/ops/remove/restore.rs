@@ -151,7 +151,7 @@ fn problem_with(
     repo: &Repository,
     checkouts: &[Checkout],
 ) -> Result<Option<String>> {
-    if let Some(other) = checkouts.iter().find(|other| other.branch == plan.branch) {
+    if let Some(other) = checkouts.iter().find(|other| other.is_on(branch)) {
         let path = other.path.display();
         return Ok(Some(format!("is now checked out at {path}")));
     }

@@ -64,7 +64,7 @@ pub(crate) fn is_unclaimed(
 fn uses(checkout: &Checkout, branch: &Branch) -> bool {
     let bisected = disk::read_line(&checkout.git_dir.join("BISECT_START")).unwrap_or_default();
     let to_update = fs::read(checkout.git_dir.join("rebase-merge/update-refs")).unwrap_or_default();
-    checkout.branch.as_ref() == Some(branch)
+    checkout.is_on(branch)
         || bisected == branch.as_bytes()
         || to_update.lines().any(|line| line == *branch.reference())
 }

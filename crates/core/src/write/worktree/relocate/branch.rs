@@ -81,7 +81,7 @@ pub(super) fn rename(
 fn has_new_name(worktree: &Worktree, rename: &Rename) -> Result<bool> {
     let now = worktree.read_again()?;
     let Update { old, new } = &rename.branch;
-    let is_there = now.repo.refs.tip(new)?.is_some() || now.branch.as_ref() == Some(new);
+    let is_there = now.repo.refs.tip(new)?.is_some() || now.is_on(new);
     Ok(is_there && now.repo.refs.tip(old)?.is_none())
 }
 
@@ -111,7 +111,7 @@ fn put_old_name_back(worktree: &Worktree, rename: &Rename) -> Result {
 fn finish_for_git(repo: &Repository, rename: &Rename) -> Result {
     let Update { old, new } = &rename.branch;
     for checkout in repo.checkouts()? {
-        if checkout.branch.as_ref() == Some(old) {
+        if checkout.is_on(old) {
             let git = checkout.git().args(["symbolic-ref", "HEAD"]);
             git.arg(new.reference()).patient().run()?;
         }
