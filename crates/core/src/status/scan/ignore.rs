@@ -91,10 +91,8 @@ impl<'a> Rules<'a> {
 
     fn patterns(&self) -> Result<&Search, AskGit> {
         let read = || {
-            let bytes = disk::if_present(fs::read(
-                self.root.join(as_path(self.folder)).join(".gitignore"),
-            ))
-            .ok()?;
+            let file = self.root.join(as_path(self.folder)).join(".gitignore");
+            let bytes = disk::if_present(fs::read(file)).ok()?;
             Some(parse_ignore_files(bytes.as_deref()))
         };
         self.patterns.get_or_init(read).as_ref().ok_or(AskGit)

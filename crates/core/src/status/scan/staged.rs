@@ -2,12 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use bstr::ByteSlice;
 use gix::index::Entry;
 use gix::index::entry::{Flags, Mode};
 use gix::index::extension::Tree as CachedTree;
 
+use super::children::children;
 use crate::error::Result;
+use crate::history::changes_between;
 use crate::repo::{Objects, TreeItem};
 use crate::sys::disk::fingerprint;
 use crate::{Oid, Repository};
@@ -72,30 +73,18 @@ impl StagedComparison<'_> {
             .entries()
             .map(|entry| entry.map(|(name, item)| ((name, item.is_tree()), item)))
             .collect::<Result<_>>()?;
-        let child = |entry: &Entry| {
-            let rest: &[u8] = &entry.path_in(self.index.path_backing())[depth..];
-            rest.split_once_str("/")
-                .map_or((rest, false), |(folder, _)| (folder, true))
-        };
         let mut count = 0;
-        for group in entries.chunk_by(|a, b| child(a) == child(b)) {
-            let (entry, (name, is_folder)) = (&group[0], child(&group[0]));
-            let item = committed.remove(&(name, is_folder));
-            count += if entry.mode.is_sparse()
-                && entry.path(self.index).len() == depth + name.len() + 1
-            {
+        for child in children(self.index, depth, entries) {
+            let entry = &child.entries[0];
+            let item = committed.remove(&(child.name, child.is_folder));
+            let oid = item.map(|item| item.oid);
+            count += if entry.mode.is_sparse() && entry.path(self.index) == child.path {
                 // A sparse index has one entry for this whole folder.
-                self.between_trees(item.map(|item| item.oid), Some(Oid(entry.id)))?
-            } else if is_folder {
-                let cached = cached.and_then(|cached| {
-                    cached.children.iter().find(|child| child.name[..] == *name)
-                });
-                self.folder(
-                    depth + name.len() + 1,
-                    group,
-                    cached,
-                    item.map(|item| item.oid),
-                )?
+                changes_between(&self.objects, oid, Some(Oid(entry.id)))?.len()
+            } else if child.is_folder {
+                let mut subtrees = cached.iter().flat_map(|cached| &cached.children);
+                let cached = subtrees.find(|tree| tree.name[..] == *child.name);
+                self.folder(child.path.len(), child.entries, cached, oid)?
             } else if entry.stage_raw() != 0 {
                 0
             } else {
@@ -109,32 +98,6 @@ impl StagedComparison<'_> {
                 self.folder(0, &[], None, Some(item.oid))?
             } else {
                 1
-            };
-        }
-        Ok(count)
-    }
-
-    /// How many files differ between two trees.
-    fn between_trees(&self, committed: Option<Oid>, staged: Option<Oid>) -> Result<usize> {
-        if committed == staged {
-            return Ok(0);
-        }
-        let trees = [self.objects.tree(committed)?, self.objects.tree(staged)?];
-        let mut names: BTreeMap<(&[u8], bool), [Option<TreeItem>; 2]> = BTreeMap::new();
-        for (side, tree) in trees.iter().enumerate() {
-            for entry in tree.entries() {
-                let (name, item) = entry?;
-                names.entry((name, item.is_tree())).or_default()[side] = Some(item);
-            }
-        }
-
-        let mut count = 0;
-        for ((_, is_folder), sides) in names {
-            let [committed, staged] = sides.map(|side| side.map(|item| (item.kind, item.oid)));
-            count += if is_folder {
-                self.between_trees(committed.map(|(_, oid)| oid), staged.map(|(_, oid)| oid))?
-            } else {
-                usize::from(committed != staged)
             };
         }
         Ok(count)
