@@ -316,3 +316,96 @@ fn an_untracked_file_that_cannot_be_saved_does_not_stop_a_sync() {
         "?? large\n?? nested/\n?? small"
     );
 }
+
+#[test]
+fn a_sparse_checkout_gets_the_new_files_that_git_would_give_it() {
+    for patterns in [
+        "in/deep",
+        "--no-cone '/*' '!/in/' /in/deep/ '!*.log'",
+        "--no-cone deep '*.log'",
+    ] {
+        let (shop, colleague) = shop_with_colleague();
+        shop.sh(&format!("git clone -q ../origin.git ../by-git && for clone in . ../by-git; do git -C $clone sparse-checkout set {patterns}; done")).ok();
+        let files = "mkdir -p in/deep/er in/other out/deep && touch top top.log in/a in/deep/a in/deep/er/a.log in/other/a out/a out/deep/a";
+        colleague
+            .sh(&format!(
+                "{files} && git add -A && git commit -qm Files && git push -q"
+            ))
+            .ok();
+
+        shop.wt("sync").ok();
+        let by_git = shop.at("../by-git");
+        by_git.git("pull -q");
+        assert_eq!(
+            shop.git("ls-files -t"),
+            by_git.git("ls-files -t"),
+            "{patterns}"
+        );
+        assert_eq!(shop.snapshot(), by_git.snapshot(), "{patterns}");
+    }
+}
+
+#[test]
+fn what_a_filter_strips_from_work_survives_a_stop_and_an_abort() {
+    for before in [
+        // It differs by nothing else.
+        "echo output >>deep/file",
+        "git sparse-checkout set deep && mkdir deep/er && printf 'code\\noutput\\n' >deep/er/file && git add deep",
+        "git sparse-checkout set deep && mkdir out && printf 'code\\noutput\\n' >out/file && git add --sparse out",
+    ] {
+        let (shop, _, topic) = in_conflict();
+        shop.sh(STRIP_OUTPUT).ok();
+        topic.commit("deep/file", "code\n");
+        topic.sh(before).ok();
+        let files = topic.snapshot();
+        topic.wt("sync --rebase").fails("conflict in rebasing");
+        topic.wt("sync --abort").ok();
+        assert_eq!(topic.snapshot(), files, "{before}");
+    }
+}
+
+#[test]
+fn a_second_edit_during_a_stop_does_not_cost_what_a_filter_strips_from_the_first() {
+    let (shop, _, topic) = in_conflict();
+    shop.sh(&STRIP_OUTPUT.replace("file filter", "gone filter"))
+        .ok();
+    topic.write("gone", lines(&[(10, "first")]) + "output\n");
+    topic.wt("sync --rebase").exits(1);
+    topic.write("gone", lines(&[(30, "second")]));
+    topic.sh("git checkout --theirs file && git add file").ok();
+    topic.wt("sync --continue").ok().says("is saved as");
+    assert_eq!(topic.read("gone"), lines(&[(10, "first"), (30, "second")]));
+    assert!(shop.git("log -p --glob=refs/wt/saved").contains("+output"));
+}
+
+#[test]
+fn an_ignored_file_that_a_resolution_took_in_stays() {
+    for then in [
+        "git commit -qC REBASE_HEAD && git wt-sync --abort",
+        "git wt-sync --continue && git wt-undo",
+    ] {
+        let (_, _, topic) = in_conflict();
+        // The rebase stops before this commit.
+        topic.commit(".gitignore", ".env\n");
+        topic.write(".env", "secret\n");
+        let before = all_of(&topic);
+        topic.wt("sync --rebase").exits(1);
+        topic
+            .sh(&format!("echo both >file && git add -A && {then}"))
+            .ok();
+        assert_eq!(all_of(&topic), before, "{then}");
+    }
+}
+
+#[test]
+fn an_undo_takes_away_the_conflict_markers_that_its_sync_left() {
+    let (_, _, topic) = in_conflict();
+    topic.write("file", lines(&[(1, "ours"), (2, "edit")]));
+    let before = all_of(&topic);
+    topic.wt("sync --rebase").exits(1);
+    topic.write("file", lines(&[(1, "both"), (2, "resolved")]));
+    topic.git("add file");
+    topic.wt("sync --continue").fails("the files have markers");
+    topic.wt("undo").ok();
+    assert_eq!(all_of(&topic), before);
+}

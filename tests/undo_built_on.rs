@@ -247,3 +247,16 @@ fn a_carried_edit_that_the_new_worktree_had_committed_goes_back_too() {
     shop.wt("undo").ok();
     assert_eq!(shop.snapshot(), before);
 }
+
+#[test]
+fn a_file_that_only_the_carried_work_ignores_does_not_stop_the_undo() {
+    let shop = shop();
+    shop.write(".gitignore", "output\n");
+    shop.add("--carry -b topic").write("output", "built\n");
+    let undone = shop.wt("undo").ok().says("goes into its restore point");
+    assert!(shop.has(".gitignore") && !shop.has("../shop-topic"));
+    assert_eq!(
+        shop.printed(shop.sh(undone.hint())).read("output"),
+        "built\n"
+    );
+}

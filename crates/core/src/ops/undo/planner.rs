@@ -132,6 +132,7 @@ impl UndoPlanner<'_> {
                 (None, Some(path)) => UndoStep::Remove(Box::new(RemoveAgain {
                     worktree: self.still_at(uid, path)?.clone(),
                     is_restored: *is_restored,
+                    is_emptied: self.live(uid).is_some_and(|it| self.is_emptied(it)),
                     left: self.record.left(uid).cloned(),
                 })),
                 (_, None) => self.restore(uid, folder)?,
@@ -238,7 +239,7 @@ impl UndoPlanner<'_> {
     fn check(&self, step: &UndoStep) -> Result {
         match step {
             UndoStep::Push { destination, tip } => self.check_push(destination, tip),
-            UndoStep::Remove(step) => step.check(self.is_emptied(&step.worktree)),
+            UndoStep::Remove(step) => step.check(),
             UndoStep::Move(step) => step.check(&self.changes),
             UndoStep::Carry(step) => step.check(),
             UndoStep::Restore(removed) => check_restorable(self.repo, removed),
@@ -347,12 +348,14 @@ impl UndoPlanner<'_> {
 
     /// Whether the undo takes all the uncommitted work out of `worktree` before it does anything else.
     fn is_emptied(&self, worktree: &Worktree) -> bool {
-        self.changes
+        let mut carries = self
+            .changes
             .iter()
-            .any(|change| match self.step_back(change) {
-                Ok(Some(UndoStep::Carry(step))) => step.empties(worktree),
-                _ => false,
-            })
+            .filter(|it| matches!(it, Change::Work { .. }));
+        carries.any(|change| match self.step_back(change) {
+            Ok(Some(UndoStep::Carry(step))) => step.empties(worktree),
+            _ => false,
+        })
     }
 
     fn is_removed_by_undo(&self, worktree: &Worktree) -> bool {

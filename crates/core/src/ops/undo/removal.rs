@@ -17,24 +17,24 @@ pub(super) struct RemoveAgain {
     pub(super) is_restored: bool,
     /// How the operation left it. An earlier release did not log that, nor does a restore of thousands of untracked files.
     pub(super) left: Option<Checkpoint>,
+    /// An earlier step carries all of its uncommitted work away. If that has a `.gitignore`, ignored files show afterwards.
+    pub(super) is_emptied: bool,
 }
 
 impl RemoveAgain {
-    /// `is_emptied` says that an earlier step takes all of its uncommitted work out.
-    pub(super) fn check(&self, is_emptied: bool) -> Result {
+    pub(super) fn check(&self) -> Result {
         let worktree = &self.worktree;
         if self.has_moved() && worktree.is_detached() {
             return Err(error!("HEAD has moved since in {worktree}"));
         }
         let mut options = self.options()?;
-        options.force = options.force.max(is_emptied.into());
         options.dry_run = true;
         remove(worktree, &options)?.map(drop)
     }
 
     pub(super) fn take(&self, transaction: &Transaction) -> Result {
         let worktree = &self.worktree;
-        let unchecked_work = self.unchecked_work()?;
+        let unchecked_work = self.unchecked_work(transaction)?;
         let remove = || match transaction.is_dry_run() {
             true => Ok(()),
             false => remove_within(transaction, worktree, &self.options()?).map(drop),
@@ -63,9 +63,13 @@ impl RemoveAgain {
     }
 
     /// Names the uncommitted work that goes into the restore point, if there is no telling whether any of it is new.
-    fn unchecked_work(&self) -> Result<Option<Error>> {
+    fn unchecked_work(&self, transaction: &Transaction) -> Result<Option<Error>> {
         let worktree = &self.worktree;
-        if !self.is_restored || self.left.is_some() || worktree.fault().is_some() {
+        let is_unchecked = match self.is_emptied {
+            true => !transaction.is_dry_run(),
+            false => self.is_restored && self.left.is_none(),
+        };
+        if !is_unchecked || worktree.fault().is_some() {
             return Ok(None);
         }
         let status = Status::ask(worktree.git(), &["--untracked-files=normal"])?.0;
@@ -85,7 +89,7 @@ impl RemoveAgain {
 
     fn options(&self) -> Result<RemoveOptions> {
         // The work that came out of a restore point goes back into one. Newer work is not ours to take.
-        let force = self.is_restored && !self.has_newer_work()?;
+        let force = self.is_emptied || (self.is_restored && !self.has_newer_work()?);
         Ok(RemoveOptions {
             force: force.into(),
             // If the branch is to go, the log says so.

@@ -7,37 +7,33 @@ use bstr::BString;
 use gix::objs::tree::EntryKind;
 use walkdir::WalkDir;
 
-use super::target::Target;
+use super::sparse::SparsePatterns;
+use super::target::{Original, Target};
 use crate::error::{Result, error};
 use crate::history::{FileChange, changes_between};
-use crate::repo::TreeItem;
+use crate::repo::{Objects, TreeItem};
 use crate::sys::disk;
 use crate::sys::stat::FileId;
 use crate::sys::text::{abridged, as_path};
-use crate::write::uncommitted::{IN_THE_WAY, Snapshot, exact_files};
+use crate::write::uncommitted::{ExactFile, IN_THE_WAY, Snapshot, exact_files};
 
 /// The differences between the files as they are and as they are to be.
 pub(crate) struct FileChanges {
     /// Deletions come first, since a new file may take the place of a folder, or the reverse.
     pub(super) on_disk: Vec<FileChange>,
-    /// Those that a sparse checkout keeps off the disk, or has yet to decide on.
+    /// Those that a sparse checkout keeps off the disk.
     pub(super) skipped: Vec<BString>,
-    skipped_additions: Vec<BString>,
     pub(super) submodules: Vec<FileChange>,
 }
 
 impl FileChanges {
-    pub(super) fn between(
-        snapshot: &Snapshot<'_>,
-        target: &Target,
-        is_sparse: bool,
-    ) -> Result<Self> {
+    pub(super) fn between(snapshot: &Snapshot<'_>, target: &Target) -> Result<Self> {
         let worktree = snapshot.worktree;
         let objects = worktree.repo.objects();
+        let sparse = SparsePatterns::of(worktree)?;
         let mut changes = Self {
             on_disk: Vec::new(),
             skipped: Vec::new(),
-            skipped_additions: Vec::new(),
             submodules: Vec::new(),
         };
 
@@ -52,20 +48,13 @@ impl FileChanges {
             }
 
             let is_on_disk = disk::is_file_in(&worktree.path, as_path(&change.path));
-            let is_skipped = if old.is_some() {
-                !is_on_disk
-            } else {
-                is_sparse && !is_on_disk
+            let is_left_out = || {
+                sparse
+                    .as_ref()
+                    .is_some_and(|it| !it.takes_in(change.path.as_ref()))
             };
-            let is_work = || {
-                objects
-                    .lookup(target.staged, &change.path)
-                    .map(|staged| staged != new)
-            };
-            if is_skipped && (new.is_none() || !is_work()?) {
-                changes
-                    .skipped_additions
-                    .extend(old.is_none().then(|| change.path.clone()));
+            let is_skipped = !is_on_disk && (old.is_some() || is_left_out());
+            if is_skipped && (new.is_none() || !needs_the_disk(&objects, target, &change)?) {
                 changes.skipped.push(change.path);
             } else {
                 let old = old.filter(|_| is_on_disk);
@@ -98,11 +87,7 @@ impl FileChanges {
             .collect();
 
         let added = self.on_disk.iter().filter(|change| change.old.is_none());
-        // Git writes those of the skipped files that the sparse patterns take in.
-        let added = added
-            .map(|change| &change.path)
-            .chain(&self.skipped_additions);
-        let occupants = added.flat_map(|path| occupants(root, as_path(path)));
+        let occupants = added.flat_map(|change| occupants(root, as_path(&change.path)));
         let mut in_the_way: Vec<_> = occupants
             .filter(|file| !inode(file).is_some_and(|inode| deleted.contains(&inode)))
             .map(|file| {
@@ -118,6 +103,20 @@ impl FileChanges {
         }
         Err(error!("{IN_THE_WAY}").with_details(abridged(in_the_way)))
     }
+}
+
+/// Whether the index alone cannot hold the new version.
+fn needs_the_disk(objects: &Objects, target: &Target, change: &FileChange) -> Result<bool> {
+    let mut exact = target
+        .exact
+        .iter()
+        .filter(|file| file.path.0 == change.path);
+    Ok(objects.lookup(target.staged, &change.path)? != change.new
+        || matches!(
+            target.originals.get(&change.path),
+            Some(Original::Linked(_))
+        )
+        || exact.any(ExactFile::has_more_than_its_blob))
 }
 
 /// The files that keep their blob, but are to get their exact bytes back after git itself has written them anew.

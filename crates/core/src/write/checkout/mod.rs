@@ -10,6 +10,7 @@ mod head;
 mod next_index;
 mod progress;
 mod save;
+mod sparse;
 mod staging;
 mod submodules;
 mod switch;

@@ -97,6 +97,14 @@ impl NextIndex<'_> {
         let mut paths: BTreeSet<BString> = staged.into_iter().map(|change| change.path).collect();
         paths.extend(changes.on_disk.iter().map(|change| change.path.clone()));
         paths.extend(snapshot.conflicted_paths().cloned());
+        // That goes also for a file whose size has changed only by what its filter strips.
+        for entry in snapshot.status.iter().filter(|entry| entry.is_unstaged()) {
+            if objects.lookup(snapshot.files, &entry.path)?
+                == objects.lookup(snapshot.staged, &entry.path)?
+            {
+                paths.insert(entry.path.clone());
+            }
+        }
         paths.extend(snapshot.intended.iter().map(|path| path.0.clone()));
 
         let removal = |path: &[u8]| index_info(repo, path, None);
@@ -179,30 +187,4 @@ impl NextIndex<'_> {
         git.config("core.splitIndex", "false")
             .env("GIT_INDEX_FILE", &self.file)
     }
-}
-
-/// Has git write those of the new files that the sparse patterns take in. The update is done, so this can only warn.
-pub(super) fn apply_sparse_patterns(worktree: &Worktree) {
-    if is_sparse(worktree) != Ok(true) {
-        return;
-    }
-    let git = worktree
-        .git_without_hooks()
-        .config("submodule.recurse", "false");
-    // `git sparse-checkout reapply` would delete the ignored files outside the patterns.
-    if let Err(error) = git
-        .args(["read-tree", "-m", "-u", "HEAD", "HEAD"])
-        .patient()
-        .run()
-    {
-        worktree
-            .repo
-            .context
-            .warn(error.within(format!("cannot apply the sparse patterns of {worktree}")));
-    }
-}
-
-pub(super) fn is_sparse(worktree: &Worktree) -> Result<bool> {
-    let has_patterns = Path::exists(&worktree.git_dir.join("info/sparse-checkout"));
-    Ok(has_patterns && worktree.config()?.is_on("core.sparseCheckout"))
 }

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 
 use super::exchange::Exchange;
-use super::next_index::{IndexLock, NextIndex, apply_sparse_patterns};
+use super::next_index::{IndexLock, NextIndex};
 use crate::error::{OrFail, Result};
 use crate::sys::stat::Stat;
 use crate::sys::text::Bytes;
@@ -182,8 +182,6 @@ impl CutOffUpdate {
                     Some(progress) => step(&folder, &progress, lock.as_ref())?,
                     None => folder.delete()?,
                 }
-                drop(lock);
-                apply_sparse_patterns(&worktree);
             }
         }
         task.finish()

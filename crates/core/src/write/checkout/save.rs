@@ -21,7 +21,7 @@ pub(crate) struct SavedCheckpoint<'w> {
 
 impl Transaction {
     /// Keeps what `now` has for as long as the operation can be undone. Of the files that are to be `replaced`, one with
-    /// bytes that neither git nor its entry in `copies` has is saved for good, and the user is told.
+    /// bytes that neither git nor its entry in `copies` has is saved under a lasting ref, and the user is told.
     ///
     /// `next` is what the worktree is to become, if that is known. An undo needs it too.
     pub(crate) fn save_checkpoint<'a, 'w>(

@@ -2,7 +2,7 @@
 
 use super::exchange::Exchange;
 use super::file_changes::{FileChanges, tidy_folders};
-use super::next_index::{IndexLock, apply_sparse_patterns, is_sparse};
+use super::next_index::IndexLock;
 use super::progress::{UpdateFolder, UpdateProgress};
 use super::staging::stage;
 use super::target::Target;
@@ -74,9 +74,6 @@ impl Transaction {
             }
         }
         drop(lock);
-        if matches!(outcome, Ok(Attempt::Done(_))) {
-            apply_sparse_patterns(worktree);
-        }
         task.finish()?;
 
         match outcome? {
@@ -104,7 +101,7 @@ pub(crate) fn check_switch<'w>(
 }
 
 fn allowed_changes(now: &Snapshot<'_>, target: &Target) -> Result<FileChanges> {
-    let changes = FileChanges::between(now, target, is_sparse(now.worktree)?)?;
+    let changes = FileChanges::between(now, target)?;
     changes.ensure_room(&now.worktree.path)?;
     // The flag that hides an edit would not follow it to the file's new name.
     now.ensure_nothing_hidden_among(|path| {

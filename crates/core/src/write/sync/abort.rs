@@ -134,11 +134,12 @@ impl SyncRecord {
         };
 
         let mut touched = paths_touched(worktree, self, tip)?;
-        // One that `git add --all` has taken into a resolution becomes untracked again.
-        let before = self.before_rebase(worktree)?;
-        for file in before.untracked_files(&worktree.repo)? {
+        // These become untracked again.
+        let head = Checkpoint::clean(&worktree.repo, worktree.head.unwrap_or(tip))?;
+        for file in self.taken_into(worktree, head.files)? {
             touched.remove(&file.path);
         }
+        let before = self.before_rebase(worktree)?;
         let mut untracked = untracked_in_the_way(worktree, tip)?;
         if !state.is_stopped {
             // Git writes files before it enters them in the index.

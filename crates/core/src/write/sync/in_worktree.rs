@@ -9,6 +9,7 @@ use crate::error::{Error, Result, error};
 use crate::history::{FileChange, Graph, changes_between};
 use crate::repo::reflog::Cause;
 use crate::sys::git_says;
+use crate::sys::text::{Bytes, records};
 use crate::write::Transaction;
 use crate::write::checkout::{Leaving, Move, follow_submodules};
 use crate::write::log::Update;
@@ -151,6 +152,14 @@ fn start_rebase(
     let saved = git_rebase::save_before(transaction, &now, Some(restack.onto), &picks)?;
     before.exact.extend(saved.checkpoint.exact.iter().cloned());
     record.state.checkpoint = Some(before);
+    let others = worktree.git().args([
+        "ls-files",
+        "-z",
+        "--others",
+        "--directory",
+        "--no-empty-directory",
+    ]);
+    record.state.untracked = records(&others.run()?).map(|it| Bytes(it.into())).collect();
     record.save()?;
     let Err(cause) = git_rebase::start(&saved, &plan, restack) else {
         return Ok(Rebase::Finished);
@@ -231,6 +240,7 @@ fn set_newer_edits_aside(
             worktree,
             plan.tip(),
             &edits,
+            record.exact_files(),
             &record.copies(),
         )?;
         record.replace_work(transaction, Some(work))?;
@@ -297,7 +307,7 @@ fn log_rebase(
             reason: "",
             leaving: Leaving::CheckedExcept(&restack.left_behind),
         };
-        let states = around_rebase(worktree, record.before_rebase(worktree)?, tip)?;
+        let states = around_rebase(worktree, record, tip)?;
         transaction.adopt_move(worktree, &plan.branch, &step, &states)?;
         update_refs(transaction, worktree, restack, &[])?;
     }
@@ -317,7 +327,7 @@ fn log_markers(
     record: &SyncRecord,
     tip: Oid,
 ) -> Result {
-    let mut states = around_rebase(worktree, record.before_rebase(worktree)?, tip)?;
+    let mut states = around_rebase(worktree, record, tip)?;
     let now = Snapshot::take(worktree, head_of(worktree)?, &[])?;
     let mut marked = changes_between(
         &worktree.repo.objects(),
@@ -331,23 +341,24 @@ fn log_markers(
     transaction.log_checkpoints(worktree, &states)
 }
 
-/// The worktree `before` a rebase, and as the rebase to `tip` alone leaves it. Whatever else the user has done while it
+/// The worktree before the rebase, and as the rebase to `tip` alone leaves it. Whatever else the user has done while it
 /// was stopped thus counts as done since, and an undo keeps it.
-fn around_rebase(
-    worktree: &Worktree,
-    mut before: Checkpoint,
-    tip: Oid,
-) -> Result<Update<Checkpoint>> {
+fn around_rebase(worktree: &Worktree, record: &SyncRecord, tip: Oid) -> Result<Update<Checkpoint>> {
     let repo = &worktree.repo;
+    let mut before = record.before_rebase(worktree)?;
     let rebased = Checkpoint::clean(repo, tip)?;
-    // `git add --all` takes untracked files into a resolution. Going back would otherwise delete them.
-    let mut taken_in = before.untracked_files(repo)?;
-    taken_in.retain(|file| {
-        matches!(
-            repo.objects().lookup(rebased.files, &file.path),
-            Ok(Some(_))
-        )
-    });
+    // Going back would otherwise delete these. One that the checkpoint has comes back as it was then.
+    let mut taken_in = record.taken_into(worktree, rebased.files)?;
+    for file in &mut taken_in {
+        let saved = before
+            .untracked
+            .map(|tree| repo.objects().lookup(tree, &file.path));
+        file.new = saved
+            .transpose()?
+            .flatten()
+            .filter(|it| !it.is_tree())
+            .or(file.new);
+    }
     before.files = tree_with(worktree, before.files, &taken_in)?;
 
     let applied = apply(

@@ -59,6 +59,7 @@ impl SetAside {
         worktree: &Worktree,
         base: Oid,
         edits: &[FileChange],
+        exact: &[ExactFile],
         copies: &Path,
     ) -> Result<Self> {
         let repo = &worktree.repo;
@@ -72,9 +73,17 @@ impl SetAside {
         let together = apply(worktree, &clean, &edited, &so_far)?.if_clean(conflict)?;
 
         let mut work = Self::of(transaction, worktree, &together)?;
-        work.copied = earlier.map(|work| work.copied.clone()).unwrap_or_default();
-        work.copied
-            .retain(|path| !edits.iter().any(|edit| edit.path == path.0));
+        if let Some(earlier) = earlier {
+            let is_edited = |path: &BString| edits.iter().any(|edit| edit.path == *path);
+            let outdated = earlier
+                .copies_in(copies)
+                .into_iter()
+                .filter(|(path, _)| is_edited(path));
+            let outdated = outdated.map(|(path, file)| Rescued { path, file });
+            rescue_unless_merged(worktree, &so_far, exact, outdated.collect())?;
+            work.copied.clone_from(&earlier.copied);
+            work.copied.retain(|path| !is_edited(&path.0));
+        }
         let mut as_on_disk = edits.to_vec();
         as_on_disk.retain(|edit| repo.objects().lookup(together.files, &edit.path) == Ok(edit.new));
         work.keep_files(worktree, &as_on_disk, copies)?;
@@ -172,12 +181,7 @@ impl SetAside {
             Ok(target)
         })?;
 
-        merged.retain(|copy| has_more_than_was_merged(worktree, &work, copy));
-        merged.sort_by(|a, b| a.path.cmp(&b.path));
-        let cause = format!(
-            "files that were set aside in {worktree} were written to, or differ from what git records; that version"
-        );
-        rescue(worktree, &merged, &cause, false)?;
+        rescue_unless_merged(worktree, &work, exact, merged)?;
         Ok(conflict)
     }
 
@@ -205,11 +209,24 @@ impl SetAside {
     }
 }
 
-fn has_more_than_was_merged(worktree: &Worktree, work: &Checkpoint, copy: &Rescued) -> bool {
-    let mut exact = work.exact.iter().filter(|it| it.path.0 == copy.path);
-    let saved = worktree.repo.objects().lookup(work.files, &copy.path);
-    let git = worktree.git().args(["hash-object", "--path"]);
-    let git = git.arg(as_path(&copy.path)).arg("--").arg(&copy.file);
-    exact.any(ExactFile::has_more_than_its_blob)
-        || (!copy.file.is_symlink() && git.oid().ok() != saved.ok().flatten().map(|it| it.oid))
+/// The blobs of `copies` in `work` have been merged. Saves those that have more than their blob.
+fn rescue_unless_merged(
+    worktree: &Worktree,
+    work: &Checkpoint,
+    exact: &[ExactFile],
+    mut copies: Vec<Rescued>,
+) -> Result {
+    copies.retain(|copy| {
+        let mut versions = exact.iter().filter(|it| it.path.0 == copy.path);
+        let merged = worktree.repo.objects().lookup(work.files, &copy.path);
+        let git = worktree.git().args(["hash-object", "--path"]);
+        let git = git.arg(as_path(&copy.path)).arg("--").arg(&copy.file);
+        versions.any(ExactFile::has_more_than_its_blob)
+            || (!copy.file.is_symlink() && git.oid().ok() != merged.ok().flatten().map(|it| it.oid))
+    });
+    copies.sort_by(|a, b| a.path.cmp(&b.path));
+    let cause = format!(
+        "files that were set aside in {worktree} were written to, or differ from what git records; that version"
+    );
+    rescue(worktree, &copies, &cause, false)
 }

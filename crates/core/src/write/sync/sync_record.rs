@@ -9,12 +9,13 @@ use super::set_aside::SetAside;
 use super::sync_options::SyncOptions;
 use super::sync_plan::SyncPlan;
 use crate::error::{Error, Result, error};
+use crate::history::{FileChange, changes_between};
 use crate::repo::{SYNC_DIR, SYNC_LOCK, SYNC_STATE};
 use crate::sys::lock::Lock;
-use crate::sys::text::Bytes;
+use crate::sys::text::{Bytes, as_path};
 use crate::sys::{disk, files};
 use crate::write::checkout::Target;
-use crate::write::uncommitted::{Checkpoint, restore_permissions};
+use crate::write::uncommitted::{Checkpoint, ExactFile, restore_permissions};
 use crate::write::{Transaction, ensure_no_task, lock_registry};
 use crate::{Oid, Worktree};
 
@@ -46,6 +47,9 @@ pub(crate) struct SyncState {
     pub(crate) is_logged: bool,
     /// The worktree as it was just before `git rebase` started. Earlier releases took none.
     pub(crate) checkpoint: Option<Checkpoint>,
+    /// The files and folders that git did not track then, ignored ones too. Only their names are recorded.
+    #[serde(default)]
+    pub(crate) untracked: Vec<Bytes>,
     /// The ID of the command that began the sync.
     pub(crate) command_id: Option<String>,
 }
@@ -110,6 +114,7 @@ impl SyncRecord {
             first_stop: None,
             is_logged: false,
             checkpoint: None,
+            untracked: Vec::new(),
             command_id: transaction.id(),
         };
         let record = Self {
@@ -239,11 +244,7 @@ impl SyncRecord {
         transaction: &Transaction,
         worktree: &Worktree,
     ) -> Result<Option<Error>> {
-        let exact = self
-            .state
-            .checkpoint
-            .as_ref()
-            .map_or(&[][..], |it| &it.exact);
+        let exact = self.exact_files();
         let put_back = |work: &SetAside| {
             work.put_back(
                 transaction,
@@ -258,6 +259,28 @@ impl SyncRecord {
             conflict.map_err(|it| it.within("cannot bring its uncommitted work back"))?;
         restore_permissions(worktree, exact)?;
         Ok(conflict.flatten())
+    }
+
+    pub(super) fn exact_files(&self) -> &[ExactFile] {
+        self.state.checkpoint.as_ref().map_or(&[], |it| &it.exact)
+    }
+
+    /// The files of `tree` that git did not track before the rebase, and that the rebase is not about. `git add --all`
+    /// takes such files into a resolution, also those that only uncommitted work or a later commit has git ignore.
+    pub(super) fn taken_into(&self, worktree: &Worktree, tree: Oid) -> Result<Vec<FileChange>> {
+        let (repo, plan) = (&worktree.repo, &self.state.plan);
+        let (objects, touched) = (repo.objects(), plan.paths_touched(repo)?);
+        let mut added = changes_between(&objects, Some(objects.tree_of(plan.tip())?), Some(tree))?;
+        let was_untracked = |path: &Path| {
+            self.state
+                .untracked
+                .iter()
+                .any(|it| path.starts_with(it.as_path()))
+        };
+        added.retain(|it| {
+            it.old.is_none() && !touched.contains(&it.path) && was_untracked(as_path(&it.path))
+        });
+        Ok(added)
     }
 
     /// The worktree as it was just before `git rebase` started, as far as that is known.
