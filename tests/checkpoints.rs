@@ -126,6 +126,7 @@ fn untracked_files_that_a_resolution_took_in_come_back() {
         "git commit -qC REBASE_HEAD && git wt-sync --abort",
         "git rebase --abort && git wt-sync --abort",
         "git wt-sync --continue && git wt-undo",
+        "git rebase --skip && git wt-sync --continue && git wt-undo",
         "git rebase --continue && git wt-sync --continue && git wt-undo",
     ] {
         let (_, _, topic) = in_conflict();
@@ -408,4 +409,65 @@ fn an_undo_takes_away_the_conflict_markers_that_its_sync_left() {
     topic.wt("sync --continue").fails("the files have markers");
     topic.wt("undo").ok();
     assert_eq!(all_of(&topic), before);
+}
+
+#[test]
+fn a_rebase_by_git_spares_what_git_does_not_list() {
+    let nested = "git init -q in && echo mine >in/code && echo /in >>$(git rev-parse --git-path info/exclude)";
+    let submodule = "git submodule -q add ../library in && git commit -qm Library";
+    for (common, ours, theirs, mine) in [
+        (
+            "true",
+            nested,
+            "mkdir in && echo theirs >in/code",
+            "in/code",
+        ),
+        (
+            submodule,
+            "git submodule -q update --init && echo mine >in/code",
+            "git rm -qf in && echo theirs >in",
+            "in/code",
+        ),
+        (
+            "echo '*~*' >.gitignore && git add . && git commit -qm Ignore",
+            "mkdir in && touch in/a && git add in && git commit -q --amend --no-edit && echo mine >in~HEAD",
+            "echo theirs >in",
+            "in~HEAD",
+        ),
+    ] {
+        let shop = shop();
+        shop.root().init("library", "");
+        shop.sh(common).ok();
+        let topic = shop.add("-b topic");
+        topic.commit("README", "ours\n");
+        topic.sh(ours).ok();
+        shop.sh(&format!(
+            "{theirs} && echo theirs >README && git add -A --force && git commit -qm Theirs"
+        ))
+        .ok();
+        for flags in ["-n", ""] {
+            topic
+                .wt(&format!("sync --rebase {flags}"))
+                .fails("would be overwritten")
+                .says(mine);
+        }
+        assert_eq!(topic.read(mine), "mine\n");
+    }
+}
+
+#[test]
+fn an_undo_saves_what_a_filter_strips_from_newer_work_that_it_merges() {
+    let (shop, _, topic) = behind_the_base();
+    shop.sh(STRIP_OUTPUT).ok();
+    topic.wt("sync --rebase").ok();
+    topic.write("file", lines(&[(1, "newer")]) + "output\n");
+    assert!(!topic.wt("undo").fails("conflicts").stderr.contains("stash"));
+
+    topic.write(
+        "file",
+        lines(&[(1, "upstream"), (20, "newer")]) + "output\n",
+    );
+    topic.wt("undo").ok().says("is saved as");
+    assert_eq!(topic.read("file"), lines(&[(20, "newer")]));
+    assert!(shop.git("log -p --glob=refs/wt/saved").contains("+output"));
 }

@@ -260,3 +260,12 @@ fn a_file_that_only_the_carried_work_ignores_does_not_stop_the_undo() {
         "built\n"
     );
 }
+
+#[test]
+fn a_branch_that_is_being_bisected_is_not_moved() {
+    let (_, _, topic) = behind_the_base();
+    topic
+        .sh("git wt-sync --rebase && git bisect start HEAD HEAD~3")
+        .ok();
+    topic.wt("undo").fails("git bisect is under way");
+}

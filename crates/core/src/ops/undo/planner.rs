@@ -17,7 +17,7 @@ use crate::sys::text::{Bytes, os_str};
 use crate::write::checkout::worktree_on;
 use crate::write::local_config::{self, LocalConfig};
 use crate::write::log::{Change, Record, Update};
-use crate::{Branch, Oid, Removed, Repository, Worktree, quote};
+use crate::{Branch, Oid, Removed, Repository, Worktree};
 
 #[derive(Default)]
 pub(super) struct UndoPlan {
@@ -295,7 +295,10 @@ impl UndoPlanner<'_> {
                 ));
             }
         }
-        tip.new.map_or(Ok(()), |commit| self.check_kept(commit))?;
+        if let Some(commit) = tip.new {
+            self.check_kept(commit)?;
+            worktree_on(self.repo, branch)?;
+        }
 
         let mut holders = self
             .worktrees
@@ -309,26 +312,13 @@ impl UndoPlanner<'_> {
                 "branch '{branch}' has been checked out since, in {holder}"
             ));
         };
-        worktree_on(self.repo, branch)?;
         self.check_files(holder, Update::new(from, to))
     }
 
     fn check_files(&self, worktree: &Worktree, commit: Update<Oid>) -> Result {
         let checkpoints = self.record.checkpoints_of(worktree.uid.as_ref());
-        let Err(error) = worktree.check_move_back(commit, &checkpoints) else {
-            return Ok(());
-        };
-        let refusal = error.within(format!("{worktree} cannot go back"));
-        // After a commit the branch would have moved, and the undo be refused.
-        if !refusal
-            .hints()
-            .iter()
-            .any(|it| it.ends_with("commit --all"))
-        {
-            return Err(refusal);
-        }
-        let stash = format!("git -C {} stash push", quote(&worktree.path));
-        Err(Error::new(refusal.message()).hint("to put its work aside first", stash))
+        let checked = worktree.check_move_back(commit, &checkpoints);
+        checked.map_err(|error| error.within(format!("{worktree} cannot go back")))
     }
 
     fn check_kept(&self, commit: Oid) -> Result {

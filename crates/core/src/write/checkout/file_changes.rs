@@ -1,21 +1,19 @@
 //! Working out which files an update replaces.
 
-use std::collections::{BTreeMap, HashSet};
-use std::path::{Path, PathBuf};
+use std::collections::BTreeMap;
+use std::path::Path;
 
 use bstr::BString;
 use gix::objs::tree::EntryKind;
-use walkdir::WalkDir;
 
 use super::sparse::SparsePatterns;
 use super::target::{Original, Target};
-use crate::error::{Result, error};
+use crate::error::Result;
 use crate::history::{FileChange, changes_between};
 use crate::repo::{Objects, TreeItem};
 use crate::sys::disk;
-use crate::sys::stat::FileId;
-use crate::sys::text::{abridged, as_path};
-use crate::write::uncommitted::{ExactFile, IN_THE_WAY, Snapshot, exact_files};
+use crate::sys::text::as_path;
+use crate::write::uncommitted::{ExactFile, Snapshot, ensure_room, exact_files};
 
 /// The differences between the files as they are and as they are to be.
 pub(crate) struct FileChanges {
@@ -76,32 +74,11 @@ impl FileChanges {
         replaced.map(|change| &change.path)
     }
 
-    /// Fails if a new file would take the place of anything that git does not track. Git itself spares only what is
-    /// not ignored.
+    /// Fails if a new file would take the place of anything that git does not track.
     pub(super) fn ensure_room(&self, root: &Path) -> Result {
-        let deleted = self.on_disk.iter().filter(|change| change.new.is_none());
-        // By inode, since a file system may know a file under several spellings.
-        let inode = FileId::of;
-        let deleted: HashSet<_> = deleted
-            .filter_map(|change| inode(&root.join(as_path(&change.path))))
-            .collect();
-
         let added = self.on_disk.iter().filter(|change| change.old.is_none());
-        let occupants = added.flat_map(|change| occupants(root, as_path(&change.path)));
-        let mut in_the_way: Vec<_> = occupants
-            .filter(|file| !inode(file).is_some_and(|inode| deleted.contains(&inode)))
-            .map(|file| {
-                file.strip_prefix(root)
-                    .unwrap_or(&file)
-                    .display()
-                    .to_string()
-            })
-            .collect();
-        in_the_way.dedup();
-        if in_the_way.is_empty() {
-            return Ok(());
-        }
-        Err(error!("{IN_THE_WAY}").with_details(abridged(in_the_way)))
+        let deleted = self.on_disk.iter().filter(|change| change.new.is_none());
+        ensure_room(root, added.map(|it| &it.path), deleted.map(|it| &it.path))
     }
 }
 
@@ -150,24 +127,6 @@ fn with_other_bytes(now: &Snapshot<'_>, target: &Target) -> Result<Vec<FileChang
         new: item,
     };
     Ok(changes.into_iter().map(change).collect())
-}
-
-/// The files that are at `path`, below it, or where one of its folders has to be.
-fn occupants(root: &Path, path: &Path) -> Vec<PathBuf> {
-    let mut place = root.to_owned();
-    for name in path {
-        place.push(name);
-        match place.symlink_metadata() {
-            Ok(found) if found.is_dir() => {}
-            Ok(_) => return vec![place],
-            Err(_) => return Vec::new(),
-        }
-    }
-    let below = WalkDir::new(place).into_iter().flatten();
-    below
-        .filter(|entry| !entry.file_type().is_dir())
-        .map(walkdir::DirEntry::into_path)
-        .collect()
 }
 
 /// Makes the empty folders of new submodules, and deletes the folders that the update has emptied.

@@ -8,6 +8,7 @@ use super::submodules::follow_submodules;
 use super::switch::{HeadUpdate, check_switch};
 use super::target::Target;
 use crate::error::{Result, error};
+use crate::sys::disk;
 use crate::sys::text::Bytes;
 use crate::write::keep::keep_for_user;
 use crate::write::last_copy::{Departure, Leaving};
@@ -160,8 +161,16 @@ fn with_work_at(now: &Snapshot<'_>, commit: Oid) -> Result<Target> {
     let commit_it = format!("git -C {} commit --all", quote(&worktree.path));
     let conflict = error!("its uncommitted work conflicts with the new commits");
     let conflict = conflict.hint("to commit it first", commit_it);
-    let base = Checkpoint::clean(repo, now.head)?;
-    Target::with_changes_since(now, &base, &Checkpoint::clean(repo, commit)?, conflict)
+    let (base, onto) = (
+        Checkpoint::clean(repo, now.head)?,
+        Checkpoint::clean(repo, commit)?,
+    );
+    let merged = apply(worktree, &base, now, &onto)?.if_clean(conflict)?;
+    let objects = repo.objects();
+    now.ensure_no_filtered_work(|path| {
+        objects.lookup(merged.files, path) != objects.lookup(now.files, path)
+    })?;
+    Ok(merged.into())
 }
 
 /// From the checkpoint after an operation to the one before it.
@@ -213,10 +222,14 @@ impl WayBack {
         if !now.conflicted_paths().all(is_as_left) {
             now.ensure_no_conflicts()?;
         }
-        let stash = format!("git -C {} stash push", quote(&now.worktree.path));
-        let conflict = error!("the work that was done in it since conflicts with going back");
-        let conflict = conflict.hint("to put its work aside first", stash);
-        Target::with_changes_since(now, &self.from, &self.to, conflict)
+        let mut conflict = error!("the work that was done in it since conflicts with going back");
+        // A stash would not have what a filter strips.
+        if now.ensure_no_filtered_work(|_| true).is_ok() {
+            let stash = format!("git -C {} stash push", quote(&now.worktree.path));
+            conflict = conflict.hint("to put its work aside first", stash);
+        }
+        let merged = apply(now.worktree, &self.from, now, &self.to)?;
+        Ok(merged.if_clean(conflict)?.into())
     }
 }
 
@@ -239,7 +252,12 @@ fn chain<'u>(back: &Update<Oid>, updates: &'u [Update<Checkpoint>]) -> Vec<&'u U
 /// The worktree whose files have to follow `branch`. Fails if they cannot.
 pub(crate) fn worktree_on(repo: &Arc<Repository>, branch: &Branch) -> Result<Option<Worktree>> {
     let mut holders = crate::ids::registered(repo)?;
-    holders.retain(|worktree| worktree.branch.as_ref() == Some(branch));
+    // A bisect detaches HEAD, and goes back to the branch at its end.
+    let bisects_it = |worktree: &Worktree| {
+        disk::read_line(&worktree.git_dir.join("BISECT_START"))
+            .is_ok_and(|it| it == branch.as_bytes())
+    };
+    holders.retain(|worktree| worktree.is_on(branch) || bisects_it(worktree));
     let refusal = format!("cannot move branch '{branch}'");
     if holders.len() > 1 {
         return Err(error!("{refusal}: it is checked out twice"));

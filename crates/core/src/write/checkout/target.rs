@@ -6,8 +6,7 @@ use std::path::PathBuf;
 
 use bstr::BString;
 
-use crate::error::{Error, Result};
-use crate::write::uncommitted::{Checkpoint, Snapshot, apply};
+use crate::write::uncommitted::Checkpoint;
 
 pub(crate) struct Target {
     pub(crate) checkpoint: Checkpoint,
@@ -26,23 +25,6 @@ pub(crate) enum Original {
     Linked(PathBuf),
     /// It is in another worktree, with which no file may be shared.
     Copied(PathBuf),
-}
-
-impl Target {
-    /// `onto`, with all that has changed in the worktree since `base`. Fails with `conflict` if that does not fit.
-    pub(super) fn with_changes_since(
-        now: &Snapshot<'_>,
-        base: &Checkpoint,
-        onto: &Checkpoint,
-        conflict: Error,
-    ) -> Result<Self> {
-        let merged = apply(now.worktree, base, now, onto)?.if_clean(conflict)?;
-        let objects = now.worktree.repo.objects();
-        now.ensure_no_filtered_work(|path| {
-            objects.lookup(merged.files, path) != objects.lookup(now.files, path)
-        })?;
-        Ok(merged.into())
-    }
 }
 
 impl From<Checkpoint> for Target {

@@ -7,7 +7,7 @@ use bstr::BString;
 use super::sync_plan::differing_paths;
 use super::sync_record::SyncRecord;
 use crate::error::{Error, Result, error};
-use crate::history::changes_between;
+use crate::history::{FileChange, changes_between};
 use crate::repo::reflog::ABORT;
 use crate::sys::disk;
 use crate::sys::text::{Bytes, as_path};
@@ -69,12 +69,7 @@ impl SyncRecord {
         transaction: &Transaction,
         worktree: &Worktree,
     ) -> Result {
-        let before = self.before_rebase(worktree)?;
-        let mut gone = before.untracked_files(&worktree.repo)?;
-        gone.retain(|file| {
-            let path = as_path(&file.path);
-            !disk::occupied(&worktree.path.join(path)) && !disk::is_blocked(&worktree.path, path)
-        });
+        let gone = self.untracked_and_gone(worktree)?;
         if gone.is_empty() || self.state.first_stop.is_none() {
             return Ok(());
         }
@@ -88,6 +83,18 @@ impl SyncRecord {
         transaction
             .switch_files(worktree, None, &[], with_them)
             .map(drop)
+    }
+
+    /// The untracked files of the checkpoint in whose place there is nothing now.
+    pub(super) fn untracked_and_gone(&self, worktree: &Worktree) -> Result<Vec<FileChange>> {
+        let mut gone = self
+            .before_rebase(worktree)?
+            .untracked_files(&worktree.repo)?;
+        gone.retain(|file| {
+            let path = as_path(&file.path);
+            !disk::occupied(&worktree.path.join(path)) && !disk::is_blocked(&worktree.path, path)
+        });
+        Ok(gone)
     }
 
     /// Aborts a sync that has failed with `cause`, and returns that.

@@ -5,18 +5,21 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use bstr::{BString, ByteSlice};
+use gix::objs::tree::EntryKind;
 
 use super::sync_plan::{Restack, SyncPlan};
 use crate::error::{OrFail, Result, error};
-use crate::history::changes_between;
+use crate::history::{FileChange, changes_between};
+use crate::repo::TreeItem;
+use crate::sys::disk;
 use crate::sys::git::Git;
 use crate::sys::git_says;
-use crate::sys::text::{abridged, as_path, records};
+use crate::sys::text::{as_path, path_bytes, records};
 use crate::write::Transaction;
 use crate::write::checkout::SavedCheckpoint;
 use crate::write::merge::cherry_pick;
 use crate::write::successors::parents_of;
-use crate::write::uncommitted::{IN_THE_WAY, Snapshot, untracked_at};
+use crate::write::uncommitted::{Snapshot, ensure_room};
 use crate::{Oid, Worktree};
 
 /// Puts our list of commits in place of git's, unless someone has committed or switched branches since we made it.
@@ -34,24 +37,48 @@ pub(crate) fn save_before<'w>(
 ) -> Result<SavedCheckpoint<'w>> {
     let worktree = now.worktree;
     let start = onto.map_or(Ok(now.staged), |it| worktree.repo.objects().tree_of(it))?;
-    let written = Vec::from_iter(paths_written(worktree, now.staged, start, picks)?);
-    let mut in_the_way = untracked_at(worktree, &written, &[])?;
-    // In a dry run, these have yet to be set aside.
+    let changes = changes_by_git(worktree, now.staged, start, picks)?;
+
+    let is_file =
+        |item: Option<TreeItem>| item.is_some_and(|it| it.is_file() || it.kind == EntryKind::Link);
+    let written = changes.iter().filter(|change| is_file(change.new));
+    let written: Vec<_> = written
+        .flat_map(|it| possible_names(worktree, &it.path))
+        .collect();
     let objects = worktree.repo.objects();
-    in_the_way.retain(|path| objects.lookup(now.files, path.as_bytes()) == Ok(None));
-    if !in_the_way.is_empty() {
-        return Err(error!("{IN_THE_WAY}").with_details(abridged(in_the_way)));
-    }
-    transaction.save_checkpoint(now, None, &written, &HashMap::new())
+    let mut replaced: BTreeSet<_> = changes.iter().map(|change| &change.path).collect();
+    replaced.retain(|path| objects.lookup(now.files, path).is_ok_and(is_file));
+
+    ensure_room(&worktree.path, &written, replaced.iter().copied())?;
+    transaction.save_checkpoint(now, None, replaced, &HashMap::new())
 }
 
-/// The files that git may write or delete as it goes from the tree `now` to `start`, and applies `picks` there.
-fn paths_written(
+/// If a file conflicts with a folder, git adds `~` and a label to its name. Our own merge has a hash for the label.
+fn possible_names(worktree: &Worktree, path: &BString) -> Vec<BString> {
+    let Some((stem, _)) = path
+        .rsplit_once_str("~")
+        .filter(|(_, label)| Oid::parse(label).is_some())
+    else {
+        return vec![path.clone()];
+    };
+    let prefix = [stem, b"~"].concat();
+    let beside = disk::children(&worktree.path.join(disk::parent(as_path(path))));
+    let names = beside
+        .iter()
+        .filter_map(|it| it.strip_prefix(&worktree.path).ok());
+    let names = names
+        .map(path_bytes)
+        .filter(|name| name.starts_with(&prefix));
+    names.map(BString::from).collect()
+}
+
+/// What git may write or delete as it goes from the tree `now` to `start`, and applies `picks` there.
+fn changes_by_git(
     worktree: &Worktree,
     now: Oid,
     start: Oid,
     picks: &[Oid],
-) -> Result<BTreeSet<BString>> {
+) -> Result<Vec<FileChange>> {
     let (repo, objects) = (&worktree.repo, worktree.repo.objects());
     let mut changes = changes_between(&objects, Some(now), Some(start))?;
     let mut so_far = Some(start);
@@ -59,7 +86,7 @@ fn paths_written(
         let parent = parents_of(repo, commit)?.first().copied();
         let before = parent.map(|parent| objects.tree_of(parent)).transpose()?;
         let own = changes_between(&objects, before, Some(objects.tree_of(commit)?))?;
-        changes.extend(own.into_iter().filter(|change| change.new.is_some()));
+        changes.extend(own);
         // A rename can send a file elsewhere. Git stops at a conflict, and we look again before it goes on.
         if let Some(tree) = so_far {
             let merge = cherry_pick(worktree.git(), repo, commit, parent, tree)?;
@@ -67,7 +94,7 @@ fn paths_written(
             so_far = merge.is_clean.then_some(merge.tree);
         }
     }
-    Ok(changes.into_iter().map(|change| change.path).collect())
+    Ok(changes)
 }
 
 pub(crate) fn head_of(worktree: &Worktree) -> Result<Oid> {

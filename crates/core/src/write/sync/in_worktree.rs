@@ -367,10 +367,12 @@ fn around_rebase(worktree: &Worktree, record: &SyncRecord, tip: Oid) -> Result<U
         &before,
         &rebased,
     )?;
-    Ok(Update::new(
-        before,
-        applied.resolved_as(worktree, rebased.files)?,
-    ))
+    let after = applied.resolved_as(worktree, rebased.files)?;
+
+    // After `git add --all`, `git rebase --skip` deletes them.
+    let gone = record.untracked_and_gone(worktree)?;
+    before.files = tree_with(worktree, before.files, &gone)?;
+    Ok(Update::new(before, after))
 }
 
 /// Where the planned rebase left the branch, if it went through. The user may have committed since.

@@ -1,18 +1,66 @@
 //! Untracked and ignored files that a checkout would overwrite.
 
-use std::collections::BTreeSet;
-use std::path::Path;
+use std::collections::{BTreeSet, HashSet};
+use std::path::{Path, PathBuf};
 
 use bstr::BString;
+use walkdir::WalkDir;
 
-use crate::error::Result;
+use crate::error::{Result, error};
 use crate::history::changes_between;
 use crate::sys::disk;
-use crate::sys::text::{Bytes, as_path, lossy, path_bytes, records};
+use crate::sys::stat::FileId;
+use crate::sys::text::{Bytes, abridged, as_path, lossy, path_bytes, records};
 use crate::{Oid, Worktree};
 
-pub(crate) const IN_THE_WAY: &str =
-    "untracked or ignored files would be overwritten, and have to be moved away first";
+/// Fails if one of the `written` files would take the place of anything but the `replaced` ones. It looks at the disk,
+/// since git spares no ignored file, and lists nothing inside a submodule or a nested repository.
+pub(crate) fn ensure_room<'a>(
+    root: &Path,
+    written: impl IntoIterator<Item = &'a BString>,
+    replaced: impl IntoIterator<Item = &'a BString>,
+) -> Result {
+    // By inode, since a file system may know a file under several spellings.
+    let id_of = |path: &BString| FileId::of(&root.join(as_path(path)));
+    let replaced: HashSet<_> = replaced.into_iter().filter_map(id_of).collect();
+
+    let occupants = written
+        .into_iter()
+        .flat_map(|path| occupants(root, as_path(path)));
+    let in_the_way =
+        occupants.filter(|file| !FileId::of(file).is_some_and(|it| replaced.contains(&it)));
+    let name = |file: PathBuf| {
+        file.strip_prefix(root)
+            .unwrap_or(&file)
+            .display()
+            .to_string()
+    };
+    let names: BTreeSet<_> = in_the_way.map(name).collect();
+    if names.is_empty() {
+        return Ok(());
+    }
+    let error =
+        error!("untracked or ignored files would be overwritten, and have to be moved away first");
+    Err(error.with_details(abridged(Vec::from_iter(names))))
+}
+
+/// The files that are at `path`, below it, or where one of its folders has to be.
+fn occupants(root: &Path, path: &Path) -> Vec<PathBuf> {
+    let mut place = root.to_owned();
+    for name in path {
+        place.push(name);
+        match place.symlink_metadata() {
+            Ok(found) if found.is_dir() => {}
+            Ok(_) => return vec![place],
+            Err(_) => return Vec::new(),
+        }
+    }
+    let below = WalkDir::new(place).into_iter().flatten();
+    below
+        .filter(|entry| !entry.file_type().is_dir())
+        .map(walkdir::DirEntry::into_path)
+        .collect()
+}
 
 /// Keeps a command line well below the system's limit.
 const PATHS_PER_CALL: usize = 500;
@@ -40,11 +88,7 @@ fn added_paths(worktree: &Worktree, head: Oid, commits: &[Oid]) -> Result<Vec<BS
 }
 
 /// The untracked files at or below `paths`, or where one of their folders has to be. `options` are for `git ls-files`.
-pub(crate) fn untracked_at(
-    worktree: &Worktree,
-    paths: &[BString],
-    options: &[&str],
-) -> Result<Vec<String>> {
+fn untracked_at(worktree: &Worktree, paths: &[BString], options: &[&str]) -> Result<Vec<String>> {
     let places = paths
         .iter()
         .map(|path| obstacle_to(worktree, as_path(path)));

@@ -15,9 +15,7 @@ pub(crate) use apply::{Applied, apply};
 pub(crate) use checkpoint::{Checkpoint, ExactFile};
 pub(crate) use exact::{exact_files, permissions_of, restore_permissions};
 pub(crate) use filters::{ensure_unfiltered, filtered};
-pub(crate) use in_the_way::{
-    IN_THE_WAY, ignored_files_in_the_way, untracked_at, untracked_in_the_way,
-};
+pub(crate) use in_the_way::{ensure_room, ignored_files_in_the_way, untracked_in_the_way};
 pub(crate) use rescue::{Rescued, rescue, rescue_overwritten};
 pub(crate) use scratch_index::{Flagged, ScratchIndex, index_info, mark, read_index, tree_with};
 pub(crate) use snapshot::{Snapshot, untracked_files};
