@@ -165,3 +165,65 @@ fn a_pull_request_is_seen_as_squashed_however_it_was_brought_up_to_date() {
         assert_eq!(merged(&worktree), "squash", "{update}");
     }
 }
+
+#[test]
+fn a_child_that_its_parent_reverted_before_it_was_squashed_has_not_landed() {
+    let forge = Forge::github();
+    let [api, form] = stack(&forge, ["api", "form"]);
+    merge(&forge, 2, "true");
+    api.sh("git pull -q --ff-only && git revert --no-edit HEAD && git push -q")
+        .ok();
+    merge(&forge, 1, "true");
+    fetch_and_refresh(&forge);
+    assert_eq!(merged(&form), Value::Null);
+}
+
+#[test]
+fn someone_elses_edit_to_a_parents_file_does_not_pass_for_its_merge() {
+    let forge = Forge::github();
+    forge.shop.commit("file", lines(&[]));
+    forge.shop.git("push -q");
+    let api = forge.shop.add("-b api");
+    api.commit("file", lines(&[(1, "api")]));
+    let form = forge.shop.add("-b form api");
+    form.commit("form", "");
+    form.wt("pr --create --stack").ok();
+    forge.set(1, json!({"viewerDidAuthor": true}));
+    forge.shop.commit("file", lines(&[(30, "other")]));
+    forge.shop.git("push -q");
+
+    merge(&forge, 1, "true");
+    forge.refresh();
+    form.wt("sync --rebase --no-fetch").ok();
+    assert!(form.read("file").starts_with("api\n"));
+}
+
+#[test]
+fn a_landed_parent_s_commits_stay_in_a_child_that_goes_onto_a_branch_without_them() {
+    let shop = shop();
+    let [api, _, help] =
+        [("api", "main"), ("form", "api"), ("help", "form")].map(|(name, start)| {
+            let worktree = shop.add(&format!("-b {name} {start}"));
+            worktree.commit(name, "first\n");
+            worktree
+        });
+    api.commit("later", "");
+    shop.sh("git merge -q --squash form && git commit -qm Squash")
+        .ok();
+    help.wt("sync --rebase").ok().prints("onto api");
+    assert!(help.has("form") && help.has("later"));
+}
+
+#[test]
+fn a_parent_that_only_started_from_the_remote_base_can_be_landed_on() {
+    let (shop, colleague) = shop_with_colleague();
+    shop.git("worktree add -q --track -b parent ../parent origin/main");
+    let parent = shop.at("../parent");
+    parent.commit("parent", "");
+    let tip = shop.add("-b child parent").commit("child", "");
+    colleague.commit("theirs", "");
+    colleague.git("push -q");
+    shop.git("fetch -q");
+    shop.wt("land child").ok();
+    assert_eq!(parent.head(), tip);
+}

@@ -511,3 +511,19 @@ fn a_commit_made_as_a_rebase_with_a_conflict_starts_stays_on_its_branch() {
         );
     }
 }
+
+#[test]
+fn an_amendment_that_was_looked_at_and_reset_away_is_saved_before_it_is_pushed_over() {
+    let (shop, colleague, topic) = crate::sync::behind_the_base();
+    let amend = "git fetch -q && git switch -q topic && touch theirs && git add theirs
+        git commit -q --amend --no-edit && git push -qf";
+    colleague.sh(amend).ok();
+    topic
+        .sh("git fetch -q && git reset -q --hard @{u} && git reset -q --hard ORIG_HEAD")
+        .ok();
+    topic.wt("sync --rebase --push").ok().says("is saved as");
+    assert_eq!(
+        shop.git("for-each-ref --format=%(objectname) refs/wt/saved"),
+        colleague.head()
+    );
+}

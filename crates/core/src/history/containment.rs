@@ -57,6 +57,21 @@ impl<'a> Containment<'a> {
         Ok(version.oid != old.oid && self.check_text(version.oid, old.oid, new.oid)?)
     }
 
+    /// Whether `version` shows that the change never reached it: the change still applies, and alters it. A version with
+    /// which it conflicts may have had it, and been edited since.
+    pub(super) fn lacks(&self, version: Option<TreeItem>, change: &FileChange) -> Result<bool> {
+        if version == change.old {
+            return Ok(true);
+        }
+        let items = [change.old, version, change.new].map(|it| it.filter(TreeItem::is_file));
+        let [Some(old), Some(ours), Some(new)] = items else {
+            return Ok(false);
+        };
+        let [old, ours, new] = [old, ours, new].map(|item| self.objects.blob(item.oid));
+        let ours = ours?;
+        Ok(merge_text(&old?, &ours, &new?).is_some_and(|merged| merged != ours))
+    }
+
     fn check_text(&mut self, version: Oid, old: Oid, new: Oid) -> Result<bool> {
         use std::collections::hash_map::Entry;
         let change = match self.changes.entry((old, new)) {

@@ -4,6 +4,7 @@
 
 use super::base::Base;
 use super::cache::HistoryCache;
+use super::containment::Containment;
 use super::graph::Graph;
 use super::origin::BranchRecord;
 use super::ownership::{record_of_branch, record_of_detached_head, record_of_remote_branch};
@@ -279,27 +280,29 @@ impl<'a, 'g, 'c> LandingCheck<'a, 'g, 'c> {
         }
         // The merge may not have been fetched yet.
         for fetched in tips_here(repo, into)? {
-            if self.changes_a_file_of(fetched, tip)? {
+            if self.may_have_changes_of(fetched, tip)? {
                 return Ok(true);
             }
         }
         Ok(false)
     }
 
-    /// Whether `commit` and `tip` have changed one and the same file since they parted.
-    fn changes_a_file_of(&mut self, commit: Oid, tip: Oid) -> Result<bool> {
-        let Some(fork) = self.cache.distance(self.graph, tip, commit)?.fork else {
-            return Ok(false);
-        };
-        let objects = self.graph.repo().objects();
+    /// Whether the files of `commit` can be the result of merging `tip`, and of later edits.
+    fn may_have_changes_of(&mut self, commit: Oid, tip: Oid) -> Result<bool> {
+        let fork = self.cache.distance(self.graph, tip, commit)?.fork;
+        fork.map_or(Ok(false), |fork| self.lacks_nothing(commit, fork, tip))
+    }
 
-        let tree = objects.tree_of(commit)?;
+    /// Whether no change between `fork` and `tip` is plainly missing from the files of `commit`.
+    fn lacks_nothing(&self, commit: Oid, fork: Oid, tip: Oid) -> Result<bool> {
+        let objects = self.graph.repo().objects();
+        let (tree, containment) = (objects.tree_of(commit)?, Containment::new(&objects));
         for change in changes_between_commits(&objects, fork, tip)? {
-            if objects.lookup(tree, &change.path)? != change.old {
-                return Ok(true);
+            if containment.lacks(objects.lookup(tree, &change.path)?, &change)? {
+                return Ok(false);
             }
         }
-        Ok(false)
+        Ok(true)
     }
 
     /// Whether a version of `branch` that has the changes of `tip` has landed. One from before the merge proves nothing.
@@ -314,6 +317,10 @@ impl<'a, 'g, 'c> LandingCheck<'a, 'g, 'c> {
         versions.extend(merged_head.filter(|head| repo.objects().has(*head)));
 
         self.followed.push(branch);
+        let fork = self
+            .cache
+            .distance(self.graph, tip, self.base.tip.oid)?
+            .fork;
         let mut has_landed = false;
         for version in versions {
             let topic = Topic {
@@ -323,6 +330,8 @@ impl<'a, 'g, 'c> LandingCheck<'a, 'g, 'c> {
             };
             has_landed = has_landed
                 || (self.cache.verdict(self.graph, tip, version)?.is_some()
+                    // Only its files go through a squash, and they may have taken the changes back.
+                    && fork.map_or(Ok(false), |fork| self.lacks_nothing(version, fork, tip))?
                     && self.of(&topic)? != Landing::NotLanded);
         }
         self.followed.pop();

@@ -7,7 +7,8 @@ use super::log::{Change, Update};
 use super::successors::{self, Identity, Rewrite};
 use super::transaction::Transaction;
 use crate::error::{Result, error};
-use crate::history::Graph;
+use crate::history::{Graph, has_change_of, is_merged_into};
+use crate::repo::reflog::Cause;
 use crate::repo::{LogEntry, RemoteBranch, tracking_settings};
 use crate::sys::text::{count, lossy, os_str};
 use crate::{Branch, Checkout, Oid, Repository, Worktree};
@@ -108,6 +109,7 @@ fn displaced_by_push(
         .filter(|commit| !never_had.contains(commit))
         .collect();
     let mut lacking = rewrite.without_successor(&once_had)?;
+    lacking.extend(reset_away(repo, branch, tip, &once_had)?);
     leave_out_inherited(repo, branch, remote_tip, &mut lacking)?;
     let user = if lacking.is_empty() {
         None
@@ -156,6 +158,28 @@ fn never_on_branch(
         }
     }
     never_had
+}
+
+/// Those of `commits` that a reset took off the branch, and whose change `tip` lacks. A commit there with the same author,
+/// date and subject is then no successor: it may come from the version before someone amended it.
+fn reset_away(repo: &Repository, branch: &Branch, tip: Oid, commits: &[Oid]) -> Result<Vec<Oid>> {
+    let mut graph = Graph::new(repo);
+    let log = repo.refs.lasting_log(&branch.reference());
+    let mut found = Vec::new();
+    for &commit in commits {
+        let last = log
+            .iter()
+            .rposition(|it| graph.contains(it.new, commit) == Ok(true));
+        let next = last.and_then(|position| log.get(position + 1));
+        if next.is_some_and(|entry| matches!(entry.cause(), Cause::Reset { .. }))
+            && !graph.is_merge(commit)
+            && !has_change_of(repo, tip, commit)?
+            && !is_merged_into(repo, commit, tip)?
+        {
+            found.push(commit);
+        }
+    }
+    Ok(found)
 }
 
 /// A commit that the branch only had from a former parent is not lost while that parent is on a remote.

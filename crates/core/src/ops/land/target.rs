@@ -2,7 +2,7 @@
 
 use crate::error::{Result, error};
 use crate::history::{Graph, changes_between_commits};
-use crate::ops::sync::{parent_in_force, upstream_ref};
+use crate::ops::sync::{parent_in_force, tracks_itself, upstream_ref};
 use crate::repo::short_name;
 use crate::status::Status;
 use crate::sys::text::{abridged, os_str};
@@ -35,7 +35,10 @@ impl LandTarget {
         let holder = worktree_on(repo, &target)?;
 
         let mut graph = Graph::new(repo);
-        let upstream = upstream_ref(repo, &target).filter(|name| !name.starts_with(b"refs/heads/"));
+        // A parent may track the branch that it was only started from.
+        let follows_it = repo.is_protected(&target)? || tracks_itself(repo, &target)?;
+        let upstream = upstream_ref(repo, &target)
+            .filter(|name| follows_it && !name.starts_with(b"refs/heads/"));
         let start = match upstream.map_or(Ok(None), |name| repo.named_ref(name))? {
             Some(upstream) if graph.contains(upstream.oid, tip)? => upstream.oid,
             Some(upstream) if !graph.contains(tip, upstream.oid)? => {

@@ -17,6 +17,6 @@ pub(super) use all::SyncRun;
 pub use all::sync;
 pub(super) use fetch::DryRunRefs;
 pub use outcome::{SyncResult, Synced};
-pub(super) use published::{push_destination, upstream_ref};
+pub(super) use published::{push_destination, tracks_itself, upstream_ref};
 pub use resume::{abort_sync, continue_sync};
 pub(super) use stack::parent_in_force;

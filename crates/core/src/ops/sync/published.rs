@@ -48,7 +48,7 @@ pub(super) fn display_name(worktree: &Worktree, reference: &[u8]) -> String {
 }
 
 /// Whether the upstream is the branch's own copy on a remote, and not the branch that it was started from.
-pub(super) fn tracks_itself(repo: &Repository, branch: &Branch) -> Result<bool> {
+pub(in crate::ops) fn tracks_itself(repo: &Repository, branch: &Branch) -> Result<bool> {
     let Some(tracking) = repo.remote_tracking(branch) else {
         return Ok(false);
     };

@@ -140,7 +140,7 @@ impl<'a> Stack<'a> {
             if !lacking.is_empty()
                 && self.is_merged(parent, &ancestors[position + 1..])?
                 && let Some(home) = parent.tip.or(parent.fork)
-                && !self.is_only_in_the_other_base(home, onto)?
+                && !self.has_landed_only_elsewhere(home, onto)?
             {
                 homes.push(home);
             }
@@ -278,11 +278,9 @@ impl<'a> Stack<'a> {
         }
     }
 
-    /// Whether `commit` has landed only on the local base, while `onto` is the remote one, which has diverged from it.
-    fn is_only_in_the_other_base(&mut self, commit: Oid, onto: Oid) -> Result<bool> {
-        if onto != self.base.tip.oid {
-            return Ok(false);
-        }
+    /// Whether `commit` has landed only on a tip of the base that `onto` lacks. That happens if the local base has diverged
+    /// from the remote one, or if `onto` is a parent that is behind the base.
+    fn has_landed_only_elsewhere(&mut self, commit: Oid, onto: Oid) -> Result<bool> {
         for other in self.base.tips() {
             if !self.graph.contains(onto, other)? && is_merged_into(self.repo, commit, other)? {
                 return Ok(!is_merged_into(self.repo, commit, onto)?);
