@@ -112,7 +112,7 @@ pub(crate) const SPEC: Spec = Spec {
         ),
         (
             "git wt-remove --force 1",
-            "Remove worktree 1 along with its uncommitted work, restorably.",
+            "Remove worktree 1 along with its uncommitted work, so that it can be restored.",
         ),
         (
             "git wt-remove --purge --removed",
