@@ -350,13 +350,14 @@ fn a_sparse_checkout_gets_the_new_files_that_git_would_give_it() {
 fn what_a_filter_strips_from_work_survives_a_stop_and_an_abort() {
     for before in [
         // It differs by nothing else.
-        "echo output >>deep/file",
+        "echo output >>gone",
         "git sparse-checkout set deep && mkdir deep/er && printf 'code\\noutput\\n' >deep/er/file && git add deep",
         "git sparse-checkout set deep && mkdir out && printf 'code\\noutput\\n' >out/file && git add --sparse out",
     ] {
         let (shop, _, topic) = in_conflict();
-        shop.sh(STRIP_OUTPUT).ok();
-        topic.commit("deep/file", "code\n");
+        shop.sh(&STRIP_OUTPUT.replace("file filter", "* filter"))
+            .ok();
+        topic.commit("deep/own", "");
         topic.sh(before).ok();
         let files = topic.snapshot();
         topic.wt("sync --rebase").fails("conflict in rebasing");

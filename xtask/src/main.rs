@@ -23,7 +23,7 @@ usage: cargo xtask gen [--check]             write the man pages and completions
        cargo xtask install [--prefix DIR]    install the programs, man pages and completions
        cargo xtask uninstall [--prefix DIR]  remove them again
        cargo xtask dist                      pack them as a tarball in target/dist
-       cargo xtask bench [--worktrunk PATH] [--baseline PATH] [--repo DIR] [--only many|large|picker|scale|conflicts|add|reflinks|removal] [--seed N] [--runs N] [--keep]
+       cargo xtask bench [--worktrunk PATH] [--baseline PATH] [--repo DIR] [--only SCENARIO] [--seed N] [--runs N] [--keep]
                                              time the list on generated repositories, or on a real one";
 
 fn main() -> ExitCode {

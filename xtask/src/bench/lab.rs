@@ -19,7 +19,7 @@ pub(super) struct Lab {
     /// Holds the generated repositories, and serves as the home folder.
     pub(super) scratch: TempDir,
     pub(super) worktrunk: Option<PathBuf>,
-    /// A `git-wt-list` from before stacks and conflicts.
+    /// The `git-wt-list` of an earlier release, with its other programs beside it.
     pub(super) baseline: Option<PathBuf>,
     pub(super) seed: u64,
     pub(super) runs: usize,
@@ -28,16 +28,22 @@ pub(super) struct Lab {
 
 impl Lab {
     pub(super) fn new(worktrunk: Option<PathBuf>, seed: u64, runs: usize) -> Result<Self> {
-        let programs = folder_of(&build(&["--release"])?)?.to_owned();
-        let path = std::env::join_paths([programs].into_iter().chain(std::env::split_paths(
-            &std::env::var_os("PATH").unwrap_or_default(),
-        )))?;
+        Ok(Self {
+            worktrunk,
+            ..Self::with_programs(folder_of(&build(&["--release"])?)?, seed, runs)?
+        })
+    }
+
+    pub(super) fn with_programs(programs: &Path, seed: u64, runs: usize) -> Result<Self> {
+        let path = std::env::join_paths([programs.to_owned()].into_iter().chain(
+            std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default()),
+        ))?;
         let scratch = tempfile::tempdir()?;
         let config = "[user]\nname = Bench\nemail = bench@example.com\n[gc]\nauto = 0\n[maintenance]\nauto = false\n";
         std::fs::write(scratch.path().join(".gitconfig"), config)?;
         Ok(Self {
             scratch,
-            worktrunk,
+            worktrunk: None,
             baseline: None,
             seed,
             runs,

@@ -1,6 +1,7 @@
 //! `cargo xtask bench`: the list against worktrunk, git and the floor. See docs/performance.md.
 
 mod add;
+mod baseline;
 mod conflicts;
 mod fixture;
 mod floor;
@@ -57,6 +58,7 @@ pub(crate) fn run(mut parser: lexopt::Parser) -> Result {
         ("reflinks", add::reflinks),
         ("removal", removal::run),
         ("log", log::run),
+        ("baseline", baseline::run),
     ];
     if only
         .as_ref()
