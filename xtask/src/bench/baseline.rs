@@ -7,7 +7,7 @@ use super::fixture::{Shape, generate};
 use super::lab::{Lab, median, run_silently};
 use super::table::{heading, report};
 use crate::Result;
-use crate::shell::{folder_of, output};
+use crate::shell::output;
 
 /// What is timed, a script that leads up to it, and git's arguments. Together they leave the worktrees as they were.
 /// The scripts run in the main worktree, and `$FILE` is a tracked file.
@@ -49,7 +49,8 @@ pub(super) fn run(lab: &Lab) -> Result {
         report("Each command", "not compared: no `--baseline`", "", None);
         return Ok(());
     };
-    let earlier = Lab::with_programs(folder_of(baseline)?, lab.seed, lab.runs)?;
+    let programs = baseline.parent().ok_or("the baseline is no program")?;
+    let earlier = Lab::with_programs(programs, lab.seed, lab.runs)?;
     let mut contenders = [Release::new(lab)?, Release::new(&earlier)?];
     for _ in 0..lab.runs {
         for step in 0..ROUND.len() {
