@@ -20,15 +20,16 @@ const ROUND: [(&str, &str, &str); 16] = [
     ("Undo of an add", "", "wt-undo"),
     (
         "Rebase of one commit",
-        "git wt-add -b timed --path ../timed && cd ../timed && date +%s%N >own && git add own && git commit -m Own
-         sleep 1 && git status && cd - && echo theirs >>\"$FILE\" && git commit -am Theirs",
-        "wt-sync --rebase timed",
+        "git wt-add -b timed --path ../timed main && cd ../timed && echo own >>own && git add own && git commit -m Own
+         sleep 1 && git status && cd - && echo theirs >>\"$FILE\" && git commit -am Theirs
+         git update-ref refs/remotes/origin/main main",
+        "wt-sync --rebase --no-fetch timed",
     ),
     ("Undo of that rebase", "", "wt-undo"),
     (
         "Rebase with an edit and an untracked file",
-        "echo edit >>../timed/own && echo new >../timed/new",
-        "wt-sync --rebase timed",
+        "echo edit >>../timed/own && echo new >../timed/new-$$",
+        "wt-sync --rebase --no-fetch timed",
     ),
     ("Move", "", "wt-move timed --path ../moved"),
     ("Remove, with that work", "", "wt-remove --force timed"),
