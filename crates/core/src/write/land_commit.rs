@@ -36,7 +36,7 @@ impl NewCommit<'_> {
     }
 
     /// Oldest first.
-    fn commits(&self) -> Result<Vec<Original>> {
+    fn commits(&self) -> Result<Vec<SquashedCommit>> {
         let range = format!("{}..{}", self.start, self.tip);
         let options = [
             "-z",
@@ -55,7 +55,7 @@ impl NewCommit<'_> {
             .run()?;
         let parse = |record: &[u8]| {
             let (author, message) = record.split_once_str("\n")?;
-            Some(Original {
+            Some(SquashedCommit {
                 author: author.into(),
                 message: message.trim().into(),
             })
@@ -183,14 +183,14 @@ impl NewCommit<'_> {
     }
 }
 
-struct Original {
+struct SquashedCommit {
     /// `Name <address>`.
     author: BString,
     message: BString,
 }
 
 /// The first commit's message, the others' as a list below it, and a trailer for each other author.
-fn squash_message(commits: &[Original], user_email: Option<&str>) -> BString {
+fn squash_message(commits: &[SquashedCommit], user_email: Option<&str>) -> BString {
     let mut paragraphs: Vec<BString> = Vec::new();
     for commit in commits {
         let bullet = if paragraphs.is_empty() { "" } else { "* " };
@@ -230,7 +230,7 @@ mod tests {
             ),
         ];
         for (commits, expected) in cases {
-            let original = |(author, message): &(&str, &str)| Original {
+            let original = |(author, message): &(&str, &str)| SquashedCommit {
                 author: (*author).into(),
                 message: (*message).into(),
             };

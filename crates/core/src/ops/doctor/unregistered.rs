@@ -11,7 +11,7 @@ use crate::repo::linked_git_dir;
 use crate::sys::disk;
 use crate::write::Transaction;
 use crate::write::restore_point::{RestorePlan, SavedWorktree};
-use crate::write::worktree::relink::{FolderRename, mend};
+use crate::write::worktree::relink::{MovedFolder, mend};
 use crate::write::worktree::repair::places_within;
 use crate::{Checkout, Context, Repository, quote};
 
@@ -109,7 +109,7 @@ fn has_returned(plan: RestorePlan) -> Option<Case> {
         };
         let added = restore_within(transaction, repo, &removed, &options)?;
         let (from, to) = (from.as_path(), to.as_path());
-        let links = FolderRename { from, to }.links(&added.worktree.git_dir);
+        let links = MovedFolder { from, to }.links(&added.worktree.git_dir);
         mend(repo, &links)?;
         added.setup_failure.map_or(Ok(()), Err)
     };

@@ -6,7 +6,7 @@ use crate::error::{OrFail, Result, error};
 use crate::ids::registered;
 use crate::sys::mounts::Mounts;
 use crate::sys::{disk, stat};
-use crate::write::worktree::relink::{FolderRename, GitLink, read_config};
+use crate::write::worktree::relink::{GitLink, MovedFolder, read_config};
 use crate::write::worktree::vacancy;
 use crate::write::{PendingTask, local_config};
 use crate::{Branch, Checkout, Worktree, quote};
@@ -45,7 +45,7 @@ pub(super) fn check_and_find_links(
     }
     check_folder(worktree, to)?;
     check_nested(worktree, &checkouts)?;
-    FolderRename { from, to }.links_at_stake(&worktree.repo, &worktree.git_dir)
+    MovedFolder { from, to }.links_at_stake(&worktree.repo, &worktree.git_dir)
 }
 
 /// The worktrees inside it move too, so what would keep one of them in place keeps it in place.

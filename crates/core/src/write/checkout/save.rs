@@ -32,7 +32,7 @@ impl Transaction {
         copies: &HashMap<BString, PathBuf>,
     ) -> Result<SavedCheckpoint<'w>> {
         let worktree = now.worktree;
-        let mut checkpoint = Checkpoint {
+        let checkpoint = Checkpoint {
             exact: exact_files(now, replaced)?,
             ..now.checkpoint.clone()
         };
@@ -53,10 +53,7 @@ impl Transaction {
         );
         rescue(worktree, &last_copies, &cause, self.is_dry_run())?;
 
-        if !self.is_dry_run() {
-            checkpoint.untracked = now.other_untracked()?;
-            self.keep_checkpoints(std::iter::once(&checkpoint).chain(next))?;
-        }
+        self.keep_checkpoints(std::iter::once(&checkpoint).chain(next))?;
         Ok(SavedCheckpoint {
             worktree,
             checkpoint,

@@ -123,7 +123,7 @@ impl Switch<'_> {
     /// Whatever this leaves half done, [`UpdateFolder::settle`] sees to.
     fn attempt(&self, plan: &mut impl FnMut(&Snapshot<'_>) -> Result<Target>) -> Result<Attempt> {
         let (transaction, worktree, root) = (self.transaction, self.worktree, &self.worktree.path);
-        let now = Snapshot::take(worktree, self.current_head()?, self.untracked)?;
+        let now = Snapshot::take_whole(worktree, self.current_head()?, self.untracked)?;
         let mut target = plan(&now)?;
         target.checkpoint.head = self.head.as_ref().map_or(now.head, |it| it.commit.new);
         let changes = allowed_changes(&now, &target)?;
@@ -140,11 +140,15 @@ impl Switch<'_> {
         let folder = UpdateFolder::of(worktree);
         let staging = folder.create()?;
         let next_index = folder.next_index();
-        let flags = next_index.write(&now, &target, &changes)?;
+        let (flags, exchanges) = rayon::join(
+            || next_index.write(&now, &target, &changes),
+            || stage(&saved, &target, &changes.on_disk, old_stat, &staging),
+        );
+        let (exchanges, flags) = (exchanges?, flags?);
         let progress = UpdateProgress {
             head: self.head.as_ref().map(|head| head.commit.clone()),
             staged: Update::new(now.staged, target.staged),
-            exchanges: stage(&saved, &target, &changes.on_disk, old_stat, &staging)?,
+            exchanges,
             done_marker: target.done_marker.as_deref().map(Into::into),
         };
         let disturbed = disturbed(&now, &progress.exchanges)?;
@@ -195,10 +199,12 @@ impl Switch<'_> {
 
 /// The stat data was taken after the snapshot, so it is only good for files that have not changed in between.
 fn disturbed(snapshot: &Snapshot<'_>, exchanges: &[Exchange]) -> Result<Vec<String>> {
-    if exchanges.iter().all(|exchange| exchange.old.is_none()) {
+    let replacing = exchanges.iter().filter(|exchange| exchange.old.is_some());
+    let paths: Vec<_> = replacing.map(|exchange| &exchange.path).collect();
+    if paths.is_empty() {
         return Ok(Vec::new());
     }
-    let edited = snapshot.edited_since()?;
+    let edited = snapshot.edited_since(&paths)?;
     let is_disturbed = |exchange: &&Exchange| {
         edited.contains(&exchange.path.0) || !exchange.is_as_before(&snapshot.worktree.path)
     };

@@ -1,5 +1,7 @@
 //! Taking a checkpoint. It takes no lock of git's, runs no hook, and changes nothing that `git status` shows.
 
+use std::collections::HashSet;
+use std::ffi::OsStr;
 use std::fs::File;
 use std::ops::Deref;
 
@@ -9,7 +11,7 @@ use super::checkpoint::Checkpoint;
 use super::filters::ensure_unfiltered;
 use super::scratch_index::{Flagged, ScratchIndex};
 use crate::error::{Result, error};
-use crate::status::{StatusEntry, StatusKind};
+use crate::status::{Status, StatusEntry, StatusKind};
 use crate::sys::disk;
 use crate::sys::text::{Bytes, as_path, records};
 use crate::{Oid, Worktree, quote};
@@ -41,7 +43,7 @@ impl Deref for Snapshot<'_> {
 }
 
 impl<'w> Snapshot<'w> {
-    /// `untracked` are files to be taken in as if they were tracked. For the others, see [`Self::other_untracked`].
+    /// `untracked` are files to be taken in as if they were tracked.
     pub(crate) fn take(worktree: &'w Worktree, head: Oid, untracked: &[Bytes]) -> Result<Self> {
         let index = ScratchIndex::new(worktree)?;
         let status = index.status(&TRACKED_FILES_ONLY)?.0;
@@ -76,22 +78,19 @@ impl<'w> Snapshot<'w> {
         })
     }
 
-    /// The untracked files that were not taken in, as a tree. It is made apart, since a mere check has no use for it.
-    ///
-    /// No step replaces a file that is not in `files`, so leaving one out of this tree loses nothing.
-    pub(crate) fn other_untracked(&self) -> Result<Option<Oid>> {
-        let git = self.index.git().read_only();
-        let listing = git.args(["ls-files", "-z", "--others", "--exclude-standard"]);
-        let paths = small_readable_files(self.worktree, &listing.run()?);
-        if paths.is_empty() {
-            return Ok(None);
-        }
-        let index = ScratchIndex::empty(self.worktree);
-        // A program may be writing to one, or its filter may fail.
-        if index.enter_from_disk(&Vec::from_iter(&paths)).is_err() {
-            return Ok(None);
-        }
-        index.write_tree().map(Some)
+    /// The same with the other untracked files too, for which a mere check has no use.
+    pub(crate) fn take_whole(
+        worktree: &'w Worktree,
+        head: Oid,
+        untracked: &[Bytes],
+    ) -> Result<Self> {
+        let (snapshot, others) = rayon::join(
+            || Self::take(worktree, head, untracked),
+            || other_untracked(worktree, untracked),
+        );
+        let mut snapshot = snapshot?;
+        snapshot.checkpoint.untracked = others?;
+        Ok(snapshot)
     }
 
     pub(crate) fn is_clean(&self) -> Result<bool> {
@@ -136,9 +135,16 @@ impl<'w> Snapshot<'w> {
         ensure_unfiltered(self.worktree, paths.filter(|path| is_merged(path)))
     }
 
-    /// The files that are no longer as they were when the snapshot was taken.
-    pub(crate) fn edited_since(&self) -> Result<Vec<BString>> {
-        let status = self.index.status(&TRACKED_FILES_ONLY)?.0.into_iter();
+    /// The files that are no longer as they were when the snapshot was taken. Only those among `paths` matter.
+    pub(crate) fn edited_since(&self, paths: &[&Bytes]) -> Result<Vec<BString>> {
+        let mut options = Vec::from(TRACKED_FILES_ONLY.map(OsStr::new));
+        // Git tries each path on each entry, so with many it is quicker to look at all the files.
+        if paths.len() <= 20 {
+            options.push("--".as_ref());
+            options.extend(paths.iter().map(|path| path.as_path().as_os_str()));
+        }
+        let git = self.index.git().arg("--literal-pathspecs");
+        let status = Status::ask(git, &options)?.0.into_iter();
         let edited = status.filter(StatusEntry::is_unstaged);
         Ok(edited.map(|entry| entry.path).collect())
     }
@@ -147,14 +153,8 @@ impl<'w> Snapshot<'w> {
 impl Worktree {
     /// All that it holds now. `None` before the first commit.
     pub(crate) fn checkpoint(&self) -> Result<Option<Checkpoint>> {
-        let Some(head) = self.head else {
-            return Ok(None);
-        };
-        let now = Snapshot::take(self, head, &[])?;
-        Ok(Some(Checkpoint {
-            untracked: now.other_untracked()?,
-            ..now.checkpoint
-        }))
+        let take = |head| Snapshot::take_whole(self, head, &[]).map(|it| it.checkpoint);
+        self.head.map(take).transpose()
     }
 }
 
@@ -162,15 +162,40 @@ fn is_conflicted(entry: &StatusEntry) -> bool {
     matches!(entry.kind, StatusKind::Conflicted(_))
 }
 
-/// Of git's `listing`. A nested repository is a folder, and so is left out.
-fn small_readable_files(worktree: &Worktree, listing: &[u8]) -> Vec<BString> {
+/// The untracked files apart from `taken_in`, as a tree. No step replaces one of them, so leaving one out loses nothing.
+fn other_untracked(worktree: &Worktree, taken_in: &[Bytes]) -> Result<Option<Oid>> {
+    let git = worktree.git_without_hooks().read_only();
+    let listing = git
+        .args(["ls-files", "-z", "--others", "--exclude-standard"])
+        .run()?;
+    let taken_in: HashSet<&[u8]> = taken_in.iter().map(|path| &path.0[..]).collect();
+    let paths = small_readable_files(
+        worktree,
+        records(&listing).filter(|it| !taken_in.contains(it)),
+    );
+    if paths.is_empty() {
+        return Ok(None);
+    }
+    let index = ScratchIndex::empty(worktree);
+    // A program may be writing to one, or its filter may fail.
+    if index.enter_from_disk(&Vec::from_iter(&paths)).is_err() {
+        return Ok(None);
+    }
+    index.write_tree().map(Some)
+}
+
+/// A nested repository is a folder, and so is left out.
+fn small_readable_files<'a>(
+    worktree: &Worktree,
+    paths: impl Iterator<Item = &'a [u8]>,
+) -> Vec<BString> {
     let with_size = |path: &[u8]| {
         let location = worktree.path.join(as_path(path));
         let file = location.symlink_metadata().ok()?;
         let is_readable = file.is_symlink() || (file.is_file() && File::open(&location).is_ok());
         (is_readable && file.len() <= MAX_FILE_SIZE).then(|| (file.len(), BString::from(path)))
     };
-    let mut files: Vec<_> = records(listing).filter_map(with_size).collect();
+    let mut files: Vec<_> = paths.filter_map(with_size).collect();
     files.sort();
 
     let mut total = 0;

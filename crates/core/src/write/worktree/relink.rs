@@ -199,12 +199,12 @@ pub(crate) fn read_config(file: &Path) -> Option<gix::config::File> {
 
 /// The renaming of a folder.
 #[derive(Clone, Copy)]
-pub(crate) struct FolderRename<'a> {
+pub(crate) struct MovedFolder<'a> {
     pub(crate) from: &'a Path,
     pub(crate) to: &'a Path,
 }
 
-impl FolderRename<'_> {
+impl MovedFolder<'_> {
     /// Before the move: the links that it will break. Fails if one of them could not be mended. `git_dir` is the
     /// folder's own.
     pub(crate) fn links_at_stake(self, repo: &Repository, git_dir: &Path) -> Result<Vec<GitLink>> {

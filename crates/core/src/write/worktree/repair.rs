@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::path::{Component, Path, PathBuf};
 
-use super::relink::{FolderRename, GitLink, mend, read_config};
+use super::relink::{GitLink, MovedFolder, mend, read_config};
 use crate::error::Result;
 use crate::repo::linked_git_dir;
 use crate::sys::disk;
@@ -92,12 +92,12 @@ pub(crate) fn reattach(repo: &Repository, checkout: &Checkout, folder: &Path) ->
         && repo.common_dir.ends_with(".git")
     {
         let (from, to) = (disk::parent(old), disk::parent(&repo.common_dir));
-        mend(repo, &FolderRename { from, to }.links(&repo.common_dir))?;
+        mend(repo, &MovedFolder { from, to }.links(&repo.common_dir))?;
     }
 
     let (from, to) = (checkout.path.as_path(), folder);
     if from != to {
-        mend(repo, &FolderRename { from, to }.links(&checkout.git_dir))?;
+        mend(repo, &MovedFolder { from, to }.links(&checkout.git_dir))?;
     }
     mend(repo, &broken_submodule_links(folder, &checkout.git_dir))?;
     mend(repo, &GitLink::between(folder, &checkout.git_dir))

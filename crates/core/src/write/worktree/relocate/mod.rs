@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 
 use self::branch::Renamed;
 pub(crate) use self::folder::delete_empty_parents;
-use super::relink::{FolderRename, GitLink, mend};
+use super::relink::{GitLink, MovedFolder, mend};
 use crate::error::{Error, Result, error};
 use crate::ids::save_forge_answers;
 use crate::sys::lock::Lock;
@@ -61,7 +61,7 @@ impl Transaction {
             relocation.end(task, links)?;
             return Err(error);
         }
-        let moved = |link| FolderRename { from, to }.moved(link);
+        let moved = |link| MovedFolder { from, to }.moved(link);
         let links: Vec<_> = links.iter().map(moved).collect();
 
         let unfinished = |error: Error| error.hint("to finish the move", "git wt-doctor --fix");
@@ -107,7 +107,7 @@ impl Recoverable for Relocation {
     fn finish(&self, task: Task<'_>) -> Result {
         let repo = &task.transaction.repo;
         let _registry = lock_registry(repo)?;
-        let links = self.folder_rename(&task).links(self.git_dir.as_path());
+        let links = self.moved_folder(&task).links(self.git_dir.as_path());
         match self.link_and_rename(&task, &links)? {
             Renamed::Yes => self.record(&task, self.rename.as_ref())?,
             // The user may have worked in the new folder since, so it stays.
@@ -126,15 +126,15 @@ impl Recoverable for Relocation {
 }
 
 impl Relocation {
-    fn folder_rename<'a>(&'a self, task: &'a Task<'_>) -> FolderRename<'a> {
-        FolderRename {
+    fn moved_folder<'a>(&'a self, task: &'a Task<'_>) -> MovedFolder<'a> {
+        MovedFolder {
             from: &task.intent.path,
             to: self.to.as_path(),
         }
     }
 
     fn is_in_old_folder(&self, task: &Task<'_>) -> bool {
-        let way_back = self.folder_rename(task).reversed();
+        let way_back = self.moved_folder(task).reversed();
         let link = way_back.link_in_folder(&task.intent.path);
         link.is_some_and(|link| link.target() == self.git_dir.as_path())
     }
@@ -162,7 +162,7 @@ impl Relocation {
 
     /// Ends a move whose folder has its old name. It may have been away, if the branch could not be renamed.
     fn go_back(&self, task: Task<'_>) -> Result {
-        let way_back = self.folder_rename(&task).reversed();
+        let way_back = self.moved_folder(&task).reversed();
         let links = way_back.links(self.git_dir.as_path());
         mend(&task.transaction.repo, &links)?;
         self.end(task, &links)
