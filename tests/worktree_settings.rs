@@ -172,7 +172,7 @@ fn a_branch_is_pushed_where_its_worktree_says() {
         for (shop, topic) in shops_where_topic_has(settings) {
             for name in ["origin", "fork"] {
                 shop.git(&format!("init -q --bare ../{name}.git"));
-                let url = shop.at(&format!("../{name}.git"));
+                let url = shop.at(format!("../{name}.git"));
                 shop.git_with(["remote", "add", name, url.str()]);
             }
             topic.commit("cart", "A cart.\n");

@@ -195,7 +195,7 @@ fn adopt_upstream(
     let fast_forward = Move {
         from: tip,
         to: theirs,
-        reason: &reflog::fast_forwarded_to(&name),
+        reason: &reflog::fast_forwarded_to(name),
         leaving: Leaving::CheckedExcept(&[]),
     };
     transaction.move_branch(&branch, &fast_forward)?;

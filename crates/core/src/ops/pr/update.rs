@@ -151,7 +151,7 @@ impl PullUpdate<'_> {
     /// Refuses if going from the files of the commit `from` to the new head would overwrite ignored ones.
     fn spare_ignored_files(&self, from: Oid) -> Result {
         let (worktree, number) = (self.worktree, self.number);
-        let ignored = ignored_files_in_the_way(worktree, from, &[self.head])?;
+        let ignored = ignored_files_in_the_way(worktree, from, self.head)?;
         if ignored.is_empty() {
             return Ok(());
         }

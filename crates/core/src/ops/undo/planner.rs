@@ -212,7 +212,7 @@ impl UndoPlanner<'_> {
             .map(|path| path.0.to_string())
             .unwrap_or_default();
         removed
-            .map(UndoStep::Restore)
+            .map(|removed| UndoStep::Restore(Box::new(removed)))
             .ok_or_else(|| error!("the worktree that was at {path} has no restore point any more"))
     }
 

@@ -21,7 +21,7 @@ pub(super) enum UndoStep {
         tip: Update<Option<Oid>>,
     },
     Remove(Box<RemoveAgain>),
-    Restore(Removed),
+    Restore(Box<Removed>),
     Move(Box<MoveBack>),
     Carry(Box<CarryBack>),
     Branch {
@@ -60,7 +60,7 @@ impl UndoStep {
     pub(super) fn planned_tip(&self, repo: &Repository) -> Option<(RefName, Option<Oid>)> {
         match self {
             Self::Branch { branch, tip, .. } => Some((branch.reference(), tip.new)),
-            Self::Push { destination, tip } => Some((tracking_ref(repo, destination), tip.new)),
+            Self::Push { destination, tip } => Some((repo.tracking_ref(destination), tip.new)),
             _ => None,
         }
     }
@@ -74,7 +74,7 @@ impl UndoStep {
     ) -> Result {
         match self {
             Self::Push { destination, tip } => {
-                let name = tracking_ref(repo, destination);
+                let name = repo.tracking_ref(destination);
                 take_off(transaction, name, tip, destination, || {
                     transaction.take_push_back(destination, tip.clone())
                 })
@@ -118,8 +118,12 @@ impl UndoStep {
             Self::Remove(step) => step.to_string(),
             Self::Move(step) => step.to_string(),
             Self::Carry(step) => step.to_string(),
-            Self::Restore(Removed { id, path, .. }) => {
-                format!("restore worktree {id} at {}", path.display())
+            Self::Restore(removed) => {
+                format!(
+                    "restore worktree {} at {}",
+                    removed.id,
+                    removed.path.display()
+                )
             }
             Self::Branch { branch, tip, .. } => match (tip.old, tip.new) {
                 (Some(from), Some(to)) => {
@@ -135,11 +139,6 @@ impl UndoStep {
             Self::Setting { .. } => "put the settings back".to_owned(),
         }
     }
-}
-
-fn tracking_ref(repo: &Repository, destination: &RemoteBranch) -> RefName {
-    repo.remote_ref(&destination.remote, &destination.branch)
-        .into()
 }
 
 /// Has `step` move the ref `name`, unless this is a dry run, with the check for last copies.

@@ -6,7 +6,7 @@ use bstr::BString;
 use serde::{Deserialize, Serialize};
 
 use crate::error::Result;
-use crate::history::changes_between;
+use crate::history::changes_between_commits;
 use crate::repo::RemoteBranch;
 use crate::write::push::Push;
 use crate::{Branch, Oid, Repository};
@@ -126,11 +126,7 @@ pub(crate) fn differing_paths(
     let objects = repo.objects();
     let mut paths = BTreeSet::new();
     for other in others {
-        let changes = changes_between(
-            &objects,
-            Some(objects.tree_of(commit)?),
-            Some(objects.tree_of(*other)?),
-        )?;
+        let changes = changes_between_commits(&objects, commit, *other)?;
         paths.extend(changes.into_iter().map(|change| change.path));
     }
     Ok(paths)

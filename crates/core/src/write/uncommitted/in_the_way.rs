@@ -7,7 +7,7 @@ use bstr::BString;
 use walkdir::WalkDir;
 
 use crate::error::{Result, error};
-use crate::history::changes_between;
+use crate::history::changes_between_commits;
 use crate::sys::disk;
 use crate::sys::stat::FileId;
 use crate::sys::text::{Bytes, abridged, as_path, lossy, path_bytes, records};
@@ -65,39 +65,30 @@ fn occupants(root: &Path, path: &Path) -> Vec<PathBuf> {
 /// Keeps a command line well below the system's limit.
 const PATHS_PER_CALL: usize = 500;
 
-/// The ignored files that going from `head` to `commits` would overwrite. Git itself does not spare them.
+/// The ignored files that going from the commit `from` to `to` would overwrite. An update refuses these too, but
+/// `git wt-pr` has to tell them from the work that `--force` saves.
 pub(crate) fn ignored_files_in_the_way(
     worktree: &Worktree,
-    head: Oid,
-    commits: &[Oid],
+    from: Oid,
+    to: Oid,
 ) -> Result<Vec<String>> {
-    let added = added_paths(worktree, head, commits)?;
-    untracked_at(worktree, &added, &["--ignored", "--exclude-standard"])
-}
-
-fn added_paths(worktree: &Worktree, head: Oid, commits: &[Oid]) -> Result<Vec<BString>> {
-    let objects = worktree.repo.objects();
-    let mut paths = Vec::new();
-    for commit in commits {
-        let (old, new) = (objects.tree_of(head)?, objects.tree_of(*commit)?);
-        let changes = changes_between(&objects, Some(old), Some(new))?;
-        let added = changes.into_iter().filter(|change| change.old.is_none());
-        paths.extend(added.map(|change| change.path));
-    }
-    Ok(paths)
-}
-
-/// The untracked files at or below `paths`, or where one of their folders has to be. `options` are for `git ls-files`.
-fn untracked_at(worktree: &Worktree, paths: &[BString], options: &[&str]) -> Result<Vec<String>> {
-    let places = paths
+    let mut added = changes_between_commits(&worktree.repo.objects(), from, to)?;
+    added.retain(|change| change.old.is_none());
+    let places = added
         .iter()
-        .map(|path| obstacle_to(worktree, as_path(path)));
+        .map(|it| obstacle_to(worktree, as_path(&it.path)));
     let places = Vec::from_iter(places.flatten().collect::<BTreeSet<_>>());
 
     let mut found = Vec::new();
     for batch in places.chunks(PATHS_PER_CALL) {
         let git = worktree.git().read_only().arg("--literal-pathspecs");
-        let ls_files = git.args(["ls-files", "-z", "--others"]).args(options);
+        let ls_files = git.args([
+            "ls-files",
+            "-z",
+            "--others",
+            "--ignored",
+            "--exclude-standard",
+        ]);
         let listing = ls_files.arg("--").args(batch).run()?;
         found.extend(records(&listing).map(lossy));
     }
