@@ -472,3 +472,13 @@ fn an_undo_saves_what_a_filter_strips_from_newer_work_that_it_merges() {
     assert_eq!(topic.read("file"), lines(&[(20, "newer")]));
     assert!(shop.git("log -p --glob=refs/wt/saved").contains("+output"));
 }
+
+#[test]
+fn a_file_that_the_rebase_writes_anew_and_does_not_change_keeps_its_bytes() {
+    let (_, _, topic) = in_conflict();
+    topic.git("config core.autocrlf true");
+    topic.wt("sync --rebase").exits(1);
+    topic.sh("git checkout --theirs file && git add file").ok();
+    topic.wt("sync --continue").ok();
+    assert_eq!(topic.read("own"), "1\n");
+}

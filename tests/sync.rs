@@ -32,7 +32,8 @@ pub(crate) fn make_a_mess(worktree: &Dir) {
     worktree.git("add file");
     worktree.write("file", worktree.read("file").replace("line 30", "unstaged"));
     let script = "printf 'new\\r\\n' >added && git -c core.autocrlf=input add added && echo i >intended && git add -N intended && echo u >untracked
-                  rm gone && git rm -q --cached uncached && echo edit >>uncached && chmod +x README";
+                  rm gone && git rm -q --cached uncached && echo edit >>uncached && chmod +x README
+                  touch -t 202001010000 added # so that git always compares its contents";
     worktree.sh(script).ok();
 }
 

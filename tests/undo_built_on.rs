@@ -269,3 +269,21 @@ fn a_branch_that_is_being_bisected_is_not_moved() {
         .ok();
     topic.wt("undo").fails("git bisect is under way");
 }
+
+#[test]
+fn one_undo_takes_back_a_sync_that_did_nothing_but_stop_in_two_worktrees() {
+    let shop = shop();
+    let worktrees = ["one", "two"].map(|name| shop.add(&format!("-b {name}")));
+    for worktree in worktrees.iter().chain([&shop]) {
+        worktree.commit("README", worktree.str());
+    }
+    let before = whole_state(&shop);
+    shop.wt("sync --all --rebase").exits(1);
+    for worktree in &worktrees {
+        worktree
+            .sh("echo both >README && git add README && git wt-sync --continue")
+            .ok();
+    }
+    shop.wt("undo").ok();
+    assert_eq!(whole_state(&shop), before);
+}

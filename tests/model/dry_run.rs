@@ -14,9 +14,13 @@ impl World {
             return None;
         }
         let pulls = self.forge.pulls();
+        let running = std::fs::read_dir(self.shop.path.join(".git/wt/operations/running"));
+        let was_one_killed = running.is_ok_and(|mut records| records.next().is_some());
         let ran = self.run_ours(place, &format!("{args} -n"));
 
         let mut changes = differences(&before.all_facts(), &self.look().all_facts());
+        // Whatever reads the log gives a killed command its number.
+        changes.retain(|change| !(was_one_killed && change.trim().starts_with("operations")));
         changes.extend((self.forge.pulls() != pulls).then(|| "a pull request".to_owned()));
         self.fault_if_any(&format!("{args} -n changed something"), &changes);
         Some(ran)

@@ -28,6 +28,27 @@ impl World {
                 continue;
             };
             let mut gone = words - now;
+            let mut stopped = step
+                .after
+                .stopped()
+                .into_iter()
+                .map(|id| &step.after.worktrees[&id]);
+            if step.has("--onto")
+                && stopped.any(|it| {
+                    step.before
+                        .worktrees
+                        .get(&it.id)
+                        .is_some_and(|it| !it.is_stopped && it.committed == *words)
+                })
+            {
+                // The commits of its former parent go when the sync is continued.
+                let others = step
+                    .before
+                    .branches
+                    .iter()
+                    .filter(|(other, _)| !other.ends_with(name.as_str()));
+                gone.extend(others.flat_map(|(_, theirs)| words & theirs));
+            }
             if step.is("undo") || step.has("--onto") {
                 self.dropped.extend(gone);
                 continue;

@@ -59,7 +59,11 @@ impl World {
         let word = self.word(USER);
         match self.rng.u8(..12) {
             0 => format!("echo {word} >{word}.local"),
-            1 => format!("echo OUTPUT {} >>book.nb", self.word(FRAGILE)),
+            // If the line were committed before the filter is set, git itself would call the file modified for ever.
+            1 => format!(
+                "{{ git config filter.strip.clean >/dev/null || git config filter.strip.clean 'sed /^OUTPUT/d'; }} && echo OUTPUT {} >>book.nb",
+                self.word(FRAGILE)
+            ),
             2 => format!("echo {} >>conf", self.word(FRAGILE)),
             _ => self.edit(&word),
         }

@@ -73,7 +73,8 @@ impl Transaction {
             ("left", "is")
         };
         self.planned().saved.push(departure.from);
-        step()?;
+        let still_saved = (!self.is_dry_run()).then(|| format!("the tip is saved as {name}"));
+        step().map_err(|error| error.with_details(still_saved))?;
 
         let commits = count(last_copies.len(), "commit");
         let warning =

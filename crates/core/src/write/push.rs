@@ -250,7 +250,11 @@ impl Transaction {
         }
 
         let update = Update::new(Some(push.expected), Some(tip));
-        self.push_under_lease(Some(worktree), &push.to, update)?;
+        let is_saved = kept.is_some() && !dropped.is_empty();
+        // The ref stays, since a push that seems to have failed may have arrived.
+        let still_saved = is_saved.then(|| format!("what it had is saved as {saved}"));
+        self.push_under_lease(Some(worktree), &push.to, update)
+            .map_err(|error| error.with_details(still_saved))?;
 
         if !dropped.is_empty() {
             let (had, is) = if self.is_dry_run() {

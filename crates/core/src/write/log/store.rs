@@ -90,11 +90,10 @@ impl<'r> Log<'r> {
         let mut undone = Vec::new();
         for logged in self.newest_first() {
             let logged = logged?;
-            if logged
-                .record
-                .headers()
-                .any(|it| it.id.as_deref() == Some(id))
-            {
+            // That command may have changed nothing itself, and have stopped in several worktrees.
+            let record = &logged.record;
+            let ids = record.headers().map(|it| &it.id).chain([&record.resumes]);
+            if ids.flatten().any(|other| other == id) {
                 return Ok(Some(logged).filter(|it| !undone.contains(&it.number)));
             }
             undone.extend(logged.record.undoes);

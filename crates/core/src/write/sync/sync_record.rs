@@ -257,6 +257,18 @@ impl SyncRecord {
         let conflict = self.work_set_aside().map(put_back).transpose();
         let conflict =
             conflict.map_err(|it| it.within("cannot bring its uncommitted work back"))?;
+        // Git has written files anew whose blob is the same as before. Putting work back sees to their bytes too.
+        if conflict.is_none() && exact.iter().any(|file| file.bytes.is_some()) {
+            transaction.switch_files(worktree, None, &[], |now| {
+                now.ensure_no_conflicts()?;
+                let exact = exact.to_vec();
+                Ok(Checkpoint {
+                    exact,
+                    ..now.checkpoint.clone()
+                }
+                .into())
+            })?;
+        }
         restore_permissions(worktree, exact)?;
         Ok(conflict.flatten())
     }
