@@ -17,6 +17,7 @@ mod crash;
 mod doctor;
 mod dry_runs;
 mod exec;
+mod file_systems;
 mod forge_limits;
 mod forge_network;
 mod forge_projects;

@@ -1,8 +1,8 @@
 //! Copying many files at once, by reflink where the file system can. It overwrites nothing and follows no link.
 
-use std::fs::{self, DirBuilder, File, FileType, Metadata};
+use std::fs::{self, DirBuilder, File, FileType, Metadata, Permissions};
 use std::io::{self, BufReader, ErrorKind, Read};
-use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt, symlink};
+use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt, PermissionsExt, symlink};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -11,12 +11,14 @@ use rayon::prelude::*;
 use rustix::fs::{AtFlags, CWD, OFlags, Timespec, Timestamps, utimensat};
 
 use super::text::{as_path, path_bytes};
-use super::{disk, stat};
+use super::{disk, files, stat};
 use crate::error::{OrFail, Result, error};
 
-/// A file has this mode, `---------T`, until its contents are complete. No real file has it, so a later run can
+/// A file has this mode, `---------x`, until its contents are complete. No real file has it, so a later run can
 /// replace one that was left by a crash.
-const UNFINISHED: u32 = 0o1000;
+const UNFINISHED: u32 = 0o001;
+/// What earlier releases used: `---------T`. On macOS only root can give a file that bit.
+const FORMERLY_UNFINISHED: u32 = 0o1000;
 /// Threads that create files in one folder wait for each other, so only a large folder is split among them.
 const ENTRIES_PER_TASK: usize = 64;
 /// What SQLite adds to the name of a database, for the files with its latest changes.
@@ -220,7 +222,16 @@ pub(crate) fn is_missing(path: &Path) -> bool {
 
 fn is_unfinished(path: &Path) -> bool {
     let found = path.symlink_metadata();
-    found.is_ok_and(|file| file.is_file() && file.mode() & 0o7777 == UNFINISHED)
+    found.is_ok_and(|file| file.is_file() && has_unfinished_mode(&file))
+}
+
+fn has_unfinished_mode(file: &Metadata) -> bool {
+    match stat::permissions(file) {
+        UNFINISHED | FORMERLY_UNFINISHED => true,
+        // The umask takes the mark from a new file for a moment, and macOS took the former mark for good.
+        0 => file.len() == 0 || cfg!(target_os = "macos"),
+        _ => false,
+    }
 }
 
 /// SQLite would replay such a journal over the database beside `to`, in place of what the user has stored there.
@@ -231,7 +242,7 @@ fn is_journal_of_another_database(from: &Path, to: &Path) -> bool {
         let database = fs::metadata(as_path(name)).ok()?;
         Some(database).filter(Metadata::is_file)
     };
-    let Some(present) = database_of(to).filter(|it| it.mode() & 0o7777 != UNFINISHED) else {
+    let Some(present) = database_of(to).filter(|it| !has_unfinished_mode(it)) else {
         return false;
     };
 
@@ -246,8 +257,11 @@ fn is_replaceable(path: &Path, original: &Path) -> io::Result<bool> {
         return Ok(false);
     }
     let copy = match File::open(path) {
-        // Its mode keeps out all but root, so the user cannot have edited it.
-        Err(error) if error.kind() == ErrorKind::PermissionDenied => return Ok(true),
+        // Its mode keeps out all but root, so the user cannot have edited it. But `chmod 0` may be the user's own.
+        Err(error) if error.kind() == ErrorKind::PermissionDenied => {
+            let file = path.symlink_metadata()?;
+            return Ok(file.len() == 0 || stat::permissions(&file) != 0);
+        }
         other => other?,
     };
 
@@ -277,9 +291,10 @@ fn check_copy(from: &Path, to: &Path) -> io::Result<()> {
 }
 
 fn create_unfinished(path: &Path, original: &Path) -> io::Result<File> {
+    let is_masked = files::umask() & UNFINISHED != 0;
     let mut options = File::options();
     options.write(true).create_new(true).mode(UNFINISHED);
-    match options.open(path) {
+    let file = match options.open(path) {
         Err(error)
             if error.kind() == ErrorKind::AlreadyExists && is_replaceable(path, original)? =>
         {
@@ -287,7 +302,11 @@ fn create_unfinished(path: &Path, original: &Path) -> io::Result<File> {
             options.open(path)
         }
         other => other,
+    }?;
+    if is_masked {
+        file.set_permissions(Permissions::from_mode(UNFINISHED))?;
     }
+    Ok(file)
 }
 
 fn entries_of(folder: &Path) -> io::Result<Vec<(PathBuf, FileType)>> {

@@ -1,0 +1,24 @@
+//! What differs between file systems: modes, groups, the case of names, and files that are deleted while open.
+
+use crate::support::*;
+
+#[test]
+fn a_copy_that_is_cut_off_is_marked_without_the_sticky_bit_and_is_made_again() {
+    for umask in ["022", "077"] {
+        let shop = shop();
+        shop.commit(".gitignore", "big\n");
+        let topic = shop.add("-b topic");
+        shop.write(".worktreeinclude", "big\n");
+        shop.write("big", "x".repeat(1 << 20));
+
+        // The system kills a program that writes past this size. A clone writes nothing, and is never cut off.
+        topic.sh(&format!(
+            "umask {umask}; ulimit -c 0; ulimit -f 100; git wt-prepare"
+        ));
+        if topic.path.join("big").metadata().unwrap().len() < 1 << 20 {
+            topic.sh("ls -l big").prints("---------x");
+        }
+        topic.wt("prepare").ok();
+        assert!(topic.read("big") == shop.read("big"));
+    }
+}
