@@ -22,3 +22,18 @@ fn a_copy_that_is_cut_off_is_marked_without_the_sticky_bit_and_is_made_again() {
         assert!(topic.read("big") == shop.read("big"));
     }
 }
+
+#[test]
+fn no_copy_is_written_through_a_dangling_link() {
+    let shop = shop();
+    shop.commit(".gitignore", "cache/\n");
+    let topic = shop.add("-b topic");
+    shop.write(".worktreeinclude", "cache\n");
+    shop.write("cache/key", "secret");
+    topic
+        .sh("mkdir cache && ln -s ../../outside cache/key")
+        .ok();
+
+    topic.wt("prepare").ok();
+    assert!(!shop.has("../outside"));
+}

@@ -155,13 +155,18 @@ impl<'a> Copier<'a> {
     }
 
     fn copy_file(&self, from: &Path, to: &Path) -> io::Result<()> {
-        // A clone on macOS is one call, which keeps the mode and the times.
-        if cfg!(target_os = "macos") && reflink_copy::reflink(from, to).is_ok() {
-            return Ok(());
-        }
-        // It may have become a pipe since it was listed.
-        let flags = OFlags::NONBLOCK.bits().cast_signed();
+        // It may have become a pipe or a link since it was listed.
+        let flags = (OFlags::NONBLOCK | OFlags::NOFOLLOW).bits().cast_signed();
         let source = File::options().read(true).custom_flags(flags).open(from)?;
+        // A clone on macOS is one call, which keeps the mode and the times. It follows a link at `to` unless told not to.
+        #[cfg(target_os = "macos")]
+        {
+            use rustix::fs::{CloneFlags, fclonefileat};
+            let flags = CloneFlags::NOFOLLOW | CloneFlags::NOOWNERCOPY;
+            if fclonefileat(&source, CWD, to, flags).is_ok() {
+                return Ok(());
+            }
+        }
         let original = source.metadata()?;
 
         let copy = create_unfinished(to, from)?;

@@ -70,6 +70,10 @@ pub(crate) fn copy(from: &Path, to: &Path) -> Result {
         if metadata.is_symlink() {
             return std::os::unix::fs::symlink(fs::read_link(from)?, to);
         }
+        // A clone on macOS would write through a dangling link.
+        if to.is_symlink() {
+            return Err(io::ErrorKind::AlreadyExists.into());
+        }
         reflink_copy::reflink_or_copy(from, to)?;
         File::open(to)?.set_modified(metadata.modified()?)?;
         fs::set_permissions(to, metadata.permissions())
