@@ -33,6 +33,8 @@ mod list_as_git;
 mod manual;
 mod merged;
 mod mistakes;
+#[cfg(target_os = "linux")]
+mod mock_disks;
 mod model;
 #[cfg(target_os = "linux")]
 mod monitor;

@@ -8,6 +8,7 @@ use std::sync::LazyLock;
 
 use rayon::prelude::*;
 use rustix::fs::{Mode, OFlags};
+use rustix::io::Errno;
 
 use super::disk::{children, fingerprint, if_present, parent};
 use crate::error::{OrFail, Result};
@@ -33,9 +34,9 @@ pub(crate) fn write_durably(path: &Path, contents: &[u8]) -> Result {
         if let Ok(existing) = fs::metadata(path) {
             file.set_permissions(existing.permissions())?;
         }
-        file.sync_all()?;
+        flush_open(&file, Reach::Medium)?;
         fs::rename(&temporary, path)?;
-        File::open(parent(path))?.sync_all()
+        flush_open(&File::open(parent(path))?, Reach::Drive)
     };
 
     let written = write();
@@ -45,13 +46,46 @@ pub(crate) fn write_durably(path: &Path, contents: &[u8]) -> Result {
     written.or_cannot("write", path)
 }
 
+/// How far a flush takes the data. Only macOS makes a difference.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Reach {
+    /// Into the drive's cache. That will do for names, which the file system's journal keeps in order.
+    Drive,
+    /// Out of that cache too, with all else that is in it. This is `F_FULLFSYNC`, and takes tens of milliseconds.
+    Medium,
+}
+
+/// Every flush ends here. It goes as far as the file system can: network ones, among others, refuse some flushes.
+pub(crate) fn flush_open(file: &File, reach: Reach) -> io::Result<()> {
+    let is_unsupported = |error: &io::Error| {
+        let refusals = [
+            Errno::INVAL,
+            Errno::NOSYS,
+            Errno::NOTSUP,
+            Errno::OPNOTSUPP,
+            Errno::NOTTY,
+        ];
+        Errno::from_io_error(error).is_some_and(|it| refusals.contains(&it))
+    };
+    let plain = || Ok(rustix::io::retry_on_intr(|| rustix::fs::fsync(file))?);
+    let flushed = match (reach == Reach::Medium).then(|| file.sync_all()) {
+        Some(Err(error)) if is_unsupported(&error) => plain(),
+        full => full.unwrap_or_else(plain),
+    };
+    match flushed {
+        Err(error) if is_unsupported(&error) => Ok(()),
+        other => other,
+    }
+}
+
 /// Flushes a file, or a folder's list of names, to the disk. A link is part of its folder.
 pub(crate) fn flush(path: &Path) -> Result {
-    if path.is_symlink() {
-        return Ok(());
-    }
-    let file = File::open(path).or_cannot("flush", path)?;
-    file.sync_all().or_cannot("flush", path)
+    let reach = if path.is_dir() {
+        Reach::Drive
+    } else {
+        Reach::Medium
+    };
+    flush_to(path, reach)
 }
 
 pub(crate) fn flush_tree(root: &Path) -> Result {
@@ -59,7 +93,18 @@ pub(crate) fn flush_tree(root: &Path) -> Result {
         .into_iter()
         .collect::<Result<Vec<_>, _>>()
         .or_cannot("read", root)?;
-    entries.par_iter().try_for_each(|entry| flush(entry.path()))
+    entries
+        .par_iter()
+        .try_for_each(|entry| flush_to(entry.path(), Reach::Drive))?;
+    flush_to(root, Reach::Medium)
+}
+
+fn flush_to(path: &Path, reach: Reach) -> Result {
+    if path.is_symlink() {
+        return Ok(());
+    }
+    let flushed = File::open(path).and_then(|file| flush_open(&file, reach));
+    flushed.or_cannot("flush", path)
 }
 
 /// Copies a file or a symbolic link to a new name, by reflink where the file system can.

@@ -17,6 +17,7 @@ use super::{keep, local_config, stale_locks};
 use crate::error::{OrFail, Result};
 use crate::ids::{Stamp, registered};
 use crate::repo::RefName;
+use crate::sys::files::Reach;
 use crate::sys::lock::Lock;
 use crate::sys::{disk, files};
 use crate::{Oid, Repository, Worktree};
@@ -249,7 +250,7 @@ impl Transaction {
         let Some(OpenRecord { path, lock }) = &self.record else {
             return Ok(());
         };
-        lock.file().sync_data().or_cannot("flush", path)?;
+        files::flush_open(lock.file(), Reach::Medium).or_cannot("flush", path)?;
         files::flush(disk::parent(path))
     }
 
@@ -268,7 +269,7 @@ impl Transaction {
         }
         self.include_resumed(&record)?;
         // A numbered record that a power cut had emptied would count as damage.
-        lock.file().sync_data().or_cannot("flush", path)?;
+        files::flush_open(lock.file(), Reach::Medium).or_cannot("flush", path)?;
         let log = Log::of(&self.repo);
         let lock = log.lock()?;
         log.add(path, &lock)?;
