@@ -52,3 +52,50 @@ fn a_disk_that_refuses_a_flush_is_no_obstacle() {
     disk.publish("news", "new\n");
     assert!(disk.shop.add("-b topic --fetch").has("news"));
 }
+
+#[test]
+#[ignore = "needs root and libfuse3-dev, to mount a mock disk"]
+fn no_branch_is_confused_with_one_that_differs_by_case() {
+    for storing in ["version", "pack-refs --all"] {
+        let disk = MockDisk::mount("nocase");
+        let shop = &disk.shop;
+        shop.git("branch fix/a");
+        let topic = shop.add("-b topic");
+        shop.git(storing);
+        let before = shop.git("for-each-ref refs/heads");
+
+        for command in [
+            "add Main",
+            "add -b Main",
+            "add --orphan Main",
+            "add -b FIX",
+            "move topic Main",
+        ] {
+            shop.wt(command).exits(1);
+        }
+        shop.wt("add -b Fix/b").fails("ignores case");
+        assert_eq!(shop.git("for-each-ref refs/heads"), before);
+
+        // The name of a removed branch is taken, in another case.
+        shop.wt("remove topic").ok();
+        shop.git("branch Topic");
+        shop.git(storing);
+        shop.wt("undo").exits(1);
+        let refused = shop.wt("add --restore topic").fails("ignores case");
+        shop.sh(refused.hint()).ok();
+        assert!(topic.has("README") && shop.has_branch("Topic"));
+    }
+}
+
+#[test]
+#[ignore = "needs root and libfuse3-dev, to mount a mock disk"]
+fn a_worktree_that_git_put_on_a_twin_does_not_take_the_real_branch_along() {
+    let disk = MockDisk::mount("nocase");
+    let shop = &disk.shop;
+    let before = shop.git("for-each-ref refs/heads");
+    shop.git("worktree add -q --force ../twin Main");
+
+    shop.wt("move ../twin other").fails("ignores case");
+    shop.wt("remove ../twin").ok();
+    assert_eq!(shop.git("for-each-ref refs/heads"), before);
+}

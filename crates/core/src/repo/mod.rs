@@ -4,6 +4,7 @@ mod approval;
 mod background;
 mod base;
 mod branch;
+mod case_twins;
 mod checkout;
 mod config;
 mod config_by_git;

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 
 use bstr::{BString, ByteSlice};
 
@@ -51,6 +52,7 @@ pub(crate) struct Refs {
     files: Option<gix::RefStore>,
     /// All refs of a reftable repository; otherwise only those set by [`Refs::pretend`].
     known: BTreeMap<RefName, RefTarget>,
+    branch_names: OnceLock<Vec<Branch>>,
 }
 
 impl Refs {
@@ -68,6 +70,7 @@ impl Refs {
             common_dir: common_dir.to_owned(),
             files,
             known,
+            branch_names: OnceLock::new(),
         })
     }
 
@@ -183,6 +186,12 @@ impl Refs {
         Ok(refs
             .filter_map(|(name, oid)| Some((Branch::from_reference(&name)?, oid)))
             .collect())
+    }
+
+    /// As the disk spelled them at the first call.
+    pub(super) fn branch_names(&self) -> &[Branch] {
+        let names = || self.branches().into_iter().flatten().map(|it| it.0);
+        self.branch_names.get_or_init(|| names().collect())
     }
 
     /// Changes whenever the reflog of `name` does, and is found without reading that.

@@ -117,3 +117,11 @@ pub(crate) fn check_writable(path: &Path) -> std::io::Result<()> {
 pub(crate) fn can_run(path: &Path) -> bool {
     access(path, Access::EXEC_OK).is_ok()
 }
+
+/// Whether the file system ignores case. `path` has to exist, and its name needs a letter.
+pub(crate) fn is_found_in_any_case(path: &Path) -> bool {
+    let name = path.file_name().unwrap_or_default();
+    let [upper, lower] = [name.to_ascii_uppercase(), name.to_ascii_lowercase()]
+        .map(|name| path.with_file_name(name));
+    FileId::of(&lower).is_some_and(|file| FileId::of(&upper) == Some(file))
+}

@@ -14,6 +14,7 @@ use crate::{Branch, Oid, Worktree};
 impl Transaction {
     /// Fails if the branch exists. `origin` is what the reflog says that it was created from.
     pub(crate) fn create_branch(&self, branch: &Branch, start: Oid, origin: &str) -> Result {
+        self.repo.ensure_no_case_twin(branch)?;
         let tip = Update::new(None, Some(start));
         self.update_branch(self.repo.git(), branch, tip, &reflog::created_from(origin))
             .map_err(|error| error.within(format!("cannot create branch '{branch}'")))
@@ -21,6 +22,7 @@ impl Transaction {
 
     /// Deletes a branch and its settings. Commits that exist nowhere else are saved.
     pub(crate) fn delete_branch(&self, branch: &Branch, tip: Oid) -> Result {
+        self.repo.ensure_no_case_twin(branch)?;
         let departure = Departure {
             name: Some(branch.reference()),
             from: tip,

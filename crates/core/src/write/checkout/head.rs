@@ -50,6 +50,7 @@ impl Transaction {
         if let Some(worktree) = worktree_on(&repo, branch)? {
             return self.move_head(&worktree, step);
         }
+        repo.ensure_no_case_twin(branch)?;
         let tip = Update::new(Some(step.from), Some(step.to));
         self.sparing_commits(&step.departure(Some(branch)), branch, || {
             self.update_branch(repo.git(), branch, tip, step.reason)

@@ -50,14 +50,16 @@ pub(super) fn delete_unclaimed(
     Ok(())
 }
 
-/// Whether the branch is still at `tip`, and no worktree has taken it.
+/// Whether the branch is still at `tip`, no worktree has taken it, and deleting it would delete no other.
 pub(crate) fn is_unclaimed(
     repo: &Repository,
     checkouts: &[Checkout],
     branch: &Branch,
     tip: Oid,
 ) -> bool {
-    repo.refs.tip(branch) == Ok(Some(tip)) && !checkouts.iter().any(|other| uses(other, branch))
+    repo.refs.tip(branch) == Ok(Some(tip))
+        && !checkouts.iter().any(|other| uses(other, branch))
+        && repo.case_twin(branch, checkouts).is_none()
 }
 
 /// A bisect goes back to its branch, and `git rebase --update-refs` is going to move those that it lists.

@@ -96,6 +96,16 @@ impl Transaction {
         let repo = &self.repo;
         let lock = lock_registry(repo)?;
         plan.check_point(repo, &lock)?;
+        if let Some(branch) = &plan.branch {
+            let way_out = |error: Error| {
+                let name = crate::quote(&plan.saved.manifest.path);
+                error.hint(
+                    "to restore it under another name",
+                    format!("git wt-add --restore {name} -b NAME"),
+                )
+            };
+            repo.ensure_no_case_twin(branch).map_err(way_out)?;
+        }
         let uid = plan.saved.point.uid.clone();
         let intent = Intent {
             path: plan.path.clone(),

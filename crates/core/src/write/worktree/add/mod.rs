@@ -47,6 +47,9 @@ impl Transaction {
             },
         };
         let failure = |error: Error| error.within(format!("cannot add {}", path.display()));
+        if let Some(branch) = head.branch() {
+            repo.ensure_no_case_twin(branch).map_err(failure)?;
+        }
         if let NewHead::New { branch, .. } = head
             && let Some(other) = vacancy::branches_in_the_way(repo, branch).first()
         {

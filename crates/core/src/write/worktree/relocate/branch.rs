@@ -24,6 +24,8 @@ pub(super) fn plan(worktree: &Worktree, new: &Branch) -> Result<Rename> {
     let repo = &worktree.repo;
     let old = worktree.branch.clone();
     let old = old.ok_or_else(|| error!("it is on no branch"))?;
+    repo.ensure_no_case_twin(&old)?;
+    repo.ensure_no_case_twin(new)?;
 
     // A parent that is only inferred, from a reflog or a pull request, cannot be found under its new name.
     let all = worktrees(repo)?;
