@@ -99,3 +99,32 @@ fn a_worktree_that_git_put_on_a_twin_does_not_take_the_real_branch_along() {
     shop.wt("remove ../twin").ok();
     assert_eq!(shop.git("for-each-ref refs/heads"), before);
 }
+
+#[test]
+#[ignore = "needs root and libfuse3-dev, to mount a mock disk"]
+fn files_that_differ_only_by_case_are_named_and_nothing_changes() {
+    let disk = MockDisk::mount("nocase");
+    let (shop, colleague) = (&disk.shop, &disk.colleague);
+    let before = shop.head();
+    for files in [&["NOTES", "notes"][..], &["readme"], &["Docs", "docs/a"]] {
+        colleague.git(&format!("reset -q --hard {before}"));
+        for file in files {
+            colleague.commit(file, file);
+        }
+        colleague.git("push -qf");
+        let ran = shop.sh("git wt-sync 2>&1").exits(1);
+        ran.prints("differ only by case").prints(files[0]);
+        assert_eq!(
+            (shop.head(), shop.git("status -s")),
+            (before.clone(), String::new())
+        );
+    }
+
+    // A rename leaves only one of them.
+    colleague.git(&format!("reset -q --hard {before}"));
+    colleague
+        .sh("git mv README Readme && git commit -qm Rename && git push -qf")
+        .ok();
+    shop.wt("sync").ok();
+    assert_eq!(shop.sh("ls; git status -s").line(), "Readme");
+}

@@ -1,18 +1,19 @@
 //! Working out which files an update replaces.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::path::Path;
 
-use bstr::BString;
+use bstr::{BString, ByteSlice};
 use gix::objs::tree::EntryKind;
 
 use super::sparse::SparsePatterns;
 use super::target::{Original, Target};
-use crate::error::Result;
+use crate::Worktree;
+use crate::error::{Result, error};
 use crate::history::{FileChange, changes_between};
 use crate::repo::{Objects, TreeItem};
-use crate::sys::disk;
-use crate::sys::text::as_path;
+use crate::sys::text::{abridged, as_path};
+use crate::sys::{disk, stat};
 use crate::write::uncommitted::{ExactFile, Snapshot, ensure_room, exact_files};
 
 /// The differences between the files as they are and as they are to be.
@@ -74,12 +75,56 @@ impl FileChanges {
         replaced.map(|change| &change.path)
     }
 
+    /// Fails if the disk would take two of the files for one. Git writes one over the other, and calls that an edit.
+    pub(super) fn ensure_no_case_twins(&self, worktree: &Worktree, target: &Target) -> Result {
+        let root = &worktree.path;
+        if !stat::is_found_in_any_case(&root.join(".git")) {
+            return Ok(());
+        }
+        let written = || self.on_disk.iter().filter(|change| change.new.is_some());
+        let mut names: Vec<_> = written().map(|change| change.path.clone()).collect();
+
+        // The twin of a new file may be one that does not change.
+        let taken = written()
+            .filter(|it| it.old.is_none() && disk::occupied(&root.join(as_path(&it.path))));
+        let taken: HashSet<_> = taken.map(|change| change.path.to_lowercase()).collect();
+        if !taken.is_empty() {
+            let all = changes_between(&worktree.repo.objects(), None, Some(target.files))?;
+            let all = all.into_iter().map(|file| file.path);
+            names.extend(all.filter(|path| taken.contains(&path.to_lowercase())));
+        }
+
+        let twins = &case_twins(&names) | &case_twins(&Vec::from_iter(self.replaced().cloned()));
+        if twins.is_empty() {
+            return Ok(());
+        }
+        let error = error!(
+            "these names differ only by case, and this file system can hold only one of them"
+        );
+        Err(error.with_details(abridged(Vec::from_iter(twins))))
+    }
+
     /// Fails if a new file would take the place of anything that git does not track.
     pub(super) fn ensure_room(&self, root: &Path) -> Result {
         let added = self.on_disk.iter().filter(|change| change.old.is_none());
         let deleted = self.on_disk.iter().filter(|change| change.new.is_none());
         ensure_room(root, added.map(|it| &it.path), deleted.map(|it| &it.path))
     }
+}
+
+/// Those of `files` that differ only by case from another, or from a folder of another.
+fn case_twins(files: &[BString]) -> BTreeSet<String> {
+    let by_lowercase: HashMap<_, _> = files.iter().map(|it| (it.to_lowercase(), it)).collect();
+    let mut twins = BTreeSet::new();
+    for file in files {
+        for end in file.find_iter("/").chain([file.len()]) {
+            let twin = by_lowercase.get(&file[..end].to_lowercase());
+            if let Some(twin) = twin.filter(|twin| **twin != file) {
+                twins.extend([file.to_string(), twin.to_string()]);
+            }
+        }
+    }
+    twins
 }
 
 /// Whether the index alone cannot hold the new version.

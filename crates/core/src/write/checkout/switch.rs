@@ -102,6 +102,7 @@ pub(crate) fn check_switch<'w>(
 
 fn allowed_changes(now: &Snapshot<'_>, target: &Target) -> Result<FileChanges> {
     let changes = FileChanges::between(now, target)?;
+    changes.ensure_no_case_twins(now.worktree, target)?;
     changes.ensure_room(&now.worktree.path)?;
     // The flag that hides an edit would not follow it to the file's new name.
     now.ensure_nothing_hidden_among(|path| {
