@@ -128,3 +128,50 @@ fn files_that_differ_only_by_case_are_named_and_nothing_changes() {
     shop.wt("sync").ok();
     assert_eq!(shop.sh("ls; git status -s").line(), "Readme");
 }
+
+fn run_the_main_commands(disk: &MockDisk) {
+    let shop = &disk.shop;
+    let topic = shop.add("-b topic");
+    topic.commit("cart", "cart\n");
+    topic.write("cart", "draft\n");
+
+    // As an editor would, this keeps a file open while the sync replaces it.
+    let open = std::fs::File::open(topic.path.join("README")).unwrap();
+    disk.publish("README", "A bigger shop.\n");
+    topic.wt("sync --rebase").ok();
+    assert_eq!(topic.read("README"), "A bigger shop.\n");
+    assert!(!shop.has(".git/worktrees/shop-topic/wt-sync"));
+
+    disk.publish("cart", "another cart\n");
+    topic.wt("sync --rebase").exits(1);
+    topic.wt("sync --abort").ok();
+    drop(open);
+    disk.colleague
+        .sh("git rm -q cart && git commit -qm Drop && git push -q")
+        .ok();
+
+    let moved = shop.printed(shop.wt("move topic basket"));
+    shop.wt("remove --force basket").ok();
+    shop.wt("undo").ok();
+    assert_eq!(moved.git("status -s"), " M cart");
+    assert_eq!(moved.row()["changes"]["unstaged"], 1);
+
+    moved.git("commit -qam Draft");
+    shop.wt("sync").ok();
+    shop.wt("land --squash basket").ok();
+    assert_eq!(shop.read("cart"), "draft\n");
+    assert_eq!(shop.git("status -s"), "");
+    shop.wt("doctor").ok();
+}
+
+#[test]
+#[ignore = "needs root and libfuse3-dev, to mount a mock disk"]
+fn the_main_commands_work_on_nfs() {
+    run_the_main_commands(&MockDisk::mount("nfs"));
+}
+
+#[test]
+#[ignore = "needs root and libfuse3-dev, to mount a mock disk"]
+fn the_main_commands_work_where_case_is_ignored() {
+    run_the_main_commands(&MockDisk::mount("nocase"));
+}

@@ -134,12 +134,35 @@ pub(crate) fn link_or_copy(from: &Path, to: &Path) -> Result {
 }
 
 /// Deletes a folder with all in it, read-only folders too. Links are not followed.
+///
+/// On NFS a file that is open stays under a hidden name until it is closed, and so do its folders. That is no failure.
 pub(crate) fn delete_tree(path: &Path) -> Result {
     if if_present(fs::remove_dir_all(path)).is_err() {
         make_writable(path);
-        if_present(fs::remove_dir_all(path)).or_cannot("delete", path)?;
+        if !delete_all_but_open_files(path) {
+            if_present(fs::remove_dir_all(path)).or_cannot("delete", path)?;
+        }
     }
     Ok(())
+}
+
+/// Returns whether open files, and only those, are left.
+fn delete_all_but_open_files(folder: &Path) -> bool {
+    let entries = || {
+        let walk = walkdir::WalkDir::new(folder).follow_root_links(false);
+        walk.contents_first(true).into_iter().flatten()
+    };
+    for entry in entries() {
+        let _ = fs::remove_file(entry.path()).or_else(|_| fs::remove_dir(entry.path()));
+    }
+    let is_open = |file: walkdir::DirEntry| {
+        let name = file.file_name().to_string_lossy();
+        [".nfs", ".fuse_hidden", ".smbdelete"]
+            .iter()
+            .any(|it| name.starts_with(it))
+    };
+    let mut left = entries().filter(|it| !it.file_type().is_dir()).peekable();
+    left.peek().is_some() && left.all(is_open)
 }
 
 fn make_writable(folder: &Path) {

@@ -74,7 +74,7 @@ impl SyncState {
 pub(crate) struct SyncRecord {
     pub(crate) state: SyncState,
     folder: PathBuf,
-    _lock: Lock,
+    lock: Lock,
 }
 
 impl SyncRecord {
@@ -120,7 +120,7 @@ impl SyncRecord {
         let record = Self {
             state,
             folder,
-            _lock: lock,
+            lock,
         };
         record.save()?;
         Ok(record)
@@ -145,7 +145,7 @@ impl SyncRecord {
             state => Ok(state.map(|state| Self {
                 state,
                 folder,
-                _lock: lock,
+                lock,
             })),
         }
     }
@@ -318,7 +318,11 @@ impl SyncRecord {
         if let Some(work) = &self.state.work {
             transaction.delete_ref(work.ref_name().as_bytes())?;
         }
-        files::delete_tree(&self.folder)
+        files::delete_tree(&self.folder)?;
+        // On NFS the folder stays for as long as the lock is open. If it is not empty by now, the next sync has it.
+        drop(self.lock);
+        let _ = std::fs::remove_dir(&self.folder);
+        Ok(())
     }
 }
 
