@@ -37,3 +37,29 @@ fn no_copy_is_written_through_a_dangling_link() {
     topic.wt("prepare").ok();
     assert!(!shop.has("../outside"));
 }
+
+#[test]
+#[ignore = "needs root, to give a folder another group"]
+fn a_sync_gives_files_the_group_that_git_gives_them() {
+    let (shop, colleague) = shop_with_colleague();
+    shop.git("clone -q ../origin.git ../by-git");
+    let by_git = shop.at("../by-git");
+    for clone in [&shop, &by_git] {
+        clone
+            .sh("mkdir team && chgrp 77 team && chgrp 88 .git && chmod g+s team .git")
+            .ok();
+    }
+    for path in ["README", "team/plan", "team/deep/plan"] {
+        colleague.commit(path, "new\n");
+    }
+    colleague.git("push -q");
+
+    by_git.git("pull -q");
+    shop.wt("sync").ok();
+    let look = |clone: &Dir| {
+        clone
+            .sh("ls -ldn README team/* team/deep/* | awk '{print $1, $4}'")
+            .stdout
+    };
+    assert_eq!(look(&shop), look(&by_git));
+}

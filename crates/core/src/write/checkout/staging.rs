@@ -11,10 +11,10 @@ use super::save::SavedCheckpoint;
 use super::target::{Original, Target};
 use crate::error::{OrFail, Result, error};
 use crate::history::FileChange;
-use crate::sys::files;
 use crate::sys::git::Git;
 use crate::sys::stat::Stat;
 use crate::sys::text::{Bytes, as_path, join_records, os_str};
+use crate::sys::{files, modes};
 use crate::write::uncommitted::{ExactFile, ScratchIndex};
 use crate::{Oid, Worktree};
 
@@ -47,7 +47,10 @@ pub(super) fn stage(
             None if Stat::of(&slot).is_none() => {
                 return Err(error!("git did not check out {}", change.path));
             }
-            None => versions.apply_to(&slot, change)?,
+            None => {
+                modes::set_group_as_at(&slot, &saved.worktree.path.join(as_path(&change.path)));
+                versions.apply_to(&slot, change)?;
+            }
         }
         exchanges.push(Exchange {
             path: Bytes(change.path.clone()),
