@@ -22,6 +22,7 @@ mod forge_limits;
 mod forge_network;
 mod forge_projects;
 mod format_2;
+mod hand_edits;
 mod hooks;
 mod ids;
 mod land;

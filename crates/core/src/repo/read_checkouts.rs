@@ -155,16 +155,21 @@ impl Repository {
     fn read_head(&self, git_dir: &Path) -> Result<HeadState> {
         let file = git_dir.join("HEAD");
         let contents = read_head_file(&file)?;
-        let Some(name) = contents.strip_prefix(b"ref:") else {
-            let commit = Oid::parse(&contents);
-            let commit = commit.ok_or_else(|| error!("{} is damaged", file.display()))?;
+        let damaged = || error!("{} is damaged", file.display());
+        let Some(name) = contents.strip_prefix(b"ref:").map(<[u8]>::trim_ascii) else {
+            let commit = Oid::parse(&contents).ok_or_else(damaged)?;
             return Ok(HeadState {
                 branch: None,
                 commit: Some(commit),
             });
         };
 
-        let resolved = self.refs.resolve(name.trim_ascii())?;
+        let resolved = self.refs.resolve(name)?;
+        // Otherwise it would pass for a branch with no commit yet.
+        let is_invalid = gix::validate::reference::name(resolved.name.as_bstr()).is_err();
+        if is_invalid || !name.starts_with(b"refs/") {
+            return Err(damaged());
+        }
         Ok(HeadState {
             branch: Branch::from_reference(&resolved.name),
             commit: resolved.oid,
