@@ -22,3 +22,28 @@ fn a_head_that_names_no_valid_ref_is_an_error() {
         );
     }
 }
+
+#[test]
+fn the_list_of_picks_is_read_as_git_reads_it() {
+    let shop = shop();
+    for start in [
+        "pick ",
+        "p\t",
+        "\n pick ",
+        "pick",
+        "pick\n",
+        "prune ",
+        "# pick ",
+        "\nrevert ",
+        "reverts ",
+    ] {
+        shop.write(
+            ".git/sequencer/todo",
+            format!("{start}{} Text\n", shop.head()),
+        );
+        let status = shop.git("status").to_lowercase();
+        let mut operations = ["cherry-pick", "revert"].into_iter();
+        let by_git = operations.find(|it| status.contains(&format!("{it} currently")));
+        assert_eq!(shop.row()["operation"].as_str(), by_git, "{start:?}");
+    }
+}

@@ -289,6 +289,8 @@ fn operation(git_dir: &Path, has: impl Fn(&str) -> bool) -> Option<Operation> {
     if has("sequencer") {
         todo = fs::read(git_dir.join("sequencer/todo")).unwrap_or_default();
     }
+    let todo = todo.trim_ascii_start();
+    let next_command = todo.find_byteset(" \t").map(|end| &todo[..end]);
 
     if has("rebase-apply") && git_dir.join("rebase-apply/applying").exists() {
         Some(Operation::Am)
@@ -296,9 +298,9 @@ fn operation(git_dir: &Path, has: impl Fn(&str) -> bool) -> Option<Operation> {
         Some(Operation::Rebase)
     } else if has("MERGE_HEAD") {
         Some(Operation::Merge)
-    } else if has("CHERRY_PICK_HEAD") || todo.starts_with(b"p") {
+    } else if has("CHERRY_PICK_HEAD") || matches!(next_command, Some(b"pick" | b"p")) {
         Some(Operation::CherryPick)
-    } else if has("REVERT_HEAD") || todo.starts_with(b"revert") {
+    } else if has("REVERT_HEAD") || matches!(next_command, Some(b"revert")) {
         Some(Operation::Revert)
     } else {
         has("BISECT_LOG").then_some(Operation::Bisect)
