@@ -47,3 +47,24 @@ fn the_list_of_picks_is_read_as_git_reads_it() {
         assert_eq!(shop.row()["operation"].as_str(), by_git, "{start:?}");
     }
 }
+
+#[test]
+fn inside_a_worktree_that_was_moved_by_hand_its_changes_are_counted() {
+    let shop = shop();
+    let moved = shop.add("-b topic").move_to("elsewhere");
+    moved.write("docs/new", "");
+    moved.write("README", "edited");
+
+    let row = moved.at("docs").row();
+    assert_eq!(row["path"], moved.str());
+    assert!(
+        row["missing"] == false && row["changes"]["unstaged"] == 1,
+        "{row}"
+    );
+    assert_eq!(shop.rows()[1]["missing"], true);
+
+    moved.wt("sync --no-fetch").prints("skipped");
+    moved.wt("doctor").exits(1).prints("moved");
+    moved.wt("doctor --fix").ok();
+    assert_eq!(shop.rows()[1]["missing"], false);
+}

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use bstr::ByteSlice;
 
 use super::checkout::{Checkout, Condition, Operation, SYNC_DIR, SYNC_STATE};
-use super::git_dir::linked_git_dir;
+use super::git_dir::{leads_to, linked_git_dir};
 use super::trust::{Trust, UNTRUSTED_FILE};
 use super::{Branch, Repository};
 use crate::Oid;
@@ -55,6 +55,22 @@ impl Repository {
             linked_folder(git_dir)
         };
         Ok(path.map(|path| self.read_checkout(path, git_dir.to_owned(), None)))
+    }
+
+    /// The current worktree where it is now, if it was moved by hand. Git works there, though it registers the old place.
+    pub(crate) fn moved_by_hand(&self, checkout: &Checkout) -> Option<Checkout> {
+        if !checkout.is_current
+            || !matches!(checkout.condition, Condition::Missing | Condition::Unlinked)
+        {
+            return None;
+        }
+        let mut around = self.context.cwd().ancestors();
+        let path = around.find(|folder| leads_to(folder, &checkout.git_dir))?;
+        Some(Checkout {
+            path: path.to_owned(),
+            condition: Condition::Sound,
+            ..checkout.clone()
+        })
     }
 
     /// Every folder in `worktrees/`, whether or not git can make sense of it.

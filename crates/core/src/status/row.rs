@@ -143,6 +143,13 @@ impl Row {
 
 /// A row for each worktree, in the same order. One that cannot be read gets a row with an error.
 pub fn inspect(worktrees: &[Worktree], depth: Depth) -> Result<Vec<Row>> {
+    let mut worktrees = worktrees.to_vec();
+    for worktree in &mut worktrees {
+        if let Some(moved) = worktree.repo.moved_by_hand(worktree) {
+            worktree.checkout = moved;
+        }
+    }
+
     let mut rows = Vec::with_capacity(worktrees.len());
     for siblings in worktrees.chunk_by(|a, b| Arc::ptr_eq(&a.repo, &b.repo)) {
         let repo = &siblings[0].repo;
