@@ -194,3 +194,73 @@ fn a_lost_race_for_a_ref_is_tried_again() {
         .ok();
     assert!(shop.has("../home/lost"));
 }
+
+#[test]
+fn a_pull_request_that_git_has_fetched_is_untrusted() {
+    for (fetch, start) in [
+        ("git config --add remote.origin.fetch '+refs/pull/*/head:refs/remotes/origin/pr/*' && git fetch -q", "origin/pr/7"),
+        ("git fetch -q origin pull/7/head:theirs", "theirs"),
+    ] {
+        let forge = Forge::github();
+        forge.open(7, Some("ada"), "cart");
+        let shop = &forge.shop;
+        shop.git_with(["config", "wt.postAdd", "touch ran"]);
+        shop.sh(fetch).ok();
+        assert!(!shop.add(&format!("-b copy {start}")).has("ran"));
+        assert!(shop.add("-b own").has("ran"));
+    }
+}
+
+#[test]
+fn no_sync_land_or_carry_brings_a_forks_code_into_a_trusted_worktree() {
+    let forge = Forge::github();
+    forge.open(7, Some("ada"), "cart");
+    let (shop, pull) = (&forge.shop, forge.pr("7"));
+    let own = shop.add("-b own");
+    own.commit("own", "");
+    shop.git_with(["config", "wt.postAdd", "touch ../ran"]);
+    let theirs = pull.git("branch --show-current");
+
+    own.wt(&format!("sync --onto {theirs}")).exits(1);
+    assert!(!own.has("file-7"));
+
+    pull.write("loose", "");
+    pull.wt("add --carry own").fails("from a fork");
+    assert!(pull.add("--carry -b carried main").has("loose") && !shop.has("../ran"));
+
+    own.git(&format!("merge -q --no-edit {theirs}"));
+    let refusal = own.wt("land").fails("from a fork");
+    own.sh(refusal.hint()).ok();
+    own.wt("land").ok();
+    assert!(shop.has("file-7"));
+}
+
+#[test]
+fn a_filter_among_a_forks_files_does_not_run_and_any_other_does() {
+    for command in ["./tool", "sh tool", "cat | \"$PWD\"/tool"] {
+        let forge = Forge::github();
+        let (shop, author) = (&forge.shop, &forge.author);
+        forge.open(7, Some("ada"), "cart");
+        author.write_script("tool", "touch \"$HOME/ran\"; cat");
+        author.write(".gitattributes", "*.x filter=inner\n*.y filter=outer\n");
+        author.sh("echo a | tee a.x >a.y && git add . && git commit -qm Tool").ok();
+        forge.push(7);
+        for key in ["filter.inner.clean", "filter.inner.smudge"] {
+            shop.git_with(["config", key, command]);
+        }
+        shop.git("config filter.inner.required true");
+        shop.git_with(["config", "filter.outer.smudge", "sed s/a/b/"]);
+        shop.git_with(["config", "filter.outer.clean", "sed s/b/a/"]);
+
+        let pull = forge.pr("7");
+        author.commit("a.x", "newer\n");
+        forge.push(7);
+        forge.pr("7");
+        assert_eq!([pull.read("a.x"), pull.read("a.y")], ["newer\n", "b\n"]);
+        pull.write("a.x", "other\n");
+        for command in ["list", "show 1", "doctor", "remove -f 1"] {
+            shop.wt(command).ok();
+            assert!(!shop.has("../home/ran"), "{command}");
+        }
+    }
+}

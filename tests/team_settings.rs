@@ -126,6 +126,7 @@ fn a_faulty_file_is_named_and_stops_only_what_depends_on_it() {
             format!("{HOOK}\n[wt\nx = y\n").into_bytes(),
             "syntax error in line 4",
         ),
+        (b"# Checks\npreLand = false\n".to_vec(), "line 2 has no [wt]"),
         (huge.into_bytes(), "over 1 MiB"),
         (
             b"[wt]\n# caf\xe9\npostAdd = caf\xe9\n".to_vec(),
@@ -183,4 +184,30 @@ fn in_a_partial_clone_the_hint_fetches_the_file() {
     let refusal = bare.wt("prepare --approve").fails("main:.wtconfig");
     bare.sh(refusal.hint()).ok();
     bare.wt("prepare --approve").ok().says("approved");
+}
+
+#[test]
+fn a_format_leads_through_no_link_and_into_no_git_directory() {
+    for folder in ["{repo}/docs", "{repo}/sub/.GIT/hooks", "store/hooks"] {
+        let shop = shop_with(format!("[wt]\nformat = {folder}/{{branch}}\n"));
+        shop.sh("ln -s ../home docs && git init -q --bare ../store").ok();
+        let added = shop.wt("add -b one").ok().says("is a link or a git directory");
+        assert!(shop.has("../shop-one/README"));
+        if folder.ends_with("docs") {
+            shop.sh(added.hint()).ok();
+            assert!(shop.add("-b two").path.ends_with("home/two"));
+        }
+    }
+}
+
+#[test]
+fn a_line_of_the_include_file_in_another_encoding_is_named() {
+    for contents in [b"a\r\n*\0.\0x\0\n\0".as_slice(), b"\xff\xfea\0\n\0.env\n"] {
+        let shop = shop();
+        shop.commit(".gitignore", "secret\n");
+        shop.write("secret", "");
+        shop.write(".worktreeinclude", contents);
+        shop.wt("add -b topic").ok().says("line 2 of");
+        assert!(!shop.has("../shop-topic/secret"));
+    }
 }

@@ -213,6 +213,12 @@ pub(super) const SECTIONS: &[(&str, &[Block])] = &[
               to `git wt-pr` or `git wt-add`. That includes `wt.preRemove`, and still holds after a restore. A git \
               command that you run there yourself, such as `git commit`, does run your hooks.",
             ),
+            Text(
+                "Nor do they run a filter, merge driver or `textconv` there whose program may be among its files, such as \
+              `./clean.sh` or `npx tool`. A worktree that starts from such code, from a ref that a refspec fetches pull \
+              requests into, or with work carried from such code, is untrusted too. A sync, a land or a carry refuses to \
+              bring such code into a trusted worktree.",
+            ),
         ],
     ),
     (
@@ -256,7 +262,7 @@ pub(super) const SECTIONS: &[(&str, &[Block])] = &[
             Text(
                 "It can set the four hooks, `wt.include`, `wt.protect`, `wt.portBase`, `wt.format`, `wt.prFormat`, `wt.staleDays` and \
                  `wt.apiTimeout`. Anything else is ignored with a warning, as is a folder format that is hidden or has neither \
-                 `{branch}` nor `{number}`. Your own settings win, and your lists come after the team's. So \
+                 `{branch}` nor `{number}`, or that leads through a link or into a git directory. Your own settings win, and your lists come after the team's. So \
                  `git config wt.postAdd ''` turns the team's `wt.postAdd` off. The team's `wt.protect` can only add branches.",
             ),
             Text(

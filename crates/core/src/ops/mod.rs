@@ -11,6 +11,7 @@ mod prepare;
 mod remove;
 mod switch;
 mod sync;
+mod trust;
 mod undo;
 
 pub use add::{AddOptions, Source, add};

@@ -48,6 +48,9 @@ pub fn prepare(worktree: &Worktree, options: &PrepareOptions) -> Result<usize> {
         let repo = &worktree.repo;
         Transaction::begin_or_dry_run(repo, "prepare", options.dry_run)?.trust(&worktree)?;
         worktree = worktree.read_again()?;
+    } else if options.trust {
+        Transaction::begin_or_dry_run(&worktree.repo, "prepare", options.dry_run)?
+            .vouch_for_head(&worktree)?;
     }
     let steps = SetupSteps {
         is_first_time: is_newly_trusted,

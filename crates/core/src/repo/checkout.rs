@@ -140,7 +140,21 @@ impl Checkout {
         self.git_dir.join(UNTRUSTED_FILE)
     }
 
-    /// Git, in this worktree. In an untrusted one it runs no hook.
+    /// Whether the setting `key` is turned off here, because its program may be a stranger's.
+    pub(crate) fn withholds(&self, key: &str) -> bool {
+        matches!(&self.trust, Trust::Untrusted { overrides, .. } if overrides.iter().any(|it| it.0 == key))
+    }
+
+    pub(crate) fn vouched_file(&self) -> PathBuf {
+        self.git_dir.join("wt-trusted")
+    }
+
+    /// Its HEAD at the last `--trust`.
+    pub(crate) fn vouched_commit(&self) -> Option<Oid> {
+        Oid::parse(&disk::read_line(&self.vouched_file()).ok()?)
+    }
+
+    /// Git, in this worktree. In an untrusted one it runs no hook, and none of the worktree's files.
     pub(crate) fn git(&self) -> Git {
         let has_folder = !self.is_bare && self.condition == Condition::Sound;
         let git = if has_folder && self.is_main {
@@ -152,7 +166,10 @@ impl Checkout {
         };
         match &self.trust {
             Trust::Trusted => git,
-            Trust::Untrusted { configured_hooks } => git.without_hook_files_and(configured_hooks),
+            Trust::Untrusted { configured_hooks, overrides } => {
+                let git = git.without_hook_files_and(configured_hooks);
+                overrides.iter().fold(git, |git, (key, value)| git.config(key, value))
+            }
         }
     }
 }

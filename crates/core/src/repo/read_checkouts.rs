@@ -163,8 +163,11 @@ impl Repository {
 
     fn untrusted(&self, mut checkout: Checkout) -> Checkout {
         let config = self.config_of(&checkout);
-        let configured_hooks = config.as_ref().unwrap_or(&self.config).hook_names();
-        checkout.trust = Trust::Untrusted { configured_hooks };
+        let config = config.as_ref().unwrap_or(&self.config);
+        checkout.trust = Trust::Untrusted {
+            configured_hooks: config.hook_names(),
+            overrides: config.without_programs_in(&checkout.path),
+        };
         checkout
     }
 

@@ -140,6 +140,13 @@ impl TeamFile {
             return Err(error!("line {} is not saved as UTF-8 text", position + 1));
         }
 
+        // Such a setting would be dropped in silence, and it may be a check.
+        let mut lines = contents.lines().map(<[u8]>::trim_ascii_start).zip(1..);
+        let first = lines.find(|(line, _)| !matches!(line, [] | [b'#' | b';', ..]));
+        if let Some((_, number)) = first.filter(|(line, _)| !line.starts_with(b"[")) {
+            return Err(error!("line {number} has no [wt] line above it"));
+        }
+
         match File::from_bytes_no_includes(&contents, Metadata::api(), Default::default()) {
             Ok(file) => Ok(Config::from_file(file)),
             Err(_) => Err(match bad_line(repo, contents) {

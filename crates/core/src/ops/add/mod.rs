@@ -6,7 +6,6 @@ mod fetch;
 mod mistakes;
 mod resolve;
 mod source;
-mod trust;
 
 use std::ffi::{OsStr, OsString};
 use std::sync::Arc;
@@ -16,8 +15,8 @@ pub use source::Source;
 
 use self::resolve::Resolver;
 use super::create::{self, AddDecision, Added, CreateOptions, Created};
-use super::folder;
 use super::remove::clear_registration;
+use super::{folder, trust};
 use crate::error::{Result, error};
 use crate::history::Graph;
 use crate::repo::{BranchSettings, reflog};
@@ -91,8 +90,9 @@ pub fn add(repo: &Arc<Repository>, source: &Source, options: &AddOptions) -> Res
             checkouts,
             start_worktree: start_worktree.as_ref(),
         };
-        let decision = decide(&resolver, source, options)?;
-        if let (Some(work), AddDecision::Create(plan)) = (&work, &decision) {
+        let mut decision = decide(&resolver, source, options)?;
+        if let (Some(work), AddDecision::Create(plan)) = (&work, &mut decision) {
+            plan.is_untrusted |= work.source.is_untrusted() && !options.trust;
             carry::check(work, plan.choice.head.commit(repo)?)?;
         }
         Ok(decision)
@@ -105,6 +105,10 @@ pub fn add(repo: &Arc<Repository>, source: &Source, options: &AddOptions) -> Res
         (Some(_), Created::New { .. }) if options.dry_run => None,
         (Some(work), Created::New { .. }) => carry::into_new(&transaction, work, worktree).err(),
         (Some(work), Created::Reused(_)) => {
+            if work.source.is_untrusted() && !worktree.is_untrusted() && !options.trust {
+                let error = error!("cannot carry work into {worktree}: it may be code from a fork");
+                return Err(error.hint("once you have read it", "git wt-prepare --trust"));
+            }
             carry::into_existing(&transaction, work, worktree)?;
             None
         }
@@ -112,6 +116,8 @@ pub fn add(repo: &Arc<Repository>, source: &Source, options: &AddOptions) -> Res
     let is_newly_trusted = options.trust && worktree.is_untrusted();
     if is_newly_trusted {
         transaction.trust(worktree)?;
+    } else if options.trust {
+        transaction.vouch_for_head(worktree)?;
     }
     if let (Created::Reused(_), Some(branch)) = (&created, &worktree.branch) {
         transaction.configure_branch(branch, &options.description())?;
@@ -264,7 +270,7 @@ fn decide(resolver: &Resolver<'_>, source: &Source, options: &AddOptions) -> Res
     Ok(AddDecision::Create(AddPlan {
         is_untrusted: !options.trust && trust::is_untrusted(repo, checkouts, &choice.head)?,
         choice,
-        default_path: folder::default_path(repo, &repo.settings.format, &label, None),
+        default_path: folder::default_path(repo, &label, None),
         sparse: options.sparse.clone(),
         allows_second_checkout: options.force,
     }))

@@ -2,6 +2,7 @@
 
 use super::options::LandOptions;
 use crate::error::{Result, error};
+use crate::ops::trust::has_untrusted_commits;
 use crate::sys::text::abridged;
 use crate::write::uncommitted::ScratchIndex;
 use crate::{Branch, Oid, Worktree, quote};
@@ -20,8 +21,9 @@ pub(super) fn branch_to_land(worktree: &Worktree, options: &LandOptions) -> Resu
         ));
     }
     // Once it is in the target, its files may be what the hooks there run.
-    if worktree.is_untrusted() {
-        let trust = match worktree.pull_number() {
+    let (repo, read) = (&worktree.repo, worktree.vouched_commit());
+    if worktree.is_untrusted() || has_untrusted_commits(repo, &repo.checkouts()?, tip, read)? {
+        let trust = match worktree.pull_number().filter(|_| worktree.is_untrusted()) {
             Some(number) => format!("git wt-pr {number} --trust"),
             None => format!("git wt-add {} --trust", quote(branch)),
         };

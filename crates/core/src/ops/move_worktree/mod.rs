@@ -127,7 +127,7 @@ fn choose_place(worktree: &Worktree, options: &MoveOptions) -> Result<Place> {
     let path = match (&options.path, &new_name) {
         (Some(path), _) => disk::real_path(&repo.context.cwd().join(path)),
         (None, Some(name)) => {
-            folder::default_path(repo, &repo.settings.format, name.as_bytes(), None)
+            folder::default_path(repo, name.as_bytes(), None)
         }
         (None, None) => path_by_settings(worktree),
     };
@@ -162,9 +162,9 @@ fn path_by_settings(worktree: &Worktree) -> PathBuf {
     match (number, label) {
         (Some(number), label) => {
             let label = label.unwrap_or(b"detached");
-            folder::default_path(repo, &repo.settings.pr_format, label, Some(number))
+            folder::default_path(repo, label, Some(number))
         }
-        (None, Some(label)) => folder::default_path(repo, &repo.settings.format, label, None),
+        (None, Some(label)) => folder::default_path(repo, label, None),
         // It was named after a commit that it may have left long ago.
         (None, None) => disk::real_path(&repo.worktree_home().join(folder_name)),
     }

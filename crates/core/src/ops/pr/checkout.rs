@@ -158,8 +158,7 @@ fn decide(
     }
 
     let label = branch.map_or(b"detached".as_slice(), Branch::as_bytes);
-    let format = &repo.settings.pr_format;
-    let default_path = folder::default_path(repo, format, label, Some(link.number));
+    let default_path = folder::default_path(repo, label, Some(link.number));
     // A branch that was trusted in an earlier worktree is about to get commits that nobody has read.
     let is_untrusted = !is_trusted(fetched, options);
     if is_untrusted {

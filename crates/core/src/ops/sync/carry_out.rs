@@ -10,6 +10,7 @@ use super::outcome::{SyncResult, Synced};
 use super::published::push_destination;
 use super::report::push_and_report;
 use crate::error::{Result, error};
+use crate::ops::trust::has_untrusted_commits;
 use crate::repo::reflog;
 use crate::sys::text::{abridged, as_path};
 use crate::write::Transaction;
@@ -33,6 +34,7 @@ pub(super) fn carry_out(
         record_parent(transaction, worktree, plan)?;
         return conclude(transaction, worktree, plan, plan.old_tip, dry_run_refs);
     }
+    ensure_no_strangers_code(worktree, plan)?;
     let working = worktree.repo.context.working(format!("syncing {worktree}"));
     let begin = || SyncRecord::begin(transaction, worktree, plan.clone(), options);
     let mut record = (!transaction.is_dry_run()).then(begin).transpose()?;
@@ -63,6 +65,26 @@ pub(super) fn carry_out(
         record.delete(transaction)?;
     }
     conclude(transaction, worktree, plan, replayed.tip, dry_run_refs)
+}
+
+/// A trusted worktree has the included files, and its hooks run, so it must not get a stranger's commits.
+fn ensure_no_strangers_code(worktree: &Worktree, plan: &SyncPlan) -> Result {
+    if worktree.is_untrusted() {
+        return Ok(());
+    }
+    let repo = &worktree.repo;
+    let checkouts = repo.checkouts()?;
+    // Trust in a pull request covers its later commits.
+    let upstream = plan.fast_forward.iter().filter(|_| repo.pull_link(worktree).is_none());
+    let upstream = upstream.map(|(name, tip)| (name, *tip, plan.old_tip));
+    let parent = plan.rebase().map(|it| (&it.onto_name, it.onto, plan.tip()));
+    for (name, commit, present) in upstream.chain(parent) {
+        if has_untrusted_commits(repo, &checkouts, commit, Some(present))? {
+            let error = error!("{name} may have code from a fork, and {worktree} runs hooks");
+            return Err(error.hint("once you have read it", "git wt-pr NUMBER --trust"));
+        }
+    }
+    Ok(())
 }
 
 /// If the rebase has a conflict, the branch is only fast-forwarded, if that was planned.

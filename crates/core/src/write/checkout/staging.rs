@@ -153,6 +153,9 @@ fn check_out(worktree: &Worktree, tree: Oid, changes: &[FileChange], into: &Path
 fn with_filters_in(worktree: &Worktree, mut git: Git) -> Result<Git> {
     let config = worktree.config()?;
     for name in config.subsections("filter") {
+        if worktree.withholds(&format!("filter.{name}.smudge")) {
+            continue;
+        }
         for key in ["smudge", "process"] {
             let Some(command) = config
                 .get("filter", name, key)

@@ -20,6 +20,15 @@ impl Transaction {
         if let Some(branch) = &checkout.branch {
             self.unconfigure_branch(branch, UNTRUSTED)?;
         }
+        self.vouch_for_head(checkout)?;
         files::delete_file(&checkout.untrusted_file())
+    }
+
+    /// Records that the user has read the commits that `checkout` has now, so that they may be landed from there.
+    pub(crate) fn vouch_for_head(&self, checkout: &Checkout) -> Result {
+        let Some(head) = checkout.head.filter(|_| !self.is_dry_run()) else {
+            return Ok(());
+        };
+        files::write_durably(&checkout.vouched_file(), head.to_string().as_bytes())
     }
 }

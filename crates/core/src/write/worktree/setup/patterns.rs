@@ -1,5 +1,6 @@
 //! `.worktreeinclude` and `wt.include`: which ignored files a new worktree gets, and from where.
 
+use std::borrow::Cow;
 use std::fs;
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -84,17 +85,27 @@ fn all_patterns(worktree: &Worktree, from: &Checkout) -> Result<Vec<u8>> {
 
 fn read_patterns(repo: &Repository, file: &Path) -> Result<Vec<u8>> {
     let saved = disk::if_present(fs::read(file)).or_cannot("read", file)?;
-    let patterns = text::decode(&saved.unwrap_or_default()).replace("\r", "\n");
+    let saved = saved.unwrap_or_default();
+    let decoded = text::decode(&saved);
+    // In UTF-16 a line end has a zero byte. One without it was appended in another encoding.
+    let has_other_end = matches!((&decoded, &saved[..]), (Cow::Owned(_), [.., 1..=255, b'\n']));
+    let patterns = decoded.replace("\r\n", "\n").replace("\r", "\n");
 
-    let is_garbled = |line: &&[u8]| !line.starts_with(b"#") && !line.is_utf8();
-    if let Some(line) = patterns.lines().find(is_garbled) {
+    let last = patterns.lines().count();
+    let is_garbled = |&(line, number): &(&[u8], usize)| {
+        let is_text = line.is_utf8() && !line.contains(&0) && !line.contains_str("\u{feff}");
+        (!line.starts_with(b"#") && !is_text) || (has_other_end && number == last)
+    };
+    if let Some((line, number)) = patterns.lines().zip(1..).find(is_garbled) {
         repo.context.warn(error!(
-            "{} is not saved as UTF-8, so '{}' may not match the file that you mean",
+            "line {number} of {} is not saved as UTF-8, so '{}' may not match the file that you mean",
             file.display(),
-            line.as_bstr()
+            line.replace("\0", "").as_bstr()
         ));
     }
-    Ok(patterns)
+    // Git would end such a line at the zero byte, and so take `*.env` for `*`.
+    let whole = patterns.lines().filter(|line| !line.contains(&0));
+    Ok(bstr::join("\n", whole))
 }
 
 /// Git also lists a folder that does not match but has only matches in it, right before those.
