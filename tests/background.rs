@@ -133,3 +133,40 @@ fn the_process_id_of_a_job_in_another_container_is_not_signalled() {
     assert_eq!(status, None);
     removal.ok().says("cannot stop wt.background");
 }
+
+#[test]
+fn a_removal_stops_what_the_job_has_left_running() {
+    for start in ["", "cd / && setsid"] {
+        let script = format!("{start} sh -c 'cd \"$GIT_WT_PATH\"; {WAIT}' &");
+        let (shop, topic) = shop_with_job(&script);
+        wait_for_setup(&topic, Value::Null);
+        shop.wt("move topic renamed").ok();
+        assert!(is_job_alive(&shop));
+        shop.wt("remove 1").ok().says("stopped wt.background");
+        assert!(!is_job_alive(&shop));
+    }
+}
+
+#[test]
+fn a_folder_is_not_moved_while_the_job_runs() {
+    let (shop, topic) = shop_with_job(WAIT);
+    shop.wt("move topic renamed").fails("still running");
+    shop.write("../go", "");
+    wait_for_setup(&topic, Value::Null);
+    shop.wt("move topic renamed").ok();
+}
+
+#[test]
+fn a_land_names_the_programs_that_run_in_the_worktree() {
+    let shop = shop();
+    let topic = shop.add("-b topic");
+    topic.commit("cart", "");
+    let mut program = topic.command("sleep").arg("60").spawn().unwrap();
+    let landed = shop.wt("land topic");
+    program.kill().unwrap();
+    program.wait().unwrap();
+    landed
+        .ok()
+        .says("in use by")
+        .says(&program.id().to_string());
+}

@@ -3,6 +3,35 @@
 use crate::support::*;
 
 #[test]
+fn a_hook_inherits_no_virtualenv_of_another_worktree() {
+    let shop = shop();
+    let report = r#"echo "${VIRTUAL_ENV:+set} $(command -v tool | wc -l | tr -d ' ')" >>seen"#;
+    shop.git_with(["config", "wt.postAdd", report]);
+    shop.write_script(".git/hooks/post-checkout", report);
+    for (name, place, seen) in [("a", ".venv", " 0\n"), ("b", "../shared", "set 1\n")] {
+        shop.write_script(format!("{place}/bin/tool"), "");
+        let activate =
+            format!("export VIRTUAL_ENV=$(cd {place} && pwd); PATH=$VIRTUAL_ENV/bin:$PATH");
+        shop.sh(&format!("{activate}; git wt-add -b {name}")).ok();
+        assert_eq!(shop.read(format!("../shop-{name}/seen")), seen.repeat(2));
+    }
+}
+
+#[test]
+fn a_shared_hook_that_needs_a_folder_is_named_when_that_goes() {
+    for command in ["remove topic", "move topic renamed"] {
+        let shop = shop();
+        let topic = shop.add("-b topic");
+        shop.write_script(".git/hooks/pre-push", &format!("{}/README", topic.str()));
+        shop.sh("ln -s ../../../shop-topic/README .git/hooks/pre-commit")
+            .ok();
+        shop.wt(command).ok().says("pre-commit").says("pre-push");
+        shop.wt("doctor")
+            .prints("pre-commit is a link that leads nowhere");
+    }
+}
+
+#[test]
 fn post_checkout_gets_what_git_worktree_add_gives_it() {
     let shop = shop();
     let linked = shop.add("-b linked");
@@ -198,7 +227,10 @@ fn a_lost_race_for_a_ref_is_tried_again() {
 #[test]
 fn a_pull_request_that_git_has_fetched_is_untrusted() {
     for (fetch, start) in [
-        ("git config --add remote.origin.fetch '+refs/pull/*/head:refs/remotes/origin/pr/*' && git fetch -q", "origin/pr/7"),
+        (
+            "git config --add remote.origin.fetch '+refs/pull/*/head:refs/remotes/origin/pr/*' && git fetch -q",
+            "origin/pr/7",
+        ),
         ("git fetch -q origin pull/7/head:theirs", "theirs"),
     ] {
         let forge = Forge::github();
@@ -243,7 +275,9 @@ fn a_filter_among_a_forks_files_does_not_run_and_any_other_does() {
         forge.open(7, Some("ada"), "cart");
         author.write_script("tool", "touch \"$HOME/ran\"; cat");
         author.write(".gitattributes", "*.x filter=inner\n*.y filter=outer\n");
-        author.sh("echo a | tee a.x >a.y && git add . && git commit -qm Tool").ok();
+        author
+            .sh("echo a | tee a.x >a.y && git add . && git commit -qm Tool")
+            .ok();
         forge.push(7);
         for key in ["filter.inner.clean", "filter.inner.smudge"] {
             shop.git_with(["config", key, command]);

@@ -241,3 +241,31 @@ fn a_dry_run_counts_and_warns_as_the_real_run_does() {
     assert_eq!((foreseen.0.as_u64(), foreseen.1.len()), (Some(3), 3));
     assert_eq!(outcome("prepare --json"), foreseen);
 }
+
+#[test]
+fn two_versions_of_the_packages_are_never_mixed() {
+    let shop = shop_with_packages();
+    let topic = shop.add("-b topic");
+    shop.write("node_modules/pad/index.js", "version 2");
+    shop.write("node_modules/pad/new.js", "version 2");
+    topic.delete(".env");
+    topic
+        .wt("prepare")
+        .ok()
+        .says("its own version of node_modules");
+    assert!(topic.has(".env") && !topic.has("node_modules/pad/new.js"));
+}
+
+#[test]
+fn a_pattern_reaches_into_packages_only_by_their_name_and_a_pipe_is_named() {
+    let shop = shop();
+    shop.commit(".gitignore", "node_modules/\n.env*\n");
+    shop.write("node_modules/pad/.env", "");
+    shop.sh("mkfifo .env.local").ok();
+    shop.write(".worktreeinclude", ".env*\n");
+    shop.wt("add -b one").ok().says(".env.local");
+    assert!(!shop.has("../shop-one/node_modules"));
+
+    shop.write(".worktreeinclude", "node_modules/pad/.env\n");
+    assert!(shop.add("-b two").has("node_modules/pad/.env"));
+}

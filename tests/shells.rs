@@ -217,3 +217,13 @@ fn in_a_script_wtcd_goes_to_the_main_worktree_and_passes_failures_on() {
     let ran = Ran::of(topic.command("bash").args(["-uc", script]));
     assert_eq!(ran.stdout, format!("{0}\n1 {0}-broken\n2\n", shop.str()));
 }
+
+#[test]
+fn wtcd_goes_back_to_a_moved_worktree_whatever_cd_has_become() {
+    let shop = shop();
+    shop.add("-b old").write("sub/file", "");
+    let script = "cd ../shop-old/sub; cd() { return 1; }; eval \"$(git wt-path --shell bash)\"
+        wtcd 0; git wt-move old new >&2; wtcd -; pwd; wtcd -; pwd";
+    let ran = Ran::of(shop.command("bash").args(["-uc", script]));
+    assert_eq!(ran.stdout, format!("{0}-new/sub\n{0}\n", shop.str()));
+}

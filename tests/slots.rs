@@ -78,3 +78,26 @@ fn ports_start_at_the_base_and_end_where_ports_do() {
     shop.git("config wt.portBase 70000");
     shop.wt("list").fails("is not a port from 1 to 65535");
 }
+
+#[test]
+fn a_new_worktree_gets_no_port_that_browsers_block_and_an_old_one_keeps_its_own() {
+    let shop = shop();
+    shop.add("-b old");
+    shop.git("config wt.portBase 10070");
+    shop.add("-b second");
+    assert_eq!(slots(&shop), [0, 1, 2]);
+    shop.wt("remove old").ok();
+    shop.add("-b third");
+    assert_eq!(slots(&shop), [0, 2, 3]);
+}
+
+#[test]
+fn a_new_worktree_gets_no_port_that_is_in_use() {
+    let server = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let shop = shop();
+    let base = server.local_addr().unwrap().port() - 13;
+    shop.git(&format!("config wt.portBase {base}"));
+    shop.sh("unset GIT_WT_TEST_PORTS_ARE_FREE; git wt-add -b topic")
+        .ok();
+    assert!(slots(&shop)[1] > 1);
+}

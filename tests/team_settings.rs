@@ -126,7 +126,10 @@ fn a_faulty_file_is_named_and_stops_only_what_depends_on_it() {
             format!("{HOOK}\n[wt\nx = y\n").into_bytes(),
             "syntax error in line 4",
         ),
-        (b"# Checks\npreLand = false\n".to_vec(), "line 2 has no [wt]"),
+        (
+            b"# Checks\npreLand = false\n".to_vec(),
+            "line 2 has no [wt]",
+        ),
         (huge.into_bytes(), "over 1 MiB"),
         (
             b"[wt]\n# caf\xe9\npostAdd = caf\xe9\n".to_vec(),
@@ -190,8 +193,12 @@ fn in_a_partial_clone_the_hint_fetches_the_file() {
 fn a_format_leads_through_no_link_and_into_no_git_directory() {
     for folder in ["{repo}/docs", "{repo}/sub/.GIT/hooks", "store/hooks"] {
         let shop = shop_with(format!("[wt]\nformat = {folder}/{{branch}}\n"));
-        shop.sh("ln -s ../home docs && git init -q --bare ../store").ok();
-        let added = shop.wt("add -b one").ok().says("is a link or a git directory");
+        shop.sh("ln -s ../home docs && git init -q --bare ../store")
+            .ok();
+        let added = shop
+            .wt("add -b one")
+            .ok()
+            .says("is a link or a git directory");
         assert!(shop.has("../shop-one/README"));
         if folder.ends_with("docs") {
             shop.sh(added.hint()).ok();

@@ -141,6 +141,7 @@ impl Dir {
         command
             .env("GIT_TEST_DATE_NOW", now.to_string())
             .env("GIT_EDITOR", "true")
+            .env("GIT_WT_TEST_PORTS_ARE_FREE", "1")
             .env("LC_ALL", "C.UTF-8");
         command.envs(&self.env);
         command

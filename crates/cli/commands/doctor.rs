@@ -40,7 +40,8 @@ pub(crate) const SPEC: Spec = Spec {
         "About settings it finds `core-bare` (an ordinary clone that is marked as bare), `bare-setup` (a bare clone has \
          no fetch refspec, a branch lacks its upstream, or `core.bare` reaches the worktrees), `core-worktree` (that \
          setting reaches them) and `not-ignored` (a worktree in `wt.dir` shows in the main one's `git status`).",
-        "`hooks-path` means that `core.hooksPath` leads nowhere, so that git runs no hook in a worktree. The fix \
+        "`hooks-path` means that a hook is a broken link, or that `core.hooksPath` leads nowhere, so that git runs no hook in a \
+         worktree. For the second, the fix \
          changes no other worktree: ignored scripts such as husky's `.husky/_` are copied there, and otherwise that \
          worktree gets a setting of its own.",
         "Any other error that `git wt-list` shows is `unreadable`, which you have to fix yourself. Notes, such as \

@@ -196,13 +196,14 @@ pub(super) const SECTIONS: &[(&str, &[Block])] = &[
             ),
             Text(
                 "Hooks and `git wt-exec` get `GIT_WT_ID`, `GIT_WT_PATH`, `GIT_WT_BRANCH`, `GIT_WT_REPO` (the main worktree), \
-              `GIT_WT_PR` (a number), `GIT_WT_SLOT` and `GIT_WT_PORT`. One that does not apply is empty.",
+              `GIT_WT_PR` (a number), `GIT_WT_SLOT` and `GIT_WT_PORT`. One that does not apply is empty. \
+              They do not inherit a Python virtualenv that lies in another worktree.",
             ),
             Text(
                 "`wt.background` is for slow steps, such as an install. It starts once `wt.postAdd` has succeeded, and goes on \
               after the add has returned and the terminal is closed. The list shows `setting up` while it runs, and \
               `setup failed` if it fails or is killed. `git wt-show` names its log, and `git wt-prepare` starts it again. \
-              A removal first stops it and the programs that it is running.",
+              A removal first stops it and all that it has started, even after it has ended. While it runs, the folder is not moved.",
             ),
             Text(
                 "Git's own hooks run as they do for git, including those set with `hook.NAME.command` since git 2.54. \
@@ -237,6 +238,10 @@ pub(super) const SECTIONS: &[(&str, &[Block])] = &[
                  If the copy is cut short, as by a full disk, `git wt-prepare` finishes it.",
             ),
             Text(
+                "A pattern such as `.env` does not reach into the packages in an ignored folder such as `node_modules` or `vendor`. \
+                 If a worktree has its own version of such a folder, `git wt-prepare` copies nothing into it.",
+            ),
+            Text(
                 "A Python virtualenv has its own path written into it, so a copy goes on using the original, and you get a \
                  warning. Create it in `wt.postAdd` instead.",
             ),
@@ -248,7 +253,8 @@ pub(super) const SECTIONS: &[(&str, &[Block])] = &[
             "Each worktree has a slot: 0 for the main one, and otherwise the smallest number that was free in its repository \
              when it got one. Unlike an ID, a slot is used again after a removal; a restored worktree gets its old one if that is \
              free. Its port is `wt.portBase` plus ten times the slot, so slot 2 has 10020, and can use the nine after it too. \
-             Nothing checks that a port is free, so give repositories that you run side by side different values of `wt.portBase`.",
+             A new worktree skips a slot if one of its ports is in use at that moment, or is blocked by browsers, as 10080 is. \
+             A server that starts later is not seen, so give repositories that you run side by side different values of `wt.portBase`.",
         )],
     ),
     (

@@ -83,7 +83,7 @@ impl Reconciliation {
         let were_live = live.map(|entry| entry.id).collect();
         let assignment = assign(&mut cache, &inventory);
         Ok(Self {
-            slots: assign_slots(&checkouts[1..], &assignment.keys, &cache, &were_live),
+            slots: assign_slots(repo, &checkouts[1..], &assignment.keys, &cache, &were_live),
             cache,
             assignment,
             checkouts,
@@ -216,6 +216,7 @@ fn stamped_checkouts(repo: &Repository) -> Result<Vec<(Checkout, Option<Stamp>)>
 
 /// `keys` name the entries of `linked`. `were_live` has the IDs that the cache had as live before this look.
 fn assign_slots(
+    repo: &Repository,
     linked: &[Checkout],
     keys: &[String],
     cache: &Cache,
@@ -231,13 +232,14 @@ fn assign_slots(
     };
     let claims: Vec<_> = linked.iter().zip(keys).map(claim).collect();
 
+    let is_usable = |slot| slots::has_usable_ports(repo.settings.port_base, slot);
     let slot = |(claim, assigned): (&SlotClaim, u32)| Slot {
         stored: claim.stored,
         assigned,
     };
     claims
         .iter()
-        .zip(slots::assign(&claims))
+        .zip(slots::assign(&claims, is_usable))
         .map(slot)
         .collect()
 }

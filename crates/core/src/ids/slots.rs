@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use crate::error::{OrFail, Result};
 use crate::sys::lock::Lock;
-use crate::sys::{disk, text};
+use crate::sys::{disk, ports, text};
 
 /// A live linked worktree's claim to a slot.
 #[derive(Clone, Copy)]
@@ -19,8 +19,21 @@ pub(super) struct SlotClaim {
     pub(super) was_live: bool,
 }
 
-/// A different slot for each claim, in the same order.
-pub(super) fn assign(claims: &[SlotClaim]) -> Vec<u32> {
+const PORTS_PER_SLOT: u16 = 10;
+
+/// `None` if it would be beyond 65535.
+pub(super) fn first_port(base: u16, slot: u32) -> Option<u16> {
+    base.checked_add(u16::try_from(slot).ok()?.checked_mul(PORTS_PER_SLOT)?)
+}
+
+pub(super) fn has_usable_ports(base: u16, slot: u32) -> bool {
+    first_port(base, slot).is_none_or(|first| {
+        (first..=first.saturating_add(PORTS_PER_SLOT - 1)).all(ports::is_usable)
+    })
+}
+
+/// A different slot for each claim, in the same order. Only a slot that is newly given has to be usable.
+pub(super) fn assign(claims: &[SlotClaim], is_usable: impl Fn(u32) -> bool) -> Vec<u32> {
     let mut order: Vec<usize> = (0..claims.len()).collect();
     let mut slots = vec![0; claims.len()];
     let mut taken = HashSet::new();
@@ -35,7 +48,7 @@ pub(super) fn assign(claims: &[SlotClaim]) -> Vec<u32> {
 
     order.retain(|&at| slots[at] == 0);
     order.sort_by_key(|&at| claims[at].id);
-    let free = (1..).filter(|slot| !taken.contains(slot));
+    let free = (1..).filter(|slot| !taken.contains(slot) && is_usable(*slot));
     for (at, slot) in order.into_iter().zip(free) {
         slots[at] = slot;
     }
@@ -91,7 +104,7 @@ mod tests {
             (&[live(1, Some(1)), live(2, Some(1))], &[2, 1]),
         ];
         for (claims, expected) in cases {
-            assert_eq!(assign(claims), expected);
+            assert_eq!(assign(claims, |_| true), expected);
         }
     }
 }

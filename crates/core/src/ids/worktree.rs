@@ -8,8 +8,6 @@ use std::sync::Arc;
 use crate::sys::git::Git;
 use crate::{Checkout, Config, PullRequest, Repository, Result};
 
-const PORTS_PER_SLOT: u32 = 10;
-
 /// A worktree with its ID. It dereferences to what git knows about it.
 #[derive(Clone)]
 #[non_exhaustive]
@@ -34,8 +32,7 @@ impl Worktree {
 
     /// The first of its ten ports: `wt.portBase` + 10 × its slot, unless that is beyond 65535.
     pub fn port(&self) -> Option<u16> {
-        let offset = u16::try_from(self.slot?.checked_mul(PORTS_PER_SLOT)?).ok()?;
-        self.repo.settings.port_base.checked_add(offset)
+        super::slots::first_port(self.repo.settings.port_base, self.slot?)
     }
 
     /// Its pull request, as last heard from the forge.

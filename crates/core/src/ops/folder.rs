@@ -6,9 +6,9 @@ use bstr::ByteSlice;
 
 use crate::error::error;
 use crate::repo::TEAM_FILE;
-use crate::{Repository, quote};
 use crate::sys::disk;
 use crate::sys::text::as_path;
+use crate::{Repository, quote};
 
 /// Well under the usual limit of 255, to leave room for suffixes.
 const MAX_NAME_BYTES: usize = 160;
@@ -17,7 +17,11 @@ const MAX_NAME_BYTES: usize = 160;
 pub(super) fn default_path(repo: &Repository, label: &[u8], number: Option<u64>) -> PathBuf {
     let (key, format, usual) = match number {
         None => ("wt.format", &repo.settings.format, "{repo}-{branch}"),
-        Some(_) => ("wt.prFormat", &repo.settings.pr_format, "{repo}-pr-{number}"),
+        Some(_) => (
+            "wt.prFormat",
+            &repo.settings.pr_format,
+            "{repo}-pr-{number}",
+        ),
     };
     let mut path = fill_in(repo, format, label, number);
 
@@ -31,14 +35,17 @@ pub(super) fn default_path(repo: &Repository, label: &[u8], number: Option<u64>)
             place.display()
         );
         let own = format!("git config {key} {}", quote(format));
-        repo.context.warn(warning.hint("to use it all the same", own));
+        repo.context
+            .warn(warning.hint("to use it all the same", own));
         path = fill_in(repo, usual, label, number);
     }
     disk::real_path(&path)
 }
 
 fn is_git_dir(path: &Path) -> bool {
-    let is_named_so = path.file_name().is_some_and(|it| it.eq_ignore_ascii_case(".git"));
+    let is_named_so = path
+        .file_name()
+        .is_some_and(|it| it.eq_ignore_ascii_case(".git"));
     is_named_so || (path.join("HEAD").is_file() && path.join("objects").is_dir())
 }
 
@@ -53,8 +60,7 @@ fn fill_in(repo: &Repository, format: &str, label: &[u8], number: Option<u64>) -
             _ => name.extend(label.replace("/", "-")),
         }
     }
-    name
-        .split_str("/")
+    name.split_str("/")
         .fold(repo.worktree_home().to_owned(), |path, part| {
             let end = part
                 .char_indices()

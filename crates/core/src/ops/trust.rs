@@ -137,7 +137,11 @@ fn untrusted_tips(repo: &Repository, checkouts: &[Checkout]) -> Result<BTreeSet<
 
 /// What vouches for a commit: the user's own remotes, a protected branch such as the base, and a trusted pull request.
 /// Any other branch may be a mere copy of a stranger's.
-fn trusted_tips(repo: &Repository, checkouts: &[Checkout], pulls: &BTreeMap<RefName, Oid>) -> Result<BTreeSet<Oid>> {
+fn trusted_tips(
+    repo: &Repository,
+    checkouts: &[Checkout],
+    pulls: &BTreeMap<RefName, Oid>,
+) -> Result<BTreeSet<Oid>> {
     let is_trusted_pull =
         |it: &&Checkout| it.is_detached() && !it.is_untrusted() && repo.pull_link(it).is_some();
     let detached = checkouts.iter().filter(is_trusted_pull);

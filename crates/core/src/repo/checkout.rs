@@ -166,9 +166,14 @@ impl Checkout {
         };
         match &self.trust {
             Trust::Trusted => git,
-            Trust::Untrusted { configured_hooks, overrides } => {
+            Trust::Untrusted {
+                configured_hooks,
+                overrides,
+            } => {
                 let git = git.without_hook_files_and(configured_hooks);
-                overrides.iter().fold(git, |git, (key, value)| git.config(key, value))
+                overrides
+                    .iter()
+                    .fold(git, |git, (key, value)| git.config(key, value))
             }
         }
     }

@@ -30,12 +30,21 @@ impl Repository {
 }
 
 /// Each kind of driver: its section, the keys with its commands, and the settings that turn it off.
-type DriverKind = (&'static str, &'static [&'static str], &'static [(&'static str, &'static str)]);
+type DriverKind = (
+    &'static str,
+    &'static [&'static str],
+    &'static [(&'static str, &'static str)],
+);
 const DRIVERS: [DriverKind; 3] = [
     (
         "filter",
         &["clean", "smudge", "process"],
-        &[("clean", ""), ("smudge", ""), ("process", ""), ("required", "false")],
+        &[
+            ("clean", ""),
+            ("smudge", ""),
+            ("process", ""),
+            ("required", "false"),
+        ],
     ),
     ("merge", &["driver"], &[("driver", "false")]),
     ("diff", &["textconv"], &[("textconv", "cat")]),
@@ -43,10 +52,13 @@ const DRIVERS: [DriverKind; 3] = [
 
 /// Programs that run a file, a module or a task which they look for in the current folder.
 const RUNNERS: [&str; 27] = [
-    "sh", "bash", "dash", "zsh", "env", "exec", "source", "python", "perl", "ruby", "php", "node", "deno", "bun", "bunx",
-    "npm", "npx", "pnpm", "yarn", "uv", "poetry", "pipenv", "bundle", "cargo", "go", "make", "just",
+    "sh", "bash", "dash", "zsh", "env", "exec", "source", "python", "perl", "ruby", "php", "node",
+    "deno", "bun", "bunx", "npm", "npx", "pnpm", "yarn", "uv", "poetry", "pipenv", "bundle",
+    "cargo", "go", "make", "just",
 ];
-const SCRIPT_ENDINGS: [&str; 9] = [".sh", ".py", ".pl", ".rb", ".js", ".ts", ".jar", ".awk", ".sed"];
+const SCRIPT_ENDINGS: [&str; 9] = [
+    ".sh", ".py", ".pl", ".rb", ".js", ".ts", ".jar", ".awk", ".sed",
+];
 
 impl Config {
     /// Settings that turn off each filter, merge driver and `textconv` whose program may be a file in `folder`.
@@ -71,9 +83,8 @@ fn may_run_file_in(folder: &Path, script: &str) -> bool {
         let is_absolute = ["/", "~", "$HOME/"].iter().any(|it| word.starts_with(it));
         is_absolute && !Path::new(word).starts_with(folder)
     };
-    let is_script = |word: &&str| {
-        word.starts_with("./") || SCRIPT_ENDINGS.iter().any(|it| word.ends_with(it))
-    };
+    let is_script =
+        |word: &&str| word.starts_with("./") || SCRIPT_ENDINGS.iter().any(|it| word.ends_with(it));
     let runs_file = |command: &str| {
         let words = command.split_whitespace().skip_while(|it| it.contains('='));
         let words: Vec<_> = words.filter(|it| !it.starts_with('-')).collect();
@@ -88,5 +99,7 @@ fn may_run_file_in(folder: &Path, script: &str) -> bool {
             || words.iter().any(|it| is_script(it) && !is_outside(it))
     };
     let script = script.replace(['"', '\''], "");
-    script.contains('`') || script.contains("$(") || script.split(['|', ';', '&', '\n']).any(runs_file)
+    script.contains('`')
+        || script.contains("$(")
+        || script.split(['|', ';', '&', '\n']).any(runs_file)
 }

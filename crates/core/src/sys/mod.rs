@@ -19,6 +19,7 @@ pub(crate) mod inotify;
 pub(crate) mod lock;
 pub(crate) mod modes;
 pub(crate) mod mounts;
+pub(crate) mod ports;
 pub(crate) mod processes;
 pub(crate) mod rename;
 pub(crate) mod socket;

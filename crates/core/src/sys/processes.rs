@@ -109,6 +109,25 @@ pub(crate) fn has_argument(pid: u32, argument: &str) -> bool {
         .is_some_and(|process| process.cmd().iter().any(|it| it == argument))
 }
 
+/// The processes that were started with this variable in their environment.
+pub(crate) fn with_variable(name: &str, value: &Path) -> Vec<u32> {
+    let Ok(mut system) = System::new() else {
+        return Vec::new();
+    };
+    let details = ProcessRefreshKind::nothing()
+        .without_tasks()
+        .with_environ(UpdateKind::Always);
+    system.refresh_processes_specifics(ProcessesToUpdate::All, true, details);
+
+    let mut entry = std::ffi::OsString::from(format!("{name}="));
+    entry.push(value);
+    let found = system
+        .processes()
+        .values()
+        .filter(|it| it.environ().contains(&entry));
+    found.map(|it| it.pid().as_u32()).collect()
+}
+
 /// Whether the process `pid` is known to have `file` open. Only Linux tells.
 pub(crate) fn has_open(pid: u32, file: &Path) -> bool {
     let is_open = |file| {
@@ -139,14 +158,17 @@ fn system_pid(pid: u32) -> Option<rustix::process::Pid> {
 pub(crate) struct ProcessGroups(Vec<rustix::process::Pid>);
 
 impl ProcessGroups {
-    /// Those of `leader` and all that it has started, since programs such as `timeout` begin groups of their own.
-    /// Our own group is never among them.
-    pub(crate) fn below(leader: u32) -> Self {
+    /// Those of `leaders` and all that they have started, since programs such as `timeout` begin groups of their own.
+    /// Our own group is never among them. `None` if there is no other.
+    pub(crate) fn below(leaders: &[u32]) -> Option<Self> {
+        if leaders.is_empty() {
+            return None;
+        }
         let processes = others();
         let parents: HashMap<_, _> = processes.iter().map(|it| (it.pid, it.parent)).collect();
         let descends = |process: &&Process| {
             let line = std::iter::successors(Some(process.pid), |pid| *parents.get(pid)?);
-            line.take(MAX_ANCESTORS).any(|pid| pid == leader)
+            line.take(MAX_ANCESTORS).any(|pid| leaders.contains(&pid))
         };
 
         let ours = group_of(std::process::id());
@@ -160,7 +182,7 @@ impl ProcessGroups {
                 groups.push(group);
             }
         }
-        Self(groups)
+        (!groups.is_empty()).then_some(Self(groups))
     }
 
     pub(crate) fn contains(&self, process: &Process) -> bool {

@@ -1,7 +1,14 @@
 function wtcd --description 'Go to a worktree'
     set -l origin $PWD
+    # The subfolder and the git directory, by which a worktree is found again after a move.
+    set -a origin (git rev-parse --show-prefix --absolute-git-dir 2>/dev/null)
     if test "$argv" = -
         set -l folder $__wtcd_origin -
+        if set -q folder[4]; and not test -d $folder[1]; and test -f $folder[3]/gitdir
+            read -l link <$folder[3]/gitdir
+            string match -q -- '/*' $link; or set link $folder[3]/$link
+            set folder (string replace -r -- '\.git$' '' $link)$folder[2]
+        end
         cd $folder[1]
         and set -g __wtcd_origin $origin
         return

@@ -1,4 +1,4 @@
-//! Worktrees in which git runs no hook, because `core.hooksPath` leads nowhere.
+//! Worktrees in which git runs no hook, because `core.hooksPath` or a link leads nowhere.
 //!
 //! A fix is for that one worktree. Changing the shared setting would have the others run hooks that are not their own.
 
@@ -22,7 +22,7 @@ pub(super) fn examine(repo: &Repository, worktrees: &[Worktree]) -> Result<Vec<C
         it.fault().is_none() && it.locked.is_none() && !it.is_bare && !it.is_untrusted()
     };
 
-    let mut cases = Vec::new();
+    let mut cases = broken_links(repo);
     for worktree in worktrees.iter().filter(is_examined) {
         // Settings that cannot be read are another finding.
         if let Ok(Some(missing)) = repo.missing_hooks_folder(worktree) {
@@ -31,6 +31,18 @@ pub(super) fn examine(repo: &Repository, worktrees: &[Worktree]) -> Result<Vec<C
         }
     }
     Ok(cases)
+}
+
+/// Git skips such a hook in silence.
+fn broken_links(repo: &Repository) -> Vec<Case> {
+    let folder = repo.hooks_folder(&repo.config, &repo.main_path);
+    let hooks = folder.map_or(Vec::new(), |it| disk::children(&it));
+    let case = |hook: &PathBuf| {
+        let message = format!("the hook {} is a link that leads nowhere", hook.display());
+        let advice = "install it again from the main worktree, or delete it";
+        Case::for_the_user(CODE, hook, message, advice)
+    };
+    hooks.iter().filter(|it| !it.exists()).map(case).collect()
 }
 
 fn diagnose(repo: &Repository, worktree: &Worktree, missing: &HooksFolder) -> Result<Option<Case>> {

@@ -9,7 +9,7 @@ use crate::sys::{disk, stat};
 use crate::write::worktree::relink::{GitLink, MovedFolder, read_config};
 use crate::write::worktree::vacancy;
 use crate::write::{PendingTask, local_config};
-use crate::{Branch, Checkout, Worktree, quote};
+use crate::{Branch, Checkout, Setup, Worktree, quote};
 
 /// Where a worktree is to be.
 #[derive(Clone)]
@@ -56,7 +56,7 @@ fn check_nested(worktree: &Worktree, checkouts: &[Checkout]) -> Result {
     }
     let all = registered(&worktree.repo)?;
     for inner in all.iter().filter(|it| is_inside(it)) {
-        let checked = check_state(inner).and_then(|()| check_own_settings(inner));
+        let checked = check_state(inner).and_then(|()| check_use_of_old_folder(inner));
         checked.map_err(|error| error.within(format!("{inner} is inside it")))?;
     }
     Ok(())
@@ -124,10 +124,18 @@ fn check_folder(worktree: &Worktree, path: &Path) -> Result {
         return Err(error!("{} is on another file system", path.display()));
     }
     stat::check_writable(disk::parent(old_path)).or_cannot("rename", old_path)?;
-    check_own_settings(worktree)
+    check_use_of_old_folder(worktree)
 }
 
-fn check_own_settings(worktree: &Worktree) -> Result {
+/// Fails if a job or a setting would go on using the old folder.
+fn check_use_of_old_folder(worktree: &Worktree) -> Result {
+    if worktree.setup() == Some(Setup::Running) {
+        let error = error!("wt.background is still running in its folder");
+        return Err(error.hint(
+            "to find its log",
+            format!("git wt-show {}", worktree.target()),
+        ));
+    }
     let own = read_config(&worktree.git_dir.join("config.worktree"));
     if own.is_none_or(|own| own.string("core.worktree").is_none()) {
         return Ok(());

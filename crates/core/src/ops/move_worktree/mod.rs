@@ -126,9 +126,7 @@ fn choose_place(worktree: &Worktree, options: &MoveOptions) -> Result<Place> {
     let new_name = new_name.map(Branch::validated).transpose()?;
     let path = match (&options.path, &new_name) {
         (Some(path), _) => disk::real_path(&repo.context.cwd().join(path)),
-        (None, Some(name)) => {
-            folder::default_path(repo, name.as_bytes(), None)
-        }
+        (None, Some(name)) => folder::default_path(repo, name.as_bytes(), None),
         (None, None) => path_by_settings(worktree),
     };
 
@@ -183,6 +181,9 @@ fn go(
         move_after(transaction, worktree, place, vacated).map(drop)
     };
     outcome.map_err(|error| refusal(worktree, error))?;
+    if place.path != worktree.path {
+        worktree.warn_of_hooks_that_need_its_folder();
+    }
     if let (Some(old), Some(new)) = (&worktree.branch, &place.branch) {
         tell_upstream(&worktree.repo, old, new);
     }

@@ -74,7 +74,12 @@ pub(in crate::ops) fn remove_within(
         expected_head: ExpectedHead::SameCommit,
         ..Remover::new(transaction, options)
     };
-    removal_of(remover.remove_and_clean_up(worktree))
+    let removal = removal_of(remover.remove_and_clean_up(worktree))?;
+    if !removal.in_use_by.is_empty() {
+        let warning = obstacle::Obstacle::InUse(removal.in_use_by.clone()).explain(worktree);
+        worktree.repo.context.warn(warning);
+    }
+    Ok(removal)
 }
 
 /// Unregisters a worktree whose folder is gone or has become something else. The folder and the branch stay.

@@ -156,6 +156,7 @@ impl<'a> Remover<'a> {
 
     /// For a worktree that has been removed.
     fn follow_up(&self, plan: &RemovalPlan, removal: &mut Removal) -> Result {
+        plan.worktree.warn_of_hooks_that_need_its_folder();
         if self.transaction.is_dry_run() {
             return Ok(());
         }
@@ -209,5 +210,7 @@ fn has_nesting(worktrees: &[Worktree]) -> bool {
 
 fn has_hook_or_job(worktree: &Worktree) -> bool {
     let has_hook = !worktree.hook_commands(HOOK).is_ok_and(|it| it.is_empty());
-    (has_hook && !worktree.is_missing()) || worktree.background_pid().is_some()
+    (has_hook && !worktree.is_missing())
+        || worktree.background_pid().is_some()
+        || worktree.background_processes().is_some()
 }

@@ -75,7 +75,10 @@ fn ensure_no_strangers_code(worktree: &Worktree, plan: &SyncPlan) -> Result {
     let repo = &worktree.repo;
     let checkouts = repo.checkouts()?;
     // Trust in a pull request covers its later commits.
-    let upstream = plan.fast_forward.iter().filter(|_| repo.pull_link(worktree).is_none());
+    let upstream = plan
+        .fast_forward
+        .iter()
+        .filter(|_| repo.pull_link(worktree).is_none());
     let upstream = upstream.map(|(name, tip)| (name, *tip, plan.old_tip));
     let parent = plan.rebase().map(|it| (&it.onto_name, it.onto, plan.tip()));
     for (name, commit, present) in upstream.chain(parent) {

@@ -14,6 +14,9 @@ use crate::{Setup, Worktree};
 
 pub(crate) const BACKGROUND: &str = "wt.background";
 
+/// Has the worktree's git directory. It marks all that the job starts, even a server that outlives the job.
+const JOB_MARK: &str = "GIT_WT_BACKGROUND";
+
 /// Runs its arguments until one fails. Its input is the locked state file, which the commands do not inherit.
 const SUPERVISOR: &str = r#"
 for script do
@@ -31,6 +34,7 @@ impl Worktree {
             return Ok(());
         }
         let mut command = self.command("sh".as_ref())?;
+        command.env(JOB_MARK, &self.git_dir);
         command.args(["-c", SUPERVISOR, BACKGROUND]);
         command.args(scripts.iter().map(|script| os_str(script)));
 
@@ -59,11 +63,18 @@ impl Worktree {
         state.file().write_all(format!("pid {pid}\n").as_bytes())
     }
 
-    /// The processes of the job, if it is running here. One that was started in a container, or on another machine
-    /// that shares the folder, has a process ID that means some other program here.
+    /// The processes of the job, and those that it has left running. A job that was started in a container, or on another
+    /// machine that shares the folder, has a process ID that means some other program here.
     pub(crate) fn background_processes(&self) -> Option<ProcessGroups> {
-        let pid = self.background_pid()?;
-        processes::has_argument(pid, BACKGROUND).then(|| ProcessGroups::below(pid))
+        if !self.background_state_file().exists() {
+            return None;
+        }
+        let mut leaders = processes::with_variable(JOB_MARK, &self.git_dir);
+        leaders.extend(
+            self.background_pid()
+                .filter(|pid| processes::has_argument(*pid, BACKGROUND)),
+        );
+        ProcessGroups::below(&leaders)
     }
 
     pub(crate) fn stop_background_job(&self) {

@@ -3,23 +3,26 @@
 //! They write straight to our stderr, since stdout is for results. With no pipe in between, their output shows as it
 //! comes, and nothing waits for a job that they leave in the background.
 
+use std::env;
 use std::ffi::{OsStr, OsString};
 use std::fs::File;
 use std::io::{Seek, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-use bstr::BString;
+use bstr::{BString, ByteSlice};
 
 use super::approval::{APPROVE, HookCommands};
 use super::background::BACKGROUND;
 use crate::error::{OrFail, Result, error};
 use crate::sys::git::{self, Git, command_in};
-use crate::sys::stat;
-use crate::sys::text::os_str;
+use crate::sys::text::{os_str, path_bytes};
+use crate::sys::{disk, stat};
 use crate::{Checkout, Repository, Worktree, quote};
 
 pub(crate) const POST_ADD: &str = "wt.postAdd";
+
+const VIRTUALENV_VARIABLES: [&str; 3] = ["VIRTUAL_ENV", "CONDA_PREFIX", "UV_PROJECT_ENVIRONMENT"];
 
 impl Worktree {
     /// A command that runs in this worktree, with the `GIT_WT_*` variables describing it.
@@ -43,7 +46,72 @@ impl Worktree {
             )
             .env("GIT_WT_REPO", self.repo_path())
             .env("GIT_WT_PR", number(self.pull_number()));
+        self.leave_other_virtualenvs(&mut command)?;
         Ok(command)
+    }
+
+    /// An installer would otherwise change the packages of the worktree in which the user has activated one.
+    fn leave_other_virtualenvs(&self, command: &mut Command) -> Result {
+        let own_path = command.get_envs().find(|(name, _)| *name == "PATH");
+        let path = own_path.and_then(|(_, value)| value.map(OsStr::to_owned));
+        let path = path.or_else(|| env::var_os("PATH")).unwrap_or_default();
+        let mut folders: Vec<_> = env::split_paths(&path).collect();
+
+        let value_of = |name| env::var_os(name).map(PathBuf::from);
+        let on_path = folders.iter().map(|it| disk::parent(it).to_owned());
+        let mut others: Vec<_> = on_path
+            .filter(|it| it.join("pyvenv.cfg").exists())
+            .collect();
+        others.extend(VIRTUALENV_VARIABLES.into_iter().filter_map(value_of));
+        others.retain(|it| it.is_absolute());
+        if others.is_empty() {
+            return Ok(());
+        }
+        let checkouts = self.repo.checkouts()?;
+        others.retain(|virtualenv| {
+            let place = disk::real_path(disk::parent(virtualenv));
+            let around = checkouts.iter().filter(|it| place.starts_with(&it.path));
+            around
+                .max_by_key(|it| &it.path)
+                .is_some_and(|it| it.path != self.path)
+        });
+
+        for name in VIRTUALENV_VARIABLES {
+            if value_of(name).is_some_and(|it| others.contains(&it)) {
+                command.env_remove(name);
+            }
+        }
+        folders.retain(|folder| !others.iter().any(|it| folder.starts_with(it)));
+        command.envs(env::join_paths(folders).map(|path| ("PATH", path)));
+        Ok(())
+    }
+
+    /// For a folder that goes away. An installer that ran in it may have tied the hooks of all worktrees to it.
+    pub(crate) fn warn_of_hooks_that_need_its_folder(&self) {
+        let repo = &self.repo;
+        let Ok(folder) = repo.hooks_folder(&repo.config, &repo.main_path) else {
+            return;
+        };
+        let inside = self.path.join("");
+        let needs_it = |hook: &PathBuf| match hook.read_link() {
+            Ok(target) => disk::real_path(&folder.join(target)).starts_with(&self.path),
+            Err(_) => {
+                hook.is_file()
+                    && std::fs::read(hook).is_ok_and(|it| it.contains_str(path_bytes(&inside)))
+            }
+        };
+        let mut hooks = disk::children(&folder);
+        hooks.retain(|hook| hook.extension().is_none() && needs_it(hook));
+        if disk::real_path(&folder).starts_with(&self.path) {
+            hooks = vec![folder];
+        }
+        for hook in hooks {
+            repo.context.warn(error!(
+                "{} is for all worktrees, but needs files in {}; install git's hooks again from the main worktree",
+                hook.display(),
+                self.path.display()
+            ));
+        }
     }
 
     /// The commands of the setting `key` that may run.
@@ -179,7 +247,9 @@ impl Worktree {
         // As in git, one that fails does not stop the others.
         let mut failure = None;
         for script in scripts {
-            let status = hook.command(&script, &self.path)?.status();
+            let mut command = hook.command(&script, &self.path)?;
+            self.leave_other_virtualenvs(&mut command)?;
+            let status = command.status();
             let status = status.or_fail(|| format!("cannot run the {} hook", hook.name))?;
             if !status.success() {
                 failure.get_or_insert(status);
@@ -234,11 +304,11 @@ impl GitHook<'_> {
         command.envs(self.git_dir.map(|git_dir| ("GIT_DIR", git_dir)));
 
         // Git puts its own programs, such as git-sh-setup, within reach. If git started us, that is done.
-        if std::env::var_os("GIT_EXEC_PATH").is_none() {
+        if env::var_os("GIT_EXEC_PATH").is_none() {
             let exec_path = Git::at(folder).arg("--exec-path").line()?;
             let mut path = os_str(&exec_path).to_owned();
             path.push(":");
-            path.push(std::env::var_os("PATH").unwrap_or_default());
+            path.push(env::var_os("PATH").unwrap_or_default());
             command.env("GIT_EXEC_PATH", os_str(&exec_path));
             command.env("PATH", path);
         }

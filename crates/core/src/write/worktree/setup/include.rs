@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use rayon::prelude::*;
 
+use super::packages;
 use super::patterns::{self, Matches};
 use crate::error::{Result, error};
 use crate::sys::copier::{Copier, Copying, files_below, is_missing};
@@ -30,7 +31,12 @@ pub(crate) fn copy_included_files(
     };
     let context = &worktree.repo.context;
     let _working = context.working(STEP);
-    let Matches { mut files, folders } = included(worktree, &source)?;
+    let mut matches = patterns::matches_in(worktree, &source)?;
+    leave_out_packages(worktree, &source, &mut matches)?;
+    let left_out = std::mem::take(&mut matches.special);
+    let Matches {
+        mut files, folders, ..
+    } = included(worktree, &source, matches)?;
     let (folders, partly_ignored) = split_by_ignored(worktree, folders, copying)?;
     for folder in &partly_ignored {
         files.extend(files_below(&source.path, folder));
@@ -61,6 +67,7 @@ pub(crate) fn copy_included_files(
     }
     warn_of_unignored(worktree, &outcome.not_ignored);
     let remarks = std::mem::take(&mut *copier.remarks());
+    warn_of_left_out(worktree, left_out);
     warn_of_virtualenvs(worktree, remarks.virtualenvs);
     warn_of_unfinished(worktree, remarks.unfinished);
     Ok(copied)
@@ -74,9 +81,31 @@ fn source_for(worktree: &Worktree, from: Option<&Checkout>) -> Result<Option<Che
     Ok(source.filter(|source| source.path != worktree.path))
 }
 
-/// What matches the patterns, `source` ignores, and `worktree` does not track.
-fn included(worktree: &Worktree, source: &Checkout) -> Result<Matches> {
-    let Matches { mut files, folders } = patterns::matches_in(worktree, source)?;
+/// `.env` does not mean the one in a package. And packages that `worktree` has installed for itself get no others.
+fn leave_out_packages(worktree: &Worktree, source: &Checkout, matches: &mut Matches) -> Result {
+    let unasked = ignored_among(source, &matches.unasked)?;
+    matches.leave_out(&unasked);
+
+    let mut present = packages::folders_around(matches.paths());
+    present.retain(|folder| worktree.path.join(folder).is_dir());
+    let mut own = ignored_among(source, &present)?;
+    own.retain(|folder| packages::is_another_install(&source.path, &worktree.path, folder));
+    matches.leave_out(&own);
+    for folder in own {
+        let note = format!(
+            "{worktree} has its own version of {}, so nothing is copied into that",
+            folder.display()
+        );
+        worktree.repo.context.note(note);
+    }
+    Ok(())
+}
+
+/// Those of `matches` that `source` ignores, and `worktree` does not track.
+fn included(worktree: &Worktree, source: &Checkout, matches: Matches) -> Result<Matches> {
+    let Matches {
+        mut files, folders, ..
+    } = matches;
     if files.is_empty() && folders.is_empty() {
         return Ok(Matches::default());
     }
@@ -96,6 +125,7 @@ fn included(worktree: &Worktree, source: &Checkout) -> Result<Matches> {
     Ok(Matches {
         files: ignored_among(source, &files)?,
         folders: ignored_folders,
+        ..Matches::default()
     })
 }
 
@@ -173,6 +203,19 @@ fn warn_of_unignored(worktree: &Worktree, files: &[PathBuf]) {
     let skipped = count(files.len(), "file");
     let names = abridged(files.iter().map(|it| it.display().to_string()).collect());
     let warning = error!("{worktree} does not ignore {skipped} to be included, so it got no copy");
+    worktree.repo.context.warn(warning.with_details(names));
+}
+
+fn warn_of_left_out(worktree: &Worktree, mut paths: Vec<PathBuf>) {
+    paths.retain(|path| !disk::occupied(&worktree.path.join(path)));
+    if paths.is_empty() {
+        return;
+    }
+    paths.sort();
+    paths.dedup();
+    let names = abridged(paths.iter().map(|it| it.display().to_string()).collect());
+    let warning =
+        error!("repositories, pipes and sockets are not copied, so {worktree} lacks these");
     worktree.repo.context.warn(warning.with_details(names));
 }
 

@@ -1,6 +1,7 @@
 //! What a new worktree needs after its checkout, so that it can be worked in.
 
 pub(crate) mod include;
+mod packages;
 mod patterns;
 mod submodules;
 

@@ -6,10 +6,12 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use bstr::{BString, ByteSlice};
+use gix::glob::wildmatch;
 
+use super::packages;
 use crate::error::{OrFail, Result, error};
 use crate::sys::disk;
-use crate::sys::text::{self, as_path, records};
+use crate::sys::text::{self, as_path, path_bytes, records};
 use crate::{Checkout, Repository, Worktree};
 
 pub(super) const FILE_NAME: &str = ".worktreeinclude";
@@ -21,6 +23,22 @@ pub(super) struct Matches {
     pub(super) files: Vec<PathBuf>,
     /// Those that match as a whole. What is in them is not listed.
     pub(super) folders: Vec<PathBuf>,
+    /// Folders of packages in whose packages there are matches, although no pattern leads into them.
+    pub(super) unasked: Vec<PathBuf>,
+    /// Pipes and sockets, which git does not list.
+    pub(super) special: Vec<PathBuf>,
+}
+
+impl Matches {
+    pub(super) fn paths(&self) -> impl Iterator<Item = &Path> {
+        self.files.iter().chain(&self.folders).map(PathBuf::as_path)
+    }
+
+    pub(super) fn leave_out(&mut self, folders: &[PathBuf]) {
+        let is_outside = |path: &PathBuf| !folders.iter().any(|it| path.starts_with(it));
+        self.files.retain(is_outside);
+        self.folders.retain(is_outside);
+    }
 }
 
 /// The worktree whose list and files are used: the main one. A bare repository has none, so there it is the base's,
@@ -62,7 +80,47 @@ pub(super) fn matches_in(worktree: &Worktree, from: &Checkout) -> Result<Matches
     let git = from.git().read_only();
     let git = git.args(["ls-files", "-z", "--others", "--ignored", "--directory"]);
     let listing = git.arg("--exclude-from").arg(patterns_file.path()).run()?;
-    Ok(parse_listing(&listing))
+    let mut matches = parse_listing(&listing);
+
+    let is_entered = |folder: &PathBuf| {
+        let enters = |pattern| {
+            as_path(pattern)
+                .ancestors()
+                .skip(1)
+                .any(|it| it.file_name() == folder.file_name())
+        };
+        patterns.lines().any(enters)
+    };
+    matches.unasked =
+        packages::folders_around(matches.paths().filter_map(|it| it.parent()?.parent()));
+    matches.unasked.retain(|folder| !is_entered(folder));
+    matches.special = patterns
+        .lines()
+        .flat_map(|it| special_files(from, it))
+        .collect();
+    Ok(matches)
+}
+
+/// It looks only in the folder that the pattern names, or else at the top. A password manager puts its `.env` there.
+fn special_files(from: &Checkout, pattern: &[u8]) -> Vec<PathBuf> {
+    let pattern = pattern.strip_prefix(b"**/").unwrap_or(pattern);
+    let pattern = pattern.trim_start_with(|c| c == '/').trim_ascii_end();
+    if matches!(pattern, [] | [b'#' | b'!', ..] | [.., b'/']) {
+        return Vec::new();
+    }
+    let special = |path: PathBuf| {
+        let relative = path.strip_prefix(&from.path).ok()?;
+        let mode = wildmatch::Mode::NO_MATCH_SLASH_LITERAL;
+        let is_match = wildmatch(pattern.as_bstr(), path_bytes(relative).as_bstr(), mode);
+        let is_special =
+            || path.exists() && !path.is_file() && !path.is_dir() && !path.is_symlink();
+        (is_match && is_special()).then(|| relative.to_owned())
+    };
+    let folder = from.path.join(disk::parent(as_path(pattern)));
+    disk::children(&folder)
+        .into_iter()
+        .filter_map(special)
+        .collect()
 }
 
 /// The settings come last, so that the user's own can take back a pattern of the file with `!`.
@@ -88,7 +146,10 @@ fn read_patterns(repo: &Repository, file: &Path) -> Result<Vec<u8>> {
     let saved = saved.unwrap_or_default();
     let decoded = text::decode(&saved);
     // In UTF-16 a line end has a zero byte. One without it was appended in another encoding.
-    let has_other_end = matches!((&decoded, &saved[..]), (Cow::Owned(_), [.., 1..=255, b'\n']));
+    let has_other_end = matches!(
+        (&decoded, &saved[..]),
+        (Cow::Owned(_), [.., 1..=255, b'\n'])
+    );
     let patterns = decoded.replace("\r\n", "\n").replace("\r", "\n");
 
     let last = patterns.lines().count();
