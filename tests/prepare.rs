@@ -269,3 +269,27 @@ fn a_pattern_reaches_into_packages_only_by_their_name_and_a_pipe_is_named() {
     shop.write(".worktreeinclude", "node_modules/pad/.env\n");
     assert!(shop.add("-b two").has("node_modules/pad/.env"));
 }
+
+#[test]
+fn links_lead_where_they_should_and_a_repository_is_named() {
+    let shop = shop_with_packages();
+    shop.write("../secret", "");
+    shop.write("private", "");
+    shop.at("node_modules").sh(
+        r#"git init -q from-git && ln -s ../../secret outside && ln -s ../../shop/README around &&
+        cd .. && ln -s "$PWD/README" node_modules/absolute && ln -s "$PWD/private" node_modules/lacking"#,
+    ).ok();
+    shop.wt("add -b topic --path ../deep/topic")
+        .ok()
+        .says("node_modules/from-git")
+        .says("node_modules/lacking");
+    for (link, place) in [
+        ("absolute", "deep/topic/README"),
+        ("around", "deep/topic/README"),
+        ("outside", "secret"),
+        ("lacking", "shop/private"),
+    ] {
+        let link = shop.root().path.join("deep/topic/node_modules").join(link);
+        assert_eq!(link.canonicalize().unwrap(), shop.root().path.join(place));
+    }
+}

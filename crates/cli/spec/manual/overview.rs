@@ -238,7 +238,8 @@ pub(super) const SECTIONS: &[(&str, &[Block])] = &[
                  If the copy is cut short, as by a full disk, `git wt-prepare` finishes it.",
             ),
             Text(
-                "A pattern such as `.env` does not reach into the packages in an ignored folder such as `node_modules` or `vendor`. \
+                "A link into the source worktree leads to the same place in the new one, if that has it; any other link leads \
+                 where it did. A pattern such as `.env` does not reach into the packages in an ignored folder such as `node_modules` or `vendor`. \
                  If a worktree has its own version of such a folder, `git wt-prepare` copies nothing into it.",
             ),
             Text(

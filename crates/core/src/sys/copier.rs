@@ -2,8 +2,10 @@
 
 use std::fs::{self, DirBuilder, File, FileType, Metadata, Permissions};
 use std::io::{self, BufReader, ErrorKind, Read};
-use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt, PermissionsExt, symlink};
-use std::path::{Path, PathBuf};
+use std::os::unix::fs::{
+    DirBuilderExt, FileTypeExt, MetadataExt, OpenOptionsExt, PermissionsExt, symlink,
+};
+use std::path::{Component, Path, PathBuf};
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -31,6 +33,10 @@ pub(crate) struct Remarks {
     pub(crate) virtualenvs: Vec<PathBuf>,
     /// Unfinished copies that were left alone, because they may have been edited.
     pub(crate) unfinished: Vec<PathBuf>,
+    /// Nested repositories and pipes.
+    pub(crate) left_out: Vec<PathBuf>,
+    /// Links that led into the original's folder and now lead into the copy's, each with where it led.
+    pub(crate) redirected: Vec<(PathBuf, PathBuf)>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -101,8 +107,11 @@ impl<'a> Copier<'a> {
         } else if kind.is_file() {
             self.copy_with(path, |from, to| self.copy_file(from, to))
         } else if kind.is_symlink() {
-            self.copy_with(path, copy_link)
+            self.copy_with(path, |from, to| self.copy_link(path, from, to))
         } else {
+            if kind.is_fifo() {
+                self.remarks().left_out.push(path.to_owned());
+            }
             Ok(())
         }
     }
@@ -132,6 +141,7 @@ impl<'a> Copier<'a> {
             return Ok(());
         };
         if entries.iter().any(|(name, _)| name.as_os_str() == ".git") {
+            self.remarks().left_out.push(path.to_owned());
             return Ok(());
         }
 
@@ -178,6 +188,38 @@ impl<'a> Copier<'a> {
             copy.set_permissions(original.permissions())
         };
         fill().inspect_err(|_| drop(fs::remove_file(to)))
+    }
+
+    /// A link to something in the original's folder leads to the same in the copy's. Any other leads where it did.
+    fn copy_link(&self, path: &Path, from: &Path, to: &Path) -> io::Result<()> {
+        let original = from.symlink_metadata()?;
+        let target = fs::read_link(from)?;
+        // The last part may be a link too, which is not followed.
+        let place = || {
+            let way = disk::parent(from).join(&target);
+            match way.file_name() {
+                Some(name) => disk::real_path(disk::parent(&way)).join(name),
+                None => disk::real_path(&way),
+            }
+        };
+        if stays_inside(path, &target) {
+            symlink(&target, to)?;
+        } else if let Ok(inside) = place().strip_prefix(self.from) {
+            let way = disk::relative_path(disk::parent(to), &self.to.join(inside));
+            symlink(
+                if way == Path::new("") {
+                    ".".into()
+                } else {
+                    way
+                },
+                to,
+            )?;
+            self.remarks().redirected.push((path.to_owned(), place()));
+        } else {
+            let place = target.is_relative().then(place);
+            symlink(place.unwrap_or(target), to)?;
+        }
+        set_times(to, &original)
     }
 
     /// Whether it worked. After one refusal, the file system is not asked again.
@@ -325,10 +367,10 @@ fn entries_of(folder: &Path) -> io::Result<Vec<(PathBuf, FileType)>> {
     Ok(entries)
 }
 
-fn copy_link(from: &Path, to: &Path) -> io::Result<()> {
-    let original = from.symlink_metadata()?;
-    symlink(fs::read_link(from)?, to)?;
-    set_times(to, &original)
+/// Whether `target`, as the link `path` has it, is a way that never leaves the folder that `path` is relative to.
+fn stays_inside(path: &Path, target: &Path) -> bool {
+    let ups = target.components().filter(|it| *it == Component::ParentDir);
+    target.is_relative() && ups.count() < path.components().count()
 }
 
 fn set_times(path: &Path, original: &Metadata) -> io::Result<()> {

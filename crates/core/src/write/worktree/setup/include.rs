@@ -67,7 +67,8 @@ pub(crate) fn copy_included_files(
     }
     warn_of_unignored(worktree, &outcome.not_ignored);
     let remarks = std::mem::take(&mut *copier.remarks());
-    warn_of_left_out(worktree, left_out);
+    warn_of_left_out(worktree, [left_out, remarks.left_out].concat());
+    mend_links(worktree, remarks.redirected)?;
     warn_of_virtualenvs(worktree, remarks.virtualenvs);
     warn_of_unfinished(worktree, remarks.unfinished);
     Ok(copied)
@@ -204,6 +205,27 @@ fn warn_of_unignored(worktree: &Worktree, files: &[PathBuf]) {
     let names = abridged(files.iter().map(|it| it.display().to_string()).collect());
     let warning = error!("{worktree} does not ignore {skipped} to be included, so it got no copy");
     worktree.repo.context.warn(warning.with_details(names));
+}
+
+/// A link to a file that `worktree` has not got would be broken, so it leads to the original after all.
+fn mend_links(worktree: &Worktree, mut links: Vec<(PathBuf, PathBuf)>) -> Result {
+    links.retain(|(link, original)| !worktree.path.join(link).exists() && original.exists());
+    if links.is_empty() {
+        return Ok(());
+    }
+    links.sort();
+    for (link, original) in &links {
+        let link = worktree.path.join(link);
+        files::delete_file(&link)?;
+        files::symlink(original, &link)?;
+    }
+    let names = links.iter().map(|(link, _)| link.display().to_string());
+    let warning = error!("these links still lead to the original files, which {worktree} lacks");
+    worktree
+        .repo
+        .context
+        .warn(warning.with_details(abridged(names.collect())));
+    Ok(())
 }
 
 fn warn_of_left_out(worktree: &Worktree, mut paths: Vec<PathBuf>) {
