@@ -17,7 +17,9 @@ pub(super) fn choose_branch(repo: &Repository, fetched: &Fetched) -> Result<Choi
         return Ok(NewHead::Existing(kept.clone()).into());
     }
 
-    let is_free = |name: &Branch| !branches.iter().any(|other| clash(name, other));
+    let is_free = |name: &Branch| {
+        !branches.iter().any(|other| clash(name, other)) && repo.case_twin(name, &[]).is_none()
+    };
     if let Some(own) = &fetched.branch {
         if is_free(own) {
             return Ok(new_branch(repo, fetched, own.clone(), own.reference()));
