@@ -61,7 +61,7 @@ impl World {
     /// Uncommitted work may come back from a sync with conflicts of its own.
     pub(super) fn resolve_uncommitted_conflicts(&mut self, state: &State) {
         for worktree in state.worktrees.values().filter(|it| !it.is_stopped) {
-            if worktree.index.lines().any(|entry| !entry.contains(" 0\t")) {
+            if worktree.has_conflicts() {
                 self.run(&worktree.dir, &format!("{KEEP_BOTH}; {STAGE_RESOLVED}"));
             }
         }

@@ -100,6 +100,10 @@ impl State {
 }
 
 impl Worktree {
+    pub(super) fn has_conflicts(&self) -> bool {
+        self.index.lines().any(|entry| !entry.contains(" 0\t"))
+    }
+
     pub(super) fn facts(&self) -> Facts {
         let id = self.id;
         let mut facts = Facts::from([

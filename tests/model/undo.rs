@@ -1,7 +1,7 @@
 //! An undo straight after an operation gives back the earlier state exactly. A later one may refuse, but loses nothing.
 
 use super::commands::Step;
-use super::state::{State, differences};
+use super::state::{State, Worktree, differences};
 use super::world::World;
 use crate::support::Dir;
 
@@ -34,7 +34,11 @@ impl World {
         }
 
         let undo = self.step(&shop, "undo --push");
-        if self.assert_gave_back(&format!("an undo of {kind}"), &undo, &earlier) && self.rng.bool()
+        // A checkpoint has the markers of a conflict, but not its sides in the index.
+        let can_be_redone = !done.worktrees.values().any(Worktree::has_conflicts);
+        if self.assert_gave_back(&format!("an undo of {kind}"), &undo, &earlier)
+            && self.rng.bool()
+            && can_be_redone
         {
             let number = undo.after.operations.last().unwrap();
             let redo = self.step(&shop, &format!("undo {number} --push"));

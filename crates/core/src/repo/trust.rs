@@ -98,8 +98,13 @@ fn may_run_file_in(folder: &Path, script: &str) -> bool {
             || (is_runner && !arguments.first().is_some_and(|it| is_outside(it)))
             || words.iter().any(|it| is_script(it) && !is_outside(it))
     };
+    // What a command substitution prints may be any path, like the value of a variable.
+    if let Some((before, rest)) = script.rsplit_once("$(") {
+        return rest.split_once(')').is_none_or(|(inner, after)| {
+            may_run_file_in(folder, inner)
+                || may_run_file_in(folder, &format!("{before}$OUTPUT{after}"))
+        });
+    }
     let script = script.replace(['"', '\''], "");
-    script.contains('`')
-        || script.contains("$(")
-        || script.split(['|', ';', '&', '\n']).any(runs_file)
+    script.contains('`') || script.split(['|', ';', '&', '\n']).any(runs_file)
 }

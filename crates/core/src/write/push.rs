@@ -298,6 +298,9 @@ impl Transaction {
         self.concerns(worktree)?;
         if old != Some(tip) {
             self.push_under_lease(Some(worktree), destination, Update::new(old, Some(tip)))?;
+        } else {
+            // A new upstream may then be all that there is to undo.
+            self.make_notable()?;
         }
         // Where the branch pulls from one remote and pushes to another, that is the user's arrangement.
         let tracking = repo.remote_tracking(branch);

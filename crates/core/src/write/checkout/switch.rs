@@ -141,11 +141,8 @@ impl Switch<'_> {
         let folder = UpdateFolder::of(worktree);
         let staging = folder.create()?;
         let next_index = folder.next_index();
-        let (flags, exchanges) = rayon::join(
-            || next_index.write(&now, &target, &changes),
-            || stage(&saved, &target, &changes.on_disk, old_stat, &staging),
-        );
-        let (exchanges, flags) = (exchanges?, flags?);
+        let flags = next_index.write(&now, &target, &changes)?;
+        let exchanges = stage(&saved, &target, &changes.on_disk, old_stat, &staging)?;
         let progress = UpdateProgress {
             head: self.head.as_ref().map(|head| head.commit.clone()),
             staged: Update::new(now.staged, target.staged),

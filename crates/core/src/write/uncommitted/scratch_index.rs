@@ -24,7 +24,7 @@ pub(crate) struct Flagged {
 
 /// An index for a worktree that hides nothing, and that can be changed without harm.
 pub(crate) struct ScratchIndex<'w> {
-    worktree: &'w Worktree,
+    pub(super) worktree: &'w Worktree,
     file: PathBuf,
     is_a_copy: bool,
     /// Files that the real index tells git not to look at.

@@ -17,6 +17,7 @@ use crate::sys::text::{Bytes, as_path, records};
 use crate::{Oid, Worktree, quote};
 
 const TRACKED_FILES_ONLY: [&str; 2] = ["--untracked-files=no", "--ignore-submodules=all"];
+const ALL_FILES: [&str; 2] = ["--untracked-files=all", "--ignore-submodules=all"];
 
 /// An untracked file that is larger than this is not saved.
 const MAX_FILE_SIZE: u64 = 50 << 20;
@@ -47,6 +48,35 @@ impl<'w> Snapshot<'w> {
     pub(crate) fn take(worktree: &'w Worktree, head: Oid, untracked: &[Bytes]) -> Result<Self> {
         let index = ScratchIndex::new(worktree)?;
         let status = index.status(&TRACKED_FILES_ONLY)?.0;
+        Self::of_status(index, status, head, untracked)
+    }
+
+    /// The same with the other untracked files too, for which a mere check has no use.
+    pub(crate) fn take_whole(
+        worktree: &'w Worktree,
+        head: Oid,
+        untracked: &[Bytes],
+    ) -> Result<Self> {
+        let index = ScratchIndex::new(worktree)?;
+        let entries = index.status(&ALL_FILES)?.0.into_iter();
+        let (others, status): (Vec<_>, _) =
+            entries.partition(|it| it.kind == StatusKind::Untracked);
+        let mut snapshot = Self::of_status(index, status, head, untracked)?;
+
+        let taken_in: HashSet<_> = untracked.iter().map(|path| &path.0).collect();
+        let others = others.iter().map(|entry| &entry.path);
+        let others = others.filter(|path| !taken_in.contains(path));
+        snapshot.checkpoint.untracked = tree_of_untracked(worktree, others)?;
+        Ok(snapshot)
+    }
+
+    fn of_status(
+        index: ScratchIndex<'w>,
+        status: Vec<StatusEntry>,
+        head: Oid,
+        untracked: &[Bytes],
+    ) -> Result<Self> {
+        let worktree = index.worktree;
         let paths_of = |fits: fn(&StatusEntry) -> bool| -> Vec<&BString> {
             let entries = status.iter().filter(|entry| fits(entry));
             entries.map(|entry| &entry.path).collect()
@@ -76,21 +106,6 @@ impl<'w> Snapshot<'w> {
             status,
             index,
         })
-    }
-
-    /// The same with the other untracked files too, for which a mere check has no use.
-    pub(crate) fn take_whole(
-        worktree: &'w Worktree,
-        head: Oid,
-        untracked: &[Bytes],
-    ) -> Result<Self> {
-        let (snapshot, others) = rayon::join(
-            || Self::take(worktree, head, untracked),
-            || other_untracked(worktree, untracked),
-        );
-        let mut snapshot = snapshot?;
-        snapshot.checkpoint.untracked = others?;
-        Ok(snapshot)
     }
 
     pub(crate) fn is_clean(&self) -> Result<bool> {
@@ -162,17 +177,12 @@ fn is_conflicted(entry: &StatusEntry) -> bool {
     matches!(entry.kind, StatusKind::Conflicted(_))
 }
 
-/// The untracked files apart from `taken_in`, as a tree. No step replaces one of them, so leaving one out loses nothing.
-fn other_untracked(worktree: &Worktree, taken_in: &[Bytes]) -> Result<Option<Oid>> {
-    let git = worktree.git_without_hooks().read_only();
-    let listing = git
-        .args(["ls-files", "-z", "--others", "--exclude-standard"])
-        .run()?;
-    let taken_in: HashSet<&[u8]> = taken_in.iter().map(|path| &path.0[..]).collect();
-    let paths = small_readable_files(
-        worktree,
-        records(&listing).filter(|it| !taken_in.contains(it)),
-    );
+/// No step replaces one of these files, so leaving one out loses nothing.
+fn tree_of_untracked<'a>(
+    worktree: &Worktree,
+    paths: impl Iterator<Item = &'a BString>,
+) -> Result<Option<Oid>> {
+    let paths = small_readable_files(worktree, paths.map(|path| &path[..]));
     if paths.is_empty() {
         return Ok(None);
     }
