@@ -165,6 +165,17 @@ fn a_commit_made_at_any_call_of_an_undo_stays_on_its_branch() {
 }
 
 #[test]
+fn a_landing_that_rebased_can_be_undone_again_after_a_redo() {
+    let (shop, _) = ready_to_land();
+    let before = whole_state(&shop);
+    shop.wt("land topic").ok();
+    for undo in ["undo 2", "undo 3", "undo 2"] {
+        shop.wt(undo).ok();
+    }
+    assert_eq!(whole_state(&shop), before);
+}
+
+#[test]
 fn an_undo_of_a_landing_that_is_cut_off_is_finished_by_running_it_again() {
     for call in (1..).step_by(5) {
         let (shop, _) = ready_to_land();

@@ -181,7 +181,12 @@ fn put_branch_back(
         let tip = Update::new(from, tip.new);
         return take_off(transaction, branch.reference(), &tip, branch, || Ok(()));
     }
-    if repo.refs.tip(branch)? != from {
+    let now = repo.refs.tip(branch)?;
+    // A redo makes a new restore point, which has the branch where the undo before it had put it.
+    if restored_at.is_some() && now == tip.new {
+        return Ok(());
+    }
+    if now != from {
         return Err(error!("branch '{branch}' has moved meanwhile"));
     }
     match (from, tip.new) {
