@@ -119,6 +119,16 @@ fn private_work_stays_private_when_its_file_is_renamed_or_rebased_by_git() {
     assert_eq!([mode(&topic, "file"), mode(&topic, "own")], [0o600; 2]);
 }
 
+/// Resolves a sync's conflict with `git add -A`, and runs `then`, which is to take the sync back.
+fn assert_all_is_back_after_a_resolution(topic: &Dir, then: &str) {
+    let before = all_of(topic);
+    topic.wt("sync --rebase").exits(1);
+    topic
+        .sh(&format!("echo both >file && git add -A && {then}"))
+        .ok();
+    assert_eq!(all_of(topic), before, "{then}");
+}
+
 #[test]
 fn untracked_files_that_a_resolution_took_in_come_back() {
     for then in [
@@ -133,12 +143,7 @@ fn untracked_files_that_a_resolution_took_in_come_back() {
         topic
             .sh("mkdir deep && echo mine >deep/notes && echo edit >>gone")
             .ok();
-        let before = all_of(&topic);
-        topic.wt("sync --rebase").exits(1);
-        topic
-            .sh(&format!("echo both >file && git add -A && {then}"))
-            .ok();
-        assert_eq!(all_of(&topic), before, "{then}");
+        assert_all_is_back_after_a_resolution(&topic, then);
     }
 }
 
@@ -390,12 +395,7 @@ fn an_ignored_file_that_a_resolution_took_in_stays() {
         // The rebase stops before this commit.
         topic.commit(".gitignore", ".env\n");
         topic.write(".env", "secret\n");
-        let before = all_of(&topic);
-        topic.wt("sync --rebase").exits(1);
-        topic
-            .sh(&format!("echo both >file && git add -A && {then}"))
-            .ok();
-        assert_eq!(all_of(&topic), before, "{then}");
+        assert_all_is_back_after_a_resolution(&topic, then);
     }
 }
 

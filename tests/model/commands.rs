@@ -182,13 +182,7 @@ impl World {
         }
 
         self.story.exit_codes.push(("a kill".into(), ran.code + 1));
-        let (args, after) = (args.to_owned(), self.look());
-        self.assert_nothing_is_lost(&Step {
-            args,
-            before,
-            ran,
-            after,
-        });
+        self.assert_meddling_lost_nothing(args, before, ran);
     }
 
     /// Writes to a tracked file while a command runs, as an editor would.
@@ -209,6 +203,10 @@ impl World {
             let worktree = before.worktrees.get_mut(&worktree.id).unwrap();
             worktree.uncommitted.insert(word);
         }
+        self.assert_meddling_lost_nothing(args, before, ran);
+    }
+
+    fn assert_meddling_lost_nothing(&mut self, args: &str, before: State, ran: Ran) {
         let (args, after) = (args.to_owned(), self.look());
         self.assert_nothing_is_lost(&Step {
             args,
