@@ -69,6 +69,7 @@ mod switch;
 mod sync;
 mod sync_commits;
 mod sync_format_1;
+mod sync_parents;
 mod sync_settings;
 mod sync_stacks;
 mod sync_work;
